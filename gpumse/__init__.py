@@ -1,0 +1,22 @@
+"""Fisheries management strategy evaluation on GPUs and CPUs."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from gpumse._api import *  # noqa: F403
+
+
+def __getattr__(name: str) -> Any:
+    """The public names load on first use, so that the command starts at once."""
+    if name == "__all__" or not name.startswith("_"):
+        api = importlib.import_module("gpumse._api")
+        if name == "__all__" or name in api.__all__:
+            return getattr(api, name)
+    raise AttributeError(f"module 'gpumse' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__getattr__("__all__"), "__version__"]

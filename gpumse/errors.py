@@ -1,0 +1,65 @@
+"""The errors and the warning that gpumse raises."""
+
+import difflib
+from collections.abc import Iterable
+
+Key = tuple[str | int, ...]
+
+
+class GpumseError(Exception):
+    """A failure that the user can cure. Its message says how."""
+
+
+class InputError(GpumseError, ValueError):
+    """Bad input. `key` is the path to the offending value, such as ("stock", "maturity")."""
+
+    def __init__(self, message: str, key: Key = ()) -> None:
+        super().__init__(message, key)
+        self.message = message
+        self.key = key
+
+    def __str__(self) -> str:
+        path = ".".join(map(str, self.key))
+        return f"{path}: {self.message}" if path else self.message
+
+    def under(self, *parents: str | int) -> "InputError":
+        """The same error, as seen from the section that holds the value."""
+        return InputError(self.message, (*parents, *self.key))
+
+
+class BackendError(GpumseError):
+    """A backend cannot run on this machine."""
+
+
+class StoreError(GpumseError):
+    """Results cannot be written, resumed or read."""
+
+
+class GpumseWarning(UserWarning):
+    """Something that the user should know, though the work goes on."""
+
+
+def suggest(word: object, choices: Iterable[str]) -> str:
+    """The cure for an unknown name: the nearest choice, or all of them."""
+    names = list(choices)
+    nearest = difflib.get_close_matches(str(word).lower(), names, n=1)
+    if nearest:
+        return f"did you mean '{nearest[0]}'?"
+    return "choose from " + ", ".join(names) if names else "none is expected here"
+
+
+def brief(labels: Iterable[object]) -> str:
+    """Labels for a message, with runs of whole numbers shortened.
+
+    >>> brief([1, 2, 3, 7])
+    '1-3, 7'
+    """
+    runs: list[list[str]] = []
+    for label in map(str, labels):
+        follows = runs and (runs[-1][-1] + label).isdigit() and int(label) == int(runs[-1][-1]) + 1
+        if follows:
+            runs[-1][1:] = [label]
+        else:
+            runs.append([label])
+    parts = ["-".join(run) for run in runs]
+    return ", ".join([*parts[:12], "..."] if len(parts) > 12 else parts)

@@ -1,0 +1,194 @@
+"""The frozen, validated values from which every model, procedure and study is built."""
+
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Self, get_args
+
+import numpy as np
+import xarray as xr
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from gpumse.errors import InputError, suggest
+from gpumse.parameters.alternatives import Each, from_array, from_table, is_grid
+from gpumse.parameters.code import code_text
+from gpumse.parameters.parameter import MODEL_DIMENSIONS, Parameter, is_number
+
+_FOLDER: ContextVar[Path] = ContextVar("folder", default=Path())
+
+Whole = Annotated[int, Field(strict=True, ge=0)]
+Count = Annotated[int, Field(strict=True, ge=1)]
+FilePath = Annotated[Path, AfterValidator(lambda path: (_FOLDER.get() / path).absolute())]
+
+
+@contextmanager
+def relative_to(folder: Path) -> Iterator[None]:
+    """Read every `FilePath` validated inside as relative to a folder."""
+    token = _FOLDER.set(folder)
+    try:
+        yield
+    finally:
+        _FOLDER.reset(token)
+
+
+class Spec(BaseModel):
+    """A frozen value, any field of which may hold alternatives.
+
+    Fields are annotated with the type of one alternative, which is what they hold once a `Grid`
+    has picked a case. Bad input raises `InputError`.
+    """
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, validate_default=True, defer_build=True
+    )
+
+    def __init__(self, /, **fields: Any) -> None:
+        known = type(self).model_fields
+        for name in fields:
+            if name not in known:
+                raise InputError(f"unknown key; {suggest(name, known)}", (name,))
+        try:
+            super().__init__(**fields)
+        except ValidationError as error:
+            raise _first_problem(error) from None
+        if not _has_alternatives(self):
+            self.check()
+
+    def check(self) -> None:
+        """Raise `InputError` where fields contradict each other. Runs once for every case."""
+
+    def user_code(self) -> str:
+        """The text of any code of the user's own on which this value depends."""
+        return code_text(type(self))
+
+    def replace(self, **changes: Any) -> Self:
+        """A validated copy with some fields changed."""
+        return type(self)(**{**dict(self), **changes})
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _admit_alternatives(
+        cls, value: Any, validate: Callable[[Any], Any], info: ValidationInfo
+    ) -> Any:
+        name = str(info.field_name)
+        return _validated(value, validate, name, _is_real(cls.model_fields[name].annotation))
+
+
+class Choice(Spec):
+    """One of a family of interchangeable values, which a study file picks by `kind`.
+
+    A direct subclass founds a family; its own subclasses join it by setting `kind`.
+    """
+
+    kind: ClassVar[str] = ""
+    kinds: ClassVar[dict[str, type["Choice"]]]
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if Choice in cls.__bases__:
+            cls.kinds = {}
+        if vars(cls).get("kind"):
+            cls.kinds[cls.kind] = cls
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _pick_kind(cls, value: Any, validate: Callable[[Any], Any]) -> Any:
+        if isinstance(value, str):
+            value = {"kind": value}
+        if not isinstance(value, Mapping) or ("kind" not in value and Choice not in cls.__bases__):
+            return validate(value)
+        return cls.from_table(value)
+
+    @classmethod
+    def from_table(cls, table: Mapping[str, Any]) -> Self:
+        """The member of the family that the table's `kind` names."""
+        fields = dict(table)
+        kind = fields.pop("kind", None)
+        members = {name: member for name, member in cls.kinds.items() if issubclass(member, cls)}
+        if kind is None:
+            raise InputError(f"is required; choose from {', '.join(members)}", ("kind",))
+        if not isinstance(kind, str) or kind not in members:
+            raise InputError(f"'{kind}' is unknown; {suggest(kind, members)}", ("kind",))
+        return members[kind](**fields)
+
+
+def _validated(value: Any, validate: Callable[[Any], Any], name: str, real: bool) -> Any:
+    if is_grid(value):
+        value = from_table(value, name)
+    elif isinstance(value, xr.DataArray) and not real:
+        is_labels = value.ndim == 1 and value.dims[0] in MODEL_DIMENSIONS
+        value = value.values.tolist() if is_labels else from_array(value)
+    elif isinstance(value, np.generic | np.ndarray) and not real:
+        value = value.tolist()
+    if not isinstance(value, Each):
+        try:
+            return validate(value)
+        except ValidationError as error:
+            _refuse_inner_grid(value, name, error)
+            raise
+    if real and all(map(is_number, value.alternatives)):
+        with suppress(ValidationError):  # one at a time is slow, but names the culprit
+            return validate(_along_lanes(value, value.alternatives))
+    options = []
+    for label, option in zip(value.labels, value.alternatives, strict=True):
+        try:
+            options.append(_validated(option, validate, name, real))
+        except ValidationError as error:
+            raise _first_problem(error).under("each", label) from None
+    if all(isinstance(option, Parameter) and not option.dims for option in options):
+        return Parameter(_along_lanes(value, [float(option.values) for option in options]))
+    return Each(value.dimension, value.labels, tuple(options))
+
+
+def _along_lanes(grid: Each, numbers: Sequence[float]) -> xr.DataArray:
+    """Real numbers need no cases of their own."""
+    return xr.DataArray(list(numbers), coords={grid.dimension: list(grid.labels)})
+
+
+def _refuse_inner_grid(value: Any, name: str, error: ValidationError) -> None:
+    """One item of a plain table or list cannot vary alone, though the whole can."""
+    items = dict(enumerate(value)) if isinstance(value, list | tuple) else value
+    for at in error.errors()[0]["loc"][:1]:
+        if isinstance(items, dict) and (is_grid(items.get(at)) or isinstance(items.get(at), Each)):
+            cure = f"vary the whole, as in {name} = {{ each = {{ one = .., other = .. }} }}"
+            raise InputError(f"cannot be a grid by itself; {cure}", (at,))
+
+
+def _is_real(annotation: Any) -> bool:
+    return annotation is Parameter or any(map(_is_real, get_args(annotation)))
+
+
+def _has_alternatives(value: object) -> bool:
+    if isinstance(value, Spec):
+        value = dict(value)
+    if isinstance(value, dict):
+        value = tuple(value.values())
+    if isinstance(value, tuple):
+        return any(map(_has_alternatives, value))
+    return isinstance(value, Each)
+
+
+def _first_problem(error: ValidationError) -> InputError:
+    problem = error.errors()[0]
+    cause = problem.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return cause.under(*problem["loc"])
+    if problem["type"] == "missing":
+        return InputError("is required; add it", problem["loc"])
+    if isinstance(given := problem["input"], type) and issubclass(given, Spec):
+        return InputError(f"is a class; write {given.__name__}(...)", problem["loc"])
+    message = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    message = re.sub(r"^Tuple | after validation.*| or instance of \w+", "", message)
+    message = message.replace("tuple", "list").replace("dictionary", "table")
+    return InputError(f"{message}, but is {repr(problem['input'])[:60]}", problem["loc"])

@@ -1,0 +1,110 @@
+"""Every output variable, declared once: its dimensions, unit and meaning."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+
+class Status(IntEnum):
+    """How a solve ended in one lane."""
+
+    SOLVED = 0
+    CAPPED = 1
+    CLOSED = 2
+    NOT_CONVERGED = 3
+
+
+@dataclass(frozen=True)
+class Variable:
+    """`dims` are its own; the grid dimensions and `replicate` come before them.
+
+    A unit is a word that a stock turns into its own: mass, count, rate, or none.
+    """
+
+    dims: tuple[str, ...]
+    unit: str
+    meaning: str
+
+    @property
+    def is_status(self) -> bool:
+        return self.unit == "status"
+
+    def attributes(self, mass: str = "t", count: str = "thousands") -> dict[str, Any]:
+        """Metadata after the CF conventions."""
+        if self.is_status:
+            return {
+                "long_name": self.meaning,
+                "flag_values": [int(status) for status in Status],
+                "flag_meanings": " ".join(status.name.lower() for status in Status),
+            }
+        units = {"mass": mass, "count": count, "rate": "per year"}
+        return {"long_name": self.meaning, "units": units.get(self.unit, self.unit)}
+
+
+_YEARLY = ("year",)
+_AT_AGE = ("year", "age")
+_BY_FLEET = ("year", "fleet")
+
+VARIABLES = {
+    "ssb": Variable(_YEARLY, "mass", "SSB at spawning time"),
+    "biomass": Variable(_YEARLY, "mass", "Biomass on 1 January"),
+    "recruits": Variable(_YEARLY, "count", "Recruits"),
+    "catch": Variable(_YEARLY, "mass", "Catch"),
+    "landings": Variable(_YEARLY, "mass", "Landings"),
+    "discards": Variable(_YEARLY, "mass", "Discards"),
+    "fbar": Variable(_YEARLY, "rate", "Fbar"),
+    "f_multiplier": Variable(_YEARLY, "", "Multiplier on the summed selectivity"),
+    "tac": Variable(_YEARLY, "mass", "TAC"),
+    "on_slope": Variable(_YEARLY, "", "1 where the advice was cut because the stock was low"),
+    "reference_ratio": Variable(_YEARLY, "", "Estimated reference F / status quo F"),
+    "estimated_ssb": Variable(_YEARLY, "mass", "SSB as estimated when this was the last data year"),
+    "estimated_fbar": Variable(
+        _YEARLY, "rate", "Fbar as estimated when this was the last data year"
+    ),
+    "estimate_status": Variable(_YEARLY, "status", "How the assessment made in this year ended"),
+    "fishing_status": Variable(_YEARLY, "status", "How the fishery met its advice"),
+    "advice_status": Variable(_YEARLY, "status", "How the rule reached the advice in force"),
+    "numbers": Variable(_AT_AGE, "count", "Numbers on 1 January"),
+    "fishing_mortality": Variable(_AT_AGE, "rate", "F at age"),
+    "catch_numbers": Variable(_AT_AGE, "count", "Catch in numbers"),
+    "effort": Variable(_BY_FLEET, "", "Multiplier on the fleet's selectivity"),
+    "fleet_fbar": Variable(_BY_FLEET, "rate", "The fleet's own F, over its Fbar ages"),
+    "fleet_catch": Variable(_BY_FLEET, "mass", "Catch by fleet"),
+    "fleet_landings": Variable(_BY_FLEET, "mass", "Landings by fleet"),
+}
+
+_BY_SERIES = ("fleet", "age")
+_OF_THE_STOCK = ("numbers", "fishing_mortality", "ssb", "biomass", "recruits", "fbar", "catch")
+
+ASSESSMENT_VARIABLES = {name: VARIABLES[name] for name in _OF_THE_STOCK} | {
+    "survivors": Variable(("age",), "count", "Numbers on 1 January after the last year"),
+    "catchability": Variable(_BY_SERIES, "", "Catchability"),
+    "catchability_power": Variable(_BY_SERIES, "", "Power of numbers that the index follows"),
+    "index_sd": Variable(_BY_SERIES, "", "Standard deviation of the residuals"),
+    "residuals": Variable(("fleet", "index_year", "age"), "", "Observed less fitted index"),
+    "untuned": Variable(("age",), "", "1 where no index bears on the last year's F"),
+    "objective": Variable((), "", "Weighted sum of squared residuals"),
+    "iterations": Variable((), "", "Iterations of the fit"),
+    "status": Variable((), "status", "How the fit ended"),
+}
+RETROSPECTIVE_VARIABLES = {
+    f"mohn_rho_{name}": Variable((), "", f"Mohn's rho of {words}")
+    for name, words in (("ssb", "SSB"), ("fbar", "Fbar"), ("recruits", "recruits"))
+}
+
+_STEADY = ("fbar", "f_multiplier", "recruits", "ssb", "biomass", "catch", "landings")
+EQUILIBRIUM_VARIABLES = {
+    name: Variable((), VARIABLES[name].unit, VARIABLES[name].meaning) for name in _STEADY
+} | {
+    "yield_per_recruit": Variable((), "", "Landings per recruit"),
+    "ssb_per_recruit": Variable((), "", "SSB per recruit"),
+}
+
+RECRUITMENT_VARIABLES = {
+    "form": Variable((), "", "1 constant, 2 Beverton-Holt, 4 Ricker or 8 hockey stick"),
+    "a": Variable((), "", "The curve's a"),
+    "b": Variable((), "", "The curve's b"),
+    "sigma": Variable((), "", "Marginal SD of the log residuals"),
+    "rho": Variable((), "", "Correlation of the log residuals from year to year"),
+    "status": Variable((), "status", "How the fit ended"),
+}
