@@ -1,0 +1,37 @@
+"""Backends, the checked launcher, and addressed random numbers."""
+
+from gpumse.compute.backend import Backend, Interrupted
+from gpumse.compute.broadcast import Broadcast
+from gpumse.compute.choose import BackendName, Precision, get_backend
+from gpumse.compute.kernel import (
+    Array,
+    Counters,
+    Indices,
+    Kernel,
+    Reals,
+    Scalar,
+    Statuses,
+    Words,
+)
+from gpumse.compute.lanes import Lanes
+from gpumse.compute.sums import total, weighted_sum
+
+__all__ = [
+    "Array",
+    "Backend",
+    "BackendName",
+    "Broadcast",
+    "Counters",
+    "Indices",
+    "Interrupted",
+    "Kernel",
+    "Lanes",
+    "Precision",
+    "Reals",
+    "Scalar",
+    "Statuses",
+    "Words",
+    "get_backend",
+    "total",
+    "weighted_sum",
+]

@@ -1,0 +1,134 @@
+"""The checked launcher that every backend shares, and the `numpy` backend."""
+
+import copy
+import operator
+import threading
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpumse.compute.kernel import Argument, Array, Kernel, Scalar
+
+
+class Interrupted(Exception):
+    """The run that a launch belongs to has been stopped."""
+
+
+class Backend(ABC):
+    """Where arrays live and kernels run, in one precision."""
+
+    name: ClassVar[str]
+    xp: Any = np
+
+    def __init__(self, precision: int) -> None:
+        self.precision = precision
+        self.dtype = np.dtype(f"float{precision}")
+        self.passed_over: dict[str, str] = {}
+        """Why each faster backend could not be chosen."""
+        self._stop = threading.Event()
+        # Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise each
+        # year's arrays would go back to the system, and be paged in again.
+        np.empty(30_000_000, np.uint8)
+
+    def stopped_by(self, stop: threading.Event) -> Self:
+        """The same backend, whose launches raise `Interrupted` once the event is set."""
+        stoppable = copy.copy(self)
+        stoppable._stop = stop
+        return stoppable
+
+    def describe(self) -> str:
+        return f"NumPy {np.__version__}"
+
+    def asarray(self, values: Any, dtype: Any = None) -> Array:
+        """A contiguous array on this backend, by default in the working precision."""
+        return np.ascontiguousarray(self.to_host(values), dtype=dtype or self.dtype)
+
+    def full(self, shape: int | tuple[int, ...], value: float) -> Array:
+        return self.xp.full(shape, value, dtype=self.dtype)
+
+    @staticmethod
+    def to_host(array: Array) -> NDArray[Any]:
+        return np.asarray(array.get() if on_device(array) else array)
+
+    def block_lanes(self, bytes_per_lane: int) -> int:
+        """How many lanes to compute at once: enough to dwarf Python, few enough for memory.
+
+        Not a power of two, whose rows would compete for the same cache sets.
+        """
+        most = 128_000 // self.dtype.itemsize
+        return int(np.clip((128 << 20) // bytes_per_lane // 160 * 160, 4160, most))
+
+    def launch(self, kernel: Kernel, /, **arguments: Any) -> tuple[Array, ...]:
+        """Check the arguments against the declaration, run the kernel, and return its outputs."""
+        if self._stop.is_set():
+            raise Interrupted
+        if arguments.keys() != {*kernel.inputs, *kernel.integers}:
+            wrong = arguments.keys() ^ {*kernel.inputs, *kernel.integers}
+            raise TypeError(f"{kernel.name}: missing or unknown arguments {sorted(wrong)}")
+        sizes = {name: operator.index(arguments[name]) for name in kernel.integers}
+        inputs, lanes = {}, 1
+        for name, declared in kernel.inputs.items():
+            value = arguments[name]
+            try:
+                inputs[name] = self._checked(value, declared, sizes)
+                if declared.has_lanes and value.shape[-1] != 1:
+                    if lanes not in (1, value.shape[-1]) or not value.shape[-1]:
+                        raise TypeError(f"has {value.shape[-1]} lanes, not {lanes}")
+                    lanes = value.shape[-1]
+            except TypeError as error:
+                raise TypeError(f"{kernel.name}: {name} {error}") from None
+        return self._run(kernel, inputs, sizes, lanes)
+
+    def _checked(self, value: Any, declared: Argument, sizes: dict[str, int]) -> Any:
+        if isinstance(declared, Scalar):
+            if not isinstance(value, int | float | np.number):
+                raise TypeError("must be a plain number")
+            return self.dtype.type(value)
+        if not isinstance(value, self.xp.ndarray):
+            kind = f"{type(value).__module__}.{type(value).__name__}"
+            raise TypeError(f"must be a {self.xp.__name__} array, not {kind}")
+        if value.dtype != (dtype := declared.dtype or self.dtype):
+            raise TypeError(f"must be {np.dtype(dtype)}, not {value.dtype}")
+        if not value.flags.c_contiguous:
+            raise TypeError("must be contiguous, not a strided view")
+        if value.ndim != len(declared.dims) + declared.has_lanes:
+            lane = ("lane",) * declared.has_lanes
+            raise TypeError(f"has shape {value.shape}, not {declared.dims + lane}")
+        for dim, size in zip(declared.dims, value.shape, strict=False):
+            expected = sizes.setdefault(dim, size) if isinstance(dim, str) else dim
+            if size != expected:
+                raise TypeError(f"has {size} along {dim}, not {expected}")
+        return value
+
+    @abstractmethod
+    def _run(
+        self, kernel: Kernel, inputs: dict[str, Any], sizes: dict[str, int], lanes: int
+    ) -> tuple[Array, ...]: ...
+
+
+class NumpyBackend(Backend):
+    """Runs each kernel's twin."""
+
+    name = "numpy"
+
+    def _run(
+        self, kernel: Kernel, inputs: dict[str, Any], sizes: dict[str, int], lanes: int
+    ) -> tuple[Array, ...]:
+        for name, declared in kernel.inputs.items():
+            if declared.has_lanes:
+                inputs[name] = np.broadcast_to(inputs[name], (*declared.shape(sizes), lanes))
+        integers = {name.lower(): sizes[name] for name in kernel.integers}
+        # Like the kernels, twins compute both sides of a choice and discard one.
+        with np.errstate(all="ignore"):
+            results = kernel.twin(**inputs, **integers)
+        outputs = []
+        for result, declared in zip(results, kernel.outputs.values(), strict=True):
+            shape = declared.shape(sizes) + (lanes,) * declared.has_lanes
+            outputs.append(self.asarray(np.broadcast_to(result, shape), declared.dtype))
+        return tuple(out if out.flags.writeable else out.copy() for out in outputs)
+
+
+def on_device(array: object) -> bool:
+    return type(array).__module__.partition(".")[0] == "cupy"

@@ -1,0 +1,90 @@
+"""How a kernel is declared.
+
+A kernel is a C++ function of the same name in `kernels/`, and a NumPy twin. Both take the declared
+inputs and integers by name. The C++ function also takes its outputs and scratch, and may take any
+dimension's size, by name.
+
+A dimension or integer in UPPER CASE is a compile-time constant. One in lower case is passed at
+run time, so it can grow without a recompile.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Literal, TypeAlias
+
+import numpy as np
+
+Array: TypeAlias = Any
+"""A NumPy or a CuPy array."""
+
+Sizes = Mapping[str, int]
+
+
+class Argument:
+    """An array argument, by the names or sizes of its dimensions."""
+
+    dtype: ClassVar[type[np.generic] | None] = None  # None: the working precision
+    ctype: ClassVar[str] = "real"
+    has_lanes: ClassVar[bool] = True
+
+    def __init__(self, *dims: str | int) -> None:
+        self.dims = dims
+
+    def shape(self, sizes: Sizes) -> tuple[int, ...]:
+        return tuple(sizes[dim] if isinstance(dim, str) else dim for dim in self.dims)
+
+
+class Reals(Argument):
+    """Shape (*dims, lane), in the working precision. An input may have one lane for all."""
+
+
+class Words(Argument):
+    """Shape (*dims, lane), of 32-bit words."""
+
+    dtype, ctype = np.uint32, "unsigned"
+
+
+class Statuses(Argument):
+    """Shape (*dims, lane), of `Status` codes."""
+
+    dtype, ctype = np.int8, "signed char"
+
+
+class Indices(Argument):
+    """An input of shape `dims` that all lanes share, such as the age of each series."""
+
+    dtype, ctype, has_lanes = np.int32, "int", False
+
+
+class Counters(Argument):
+    """An output of shape `dims`, from zero, to which all lanes add."""
+
+    dtype, ctype, has_lanes = np.uint32, "unsigned", False
+
+
+class Scalar(Argument):
+    """An input that is a plain number, cast to the working precision."""
+
+    has_lanes = False
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    """A kernel's signature, its two implementations, and a case on which they must agree."""
+
+    name: str
+    header: str
+    inputs: Mapping[str, Argument]
+    outputs: Mapping[str, Argument]
+    twin: Callable[..., tuple[Array, ...]]
+    """Returns the outputs in their declared order. Its inputs come broadcast to every lane."""
+    example: Callable[[np.random.Generator, int], dict[str, Any]]
+    """Typical arguments for so many lanes, real ones in float64."""
+    integers: tuple[str, ...] = ()
+    scratch: Mapping[str, Callable[[Sizes], int]] = field(default_factory=dict)
+    """Rows of working space per lane, from the sizes and integers."""
+    vectors: Literal[1, 2] = 1
+    """SIMD vectors in flight on a CPU: one, or two for a long chain of dependent steps."""
+    tolerance: tuple[float, float] = (1e-12, 2e-5)
+    """How far an example's output may be from the twin's, as a share of its largest value, in
+    float64 and float32."""

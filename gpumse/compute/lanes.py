@@ -1,0 +1,131 @@
+"""A block of lanes: the bridge from labelled parameters to bare arrays."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpumse.compute.backend import Backend
+from gpumse.compute.kernel import Array
+from gpumse.compute.random import draw
+from gpumse.parameters import MODEL_DIMENSIONS, Axes, Parameter
+
+
+@dataclass(frozen=True)
+class Lanes:
+    """Some replicates under each of some grid points. The replicate varies fastest."""
+
+    backend: Backend
+    axes: Axes
+    """The labels of the model's own dimensions: age, year, fleet and so on."""
+    points: Mapping[str, NDArray[Any]]
+    """For each grid dimension, the label at each point."""
+    replicates: NDArray[np.int64]
+    seed: int
+
+    @cached_property
+    def point_count(self) -> int:
+        return max(map(len, self.points.values()), default=1)
+
+    @cached_property
+    def size(self) -> int:
+        return self.point_count * len(self.replicates)
+
+    @property
+    def xp(self) -> Any:
+        return self.backend.xp
+
+    def take(self, parameter: Parameter, *dims: str) -> Array:
+        """A parameter as an array of shape (*dims, lane), with one lane if all lanes share it."""
+        return self.backend.asarray(self.on_host(parameter, *dims))
+
+    def on_host(self, parameter: Parameter, *dims: str) -> NDArray[np.float64]:
+        """As `take`, but in float64 on the host."""
+        rank = len(dims) + 2
+        axes = {dim: self._labels(parameter, dim) for dim in dims}
+        picks = []
+        for dim in parameter.dims:
+            if dim in dims:
+                axis, positions = dims.index(dim), parameter.positions(dim, axes[dim])
+            elif dim in MODEL_DIMENSIONS:
+                raise TypeError(f"the parameter varies by {dim}, which was not asked for")
+            else:
+                axis = rank - 1 if dim == "replicate" else rank - 2
+                wanted = self.replicates if dim == "replicate" else self.points[dim]
+                positions = parameter.array.indexes[dim].get_indexer(wanted)
+            picks.append(positions.reshape([-1 if i == axis else 1 for i in range(rank)]))
+        values = np.array(parameter.values[tuple(picks)], ndmin=rank, copy=None)
+        sizes = [len(axes[dim]) for dim in dims]
+        shared = values.shape[-2:] == (1, 1)
+        lanes = (1, 1) if shared else (self.point_count, len(self.replicates))
+        return np.broadcast_to(values, (*sizes, *lanes)).reshape(*sizes, -1)
+
+    def _labels(self, parameter: Parameter, dim: str) -> Sequence[Any]:
+        """Along a dimension that the model does not have, a parameter keeps its own labels."""
+        if dim in self.axes:
+            return self.axes[dim]
+        return parameter.labels(dim) or range(parameter.array.sizes.get(dim, 1))
+
+    def by_year(self, parameter: Parameter, *dims: str) -> Callable[[int], Array]:
+        """As `take`, one year at a time. Outside its years a parameter keeps its nearest value."""
+        if "year" not in parameter.dims:
+            constant = self.take(parameter, *dims)
+            return lambda year: constant
+        years = parameter.labels("year") or list(self.axes["year"])
+
+        def in_year(year: int) -> Array:
+            position = min(int(np.searchsorted(years, year)), len(years) - 1)
+            return self.take(Parameter(parameter.array.isel(year=position, drop=True)), *dims)
+
+        return in_year
+
+    def narrowed(self, *parameters: Parameter | None) -> Self:
+        """One grid point's lanes if the grid touches none of the parameters, or else all."""
+        dims = {dim for parameter in parameters if parameter for dim in parameter.dims}
+        return self if dims & set(self.points) else replace(self, points={})
+
+    def widened(self, array: Array) -> Array:
+        """An array over narrowed lanes, repeated for every grid point."""
+        is_wide = array.shape[-1] in (1, self.size)
+        return array if is_wide else self.xp.tile(array, self.point_count)
+
+    def spread(self, array: Array) -> Array:
+        """An array with a value of its own in every lane."""
+        shape = (*array.shape[:-1], self.size)
+        return array if array.shape == shape else self.xp.broadcast_to(array, shape).copy()
+
+    def normal(self, stream: str, year: int, *shape: int) -> Array:
+        """Standard normals of shape (*shape, lane), the same at every grid point."""
+        return self._draw(stream, year, shape, normal=True)
+
+    def uniform(self, stream: str, year: int, *shape: int) -> Array:
+        """Uniforms on (0, 1] of shape (*shape, lane), the same at every grid point."""
+        return self._draw(stream, year, shape, normal=False)
+
+    def choice(self, stream: str, year: int, options: int, *shape: int) -> Array:
+        """Indices below `options`, of shape (*shape, lane)."""
+        scaled = self.uniform(stream, year, *shape) * options
+        return self.xp.minimum(scaled.astype(np.int32), options - 1)
+
+    def pick(self, options: Array, index: Array) -> Array:
+        """In each lane, one entry along the first axis of an (option, ..., lane) array."""
+        xp = self.xp
+        if options.shape[-1] == 1:
+            return xp.ascontiguousarray(xp.moveaxis(options[..., 0], 0, -1).take(index, axis=-1))
+        index = xp.broadcast_to(index, (1, *options.shape[1:]))
+        return xp.ascontiguousarray(xp.take_along_axis(options, index, axis=0)[0])
+
+    def _draw(self, stream: str, year: int, shape: tuple[int, ...], normal: bool) -> Array:
+        count = math.prod(shape)
+        values = draw(self.backend, self._addresses, self.seed, stream, year, count, normal)
+        if self.point_count > 1:
+            values = self.xp.tile(values, (1, self.point_count))
+        return values.reshape(*shape, self.size)
+
+    @cached_property
+    def _addresses(self) -> Array:
+        return self.backend.asarray(self.replicates, np.uint32)

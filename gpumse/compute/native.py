@@ -1,0 +1,79 @@
+"""The `native` backend: kernels compiled for this CPU, over SIMD lanes."""
+
+import ctypes
+from typing import Any
+
+import numpy as np
+
+from gpumse.compute.compiled import CompiledBackend
+from gpumse.compute.kernel import Array, Kernel
+from gpumse.compute.source import ENTRY_POINT, source
+from gpumse.compute.sums import WEIGHTED_SUM
+from gpumse.compute.toolchain import Toolchain
+
+_BUFFER = ctypes.c_char * 0
+
+
+class NativeBackend(CompiledBackend):
+    name = "native"
+    _size, _flag = ctypes.c_longlong, int
+
+    def __init__(self, precision: int) -> None:
+        super().__init__(precision)
+        self._toolchain = Toolchain.find()
+        # Building one kernel now shows that the compiler works, and tells the vector width.
+        probe = self._toolchain.load(source(WEIGHTED_SUM, {"rows": 1}, precision))
+        self.width = int(probe.vector_width())
+
+    def describe(self) -> str:
+        return f"{self._toolchain.version}, {self.width * self.precision}-bit vectors"
+
+    def _compile(self, text: str) -> Any:
+        function = self._toolchain.load(text)[ENTRY_POINT]
+        function.restype = None
+        return function
+
+    def _run(
+        self, kernel: Kernel, inputs: dict[str, Any], sizes: dict[str, int], lanes: int
+    ) -> tuple[Array, ...]:
+        width = self.width * kernel.vectors
+        if lanes < width:
+            return self._run_short(kernel, inputs, sizes, lanes)
+        for name, declared in kernel.inputs.items():
+            if declared.has_lanes and inputs[name].shape[-1] == 1:
+                # One vector's worth, so that the kernel loads shared and own values alike.
+                inputs[name] = inputs[name].repeat(width, axis=-1)
+        outputs = self._allocate(kernel, sizes, lanes)
+        scratch = [self._scratch(rows(sizes) * kernel.vectors) for rows in kernel.scratch.values()]
+        arguments = self._in_order(kernel, inputs, [*outputs, *scratch], sizes, lanes)
+        self._function(kernel, sizes)(*arguments)
+        return outputs
+
+    def _run_short(
+        self, kernel: Kernel, inputs: dict[str, Any], sizes: dict[str, int], lanes: int
+    ) -> tuple[Array, ...]:
+        """Fill one vector by repeating the lanes. Counters need every lane repeated as often."""
+        width = self.width * kernel.vectors
+        counts = not all(declared.has_lanes for declared in kernel.outputs.values())
+        repeated = np.arange(width * (lanes if counts else 1)) % lanes
+        for name, declared in kernel.inputs.items():
+            if declared.has_lanes and inputs[name].shape[-1] > 1:
+                inputs[name] = inputs[name].take(repeated, axis=-1)
+        outputs = self._run(kernel, inputs, sizes, len(repeated))
+        return tuple(
+            output[..., :lanes].copy() if declared.has_lanes else output // width
+            for output, declared in zip(outputs, kernel.outputs.values(), strict=True)
+        )
+
+    def _scratch(self, rows: int) -> Array:
+        spare = np.empty((rows + 1) * self.width, self.dtype)
+        vector_bytes = self.width * self.dtype.itemsize
+        return spare[-spare.ctypes.data % vector_bytes // self.dtype.itemsize :]
+
+    @staticmethod
+    def _passed(value: Array) -> Any:
+        if not value.ndim:
+            return (ctypes.c_double if value.itemsize == 8 else ctypes.c_float)(value)
+        if value.flags.writeable:  # several times faster than asking NumPy for the address
+            return _BUFFER.from_buffer(value)
+        return ctypes.c_void_p(value.ctypes.data)

@@ -1,0 +1,108 @@
+"""The host's C++ compiler, and the disk cache of what it builds."""
+
+import atexit
+import ctypes
+import functools
+import hashlib
+import os
+import shlex
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+import platformdirs
+
+from gpumse.errors import BackendError
+
+# No fast maths and no implicit fusing: a lane's bits must not depend on the optimiser.
+_FLAGS = ("-O2", "-std=c++17", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden")
+_LINK = ("-shared", "-fPIC", "-Wno-psabi")
+
+
+@dataclass(frozen=True)
+class Toolchain:
+    command: tuple[str, ...]
+    identity: str
+    """The compiler's predefined macros, which name its version and this CPU's features."""
+
+    @classmethod
+    def find(cls) -> Self:
+        """The compiler named by CXX, or else g++ or clang++, for GPUMSE_CXXFLAGS or this CPU."""
+        named, flags = (shlex.split(os.environ.get(key, "")) for key in ("CXX", "GPUMSE_CXXFLAGS"))
+        compilers = [named] if named else [["g++"], ["clang++"], ["c++"]]
+        targets = [flags] if flags else [["-march=native"], ["-mcpu=native"], []]
+        reason = f"no C++ compiler ({', '.join(compiler[0] for compiler in compilers)}) was found"
+        for compiler in compilers:
+            for target in targets if shutil.which(compiler[0]) else []:
+                command = (*compiler, *_FLAGS, *target)
+                done = _run([*command, "-dM", "-E"], "")
+                if done.returncode == 0:
+                    return cls(command, "\n".join(sorted(done.stdout.splitlines())))
+                reason = f"{compiler[0]} does not work: {done.stderr.strip()[-300:]}"
+        raise BackendError(f"{reason}; install g++ or clang++, or name one in CXX")
+
+    @property
+    def version(self) -> str:
+        macro = self.identity.partition("#define __VERSION__ ")[2].partition("\n")[0]
+        return f"{Path(self.command[0]).name} {macro.strip(chr(34))}"
+
+    def load(self, source: str) -> ctypes.CDLL:
+        """Build a library, or find it in the cache. Calls into it release the GIL."""
+        digest = hashlib.sha256("\0".join([*self.command, self.identity, source]).encode())
+        problem: OSError | None = None
+        for folder in _cache_folders():
+            library = folder / f"{digest.hexdigest()[:32]}.so"
+            try:
+                if not _is_whole(library):
+                    self._build(source, library)
+                return ctypes.CDLL(str(library))
+            except OSError as error:  # read-only, full, or mounted without execution
+                problem = error
+        raise BackendError(f"no folder can hold compiled kernels ({problem}); set GPUMSE_CACHE")
+
+    def _build(self, source: str, library: Path) -> None:
+        library.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+        # Racing processes each build their own copy, and the rename is atomic.
+        with tempfile.TemporaryDirectory(dir=library.parent) as private:
+            built = Path(private, library.name)
+            done = _run([*self.command, *_LINK, "-o", str(built)], source)
+            if "No space left" in done.stderr:
+                raise OSError(f"{library.parent} is full")
+            if done.returncode != 0:
+                raise BackendError(
+                    f"{self.version} could not build a kernel:\n{done.stderr[:4000]}"
+                )
+            code = built.read_bytes()
+            built.write_bytes(code + hashlib.sha256(code).digest())
+            built.replace(library)
+
+
+def _is_whole(library: Path) -> bool:
+    """Loading a truncated library would crash the process, so each ends with its checksum."""
+    content = library.read_bytes() if library.exists() else b""
+    return hashlib.sha256(content[:-32]).digest() == content[-32:]
+
+
+def _run(command: list[str], source: str) -> subprocess.CompletedProcess[str]:
+    try:
+        return subprocess.run(
+            [*command, "-x", "c++", "-"], input=source, capture_output=True, text=True, check=False
+        )
+    except OSError as error:
+        raise BackendError(f"{command[0]} cannot be run: {error}") from None
+
+
+def _cache_folders() -> Iterator[Path]:
+    yield Path(os.environ.get("GPUMSE_CACHE") or platformdirs.user_cache_dir("gpumse"))
+    yield _private_folder()
+
+
+@functools.cache
+def _private_folder() -> Path:
+    folder = tempfile.mkdtemp(prefix="gpumse-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)

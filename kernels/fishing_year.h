@@ -1,0 +1,47 @@
+// One year of a stock: fished at an effort or to a TAC, then a year older.
+#pragma once
+#include "catch_equation.h"
+
+namespace gpumse {
+
+FN void fishing_year(In numbers, In target, In max_effort, In selectivity, In season_mortality,
+                     In off_season_survival, In target_yield, In catch_yield, In landings_yield,
+                     In spawner_weight, In spawning_selectivity, Size by_tac, Size fished_first,
+                     Out effort, Out catch_weight, Out landings, Out ssb, StatusOut status,
+                     Out survivors) {
+    Fishery fishery(selectivity, season_mortality, target_yield);
+    Real alive[AGES], wanted = clip(*target, 0, 1 / TINY), cap = *max_effort;
+    FOR_AGES(a) alive[a] = numbers[a];
+
+    Real applied = min(wanted, cap), outcome = select(wanted > cap, CAPPED, SOLVED);
+    if (by_tac) {
+        Harvest harvest(fishery, alive, wanted, cap);
+        harvest.estimate();
+        harvest.solve();
+        applied = harvest.effort;
+        outcome = select(harvest.converged, select(harvest.capped, CAPPED, SOLVED), NOT_CONVERGED);
+    }
+    *effort = applied;
+    // A target that is not a number closes the fishery, and is counted as a failure.
+    *status = select(*target == *target, select(wanted > 0, outcome, CLOSED), NOT_CONVERGED);
+
+    Real caught = splat(0), landed = splat(0), spawning = splat(0);
+    FOR_AGES(a) {
+        Real spawners = alive[a];
+        if (fished_first) spawners *= decay(spawning_selectivity[a] * applied).surviving;
+        spawning = fma(spawners, spawner_weight[a], spawning);
+        Fate season = fishery.at(a, applied);
+        Real exposed = alive[a] * season.exposure;
+        caught = fma(exposed, catch_yield[a], caught);
+        landed = fma(exposed, landings_yield[a], landed);
+        alive[a] *= season.surviving * off_season_survival[a];
+    }
+    *catch_weight = caught * applied;
+    *landings = landed * applied;
+    *ssb = spawning;
+    grow_older(alive);
+    // Subnormal numbers are slow on a CPU and flushed on a GPU, so so few fish count as none.
+    FOR_AGES(a) survivors[a] = select(alive[a] < TINY, 0, alive[a]);
+}
+
+}  // namespace gpumse
