@@ -1,0 +1,1 @@
+"""The operating model: a stock, its recruitment, the catch equation and equilibrium."""

@@ -1,0 +1,174 @@
+"""One year's biology and fishing pattern as bare arrays, and what follows from them."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Literal, Self
+
+from gpumse.compute import Array, Backend, total, weighted_sum
+
+Scale = Literal["fbar", "apical", "multiplier"]
+"""What an F is: the mean over the Fbar ages, the largest at any age, or the multiplier on the
+selectivity."""
+
+PlusGroup = Literal["none", "accumulating", "lifetime"]
+PLUS_GROUPS: tuple[PlusGroup, ...] = ("none", "accumulating", "lifetime")
+"""In the order of their codes in kernels/catch_equation.h."""
+
+Quantity = Literal["catch", "landings"]
+
+_LEAST_SELECTIVITY = 1e-20
+_ALWAYS_NEEDED = (
+    *("season_mortality", "off_season_survival", "spawner_weight", "spawning_selectivity"),
+    *("yields", "fbar_per_effort", "max_effort"),
+)
+
+
+@dataclass(frozen=True)
+class Conventions:
+    """The choices that all of a stock's lanes and years share."""
+
+    plus_group: PlusGroup
+    season: tuple[float, float]
+    fbar_rows: slice
+    fleet_fbar_rows: tuple[slice, ...]
+    max_f_scale: Scale
+    fished_before_spawning: bool
+    has_discards: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Biology:
+    """Arrays are (age, lane), and (fleet, age, lane) from `fleet_selectivity` on.
+
+    Effort is the multiplier on the selectivity: F = selectivity x effort, over the whole year.
+    """
+
+    backend: Backend
+    conventions: Conventions
+    max_f: Array
+    natural_mortality: Array
+    stock_weight: Array
+    maturity: Array
+    f_before_spawning: Array
+    m_before_spawning: Array
+    fleet_selectivity: Array
+    catch_weight: Array
+    discard_weight: Array
+    landed_share: Array
+
+    def repeated(self, times: int) -> Self:
+        """The same lanes so many times over, without working out again what follows from them."""
+        tiled: dict[int, Array] = {}
+
+        def repeat(value: Any) -> Any:
+            if isinstance(value, dict):
+                return {key: repeat(item) for key, item in value.items()}
+            if getattr(value, "shape", (1,))[-1] == 1:
+                return value
+            if id(value) not in tiled:
+                tiled[id(value)] = self.backend.xp.tile(value, times)
+            return tiled[id(value)]
+
+        wider = replace(
+            self, **{field.name: repeat(getattr(self, field.name)) for field in fields(self)}
+        )
+        vars(wider).update({name: repeat(getattr(self, name)) for name in _ALWAYS_NEEDED})
+        return wider
+
+    def with_efforts(self, efforts: Array) -> Self:
+        """The pattern that (fleet, lane) efforts make, to be fished at an effort of 1."""
+        return replace(self, fleet_selectivity=self.fleet_selectivity * efforts[:, None])
+
+    @cached_property
+    def selectivity(self) -> Array:
+        return total(self.fleet_selectivity)
+
+    @cached_property
+    def season_mortality(self) -> Array:
+        start, end = self.conventions.season
+        return self.natural_mortality * (end - start)
+
+    @cached_property
+    def off_season_survival(self) -> Array:
+        return self.backend.xp.exp(self.season_mortality - self.natural_mortality)
+
+    @cached_property
+    def opening_survival(self) -> Array:
+        """The share of the fish of 1 January that live to see the season open."""
+        return self.backend.xp.exp(self.natural_mortality * -self.conventions.season[0])
+
+    @cached_property
+    def spawner_weight(self) -> Array:
+        """SSB per fish of 1 January, without fishing."""
+        surviving = self.backend.xp.exp(-self.m_before_spawning * self.natural_mortality)
+        return self.maturity * self.stock_weight * surviving
+
+    @cached_property
+    def spawning_selectivity(self) -> Array:
+        if not self.conventions.fished_before_spawning:
+            return self.f_before_spawning  # zeros, which most often all lanes share
+        return self.selectivity * self.f_before_spawning
+
+    @cached_property
+    def fleet_yields(self) -> dict[Quantity, Array]:
+        """Selectivity x weight, which the catch equation multiplies by N x effort x exposure."""
+        caught = self.fleet_selectivity
+        if self.conventions.season[0]:
+            caught = caught * self.opening_survival
+        if not self.conventions.has_discards:
+            return dict.fromkeys(("landings", "catch"), caught * self.catch_weight)
+        landed = caught * self.landed_share * self.catch_weight
+        discarded = caught * (1 - self.landed_share) * self.discard_weight
+        return {"landings": landed, "catch": landed + discarded}
+
+    @cached_property
+    def yields(self) -> dict[Quantity, Array]:
+        landed = total(self.fleet_yields["landings"])
+        caught = total(self.fleet_yields["catch"]) if self.conventions.has_discards else landed
+        return {"landings": landed, "catch": caught}
+
+    @cached_property
+    def fbar_per_effort(self) -> Array:
+        return self._mean(self.selectivity[self.conventions.fbar_rows])
+
+    @cached_property
+    def fleet_fbar_per_effort(self) -> Array:
+        """Each fleet's own F, over its own Fbar ages."""
+        fleets = zip(self.fleet_selectivity, self.conventions.fleet_fbar_rows, strict=True)
+        return self.backend.xp.stack([self._mean(pattern[rows]) for pattern, rows in fleets])
+
+    def _mean(self, rows: Array) -> Array:
+        return weighted_sum(self.backend, rows, self.backend.full((len(rows), 1), 1)) / len(rows)
+
+    @cached_property
+    def max_effort(self) -> Array:
+        return self.effort_at(self.max_f, self.conventions.max_f_scale)
+
+    def f_per_effort(self, scale: Scale, by_fleet: bool = False) -> Array:
+        if scale == "multiplier":
+            return self.backend.full(1, 1)
+        if scale == "fbar":
+            return self.fleet_fbar_per_effort if by_fleet else self.fbar_per_effort
+        return (self.fleet_selectivity if by_fleet else self.selectivity).max(axis=-2)
+
+    def effort_at(self, f: Array, scale: Scale, by_fleet: bool = False) -> Array:
+        return f / self.backend.xp.maximum(self.f_per_effort(scale, by_fleet), _LEAST_SELECTIVITY)
+
+    def ssb(self, numbers: Array, effort: Array | None = None) -> Array:
+        """SSB at spawning time; without an effort, as if nothing were caught before then."""
+        if effort is not None and self.conventions.fished_before_spawning:
+            numbers = numbers * self.backend.xp.exp(-self.spawning_selectivity * effort)
+        return weighted_sum(self.backend, numbers, self.spawner_weight)
+
+    def for_kernel(self, quantity: Quantity) -> dict[str, Any]:
+        """The arguments that every kernel of the catch equation takes."""
+        return {
+            "selectivity": self.selectivity,
+            "season_mortality": self.season_mortality,
+            "off_season_survival": self.off_season_survival,
+            "target_yield": self.yields[quantity],
+            "spawner_weight": self.spawner_weight,
+            "spawning_selectivity": self.spawning_selectivity,
+            "fished_first": self.conventions.fished_before_spawning,
+            "PLUS": PLUS_GROUPS.index(self.conventions.plus_group),
+        }

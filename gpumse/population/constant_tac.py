@@ -1,0 +1,117 @@
+"""The constant TAC that brings a forecast SSB to a target after some years."""
+
+from typing import Any
+
+import numpy as np
+
+from gpumse.compute import Array, Kernel, Reals, Statuses, total
+from gpumse.population.biology import Biology, Quantity
+from gpumse.population.catch_equation import (
+    BIOLOGY_INPUTS,
+    BIOLOGY_INTEGERS,
+    Fishery,
+    example_biology,
+)
+from gpumse.population.curves import CurveLanes, Form
+from gpumse.population.dynamics import Dynamics, Population
+from gpumse.population.equilibrium import example_curve
+from gpumse.variables import Status
+
+_SCAN_STEPS = 32
+
+
+def constant_tac(
+    dynamics: Dynamics,
+    population: Population,
+    biology: Biology,
+    target_ssb: Array,
+    horizon: int,
+    quantity: Quantity,
+) -> tuple[Array, ...]:
+    """The TAC and its status: CLOSED if no fishing misses the target, CAPPED if the cap binds.
+
+    The TAC is at most the first year's catch at the cap. Under a curve that falls, several TACs
+    can meet the target; this is the least, unless two lie within 1/32 of that greatest TAC.
+    """
+    return biology.backend.launch(
+        CONSTANT_TAC,
+        numbers=population.numbers,
+        past_ssb=biology.backend.xp.stack(population.past_ssb),
+        target_ssb=target_ssb,
+        max_effort=biology.max_effort,
+        curve=dynamics.curve.rows,
+        horizon=horizon,
+        scan_steps=_SCAN_STEPS if dynamics.curve.can_fall else 0,
+        FORMS=int(dynamics.curve.forms),
+        LAG=dynamics.lag,
+        **biology.for_kernel(quantity),
+    )
+
+
+def _constant_tac(
+    numbers: Array,
+    past_ssb: Array,
+    target_ssb: Array,
+    max_effort: Array,
+    curve: Array,
+    horizon: int,
+    scan_steps: int,
+    forms: int,
+    lag: int,
+    **biology: Any,
+) -> tuple[Array, Array]:
+    from gpumse.population.roots import first_root  # SciPy is slow to import
+
+    everywhere = Fishery(**biology)
+
+    def forecast(tac: Array, lanes: Array) -> tuple[Array, Array]:
+        fishery, stock_recruit = everywhere.only(lanes), CurveLanes(curve[:, lanes], Form(forms))
+        alive, spawned = numbers[:, lanes], list(past_ssb[:, lanes])
+        worst = np.zeros(len(lanes), int)
+        for _ in range(horizon):
+            effort, status = fishery.solve(alive, tac.astype(alive.dtype), max_effort[lanes])
+            worst = np.maximum(worst, status)
+            spawned.append(fishery.ssb(alive, effort))
+            alive = fishery.survivors(alive, effort)
+            parents = spawned[-lag] if lag else fishery.ssb(alive, effort)
+            alive[0] += stock_recruit.recruits(np, parents)
+        return fishery.ssb(alive, effort) - target_ssb[lanes], worst
+
+    top = max_effort * total(numbers * everywhere.target_yield * everywhere.fate(max_effort)[1])
+    scan = top * np.linspace(0, 1, max(scan_steps, 1) + 1, dtype=top.dtype)[:, None]
+    tac, status = first_root(lambda tac, lanes: forecast(tac, lanes)[0], scan)
+    status = np.maximum(status, forecast(tac, np.arange(len(tac)))[1])
+    return tac, np.where(tac > 0, status, Status.CLOSED)
+
+
+def _example(rng: np.random.Generator, lanes: int, ages: int = 7) -> dict[str, Any]:
+    shared = example_biology(rng, lanes, ages) | example_curve(rng, lanes)
+    return shared | {
+        "numbers": rng.uniform(100, 1000, (ages, lanes)),
+        "past_ssb": rng.uniform(1000, 3000, (2, lanes)),
+        "target_ssb": rng.uniform(30, 300, lanes) * ages,
+        "max_effort": np.array([2.0]),
+        "horizon": 3,
+        "scan_steps": 8,
+        "LAG": 2,
+    }
+
+
+CONSTANT_TAC = Kernel(
+    "constant_tac",
+    "constant_tac.h",
+    inputs={
+        "numbers": Reals("AGES"),
+        "past_ssb": Reals("PAST"),
+        "target_ssb": Reals(),
+        "max_effort": Reals(),
+        "curve": Reals(4),
+        **BIOLOGY_INPUTS,
+    },
+    integers=("horizon", "scan_steps", "FORMS", "LAG", *BIOLOGY_INTEGERS),
+    outputs={"tac": Reals(), "status": Statuses()},
+    scratch={"efforts": lambda sizes: 2 * sizes["horizon"]},
+    vectors=2,
+    twin=_constant_tac,
+    example=_example,
+)

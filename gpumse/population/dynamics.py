@@ -1,0 +1,187 @@
+"""How a stock moves from year to year. The truth and a manager's forecast both use it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+from gpumse.compute import Array, weighted_sum
+from gpumse.errors import InputError
+from gpumse.population.biology import Biology, Quantity
+from gpumse.population.catch_equation import FISHING_YEAR, season_fate
+from gpumse.population.curves import CurveLanes, Form
+from gpumse.population.joint_tacs import fleet_efforts
+
+
+@dataclass(frozen=True)
+class Target:
+    """What the fishery aims at: an effort, or a TAC of catch or of landings.
+
+    A (lane) value is for all fleets together, and a (fleet, lane) value for each.
+    """
+
+    kind: Literal["effort"] | Quantity
+    value: Array
+
+    @property
+    def by_fleet(self) -> bool:
+        return bool(self.value.ndim == 2)
+
+    def pattern(self, biology: Biology) -> tuple[Biology, Array]:
+        """An effort target as one pattern and one multiplier on it."""
+        if self.by_fleet:
+            return biology.with_efforts(self.value), biology.backend.full(1, 1)
+        return biology, self.value
+
+
+@dataclass(frozen=True)
+class Population:
+    """The stock on 1 January, recruits included."""
+
+    year: int
+    numbers: Array
+    past_ssb: tuple[Array, ...]
+    """The SSB of the years before, oldest first: as many as the recruit lag, and at least one."""
+    deviation: Array | None = None
+    """This year's recruits as a multiple of the curve, if they came from it."""
+
+
+@dataclass(frozen=True)
+class FishedYear:
+    population: Population
+    biology: Biology
+    effort: Array
+    catch: Array
+    landings: Array
+    ssb: Array
+    status: Array
+    survivors: Array
+    """On the next 1 January, without recruits."""
+    fleet_efforts: Array | None = None
+    """If each fleet had its own; `biology` then holds the pattern that they make."""
+
+    @property
+    def applied(self) -> Target:
+        """The effort, as a multiplier on the stock's own selectivity."""
+        return self.as_target("effort", by_fleet=self.fleet_efforts is not None)
+
+    def as_target(self, kind: Literal["effort"] | Quantity, by_fleet: bool) -> Target:
+        """The target that this year has met."""
+        if kind != "effort":
+            summed = self.catch if kind == "catch" else self.landings
+            return Target(kind, self.fleet_yield(kind) if by_fleet else summed)
+        if not by_fleet:
+            return Target(kind, self.effort)
+        fleets = self.biology.backend.full((len(self.biology.fleet_selectivity), 1), 1)
+        return Target(
+            kind, self.effort * (fleets if self.fleet_efforts is None else self.fleet_efforts)
+        )
+
+    @property
+    def fbar(self) -> Array:
+        return self.effort * self.biology.fbar_per_effort
+
+    @cached_property
+    def fishing_mortality(self) -> Array:
+        return self.biology.selectivity * self.effort
+
+    @cached_property
+    def fleet_catch_numbers(self) -> Array:
+        return self._exposed * self.biology.opening_survival * self.biology.fleet_selectivity
+
+    def fleet_yield(self, quantity: Quantity) -> Array:
+        backend, fleets = self.biology.backend, self.biology.fleet_yields[quantity]
+        return backend.xp.stack([weighted_sum(backend, self._exposed, rate) for rate in fleets])
+
+    @cached_property
+    def _exposed(self) -> Array:
+        biology = self.biology
+        z = self.fishing_mortality + biology.season_mortality
+        _, exposure = season_fate(biology.backend.xp, z, biology.conventions.plus_group)
+        return self.population.numbers * exposure * self.effort
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    curve: CurveLanes
+    lag: int
+
+    def fish(self, population: Population, biology: Biology, target: Target) -> FishedYear:
+        if self._recruits_follow_fishing(biology):
+            population = self._recruit_after_fishing(population, biology, target)
+        if target.by_fleet:
+            return self._fish_by_fleet(population, biology, target)
+        results = biology.backend.launch(
+            FISHING_YEAR,
+            numbers=population.numbers,
+            target=target.value,
+            max_effort=biology.max_effort,
+            catch_yield=biology.yields["catch"],
+            landings_yield=biology.yields["landings"],
+            by_tac=target.kind != "effort",
+            **biology.for_kernel("catch" if target.kind == "effort" else target.kind),
+        )
+        return FishedYear(population, biology, *results)
+
+    def refish(self, fished: FishedYear, population: Population) -> FishedYear:
+        """The same year with other numbers, from which the same catch is taken."""
+        again = self.fish(population, fished.biology, Target("catch", fished.catch))
+        return replace(again, fleet_efforts=fished.fleet_efforts)
+
+    def advance(
+        self,
+        fished: FishedYear,
+        biology: Biology,
+        deviation: Array | None = None,
+        recruits: Array | None = None,
+    ) -> Population:
+        """The next 1 January, whose `biology` this is. Takes over `fished.survivors`.
+
+        Recruits are as given, or else the curve times any deviation.
+        """
+        past_ssb = (*fished.population.past_ssb[1:], fished.ssb)
+        numbers = fished.survivors
+        if recruits is None:
+            parents = past_ssb[0]
+            if not self.lag:
+                pattern, effort = fished.applied.pattern(biology)
+                parents = pattern.ssb(numbers, effort)
+            recruits = self.curve.recruits(biology.backend.xp, parents)
+            if deviation is not None:
+                recruits = recruits * deviation
+        else:
+            deviation = None
+        numbers[0] += recruits
+        return Population(fished.population.year + 1, numbers, past_ssb, deviation)
+
+    def _fish_by_fleet(
+        self, population: Population, biology: Biology, target: Target
+    ) -> FishedYear:
+        efforts, status = fleet_efforts(population.numbers, biology, target.kind, target.value)
+        whole = Target("effort", biology.backend.full(1, 1))
+        # Each fleet is within the cap, so their sum is too; only rounding could say otherwise.
+        pattern = replace(biology.with_efforts(efforts), max_f=biology.max_f * 2 + 1)
+        fished = self.fish(replace(population, deviation=None), pattern, whole)
+        return replace(fished, status=status, fleet_efforts=efforts)
+
+    def _recruits_follow_fishing(self, biology: Biology) -> bool:
+        fished_first = biology.conventions.fished_before_spawning
+        return self.lag == 0 and fished_first and self.curve.forms != Form.CONSTANT
+
+    def _recruit_after_fishing(
+        self, population: Population, biology: Biology, target: Target
+    ) -> Population:
+        """`advance` had to assume last year's effort for the spawners; now it is known."""
+        if population.deviation is None:
+            return population
+        if target.kind != "effort":
+            raise InputError(
+                "a lag of 0 with fishing before spawning is circular under a TAC, since the "
+                "recruits and the F each depend on the other; use lag = 1",
+                ("stock", "recruitment", "lag"),
+            )
+        xp, numbers = biology.backend.xp, population.numbers.copy()
+        capped = replace(target, value=xp.minimum(target.value, biology.max_effort))
+        pattern, effort = capped.pattern(biology)
+        parents = pattern.ssb(numbers, effort)
+        numbers[0] = self.curve.recruits(xp, parents) * population.deviation
+        return replace(population, numbers=numbers)

@@ -1,0 +1,88 @@
+"""Random multipliers: of recruitment, survival, estimates and implementation."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Annotated, ClassVar, Literal
+
+from gpumse.compute import Array, Lanes
+from gpumse.errors import InputError
+from gpumse.parameters import Choice, Count, LogSd, Parameter, Positive, Values
+
+Draws = Callable[[int], Array]
+"""A year's multipliers. Call it once a year, in order."""
+
+
+class Noise(Choice):
+    @abstractmethod
+    def start(self, lanes: Lanes, stream: str, *shape: int) -> Draws:
+        """Independent series of shape (*shape, lane) from a named stream."""
+
+
+class Lognormal(Noise):
+    """exp(e), where e[y] = rho e[y - 1] + a normal innovation.
+
+    `sigma` is the SD of e itself, or of its innovation if `sigma_of` says so. The multiplier has a
+    mean of 1, or with `centre="median"` a median of 1. `clip` holds e within so many of its SDs.
+    The series starts stationary, unless `previous` gives the e of the year before the first.
+    """
+
+    kind: ClassVar[str] = "lognormal"
+    sigma: LogSd
+    rho: Annotated[Parameter, Values(above=-1, below=1)] = Parameter(0)
+    sigma_of: Literal["marginal", "innovation"] = "marginal"
+    centre: Literal["mean", "median"] = "mean"
+    clip: Positive | None = None
+    previous: Annotated[Parameter, Values()] | None = None
+
+    def start(self, lanes: Lanes, stream: str, *shape: int) -> Draws:
+        whole, lanes = lanes, lanes.narrowed(self.sigma, self.rho, self.clip, self.previous)
+        xp, sigma, rho = lanes.xp, lanes.take(self.sigma), lanes.take(self.rho)
+        fresh = xp.sqrt(1 - rho * rho)
+        marginal = sigma if self.sigma_of == "marginal" else sigma / fresh
+        innovation = marginal * fresh
+        shift = marginal * marginal * (0.5 if self.centre == "mean" else 0.0)
+        reach = None if self.clip is None else marginal * lanes.take(self.clip)
+        remembers = self.rho.values.any()
+        error = lanes.take(self.previous or Parameter(0))
+        reached = None if self.previous is None else lanes.axes["year"][0] - 1
+
+        def draw(year: int) -> Array:
+            nonlocal error, reached
+            if reached is None or not remembers:
+                error = marginal * lanes.normal(stream, year, *shape)
+            else:  # also through years that needed no draw, as when the first recruits are given
+                for passed in range(reached + 1, year + 1):
+                    error = rho * error + innovation * lanes.normal(stream, passed, *shape)
+            reached = year
+            held = error if reach is None else xp.clip(error, -reach, reach)
+            return whole.spread(whole.widened(xp.exp(held - shift)))
+
+        return draw
+
+
+class ResampledResiduals(Noise):
+    """exp(e), with e drawn from past log residuals, in runs of `block` consecutive years.
+
+    A run that passes the last year goes on from the first, so every year is equally likely.
+    """
+
+    kind: ClassVar[str] = "resampled"
+    residuals: Annotated[Parameter, Values(over=("past_year",))]
+    block: Count = 1
+
+    def check(self) -> None:
+        if self.block > self.residuals.array.sizes.get("past_year", 1):
+            raise InputError("is longer than the series of residuals", ("block",))
+
+    def start(self, lanes: Lanes, stream: str, *shape: int) -> Draws:
+        multipliers = lanes.xp.exp(lanes.take(self.residuals, "past_year"))
+        first_year = lanes.axes["year"][0]
+
+        def draw(year: int) -> Array:
+            into_run = (year - first_year) % self.block
+            runs = lanes.choice(stream, year - into_run, len(multipliers), *shape)
+            index = (runs + into_run) % len(multipliers)
+            rows = [lanes.pick(multipliers, row) for row in index.reshape(-1, lanes.size)]
+            return lanes.xp.stack(rows).reshape(index.shape) if shape else rows[0]
+
+        return draw

@@ -1,0 +1,54 @@
+"""A stock's biology year by year: as it is, and as the manager expects it."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+from gpumse.compute import Array, Lanes
+from gpumse.parameters import Parameter
+from gpumse.population.biology import Biology
+from gpumse.population.stock import BIOLOGY_FIELDS, FISHERY_FIELDS, Stock
+
+Schedule = Callable[[int], Biology]
+
+
+def schedule(stock: Stock, lanes: Lanes, *, resample: bool) -> Schedule:
+    """What varies by `past_year` is drawn afresh each year, or without `resample` averaged."""
+    given = {name: getattr(stock, name) for name in BIOLOGY_FIELDS + FISHERY_FIELDS}
+    given["catch_weight"] = stock.catch_weight or stock.stock_weight
+    given["discard_weight"] = stock.discard_weight or given["catch_weight"]
+    dims = {dim for parameter in (*given.values(), stock.max_f) for dim in parameter.dims}
+    # What the grid does not touch is worked out for one grid point, and then repeated.
+    narrow = lanes.narrowed(*given.values(), stock.max_f)
+    series = {name: _series(name, given[name], stock, narrow, resample) for name in given}
+    if stock.discard_weight is None:
+        series["discard_weight"] = series["catch_weight"]
+    series["fleet_selectivity"] = series.pop("selectivity")
+    conventions, max_f = stock.conventions, narrow.take(stock.max_f)
+
+    @lru_cache(maxsize=4)
+    def in_year(year: int) -> Biology:
+        drawn = {values: values(year) for values in dict.fromkeys(series.values())}
+        arrays = {name: drawn[values] for name, values in series.items()}
+        biology = Biology(lanes.backend, conventions, max_f, **arrays)
+        return biology if narrow.size == lanes.size else biology.repeated(lanes.point_count)
+
+    if "year" in dims or (resample and "past_year" in dims):
+        return in_year
+    return lambda year: in_year(stock.first_year)
+
+
+def _series(
+    name: str, parameter: Parameter, stock: Stock, lanes: Lanes, resample: bool
+) -> Callable[[int], Array]:
+    dims = ("fleet", "age") if name in FISHERY_FIELDS else ("age",)
+    if "past_year" not in parameter.dims:
+        return lanes.by_year(parameter, *dims)
+    if not resample:
+        return lanes.by_year(Parameter(parameter.array.mean("past_year")), *dims)
+    first = parameter.array.isel(past_year=0, drop=True)
+    if (parameter.array == first).all():
+        return lanes.by_year(Parameter(first), *dims)
+    is_biology = name in BIOLOGY_FIELDS or parameter is stock.stock_weight
+    stream = "biology year" if is_biology else "fishery year"
+    options = lanes.take(parameter, "past_year", *dims)
+    return lambda year: lanes.pick(options, lanes.choice(stream, year, len(options)))

@@ -1,0 +1,71 @@
+"""The state in which a stock starts."""
+
+from abc import abstractmethod
+from typing import Annotated, ClassVar, Literal
+
+from gpumse.compute import Array, Lanes
+from gpumse.errors import InputError
+from gpumse.parameters import Choice, NonNegative, Parameter, Positive, Values
+from gpumse.population.biology import Biology, Scale
+from gpumse.population.dynamics import Dynamics
+from gpumse.population.equilibrium import Equilibria
+from gpumse.population.noise import Noise
+from gpumse.variables import Status
+
+
+class Start(Choice):
+    """Numbers on 1 January of the first year, each age times its own draw of any `noise`."""
+
+    noise: Noise | None = None
+
+    @abstractmethod
+    def state(self, lanes: Lanes, biology: Biology, dynamics: Dynamics) -> tuple[Array, Array]:
+        """The numbers before noise, and the effort of the year before."""
+
+
+class Equilibrium(Start):
+    """The equilibrium at an `f` or with an `ssb`; unfished if neither is given."""
+
+    kind: ClassVar[str] = "equilibrium"
+    f: NonNegative | None = None
+    scale: Scale = "fbar"
+    ssb: Positive | None = None
+
+    def check(self) -> None:
+        if self.f is not None and self.ssb is not None:
+            raise InputError("give f or ssb, not both")
+
+    def state(self, lanes: Lanes, biology: Biology, dynamics: Dynamics) -> tuple[Array, Array]:
+        equilibria, to_host = Equilibria(biology, dynamics.curve), lanes.backend.to_host
+        if self.ssb is None:
+            effort = biology.effort_at(lanes.take(self.f or Parameter(0)), self.scale)
+        else:
+            effort, status = equilibria.effort_at_ssb(lanes.take(self.ssb), biology.max_effort)
+            if (missed := to_host(status).max()) != Status.SOLVED:
+                bound = (
+                    "above the unfished SSB" if missed == Status.CLOSED else "below that at max_f"
+                )
+                raise InputError(f"no equilibrium has this SSB, which is {bound}", ("ssb",))
+        steady = equilibria.at(effort)
+        if not (to_host(steady.recruits) > 0).all():
+            raise InputError("the stock has collapsed at this equilibrium; start from a lower F")
+        return steady.numbers_per_recruit * steady.recruits, effort
+
+
+class Numbers(Start):
+    """Given `numbers`. `f` is the F of the year before; by default, the selectivity itself.
+
+    With `recruits="drawn"` the first age is not known, and comes from the stock's recruitment.
+    """
+
+    kind: ClassVar[str] = "numbers"
+    numbers: Annotated[Parameter, Values(over=("age",), least=0)]
+    f: NonNegative | None = None
+    scale: Scale = "fbar"
+    recruits: Literal["given", "drawn"] = "given"
+
+    def state(self, lanes: Lanes, biology: Biology, dynamics: Dynamics) -> tuple[Array, Array]:
+        effort = lanes.backend.full(1, 1)
+        if self.f is not None:
+            effort = biology.effort_at(lanes.take(self.f), self.scale)
+        return lanes.take(self.numbers, "age"), effort

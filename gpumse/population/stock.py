@@ -1,0 +1,197 @@
+"""A fish stock and its fishery, as a user describes them."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from gpumse.errors import InputError, Key, brief, suggest
+from gpumse.parameters import Parameter, Positive, Spec, Values, Whole, check_labels
+from gpumse.population.biology import Conventions, PlusGroup, Scale
+from gpumse.population.curves import Form
+from gpumse.population.noise import Noise
+from gpumse.population.recruitment import Recruitment
+from gpumse.population.start import Equilibrium, Start
+
+MOST_AGES = 200
+
+_AT_AGE = ("age", "year", "past_year")
+AtAge = Annotated[Parameter, Values(over=_AT_AGE, least=0)]
+ShareAtAge = Annotated[Parameter, Values(over=_AT_AGE, least=0, most=1)]
+ByFleet = Annotated[Parameter, Values(over=(*_AT_AGE, "fleet"), least=0)]
+ShareByFleet = Annotated[Parameter, Values(over=(*_AT_AGE, "fleet"), least=0, most=1)]
+Past = Annotated[Parameter, Values(over=("past_year",), least=0)]
+
+BIOLOGY_FIELDS = (
+    "natural_mortality",
+    "stock_weight",
+    "maturity",
+    "f_before_spawning",
+    "m_before_spawning",
+)
+FISHERY_FIELDS = ("selectivity", "catch_weight", "discard_weight", "landed_share")
+
+
+class History(Spec):
+    """The years before the first. Their SSB gives the first recruits; the rest is for figures."""
+
+    ssb: Past
+    recruits: Past | None = None
+    catch: Past | None = None
+    fbar: Past | None = None
+
+    def check(self) -> None:
+        for name, series in self:
+            if series is not None and series.labels("past_year") is None:
+                raise InputError("needs its years, as in { year = [..], values = [..] }", (name,))
+
+
+class Stock(Spec):
+    """An age-structured stock and the fleets that fish it.
+
+    A value at age is a number, a list in the order of `ages`, or a labelled array. It may vary by
+    `year`; or by `past_year`, and then each simulated year draws one past year for the biology
+    and another for the fishery, while the manager knows only their means.
+
+    F = selectivity x effort. `catch_weight` is that of landed fish, and of discards too unless
+    `discard_weight` is given. Fishing takes place in `season`, in fractions of the year. `max_f`
+    caps the F, in the truth and in forecasts. The last age is a `plus_group` that is
+    "accumulating", or holds one year class whose "lifetime" catch is booked at once, or "none".
+
+    >>> from gpumse import Constant, Recruitment
+    >>> stock = Stock(
+    ...     ages=[1, 2, 3], natural_mortality=0.2, stock_weight=[1, 2, 3], maturity=[0, 1, 1],
+    ...     selectivity=[0.5, 1, 1], recruitment=Recruitment(curve=Constant(recruits=1000)),
+    ... )
+    >>> stock.recruit_lag
+    1
+    """
+
+    ages: Annotated[tuple[Whole, ...], Field(min_length=1, max_length=MOST_AGES)]
+    natural_mortality: AtAge
+    stock_weight: AtAge
+    maturity: ShareAtAge
+    selectivity: ByFleet
+    recruitment: Recruitment
+    catch_weight: ByFleet | None = None
+    discard_weight: ByFleet | None = None
+    landed_share: ShareByFleet = Parameter(1)
+    f_before_spawning: ShareAtAge = Parameter(0)
+    m_before_spawning: ShareAtAge = Parameter(0)
+    season: tuple[float, float] = (0.0, 1.0)
+    plus_group: PlusGroup = "accumulating"
+    fbar_ages: tuple[Whole, Whole] | None = None
+    fleet_fbar_ages: dict[str, tuple[Whole, Whole]] | None = None
+    max_f: Positive = Parameter(3)
+    max_f_scale: Scale = "apical"
+    survival_noise: Noise | None = None
+    start: Start = Equilibrium()
+    first_year: Annotated[int, Field(strict=True, ge=-100_000, le=100_000)] = 1
+    history: History | None = None
+    mass_unit: str = "t"
+    count_unit: str = "thousands"
+
+    @property
+    def fleets(self) -> list[Any]:
+        if "fleet" not in self.selectivity.dims:
+            return ["all"]
+        return self.selectivity.labels("fleet") or list(
+            range(self.selectivity.array.sizes["fleet"])
+        )
+
+    @property
+    def recruit_lag(self) -> int:
+        return self.ages[0] if self.recruitment.lag is None else self.recruitment.lag
+
+    @property
+    def conventions(self) -> Conventions:
+        return Conventions(
+            plus_group=self.plus_group,
+            season=self.season,
+            fbar_rows=self._rows(self.fbar_ages),
+            fleet_fbar_rows=tuple(map(self._fleet_rows, range(len(self.fleets)))),
+            max_f_scale=self.max_f_scale,
+            fished_before_spawning=bool(self.f_before_spawning.values.any()),
+            has_discards=bool((self.landed_share.values < 1).any()),
+        )
+
+    def check(self) -> None:
+        if (np.diff(self.ages) != 1).any():
+            raise InputError(f"must list every age in order, but is {list(self.ages)}", ("ages",))
+        check_labels(self, {"age": self.ages, "fleet": self.fleets})
+        self._check_fbar_ages()
+        if not 0 <= self.season[0] < self.season[1] <= 1:
+            raise InputError("must be a start and a later end, from 0 to 1", ("season",))
+        self._check_selectivity()
+        self._check_plus_group()
+        self._check_lag()
+        for group in (BIOLOGY_FIELDS, FISHERY_FIELDS):
+            self._check_resampling(group)
+
+    def _at(self, parameter: Parameter, rows: slice) -> Any:
+        return parameter.array.isel(age=rows, missing_dims="ignore")
+
+    def _rows(self, ages: tuple[int, int] | None) -> slice:
+        first, last = ages or (self.ages[0], self.ages[-1])
+        return slice(first - self.ages[0], last - self.ages[0] + 1)
+
+    def _fleet_rows(self, position: int) -> slice:
+        """As given, or the stock's Fbar ages, or if it fishes none of those the ages it does."""
+        given = (self.fleet_fbar_ages or {}).get(str(self.fleets[position]))
+        rows, pattern = self._rows(given or self.fbar_ages), self.selectivity.array
+        if given or not {"fleet", "age"} <= set(pattern.dims):
+            return rows
+        by_age = pattern.transpose("fleet", "age", ...).values[position]
+        fished = by_age.reshape(len(self.ages), -1).any(axis=1)
+        if fished[rows].any() or not fished.any():
+            return rows
+        return slice(int(fished.argmax()), len(fished) - int(fished[::-1].argmax()))
+
+    def _check_fbar_ages(self) -> None:
+        ranges: dict[Key, tuple[int, int] | None] = {("fbar_ages",): self.fbar_ages}
+        for fleet, ages in (self.fleet_fbar_ages or {}).items():
+            ranges["fleet_fbar_ages", fleet] = ages
+            if fleet not in (names := list(map(str, self.fleets))):
+                raise InputError(
+                    f"is no fleet; {suggest(fleet, names)}", ("fleet_fbar_ages", fleet)
+                )
+        for key, span in ranges.items():
+            if span and not self.ages[0] <= span[0] <= span[1] <= self.ages[-1]:
+                raise InputError(f"must be a first and a last age of {brief(self.ages)}", key)
+
+    def _check_selectivity(self) -> None:
+        rows = self._at(self.selectivity, self.conventions.fbar_rows)
+        if not (rows.sum([dim for dim in ("age", "fleet") if dim in rows.dims]) > 0).all():
+            raise InputError("is zero at every Fbar age, so F has no meaning", ("selectivity",))
+
+    def _check_plus_group(self) -> None:
+        if self.plus_group != "lifetime":
+            return
+        if self.season != (0, 1):
+            raise InputError("a lifetime catch needs fishing all year round", ("plus_group",))
+        if not (self._at(self.natural_mortality, slice(-1, None)) > 0).all():
+            raise InputError("a lifetime catch needs M above 0 at the last age", ("plus_group",))
+
+    def _check_lag(self) -> None:
+        key = ("recruitment", "lag")
+        if self.recruit_lag > MOST_AGES:
+            raise InputError(f"must be at most {MOST_AGES}", key)
+        follows_ssb = self.recruitment.curve.forms != Form.CONSTANT
+        if self.recruit_lag == 0 and follows_ssb and self._at(self.maturity, slice(1)).any():
+            raise InputError(
+                "with a lag of 0 the recruits would be their own parents; "
+                "make the first age immature, or use lag = 1",
+                key,
+            )
+
+    def _check_resampling(self, names: tuple[str, ...]) -> None:
+        resampled = [
+            (name, parameter)
+            for name, parameter in self
+            if name in names and parameter is not None and "past_year" in parameter.dims
+        ]
+        for name, parameter in resampled:
+            if "year" in parameter.dims:
+                raise InputError("can vary by year or by past_year, not both", (name,))
+            if not parameter.array["past_year"].equals(resampled[0][1].array["past_year"]):
+                raise InputError(f"needs the same past years as {resampled[0][0]}", (name,))
