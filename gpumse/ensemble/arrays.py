@@ -1,0 +1,98 @@
+"""Zarr arrays on disk: making them, and writing their chunks so that a kill tears none."""
+
+import math
+import uuid
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+from numcodecs import Blosc
+from numpy.typing import NDArray
+from zarr.codecs import BloscCodec
+
+_LABELS_AT_ONCE = 1 << 17
+_CODEC = Blosc(cname="lz4", shuffle=Blosc.NOSHUFFLE)
+
+
+def create(
+    group: zarr.Group,
+    name: str,
+    sizes: Mapping[str, int],
+    dtype: Any,
+    attributes: Mapping[Any, Any],
+    chunks: Sequence[int] | None = None,
+    fill: float | None = None,
+) -> Any:
+    """Every chunk gets a file, even of fill values, so that a missing one shows damage.
+
+    Real numbers are left uncompressed: noise shrinks by a tenth, at twice the cost of writing it.
+    """
+    is_real = np.dtype(dtype).kind == "f"
+    return group.create_array(
+        name,
+        shape=tuple(sizes.values()),
+        chunks="auto" if chunks is None else tuple(chunks),
+        dtype=dtype,
+        fill_value=np.nan if fill is None and is_real else fill,
+        dimension_names=tuple(sizes),
+        compressors=None if is_real else BloscCodec(cname="lz4", shuffle="shuffle"),
+        chunk_key_encoding={"name": "default", "separator": "."},
+        attributes=dict(attributes),
+        config={"write_empty_chunks": True},
+        overwrite=True,
+    )
+
+
+def put_variables(group: zarr.Group, dataset: xr.Dataset) -> None:
+    for name, variable in dataset.variables.items():
+        values, sizes = variable.to_numpy(), {str(dim): n for dim, n in variable.sizes.items()}
+        is_text = values.dtype.kind in "OUT"
+        array = create(group, str(name), sizes, str if is_text else values.dtype, variable.attrs)
+        array[...] = values.astype(object) if is_text else values
+
+
+def put_labels(
+    group: zarr.Group, dim: str, count: int, labels: Callable[[range], NDArray[np.int64]]
+) -> None:
+    """A coordinate that may be too long to hold in memory."""
+    array = create(group, dim, {dim: count}, np.int64, {}, [min(count, _LABELS_AT_ONCE)])
+    for start in range(0, count, _LABELS_AT_ONCE):
+        stop = min(start + _LABELS_AT_ONCE, count)
+        array[start:stop] = labels(range(start, stop))
+
+
+def chunk_file(array: Path, position: Sequence[int]) -> Path:
+    return array / ".".join(["c", *map(str, position)])
+
+
+def encode_chunk(values: NDArray[Any], shape: Sequence[int], dtype: Any, fill: float) -> Any:
+    """The bytes of a chunk of an array from `create`. Zarr would take three times as long."""
+    chunk = np.empty(shape, np.dtype(dtype).newbyteorder("<"))
+    if chunk.shape != values.shape:
+        chunk.fill(fill)
+    chunk[tuple(map(slice, values.shape))] = values
+    content = chunk.reshape(-1).data
+    return content if chunk.dtype.kind == "f" else _CODEC.encode(content)
+
+
+def write_file(path: Path, content: Any) -> None:
+    """Whole or not at all."""
+    partial = path.with_name(f"{uuid.uuid4().hex}.partial")
+    try:
+        partial.write_bytes(content)
+        partial.replace(path)
+    except BaseException:
+        partial.unlink(missing_ok=True)
+        raise
+
+
+def is_whole(array: Path, metadata: Mapping[str, Any]) -> bool:
+    """Zarr reads a missing chunk as fill values, without a word."""
+    sizes = zip(
+        metadata["shape"], metadata["chunk_grid"]["configuration"]["chunk_shape"], strict=True
+    )
+    files = sum(file.suffix != ".partial" for file in array.glob("c*"))
+    return files >= math.prod(math.ceil(size / max(step, 1)) for size, step in sizes)

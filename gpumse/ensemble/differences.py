@@ -1,0 +1,48 @@
+"""Differences between strategies, with the errors that common random numbers earn."""
+
+from typing import Any
+
+import xarray as xr
+
+from gpumse.ensemble.totals import jackknife_error
+from gpumse.errors import InputError, brief, suggest
+
+
+def differences(results: xr.Dataset, /, **baseline: Any) -> xr.Dataset:
+    """Every statistic less its value at the `baseline` labels, with a paired `NAME_se`.
+
+    Strategies share their random numbers, so a difference is known far better than either side.
+
+    >>> import gpumse as gm
+    >>> stock = gm.Stock(
+    ...     ages=[1, 2, 3], natural_mortality=0.2, stock_weight=[1, 2, 3], maturity=[0, 1, 1],
+    ...     selectivity=1, recruitment=gm.Recruitment(curve=gm.Constant(recruits=1000)),
+    ... )
+    >>> procedure = gm.Procedure(rule=gm.ConstantCatch(tac=gm.each("quota", [100, 150])))
+    >>> results = gm.simulate(stock, procedure, years=9, replicates=40)
+    >>> gm.differences(results, quota=100).mean_catch.values.round()
+    array([ 0., 50.])
+    """
+    if "jackknife" not in results:
+        raise InputError("these results have no statistics to compare")
+    grid = [str(dim) for dim in results["jackknife"].dims if dim not in ("statistic", "group")]
+    for dim, label in baseline.items():
+        if dim not in grid:
+            raise InputError(f"is no dimension of the grid; {suggest(dim, grid)}", (dim,))
+        if label not in results.indexes[dim]:
+            raise InputError(f"{label} is not one of {brief(results.indexes[dim])}", (dim,))
+    if not baseline:
+        raise InputError(f"name the baseline by its label along {' or '.join(grid) or 'a grid'}")
+    names = [name for name in results["statistic"].values.tolist() if name in results]
+    whole, left_out = (
+        (array - array.sel(baseline, drop=True)).compute()
+        for array in (results[names].to_dataarray("statistic"), results["jackknife"])
+    )
+    left_out = left_out.sel(statistic=names).transpose(*whole.dims, "group")
+    errors = jackknife_error(whole.values, left_out.values, results["group_size"].values + 0.0)
+    variables = {
+        full: (whole.dims[1:], values)
+        for name, value, error in zip(names, whole.values, errors, strict=True)
+        for full, values in ((name, value), (f"{name}_se", error))
+    }
+    return xr.Dataset(variables, whole.drop_vars("statistic").coords)

@@ -1,0 +1,64 @@
+"""What the runner needs to know of a job."""
+
+from abc import abstractmethod
+from collections.abc import Collection, Mapping
+from typing import Any, ClassVar
+
+from gpumse.compute import Array, Lanes
+from gpumse.ensemble.statistic import Statistic
+from gpumse.parameters import Axes, Choice, Grid, check_labels
+from gpumse.variables import Variable
+
+COUNTED = "counted"
+"""A job whose replicates can fail returns this too: per lane, whether statistics may count it."""
+
+
+class Job(Choice):
+    """A function from a block of lanes to arrays. The grid is whatever its fields span.
+
+    Apart from `grid`, the runner calls its methods only on single cases.
+    """
+
+    is_random: ClassVar[bool] = True
+    """If not, results have no `replicate` dimension unless the parameters bring one."""
+    saved: ClassVar[tuple[str, ...] | None] = None
+    """The variables to keep by default; None for all."""
+    banded: ClassVar[tuple[str, ...]] = ()
+    """Yearly variables whose quantiles outlive a run, though the variables may not."""
+    sampled: ClassVar[tuple[str, ...]] = ()
+    """Variables of which the first few replicates outlive a run."""
+    reserved: ClassVar[tuple[str, ...]] = ()
+    """Names that no dimension may take, even when the variable of that name is not saved."""
+
+    def grid(self) -> Grid:
+        return Grid.of(self)
+
+    @abstractmethod
+    def axes(self) -> Axes:
+        """The labels along the dimensions of the variables."""
+
+    @abstractmethod
+    def variables(self) -> Mapping[str, Variable]:
+        """Everything that `compute` can return."""
+
+    @abstractmethod
+    def compute(self, lanes: Lanes, wanted: Collection[str]) -> Mapping[str, Array]:
+        """At least the wanted variables, each of shape (*dims, lane) on the backend."""
+
+    def check_labels(self) -> None:
+        """Raise `InputError` unless the parameters line up with the axes."""
+        check_labels(self, self.axes())
+
+    def named_statistics(self) -> Mapping[str, Statistic]:
+        return {}
+
+    def working_values(self) -> int:
+        """Roughly how many numbers a lane holds while it is computed, apart from its outputs."""
+        return 200
+
+    def units(self) -> dict[str, Any]:
+        """The `mass` and `count` of `Variable.attributes`, if not the usual ones."""
+        return {}
+
+    def rehearse(self, lanes: Lanes) -> None:
+        """Quickly raise any `InputError` that only computing reveals, before a store is touched."""

@@ -1,0 +1,110 @@
+"""Running numbered tasks on Dask, and taking their results in order."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import cloudpickle
+import dask.threaded
+
+from gpumse.errors import BackendError
+
+T = TypeVar("T")
+Task = Callable[[int, threading.Event], T]
+"""Computes one numbered piece, and gives up once the event is set."""
+
+_WAVE = 64
+"""Tasks per worker in one graph. It bounds the graph, and the results that wait their turn."""
+
+
+def on_threads(task: Task[T], count: int, take: Callable[[int, T], None], workers: int) -> None:
+    """Returns or raises only once every thread has stopped, so that none writes afterwards."""
+    stop = threading.Event()
+    with ThreadPoolExecutor(workers, thread_name_prefix="gpumse") as pool:
+        try:
+            for first in range(0, count, _WAVE * workers):
+                numbers = range(first, min(first + _WAVE * workers, count))
+                _wave(lambda number: task(number, stop), numbers, take, pool)
+        finally:
+            stop.set()
+
+
+def _wave(
+    task: Callable[[int], T], numbers: range, take: Callable[[int, T], None], pool: Any
+) -> None:
+    waiting: dict[int, T] = {}
+    unstarted, turn, lock = deque(numbers), numbers.start, threading.Lock()
+
+    def step() -> None:
+        nonlocal turn
+        # Whatever order Dask picks, the lowest number goes first, so few results have to wait.
+        number = unstarted.popleft()
+        result = task(number)
+        with lock:
+            waiting[number] = result
+            while turn in waiting:
+                take(turn, waiting.pop(turn))
+                turn += 1
+
+    graph = {("chunk", number): (step,) for number in numbers}
+    dask.threaded.get(graph, list(graph), pool=pool)
+
+
+def on_cluster(task: Task[T], count: int, take: Callable[[int, T], None], client: Any) -> None:
+    """Keeps a few tasks per worker thread in flight. Dask reruns those of a worker that dies."""
+    futures: deque[Any] = deque()
+    with _explained(client):
+        # Submitted rather than scattered, so that the scheduler can make it again after a loss.
+        shared = client.submit(cloudpickle.loads, cloudpickle.dumps(task), pure=False)
+        recount = time.monotonic()
+        try:
+            for number in range(count):
+                if time.monotonic() >= recount:  # a cluster may grow
+                    ahead, recount = 4 * cluster_threads(client), time.monotonic() + 1
+                for next_number in range(number + len(futures), min(number + ahead, count)):
+                    futures.append(client.submit(_on_worker, shared, next_number, pure=False))
+                take(number, futures[0].result())
+                futures.popleft()
+        finally:
+            if client.status == "running":
+                client.cancel([shared, *futures])
+
+
+def on_a_worker(function: Callable[[], T], client: Any) -> T:
+    """Waits for a worker, if there is none yet."""
+    with _explained(client):
+        result: T = client.submit(_call, cloudpickle.dumps(function), pure=False).result()
+    return result
+
+
+def cluster_threads(client: Any) -> int:
+    return max(int(sum(client.nthreads().values())), 1)
+
+
+def _call(pickled: bytes) -> Any:
+    return cloudpickle.loads(pickled)()
+
+
+def _on_worker(task: Task[T], number: int) -> T:
+    return task(number, threading.Event())
+
+
+@contextmanager
+def _explained(client: Any) -> Iterator[None]:
+    """Turn a cluster's failure into its cause and cure."""
+    from distributed import KilledWorker
+    from distributed.comm.core import CommClosedError
+
+    try:
+        yield
+    except KilledWorker as error:
+        cure = "give them more memory or a smaller --block, and resume"
+        raise BackendError(f"several workers died on the same chunk; {cure}") from error
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
+            raise
+        raise BackendError("the cluster has gone away; start it again, and resume") from error

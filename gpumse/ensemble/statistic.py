@@ -1,0 +1,116 @@
+"""A statistic: a function of totals that add up over replicates."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpumse.compute import Array, Lanes
+from gpumse.errors import InputError, brief
+from gpumse.parameters import Axes, Choice
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The variables of one block, cut to a statistic's window of years. Lanes come last."""
+
+    lanes: Lanes
+    variables: Mapping[str, Array]
+    rows: slice
+    yearly: frozenset[str]
+
+    def __getitem__(self, name: str) -> Array:
+        values = self.variables[name]
+        return values[self.rows] if name in self.yearly else values[None]
+
+    def steps(self, name: str) -> tuple[Array, Array]:
+        """Each year of the window that has a year before it: the values before, and its own."""
+        values, first = self.variables[name], max(self.rows.start, 1)
+        return values[first - 1 : self.rows.stop - 1], values[first : self.rows.stop]
+
+    def mean(self, values: Array) -> Array:
+        """Over the first axis, in float64."""
+        if values.dtype == bool:  # counting in narrow integers is several times faster
+            count = np.uint16 if len(values) < 2**16 else np.uint32
+            return values.view(np.uint8).sum(axis=0, dtype=count) / len(values)
+        return values.sum(axis=0, dtype=np.float64) / len(values)
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """Asks for the histogram of (year, lane) values, in place of their total."""
+
+    values: Array
+    leading_bits: ClassVar[int] = 7
+    """Each doubling of the value has 2^7 bins."""
+
+
+class Statistic(Choice):
+    """`years` is a window, first and last; by default all years."""
+
+    dims: ClassVar[tuple[str, ...]] = ()
+    """("year",) for a statistic with a value in each year of its window; or other axes in full."""
+    counts_failures: ClassVar[bool] = False
+    """Whether the replicates that a job marks as failed are included."""
+
+    years: tuple[int, int] | None = None
+
+    @abstractmethod
+    def needs(self) -> set[str]:
+        """The variables that `tally` reads."""
+
+    @abstractmethod
+    def tally(self, outcome: Outcome) -> Mapping[str, Array | Pooled]:
+        """Named values of each lane, to be added up over replicates."""
+
+    @abstractmethod
+    def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
+        """The statistic, from each tally's mean over replicates, or its `Histogram`.
+
+        The last two axes are the grid point and the subset of replicates; keep them.
+        """
+
+    def tally_size(self, axes: Axes) -> int:
+        """At most about how many totals it keeps for a group of replicates."""
+        return 2 * math.prod(len(axes.get(dim, [0])) for dim in self.dims or ("year",))
+
+    def error(self, means: Mapping[str, Any], count: Any) -> NDArray[np.float64] | None:
+        """Its standard error from so many replicates, if a formula beats the jackknife."""
+        return None
+
+    def rows(self, axes: Axes) -> slice:
+        known = axes.get("year", [0])
+        first, last = self.years or (known[0], known[-1])
+        if not known[0] <= first <= last <= known[-1]:
+            raise InputError(f"the window {first}-{last} is not within the years {brief(known)}")
+        return slice(first - known[0], last - known[0] + 1)
+
+
+class Average(Statistic):
+    """The mean over replicates of one value from each. Its standard error is exact."""
+
+    @abstractmethod
+    def of_replicate(self, outcome: Outcome) -> Array: ...
+
+    def tally(self, outcome: Outcome) -> Mapping[str, Array]:
+        values = self.of_replicate(outcome).astype(np.float64, copy=False)
+        return {"value": values, "square": values * values}
+
+    def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
+        return np.asarray(means["value"])
+
+    def error(self, means: Mapping[str, Any], count: Any) -> NDArray[np.float64]:
+        return np.asarray(np.sqrt(variance(means["value"], means["square"]) / (count - 1)))
+
+    def tally_size(self, axes: Axes) -> int:
+        return super().tally_size(axes) if self.dims else 3
+
+
+def variance(mean: Any, mean_square: Any) -> NDArray[np.float64]:
+    """What is left within rounding error of nothing is nothing."""
+    left = mean_square - mean * mean
+    return np.where(left <= 1e-14 * mean_square, 0, left)

@@ -1,0 +1,188 @@
+"""Statistics of any variable. Those of a yearly one pool the years of their window."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from gpumse.compute import Array
+from gpumse.ensemble.histogram import bin_count
+from gpumse.ensemble.statistic import Average, Outcome, Pooled, Statistic, variance
+from gpumse.errors import InputError
+from gpumse.parameters import Axes, Parameter, Values
+from gpumse.variables import Status
+
+
+class OfVariable(Statistic):
+    of: str
+
+    def needs(self) -> set[str]:
+        return {self.of}
+
+
+class Mean(OfVariable, Average):
+    kind: ClassVar[str] = "mean"
+
+    def of_replicate(self, outcome: Outcome) -> Array:
+        return outcome.mean(outcome[self.of])
+
+
+class StandardDeviation(OfVariable):
+    """Of all replicate-years, dividing by their number."""
+
+    kind: ClassVar[str] = "sd"
+
+    def tally(self, outcome: Outcome) -> Mapping[str, Array]:
+        values = outcome[self.of]
+        # A few years at a time, so that the squares stay in the cache.
+        pieces = (values[i : i + 8].astype(np.float64) for i in range(0, len(values), 8))
+        sums = [(piece.sum(axis=0), (piece * piece).sum(axis=0)) for piece in pieces]
+        value, square = (sum(part) / len(values) for part in zip(*sums, strict=True))
+        return {"value": value, "square": square}
+
+    def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
+        return np.sqrt(variance(means["value"], means["square"]))
+
+
+class Quantile(OfVariable):
+    """From a histogram: within 0.8% at worst, and far nearer for a smooth distribution."""
+
+    kind: ClassVar[str] = "quantile"
+    probability: Annotated[float, Field(gt=0, lt=1)] = 0.5
+
+    def tally(self, outcome: Outcome) -> Mapping[str, Pooled]:
+        return {"values": Pooled(outcome[self.of])}
+
+    def tally_size(self, axes: Axes) -> int:
+        return bin_count(Pooled.leading_bits)
+
+    def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
+        if (means["values"].least < 0).any():
+            raise InputError(f"{self.of} can be negative; save it and take its quantiles exactly")
+        return np.asarray(means["values"].quantiles([self.probability])[0, 0])
+
+
+class Threshold(OfVariable):
+    """Compares a variable with a limit: strictly `below` it, or strictly `above`."""
+
+    limit: Annotated[Parameter, Values()]
+    side: Literal["below", "above"] = "below"
+
+    def beyond(self, outcome: Outcome) -> Array:
+        values, limit = outcome[self.of], outcome.lanes.take(self.limit)
+        return values < limit if self.side == "below" else values > limit
+
+
+class Probability(Threshold, Average):
+    """The share of replicate-years beyond the limit."""
+
+    kind: ClassVar[str] = "probability"
+
+    def of_replicate(self, outcome: Outcome) -> Array:
+        return outcome.mean(self.beyond(outcome))
+
+
+class ProbabilityEver(Threshold, Average):
+    """The share of replicates beyond the limit at least once."""
+
+    kind: ClassVar[str] = "probability_ever"
+
+    def of_replicate(self, outcome: Outcome) -> Array:
+        return self.beyond(outcome).any(axis=0)
+
+
+class YearlyProbability(Threshold):
+    """The share of replicates beyond the limit, in each year."""
+
+    kind: ClassVar[str] = "yearly_probability"
+    dims: ClassVar[tuple[str, ...]] = ("year",)
+
+    def tally(self, outcome: Outcome) -> Mapping[str, Array]:
+        return {"beyond": self.beyond(outcome)}
+
+    def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
+        return np.asarray(means["beyond"])
+
+
+class WorstProbability(YearlyProbability):
+    """The greatest yearly probability. A maximum of noisy values: small runs overstate it."""
+
+    kind: ClassVar[str] = "worst_probability"
+    dims: ClassVar[tuple[str, ...]] = ()
+
+    def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
+        return np.asarray(means["beyond"].max(axis=0))
+
+    def error(self, means: Mapping[str, Any], count: Any) -> NDArray[np.float64]:
+        """The worst year's. A jackknife would give zero wherever two years tie."""
+        worst = self.value(means)
+        return np.asarray(np.sqrt(worst * (1 - worst) / (count - 1)))
+
+
+class YearlyMean(OfVariable):
+    kind: ClassVar[str] = "yearly_mean"
+    dims: ClassVar[tuple[str, ...]] = ("year",)
+
+    def tally(self, outcome: Outcome) -> Mapping[str, Array]:
+        return {"value": outcome[self.of]}
+
+    def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
+        return np.asarray(means["value"])
+
+
+class StatusShare(Average):
+    """The share of replicate-years in which any of some status variables has a status."""
+
+    kind: ClassVar[str] = "status_share"
+    counts_failures: ClassVar[bool] = True
+    of: Annotated[tuple[str, ...], Field(min_length=1)]
+    status: Literal["solved", "capped", "closed", "not_converged"]
+
+    def needs(self) -> set[str]:
+        return set(self.of)
+
+    def of_replicate(self, outcome: Outcome) -> Array:
+        first, *others = (outcome[name] == int(Status[self.status.upper()]) for name in self.of)
+        for other in others:
+            first |= other
+        return outcome.mean(first)
+
+
+class Change(OfVariable):
+    """The typical size of the step into each year of the window from the year before.
+
+    A `relative` step is a share of the year before, and steps from zero are left out. The `size`
+    is the root of the mean square of all steps, or their mean absolute value; or their absolute
+    total as a "share_of_total" of the years before, which no step up from almost nothing can swamp.
+    """
+
+    kind: ClassVar[str] = "change"
+    relative: bool = False
+    size: Literal["root_mean_square", "mean_absolute", "share_of_total"] = "root_mean_square"
+
+    def check(self) -> None:
+        if self.relative and self.size == "share_of_total":
+            raise InputError("a share of the total is relative already", ("relative",))
+
+    def rows(self, axes: Axes) -> slice:
+        rows = super().rows(axes)
+        if rows.stop < 2:
+            raise InputError("a change needs at least two years")
+        return rows
+
+    def tally(self, outcome: Outcome) -> Mapping[str, Array]:
+        xp = outcome.lanes.xp
+        before, after = outcome.steps(self.of)
+        counted = (before > 0 if self.relative else before == before) & (after == after)
+        step = xp.where(counted, after - before, 0).astype(np.float64)
+        if self.relative:
+            step /= xp.where(counted, before, 1)
+        size = step * step if self.size == "root_mean_square" else abs(step)
+        weight = xp.where(counted, before, 0) if self.size == "share_of_total" else counted
+        return {"size": outcome.mean(size), "steps": outcome.mean(weight)}
+
+    def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
+        size = np.asarray(means["size"] / means["steps"])
+        return np.sqrt(size) if self.size == "root_mean_square" else size

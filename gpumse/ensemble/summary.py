@@ -1,0 +1,96 @@
+"""Statistics, bands and samples over the whole grid, gathered as chunks finish."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from gpumse.ensemble.bands import BAND_QUANTILES, band
+from gpumse.ensemble.layout import Chunk
+from gpumse.ensemble.plan import Plan, positions
+from gpumse.ensemble.totals import GROUPS, SAMPLES, Estimate, Settled, Totals, merge
+
+
+class Summary:
+    """Takes chunks in their layout's order, so it holds the totals of only one tile."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._totals: Totals = {}
+        self._arrays: dict[str, tuple[tuple[str, ...], NDArray[np.float64]]] = {}
+        self._axes: dict[str, Sequence[Any]] = {
+            **plan.axes,
+            "quantile": BAND_QUANTILES,
+            "sample": range(min(SAMPLES, plan.replicates)),
+            "group": range(GROUPS),
+            "statistic": [name for name, known in plan.statistics.items() if not known.dims],
+        }
+
+    def add(self, chunk: Chunk, totals: Totals) -> None:
+        self._totals = merge(self._totals, totals)
+        if chunk.replicates.stop == self._plan.replicates:
+            self._finish_tile(chunk)
+            self._totals = {}
+
+    def dataset(self) -> xr.Dataset:
+        plan, grid = self._plan, tuple(self._plan.grid.labels)
+        variables = {name: ((*grid, *dims), array) for name, (dims, array) in self._arrays.items()}
+        used = {dim for dims, _ in self._arrays.values() for dim in dims}
+        axes = {**plan.grid.labels, **{dim: self._axes[dim] for dim in self._axes if dim in used}}
+        dataset = xr.Dataset(variables, coords=coordinates(axes))
+        if "jackknife" in dataset:
+            dataset["group_size"] = ("group", plan.group_sizes())
+        for name in {*plan.banded, *plan.sampled}:
+            for derived in {f"{name}_band", f"{name}_sample"} & set(variables):
+                dataset[derived].attrs = plan.attributes(name)
+        return dataset
+
+    def _finish_tile(self, chunk: Chunk) -> None:
+        case, jackknives = self._plan.case(chunk), []
+        axes = case.axes
+        for name, statistic in case.statistics.items():
+            estimate = Estimate.of(f"statistic/{name}", statistic, self._totals)
+            window = {dim: axes[dim] for dim in statistic.dims}
+            if "year" in window:
+                window["year"] = window["year"][statistic.rows(axes)]
+            self._put(name, chunk, estimate.value, window)
+            self._put(f"{name}_se", chunk, estimate.error, window)
+            if not statistic.dims:
+                jackknives.append(estimate.jackknife.T)
+        if jackknives:
+            self._put("jackknife", chunk, np.stack(jackknives), self._own("statistic", "group"))
+        for key, part in self._totals.items():
+            kind, name = key.split("/")[:2]
+            if kind == "band":
+                quantiles = part.values if isinstance(part, Settled) else band(part)
+                self._put(
+                    f"{name}_band", chunk, quantiles, self._own("quantile") | {"year": axes["year"]}
+                )
+            elif kind == "sample":
+                labels = self._own("sample") | {d: axes[d] for d in self._plan.variables[name].dims}
+                self._put(f"{name}_sample", chunk, part.values, labels)
+
+    def _own(self, *dims: str) -> dict[str, Sequence[Any]]:
+        return {dim: self._axes[dim] for dim in dims}
+
+    def _put(
+        self, name: str, chunk: Chunk, values: NDArray[Any], labels: Mapping[str, Sequence[Any]]
+    ) -> None:
+        """Place values of shape (*labels, grid point) in the tile."""
+        if name not in self._arrays:
+            shape = (*self._plan.grid.shape, *(len(self._axes[dim]) for dim in labels))
+            self._arrays[name] = tuple(labels), np.full(shape, np.nan)
+        at = np.ix_(*(positions(labels[dim], self._axes[dim]) for dim in labels))
+        by_point = np.moveaxis(values, -1, 0).reshape((*chunk.shape, *values.shape[:-1]))
+        region: Any = (*chunk.tile, *at)
+        self._arrays[name][1][region] = by_point
+
+
+def coordinates(axes: Mapping[str, Sequence[Any]]) -> dict[str, NDArray[Any]]:
+    """Text is kept as objects, which Zarr stores at any length."""
+    return {
+        dim: np.array(labels, dtype=object if isinstance(labels[0], str) else None)
+        for dim, labels in axes.items()
+    }
