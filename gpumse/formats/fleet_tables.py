@@ -1,0 +1,66 @@
+"""From fleets as files have them to the tuning data of a stock."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from gpumse.errors import InputError, brief
+from gpumse.formats.contents import Contents, present
+
+
+def fleet_tables(
+    contents: Contents, stock: xr.Dataset, chosen: Sequence[str] | None, cut: bool
+) -> xr.Dataset:
+    """The chosen fleets, or all that are not parked, on the stock's ages and on `index_year`.
+
+    If the stock's years were `cut` short, the fleets end one year after them at the latest.
+    """
+    for name in chosen or ():
+        if name not in contents.fleets:
+            known = ", ".join(map(repr, contents.fleets))
+            cure = f"choose from {known}" if known else "name a tuning file as `indices`"
+            raise InputError(f"there is no fleet {name!r}; {cure}", ("fleets",))
+    if strangers := [name for name in contents.timing if name not in contents.fleets]:
+        contents.notes.append(f"Timing is given for {brief(map(repr, strangers))}, but no index.")
+    active = [name for name, fleet in contents.fleets.items() if not fleet.parked]
+    names = list(active if chosen is None else chosen)
+    if not names:
+        return xr.Dataset()
+    first, last = stock["year"].values[[0, -1]]
+    latest = max(last, *(contents.fleets[name].index["year"].values[-1] for name in names))
+    years = np.arange(first, (min(latest, last + 1) if cut else latest) + 1)
+    fleets = contents.fleet_dataset(names, years, stock["age"].values)
+    usable = [name for name in names if _keep_true_ages(name, fleets, contents, bool(chosen))]
+    for name in usable:
+        _complete_timing(name, fleets, contents.notes)
+    return fleets.sel(fleet=usable).rename(year="index_year") if usable else xr.Dataset()
+
+
+def _keep_true_ages(name: str, fleets: xr.Dataset, contents: Contents, required: bool) -> bool:
+    """Blank the ages that a fleet cannot tune, and say whether anything is left."""
+    fleet, ages = contents.fleets[name], fleets["age"].values
+    plus = ages[-1] if fleet.plus_age is None else min(ages[-1], fleet.plus_age)
+    fleets["index"].loc[{"fleet": name, "age": slice(plus, None)}] = np.nan
+    own = fleets.sel(fleet=name)
+    if own["index"].isnull().all() and own["biomass_index"].isnull().all():
+        message = f"{name!r} has no values in the stock's years and true ages"
+        if required:
+            raise InputError(f"{message}; leave it out", ("fleets",))
+        contents.notes.append(f"Fleet {message}, and is left out.")
+        return False
+    held = present(fleet.index, "age") if "age" in fleet.index.dims else []
+    if unused := [age for age in held if not ages[0] <= age < plus]:
+        contents.notes.append(
+            f"Fleet {name!r} is not used at age {brief(unused)}: the true ages start at {ages[0]} "
+            f"and the plus group at {plus}."
+        )
+    return True
+
+
+def _complete_timing(name: str, fleets: xr.Dataset, notes: list[str]) -> None:
+    start, end = (fleets[key].loc[name].item() for key in ("survey_start", "survey_end"))
+    if np.isnan(start + end):
+        start, end = (0, 1) if np.isnan([start, end]).all() else [np.fmax(start, end)] * 2
+        fleets["survey_start"].loc[name], fleets["survey_end"].loc[name] = start, end
+        notes.append(f"Fleet {name!r} lacks its timing, which is taken as {start:g} to {end:g}.")

@@ -1,0 +1,107 @@
+"""Files as text, whatever saved them, and the limits on what they may declare."""
+
+import codecs
+import math
+import re
+from pathlib import Path
+
+from gpumse.errors import InputError
+
+MOST_BYTES = 200_000_000
+MOST_YEARS = 1000
+MOST_AGES = 200
+MOST_FLEETS = 500
+MOST_CELLS = 20_000_000
+LAST_YEAR = 9999
+
+_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "-", "--", "."}
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?", re.ASCII)
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# DOS's end-of-file mark, stray byte-order marks, typeset spaces, dashes and full-width digits.
+_PLAIN = str.maketrans(
+    {"\x1a": "", "\ufeff": "", "\u200b": ""}
+    | dict.fromkeys("\xa0\u2009\u202f\f", " ")
+    | dict.fromkeys("\u2212\u2013\u2014", "-")
+    | {chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)}
+)
+
+
+def fault(source: object, line: int | None, message: str) -> InputError:
+    """An error that names the file and the line."""
+    return InputError(f"{source}{f', line {line}' if line else ''}: {message}")
+
+
+def shown(text: str) -> str:
+    """A user's text, short and printable, for a message."""
+    text = " ".join(text.split())
+    return repr(text if len(text) <= 50 else text[:47] + "...")
+
+
+def plain(text: str) -> str:
+    return text if text.isascii() and "\x1a" not in text else text.translate(_PLAIN)
+
+
+def read_bytes(path: Path, most: int | None = None) -> bytes:
+    """A file's content, or only its first `most` bytes."""
+    try:
+        if not path.is_file():
+            what = "is not a file" if path.exists() else "does not exist"
+            raise fault(path, None, f"{what}; check the name")
+        if most is None and path.stat().st_size > MOST_BYTES:
+            raise fault(path, None, f"is over {MOST_BYTES // 10**6} MB, the most that is read")
+        with path.open("rb") as file:
+            return file.read(most)
+    except OSError as error:
+        raise fault(path, None, f"cannot be read ({error.strerror})") from None
+
+
+def read_text(path: Path, most: int | None = None) -> str:
+    """The text of a file in UTF-8, UTF-16, UTF-32 or Latin-1, with plain line ends."""
+    text = _decoded(read_bytes(path, most)).rstrip("\0")
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise fault(path, line, "has a NUL byte, so it is not text; save it as text, CSV or xlsx")
+    if most is None and not text.strip():
+        raise fault(path, None, "is empty; check that it was saved in full")
+    return plain(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _decoded(content: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return content.decode(encoding, "replace")
+    start = content[:400]
+    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        if start[offset::2].count(0) > len(start) / 3:
+            return content.decode(encoding, "replace")
+    try:
+        return codecs.getincrementaldecoder("utf-8")().decode(content, len(content) < 4096)
+    except UnicodeDecodeError:
+        return content.decode("cp1252", "replace")
+
+
+def to_number(cell: str) -> float | None:
+    """A cell's finite value, NaN if it is marked as missing, or None if it is neither."""
+    cell = cell.lower()
+    if _NUMBER.fullmatch(cell):
+        value = float(cell.replace("d", "e"))
+        return value if math.isfinite(value) else None
+    return math.nan if cell in _MISSING else None
+
+
+def span(first: float, last: float, what: str, source: object, line: int | None) -> range:
+    """The years or ages from first to last, unless they are absurd."""
+    highest, most = (LAST_YEAR, MOST_YEARS) if what == "year" else (MOST_AGES, MOST_AGES)
+    if first % 1 or last % 1 or not 0 <= first <= last <= highest or last - first >= most:
+        raise fault(
+            source,
+            line,
+            f"{what}s {first:g} to {last:g} cannot be right; expected whole numbers in rising "
+            f"order, from 0 to {highest}, and at most {most} {what}s",
+        )
+    return range(int(first), int(last) + 1)
