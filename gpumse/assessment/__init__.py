@@ -1,0 +1,28 @@
+"""Stock assessment by VPA and its tuning methods."""
+
+from gpumse.assessment.adapt import Adapt
+from gpumse.assessment.assess import assess
+from gpumse.assessment.inputs import Fit, Inputs, Layout, Series, Settings
+from gpumse.assessment.laurec_shepherd import LaurecShepherd
+from gpumse.assessment.method import Method
+from gpumse.assessment.prepare import Prepared, prepare
+from gpumse.assessment.retrospective import retrospective
+from gpumse.assessment.vpa import Vpa
+from gpumse.assessment.xsa import Xsa
+
+__all__ = [
+    "Adapt",
+    "Fit",
+    "Inputs",
+    "LaurecShepherd",
+    "Layout",
+    "Method",
+    "Prepared",
+    "Series",
+    "Settings",
+    "Vpa",
+    "Xsa",
+    "assess",
+    "prepare",
+    "retrospective",
+]

@@ -1,0 +1,146 @@
+"""Running a Monte Carlo assessment, with the deterministic run beside it."""
+
+import warnings
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from gpumse.assessment.adapt import Adapt
+from gpumse.assessment.findings import check_determined
+from gpumse.assessment.method import Method
+from gpumse.assessment.monte_carlo.cautions import cautions
+from gpumse.assessment.monte_carlo.job import MonteCarlo
+from gpumse.assessment.monte_carlo.observations import Observations
+from gpumse.assessment.monte_carlo.predictions import Predictions
+from gpumse.assessment.monte_carlo.uncertainty import Uncertainty
+from gpumse.assessment.monte_carlo.variables import DETERMINISTIC, PERTURBED
+from gpumse.compute import BackendName, Precision
+from gpumse.ensemble import Execution, Progress, ResultFolder, Run, run
+from gpumse.errors import GpumseWarning, InputError
+from gpumse.parameters import Each, Parameter, Spec
+from gpumse.parameters.tree import children
+
+
+def monte_carlo(
+    data: xr.Dataset,
+    uncertainty: Uncertainty,
+    assessment: Method | None = None,
+    predictions: Predictions | None = None,
+    *,
+    fbar_ages: tuple[int, int] | None = None,
+    replicates: int | None = None,
+    seed: int = 1,
+    save: Collection[str] | None = None,
+    backend: BackendName = "auto",
+    precision: Precision = 64,
+    workers: int | None = None,
+    block: int | None = None,
+    out: str | Path | None = None,
+    resume: bool = False,
+    force: bool = False,
+    client: Any = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Perturb the data, assess the stock and predict, once for each replicate.
+
+    `assessment` is ADAPT by default. Returns the variables named in `save` over (*grid,
+    replicate, ...), each probability with its standard error as `NAME_se`, and the run without
+    noise as `deterministic_NAME`. A replicate that fails has a `status` other than 0 and NaN for
+    its results, and no probability counts it. `attrs["notes"]` repeats every warning.
+
+    `save` may name "default" and "all"; "numbers" keeps what `condition([data, result])` needs.
+    The other arguments are those of `simulate`.
+
+    >>> import gpumse as gm
+    >>> from gpumse.resources import EXAMPLES
+    >>> hake = gm.read_lowestoft(EXAMPLES / "hake_like")
+    >>> errors = gm.Uncertainty(catch_numbers={"cv": 0.2}, index={"cv": 0.3})
+    >>> advice = gm.Predictions(tacs=[50_000, 70_000])
+    >>> result = gm.monte_carlo(hake, errors, predictions=advice, replicates=8)
+    >>> result.tac_factor.dims, result.prob_above_status_quo_f.dims
+    (('replicate', 'tac'), ('tac',))
+    """
+    if uncertainty is None:
+        raise InputError("is required; Uncertainty() takes every input as exact", ("uncertainty",))
+    job = MonteCarlo(
+        data=observe(data),
+        assessment=assessment or Adapt(),
+        fbar_ages=fbar_ages,
+        uncertainty=uncertainty,
+        predictions=predictions or Predictions(),
+    )
+    settings = Run(
+        replicates=replicates,
+        seed=seed,
+        backend=backend,
+        precision=precision,
+        workers=workers,
+        block=block,
+        save=save,
+    )
+    folder = ResultFolder.if_asked(out, resume, force)
+    results = run_monte_carlo(job, settings, Execution(folder, client, progress))
+    results.attrs["notes"] = cautions(job, results)
+    for note in results.attrs["notes"]:
+        warnings.warn(note, GpumseWarning, stacklevel=2)
+    return results
+
+
+def observe(data: Any) -> Any:
+    """A Dataset as `Observations`, or alternatives of the one as alternatives of the other."""
+    if isinstance(data, Each):
+        return Each(data.dimension, data.labels, tuple(map(observe, data.alternatives)))
+    return Observations.of(data)
+
+
+def run_monte_carlo(job: MonteCarlo, settings: Run, execution: Execution) -> xr.Dataset:
+    """The deterministic run goes first, so data that cannot be assessed never touch a store."""
+    nominal = _at_medians(job.replace(uncertainty=None))
+    cases = list(nominal.grid().cases(nominal))
+    known = list({name: None for case in cases for name in case.variables()})
+    kept = [name for name in known if name not in PERTURBED]
+    once = settings.replace(replicates=1, save=kept, workers=1)
+    try:
+        fixed = run(nominal, once, Execution(client=execution.client))[kept]
+        check_determined(fixed)
+    except InputError as error:
+        is_of_method = not error.key or str(error.key[0]).endswith("_weights")
+        raise (error.under("assessment") if is_of_method else error) from None
+    fixed = fixed.squeeze("replicate", drop=True).rename({n: DETERMINISTIC + n for n in kept})
+    fixed.attrs = _shared_conventions(cases)
+    settings = settings.replace(save=settings.save and _expanded(settings.save, known))
+    return run(job, settings, execution, beside=fixed)
+
+
+def _expanded(save: Collection[str], known: list[str]) -> list[str]:
+    """Numbers bring all that `condition` needs, lest they meet the nominal M there."""
+    groups = {
+        "all": known,
+        "default": [name for name in MonteCarlo.saved if name in known],
+        "numbers": ["numbers", "fishing_mortality", "natural_mortality", "catch_numbers"],
+    }
+    return [*(member for name in save for member in groups.get(name, [name])), "status"]
+
+
+def _shared_conventions(cases: list[MonteCarlo]) -> dict[str, Any]:
+    """Attributes that `condition` reads, where every case agrees."""
+    found: dict[str, list[Any]] = {
+        "fbar_ages": [case.fbar_range for case in cases],
+        "plus_group": [case.assessment.plus_group for case in cases],
+    }
+    return {name: each[0] for name, each in found.items() if each.count(each[0]) == len(each)}
+
+
+def _at_medians(value: Any) -> Any:
+    """The same value, with whatever varies by replicate at its median."""
+    if isinstance(value, Parameter) and "replicate" in value.dims:
+        return Parameter(value.array.median("replicate"))
+    if isinstance(value, Each):
+        return Each(value.dimension, value.labels, tuple(map(_at_medians, value.alternatives)))
+    if not isinstance(value, Spec):
+        return value
+    fields = {name: _at_medians(child) for name, child in children(value).items()}
+    is_same = all(fields[name] is child for name, child in value)
+    return value if is_same else type(value)(**fields)

@@ -1,0 +1,179 @@
+"""The long-, short- and medium-term predictions of every lane."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from gpumse.assessment.monte_carlo.history import History, RickerFit, mean
+from gpumse.assessment.monte_carlo.predictions import STATUS_QUO, Predictions
+from gpumse.compute import Array, total
+from gpumse.population.biology import Biology
+from gpumse.population.curves import CurveLanes, Form
+from gpumse.population.dynamics import Dynamics, FishedYear, Population, Target
+from gpumse.population.equilibrium import Equilibria
+from gpumse.variables import Status
+
+_MOST_LONG_TERM_FACTOR = 10.0
+_STREAM = "predicted recruits"
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Every TAC and option of a lane meets the same recruitment noise, or without `noisy` none."""
+
+    history: History
+    predictions: Predictions
+    biology: Biology
+    lag: int
+    noisy: bool
+
+    def variables(self, tacs: Sequence[float]) -> dict[str, Array]:
+        """A factor that no search could settle is NaN."""
+        start = self._first_population()
+        paths = {name: self._path(start, x) for name, x in self.predictions.factors().items()}
+        state = self._state()
+        return (
+            state
+            | self._long_term()
+            | self._short_term(paths[STATUS_QUO][1].population, tacs)
+            | self._medium_term(paths, state["recent_ssb"])
+        )
+
+    def _state(self) -> dict[str, Array]:
+        lanes, ssb, ricker = self.history.lanes, self.history.ssb, self._ricker
+        limit = self.predictions.ssb_limit
+        return {
+            "last_ssb": ssb[-1],
+            "last_fbar": mean(
+                self.history.fit.fishing_mortality[-1, self.biology.conventions.fbar_rows]
+            ),
+            "recent_ssb": mean(ssb[-self.predictions.recent_years :]),
+            "limit": lanes.take(limit) if limit else ssb.min(axis=0),
+            "geometric_mean_recruits": self._geometric_mean,
+            "ricker_log_a": ricker.log_a,
+            "ricker_log_a_corrected": ricker.log_a + ricker.variance / 2,
+            "ricker_b": ricker.b,
+            "ricker_variance": ricker.variance,
+            "status_quo_f": self.biology.selectivity,
+        }
+
+    def _long_term(self) -> dict[str, Array]:
+        lanes, steady = self.history.lanes, Equilibria.per_recruit(self.biology)
+        unfished, status_quo = steady.at(self._number(0)), steady.at(self._number(1))
+        top = self._number(_MOST_LONG_TERM_FACTOR)
+        target = unfished.ssb_per_recruit * lanes.take(self.predictions.spr_target)
+        found = {
+            "yield_per_recruit": status_quo.yield_per_recruit,
+            "spr_ratio": status_quo.ssb_per_recruit / unfished.ssb_per_recruit,
+        }
+        for name, (factor, status) in {
+            "fmax": steady.effort_at_slope(0, top),
+            "f01": steady.effort_at_slope(0.1, top),
+            "spr": steady.effort_at_ssb(target, top),
+        }.items():
+            landings = steady.at(factor).yield_per_recruit
+            found[f"{name}_factor"] = self._factor(factor, status)
+            found[f"{name}_gain"] = landings / status_quo.yield_per_recruit - 1
+        return found
+
+    def _short_term(self, population: Population, tacs: Sequence[float]) -> dict[str, Array]:
+        factors, ssb, xp = [], [], self.history.lanes.xp
+        for tac in tacs:
+            target = Target("landings", self._number(tac))
+            fished = self._dynamics.fish(population, self.biology, target)
+            factors.append(self._factor(fished.effort, fished.status))
+            ssb.append(self.biology.ssb(self._advance(fished).numbers, fished.effort))
+        factor = xp.stack(factors)
+        fbar = factor * self.biology.fbar_per_effort
+        return {"tac_factor": factor, "tac_fbar": fbar, "tac_ssb": xp.stack(ssb)}
+
+    def _medium_term(
+        self, paths: Mapping[str, list[FishedYear]], recent_ssb: Array
+    ) -> dict[str, Array]:
+        xp, found = self.history.lanes.xp, dict[str, Array]()
+        for name in ("ssb", "recruits", "landings", "catch", "fbar"):
+            rows = [
+                year.population.numbers[0] if name == "recruits" else getattr(year, name)
+                for path in paths.values()
+                for year in path
+            ]
+            found[f"forecast_{name}"] = xp.stack(rows).reshape(len(paths), -1, len(recent_ssb))
+        ssb, landings = (found[f"forecast_{name}"].swapaxes(0, 1) for name in ("ssb", "landings"))
+        return found | {
+            "mean_landings": mean(landings[:-1]),
+            "years_below_recent_ssb": total((ssb[1:] < recent_ssb).astype(ssb.dtype)),
+        }
+
+    def _path(self, start: Population, factors: Sequence[float]) -> list[FishedYear]:
+        path: list[FishedYear] = []
+        for factor in factors:
+            population = self._advance(path[-1]) if path else start
+            target = Target("effort", self._number(factor))
+            path.append(self._dynamics.fish(population, self.biology, target))
+        return path
+
+    def _first_population(self) -> Population:
+        """The survivors, and the recruits that follow the last assessed year."""
+        fit, ssb, one = self.history.fit, self.history.ssb, self._number(1)
+        past_ssb = tuple(ssb[-1 - max(self.lag, 1) : -1])
+        last = Population(self.history.years[-1], fit.numbers[-1], past_ssb)
+        caught = self._number(0)  # plays no part in what follows
+        fished = FishedYear(last, self.biology, one, caught, caught, ssb[-1], fit.status, None)
+        return self._advance(replace(fished, survivors=fit.survivors.copy()))
+
+    def _advance(self, fished: FishedYear) -> Population:
+        deviation = self._deviations[fished.population.year + 1]
+        return self._dynamics.advance(fished, self.biology, deviation)
+
+    def _factor(self, effort: Array, status: Array) -> Array:
+        xp = self.history.lanes.xp
+        factor = xp.where(status == int(Status.CAPPED), math.inf, effort)
+        return xp.where(status == int(Status.NOT_CONVERGED), math.nan, factor)
+
+    def _number(self, value: float) -> Array:
+        return self.biology.backend.full(1, value)
+
+    @cached_property
+    def _ricker(self) -> RickerFit:
+        history = self.history
+        return RickerFit.of(history.lanes.xp, history.ssb, history.fit.numbers[:, 0], self.lag)
+
+    @cached_property
+    def _log_recruits(self) -> Array:
+        rows = self.predictions.recruit_rows(self.history.years)
+        return self.history.lanes.xp.log(self.history.fit.numbers[rows, 0])
+
+    @cached_property
+    def _geometric_mean(self) -> Array:
+        return self.history.lanes.xp.exp(mean(self._log_recruits))
+
+    @cached_property
+    def _dynamics(self) -> Dynamics:
+        lanes, is_ricker = self.history.lanes, self.predictions.recruitment == "ricker"
+        form, rows = Form.RICKER if is_ricker else Form.CONSTANT, lanes.backend.full((4, 1), 0)
+        rows = lanes.spread(rows)
+        rows[0] = int(form)
+        if is_ricker:
+            # Resampled residuals restore the mean, so the intercept is not corrected as well.
+            rows[1], rows[2] = lanes.xp.exp(self._ricker.log_a), self._ricker.b
+        else:
+            rows[1] = self._geometric_mean
+        return Dynamics(CurveLanes(rows, form), self.lag)
+
+    @cached_property
+    def _deviations(self) -> dict[int, Array]:
+        """Each year's recruits as a multiple of the curve."""
+        lanes, xp, kind = self.history.lanes, self.history.lanes.xp, self.predictions.recruitment
+        years = lanes.axes["forecast_year"]
+        if not self.noisy or kind == "geometric_mean":
+            return dict.fromkeys(years, self._number(1))
+        scatter = self._log_recruits - mean(self._log_recruits)
+        if kind == "lognormal":
+            if self.predictions.recruit_cv is None:
+                variance = total(scatter * scatter) / (len(scatter) - 1)
+            else:
+                variance = xp.log1p(lanes.take(self.predictions.recruit_cv) ** 2)
+            return {year: xp.exp(xp.sqrt(variance) * lanes.normal(_STREAM, year)) for year in years}
+        past = xp.exp(self._ricker.residuals if kind == "ricker" else scatter)
+        return {year: lanes.pick(past, lanes.choice(_STREAM, year, len(past))) for year in years}

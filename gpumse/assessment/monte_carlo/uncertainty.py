@@ -1,0 +1,152 @@
+"""Errors in the inputs of an assessment, and the inputs of each replicate."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpumse.assessment.inputs import Inputs, Settings
+from gpumse.assessment.prepare import Prepared
+from gpumse.compute import Array, Lanes
+from gpumse.errors import InputError, Key, brief
+from gpumse.parameters import MODEL_DIMENSIONS, Axes, Parameter, Spec, Values
+
+Cv = Annotated[Parameter, Values(over=("age", "year", "fleet"), least=0, most=10)]
+
+
+class Perturbation(Spec):
+    """A random factor on a nominal value, which is then clipped to the `brackets`.
+
+    `cv` may vary by age, year and fleet. Each of the `exceptions` replaces it at the labels that
+    it names. A lognormal factor has a mean of 1, or with `centre="median"` a median of 1.
+
+    >>> poor_year = {"year": [1985], "values": [0.5]}
+    >>> Perturbation(cv=0.2, exceptions=[poor_year]).brackets
+    (0.05, 20.0)
+    """
+
+    cv: Cv
+    exceptions: tuple[Cv, ...] = ()
+    distribution: Literal["lognormal", "normal", "uniform"] = "lognormal"
+    centre: Literal["mean", "median"] = "mean"
+    brackets: tuple[float, float] = (0.05, 20.0)
+
+    def check(self) -> None:
+        if not 0 < self.brackets[0] <= 1 <= self.brackets[1]:
+            raise InputError(
+                "are the least and greatest factor on the nominal value, such as [0.05, 20]: "
+                "the first above 0 and at most 1, the second at least 1",
+                ("brackets",),
+            )
+
+    def check_labels(self, axes: Axes) -> None:
+        """Raise `InputError` unless the CVs line up with a table's axes."""
+        given: dict[Key, Parameter] = {("cv",): self.cv}
+        given |= {("exceptions", i): exception for i, exception in enumerate(self.exceptions)}
+        for key, cv in given.items():
+            for dim in (dim for dim in cv.dims if dim in MODEL_DIMENSIONS):
+                try:
+                    _check_dimension(cv, dim, axes, in_full=key == ("cv",))
+                except InputError as error:
+                    raise error.under(*key) from None
+
+    def cvs(self, settings: Settings, axes: Axes) -> NDArray[np.float64]:
+        """Of shape (*axes, lane), on the host."""
+        cvs = settings.take(self.cv, **axes)
+        for exception in self.exceptions:
+            named = {dim: list(axes[dim]) for dim in axes if exception.labels(dim)}
+            filled = Parameter(exception.array.reindex(named, fill_value=-1.0))
+            values = settings.take(filled, **axes)
+            cvs = np.where(values < 0, cvs, values)
+        return cvs
+
+    def apply(
+        self,
+        lanes: Lanes,
+        nominal: Array,
+        cvs: NDArray[np.float64],
+        stream: str,
+        years: Sequence[int],
+        out: Array,
+    ) -> None:
+        """Arrays are (year, cell, lane). Rows with the same one of `years` share their draws."""
+        xp, logs = lanes.xp, self.distribution == "lognormal"
+        sd = np.sqrt(np.log1p(cvs**2)) if logs else cvs
+        centre = sd**2 * (-0.5 if self.centre == "mean" else 0.0) if logs else np.ones_like(sd)
+        sd, centre = map(lanes.backend.asarray, (sd, centre))
+        for row, year in enumerate(years):
+            if row == 0 or year != years[row - 1]:
+                draws = self._standard_draws(lanes, stream, year, nominal.shape[1])
+            factor = sd[row] * draws
+            factor += centre[row]
+            if logs:
+                xp.exp(factor, out=factor)
+            xp.multiply(nominal[row], xp.clip(factor, *self.brackets, out=factor), out=out[row])
+
+    def _standard_draws(self, lanes: Lanes, stream: str, year: int, count: int) -> Array:
+        if self.distribution == "uniform":
+            return (2 * lanes.uniform(stream, year, count) - 1) * math.sqrt(3)
+        return lanes.normal(stream, year, count)
+
+
+def _check_dimension(cv: Parameter, dim: str, axes: Axes, in_full: bool) -> None:
+    labels = cv.labels(dim)
+    if dim not in axes:
+        raise InputError(f"cannot vary by {dim}; remove that dimension")
+    if in_full or labels is None:
+        cv.positions(dim, axes[dim])
+    elif unknown := [label for label in labels if label not in axes[dim]]:
+        raise InputError(f"names {dim} {brief(unknown)}, but the data have {brief(axes[dim])}")
+
+
+class Uncertainty(Spec):
+    """The errors in an assessment's inputs. An input that is not named is exact.
+
+    Every catch and index value has a draw of its own. M has one for each age, which all years
+    and the predictions share. Zeros and missing values stay as they are.
+
+    >>> Uncertainty(catch_numbers={"cv": 0.2}, index={"cv": 0.3}).index.distribution
+    'lognormal'
+    """
+
+    natural_mortality: Perturbation | None = None
+    catch_numbers: Perturbation | None = None
+    index: Perturbation | None = None
+
+    def check_labels(self, prepared: Prepared) -> None:
+        for name, perturbation in self:
+            try:
+                if perturbation is not None:
+                    perturbation.check_labels(_axes(name, prepared))
+            except InputError as error:
+                raise error.under(name) from None
+
+    def perturb(self, lanes: Lanes, prepared: Prepared, nominal: Inputs) -> Inputs:
+        """The inputs of each lane. Every grid point has the same draws."""
+        changed: dict[str, Any] = {}
+        for name, perturbation in self:
+            if perturbation is None:
+                continue
+            axes, table = _axes(name, prepared), getattr(nominal, name)
+            cvs, years = perturbation.cvs(nominal.settings, axes), axes["year"]
+            out = changed[name] = lanes.xp.empty((*table.shape[:-1], lanes.size), table.dtype)
+            if name == "index":
+                cvs = cvs[:, *prepared.layout.cells]
+                table, out = table.swapaxes(0, 1), out.swapaxes(0, 1)
+            elif name == "natural_mortality":
+                years = [0] * len(years)
+            perturbation.apply(lanes, table, cvs, f"assessed {name}", years, out)
+        last_year = nominal.catch_numbers[-1], nominal.natural_mortality[-1]
+        return replace(nominal, **changed, nominal_last_year=last_year)
+
+
+def _axes(name: str, prepared: Prepared) -> Axes:
+    layout = prepared.layout
+    if name != "index":
+        return {"year": prepared.years, "age": layout.ages}
+    if not layout.series:
+        raise InputError("the data have no index at age; add a fleet, or leave this out")
+    return {"year": prepared.index_years, "fleet": layout.fleets, "age": layout.ages}

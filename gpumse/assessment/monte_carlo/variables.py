@@ -1,0 +1,48 @@
+"""The output variables of a Monte Carlo assessment."""
+
+from gpumse.variables import ASSESSMENT_VARIABLES, VARIABLES, Variable
+
+_FORECAST = ("option", "forecast_year")
+
+PERTURBED = {
+    "natural_mortality": Variable(("year", "age"), "rate", "M"),
+    "catch_numbers": VARIABLES["catch_numbers"],
+    "index": Variable(("fleet", "index_year", "age"), "", "Index"),
+}
+ASSESSED = ASSESSMENT_VARIABLES | {
+    "weighted_fbar": Variable(("year",), "rate", "Fbar, weighted by numbers")
+}
+PREDICTED = {
+    "last_ssb": Variable((), "mass", "SSB in the last year"),
+    "last_fbar": Variable((), "rate", "Fbar in the last year"),
+    "recent_ssb": Variable((), "mass", "Mean SSB of recent years"),
+    "limit": Variable((), "mass", "SSB limit"),
+    "geometric_mean_recruits": Variable((), "count", "Geometric mean recruits"),
+    "ricker_log_a": Variable((), "", "Ricker intercept, ln a"),
+    "ricker_log_a_corrected": Variable((), "", "Ricker intercept plus half the variance"),
+    "ricker_b": Variable((), "", "Ricker b"),
+    "ricker_variance": Variable((), "", "Variance of the Ricker residuals"),
+    "status_quo_f": Variable(("age",), "rate", "Status quo F"),
+    "yield_per_recruit": Variable((), "", "Landings per recruit at status quo"),
+    "spr_ratio": Variable((), "", "SSB per recruit at status quo, over unfished"),
+    "fmax_factor": Variable((), "", "F factor at Fmax"),
+    "f01_factor": Variable((), "", "F factor at F0.1"),
+    "spr_factor": Variable((), "", "F factor at the SPR target"),
+    "fmax_gain": Variable((), "", "Gain in landings at Fmax"),
+    "f01_gain": Variable((), "", "Gain in landings at F0.1"),
+    "spr_gain": Variable((), "", "Gain in landings at the SPR target"),
+    "tac_factor": Variable(("tac",), "", "F factor that lands the TAC"),
+    "tac_fbar": Variable(("tac",), "rate", "Fbar that lands the TAC"),
+    "tac_ssb": Variable(("tac",), "mass", "SSB in the year after the TAC"),
+    "forecast_ssb": Variable(_FORECAST, "mass", "Predicted SSB"),
+    "forecast_recruits": Variable(_FORECAST, "count", "Predicted recruits"),
+    "forecast_landings": Variable(_FORECAST, "mass", "Predicted landings"),
+    "forecast_catch": Variable(_FORECAST, "mass", "Predicted catch"),
+    "forecast_fbar": Variable(_FORECAST, "rate", "Predicted Fbar"),
+    "mean_landings": Variable(("option",), "mass", "Mean predicted landings"),
+    "years_below_recent_ssb": Variable(("option",), "", "Years with SSB below its recent mean"),
+}
+QUANTITIES = ("ssb", "biomass", "recruits", "fbar", "weighted_fbar", "survivors", *PREDICTED)
+"""What is saved by default, and tabulated."""
+DETERMINISTIC = "deterministic_"
+"""Begins the name of a variable of the run without any noise."""

@@ -1,0 +1,180 @@
+"""From a study file alone: tables, the report, real stocks, and the flow into a closed loop."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import gpumse as gm
+from gpumse.cli import main
+from gpumse.resources import EXAMPLES
+
+pytestmark = pytest.mark.filterwarnings("ignore::gpumse.errors.GpumseWarning")
+EXAMPLE = EXAMPLES / "hake_like_monte_carlo.toml"
+ERRORS = """
+[uncertainty]
+natural_mortality = { distribution = "uniform", cv = 0.2 }
+catch_numbers = { cv = 0.2 }
+index = { cv = 0.3 }
+"""
+LOOP = f"""
+years = 3
+data = {{ path = '{EXAMPLES / "hake_like"}' }}
+assessment = {{ method = {{ kind = "adapt", max_iterations = 22 }}, fbar_ages = [1, 4] }}
+conditioning = {{ recruitment = {{ curve = "ricker" }} }}
+procedure = {{ rule = {{ kind = "constant_f", f = 0.2 }} }}
+run = {{ replicates = 30, save = ["numbers"] }}
+{ERRORS}"""
+
+
+@pytest.fixture
+def run(tmp_path, capsys):
+    """Runs a study file, or its text, and returns the output folder and what was printed."""
+
+    def run_study(study, *flags, code=0):
+        if isinstance(study, str):
+            (tmp_path / "study.toml").write_text(study, encoding="utf-8")
+            study = tmp_path / "study.toml"
+        with pytest.raises(SystemExit) as stopped:
+            main(["run", str(study), "--out", str(tmp_path / "out"), *flags])
+        printed = " ".join("".join(capsys.readouterr()).split())
+        assert (stopped.value.code or 0) == code, printed
+        return tmp_path / "out", printed
+
+    return run_study
+
+
+def test_the_example_and_its_tables(run):
+    out, printed = run(EXAMPLE, "--save", "default,index")
+    results, (summary,) = gm.open_results(out), pd.read_csv(out / "summary.csv").itertuples()
+    factor = results.fmax_factor.values
+    assert factor.shape == (500,)
+    assert summary.prob_above_fmax == (factor < 1).mean()
+    assert summary.prob_above_f01 == pytest.approx(0.978, abs=3 * summary.prob_above_f01_se)
+    assert summary.failed_share == 0
+    assert summary.deterministic_fmax_factor == pytest.approx(0.8224584)
+    assert "deterministic run gives 297,788 t" in printed
+
+    def table(name):
+        frame = pd.read_csv(out / "tables" / f"{name}.csv")
+        return frame[frame.quantity == "fmax_factor"] if "quantity" in frame else frame
+
+    shares = {"p05": 0.05, "median": 0.5, "p75": 0.75}
+    expected = np.quantile(factor, list(shares.values()), method="inverted_cdf")
+    np.testing.assert_allclose(table("quantiles")[list(shares)].values[0], expected)
+    profile, bins, options = table("profiles"), table("histograms"), table("catch_options")
+    np.testing.assert_allclose(profile.prob_below, (factor[:, None] < profile.value.values).mean(0))
+    counts = np.histogram(factor, [*bins["from"], np.inf])[0]
+    np.testing.assert_allclose(bins.share, counts / 500, atol=1e-12)
+    assert options.tac.tolist() == list(range(54_000, 66_000, 2000))
+    np.testing.assert_allclose(
+        options.prob_above_status_quo_f, (results.tac_factor > 1).mean(axis=0)
+    )
+    np.testing.assert_allclose(options.prob_tac_ssb_below, (results.tac_ssb < 3e5).mean(axis=0))
+    assert len(list((out / "figures").glob("*.png"))) == 9
+    assert "Catch options" in (out / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_error_of_a_median_is_that_of_theory():
+    from gpumse.report.monte_carlo_samples import Sample
+
+    sample = Sample.of(np.random.default_rng(1).normal(size=400_000))
+    assert sample.quantile_errors(0.5) == pytest.approx(np.sqrt(np.pi / 2 / 400_000), rel=0.1)
+
+
+def test_a_grid_of_unlike_cases_with_nothing_saved(run):
+    grids = [
+        "predictions.tacs={each={few=[5e4],more=[5e4,7e4]}}",
+        "data.years={each={long=[1978,1991],short=[1978,1990]}}",
+    ]
+    flags = [part for grid in grids for part in ("--set", grid)]
+    out, printed = run(EXAMPLE, "--replicates", "8", "--save", "none", *flags)
+    options = pd.read_csv(out / "tables" / "catch_options.csv")
+    assert options.groupby(["years", "tacs"]).size().tolist() == [1, 2, 1, 2]
+    assert options.notnull().all(axis=None)
+    assert len(pd.read_csv(out / "summary.csv")) == 4
+    assert "replicates were not saved" in printed
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("assessment.fbar_ages=[1,12]", "assessment.fbar_ages: expected the first and last"),
+        ("assessment.method.initial_f=[1,2]", "assessment.method.initial_f: has 2 values"),
+        ("assessment.method.tuning_from=1995", "assessment.method: adapt needs an index"),
+        ("predictions.recruitment=beverton", "predictions.recruitment: should be 'ricker'"),
+        ("data.path=nowhere", "data.path"),
+    ],
+)
+def test_errors_name_the_key(run, change, message):
+    assert message in run(EXAMPLE, "--set", change, code=2)[1]
+
+
+def test_southern_hake(run, reference):
+    folder = reference("data/southern-hake")
+    study = f"""
+        kind = "monte_carlo"
+        data = {{ path = '{folder / "indexhs.low"}', indices = '{folder / "tun06.low"}' }}
+        assessment.fbar_ages = [2, 5]
+        assessment.method = {{ kind = "adapt", tuning_from = 1997, taper_years = 15 }}
+        {ERRORS}"""
+    out, printed = run(study, "--replicates", "200", "--no-report")
+    (summary,) = pd.read_csv(out / "summary.csv").itertuples()
+    assert summary.deterministic_last_ssb == pytest.approx(14387.75, rel=1e-4)
+    assert summary.median_last_ssb == pytest.approx(14387.75, rel=0.1)
+    assert (summary.failed_share, summary.prob_above_fmax) == (0, 1)
+    assert "Maturity at age 0 is set to 0" in printed
+
+
+def test_north_sea_cod(run, reference):
+    study = f"""
+        kind = "monte_carlo"
+        data = {{ path = '{reference("data/north-sea-cod")}', plus_group = 7 }}
+        assessment.fbar_ages = [2, 4]
+        {ERRORS}"""
+    out, _ = run(study, "--replicates", "200", "--no-report")
+    (summary,) = pd.read_csv(out / "summary.csv").itertuples()
+    assert summary.failed_share == 0
+    assert summary.median_last_ssb == pytest.approx(summary.deterministic_last_ssb, rel=0.1)
+
+
+@pytest.fixture(scope="module")
+def assessments(hake):
+    errors = gm.Uncertainty(
+        natural_mortality={"distribution": "uniform", "cv": 0.2},
+        catch_numbers={"cv": 0.2},
+        index={"cv": 0.3},
+    )
+    method, save = gm.Adapt(max_iterations=22), ["default", "numbers"]
+    return gm.monte_carlo(hake, errors, method, fbar_ages=(1, 4), replicates=60, save=save)
+
+
+def test_replicates_start_a_simulation_from_python(hake, assessments):
+    with pytest.warns(gm.GpumseWarning, match=r"\d+ of 60 replicates have a failed fit"):
+        stock = gm.condition([hake, assessments], gm.Conditioning(recruitment={"curve": "ricker"}))
+    procedure = gm.Procedure(rule=gm.ConstantF(f=0))
+    loop = gm.simulate(stock, procedure, years=2, save=["numbers"])
+    solved = assessments.sel(replicate=assessments.status == 0)
+    assert loop.replicate.values.tolist() == solved.replicate.values.tolist()
+    assert stock.fbar_ages == (1, 4)
+    np.testing.assert_allclose(loop.numbers[:, 0, 1:], solved.survivors[:, 1:], 1e-9)
+    survival = loop.numbers.values[:, 1, 2:8] / loop.numbers.values[:, 0, 1:7]
+    np.testing.assert_allclose(survival, np.exp(-solved.natural_mortality[:, -1, 1:7]), 1e-9)
+    rising = solved.ricker_b > 1e-7
+    fitted = stock.recruitment.curve.b.array
+    xr.testing.assert_allclose(fitted[rising], solved.ricker_b[rising], rtol=1e-6, atol=0)
+
+
+def test_replicates_start_a_simulation_from_one_file(run, assessments):
+    out, printed = run(LOOP, "--no-report")
+    loop, solved = gm.open_results(out), assessments.sel(replicate=assessments.status == 0)
+    assert loop.replicate.values.tolist() == solved.replicate.values[:30].tolist()
+    np.testing.assert_allclose(loop.numbers[:, 0, 1:], solved.survivors[:30, 1:], 1e-9)
+    tried = int(loop.replicate[-1]) + 1
+    assert f"{tried - 30} of the first {tried} perturbed assessments failed" in printed
+    assert "starts from one state" not in printed
+
+
+def test_a_simulation_refuses_an_assessment_that_mostly_fails(run):
+    printed = run(LOOP, "--set", "assessment.method.max_iterations=5", code=2)[1]
+    assert "uncertainty: 30 of 30 perturbed assessments failed" in printed
