@@ -1,0 +1,1 @@
+"""Optimal paths of F, for one stock or a mixed fishery."""

@@ -1,0 +1,184 @@
+"""From stocks and a plan's description to the tables of the projection kernels."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gpumse.compute import Array, Lanes
+from gpumse.parameters import Parameter
+from gpumse.planning.course import Course, Pattern, stack
+from gpumse.planning.parts import Fishery, Predation
+from gpumse.planning.projection import Projection
+from gpumse.planning.rebuilding import Rebuilding
+from gpumse.planning.sweep_twin import Layout
+
+LEAST_F = 1e-20
+
+
+@dataclass(frozen=True)
+class Assembly:
+    """The lanes' years run from the stocks' first to the plan's last."""
+
+    plan: Rebuilding
+    courses: Mapping[str, Course]
+    lanes: Lanes
+    planned: range
+
+    @cached_property
+    def years(self) -> range:
+        """All that are projected."""
+        return range(self.lanes.axes["year"][0], self.planned.stop + 1)
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.planned.start - self.years.start, len(self.years) - 1)
+
+    @cached_property
+    def fisheries(self) -> dict[str, Fishery]:
+        return self.plan.fisheries_for(self.courses)
+
+    def aim(self, fishery: Fishery) -> tuple[str, Pattern]:
+        """The stock and the pattern that a fishery is aimed at."""
+        name = str(fishery.stock)
+        fleets = list(self.courses[name].lanes.axes.get("fleet", ()))
+        whole = fishery.fleet is None or len(fleets) == 1
+        return name, None if whole else fleets.index(fishery.fleet)
+
+    def shares(self, fishery: Fishery) -> dict[tuple[str, Pattern], Parameter]:
+        """The share of its directed F that falls on each stock and pattern."""
+        bycatch = fishery.bycatch if self.plan.bycatch else {}
+        return {self.aim(fishery): Parameter(1)} | {(k, None): b for k, b in bycatch.items()}
+
+    @cached_property
+    def patterns(self) -> dict[str, list[Pattern]]:
+        used = [key for fishery in self.fisheries.values() for key in self.shares(fishery)]
+        for name in self.courses:
+            is_fished = any(stock == name for stock, _ in used)
+            if not is_fished or (self.rows.start and self._holds_status_quo(name)):
+                used.append((name, None))
+        return {k: [p for name, p in dict.fromkeys(used) if name == k] for k in self.courses}
+
+    def position(self, name: str, pattern: Pattern) -> tuple[int, int]:
+        return list(self.courses).index(name), self.patterns[name].index(pattern)
+
+    @cached_property
+    def layouts(self) -> list[Layout]:
+        layouts: list[Layout] = []
+        for name, course in self.courses.items():
+            classes = self.plan.recruit_classes.get(name)
+            layout = course.layout(layouts[-1].last + 1 if layouts else 0)
+            layouts.append(layout._replace(classes=len(classes.ssb) if classes else 0))
+        return layouts
+
+    def by_year(self, parameter: Parameter) -> Array:
+        """(year, lane), over the planned years."""
+        return replace(self.lanes, axes={"year": self.planned}).take(parameter, "year")
+
+    def yearly_f(self, name: str, pattern: Pattern, effort: Array | None = None) -> Array:
+        """(year, lane): the F of an effort, by default the greatest, on the plan's scale."""
+        course = self.courses[name]
+        years = self.planned if course.varies_by_year else self.planned[:1]
+        rows = [
+            course.f_per_effort(year, pattern, self.plan.scale)
+            * (course.max_effort(year) if effort is None else effort)
+            for year in years
+        ]
+        return stack(self.lanes.xp, rows) * self.lanes.backend.full((len(self.planned), 1), 1)
+
+    def projection(self) -> Projection:
+        xp, backend, courses = self.lanes.xp, self.lanes.backend, self.courses.values()
+        periods = self.years if any(c.varies_by_year for c in courses) else self.years[:1]
+        vitals = [self.join([stack(xp, c.vitals(y), 1) for c in courses]) for y in periods]
+        gear = [self.join([self._gear(name, y) for name in self.courses]) for y in periods]
+        recruitment = [[course.recruitment(y) for y in self.years] for course in courses]
+        tables = {
+            "bycatch": self._by_pattern([self._bycatch(name) for name in self.courses]),
+            "fixed_f": self._by_pattern([self._fixed_f(name) for name in self.courses]),
+            "start": self.join([course.numbers for course in courses]),
+            "vitals": stack(xp, vitals),
+            "gear": stack(xp, gear),
+            "traits": stack(xp, [self._traits(name) for name in self.courses]),
+            "deviation": stack(xp, [stack(xp, [r[0] for r in own]) for own in recruitment]),
+            "known": stack(xp, [stack(xp, [stack(xp, r[1:]) for r in own]) for own in recruitment]),
+            "predation": self._predation(),
+        }
+        tables = {name: xp.ascontiguousarray(table) for name, table in tables.items()}
+        layout = backend.asarray(self.layouts, np.int32)
+        return Projection(backend, tables, layout, len(self.plan.predation))
+
+    def join(self, parts: Sequence[Array]) -> Array:
+        """The cells of each stock in turn."""
+        xp, lanes = self.lanes.xp, max(part.shape[-1] for part in parts)
+        return xp.concatenate([xp.broadcast_to(part, (*part.shape[:-1], lanes)) for part in parts])
+
+    def _holds_status_quo(self, name: str) -> bool:
+        return all(f.current_f is None for f in self.fisheries.values() if f.stock == name)
+
+    def _padded(self, rows: list[Array]) -> list[Array]:
+        """Every stock has as many patterns as the one with most."""
+        spare = max(map(len, self.patterns.values())) - len(rows)
+        return rows + [self.lanes.backend.full((*rows[0].shape[:-1], 1), 0)] * spare
+
+    def _by_pattern(self, stocks: list[list[Array]]) -> Array:
+        return stack(self.lanes.xp, [stack(self.lanes.xp, self._padded(rows)) for rows in stocks])
+
+    def _gear(self, name: str, year: int) -> Array:
+        """(age, pattern, 3, lane), per unit of F."""
+        xp, course, rows = self.lanes.xp, self.courses[name], []
+        for pattern in self.patterns[name]:
+            f = xp.maximum(course.f_per_effort(year, pattern, self.plan.scale), LEAST_F)
+            rows.append(stack(xp, course.gear(year, pattern, self.plan.quantity), 1) / f)
+        return stack(xp, self._padded(rows), 1)
+
+    def _bycatch(self, name: str) -> list[Array]:
+        shares, none = list(map(self.shares, self.fisheries.values())), Parameter(0)
+        return [
+            stack(
+                self.lanes.xp, [self.lanes.take(own.get((name, pattern), none)) for own in shares]
+            )
+            for pattern in self.patterns[name]
+        ]
+
+    def _fixed_f(self, name: str) -> list[Array]:
+        """The F of the years before the plan."""
+        course, lanes, patterns = self.courses[name], self.lanes, []
+        for pattern in self.patterns[name]:
+            rows = [lanes.backend.full(1, 0)] * len(self.years)
+            for row, year in enumerate(self.years[: self.rows.start]):
+                if pattern is None and self._holds_status_quo(name):
+                    per_effort = course.f_per_effort(year, None, self.plan.scale)
+                    rows[row] = course.start_effort * per_effort
+                for fishery in self.fisheries.values():
+                    if fishery.current_f is not None and self.aim(fishery) == (name, pattern):
+                        rows[row] = rows[row] + lanes.by_year(fishery.current_f)(year)
+            patterns.append(stack(lanes.xp, rows))
+        return patterns
+
+    def _traits(self, name: str) -> Array:
+        edges = np.zeros((max(layout.classes for layout in self.layouts), 2))
+        if classes := self.plan.recruit_classes.get(name):
+            edges[: len(classes.ssb)] = np.transpose([classes.ssb, classes.recruits])
+        steps = [self.lanes.backend.full(1, value) for value in edges.ravel().tolist()]
+        return stack(self.lanes.xp, [*self.courses[name].traits(), *steps])
+
+    def _predation(self) -> Array:
+        if not self.plan.predation:
+            return self.lanes.backend.full((1, self.layouts[-1].last + 1, 3, 1), 0)
+        return stack(self.lanes.xp, [self._roles(one) for one in self.plan.predation])
+
+    def _roles(self, predation: Predation) -> Array:
+        """(cell, 3, lane)."""
+        names = list(self.courses)
+        predator, prey = (
+            self.layouts[names.index(k)] for k in (predation.predator, predation.prey)
+        )
+        ages = np.array(self.courses[predation.predator].lanes.axes.get("age", [0]))
+        first, last = predation.predator_ages or ages[[0, -1]]
+        of_prey = self.courses[predation.prey].lanes
+        rates = of_prey.on_host(predation.mortality, "age"), of_prey.on_host(predation.on_recruits)
+        roles = np.zeros((self.layouts[-1].last + 1, 3, max(rate.shape[-1] for rate in rates)))
+        roles[predator.cells, 0] = ((ages >= first) & (ages <= last))[:, None]
+        roles[prey.cells, 1], roles[prey.first, 2] = rates
+        return self.lanes.backend.asarray(roles)

@@ -1,0 +1,123 @@
+"""What a plan must keep to, as rows of excess without units that may not be positive."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, fields, replace
+from typing import ClassVar, Self
+
+from gpumse.compute import Array, Backend, total, weighted_sum
+from gpumse.planning.projection import Paths, Seeds, pick
+
+TOLERANCE = 1e-4
+"""An excess up to this counts as none."""
+
+
+@dataclass(frozen=True)
+class Constraint(ABC):
+    backend: Backend
+
+    is_firm: ClassVar[bool] = False
+    """Whether it holds even in a plan that cannot keep to all the others."""
+
+    @property
+    def price(self) -> Array | None:
+        """The loss per unit of excess, if it is a penalty and not a true constraint."""
+        return None
+
+    @abstractmethod
+    def excess(self, paths: Paths) -> Array:
+        """(row, lane), and linear in the paths."""
+
+    @abstractmethod
+    def seed(self, weights: Array, seeds: Seeds) -> None:
+        """Add the slopes of the rows, each times its weight."""
+
+    def common(self) -> Self:
+        """As it holds, on average over the lanes, for one plan that serves them all."""
+        return self
+
+    def only(self, lanes: Array) -> Self:
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        arrays = {name: value for name, value in values.items() if hasattr(value, "shape")}
+        return replace(self, **{name: pick(value, lanes) for name, value in arrays.items()})
+
+
+@dataclass(frozen=True)
+class ReachLevel(Constraint):
+    """`deadline` is (year, lane): 1 in the year that counts."""
+
+    path: str
+    stocks: tuple[int, ...]
+    level: Array
+    deadline: Array
+    penalty: Array | None
+
+    @property
+    def price(self) -> Array | None:
+        return None if self.penalty is None else self.penalty * self.level
+
+    def amount(self, paths: Paths) -> Array:
+        """(year, lane)."""
+        return total(getattr(paths, self.path)[k] for k in self.stocks)
+
+    def excess(self, paths: Paths) -> Array:
+        reached = weighted_sum(self.backend, self.amount(paths), self.deadline) / self.level
+        return (1 - reached)[None]
+
+    def seed(self, weights: Array, seeds: Seeds) -> None:
+        slope = self.deadline * (-weights / self.level)
+        for k in self.stocks:
+            seeds.add(self.path, k, slope)
+
+
+@dataclass(frozen=True)
+class LimitTotalF(Constraint):
+    """`where` is a stock, a pattern and the planned years. `unit` is the limit, kept above zero."""
+
+    is_firm: ClassVar[bool] = True
+    where: tuple[int, int, slice]
+    limit: Array
+    unit: Array
+
+    def excess(self, paths: Paths) -> Array:
+        return (paths.total_f[self.where] - self.limit) / self.unit
+
+    def seed(self, weights: Array, seeds: Seeds) -> None:
+        seeds.add("total_f", self.where, weights / self.unit)
+
+
+@dataclass(frozen=True)
+class LimitChange(Constraint):
+    """Rises and then falls, from each of the years `first` to `last` - 1 into the next."""
+
+    stock: int
+    first: int
+    last: int
+    most: Array
+    unit: Array
+    """A typical catch."""
+
+    def common(self) -> Self:
+        """In one unit, so that the mean excess is that of the mean catch, which is the TAC."""
+        return replace(self, unit=self.unit.mean(axis=-1, keepdims=True))
+
+    def _steps(self, paths: Paths) -> tuple[Array, Array]:
+        catch = paths.catch[self.stock, self.first : self.last + 1] / self.unit
+        return catch[:-1], catch[1:]
+
+    def excess(self, paths: Paths) -> Array:
+        before, after = self._steps(paths)
+        rows = [after - (1 + self.most) * before, (1 - self.most) * before - after]
+        return self.backend.xp.concatenate(rows)
+
+    def seed(self, weights: Array, seeds: Seeds) -> None:
+        rises, falls = (weights / self.unit).reshape(2, self.last - self.first, -1)
+        before = (1 - self.most) * falls - (1 + self.most) * rises
+        seeds.add("catch", (self.stock, slice(self.first, self.last)), before)
+        seeds.add("catch", (self.stock, slice(self.first + 1, self.last + 1)), rises - falls)
+
+    def worst_ratio(self, paths: Paths) -> Array:
+        """The catch as a multiple of the year before, in the step that most tries the limit."""
+        xp, (before, after) = self.backend.xp, self._steps(paths)
+        beyond = abs(after - before) - self.most * before
+        ratio = (after + 1e-12) / (before + 1e-12)
+        return xp.where(beyond == beyond.max(axis=0), ratio, 0).max(axis=0)

@@ -1,0 +1,240 @@
+"""A batch of plans as a job for the ensemble runner."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from gpumse.compute import Array, Lanes
+from gpumse.ensemble import Job, Statistic
+from gpumse.errors import InputError
+from gpumse.parameters import Axes, Count, Parameter, leaves
+from gpumse.planning import outputs
+from gpumse.planning.batched import solve_batch
+from gpumse.planning.course import AgedCourse, Course, ProductionCourse, own_draws
+from gpumse.planning.parts import AnyStock, ProductionStock
+from gpumse.planning.posing import Posed
+from gpumse.planning.problem import Evaluation, Problem
+from gpumse.planning.rebuilding import Rebuilding, Stocks
+from gpumse.planning.scoring import Score, verdict
+from gpumse.planning.single import solve_single
+from gpumse.population.curves import Resampled
+from gpumse.population.noise import Noise
+from gpumse.population.stock import BIOLOGY_FIELDS, FISHERY_FIELDS, Stock
+from gpumse.variables import Variable
+
+Horizon = Annotated[Count, Field(le=1000)]
+ONLY_STOCK = "stock"
+"""The name of a stock that is given alone."""
+
+
+class Planning(Job):
+    """A plan for some years, for one `stock` or for several `stocks` by name."""
+
+    kind: ClassVar[str] = "planning"
+    reserved: ClassVar[tuple[str, ...]] = tuple(outputs.TABLES)
+
+    stock: AnyStock | None = None
+    stocks: dict[str, AnyStock] = Field(default_factory=dict)
+    plan: Rebuilding = Rebuilding()
+    years: Horizon
+
+    @property
+    def named_stocks(self) -> Stocks:
+        return self.stocks if self.stock is None else {ONLY_STOCK: self.stock}
+
+    @property
+    def planned(self) -> range:
+        first = self.plan.first_year
+        first = self._first_stock.first_year if first is None else first
+        return range(first, first + self.years)
+
+    @property
+    def _first_stock(self) -> AnyStock:
+        return next(iter(self.named_stocks.values()))
+
+    @property
+    def is_random(self) -> bool:  # type: ignore[override]
+        return any(isinstance(leaf, Noise) or _resamples(leaf) for _, leaf in leaves(self))
+
+    @property
+    def has_replicates(self) -> bool:
+        return self.is_random or self.grid().replicates is not None
+
+    @property
+    def saved(self) -> tuple[str, ...]:  # type: ignore[override]
+        """Every table of a few plans, but only the essentials of thousands."""
+        return outputs.ESSENTIAL if self.has_replicates else self.sampled
+
+    @property
+    def sampled(self) -> tuple[str, ...]:  # type: ignore[override]
+        """So that a report can be drawn whatever was saved."""
+        return tuple(name for name in outputs.TABLES if name != "evaluations")
+
+    @property
+    def banded(self) -> tuple[str, ...]:  # type: ignore[override]
+        cases = self.grid().cases(self) if self.has_replicates else ()
+        return tuple({name: None for case in cases for name in outputs.bands_of(case.axes())})
+
+    def check(self) -> None:
+        if (self.stock is None) == (not self.stocks):
+            raise InputError("give one stock, or several stocks by name", ("stock",))
+        first = self._first_stock
+        for name, stock in self.stocks.items():
+            for field in ("first_year", "mass_unit"):
+                if getattr(stock, field) != getattr(first, field):
+                    message = f"must be the same for every stock, here {getattr(first, field)!r}"
+                    raise InputError(message, ("stocks", name, field))
+        for name in (*self.stocks, *self.plan.fisheries, *self.plan.targets):
+            if not name.strip(". ") or "/" in name or "\\" in name:
+                raise InputError(f"the name '{name}' cannot be used in the results; choose another")
+        if not 0 <= self.planned[0] - first.first_year <= 1000:
+            message = f"must be {first.first_year}, when the stock starts, or a later year"
+            raise InputError(message, ("plan", "first_year"))
+        if self.plan.catch_change and self.years + self.plan.catch_change.anchored < 2:
+            raise InputError("needs at least two years", ("plan", "catch_change"))
+        try:
+            self.plan.check_against(self.named_stocks, self.planned)
+        except InputError as error:
+            raise error.under("plan") from None
+
+    def check_labels(self) -> None:
+        """What the plan says by year covers the planned years, and `current_f` those before."""
+        axes = self.axes()
+        for key, leaf in leaves(self):
+            if not isinstance(leaf, Parameter):
+                continue
+            years = self.planned if key[0] == "plan" else axes["year"]
+            if key[-1] == "current_f":
+                years = range(axes["year"][0], self.planned[0])
+            try:
+                for dim, labels in (("year", years), ("stock", axes["stock"])):
+                    if dim in leaf.dims:
+                        leaf.positions(dim, labels)
+            except InputError as error:
+                raise error.under(*key) from None
+
+    def axes(self) -> Axes:
+        plan, stocks = self.plan, list(self.named_stocks)
+        axes: dict[str, Any] = {
+            "year": range(self._first_stock.first_year, self.planned.stop),
+            "stock": stocks,
+            "fishery": list(plan.fisheries_for(stocks)),
+            "target": list(plan.targets),
+            "multiplier": plan.profile.multipliers if plan.profile else [],
+        }
+        return axes
+
+    def variables(self) -> Mapping[str, Variable]:
+        return outputs.tables_of(self.plan) | outputs.series_of(self.axes())
+
+    def named_statistics(self) -> Mapping[str, Statistic]:
+        stocks = list(self.named_stocks)
+        return outputs.statistics_of(self.plan, stocks, self.planned, self.has_replicates)
+
+    def units(self) -> dict[str, Any]:
+        stock = self._first_stock
+        return {"mass": stock.mass_unit, "count": getattr(stock, "count_unit", "thousands")}
+
+    def working_values(self) -> int:
+        axes = self.axes()
+        return self.years * (50 * len(axes["fishery"]) + 30 * len(axes["stock"]))
+
+    def rehearse(self, lanes: Lanes) -> None:
+        problem = self.pose(lanes).problem
+        problem.at(problem.guess)
+
+    def pose(self, lanes: Lanes) -> Posed:
+        biases, courses = lanes.take(self.plan.start_bias, "stock"), dict[str, Course]()
+        for (name, stock), bias in zip(self.named_stocks.items(), biases, strict=True):
+            own = lanes if self.stock is not None else own_draws(lanes, f"stock {name}")
+            price = self.plan.prices.get(name)
+            try:
+                courses[name] = (
+                    ProductionCourse(stock, own, bias, price)
+                    if isinstance(stock, ProductionStock)
+                    else AgedCourse.of(stock, own, bias, price)
+                )
+            except InputError as error:
+                key = error.key[1:] if error.key[:1] == ("stock",) else error.key
+                parents = ("stocks", name) if self.stock is None else ("stock",)
+                raise InputError(error.message, (*parents, *key)) from None
+        posed = Posed(self.plan, courses, lanes, self.planned)
+        posed.check()
+        return posed
+
+    def compute(self, lanes: Lanes, wanted: Collection[str]) -> Mapping[str, Array]:
+        if not self.has_replicates:  # or the runner would solve again, for its samples
+            wanted = {*wanted, *outputs.tables_of(self.plan)}
+        posed = self.pose(lanes)
+        found = self._solve(posed)
+        planned = posed.problem.under(found.pop("directed_f"))
+        found |= Score(posed, planned, found.pop("tac")).variables(wanted)
+        return {name: lanes.xp.ascontiguousarray(found[name]) for name in wanted}
+
+    def _solve(self, posed: Posed) -> dict[str, Array]:
+        """The choice of solver rests on the case alone, so blocks and grids cannot change it."""
+        plan, lanes, problem = self.plan, posed.lanes, posed.problem
+        uncertain = self._is_uncertain()
+        own_plans = uncertain and plan.foresight
+        if uncertain and not own_plans:
+            if plan.solver == "batched":
+                message = "one plan for all replicates is a single problem; set foresight = true"
+                raise InputError(f'{message}, or use "scipy"', ("plan", "solver"))
+            trained = (self._training(lanes, point) for point in range(lanes.point_count))
+            return _joined(lanes, [self._alone(one) for one in trained])
+        if plan.solver == "batched" or (plan.solver == "auto" and own_plans):
+            solution = solve_batch(problem, plan.max_evaluations)
+            return verdict(problem.at(solution.point), solution)
+        firsts = range(0, lanes.size, 1 if own_plans else len(lanes.replicates))
+        alone = (problem.only(lanes.backend.asarray([lane], np.int64)) for lane in firsts)
+        return _joined(lanes, [self._alone(one) for one in alone])
+
+    def _is_uncertain(self) -> bool:
+        """Whether replicates differ in anything that the planner could see."""
+        foreseen = self.plan.replace(implementation_noise=None, implementation_bias=1)
+        return self.replace(plan=foreseen).has_replicates
+
+    def _training(self, lanes: Lanes, point: int) -> Problem:
+        """One grid point under futures of its own. Parameters keep their first replicates."""
+        count, labels = self.plan.training_draws, self.grid().replicates
+        replicates = np.arange(count) if labels is None else np.array(labels[:count])
+        points = {dim: values[point : point + 1] for dim, values in lanes.points.items()}
+        training = replace(own_draws(lanes, "training"), points=points, replicates=replicates)
+        return self.pose(training).problem.common()
+
+    def _alone(self, problem: Problem) -> dict[str, Array]:
+        solution = solve_single(problem, self.plan.max_evaluations)
+        return verdict(_on_average(problem.at(solution.point)), solution)
+
+
+def _resamples(leaf: object) -> bool:
+    if not isinstance(leaf, Stock):
+        return isinstance(leaf, Resampled)
+    values = leaves({name: getattr(leaf, name) for name in BIOLOGY_FIELDS + FISHERY_FIELDS})
+    return any(isinstance(value, Parameter) and "past_year" in value.dims for _, value in values)
+
+
+def _on_average(at: Evaluation) -> Evaluation:
+    """The mean over the futures that one plan serves."""
+
+    def mean(values: Array) -> Array:
+        return values.mean(axis=-1, keepdims=True)
+
+    paths = replace(at.paths, **{name: mean(values) for name, values in vars(at.paths).items()})
+    return replace(at, paths=paths, excesses=tuple(map(mean, at.excesses)))
+
+
+def _joined(lanes: Lanes, plans: list[dict[str, Array]]) -> dict[str, Array]:
+    """Plans for runs of consecutive lanes, as arrays over all the lanes."""
+    xp, repeats = lanes.xp, lanes.size // len(plans)
+    joined = {}
+    for name in plans[0]:
+        parts = [plan[name] for plan in plans]
+        parts = [
+            part if part.shape[-1] == 1 else part.mean(axis=-1, keepdims=True) for part in parts
+        ]
+        joined[name] = xp.concatenate(parts, axis=-1).repeat(repeats, axis=-1)
+    return joined

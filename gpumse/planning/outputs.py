@@ -1,0 +1,121 @@
+"""The variables and the statistics of a plan."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from gpumse.ensemble import Statistic
+from gpumse.ensemble.statistics import Mean, StatusShare, YearlyMean, YearlyProbability
+from gpumse.parameters import Axes
+from gpumse.planning.rebuilding import Rebuilding
+from gpumse.variables import VARIABLES, Variable
+
+_BY_STOCK, _BY_FISHERY, _BY_TARGET = ("year", "stock"), ("year", "fishery"), ("target",)
+
+ALWAYS = {
+    **{
+        n: replace(VARIABLES[n], dims=_BY_STOCK)
+        for n in ("ssb", "biomass", "recruits", "catch", "fbar")
+    },
+    "tac": Variable(_BY_STOCK, "mass", "Catch that the planner expects"),
+    "unfished_ssb": Variable(_BY_STOCK, "mass", "SSB with every fishery closed"),
+    "directed_f": Variable(_BY_FISHERY, "rate", "Directed F as planned"),
+    "effort": Variable(_BY_FISHERY, "", "Effort as planned"),
+    "total_f": Variable(_BY_FISHERY, "rate", "F on the fishery's stock, bycatch included"),
+    "f_limit": Variable(_BY_FISHERY, "rate", "Limit on F"),
+    "f01": Variable(("stock",), "rate", "Fbar at f0.1 of total yield"),
+    "fmsy": Variable(("stock",), "rate", "Fbar of the greatest equilibrium yield"),
+    "fcrash": Variable(("stock",), "rate", "Least Fbar at which the stock collapses"),
+    "loss": Variable((), "", "Value of the objective, penalties included"),
+    "evaluations": Variable((), "", "Projections that the optimiser made"),
+    "status": Variable((), "status", "How the search ended; capped if a constraint cannot be met"),
+}
+WITH_GOAL = {
+    "goal_ssb": Variable(("stock",), "mass", "SSB of the target equilibrium"),
+    "goal_catch": Variable(("stock",), "mass", "Catch of the target equilibrium"),
+    "years_to_goal": Variable(("stock",), "years", "Closure that brings the SSB to the goal's"),
+    "end_miss": Variable(("stock",), "", "Relative distance of the final numbers from the goal's"),
+}
+WITH_TARGETS = {
+    "target_level": Variable(_BY_TARGET, "mass", "Level to be reached"),
+    "deadline": Variable(_BY_TARGET, "", "Year in which it is to be reached"),
+    "reached": Variable(_BY_TARGET, "", "Share of the level that the plan expects by then"),
+    "shortest_time": Variable(_BY_TARGET, "years", "Closure that reaches the level"),
+}
+WITH_CHANGE = {
+    "worst_change": Variable(
+        ("stock",), "", "Catch over last year's where the limit is most tried"
+    ),
+    "change_missed": Variable(("stock",), "", "1 if the limit on the change of catch is broken"),
+}
+WITH_PROFILE = {"profile": Variable(("multiplier",), "", "Minus the loss, with all F multiplied")}
+
+TABLES = ALWAYS | WITH_GOAL | WITH_TARGETS | WITH_CHANGE | WITH_PROFILE
+ESSENTIAL = ("ssb", "catch", "tac", "directed_f", "status", *WITH_TARGETS, *WITH_CHANGE)
+BANDED = {"ssb": "stock", "catch": "stock", "total_f": "fishery"}
+"""Also offered for one stock or fishery at a time, as "ssb of cod", so that they get bands."""
+
+
+def own(variable: str, name: str) -> str:
+    return f"{variable} of {name}"
+
+
+def tables_of(plan: Rebuilding) -> dict[str, Variable]:
+    """The variables that describe each plan."""
+    optional = [
+        (plan.needs_goal, WITH_GOAL),
+        (plan.targets, WITH_TARGETS),
+        (plan.catch_change, WITH_CHANGE),
+        (plan.profile, WITH_PROFILE),
+    ]
+    return ALWAYS | {name: v for given, group in optional if given for name, v in group.items()}
+
+
+def bands_of(axes: Axes) -> dict[str, Variable]:
+    return {
+        own(variable, name): replace(ALWAYS[variable], dims=("year",))
+        for variable, dim in BANDED.items()
+        for name in axes[dim]
+    }
+
+
+def series_of(axes: Axes) -> dict[str, Variable]:
+    """The variables that statistics and bands are made from."""
+    found = {
+        "harvest": Variable(("year",), "mass", "Catch of all stocks"),
+        "summed_harvest": Variable((), "mass", "Catch of all stocks and planned years"),
+        "harvest_cv": Variable((), "%", "CV of the harvest over the planned years"),
+        "years_closed": Variable((), "years", "Planned years with next to no fishing"),
+        "first_closure": Variable((), "years", "Closed years before the first fishing"),
+    }
+    for name in axes["stock"]:
+        found[own("summed_catch", name)] = Variable((), "mass", "Catch of all planned years")
+    for name in axes["target"]:
+        found[own("shortfall", name)] = Variable(("year",), "mass", "Shortfall from the level")
+        found[own("final_shortfall", name)] = Variable((), "mass", "Shortfall at the deadline")
+        found[own("falls_short", name)] = Variable((), "", "1 if short at the deadline")
+    return found | bands_of(axes)
+
+
+def statistics_of(
+    plan: Rebuilding, stocks: Sequence[str], planned: range, is_random: bool
+) -> dict[str, Statistic]:
+    window = (planned[0], planned[-1])
+    found: dict[str, Statistic] = {
+        "total_catch": Mean(of="summed_harvest"),
+        **{f"catch_{k}": Mean(of=own("summed_catch", k)) for k in stocks if len(stocks) > 1},
+        "mean_harvest": Mean(of="harvest", years=window),
+        "cv_harvest": Mean(of="harvest_cv"),
+        "closed_years": Mean(of="years_closed"),
+        "initial_closure": Mean(of="first_closure"),
+        "mean_loss": Mean(of="loss"),
+    }
+    for name in plan.targets if is_random else ():
+        short = own("shortfall", name)
+        found[f"mean_risk_{name}"] = Mean(of=short, years=window)
+        found[f"final_risk_{name}"] = Mean(of=own("final_shortfall", name))
+        found[f"prob_missed_{name}"] = Mean(of=own("falls_short", name))
+        found[f"risk_{name}"] = YearlyMean(of=short)
+        found[f"prob_below_{name}"] = YearlyProbability(of=short, limit=0, side="above")
+    found["prob_infeasible"] = StatusShare(of=("status",), status="capped")
+    found["prob_not_converged"] = StatusShare(of=("status",), status="not_converged")
+    return found

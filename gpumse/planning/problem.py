@@ -1,0 +1,185 @@
+"""A plan as an optimisation: unknowns in the unit box, a loss, and constraints."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from gpumse.compute import Array, Backend, total
+from gpumse.planning.constraints import Constraint
+from gpumse.planning.projection import Paths, Projection, Seeds, Slopes, pick
+from gpumse.planning.setting import PlanSetting
+from gpumse.planning.terms import Term
+
+LAST_RESORT = 1e3
+"""The price of missing a true constraint, in units of the loss's own size. It makes a problem
+that cannot be solved give the plan that comes nearest."""
+_ROUNDING = 2e-3
+"""Lowers a hockey stick by 0.05% at its breakpoint, and not at all 0.2% away."""
+
+
+@dataclass(frozen=True)
+class Controls:
+    """Directed F is `floor` + `span` x an unknown. Arrays are (fishery, year, lane).
+
+    `guess` has one year if F is constant. The year after the plan repeats its last.
+    """
+
+    backend: Backend
+    floor: Array
+    span: Array
+    guess: Array
+    rows: slice
+    """The planned years, among all that are projected."""
+
+    def only(self, lanes: Array) -> Self:
+        arrays = {name: pick(getattr(self, name), lanes) for name in ("floor", "span", "guess")}
+        return replace(self, **arrays)
+
+    def common(self) -> Self:
+        """The bounds that hold in every lane, so that one point is one F in them all."""
+        floor = self.floor.max(axis=-1, keepdims=True)
+        span = (self.floor + self.span).min(axis=-1, keepdims=True) - floor
+        guess = self.guess.mean(axis=-1, keepdims=True)
+        return replace(self, floor=floor, span=self.backend.xp.maximum(span, 0), guess=guess)
+
+    def directed_f(self, point: Array) -> Array:
+        return self.pad(self.floor + self.span * point.reshape(*self.guess.shape[:2], -1))
+
+    def pad(self, planned: Array) -> Array:
+        shape = (len(planned), self.rows.stop + 1, planned.shape[-1])
+        directed_f = self.backend.xp.zeros(shape, planned.dtype)
+        directed_f[:, self.rows] = planned
+        directed_f[:, -1] = planned[:, -1]
+        return directed_f
+
+    def slope(self, by_directed_f: Array) -> Array:
+        by_directed_f[:, -2] += by_directed_f[:, -1]
+        slope = by_directed_f[:, self.rows] * self.span
+        if self.guess.shape[1] == 1:
+            slope = total(slope.swapaxes(0, 1))
+        return self.backend.xp.ascontiguousarray(slope).reshape(-1, slope.shape[-1])
+
+
+@dataclass(frozen=True)
+class Solution:
+    point: Array
+    converged: Array
+    evaluations: Array
+
+
+@dataclass(frozen=True)
+class Problem:
+    projection: Projection
+    controls: Controls
+    setting: PlanSetting
+    terms: tuple[Term, ...]
+    constraints: tuple[Constraint, ...] = ()
+
+    @property
+    def backend(self) -> Backend:
+        return self.projection.backend
+
+    @property
+    def guess(self) -> Array:
+        return self.controls.guess.reshape(-1, self.controls.guess.shape[-1])
+
+    def only(self, lanes: Array) -> "Problem":
+        constraints = tuple(constraint.only(lanes) for constraint in self.constraints)
+        parts = self.projection.only(lanes), self.controls.only(lanes), self.setting.only(lanes)
+        return Problem(*parts, self.terms, constraints)
+
+    def common(self) -> Self:
+        """For one plan that serves every lane."""
+        constraints = tuple(constraint.common() for constraint in self.constraints)
+        return replace(self, controls=self.controls.common(), constraints=constraints)
+
+    def smoothed(self) -> Self:
+        """For a search, which would stall on the corner of a hockey stick."""
+        return replace(self, projection=replace(self.projection, rounding=_ROUNDING))
+
+    def at(self, point: Array) -> "Evaluation":
+        return self.under(self.controls.directed_f(point))
+
+    def under(self, directed_f: Array) -> "Evaluation":
+        paths = self.projection.paths(directed_f)
+        planned = paths.during(self.controls.rows)
+        losses, slopes = zip(*(t.evaluate(planned, self.setting) for t in self.terms), strict=True)
+        excesses = tuple(constraint.excess(paths) for constraint in self.constraints)
+        return Evaluation(self, paths, total(losses), slopes, excesses)
+
+    def slopes_agree(self) -> bool:
+        """Whether the gradient, in one direction, lies between the differences to either side."""
+        backend, step = self.backend, 1e-5 if self.backend.precision == 64 else 1e-2
+        point = backend.xp.clip(self.guess, 0.1, 0.9)
+        direction = backend.asarray(np.linspace(0.5, 1, len(point))[:, None])
+        at = self.at(point)
+        sides = [(self.at(point + h * direction).loss - at.loss) / h for h in (step, -step)]
+        given = self.setting.total(at.gradient() * direction)
+        slack = abs(sides[0] - sides[1]) + 10 * step * at.size()
+        return bool(backend.to_host(abs(given - (sides[0] + sides[1]) / 2) <= slack).all())
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    problem: Problem
+    paths: Paths
+    loss: Array
+    """Of the terms alone."""
+    slopes: tuple[Slopes, ...]
+    excesses: tuple[Array, ...]
+
+    @property
+    def excess(self) -> Array:
+        """The rows of all the constraints."""
+        return self._rows(list(self.excesses))
+
+    @property
+    def penalised_loss(self) -> Array:
+        xp, loss = self.problem.backend.xp, self.loss
+        for constraint, excess in zip(self.problem.constraints, self.excesses, strict=True):
+            if constraint.price is not None:
+                loss = loss + constraint.price * total(xp.maximum(excess, 0))
+        return loss
+
+    @property
+    def miss(self) -> Array:
+        """The summed excess of the true constraints."""
+        backend, pairs = (
+            self.problem.backend,
+            zip(self.problem.constraints, self.excesses, strict=True),
+        )
+        rows = (total(backend.xp.maximum(excess, 0)) for c, excess in pairs if c.price is None)
+        return sum(rows, backend.full(1, 0))
+
+    def prices(self, size: Array) -> Array:
+        """For each row, the most that a unit of excess may cost, in units of `size`."""
+        backend, rows = self.problem.backend, []
+        for constraint, excess in zip(self.problem.constraints, self.excesses, strict=True):
+            most = LAST_RESORT**2 if constraint.is_firm else LAST_RESORT
+            price = most if constraint.price is None else constraint.price / size
+            rows.append(backend.full((len(excess), 1), 1) * price)
+        return self._rows(rows)
+
+    def size(self) -> Array:
+        """How large the loss is, or how much it changes across the box."""
+        xp = self.problem.backend.xp
+        size = xp.maximum(abs(self.loss), abs(self.gradient()).max(axis=0))
+        return xp.where(size > 1e-20, size, xp.ones_like(size))
+
+    def gradient(self, weights: Array | None = None, of_loss: bool = True) -> Array:
+        """By the unknowns: of the loss, plus the rows of excess times (row, lane) weights."""
+        problem, seeds, first = self.problem, Seeds(self.paths), 0
+        for slopes in self.slopes if of_loss else ():
+            seeds.add_all(slopes, problem.controls.rows)
+        if weights is not None:
+            for constraint, excess in zip(problem.constraints, self.excesses, strict=True):
+                constraint.seed(weights[first : first + len(excess)], seeds)
+                first += len(excess)
+        return problem.controls.slope(problem.projection.slope(self.paths.directed_f, seeds))
+
+    def _rows(self, parts: list[Array]) -> Array:
+        xp, lanes = self.problem.backend.xp, max(part.shape[-1] for part in parts)
+        if len(parts) == 1:
+            return parts[0]
+        return xp.concatenate([xp.broadcast_to(part, (len(part), lanes)) for part in parts])

@@ -1,0 +1,184 @@
+"""What a plan is to achieve, and within which limits."""
+
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from gpumse.errors import InputError, Key, brief, suggest
+from gpumse.parameters import Count, Parameter, Spec, Values
+from gpumse.planning.parts import (
+    AnyStock,
+    CatchChange,
+    Fishery,
+    Predation,
+    Profile,
+    RebuildingTarget,
+    RecruitClasses,
+    Year,
+)
+from gpumse.planning.reference import NamedReference, Reference
+from gpumse.planning.terms import MaxHarvest, Objective
+from gpumse.population.biology import Quantity, Scale
+from gpumse.population.curves import Form
+from gpumse.population.noise import Noise
+from gpumse.population.stock import Stock
+
+Stocks = Mapping[str, AnyStock]
+Price = Annotated[Parameter, Values(over=("age", "year"), least=0)]
+Evaluations = Annotated[Count, Field(le=10_000_000)]
+Factor = Annotated[Parameter, Values(over=("stock",), least=0)]
+
+
+class Rebuilding(Spec):
+    """The F of each fishery that minimises the sum of the `objective`'s terms.
+
+    F is on the given `scale`, and by `control` either free each year or constant. A stock that no
+    `fisheries` are named for is only bycatch, unless none are named at all: then each stock has
+    its own. With `limit_total_f`, a fishery's `max_f` also holds the total F on its stock. The
+    plan starts in `first_year`, by default the stocks'. `target_f` gives the target equilibrium.
+
+    The planner sees the starting numbers times `start_bias`. It does not foresee that its F will
+    be times `implementation_bias` and `implementation_noise`. If the stocks are random, each
+    replicate gets its own plan with `foresight`, which is an upper bound and not advice. Without
+    it one plan is fitted to `training_draws` futures, and scored on the replicates, which differ.
+
+    >>> from gpumse import RebuildingTarget
+    >>> Rebuilding(targets={"cod": RebuildingTarget(level=80_000)}, control="constant").scale
+    'fbar'
+    """
+
+    objective: Objective = (MaxHarvest(),)
+    control: Literal["flexible", "constant"] = "flexible"
+    first_year: Year | None = None
+    scale: Scale = "fbar"
+    quantity: Quantity = "catch"
+    fisheries: dict[str, Fishery] = Field(default_factory=dict)
+    bycatch: bool = True
+    limit_total_f: bool = True
+    targets: dict[str, RebuildingTarget] = Field(default_factory=dict)
+    catch_change: CatchChange | None = None
+    target_f: NamedReference = Reference()
+    prices: dict[str, Price] = Field(default_factory=dict)
+    discount_rate: Annotated[Parameter, Values(above=-1)] = Parameter(0)
+    predation: tuple[Predation, ...] = ()
+    recruit_classes: dict[str, RecruitClasses] = Field(default_factory=dict)
+    start_bias: Factor = Parameter(1)
+    implementation_bias: Annotated[Parameter, Values(least=0)] = Parameter(1)
+    implementation_noise: Noise | None = None
+    foresight: bool = False
+    training_draws: Annotated[Count, Field(le=1_000_000)] = 2000
+    profile: Profile | None = None
+    solver: Literal["auto", "scipy", "batched"] = "auto"
+    max_evaluations: Evaluations = 20_000
+
+    @property
+    def needs_goal(self) -> bool:
+        return any(term.needs_goal for term in self.objective)
+
+    def fisheries_for(self, stocks: Iterable[str]) -> dict[str, Fishery]:
+        """Each with its stock named."""
+        names = list(stocks)
+        fisheries = self.fisheries or {name: Fishery() for name in names}
+        return {
+            name: fishery.model_copy(update={"stock": fishery.stock or _own(name, names)})
+            for name, fishery in fisheries.items()
+        }
+
+    def stocks_of(self, target: str, stocks: Iterable[str]) -> tuple[str, ...]:
+        return self.targets[target].stocks or (_own(target, list(stocks)),)
+
+    def check_against(self, stocks: Stocks, planned: range) -> None:
+        """Raise `InputError` for any name, year or age that the stocks do not have."""
+        for position, term in enumerate(self.objective):
+            try:
+                term.check_against({"stock": list(stocks), "year": planned})
+            except InputError as error:
+                raise error.under("objective", position) from None
+        for name, fishery in self.fisheries_for(stocks).items():
+            _check_fishery(fishery, stocks, planned, ("fisheries", name))
+        self._check_current_f(stocks)
+        for name, target in self.targets.items():
+            for stock in self.stocks_of(name, stocks):
+                _known(stock, stocks, ("targets", name, "stocks"))
+            if isinstance(target.year, int) and not planned[0] <= target.year <= planned[-1] + 1:
+                message = f"must be one of the years {brief(planned)}, or the year after them"
+                raise InputError(message, ("targets", name, "year"))
+        for name, price in self.prices.items():
+            _check_ages(price, _known(name, stocks, ("prices", name)), ("prices", name))
+        for name in self.recruit_classes:
+            if _aged(name, stocks, ("recruit_classes", name)).recruit_lag == 0:
+                raise InputError("needs a recruit lag of at least 1", ("recruit_classes", name))
+        for position, predation in enumerate(self.predation):
+            _check_predation(predation, stocks, ("predation", position))
+        no_year_before = planned[0] == next(iter(stocks.values())).first_year
+        if self.catch_change and self.catch_change.anchored and no_year_before:
+            message = "needs a year before the plan; set the plan's first_year after the stocks'"
+            raise InputError(message, ("catch_change", "anchored"))
+
+    def _check_current_f(self, stocks: Stocks) -> None:
+        fisheries = self.fisheries_for(stocks)
+        given = {fishery.stock for fishery in fisheries.values() if fishery.current_f is not None}
+        for name, fishery in fisheries.items():
+            if fishery.current_f is None and fishery.stock in given:
+                message = f"is required, since another fishery on {fishery.stock} has one"
+                raise InputError(message, ("fisheries", name, "current_f"))
+
+
+def _own(name: str, stocks: list[str]) -> str:
+    return stocks[0] if len(stocks) == 1 else name
+
+
+def _known(name: str, stocks: Stocks, key: Key) -> AnyStock:
+    if name not in stocks:
+        raise InputError(f"there is no stock '{name}'; {suggest(name, stocks)}", key)
+    return stocks[name]
+
+
+def _aged(name: str, stocks: Stocks, key: Key) -> Stock:
+    stock = _known(name, stocks, key)
+    if not isinstance(stock, Stock):
+        raise InputError(f"needs a stock with ages, which {name} is not", key)
+    return stock
+
+
+def _check_ages(parameter: Parameter, stock: AnyStock, key: Key) -> None:
+    if "age" not in parameter.dims:
+        return
+    if not isinstance(stock, Stock):
+        raise InputError("cannot vary by age, since the stock has none", key)
+    try:
+        parameter.positions("age", stock.ages)
+    except InputError as error:
+        raise error.under(*key) from None
+
+
+def _check_fishery(fishery: Fishery, stocks: Stocks, planned: range, key: Key) -> None:
+    stock = _known(str(fishery.stock), stocks, (*key, "stock"))
+    fleets = stock.fleets if isinstance(stock, Stock) else []
+    if fishery.fleet is not None and fishery.fleet not in fleets:
+        cure = suggest(fishery.fleet, map(str, fleets))
+        raise InputError(f"'{fishery.fleet}' is unknown; {cure}", (*key, "fleet"))
+    for name in fishery.bycatch:
+        _known(name, stocks, (*key, "bycatch", name))
+        if name == fishery.stock:
+            raise InputError("is the fishery's own stock; remove it", (*key, "bycatch", name))
+    if outside := [year for year in fishery.closed_years if year not in planned]:
+        message = f"{brief(outside)} is not among the planned years, {brief(planned)}"
+        raise InputError(message, (*key, "closed_years"))
+
+
+def _check_predation(predation: Predation, stocks: Stocks, key: Key) -> None:
+    _check_ages(
+        predation.mortality, _aged(predation.prey, stocks, (*key, "prey")), (*key, "mortality")
+    )
+    predator, key = _known(predation.predator, stocks, (*key, "predator")), (*key, "predator_ages")
+    if not isinstance(predator, Stock) and predation.predator_ages is None:
+        return
+    predator = _aged(predation.predator, stocks, key)
+    first, last = predation.predator_ages or (predator.ages[0], predator.ages[-1])
+    if not predator.ages[0] <= first <= last <= predator.ages[-1]:
+        raise InputError(f"must be a first and a last age of {brief(predator.ages)}", key)
+    follows_ssb = predator.recruitment.curve.forms != Form.CONSTANT
+    if first == predator.ages[0] and predator.recruit_lag == 0 and follows_ssb:
+        raise InputError("recruits with a lag of 0 are not yet born; start an age later", key)
