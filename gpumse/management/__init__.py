@@ -1,0 +1,1 @@
+"""The closed loop: observation, estimators, rules, statistics and tuning."""

@@ -1,0 +1,97 @@
+"""The choices by which an assessed past becomes an operating model."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, StrictBool
+
+from gpumse.assessment.recruitment_fit import CurveName
+from gpumse.errors import InputError
+from gpumse.parameters import Count, LogSd, NonNegative, Parameter, Positive, Spec, Values, Whole
+from gpumse.population.biology import PlusGroup, Scale
+from gpumse.population.noise import Noise
+
+Span = tuple[Whole, Whole]
+
+
+def _recent_or_span(value: Any) -> Any:
+    ends = list(value) if isinstance(value, list | tuple) else [value]
+    whole = all(type(end) is int for end in ends)
+    if not (whole and ((len(ends) == 2 and ends[0] <= ends[1]) or (ends == [value] and value > 0))):
+        raise InputError(f"expected a number of last years, or [first, last], but is {value!r}")
+    return value
+
+
+Years = Annotated[Count | tuple[int, int], BeforeValidator(_recent_or_span)]
+"""So many last years, or a first and a last."""
+
+_ONE_OR_SEVERAL = BeforeValidator(lambda value: (value,) if isinstance(value, str | int) else value)
+
+
+class RecruitmentOptions(Spec):
+    """How recruitment is fitted to the past. Years are those in which the recruits enter.
+
+    Of several curves the likeliest is kept. With `bootstrap`, each replicate is fitted to its own
+    resample of the pairs, as in EqSim. `residuals` are lognormal AR(1), with the fitted marginal
+    `sigma` and `rho` unless these are given; or resampled, in runs of `block` years; or none.
+
+    The fitted curve is the median. `centre="mean"` raises it to the mean and lowers the noise to
+    match, which changes forecasts and equilibria but not the simulated recruits.
+
+    >>> RecruitmentOptions(curve=["ricker", "hockey_stick"], bootstrap=True).residuals
+    'lognormal'
+    """
+
+    curve: Annotated[tuple[CurveName, ...], _ONE_OR_SEVERAL, Field(min_length=1)] = (
+        "hockey_stick",
+    )
+    years: Years | None = None
+    excluded_years: Annotated[tuple[int, ...], _ONE_OR_SEVERAL] = ()
+    breakpoint: Positive | None = None
+    bootstrap: StrictBool = False
+    residuals: Literal["lognormal", "resampled", "none"] = "lognormal"
+    block: Count = 1
+    sigma: LogSd | None = None
+    rho: Annotated[Parameter, Values(above=-1, below=1)] | None = None
+    clip: Positive | None = None
+    centre: Literal["median", "mean"] = "median"
+    multiplier: NonNegative | None = None
+    multiplier_years: tuple[int, int] | None = None
+
+    def check(self) -> None:
+        if self.block > 1 and self.residuals != "resampled":
+            raise InputError('needs residuals = "resampled"', ("block",))
+        for name in ("sigma", "rho", "clip"):
+            if getattr(self, name) is not None and self.residuals != "lognormal":
+                raise InputError('needs residuals = "lognormal"; or remove it', (name,))
+
+
+class Conditioning(Spec):
+    """Which part of the past the future is like.
+
+    M, maturity, stock weights and spawning time come from `biology_years`; selectivity, catch
+    weights and the landed share from `selectivity_years`. Each set is averaged, or one of its years
+    is drawn for every simulated year. `fleets` splits the fishery by first and last ages.
+    The last `replaced_recruits` year classes are taken from the fitted curve, not the assessment.
+    From `plus_group` on, the fields are those of `Stock`, and `start_noise` that of its start.
+
+    >>> Conditioning(biology_years=10, biology="resample", recruitment={"curve": "ricker"}).fleets
+    {}
+    """
+
+    fbar_ages: Span | None = None
+    biology_years: Years = 3
+    biology: Literal["average", "resample"] = "average"
+    selectivity_years: Years = 3
+    selectivity: Literal["average", "resample"] = "average"
+    discards: StrictBool = True
+    fleets: dict[str, Span] = {}  # noqa: RUF012 (pydantic copies it)
+    recruit_lag: Whole | None = None
+    recruitment: RecruitmentOptions = RecruitmentOptions()
+    replaced_recruits: Whole = 0
+    plus_group: PlusGroup | None = None
+    max_f: Positive = Parameter(3)
+    max_f_scale: Scale = "apical"
+    survival_noise: Noise | None = None
+    start_noise: Noise | None = None
+    mass_unit: str = "t"
+    count_unit: str = "thousands"

@@ -1,0 +1,206 @@
+"""An assessed past: numbers, F and biology by year and age, checked and complete."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+from gpumse.assessment.summary import fbar_positions
+from gpumse.errors import InputError, brief
+from gpumse.management.conditioning.options import Conditioning, Years
+from gpumse.population.biology import PlusGroup
+
+Source = xr.Dataset | Sequence[xr.Dataset]
+
+_REQUIRED = ("numbers", "fishing_mortality", "natural_mortality", "stock_weight", "maturity")
+_SHARES = ("maturity", "f_before_spawning", "m_before_spawning", "landed_share")
+_OF_THE_CATCH = ("catch_weight", "landings_weight", "discard_weight", "landed_share")
+_OPTIONAL = ("f_before_spawning", "m_before_spawning", "catch_numbers", *_OF_THE_CATCH)
+
+
+@dataclass(frozen=True)
+class AssessedPast:
+    """Tables over year and age, and over any other dimensions that the source gives them."""
+
+    tables: dict[str, xr.DataArray]
+    fbar_ages: tuple[int, int]
+    plus_group: PlusGroup
+    lag: int
+    next_numbers: xr.DataArray | None
+    """The source's own numbers for the year after its last F, if it has them."""
+
+    @classmethod
+    def of(cls, source: Source, options: Conditioning) -> Self:
+        given, attributes = _merged(source)
+        years, ages = (_extent(given["fishing_mortality"], dim) for dim in ("year", "age"))
+        if (oldest := _where(given["numbers"] > 0, "age")[-1:]) > ages[-1:]:
+            message = f"go up to age {oldest[0]}, but fishing_mortality ends at age {ages[-1]}"
+            raise InputError(f"{message}; give both the same plus group", ("numbers",))
+        tables = {name: _on_axes(table, years, ages) for name, table in given.items()}
+        if options.replaced_recruits > max(min(len(ages) - 2, len(years) - 1), 0):
+            message = "is too many: those year classes must be younger than the plus group"
+            raise InputError(message, ("replaced_recruits",))
+        _complete(tables, first_replaced=years[-1] - options.replaced_recruits + 1)
+        rows = fbar_positions(tuple(ages), options.fbar_ages or attributes.get("fbar_ages"))
+        following = given["numbers"].reindex(year=[years[-1] + 1], age=ages).isel(year=0, drop=True)
+        return cls(
+            tables,
+            (ages[rows][0], ages[rows][-1]),
+            options.plus_group or attributes.get("plus_group", "accumulating"),
+            ages[0] if options.recruit_lag is None else options.recruit_lag,
+            following if (following.isel(age=slice(1, None)) >= 0).all() else None,
+        )
+
+    def __getitem__(self, name: str) -> xr.DataArray:
+        return self.tables[name]
+
+    @property
+    def years(self) -> list[int]:
+        return list(self["numbers"]["year"].values.tolist())
+
+    @property
+    def ages(self) -> list[int]:
+        return list(self["numbers"]["age"].values.tolist())
+
+    @cached_property
+    def mortality(self) -> xr.DataArray:
+        return self["fishing_mortality"] + self["natural_mortality"]
+
+    @cached_property
+    def ssb(self) -> xr.DataArray:
+        early = self["f_before_spawning"] * self["fishing_mortality"]
+        early = early + self["m_before_spawning"] * self["natural_mortality"]
+        spawners = self["numbers"] * self["maturity"] * self["stock_weight"] * np.exp(-early)
+        return spawners.sum("age")
+
+    @property
+    def recruits(self) -> xr.DataArray:
+        return self["numbers"].isel(age=0, drop=True)
+
+    @cached_property
+    def fbar(self) -> xr.DataArray:
+        return self["fishing_mortality"].sel(age=slice(*self.fbar_ages)).mean("age")
+
+    @cached_property
+    def catch(self) -> xr.DataArray:
+        """As observed, or else by the catch equation."""
+        numbers = self.tables.get("catch_numbers")
+        if numbers is None or numbers.isnull().any():
+            z = self.mortality.clip(min=1e-12)
+            numbers = self["numbers"] * self["fishing_mortality"] * -np.expm1(-z) / z
+        return (numbers * self["catch_weight"]).sum("age")
+
+    def survivors(self) -> xr.DataArray:
+        """On 1 January after the last year. The first age is 0 unless the source gives it."""
+        if self.next_numbers is not None:
+            return self.next_numbers.fillna(0)
+        alive = (self["numbers"] * np.exp(-self.mortality)).isel(year=-1, drop=True)
+        stays = (alive["age"] == self.ages[-1]) & (self.plus_group == "accumulating")
+        return alive.shift(age=1, fill_value=0) + alive.where(stays, 0)
+
+    def with_recruits(self, recruits: xr.DataArray) -> Self:
+        """With other year classes in some last years, which die at the assessed rates."""
+        numbers = self["numbers"]
+        for entered in recruits["year"].values.tolist():
+            alive = recruits.sel(year=entered, drop=True)
+            for age, year in zip(self.ages, range(entered, self.years[-1] + 1), strict=False):
+                numbers = numbers.where((numbers["year"] != year) | (numbers["age"] != age), alive)
+                alive = alive * np.exp(-self.mortality.sel(year=year, age=age, drop=True))
+        return replace(self, tables=self.tables | {"numbers": numbers}, next_numbers=None)
+
+    def chosen_years(self, choice: Years | None, key: str) -> list[int]:
+        years = self.years
+        if choice is None:
+            return years
+        first, last = (years[-1] - choice + 1, years[-1]) if isinstance(choice, int) else choice
+        if first < years[0] or last > years[-1]:
+            message = f"{first}-{last} go beyond the assessed years, {brief(years)}"
+            raise InputError(f"{message}; choose within those", (key,))
+        return list(range(first, last + 1))
+
+
+def _merged(source: Source) -> tuple[dict[str, xr.DataArray], dict[str, Any]]:
+    parts = list(source) if isinstance(source, list | tuple) else [source]
+    tables, attributes = dict[str, xr.DataArray](), dict[str, Any]()
+    for part in parts:
+        if not isinstance(part, xr.Dataset):
+            raise InputError("expected a Dataset, or a list such as [data, assessment]")
+        names = [name for name in (*_REQUIRED, *_OPTIONAL) if name in part]
+        tables |= {name: _labelled(name, part[name]) for name in names}
+        attributes |= part.attrs
+    if absent := [name for name in _REQUIRED if name not in tables]:
+        raise InputError(
+            f"the source has no {', '.join(absent)}; it needs an assessment's numbers and "
+            "fishing_mortality with the biology, as in condition([data, assess(data, method)])"
+        )
+    for name in ("numbers", "fishing_mortality"):
+        if not {"year", "age"} <= set(tables[name].dims):
+            raise InputError("must lie over year and age", (name,))
+    try:
+        xr.align(*tables.values(), join="exact", exclude=("year", "age"), copy=False)
+    except ValueError:
+        raise InputError("the tables differ in their replicates or other labels") from None
+    return tables, attributes
+
+
+def _labelled(name: str, table: xr.DataArray) -> xr.DataArray:
+    if stray := {"fleet", "stock", "past_year"} & set(table.dims):
+        raise InputError(f"cannot vary by {stray.pop()}; give that of the whole stock", (name,))
+    labels = {str(dim): table[dim].values for dim in table.dims}
+    for dim, at in labels.items():
+        if dim in ("year", "age"):
+            if dim not in table.indexes or at.dtype.kind not in "iuf" or (at % 1).any():
+                raise InputError(f"needs whole numbers as the labels of {dim}", (name,))
+            labels[dim] = at.astype(np.int64)
+        if len(set(at.tolist())) < len(at):
+            raise InputError(f"has the same {dim} twice", (name,))
+    if table.dtype.kind not in "iuf":
+        raise InputError("expected numbers", (name,))
+    return xr.DataArray(table.to_numpy().astype(float, copy=False), labels, list(labels))
+
+
+def _where(found: xr.DataArray, dim: str) -> list[int]:
+    return sorted(found[dim].values[found.any(set(found.dims) - {dim}).values].tolist())
+
+
+def _extent(table: xr.DataArray, dim: str) -> list[int]:
+    held = _where(table.notnull(), dim)
+    if not held:
+        raise InputError("has no values", ("fishing_mortality",))
+    return list(range(held[0], held[-1] + 1))
+
+
+def _on_axes(table: xr.DataArray, years: list[int], ages: list[int]) -> xr.DataArray:
+    for dim, labels in {"year": years, "age": ages}.items():
+        if dim not in table.dims:
+            table = table.expand_dims({dim: labels})
+        elif table.indexes[dim].tolist() != labels:
+            table = table.reindex({dim: labels})
+    return table
+
+
+def _complete(tables: dict[str, xr.DataArray], first_replaced: int) -> None:
+    """Fill in what has a default or plays no part, and refuse any other gap."""
+    numbers = tables["numbers"]
+    entered = numbers["year"] - (numbers["age"] - numbers["age"][0].item())
+    tables["numbers"] = numbers.where((entered < first_replaced) | np.isfinite(numbers), 0)
+    nothing = xr.zeros_like(tables["maturity"])
+    tables.setdefault("f_before_spawning", nothing)
+    tables.setdefault("m_before_spawning", nothing)
+    tables.setdefault("catch_weight", tables["stock_weight"])
+    for name, table in tables.items():
+        if name == "catch_numbers":
+            continue
+        if name in _OF_THE_CATCH and table.isnull().any():  # often blank where nothing was caught
+            tables[name] = table = table.fillna(table.mean("year")).fillna(int(name in _SHARES))
+        most = 1 if name in _SHARES else np.finfo(float).max
+        if (wrong := ~((table >= 0) & (table <= most))).any():
+            years, ages = (brief(_where(wrong, dim)) for dim in ("year", "age"))
+            place = f"{years} at age {ages}"
+            if "replicate" in wrong.dims:
+                place += f" (replicate {brief(_where(wrong, 'replicate'))})"
+            fault = "is missing or outside 0 to 1" if most == 1 else "is missing or negative"
+            raise InputError(f"{fault} in {place}; correct it, or leave that out", (name,))

@@ -1,0 +1,58 @@
+"""A rule that follows a biomass index, with no model of the stock."""
+
+from typing import Annotated, ClassVar
+
+from pydantic import Field
+
+from gpumse.compute import Array, total
+from gpumse.management.outlook import Outlook
+from gpumse.management.rules import Decide, Rule
+from gpumse.management.stages import Advice, Setting
+from gpumse.parameters import Count, NonNegative, Parameter, Positive
+from gpumse.population.biology import Quantity
+from gpumse.population.dynamics import Target
+
+_LEAST_INDEX = 1e-30
+
+
+class IndexRule(Rule):
+    """TAC = the last TAC x ratio^`gain` x `multiplier` x min(1, latest index / `trigger`).
+
+    The ratio is the mean index of the `recent` years over `target`; or without a target, over the
+    mean of the `earlier` years before them, as in ICES's two-over-three rule. While the series is
+    short, the years at hand are used. With no last TAC, the catch at status quo F stands in.
+    """
+
+    kind: ClassVar[str] = "index_rule"
+    recent: Annotated[Count, Field(le=100)] = 2
+    earlier: Annotated[Count, Field(le=100)] = 3
+    target: Positive | None = None
+    gain: NonNegative = Parameter(1)
+    multiplier: NonNegative = Parameter(1)
+    trigger: Positive | None = None
+    quantity: Quantity = "catch"
+
+    @property
+    def index_years(self) -> int:
+        return self.recent + self.earlier
+
+    def start(self, setting: Setting) -> Decide:
+        lanes, xp = setting.lanes, setting.lanes.xp
+        gain, multiplier = lanes.take(self.gain), lanes.take(self.multiplier)
+        target, trigger = (
+            None if p is None else lanes.take(p) for p in (self.target, self.trigger)
+        )
+
+        def log_mean(indices: tuple[Array, ...]) -> Array:
+            return xp.log(xp.maximum(total(indices) / len(indices), _LEAST_INDEX))
+
+        def decide(outlook: Outlook) -> Advice:
+            recent, earlier = outlook.indices[-self.recent :], outlook.indices[: -self.recent]
+            base = (earlier or recent) if target is None else (target,)
+            change = multiplier * xp.exp(gain * (log_mean(recent) - log_mean(base)))
+            low = None
+            if trigger is not None:
+                low, change = recent[-1] < trigger, change * xp.minimum(recent[-1] / trigger, 1)
+            return Advice(Target(self.quantity, outlook.last(self.quantity) * change), on_slope=low)
+
+        return decide

@@ -1,0 +1,42 @@
+"""Catching whatever is above a spawning stock that must be left."""
+
+from dataclasses import replace
+from typing import ClassVar
+
+from gpumse.management.outlook import Outlook
+from gpumse.management.rules import Decide, Rule
+from gpumse.management.stages import Advice, Setting
+from gpumse.parameters import Positive
+from gpumse.population.biology import Quantity, Scale
+from gpumse.population.constant_tac import constant_tac
+from gpumse.population.dynamics import Target
+
+
+class Escapement(Rule):
+    """The TAC that leaves a forecast SSB of `escapement` in the next year, at no more than `f_cap`.
+
+    The fishery closes if even no fishing leaves less.
+    """
+
+    kind: ClassVar[str] = "escapement"
+    escapement: Positive
+    f_cap: Positive | None = None
+    scale: Scale = "fbar"
+    quantity: Quantity = "catch"
+
+    def start(self, setting: Setting) -> Decide:
+        lanes = setting.lanes
+        escapement = lanes.take(self.escapement)
+        f_cap = None if self.f_cap is None else lanes.take(self.f_cap)
+
+        def decide(outlook: Outlook) -> Advice:
+            biology = outlook.biology
+            if f_cap is not None:
+                share = biology.effort_at(f_cap, self.scale) / biology.max_effort
+                biology = replace(biology, max_f=biology.max_f * lanes.xp.minimum(share, 1))
+            tac, status = constant_tac(
+                setting.dynamics, outlook.population, biology, escapement, 1, self.quantity
+            )
+            return Advice(Target(self.quantity, tac), status)
+
+        return decide

@@ -1,0 +1,176 @@
+"""An estimator that refits a real assessment every year, in every lane."""
+
+from dataclasses import replace
+from functools import cache
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import StrictBool
+
+from gpumse.assessment import Fit, Inputs, Method, Xsa
+from gpumse.assessment.tuned import Tuned
+from gpumse.compute import Array, total, weighted_sum
+from gpumse.errors import InputError
+from gpumse.management.sampling import LEAST_YEARS, Records
+from gpumse.management.stages import Assess, Estimate, Estimator, Observation, Setting
+from gpumse.parameters import Count
+from gpumse.population.biology import Biology
+from gpumse.population.dynamics import Population, Target
+from gpumse.population.schedule import Schedule
+from gpumse.variables import Status
+
+_KEY = ("procedure", "estimator", "method")
+_LEAST_F = 1e-20
+
+
+class FullAssessment(Estimator):
+    """Fits `method` to the records each year, starting from the last year's fit.
+
+    The status quo, and the fishing pattern of forecasts, is the mean F at age of the last
+    `status_quo_years`. The `recruits` of the year after the data are `observed`; or the `mean` or
+    `geometric_mean` of the last `recruit_years` estimates, by default all; or from the stock's
+    `curve`. A fit that ends on a bound has failed, unless `accept_capped`.
+
+    >>> from gpumse import Xsa
+    >>> FullAssessment(method=Xsa(shrinkage_se=1)).least_data_lag
+    1
+    """
+
+    kind: ClassVar[str] = "full_assessment"
+    needs: ClassVar[type[Observation]] = Records
+    least_data_lag: ClassVar[int] = 1
+
+    method: Method
+    status_quo_years: Count = 3
+    recruits: Literal["geometric_mean", "mean", "observed", "curve"] = "geometric_mean"
+    recruit_years: Count | None = None
+    accept_capped: StrictBool = False
+
+    def check(self) -> None:
+        if not isinstance(self.method, Tuned):
+            raise InputError("must be tuned to indices: laurec_shepherd, xsa or adapt", ("method",))
+
+    def start(self, setting: Setting) -> Assess:
+        conventions = setting.expected_biology(setting.lanes.axes["year"][0]).conventions
+        if self.method.plus_group != conventions.plus_group:
+            message = f'must be "{conventions.plus_group}", as the stock\'s is'
+            raise InputError(message, (*_KEY, "plus_group"))
+        return _Assessor(self, setting).assess
+
+
+class _Assessor:
+    """A lane whose fit fails keeps its last numbers and pattern, so that no NaN reaches a solve."""
+
+    def __init__(self, estimator: FullAssessment, setting: Setting) -> None:
+        self._estimator, self._setting, self._xp = estimator, setting, setting.lanes.xp
+        self._fit: Fit | None = None
+        self._numbers = self._correction = setting.lanes.backend.full((1, 1), 1)
+
+    def assess(self, records: Observation) -> Estimate:
+        assert isinstance(records, Records)
+        xp, fit = self._xp, self._refit(records)
+        solved, last = fit.status == int(Status.SOLVED), records.inputs.years[-1]
+        years = slice(-self._estimator.status_quo_years, None)
+        recent = fit.fishing_mortality[years] * ~records.closed[years]
+        status_quo = self._status_quo(total(recent) / len(recent), solved, records)
+        biology = self._perceived(self._correction, records.weight_error)
+        before = range(last + 1 - max(self._setting.dynamics.lag, 1), last + 1)
+        past_ssb = [self._ssb(fit, records, year) for year in before]
+        ssb, past_ssb = past_ssb[-1], [xp.where(solved, ssb, 1) for ssb in past_ssb]
+        numbers = fit.survivors.copy()
+        if self._estimator.recruits != "curve":
+            numbers[0] = self._recruits(fit, records)
+        elif self._setting.dynamics.lag:
+            numbers[0] = self._setting.dynamics.curve.recruits(xp, past_ssb[0])
+        else:
+            pattern, effort = status_quo.pattern(biology(last + 1))
+            numbers[0] = self._setting.dynamics.curve.recruits(xp, pattern.ssb(numbers, effort))
+        self._numbers = xp.where(solved, numbers, self._numbers)
+        population = Population(last + 1, self._numbers, tuple(past_ssb))
+        return Estimate(
+            population, biology, status_quo, ssb, self._fbar(recent[-1]), status=fit.status
+        )
+
+    def _refit(self, records: Records) -> Fit:
+        method, inputs = self._estimator.method, self._inputs(records)
+        if len(inputs.years) < LEAST_YEARS:
+            raise InputError(
+                f"an assessment needs {LEAST_YEARS} years of data, but in {records.year} there are "
+                f"{len(inputs.years)}; decide first in a later year, or give the observer a past",
+                ("procedure", "first_year"),
+            )
+        try:
+            if self._fit is None:
+                method.check_labels(inputs.layout, inputs.years)
+            fit = method.fit(self._setting.lanes.backend, inputs, self._fit)
+        except InputError as error:
+            raise error.under(*_KEY) from None
+        if self._estimator.accept_capped:
+            fit = replace(fit, status=fit.status * (fit.status != int(Status.CAPPED)))
+        self._fit = fit
+        return fit
+
+    def _inputs(self, records: Records) -> Inputs:
+        """XSA would shrink a sentinel F towards the usual one. It needs only the oldest ages'."""
+        method, inputs = self._estimator.method, records.inputs
+        if not isinstance(method, Xsa):
+            return inputs
+        caught, young = inputs.catch_numbers.copy(), slice(method.oldest(inputs.layout))
+        caught[:, young] *= ~records.closed[:, young]
+        return replace(inputs, catch_numbers=caught)
+
+    def _status_quo(self, f: Array, solved: Array, records: Records) -> Target:
+        """Splits F at age into an effort, and a correction of the expected selectivity.
+
+        An effort then stands for the same Fbar to the manager as to the fishery.
+        """
+        xp, efforts = self._xp, records.fleet_efforts
+        expected = self._setting.expected_biology(records.inputs.years[-1])
+        if efforts is not None:
+            efforts = xp.where(efforts.max(axis=0) > 0, efforts, 1)
+            expected = expected.with_efforts(efforts)
+        effort = xp.where(solved, expected.effort_at(self._fbar(f), "fbar"), 0)
+        foreseen = expected.selectivity * effort
+        correction = f / xp.maximum(foreseen, _LEAST_F)
+        self._correction = xp.where(foreseen > 0, correction, self._correction)
+        return Target("effort", effort if efforts is None else efforts * effort)
+
+    def _perceived(self, correction: Array, weight_error: Array | None) -> Schedule:
+        @cache
+        def perceive(expected: Biology) -> Biology:
+            changed = {"fleet_selectivity": expected.fleet_selectivity * correction}
+            if weight_error is not None:
+                for name in ("stock_weight", "catch_weight", "discard_weight"):
+                    changed[name] = getattr(expected, name) * weight_error
+            return replace(expected, **changed)
+
+        return lambda year: perceive(self._setting.expected_biology(year))
+
+    def _ssb(self, fit: Fit, records: Records, year: int) -> Array:
+        row, biology = max(year - fit.first_year, 0), records.biology(year)
+        numbers, weight = fit.numbers[row], biology.spawner_weight
+        if biology.conventions.fished_before_spawning:
+            numbers = numbers * self._xp.exp(
+                -biology.f_before_spawning * fit.fishing_mortality[row]
+            )
+        if records.weight_error is not None:
+            weight = weight * records.weight_error
+        return weighted_sum(biology.backend, numbers, weight)
+
+    def _fbar(self, f: Array) -> Array:
+        expected = self._setting.expected_biology(self._setting.lanes.axes["year"][0])
+        rows = f[expected.conventions.fbar_rows]
+        return weighted_sum(expected.backend, rows, expected.backend.full((len(rows), 1), 1)) / len(
+            rows
+        )
+
+    def _recruits(self, fit: Fit, records: Records) -> Array:
+        xp, backend, estimator = self._xp, self._setting.lanes.backend, self._estimator
+        if estimator.recruits == "observed":
+            return records.recruits
+        past = xp.ascontiguousarray(fit.numbers[-(estimator.recruit_years or 0) :, 0])
+        weights = backend.full((len(past), 1), 1 / len(past))
+        if estimator.recruits == "mean":
+            return weighted_sum(backend, past, weights)
+        logs = xp.log(xp.maximum(past, np.finfo(backend.dtype).tiny))
+        return xp.exp(weighted_sum(backend, logs, weights))

@@ -1,0 +1,76 @@
+"""A management procedure: observe, estimate, decide, implement."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from gpumse.errors import InputError
+from gpumse.management.implementation import AsAdvised
+from gpumse.management.rules import ConstantCatch, ConstantF, Rule
+from gpumse.management.shortcut import Census, TrueNumbers
+from gpumse.management.stages import Estimator, Implementation, Observer
+from gpumse.management.tac_limits import Banking, TacCap
+from gpumse.parameters import Count, Spec, Whole
+
+Lag = Annotated[Whole, Field(le=100)]
+
+
+class Procedure(Spec):
+    """Stages that can each be swapped, and their timing.
+
+    A decision in year y uses data up to year y - `data_lag`, and applies from year
+    y + `advice_lag` for `advice_period` years. A data lag of 0 means the numbers on 1 January of
+    year y itself; by default it is the least that the estimator allows. ICES's yearly cycle has
+    both lags at 1.
+
+    The first decision is in `first_year`, by default the stock's. Until it applies, the fishery
+    follows `interim`, by default at the F of the year before the simulation. A forecast through
+    the years before the advice assumes the advice in force, or with
+    `intermediate_year="status_quo"` the F of the last data year.
+
+    >>> from gpumse import MultiannualTac, NoisyNumbers
+    >>> rule = MultiannualTac(period=5, target_ssb=30_000)
+    >>> Procedure(estimator=NoisyNumbers(cv=0.3), rule=rule).period
+    5
+    """
+
+    observer: Observer = Census()
+    estimator: Estimator = TrueNumbers()
+    rule: Rule
+    cap: TacCap | None = None
+    banking: Banking | None = None
+    implementation: Implementation = AsAdvised()
+    data_lag: Lag | None = None
+    advice_lag: Lag = 0
+    advice_period: Count | None = None
+    intermediate_year: Literal["advice", "status_quo"] = "advice"
+    first_year: Annotated[int, Field(strict=True)] | None = None
+    interim: Rule | None = None
+
+    @property
+    def period(self) -> int:
+        return self.rule.own_period or self.advice_period or 1
+
+    @property
+    def years_of_data_lag(self) -> int:
+        return self.estimator.least_data_lag if self.data_lag is None else self.data_lag
+
+    def check(self) -> None:
+        if self.advice_period not in (None, self.period):
+            raise InputError(f"differs from the rule's own, {self.period}", ("advice_period",))
+        if self.years_of_data_lag < (least := self.estimator.least_data_lag):
+            raise InputError(f"must be at least {least} for this estimator", ("data_lag",))
+        if not isinstance(self.interim, ConstantF | ConstantCatch | None):
+            raise InputError("must be of the kind constant_f or constant_catch", ("interim",))
+        if isinstance(self.interim, ConstantF) and self.interim.control != "effort":
+            message = 'must be "effort", as nothing is forecast yet; give a TAC by constant_catch'
+            raise InputError(message, ("interim", "control"))
+        if not issubclass(self.observer.makes, self.estimator.needs):
+            fitting = [
+                kind
+                for kind, observer in Observer.kinds.items()
+                if issubclass(observer, Observer)
+                and issubclass(observer.makes, self.estimator.needs)
+            ]
+            message = f"the estimator needs an observer of the kind {' or '.join(fitting)}"
+            raise InputError(message, ("observer",))

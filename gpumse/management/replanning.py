@@ -1,0 +1,84 @@
+"""A fresh optimal plan every year, of which only the first year is used."""
+
+from dataclasses import replace
+from typing import ClassVar
+
+from gpumse.errors import InputError
+from gpumse.management.outlook import Control, Outlook
+from gpumse.management.rules import Decide, Rule
+from gpumse.management.stages import Advice, Setting
+from gpumse.parameters import NonNegative, Positive
+from gpumse.planning.batched import solve_batch
+from gpumse.planning.course import AgedCourse, Steady
+from gpumse.planning.job import ONLY_STOCK, Horizon
+from gpumse.planning.parts import Fishery, RebuildingTarget, Year
+from gpumse.planning.posing import Posed
+from gpumse.planning.rebuilding import Evaluations, Rebuilding
+from gpumse.planning.reference import NamedReference, Reference
+from gpumse.planning.scoring import verdict
+from gpumse.planning.terms import Objective
+from gpumse.population.biology import Scale
+
+
+class Replanning(Rule):
+    """Minimises the `objective` over the next `horizon` years, with recruits on the curve.
+
+    The horizon recedes, unless it would pass a `last_year` that is still ahead. `target_ssb` is
+    to be reached in the year after it. F is at most `max_f`, by default the stock's. The target
+    equilibrium, at `target_f`, is found once, at the first decision.
+
+    >>> Replanning(objective=["target_harvest", "end_point"], horizon=25).target_f.at
+    'f0.1'
+    """
+
+    kind: ClassVar[str] = "replanning"
+    objective: Objective
+    horizon: Horizon = 25
+    last_year: Year | None = None
+    target_f: NamedReference = Reference()
+    target_ssb: Positive | None = None
+    max_f: NonNegative | None = None
+    scale: Scale = "fbar"
+    control: Control = "effort"
+    max_evaluations: Evaluations = 2000
+
+    def check(self) -> None:
+        for position, term in enumerate(self.objective):
+            if term.stocks:
+                message = "a simulation has one stock; remove this"
+                raise InputError(message, ("objective", position, "stocks"))
+
+    def start(self, setting: Setting) -> Decide:
+        steady: dict[str, Steady] | None = None
+
+        def decide(outlook: Outlook) -> Advice:
+            nonlocal steady
+            posed = self._pose(setting, outlook, steady)
+            if posed.plan.needs_goal:
+                steady = posed.steady
+            solution = solve_batch(posed.problem, self.max_evaluations)
+            planned = posed.problem.at(solution.point)
+            target = outlook.at_f(planned.paths.directed_f[0, 0].copy(), self.scale, self.control)
+            return Advice(target, verdict(planned, solution)["status"])
+
+        return decide
+
+    def _pose(self, setting: Setting, outlook: Outlook, steady: dict[str, Steady] | None) -> Posed:
+        years = range(outlook.year, outlook.year + self.horizon)
+        if self.last_year is not None and self.last_year in years:
+            years = range(outlook.year, self.last_year + 1)
+        targets = {}
+        if self.target_ssb is not None:
+            targets["ssb"] = RebuildingTarget(level=self.target_ssb, year=years.stop)
+        plan = Rebuilding(
+            objective=self.objective,
+            scale=self.scale,
+            fisheries={ONLY_STOCK: Fishery(max_f=self.max_f)},
+            targets=targets,
+            target_f=self.target_f,
+        )
+        lanes, biology = replace(setting.lanes, axes={"year": years}), outlook.estimate.biology
+        course = AgedCourse(
+            lanes, outlook.population, biology, biology, setting.dynamics, setting.start_effort
+        )
+        return Posed(plan, {ONLY_STOCK: course}, lanes, years, steady)

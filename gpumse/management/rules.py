@@ -1,0 +1,70 @@
+"""The stage that decides, and the rules that need no estimate."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Annotated, ClassVar
+
+from gpumse.management.outlook import Control, Outlook
+from gpumse.management.stages import Advice, Setting
+from gpumse.parameters import Choice, Parameter, Values
+from gpumse.population.biology import Quantity, Scale
+from gpumse.population.dynamics import Target
+
+Decide = Callable[[Outlook], Advice]
+ByYear = Annotated[Parameter, Values(over=("year", "fleet"), least=0)]
+
+
+def by_fleet_if_given(parameter: Parameter) -> tuple[str, ...]:
+    return ("fleet",) if "fleet" in parameter.dims else ()
+
+
+class Rule(Choice):
+    @property
+    def own_period(self) -> int | None:
+        """The years for which its advice stands, if the rule itself says."""
+        return None
+
+    @property
+    def index_years(self) -> int:
+        """How many years of `Outlook.indices` it reads."""
+        return 0
+
+    @abstractmethod
+    def start(self, setting: Setting) -> Decide: ...
+
+
+class ConstantF(Rule):
+    """Fish at `f`, which may differ by year or fleet: directly, or by `control` through a TAC."""
+
+    kind: ClassVar[str] = "constant_f"
+    f: ByYear
+    scale: Scale = "fbar"
+    control: Control = "effort"
+
+    def start(self, setting: Setting) -> Decide:
+        f = setting.lanes.by_year(self.f, *by_fleet_if_given(self.f))
+        return lambda outlook: Advice(outlook.at_f(f(outlook.year), self.scale, self.control))
+
+    def targets(self, setting: Setting) -> Callable[[int], Target]:
+        f, biology = (
+            setting.lanes.by_year(self.f, *by_fleet_if_given(self.f)),
+            setting.expected_biology,
+        )
+        by_fleet = "fleet" in self.f.dims
+        return lambda year: Target("effort", biology(year).effort_at(f(year), self.scale, by_fleet))
+
+
+class ConstantCatch(Rule):
+    """The same `tac` whatever the stock does. It may differ by year or fleet."""
+
+    kind: ClassVar[str] = "constant_catch"
+    tac: ByYear
+    quantity: Quantity = "catch"
+
+    def start(self, setting: Setting) -> Decide:
+        targets = self.targets(setting)
+        return lambda outlook: Advice(targets(outlook.year))
+
+    def targets(self, setting: Setting) -> Callable[[int], Target]:
+        tac = setting.lanes.by_year(self.tac, *by_fleet_if_given(self.tac))
+        return lambda year: Target(self.quantity, tac(year))

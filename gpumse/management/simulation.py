@@ -1,0 +1,153 @@
+"""The closed loop."""
+
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import Annotated, Any, ClassVar
+
+import xarray as xr
+from pydantic import Field
+
+from gpumse.compute import Array, BackendName, Lanes, Precision
+from gpumse.ensemble import Execution, Job, Progress, ResultFolder, Run, Statistic, run
+from gpumse.errors import InputError
+from gpumse.management.manager import Manager
+from gpumse.management.performance import Performance
+from gpumse.management.procedure import Procedure
+from gpumse.management.recorder import ESTIMATED, Recorder, Year
+from gpumse.management.stages import Setting, Truth
+from gpumse.parameters import Axes, Count, check_labels
+from gpumse.population.dynamics import FishedYear
+from gpumse.population.model import OperatingModel
+from gpumse.population.stock import Stock
+from gpumse.variables import VARIABLES, Variable
+
+Years = Annotated[Count, Field(le=100_000)]
+
+
+class Simulation(Job):
+    """A stock under a procedure for some years."""
+
+    kind: ClassVar[str] = "simulation"
+    saved: ClassVar[tuple[str, ...]] = (
+        "ssb",
+        "catch",
+        "fbar",
+        "recruits",
+        "fishing_status",
+        "advice_status",
+    )
+    banded: ClassVar[tuple[str, ...]] = ("ssb", "catch", "fbar", "recruits")
+    sampled: ClassVar[tuple[str, ...]] = (*banded, "tac", "estimated_ssb", "estimated_fbar")
+
+    stock: Stock
+    procedure: Procedure
+    years: Years
+    statistics: Performance = Performance()
+
+    def check(self) -> None:
+        years, first = self.axes()["year"], self.procedure.first_year
+        if first is not None and first not in years:
+            message = f"must be one of the simulated years, {years[0]} to {years[-1]}"
+            raise InputError(message, ("procedure", "first_year"))
+
+    def check_labels(self) -> None:
+        """An assessment method checks its own, since its fleets and years are the data's."""
+        check_labels(self, self.axes(), but=("procedure", "estimator", "method"))
+
+    def axes(self) -> Axes:
+        stock = self.stock
+        years = range(stock.first_year, stock.first_year + self.years)
+        return {"year": years, "age": stock.ages, "fleet": stock.fleets}
+
+    def variables(self) -> Mapping[str, Variable]:
+        return VARIABLES
+
+    def named_statistics(self) -> Mapping[str, Statistic]:
+        return self.statistics.statistics()
+
+    def units(self) -> dict[str, Any]:
+        return {"mass": self.stock.mass_unit, "count": self.stock.count_unit}
+
+    def working_values(self) -> int:
+        ages = len(self.stock.ages)
+        observed = self.procedure.observer.working_values(self.years, ages, len(self.stock.fleets))
+        return 30 * ages * len(self.stock.fleets) + 2 * self.procedure.period + observed
+
+    def compute(self, lanes: Lanes, wanted: Collection[str]) -> Mapping[str, Array]:
+        return self._loop(lanes, wanted, self.years)
+
+    def rehearse(self, lanes: Lanes) -> None:
+        procedure, first_year = self.procedure, self.stock.first_year
+        wait = 0 if procedure.first_year is None else procedure.first_year - first_year
+        self._loop(lanes, (), min(wait + procedure.advice_lag + 2, self.years))
+
+    def _loop(self, lanes: Lanes, wanted: Collection[str], years: int) -> Mapping[str, Array]:
+        model, data_lag = OperatingModel(self.stock, lanes), self.procedure.years_of_data_lag
+        setting = Setting(
+            lanes, model.dynamics, model.expected_biology, model.start_effort, data_lag
+        )
+        manager = Manager(self.procedure, setting, estimate_yearly=not ESTIMATED.isdisjoint(wanted))
+        recorder = Recorder(lanes, wanted, data_lag)
+        fished: dict[int, FishedYear] = {}
+        for row, year in enumerate(lanes.axes["year"][:years]):
+            population = model.recruit()
+            advice, target = manager.advise(Truth(population, model.biology(year), fished))
+            fished[year] = model.fish(population, target)
+            fished.pop(year - max(data_lag, 1), None)
+            recorder.record(row, Year(fished[year], advice, manager.estimate))
+        return recorder.arrays
+
+
+def simulate(
+    stock: Stock,
+    procedure: Procedure,
+    *,
+    years: int,
+    replicates: int | None = None,
+    seed: int = 1,
+    statistics: Performance | None = None,
+    save: Collection[str] | None = None,
+    backend: BackendName = "auto",
+    precision: Precision = 64,
+    workers: int | None = None,
+    block: int | None = None,
+    out: str | Path | None = None,
+    resume: bool = False,
+    force: bool = False,
+    client: Any = None,
+    on_device: bool = False,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Simulate a stock under a procedure.
+
+    Returns the variables named in `save` over (*grid, replicate, year), and each statistic over
+    the grid with its standard error as `NAME_se`. The grid is whatever dimensions the inputs have.
+    There are 1,000 `replicates` by default, or as many as the parameters bring.
+
+    With `out`, results go to a Zarr store in that folder and come back lazily; `resume` finishes
+    or extends a run there, and `force` replaces it. `client` is a `distributed.Client`.
+    `on_device` leaves a CUDA run's variables on the GPU. `workers` (threads) and `block`
+    (replicates computed at once) change no trajectory.
+
+    >>> import gpumse as gm
+    >>> stock = gm.Stock(
+    ...     ages=[1, 2, 3], natural_mortality=0.2, stock_weight=[1, 2, 3], maturity=[0, 1, 1],
+    ...     selectivity=1, recruitment=gm.Recruitment(curve=gm.Constant(recruits=1000)),
+    ... )
+    >>> rule = gm.ConstantF(f=gm.each("f", [0.1, 0.3]))
+    >>> result = gm.simulate(stock, gm.Procedure(rule=rule), years=30, replicates=10)
+    >>> result.ssb.dims
+    ('f', 'replicate', 'year')
+    """
+    job = Simulation(stock=stock, procedure=procedure, years=years, statistics=statistics or {})
+    settings = Run(
+        replicates=replicates,
+        seed=seed,
+        backend=backend,
+        precision=precision,
+        workers=workers,
+        block=block,
+        save=save,
+    )
+    folder = ResultFolder.if_asked(out, resume, force)
+    return run(job, settings, Execution(folder, client, progress, on_device))

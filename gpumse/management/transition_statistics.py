@@ -1,0 +1,82 @@
+"""Statistics of a transition, and of the assessment that guides it."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpumse.compute import Array
+from gpumse.ensemble import Outcome, Statistic
+from gpumse.errors import InputError
+from gpumse.parameters import Axes
+
+
+class Payback(Statistic):
+    """The years until mean yield regains that of the year before the window, or with
+    `measure="repay"` until its shortfalls against that yield have been made good.
+
+    Years are interpolated: 4.6 is met in the window's fifth year, and 0 means that the first has
+    no loss. It is NaN if that day does not come within the window.
+
+    >>> Payback(measure="repay", years=(1, 20)).of
+    'catch'
+    """
+
+    kind: ClassVar[str] = "payback"
+    of: Literal["catch", "landings"] = "catch"
+    measure: Literal["regain", "repay"] = "regain"
+
+    def needs(self) -> set[str]:
+        return {self.of}
+
+    def rows(self, axes: Axes) -> slice:
+        rows = super().rows(axes)
+        if self.years and rows.start == 0:
+            raise InputError("needs the yield of the year before its window; start that later")
+        if rows.stop < 2:
+            raise InputError("needs at least two years")
+        return rows
+
+    def tally(self, outcome: Outcome) -> Mapping[str, Array]:
+        before, after = outcome.steps(self.of)
+        return {"gain": after - before[0]}
+
+    def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
+        return years_to_break_even(means["gain"], cumulative=self.measure == "repay")
+
+
+def years_to_break_even(gain: NDArray[np.float64], cumulative: bool) -> NDArray[np.float64]:
+    """When a loss first turns into a gain, along a first axis of the years from 1; or else NaN."""
+    balance = gain.cumsum(axis=0) if cumulative else gain
+    year = (balance >= 0).argmax(axis=0)
+    before, after = (np.take_along_axis(balance, row[None], 0)[0] for row in (year - 1, year))
+    part = np.divide(before, before - after, out=np.zeros(year.shape), where=year > 0)
+    return np.where(after >= 0, year + part, np.nan)
+
+
+class EstimationError(Statistic):
+    """Estimated over true SSB or Fbar, less 1, in each year as it was the last data year.
+
+    The `size` is the mean, which is the bias, or the root of the mean square. Years with no
+    estimate, or with a true value of zero, are left out.
+    """
+
+    kind: ClassVar[str] = "estimation_error"
+    of: Literal["ssb", "fbar"]
+    size: Literal["mean", "root_mean_square"] = "mean"
+
+    def needs(self) -> set[str]:
+        return {self.of, f"estimated_{self.of}"}
+
+    def tally(self, outcome: Outcome) -> Mapping[str, Array]:
+        xp, true, estimate = outcome.lanes.xp, outcome[self.of], outcome[f"estimated_{self.of}"]
+        counted = (true > 0) & xp.isfinite(estimate)
+        error = xp.where(counted, estimate - true, 0).astype(np.float64)
+        error /= xp.where(counted, true, 1)
+        size = error if self.size == "mean" else error * error
+        return {"size": outcome.mean(size), "years": outcome.mean(counted)}
+
+    def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
+        size = np.asarray(means["size"] / means["years"])
+        return size if self.size == "mean" else np.sqrt(size)

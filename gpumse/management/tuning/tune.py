@@ -1,0 +1,162 @@
+"""Tuning a rule: the search, then the winner on fresh random numbers beside no fishing."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gpumse.compute import BackendName, Precision
+from gpumse.ensemble import Execution, Progress, Run, run
+from gpumse.errors import InputError
+from gpumse.management.performance import Performance
+from gpumse.management.procedure import Procedure
+from gpumse.management.rules import ConstantF
+from gpumse.management.simulation import Simulation
+from gpumse.management.tuning.goal import FullLoop, Tuning
+from gpumse.management.tuning.search import Search
+from gpumse.management.tuning.space import CANDIDATE, Position, Space
+from gpumse.parameters import Grid, for_each
+from gpumse.population.stock import Stock
+
+SEARCH, FRESH, FULL_LOOP, NO_FISHING = "search", "fresh", "full loop", "no fishing"
+
+
+@dataclass(frozen=True)
+class Tuner:
+    """Run `space.job`, and pass its results to `conclude`."""
+
+    simulation: Simulation
+    tuning: Tuning
+    settings: Run
+
+    @cached_property
+    def space(self) -> Space:
+        """Over the simulation with every statistic that the tuning needs."""
+        space = Space(self.simulation, self.tuning.over)
+        self.tuning.check_objective(space.labels)
+        self.tuning.check_models(space.models)
+        self.tuning.check_replicates(space.grid.replicates)
+        given = self.simulation.statistics
+        statistics = Grid.of(given).build(
+            lambda labels: self.tuning.completed(Grid.select(given, labels), space.tuned)
+        )
+        for name in space.grid.labels:
+            if name in ("trial", CANDIDATE) or name.startswith(("tuned_", "best_")):
+                raise InputError(f"needs the name '{name}'; rename that dimension", ("tuning",))
+        return replace(space, job=self.simulation.replace(statistics=statistics))
+
+    def conclude(self, grid_results: xr.Dataset, execution: Execution) -> xr.Dataset:
+        """The grid's results with the winner's: `best_DIM`, and `tuned_NAME` for each `trial`."""
+        unstored = replace(execution, folder=None)
+
+        def simulate(job: Simulation, **changes: Any) -> xr.Dataset:
+            return run(job, self.settings.replace(save=(), **changes), unstored, summarise=False)
+
+        search = Search(self.space, self.tuning, grid_results)
+        search.refine(simulate)
+        best, winner = search.best, self.space.job_at(search.best)
+        fresh = {"seed": (self.settings.seed + 1) % 2**63, "replicates": self._confirm_replicates}
+        trials = {SEARCH: simulate(winner), FRESH: simulate(winner, **fresh)}
+        if loop := self.tuning.full_loop:
+            count = {"replicates": loop.replicates} if loop.replicates else {}
+            trials[FULL_LOOP] = simulate(_with_full_loop(winner, loop), **fresh | count)
+        trials[NO_FISHING] = simulate(
+            winner.replace(procedure=for_each(winner.procedure, _closed)), **fresh
+        )
+        verdict = {
+            "qualifies": search.trials[best].qualifies,
+            "tuned": self.space.tuned,
+            "on_edge": self.space.edges(best),
+            "rules_tried": len(search.trials),
+            "trial_replicates": [trial.attrs["replicates"] for trial in trials.values()],
+        }
+        outcome = self._outcome(best, trials, grid_results)
+        return grid_results.assign(outcome).assign_attrs(verdict)
+
+    @property
+    def _confirm_replicates(self) -> int | None:
+        return self.tuning.confirm_replicates or self.settings.replicates
+
+    def _outcome(
+        self, best: Position, trials: dict[str, xr.Dataset], grid_results: xr.Dataset
+    ) -> xr.Dataset:
+        names = [
+            name
+            for name in grid_results.attrs["statistics"]
+            if "year" not in grid_results[name].dims
+        ]
+        columns = [column for name in names for column in (name, f"{name}_se")]
+        # No fishing drops the stages, and with them any of their dimensions.
+        models = xr.Dataset(coords={dim: grid_results[dim] for dim in self.space.models})
+        whole = [
+            trial[columns].broadcast_like(models).reindex_like(models) for trial in trials.values()
+        ]
+        outcome = xr.concat(whole, dim="trial").assign_coords(trial=np.array(list(trials), object))
+        outcome = outcome.rename({column: f"tuned_{column}" for column in columns})
+        labels = self.space.point(best) | dict.fromkeys(self.space.unused(best), np.nan)
+        return outcome.assign({f"best_{dim}": label for dim, label in labels.items()})
+
+
+def _with_full_loop(job: Simulation, loop: FullLoop) -> Simulation:
+    def swapped(procedure: Procedure) -> Procedure:
+        lag = for_each(procedure.data_lag, lambda lag: max(lag or 0, loop.estimator.least_data_lag))
+        return procedure.replace(observer=loop.observer, estimator=loop.estimator, data_lag=lag)
+
+    return job.replace(procedure=for_each(job.procedure, swapped))
+
+
+def _closed(procedure: Procedure) -> Procedure:
+    """No fishing from the first year in which the rule could have applied."""
+    timing = {name: getattr(procedure, name) for name in ("advice_lag", "first_year", "interim")}
+    return Procedure(rule=ConstantF(f=0), **timing)
+
+
+def tune(
+    stock: Stock,
+    procedure: Procedure,
+    tuning: Tuning,
+    *,
+    years: int,
+    statistics: Performance,
+    replicates: int | None = None,
+    seed: int = 1,
+    backend: BackendName = "auto",
+    precision: Precision = 64,
+    workers: int | None = None,
+    client: Any = None,
+    progress: Progress | None = None,
+) -> xr.Dataset:
+    """Find the best rule in and between the points of a procedure's grid.
+
+    Returns the grid's statistics, as `simulate` does, and with them `best_DIM` for each tuned
+    dimension, or NaN for one that only other alternatives have. `tuned_NAME` holds the winner's
+    statistics on each operating model, along `trial`: "search", "fresh" (new random numbers), any
+    "full loop", and "no fishing" as the bound. The attribute `qualifies` is false if no rule met
+    the constraints, and the winner is then the one that came nearest; `on_edge` lists the
+    dimensions along which it is at an end of the grid.
+
+    >>> import gpumse as gm
+    >>> stock = gm.Stock(
+    ...     ages=[1, 2, 3], natural_mortality=0.2, stock_weight=[1, 2, 3], maturity=[0, 1, 1],
+    ...     selectivity=1, recruitment=gm.Recruitment(curve=gm.Constant(recruits=1000)),
+    ... )
+    >>> procedure = gm.Procedure(rule=gm.ConstantF(f=gm.each("f", [0.1, 0.3, 0.5])))
+    >>> safe = gm.Constraint(statistic="prob3", at_most=0.05)
+    >>> tuning = gm.Tuning(maximise="mean_catch", subject_to=[safe])
+    >>> limit = gm.Performance(limit=3000)
+    >>> float(gm.tune(stock, procedure, tuning, years=50, statistics=limit, replicates=1).best_f)
+    0.4
+    """
+    job = Simulation(stock=stock, procedure=procedure, years=years, statistics=statistics)
+    settings = Run(
+        replicates=replicates,
+        seed=seed,
+        backend=backend,
+        precision=precision,
+        workers=workers,
+        save=(),
+    )
+    tuner, execution = Tuner(job, tuning, settings), Execution(client=client, progress=progress)
+    return tuner.conclude(run(tuner.space.job, settings, execution), execution)
