@@ -1,0 +1,48 @@
+"""`gpumse inspect`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def inspect(
+    path: Annotated[Path, typer.Argument(help="A data file or folder, or a folder of results.")],
+) -> None:
+    """Say what a data set or a result holds, and what is wrong with it."""
+    is_result = (path / "results.zarr").exists() or (path / "zarr.json").exists()
+    if is_result:
+        typer.echo("\n".join(_result_lines(path)))
+        return
+    from gpumse.formats import inspect_data
+
+    findings = inspect_data(path)
+    typer.echo("\n".join(findings.lines()))
+
+
+def _result_lines(path: Path) -> Iterator[str]:
+    import xarray as xr
+
+    from gpumse.ensemble.reading import open_store, stored_attributes
+    from gpumse.errors import brief
+    from gpumse.study.study import details
+    from gpumse.variables import Status
+
+    attributes = stored_attributes(path)
+    yield f"Results in format {attributes['format_version']}"
+    yield from (f"{name}: {value}" for name, value in details(attributes).items())
+    if not attributes.get("complete"):
+        yield "The run is unfinished, so it has no statistics; finish it with --resume."
+        return
+    results = open_store(path)
+    for dim in (*attributes.get("grid", []), "year", "age", "fleet"):
+        if dim in results.indexes:
+            yield f"{dim}: {brief(results.indexes[dim])}"
+    yield f"Saved: {', '.join(attributes.get('saved', results.data_vars)) or 'no trajectories'}"
+    yield f"Statistics: {', '.join(attributes.get('statistics', [])) or 'none'}"
+    for name, variable in results.data_vars.items():
+        if "flag_values" in variable.attrs:
+            found = xr.Dataset({status.name: (variable == status).sum() for status in Status})
+            counts = (f"{int(n):,} {str(status).lower()}" for status, n in found.compute().items())
+            yield f"{name}: {', '.join(counts)}"

@@ -1,0 +1,121 @@
+"""`gpumse run`."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from gpumse.errors import GpumseError, InputError
+
+if TYPE_CHECKING:
+    from gpumse.study.study import Finished
+
+
+def run(
+    study: Annotated[Path, Argument(help="The study file, in TOML.")],
+    out: Annotated[Path, Option(help="The folder for the results.")],
+    replicates: Annotated[int | None, Option(help="How many replicates.")] = None,
+    seed: Annotated[int | None, Option(help="The seed of all random numbers.")] = None,
+    backend: Annotated[str | None, Option(help="auto, cuda, native or numpy.")] = None,
+    precision: Annotated[int | None, Option(help="64 or 32 bits.")] = None,
+    workers: Annotated[int | None, Option(help="Threads; by default one per core.")] = None,
+    block: Annotated[int | None, Option(help="Replicates to compute at once.")] = None,
+    save: Annotated[str | None, Option(help="Variables to store, as ssb,catch; or none.")] = None,
+    report: Annotated[bool, Option(help="Write report.html.")] = True,
+    overrides: Annotated[
+        list[str] | None, Option("--set", help="section.key=VALUE, in place of the file's.")
+    ] = None,
+    resume: Annotated[bool, Option("--resume", help="Finish or extend the run in OUT.")] = False,
+    force: Annotated[bool, Option("--force", help="Replace the results in OUT.")] = False,
+    scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler.")] = None,
+    code: Annotated[Path | None, Option(help="A Python file with rules of your own.")] = None,
+) -> None:
+    """Run a study, and write summary.csv, results.zarr and report.html."""
+    started = time.perf_counter()
+    from gpumse.ensemble import Execution, ResultFolder
+    from gpumse.study.file import parse_override, read_study, run_code
+    from gpumse.study.study import carry_out
+
+    flags = {
+        "replicates": replicates,
+        "seed": seed,
+        "backend": backend,
+        "precision": precision,
+        "workers": workers,
+        "block": block,
+        "save": save,
+    }
+    changes = [parse_override(text) for text in overrides or []]
+    changes += [(f"run.{name}", value) for name, value in flags.items() if value is not None]
+    digests = run_code(code) if code else {}
+    try:
+        loaded, folder = read_study(study, changes), ResultFolder(out, resume=resume, force=force)
+        with _client(scheduler) as client, _progress_bar() as progress:
+            finished = carry_out(loaded, Execution(folder, client, progress, code=digests), report)
+    except InputError as error:
+        raise GpumseError(f"{study}: {error}") from error
+    except KeyboardInterrupt:
+        typer.echo(
+            f"Interrupted. To go on with the run in {out}, use --resume (not --force).", err=True
+        )
+        raise typer.Exit(130) from None
+    _tell(finished, out, time.perf_counter() - started)
+
+
+def _tell(finished: "Finished", out: Path, seconds: float) -> None:
+    attributes = finished.results.attrs
+    typer.echo(
+        f"Ran on {attributes['backend']} ({attributes['machine']}) in "
+        f"float{attributes['precision']}, in {seconds:.1f} s."
+    )
+    if attributes.get("passed_over"):
+        typer.echo(f"Not used: {attributes['passed_over']}.")
+    typer.echo()
+    for sentence in finished.findings.results:
+        typer.echo(sentence)
+    for sentence in finished.findings.cautions:
+        typer.echo(f"Caution: {sentence}")
+    typer.echo(f"\nSummary: {out / 'summary.csv'}")
+    if finished.report:
+        typer.echo(f"Report:  {out / finished.report.name}")
+
+
+@contextmanager
+def _client(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    from distributed import Client
+
+    try:
+        client = Client(address, timeout=10, set_as_default=False)  # type: ignore[no-untyped-call]
+    except (OSError, ValueError) as error:
+        raise GpumseError(f"no Dask scheduler answers at {address}: {error}") from None
+    with client:
+        if not client.nthreads():  # type: ignore[no-untyped-call]
+            typer.echo(f"Waiting for a worker to join {address}.", err=True)
+        yield client
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Callable[[int, int], None]]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("Running", total=None)
+        logged = time.monotonic()
+
+        def show(done: int, lanes: int) -> None:
+            nonlocal logged
+            bar.update(task, completed=done, total=lanes)
+            if bar.disable and time.monotonic() - logged > 30:  # a batch job's log
+                logged = time.monotonic()
+                typer.echo(f"{done / lanes:.0%} done", err=True)
+
+        yield show

@@ -1,0 +1,82 @@
+"""An assessment's results as sentences and tables."""
+
+import itertools
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from gpumse.report import words
+from gpumse.report.grids import combinations
+from gpumse.report.page import Findings
+from gpumse.report.tables import to_frame
+
+SERIES = ("ssb", "fbar", "recruits", "catch")
+_USUAL_RHO = (-0.15, 0.2)
+_MOST_SHOWN = 6
+
+
+@dataclass(frozen=True)
+class AssessmentResults:
+    results: xr.Dataset
+
+    @property
+    def grid(self) -> list[str]:
+        return list(self.results.attrs["grid"])
+
+    def shown(self) -> list[tuple[str, xr.Dataset]]:
+        """The first few grid points, each with its name."""
+        first = itertools.islice(combinations(self.results, self.grid), _MOST_SHOWN)
+        return [(words.point(point), self.results.sel(point, drop=True)) for point in first]
+
+    def findings(self) -> Findings:
+        sentences, cautions = [], []
+        for name, case in self.shown():
+            where = f"At {name}: " if name else ""
+            sentences.append(where + " ".join(_status(case)))
+            rho = float(case.get("mohn_rho_ssb", 0))
+            if rho < _USUAL_RHO[0] or rho > _USUAL_RHO[1]:
+                cautions.append(
+                    f"{where}The last year's SSB has tended to be {'over' if rho > 0 else 'under'}"
+                    f"estimated: Mohn's rho is {rho:+.2f}."
+                )
+        if (left := self.results["status"].size - len(sentences)) > 0:
+            sentences.append(f"summary.csv has these and {left:,} more.")
+        return Findings(sentences, cautions)
+
+    def tables(self) -> dict[str, Any]:
+        """F and N have a column for each age."""
+        rows = [*self.grid, "year"]
+        everywhere = self.results[[*SERIES, "biomass", "numbers", "fishing_mortality", "status"]]
+        tables = {"stock_summary": to_frame(everywhere, [*SERIES, "biomass", "status"], rows)}
+        for name in ("numbers", "fishing_mortality"):
+            by_age = everywhere[name].broadcast_like(everywhere["status"]).to_dataset("age")
+            tables[name] = to_frame(
+                by_age.rename({a: str(a) for a in by_age}), [*map(str, by_age)], rows
+            )
+        tables["stock_summary"] = tables["stock_summary"].drop(columns="status")
+        return tables
+
+
+def _status(case: xr.Dataset) -> list[str]:
+    years = case["year"].values[case["fbar"].notnull().values]
+    if not len(years):
+        return ["The fit failed."]
+
+    def number(name: str) -> str:
+        return words.number(float(case[name]))
+
+    mass = case["ssb"].attrs["units"]
+    sentences = [
+        f"In {years[-1]} the SSB was {number('last_ssb')} {mass} and Fbar {number('last_fbar')} "
+        f"(ages {number('first_fbar_age')}-{number('last_fbar_age')})."
+    ]
+    if "fmsy" in case and case["fmsy"].notnull():
+        sentences.append(
+            f"Without noise, Fmsy is {number('fmsy')}, which lands {number('msy')} {mass} "
+            f"from an SSB of {number('ssb_msy')} {mass}."
+        )
+    if "mohn_rho_ssb" in case and case["mohn_rho_ssb"].notnull():
+        rho = float(case["mohn_rho_ssb"]), float(case["mohn_rho_fbar"])
+        sentences.append(f"Mohn's rho is {rho[0]:+.2f} for SSB and {rho[1]:+.2f} for Fbar.")
+    return sentences

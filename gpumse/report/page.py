@@ -1,0 +1,94 @@
+"""One self-contained HTML page, with its figures and tables also written as files."""
+
+import base64
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+
+from gpumse.report.tables import write_csv
+from gpumse.report.words import label, number
+
+if TYPE_CHECKING:
+    import matplotlib.figure
+
+_MOST_ROWS = 400
+
+
+@dataclass(frozen=True)
+class Figure:
+    title: str
+    drawing: "matplotlib.figure.Figure"
+    caption: str
+    """One sentence on how to read it."""
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    frame: Any
+    caption: str
+    labels: Collection[str] = ()
+    """The columns of grid labels, which the page must not round."""
+
+
+Part = Figure | Table
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Plain sentences, for the top of the page and for the terminal."""
+
+    results: Sequence[str]
+    cautions: Sequence[str] = ()
+
+
+def write_page(
+    folder: Path,
+    title: str,
+    description: str,
+    findings: Findings,
+    parts: Iterable[Part],
+    details: Mapping[str, Any],
+) -> Path:
+    """`parts` is a generator, so that its figures are drawn in the page's style, one at a time."""
+    from gpumse.report.style import style  # Matplotlib is slow to import
+
+    with style():
+        sections = [_section(part, folder, place) for place, part in enumerate(parts, start=1)]
+    source = files("gpumse.report").joinpath("page.html").read_text(encoding="utf-8")
+    page = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
+    html = page.render(
+        title=title, description=description, findings=findings, sections=sections, details=details
+    )
+    path = folder / "report.html"
+    path.write_text(html, encoding="utf-8")
+    return path
+
+
+def _section(part: Part, folder: Path, place: int) -> dict[str, Any]:
+    name = f"{place:02}-" + re.sub(r"[^a-z0-9]+", "-", part.title.lower()).strip("-")[:60]
+    section = {"title": part.title, "caption": part.caption}
+    if isinstance(part, Table):
+        write_csv(part.frame, folder / "tables" / f"{name}.csv")
+        rows = part.frame.head(_MOST_ROWS).itertuples(index=False)
+        shown = [label if column in part.labels else number for column in part.frame.columns]
+        return section | {
+            "file": f"tables/{name}.csv",
+            "columns": list(part.frame.columns),
+            "rows": [[show(x) for show, x in zip(shown, row, strict=True)] for row in rows],
+            "left_out": max(len(part.frame) - _MOST_ROWS, 0),
+        }
+    from gpumse.report.style import save
+
+    path = folder / "figures" / f"{name}.png"
+    path.parent.mkdir(exist_ok=True)
+    save(part.drawing, path)
+    return section | {
+        "file": f"figures/{name}.png",
+        "image": base64.b64encode(path.read_bytes()).decode(),
+    }

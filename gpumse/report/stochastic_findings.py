@@ -1,0 +1,55 @@
+"""Stochastic reference points in words and as a table."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gpumse.management.stochastic_points import POINTS
+from gpumse.report import words
+from gpumse.report.grids import combinations
+from gpumse.report.page import Findings
+from gpumse.report.tables import to_frame
+
+_MOST_MODELS = 6
+
+
+def models(results: xr.Dataset) -> Iterator[dict[str, Any]]:
+    """The labels of the first few operating models."""
+    return itertools.islice(combinations(results, results["fmsy"].dims), _MOST_MODELS)
+
+
+def points_frame(results: xr.Dataset) -> Any:
+    columns = [column for name in POINTS for column in (name, f"{name}_se")]
+    return to_frame(results, columns, list(map(str, results["fmsy"].dims)))
+
+
+def point_findings(results: xr.Dataset) -> Findings:
+    sentences, cautions = [], []
+    for labels in models(results):
+        point = {name: float(results[name].sel(labels)) for name in (*POINTS, "fmsy_se", "fp05_se")}
+        point |= {name: words.rough(point[name]) for name in ("fmsy_se", "fp05_se")}
+        text = {name: words.number(value) for name, value in point.items()}
+        where = f"{words.point(labels)}: " if labels else ""
+        sentences.append(
+            where
+            + "Fmsy is {fmsy} (s.e. {fmsy_se}), with a range of {fmsy_lower} to {fmsy_upper}; "
+            "Fp.05 is {fp05} (s.e. {fp05_se}).".format_map(text)
+        )
+        if point["fp05"] < point["fmsy_uncapped"]:
+            sentences.append(f"{where}Fp.05 caps Fmsy, which would be {text['fmsy_uncapped']}.")
+        elif point["fp05"] < point["fmsy_upper_uncapped"]:
+            sentences.append(
+                f"{where}Fp.05 caps the range, which would end at {text['fmsy_upper_uncapped']}."
+            )
+        if point["fp05"] == 0:
+            cautions.append(f"{where}The risk is above 5% even without fishing.")
+        if missing := [name for name in ("fmsy", "fmsy_upper", "fp05") if np.isnan(point[name])]:
+            cautions.append(f"{where}Not found: {', '.join(missing)}; raise equilibrium.highest_f.")
+    if (left := results["fmsy"].size - _MOST_MODELS) > 0:
+        sentences.append(f"summary.csv has these and {left:,} more.")
+    if results["prob_failed"].max() > 0:
+        cautions.append("Some solves failed; see prob_failed in tables/curves.csv.")
+    return Findings(sentences, cautions)

@@ -1,0 +1,152 @@
+"""A tuning's outcome in words and as a table."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from gpumse.management.tuning.goal import Constraint, Tuning, column, on_models
+from gpumse.management.tuning.tune import FRESH, FULL_LOOP, NO_FISHING, SEARCH
+from gpumse.report import words
+from gpumse.report.grids import first_labels, greatest
+from gpumse.report.page import Findings
+from gpumse.report.tables import to_frame
+
+_NOISE = 2
+"""A miss within so many standard errors is not told apart from chance."""
+
+
+@dataclass(frozen=True)
+class Tuned:
+    tuning: Tuning
+    results: xr.Dataset
+
+    @property
+    def dims(self) -> list[str]:
+        return list(self.results.attrs["tuned"])
+
+    @cached_property
+    def best(self) -> dict[str, Any]:
+        """Along the dimensions that the winner has."""
+        labels = {dim: self.results[f"best_{dim}"].item() for dim in self.dims}
+        return {dim: label for dim, label in labels.items() if pd.notna(label)}
+
+    @cached_property
+    def rounded(self) -> dict[str, Any]:
+        """For reading: halving leaves more digits than a simulation can vouch for."""
+        return {
+            dim: label if label in self.results.indexes[dim] else words.rounded(label, 4)
+            for dim, label in self.best.items()
+        }
+
+    @cached_property
+    def models(self) -> list[str]:
+        return [dim for dim in self.results.attrs["grid"] if dim not in self.dims]
+
+    @cached_property
+    def trials(self) -> xr.Dataset:
+        """The winner's statistics under their usual names."""
+        names = {name: str(name).removeprefix("tuned_") for name in self.results.data_vars}
+        renamed = {name: short for name, short in names.items() if name != short}
+        return self.results[list(renamed)].rename(renamed)
+
+    def nearest_grid_point(self) -> dict[str, Any]:
+        def nearest(dim: str, label: Any) -> Any:
+            labels = self.results.indexes[dim].tolist()
+            return label if label in labels else min(labels, key=lambda known: abs(known - label))
+
+        first = first_labels(self.results, self.dims)
+        return first | {dim: nearest(dim, label) for dim, label in self.best.items()}
+
+    def featured(self) -> list[dict[str, Any]]:
+        """The winner on the first model, and on those where a constraint is tightest."""
+        search = self.trials.sel(trial=SEARCH)
+        first = first_labels(self.results, self.models)
+        tightest = [first | (_worst_model(bound, search) or {}) for bound in self.tuning.subject_to]
+        models = {tuple(model.values()): model for model in [first, *tightest]}
+        return [model | self.nearest_grid_point() for model in models.values()]
+
+    def table(self, rounded: bool = False) -> Any:
+        """The objective and the constraints come first, since a wide table scrolls."""
+        leading = [column(self.tuning.objective, self.tuning.window)]
+        leading += [constraint.column for constraint in self.tuning.subject_to]
+        names = sorted(map(str, self.trials), key=lambda n: n.removesuffix("_se") not in leading)
+        frame = to_frame(self.trials, names, ["trial", *self.models])
+        for place, (dim, label) in enumerate((self.rounded if rounded else self.best).items(), 1):
+            frame.insert(
+                place, dim, frame["trial"].map(lambda t, x=label: np.nan if t == NO_FISHING else x)
+            )
+        return frame
+
+    def findings(self) -> Findings:
+        attributes, rule = self.results.attrs, words.point(self.rounded)
+        bounds = " and ".join(map(str, self.tuning.subject_to))
+        if attributes["qualifies"]:
+            kept = f" that keeps {bounds}" if bounds else ""
+            results = [f"The best rule{kept} is {rule}: {self._figures(SEARCH)}."]
+        else:
+            nearest = f"The nearest is {rule}: {self._figures(SEARCH)}."
+            results = [f"No rule qualifies: none of those tried keeps {bounds}. {nearest}"]
+        cautions = [
+            f"The best {dim} lies on the edge of the search; widen its range."
+            for dim in attributes["on_edge"]
+            if self.best[dim] != 0  # there is nothing beyond no fishing, or no trigger
+        ]
+        counts = dict(zip(self.trials["trial"].values, attributes["trial_replicates"], strict=True))
+        openings = {
+            FRESH: "On {:,} fresh replicates",
+            FULL_LOOP: "With an assessment in the loop, on {:,} replicates",
+        }
+        for trial in (trial for trial in openings if trial in counts):
+            opening = openings[trial].format(counts[trial])
+            results.append(f"{opening}: {self._figures(trial)}.")
+            cautions += self._misses(trial, opening) if attributes["qualifies"] else []
+            if (failed := self.trials["prob_failed"].sel(trial=trial).max()) > 0:
+                share = f"up to {words.percent(failed)} of replicate-years"
+                cautions.append(f"{opening}, a solve or a fit failed in {share}.")
+        if self.tuning.subject_to:
+            bound = self._figures(NO_FISHING, objective=False)
+            results.append(f"With no fishing, the bound: {bound}.")
+        return Findings(results, cautions)
+
+    def _figures(self, trial: str, objective: bool = True) -> str:
+        trials, figures = self.trials.sel(trial=trial), []
+        if objective and self.tuning.objective not in self.dims:
+            name = column(self.tuning.objective, self.tuning.window)
+            mean = float(on_models(trials[name], self.tuning.models).mean())
+            is_mass = name.partition("_")[2].startswith(("catch", "landings", "ssb", "yield"))
+            unit = f" {self.results['ssb_band'].attrs['units']}" if is_mass else ""
+            over = " (mean over models)" if self.models else ""
+            figures.append(f"{name} {words.number(mean)}{unit}{over}")
+        figures += [self._worst(constraint, trials) for constraint in self.tuning.subject_to]
+        return "; ".join(figures) or "see the table"
+
+    def _worst(self, constraint: Constraint, trials: xr.Dataset) -> str:
+        values = on_models(trials[constraint.column], constraint.models)
+        worst = _worst_model(constraint, trials)
+        if worst is None:
+            return f"{constraint.column} n/a"
+        value, error = (float(trials[constraint.column + end].sel(worst)) for end in ("", "_se"))
+        where = f", at worst on {words.point(worst)}" if values.max() > values.min() else ""
+        spread = f"s.e. {words.number(words.rough(error))}{where}"
+        return f"{constraint.column} {words.number(value)} ({spread})"
+
+    def _misses(self, trial: str, opening: str) -> list[str]:
+        trials, misses = self.trials.sel(trial=trial), []
+        for constraint in self.tuning.subject_to:
+            if constraint.shortfall(trials, self.models, -_NOISE) > 0:
+                misses.append(f"{opening}, the rule does not keep {constraint}.")
+            elif constraint.shortfall(trials, self.models, 0) > 0:
+                misses.append(
+                    f"{opening}, the rule just misses {constraint}, though within Monte Carlo "
+                    "error; run more replicates, or give the constraint a margin."
+                )
+        return misses
+
+
+def _worst_model(constraint: Constraint, trials: xr.Dataset) -> dict[str, Any] | None:
+    values = on_models(trials[constraint.column], constraint.models)
+    return greatest(values if constraint.at_least is None else -values)

@@ -1,0 +1,75 @@
+"""Numbers and grid points in words."""
+
+import math
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+
+def number(value: Any) -> str:
+    """Three significant figures, or every digit before the point.
+
+    >>> [number(x) for x in (7843.2, 0.010342, 5, "a")]
+    ['7,843', '0.0103', '5', 'a']
+    """
+    if not isinstance(value, float | np.floating):
+        return str(value)
+    if math.isnan(value):
+        return "n/a"
+    return f"{value:,.0f}" if 100 <= abs(float(value)) < 1e15 else f"{value:.3g}"
+
+
+def rounded(value: float, figures: int) -> float:
+    """To so many significant figures, but no further than to a whole number.
+
+    >>> rounded(0.12578125, 4), rounded(41234.56, 4)
+    (0.1258, 41235.0)
+    """
+    return float(f"{value:.0f}" if abs(value) >= 10**figures else f"{value:.{figures}g}")
+
+
+def rough(error: float) -> float:
+    """A standard error is itself known to two figures at best."""
+    return float(f"{error:.2g}")
+
+
+def percent(share: Any) -> str:
+    if math.isnan(float(share)):
+        return "n/a"
+    return "100%" if float(share) >= 0.9995 else f"{100 * float(share):.3g}%"
+
+
+def label(value: Any) -> str:
+    """A grid label, in full. It may be a year, which has no comma.
+
+    >>> [label(x) for x in (0.1275, 2025, 350000.0, True)]
+    ['0.1275', '2025', '350,000', 'true']
+    """
+    if isinstance(value, bool | np.bool_):
+        return str(value).lower()
+    if not isinstance(value, int | float | np.number):
+        return str(value)
+    if math.isnan(value):
+        return "n/a"
+    return f"{value:,.10g}" if abs(float(value)) >= 10_000 else f"{value:.10g}"
+
+
+def point(labels: Mapping[str, Any]) -> str:
+    return ", ".join(f"{dim} {label(value)}" for dim, value in labels.items())
+
+
+def wrapped(text: str, width: int) -> str:
+    """Matplotlib's own wrapping would read a user's dollar signs as mathematics."""
+    return textwrap.fill(text, width)
+
+
+def with_unit(meaning: str, unit: str) -> str:
+    return f"{meaning} ({unit})" if unit else meaning
+
+
+def axis_label(variable: xr.DataArray) -> str:
+    attributes = variable.attrs
+    return with_unit(attributes.get("long_name", str(variable.name)), attributes.get("units", ""))

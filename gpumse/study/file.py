@@ -1,0 +1,163 @@
+"""Reading a study file."""
+
+import codecs
+import itertools
+import runpy
+import tomllib
+import traceback
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from gpumse.ensemble.provenance import digest
+from gpumse.errors import GpumseError, InputError, Key, suggest
+from gpumse.parameters import relative_to
+from gpumse.study.cells import with_varying_cells
+from gpumse.study.kinds import SimulationStudy, TuningStudy
+from gpumse.study.points import names_a_point
+from gpumse.study.study import Study
+from gpumse.study.syntax import explained
+
+_MOST_BYTES = 50 << 20
+_MOST_DEPTH, _MOST_COPIES = 30, 10_000
+_TELLING_SECTIONS = {
+    "plan": "plan",
+    "equilibrium": "reference_points",
+    "predictions": "monte_carlo",
+    "uncertainty": "monte_carlo",
+    "assessment": "assessment",
+}
+
+
+def read_study(path: Path, overrides: Sequence[tuple[str, Any]] = ()) -> Study:
+    """`overrides` are dotted keys with the values that replace the file's."""
+    table = {"title": path.stem, **_parse(path)}
+    for key, value in overrides:
+        _put(table, key, value)
+    _drop_settled_guesses(table, [key for key, _ in overrides])
+    if "kind" not in table:
+        table["kind"] = _default_kind(table)
+    with relative_to(path.parent):
+        return Study.from_table(_resolve(table, table, (), itertools.count()))
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    """Read `section.key=VALUE`. A bare word is text, since shells swallow quotes.
+
+    >>> parse_override("procedure.rule.period={ each = [1, 5] }")
+    ('procedure.rule.period', {'each': [1, 5]})
+    """
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals and value):
+        raise InputError(f"--set {text}: expected section.key=VALUE")
+    try:
+        return key, tomllib.loads(f"value = {value}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        if value[0] in "[{\"'":
+            raise InputError(f"--set {key}: the value is not TOML ({error})") from None
+        return key, value
+
+
+def run_code(path: Path) -> dict[str, str]:
+    """Run a user's Python file, which makes its kinds known. Returns its digest."""
+    content = _read(path)
+    try:
+        runpy.run_path(str(path))
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(path)]
+        raise GpumseError(
+            f"{path}{''.join(lines[-1:])}: {type(error).__name__}: {error}"
+        ) from error
+    return {"file": digest(content)}
+
+
+def _read(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            content = file.read(_MOST_BYTES + 1)
+    except OSError as error:
+        raise GpumseError(f"cannot read {path}: {error.strerror}") from None
+    if len(content) > _MOST_BYTES:
+        raise GpumseError(f"{path} is over {_MOST_BYTES >> 20} MB; keep large tables in data files")
+    return content
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    content = _read(path)
+    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = content.decode("utf-16" if is_utf16 else "utf-8-sig")
+    except UnicodeDecodeError:
+        text = content.decode("cp1252", errors="replace")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"this is not valid TOML: {explained(str(error), text)}") from None
+
+
+def _put(table: dict[str, Any], key: str, value: Any) -> None:
+    *sections, name = key.split(".")
+    for depth, section in enumerate(sections, start=1):
+        table = table.setdefault(section, {})
+        if not isinstance(table, dict):
+            raise InputError(f"is not a section, so {key} cannot be set", tuple(sections[:depth]))
+    table[name] = value
+
+
+def _default_kind(table: dict[str, Any]) -> str:
+    """A study that is plainly of another kind is told so, and not what a simulation lacks."""
+    if "tuning" in table:
+        return TuningStudy.kind
+    for section, kind in _TELLING_SECTIONS.items():
+        if section in table and not {"procedure", "statistics"} & table.keys():
+            cure = f'write kind = "{kind}" at the top, or add a [procedure] to simulate'
+            raise InputError(f"is required; {cure}", ("kind",))
+    return SimulationStudy.kind
+
+
+def _drop_settled_guesses(table: dict[str, Any], replaced: list[str]) -> None:
+    """A guess stands no longer once `--set` has replaced it, or its section is gone."""
+
+    def settled(guess: Any) -> bool:
+        return isinstance(guess, str) and (
+            guess.partition(".")[0] not in table
+            or any(f"{guess}.".startswith(f"{key}.") for key in replaced)
+        )
+
+    if isinstance(table.get("guesses"), list):
+        table["guesses"] = [guess for guess in table["guesses"] if not settled(guess)]
+
+
+def _resolve(
+    value: Any, root: dict[str, Any], key: Key, copies: Iterator[int], hops: int = 0
+) -> Any:
+    """Replace each `{ same_as = "section.key" }` by the value that it names.
+
+    Tables with grids among their values become arrays, unless they must wait for a point.
+    """
+    if len(key) + hops > _MOST_DEPTH:
+        raise InputError("is nested too deeply, or is the same as itself", key[:6])
+    if isinstance(value, list):
+        return [_resolve(item, root, (*key, i), copies, hops) for i, item in enumerate(value)]
+    if not isinstance(value, dict):
+        return value
+    if "same_as" not in value:
+        table = {
+            name: _resolve(item, root, (*key, name), copies, hops) for name, item in value.items()
+        }
+        return table if not key or names_a_point(table) else with_varying_cells(table, key)
+    if len(value) > 1:
+        raise InputError("same_as cannot be combined with other keys", key)
+    if next(copies) > _MOST_COPIES:
+        raise InputError("same_as is followed too often, through copies of copies", key[:6])
+    found: Any = root
+    for name in str(value["same_as"]).split("."):
+        known = found if isinstance(found, dict) else {}
+        if name not in known:
+            raise InputError(
+                f"same_as names '{name}', which is not there; {suggest(name, known)}", key
+            )
+        found = known[name]
+    return _resolve(found, root, key, copies, hops + 1)

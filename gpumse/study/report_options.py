@@ -1,0 +1,32 @@
+"""The `[report]` section."""
+
+import xarray as xr
+
+from gpumse.parameters import Spec
+from gpumse.report import words
+from gpumse.report.grids import Labels
+
+
+class ReportOptions(Spec):
+    """`feature` lists the grid points to draw in detail. A point may leave dimensions out."""
+
+    feature: tuple[dict[str, bool | int | float | str], ...] = ()
+
+    def featured(self, results: xr.Dataset) -> list[Labels]:
+        return [labels for labels in self.feature if not _absent(labels, results)]
+
+    def cautions(self, results: xr.Dataset) -> list[str]:
+        """A narrowed grid may lack a featured point, which is no reason to lose the run."""
+        absent = (name for labels in self.feature for name in _absent(labels, results))
+        return [
+            f"report.feature names {name}, which is not in the grid."
+            for name in dict.fromkeys(absent)
+        ]
+
+
+def _absent(labels: Labels, results: xr.Dataset) -> list[str]:
+    return [
+        words.point({dim: label})
+        for dim, label in labels.items()
+        if dim not in results.attrs["grid"] or label not in results.indexes[dim].tolist()
+    ]

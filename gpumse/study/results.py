@@ -1,0 +1,153 @@
+"""Opening stored results, taking new statistics from them, and replaying a replicate."""
+
+import json
+import warnings
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+import gpumse.study.kinds  # noqa: F401 (a stored study may name any of them)
+from gpumse import __version__
+from gpumse.compute import BackendName
+from gpumse.ensemble import Job, Run, run
+from gpumse.ensemble.provenance import code_digests
+from gpumse.ensemble.reading import open_store, read_input
+from gpumse.errors import GpumseWarning, InputError, StoreError, brief, suggest
+from gpumse.management.performance import Performance
+from gpumse.parameters import Grid
+from gpumse.study.saved import Saved
+
+_DEFINE = "define or import any rule or statistic of your own first, as it was for the run"
+
+
+def open_results(path: str | Path) -> xr.Dataset:
+    """The results in a folder, as a lazy Dataset on Dask. An unfinished run is refused.
+
+    >>> import tempfile, gpumse as gm
+    >>> stock = gm.Stock(
+    ...     ages=[1, 2, 3], natural_mortality=0.2, stock_weight=[1, 2, 3], maturity=[0, 1, 1],
+    ...     selectivity=1, recruitment=gm.Recruitment(curve=gm.Constant(recruits=1000)),
+    ... )
+    >>> procedure = gm.Procedure(rule=gm.ConstantF(f=0.3))
+    >>> with tempfile.TemporaryDirectory() as out:
+    ...     _ = gm.simulate(stock, procedure, years=30, replicates=10, out=out)
+    ...     gm.open_results(out).ssb.shape
+    (10, 30)
+    """
+    return open_store(path)
+
+
+def summarise(results: xr.Dataset | str | Path, statistics: Performance) -> xr.Dataset:
+    """Statistics of saved trajectories, say for another limit or window, a block at a time.
+
+    >>> import gpumse as gm
+    >>> stock = gm.Stock(
+    ...     ages=[1, 2, 3], natural_mortality=0.2, stock_weight=[1, 2, 3], maturity=[0, 1, 1],
+    ...     selectivity=1, recruitment=gm.Recruitment(curve=gm.Constant(recruits=1000)),
+    ... )
+    >>> results = gm.simulate(stock, gm.Procedure(rule=gm.ConstantF(f=0.3)), years=9, replicates=4)
+    >>> limits = gm.each("limit", [100, 100_000])
+    >>> gm.summarise(results, gm.Performance(limit=limits, names=["prob3"])).prob3.values
+    array([0., 1.])
+    """
+    results = _finished(results)
+    settings = Run(backend="numpy", precision=results.attrs.get("precision", 64), save=())
+    summary = run(Saved.of(results, statistics), settings)
+    summary.attrs = {name: summary.attrs[name] for name in ("replicates", "grid", "statistics")}
+    return summary
+
+
+def replay(
+    results: xr.Dataset | str | Path,
+    replicate: int,
+    /,
+    backend: BackendName | None = None,
+    **point: Any,
+) -> xr.Dataset:
+    """One replicate run again alone, with every variable, at the grid labels that are named.
+
+    On the machine and backend that made the results, it repeats them bit for bit.
+
+    >>> import gpumse as gm
+    >>> stock = gm.Stock(
+    ...     ages=[1, 2, 3], natural_mortality=0.2, stock_weight=[1, 2, 3], maturity=[0, 1, 1],
+    ...     selectivity=1, recruitment=gm.Recruitment(curve=gm.Constant(recruits=1000)),
+    ... )
+    >>> procedure = gm.Procedure(rule=gm.ConstantF(f=gm.each("f", [0.1, 0.3])))
+    >>> results = gm.simulate(stock, procedure, years=9, replicates=40, save=[])
+    >>> gm.replay(results, 17, f=0.3).numbers.dims
+    ('year', 'age')
+    """
+    results = _finished(results)
+    job = _job(results)
+    grid, count = job.grid(), results.attrs["replicates"]
+    known = range(count) if grid.replicates is None else grid.replicates[:count]
+    if getattr(replicate, "size", 1) != 1 or replicate not in known:
+        raise InputError(f"must be one of those from {known[0]} to {known[-1]}", ("replicate",))
+    # Results that were narrowed with `sel` still say where they lie.
+    chosen = {dim: results[dim] for dim in grid.labels if dim in results.coords}
+    point = {dim: label for dim, label in chosen.items() if not label.dims} | point
+    point = {dim: label.item() if hasattr(label, "item") else label for dim, label in point.items()}
+    for dim, label in point.items():
+        if dim not in grid.labels:
+            raise InputError(f"is no dimension of the grid; {suggest(dim, grid.labels)}", (dim,))
+        if label not in grid.labels[dim]:
+            raise InputError(f"{label} is not one of {brief(grid.labels[dim])}", (dim,))
+    job = Grid.select(job, point)
+    names = list({name: None for case in job.grid().cases(job) for name in case.variables()})
+    settings = Run(
+        seed=results.attrs["seed"],
+        backend=backend or results.attrs["backend"],
+        precision=results.attrs["precision"],
+        save=names,
+    )
+    replayed = run(job, settings, only=int(replicate))[names]
+    replayed = replayed.squeeze("replicate", drop=not job.is_random and grid.replicates is None)
+    replayed.attrs = {}
+    return replayed.assign_coords(point)
+
+
+def _finished(results: xr.Dataset | str | Path) -> xr.Dataset:
+    if not isinstance(results, xr.Dataset):
+        return open_results(results)
+    if not results.attrs.get("complete", True):
+        raise StoreError("these results are unfinished; finish the run with --resume")
+    return results
+
+
+def _job(results: xr.Dataset) -> Job:
+    """The job that made the results, and no other."""
+    attributes = results.attrs
+    study = json.loads(attributes.get("study", "{}"))
+    if study.get("kind") not in Job.kinds or "replicates" not in attributes:
+        raise InputError("these are not the results of a Monte Carlo run, as it returned them")
+    # The digests of whole files guard a resume; the stored study already holds what they gave.
+    digests = json.loads(attributes["code"]).items()
+    code = {name: text for name, text in digests if name != "file" and name.isidentifier()}
+    try:
+        job = Job.from_table(_with_inputs(study, results))
+    except InputError as error:
+        raise InputError(f"{error}; {_DEFINE}") if code else error from None
+    found = code_digests(job)
+    if changed := [name for name in code | found if code.get(name) != found.get(name)]:
+        raise InputError(f"{', '.join(changed)} is not the code that made these results; {_DEFINE}")
+    if attributes["gpumse_version"] != __version__:
+        message = f"gpumse {attributes['gpumse_version']} made these results; a replay may differ"
+        warnings.warn(message, GpumseWarning, stacklevel=3)
+    return job
+
+
+def _with_inputs(value: Any, results: xr.Dataset) -> Any:
+    """Put back the inputs that were too large for the attributes."""
+    if isinstance(value, list):
+        return [_with_inputs(item, results) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if set(value) != {"stored"}:
+        return {name: _with_inputs(item, results) for name, item in value.items()}
+    if "inputs" in results.encoding:
+        return results.encoding["inputs"][value["stored"]]
+    if "source" not in results.encoding:
+        raise InputError("these results have lost their inputs; pass them as they were opened")
+    return read_input(results.encoding["source"], value["stored"])

@@ -1,0 +1,70 @@
+"""A study that tunes a rule."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any, ClassVar
+
+import xarray as xr
+
+from gpumse.ensemble import Execution
+from gpumse.management.procedure import Procedure
+from gpumse.management.rules import ConstantF
+from gpumse.management.tuning.goal import Tuning
+from gpumse.management.tuning.tune import Tuner
+from gpumse.report.evaluation import Evaluation
+from gpumse.report.page import Findings, Part
+from gpumse.report.recruitment_check import recruitment_cautions
+from gpumse.report.tuned import Tuned
+from gpumse.study.simulation import SimulationStudy
+from gpumse.study.staged import run_and_conclude
+
+
+class TuningStudy(SimulationStudy):
+    kind: ClassVar[str] = "tuning"
+    tuning: Tuning
+
+    @cached_property
+    def tuner(self) -> Tuner:
+        tuning = self.tuning
+        if loop := tuning.full_loop:
+            stages = Procedure(
+                observer=loop.observer, estimator=loop.estimator, rule=ConstantF(f=0)
+            )
+            observer = self.with_real_history(stages).observer
+            tuning = tuning.replace(full_loop=loop.replace(observer=observer))
+        return Tuner(self.job, tuning, self.run)
+
+    def execute(self, execution: Execution) -> xr.Dataset:
+        self.operating_model(execution)
+        return run_and_conclude(
+            self.tuner.space.job,
+            self.run,
+            self.tracked(execution),
+            lambda grid: self.tuner.conclude(grid, execution),
+        )
+
+    def findings(self, results: xr.Dataset) -> Findings:
+        tuned, evaluation = self._tuned(results).findings(), self._evaluation(results)
+        cautions = [
+            *tuned.cautions,
+            *evaluation.cautions(),
+            *self.report.cautions(results),
+            *recruitment_cautions(evaluation),
+        ]
+        return self.with_source(Findings(tuned.results, cautions))
+
+    def tables(self, results: xr.Dataset) -> Mapping[str, Any]:
+        return {"tuned_rule": self._tuned(results).table()}
+
+    def parts(self, results: xr.Dataset) -> Iterator[Part]:
+        from gpumse.report.tuning import tuning_parts
+
+        yield from tuning_parts(self._tuned(results), self._evaluation(results))
+        yield from super().parts(results)
+
+    def _tuned(self, results: xr.Dataset) -> Tuned:
+        return Tuned(self.tuning, results)
+
+    def _evaluation(self, results: xr.Dataset) -> Evaluation:
+        chosen = self.report.featured(results) or self._tuned(results).featured()
+        return Evaluation(self.tuner.space.job, results, chosen, self.tuner.space.tuned)
