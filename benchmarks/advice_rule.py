@@ -1,0 +1,71 @@
+"""The ICES advice rule on a short-cut estimate: one rule beside Numba, and a 20 x 20 grid."""
+
+from functools import partial
+
+import numpy as np
+
+import gpumse as gm
+from benchmarks.peers import numba_cod
+from benchmarks.stocks import agree, cod, simulate
+from benchmarks.timing import Contender, race, show
+
+EFFORT, FIRST_TAC, F_TARGET, TRIGGER, SIGMA, YEARS = 0.3, 7500, 0.3, 20_000, 0.2, 30
+
+
+def procedure(f_target: object, trigger: object, **timing: object) -> gm.Procedure:
+    return gm.Procedure(
+        estimator=gm.ShortCut(noise=gm.Lognormal(sigma=SIGMA, centre="median")),
+        rule=gm.AdviceRule(f_target=f_target, trigger=trigger),
+        interim=gm.ConstantCatch(tac=FIRST_TAC),
+        advice_lag=1,
+        **timing,
+    )
+
+
+def one_rule() -> dict[str, Contender]:
+    stock = cod(f=EFFORT, scale="multiplier")
+    ours = partial(simulate, stock, procedure(F_TARGET, TRIGGER), YEARS)
+    job = (EFFORT, FIRST_TAC, F_TARGET, TRIGGER, SIGMA, YEARS)
+    runs = {
+        "native, float64": (partial(ours, "native", 64), 320_000),
+        "native, float32": (partial(ours, "native", 32), 320_000),
+        "numpy, float64": (partial(ours, "numpy", 64), 16_000),
+        "Numba": (partial(numba_cod.advice_rule, 1, *job), 64_000),
+        "Numba, vectorised by hand": (partial(numba_cod.advice_rule, 16, *job), 320_000),
+    }
+    agree({name: run(16_000) for name, (run, _) in runs.items()})
+    return {name: Contender(partial(run, n), n * YEARS) for name, (run, n) in runs.items()}
+
+
+def grid() -> dict[str, Contender]:
+    """With both of ICES's lags, a cap, and a working group's statistics over three windows."""
+    f_target = gm.each("f_target", np.linspace(0.1, 0.6, 20))
+    trigger = gm.each("trigger", np.linspace(5000, 40_000, 20))
+    rules = procedure(f_target, trigger, data_lag=1, cap=gm.TacCap(while_ssb_above=trigger))
+    statistics = gm.Performance(
+        limit=8000,
+        names=["prob1", "prob2", "prob3", "median_catch", "median_ssb", "catch_variability"],
+        windows={"short": (1, 5), "medium": (6, 10), "long": (11, 30)},
+    )
+
+    def contender(backend: str, precision: int, replicates: int) -> Contender:
+        options = {"backend": backend, "precision": precision, "statistics": statistics}
+        run = partial(gm.simulate, cod(f=0.3), rules, years=YEARS, replicates=replicates, **options)
+        return Contender(partial(run, workers=1, save=()), 1)
+
+    return {
+        "native, float64": contender("native", 64, 1000),
+        "native, float32": contender("native", 32, 1000),
+        "numpy, float64": contender("numpy", 64, 1000),
+    }
+
+
+def main() -> None:
+    show("Short-cut advice rule", "replicate-years", race(one_rule()), "Numba")
+    print(f"\n20 x 20 rules x 1,000 replicates x {YEARS} years")
+    for name, rate in race(grid(), rounds=1).items():
+        print(f"  {name}: {1 / rate:.1f} CPU-seconds")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,69 @@
+"""North Sea cod with an assessment refitted every year: `python -m benchmarks.assessment_in_loop`.
+
+The work is that of examples/north_sea_cod.toml at error level c and Fmax(0.6). Only its 20 managed
+years are counted, though each run also simulates the 10 before them.
+"""
+
+import numpy as np
+
+import gpumse as gm
+from benchmarks.peers.numba_transition import PAST, transition
+from benchmarks.timing import Contender, race, show
+from gpumse.parameters import Grid
+from gpumse.resources import EXAMPLES
+from gpumse.study.file import read_study
+
+BLEND, YEARS, REPLICATES = 0.6, 20, 4160
+UNIT = "replicate-years"
+POINT = {"error_level": "c", "reference": "fmax", "blend": BLEND}
+JOB = Grid.select(read_study(EXAMPLES / "north_sea_cod.toml").job, POINT)
+
+
+def simulate(replicates, backend="native", precision=64, method=None):
+    """Catch by (year, replicate)."""
+    procedure = JOB.procedure
+    if method is not None:
+        procedure = procedure.replace(estimator=procedure.estimator.replace(method=method))
+    options = {"replicates": replicates, "backend": backend, "precision": precision, "workers": 1}
+    result = gm.simulate(JOB.stock, procedure, years=JOB.years, save=["catch"], **options)
+    assert result.prob_failed < 1e-3
+    return result.catch.values.T
+
+
+def check_agreement(ours, theirs):
+    """Yields and their yearly steps, within four standard errors of the difference."""
+    for measure in (lambda catch: catch[PAST:], lambda catch: np.diff(catch[PAST:], axis=0) ** 2):
+        a, b = (measure(catch).mean(axis=0) for catch in (ours, theirs))
+        assert abs(a.mean() - b.mean()) < 4 * np.sqrt(a.var() / a.size + b.var() / b.size)
+
+
+def main():
+    runs = {
+        "native, float64": (simulate, REPLICATES),
+        "native, float32": (lambda count: simulate(count, precision=32), REPLICATES),
+        "numpy, float64": (lambda count: simulate(count, "numpy"), 1040),
+        "Numba, a replicate at a time": (lambda count: transition(1, BLEND, count), 1024),
+        "Numba, SIMD by hand": (lambda count: transition(32, BLEND, count), REPLICATES),
+    }
+    ours = simulate(REPLICATES)
+    for width in (1, 32):
+        check_agreement(ours, transition(width, BLEND, 1024))
+    contenders = {
+        name: Contender(lambda run=run, count=count: run(count), count * YEARS)
+        for name, (run, count) in runs.items()
+    }
+    show("Laurec-Shepherd in the loop", UNIT, race(contenders), "numpy, float64")
+    methods = {
+        "Laurec-Shepherd": None,
+        "XSA": gm.Xsa(plus_group="lifetime", plateau_age=5),
+        "ADAPT": gm.Adapt(plus_group="lifetime"),
+    }
+    contenders = {
+        name: Contender(lambda method=method: simulate(1000, method=method), 1000 * YEARS)
+        for name, method in methods.items()
+    }
+    show("1,000 replicates by each method, native", UNIT, race(contenders, 1), "Laurec-Shepherd")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,115 @@
+"""How near each workload comes to a loop that does only its costly operations.
+
+The counts come from the kernels themselves, rebuilt with counters. They include lanes that idle
+while their neighbours converge, and leave out NumPy's few operations.
+"""
+
+import ctypes
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+
+import gpumse as gm
+from benchmarks import advice_rule, assessment_in_loop, multiannual_tac
+from benchmarks.stocks import cod, simulate
+from benchmarks.timing import Contender, race
+from gpumse.assessment.monte_carlo.driver import run_monte_carlo
+from gpumse.compute import Kernel, Reals, get_backend
+from gpumse.compute.toolchain import Toolchain
+from gpumse.ensemble import Execution, Run, run
+from gpumse.parameters import Grid
+from gpumse.resources import EXAMPLES
+from gpumse.study.file import read_study
+
+OPERATIONS = ("exponentials", "logs", "divisions", "Padé ratios")
+LOOP = Kernel(
+    "repeat_operation",
+    str(Path(__file__).with_suffix(".h")),
+    inputs={"x": Reals()},
+    integers=("rounds", "OPERATION"),
+    outputs={"total": Reals()},
+    twin=None,
+    example=None,
+    vectors=2,
+)
+COUNTERS = {
+    "FN Real reduced_expm1(Real x, Real k) {": "{} counted[0] += WIDTH;",
+    "FN Real log_of_normal(Real x, Real shift = Real{}) {": (
+        "{} counted[1] += WIDTH; counted[2] -= WIDTH;"  # a log's time includes its division
+    ),
+    "FN Fate season_fate(Real z) {": "{} counted[3] += WIDTH; counted[2] -= WIDTH;",
+    "#define OPERATOR(Type, op)": "extern long long counted[4];\n{}",
+    "friend FN Type operator op(Type a, Type b) {": "{} if (*#op == '/') counted[2] += WIDTH;",
+}
+
+
+def workloads(precision: int) -> dict[str, Contender]:
+    noisy = gm.NoisyNumbers(cv=0.3)
+    rule = gm.MultiannualTac(period=multiannual_tac.PERIOD, target_ssb=multiannual_tac.TARGET)
+    five_yearly = cod(ssb=multiannual_tac.TARGET), gm.Procedure(estimator=noisy, rule=rule)
+    yearly = cod(f=0.25), advice_rule.procedure(advice_rule.F_TARGET, advice_rule.TRIGGER)
+    monte_carlo = read_study(EXAMPLES / "hake_like_monte_carlo.toml").job
+    plans = read_study(EXAMPLES / "herring_risk.toml").job
+    plans = Grid.select(plans, {"foresight": True, "overrun": 1.0, "rho": 0.0})
+    settings = Run(replicates=16_000, backend="native", precision=precision, workers=1)
+    return {
+        "Multi-annual TAC, a replicate-year": Contender(
+            partial(simulate, *five_yearly, 200, "native", precision, 32_000), 200 * 32_000
+        ),
+        "Advice rule, a replicate-year": Contender(
+            partial(simulate, *yearly, 30, "native", precision, 160_000), 30 * 160_000
+        ),
+        "Assessment in the loop, a replicate-year": Contender(
+            partial(assessment_in_loop.simulate, 4160, precision=precision), 20 * 4160
+        ),
+        "Monte Carlo ADAPT, a replicate": Contender(
+            partial(run_monte_carlo, monte_carlo, settings, Execution()), 16_000
+        ),
+        "Batched plans, a replicate": Contender(
+            partial(run, plans, settings.replace(save=["loss"])), 16_000
+        ),
+    }
+
+
+def count(work: Callable[[], object]) -> np.ndarray:
+    libraries, load = {}, Toolchain.load
+
+    def with_counters(toolchain: Toolchain, text: str) -> ctypes.CDLL:
+        for line, counting in COUNTERS.items():
+            text = text.replace(line, counting.format(line))
+        text += "namespace gpumse { long long counted[4];\n"
+        text += "ENTRY Size take(int i) { Size n = counted[i]; counted[i] = 0; return n; } }"
+        libraries[text] = load(toolchain, text)
+        libraries[text].take.restype = ctypes.c_longlong
+        return libraries[text]
+
+    get_backend.cache_clear()
+    with mock.patch.object(Toolchain, "load", with_counters):
+        work()
+    get_backend.cache_clear()
+    return np.array([sum(library.take(i) for library in libraries.values()) for i in range(4)])
+
+
+def main() -> None:
+    for precision in (64, 32):
+        jobs, backend = workloads(precision), get_backend("native", precision)
+        loop = partial(backend.launch, LOOP, x=backend.full(3200, 1.5), rounds=5000)
+        loops = {
+            name: Contender(partial(loop, OPERATION=i), 3200 * 5000 * 6)
+            for i, name in enumerate(OPERATIONS)
+        }
+        rates = race(jobs | loops)
+        costs = np.array([1e9 / rates[name] for name in OPERATIONS])
+        print(f"\nfloat{precision}, ns for each of {OPERATIONS}: {costs.round(2)}\n")
+        print(f"| | {' | '.join(OPERATIONS)} | their ns | our ns | share |\n|---|" + "---:|" * 7)
+        for name, job in jobs.items():
+            counts, ours = count(job.run) / job.units, 1e9 / rates[name]
+            cells = " | ".join(f"{value:,.0f}" for value in (*counts, counts @ costs, ours))
+            print(f"| {name} | {cells} | {counts @ costs / ours:.0%} |")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The benchmarks' jobs, written as well as we can in other tools."""

@@ -1,0 +1,50 @@
+"""The stock that the closed-loop benchmarks share, and the check that rivals do the same job."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+import gpumse as gm
+from benchmarks.peers import cod as constants
+
+STATISTICS = gm.Performance(limit=constants.LIMIT)
+
+
+def cod(**start: object) -> gm.Stock:
+    noise = gm.Lognormal(sigma=constants.SIGMA)
+    return gm.Stock(
+        ages=range(1, constants.AGES + 1),
+        natural_mortality=constants.M,
+        selectivity=constants.SELECTIVITY,
+        catch_weight=constants.CATCH_WEIGHT,
+        stock_weight=constants.STOCK_WEIGHT,
+        maturity=constants.MATURITY,
+        recruitment=gm.Recruitment(curve=gm.Constant(recruits=constants.RECRUITS), noise=noise),
+        start=gm.Equilibrium(noise=noise, **start),
+    )
+
+
+def simulate(
+    stock: gm.Stock, procedure: gm.Procedure, years: int, backend: str, precision: int, count: int
+) -> dict[str, float]:
+    """Statistics on one thread. Saving one small variable spares it the bands that peers lack."""
+    results = gm.simulate(
+        stock,
+        procedure,
+        years=years,
+        replicates=count,
+        statistics=STATISTICS,
+        save=["fishing_status"],
+        backend=backend,
+        precision=precision,
+        workers=1,
+    )
+    return {name: float(results[name]) for name in ("mean_ssb", "mean_catch", "sd_catch")}
+
+
+def agree(results: Mapping[str, Mapping[str, float]]) -> None:
+    """Within the Monte Carlo error of different random numbers."""
+    expected, *_ = results.values()
+    for name, got in results.items():
+        for statistic, value in expected.items():
+            np.testing.assert_allclose(got[statistic], value, rtol=0.02, err_msg=name)
