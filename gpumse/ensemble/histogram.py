@@ -1,11 +1,10 @@
 """Mergeable histograms with logarithmic bins, and quantiles from them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from gpumse.compute import Array, Counters, Kernel, Lanes, Reals, Words
 
@@ -99,9 +98,28 @@ class Histogram:
         np.subtract(subsets[:, :, 1:], self.counts, out=subsets[:, :, 1:], casting="unsafe")
         return replace(self, counts=subsets)
 
-    def quantiles(self, probabilities: Sequence[float]) -> NDArray[np.float64]:
+    def quantile_of_subsets(self, probability: float) -> NDArray[np.float64]:
+        """Over (grid point, subset), for pooled rows after `leaving_out_each_group`.
+
+        A subset's own quantile jumps from value to value, which a jackknife takes for error. So it
+        is moved from the whole's by its share below that, at the mean slope nearby (Woodruff).
+        """
+        whole = replace(self, counts=self.counts[:, :, :1])
+        moves = np.array([_shares_below(counts, probability) for counts in self.counts[0]])
+        moves = np.where(abs(moves - moves[:, :1]) < 1e-12, 0, moves[:, :1] - moves)
+        reach = np.maximum(2 * np.sqrt(np.nansum(moves**2, axis=-1)), 1e-9)
+        # Near the least or greatest value there is no slope to be read.
+        too_few = reach >= min(probability, 1 - probability) * 0.8
+        low, value, high = whole.quantiles(probability + np.outer([-1, 0, 1], reach))[:, 0]
+        moved = np.where(moves == 0, value, value + (high - low) * moves / (2 * reach[:, None]))
+        if too_few.any():
+            moved[too_few] = self.quantiles([probability])[0, 0, too_few]
+        return moved
+
+    def quantiles(self, probabilities: ArrayLike) -> NDArray[np.float64]:
         """Of shape (probability, row, grid point, group), spreading a bin's values evenly.
 
+        A second axis of `probabilities` gives each row, point and group its own.
         NaN where a row holds a NaN, or where the quantile may be negative.
         """
         bins = self.counts.shape[-1]
@@ -110,10 +128,11 @@ class Histogram:
         running = np.concatenate([[0], np.cumsum(self.counts.ravel()[filled], dtype=np.int64)])
         ends = running[np.searchsorted(filled, np.arange(0, self.counts.size + 1, bins))]
         sizes = np.diff(ends)
+        probabilities = np.asarray(probabilities)
         shape = (len(probabilities), *self.counts.shape[:-1])
         if not filled.size:
             return np.full(shape, np.nan)
-        ranks = ends[:-1] + np.multiply.outer(probabilities, sizes)
+        ranks = ends[:-1] + probabilities.reshape(len(probabilities), -1) * sizes
         found = np.clip(np.searchsorted(running, ranks), 1, len(filled))
         within = (ranks - running[found - 1]) / (running[found] - running[found - 1])
         index = filled[found - 1] % bins
@@ -123,6 +142,16 @@ class Histogram:
         values = np.ldexp(values.reshape(shape), self.top[:, None])
         least, most = self.least[..., None], self.most[..., None]
         return np.where((values == 0) & (least < 0), np.nan, np.clip(values, least, most))
+
+
+def _shares_below(counts: NDArray[Any], probability: float) -> NDArray[np.float64]:
+    """The share of each row of (subset, bin) counts that lies below the first row's quantile."""
+    running = np.cumsum(counts[0], dtype=np.int64)
+    rank = probability * running[-1]
+    found = np.searchsorted(running, rank)
+    beyond = (running[found] - rank) / counts[0, found]
+    up_to, above = (part.sum(axis=1) for part in np.split(counts, [found + 1], axis=1))
+    return np.asarray((up_to - beyond * counts[:, found]) / (up_to + above))
 
 
 def _extremes(

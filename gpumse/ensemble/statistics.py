@@ -61,7 +61,7 @@ class Quantile(OfVariable):
     def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
         if (means["values"].least < 0).any():
             raise InputError(f"{self.of} can be negative; save it and take its quantiles exactly")
-        return np.asarray(means["values"].quantiles([self.probability])[0, 0])
+        return np.asarray(means["values"].quantile_of_subsets(self.probability))
 
 
 class Threshold(OfVariable):

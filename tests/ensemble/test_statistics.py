@@ -103,8 +103,15 @@ def test_errors_match_the_spread_over_seeds():
             )
             ratio = np.sqrt(np.mean(errors**2)) / np.sqrt(np.mean(values.var(axis=0, ddof=1)))
             assert ratio > 0.77, name
-            # Maxima and quantiles are not smooth; the jackknife overstates their paired errors.
-            assert ratio < 1.3 or (results is paired and name in ("worst", *QUANTILES)), name
+            # A maximum is not smooth, and the jackknife overstates its paired error.
+            assert ratio < 1.3 or (results is paired and name == "worst"), name
+
+
+def test_a_quantile_beyond_all_but_the_greatest_value_still_has_an_error():
+    highest = s.Quantile(of="ssb", years=(6, 6), probability=0.95)
+    results = walk(Walk(taken={"highest": highest}), replicates=5)
+    second, first = np.sort(results.ssb.values[:, -1])[-2:]
+    assert results.highest_se == pytest.approx(0.8 * (first - second), abs=first / 100)
 
 
 def test_paired_differences():
