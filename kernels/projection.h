@@ -205,9 +205,12 @@ struct Projection {
 
     FN Totals produce(Size k, Size y) const {
         Size c = stock(k).first;
-        Real now = alive(y, c), next = now * max(growth(k, y, c), 0);
+        Real now = alive(y, c), left = growth(k, y, c), next = now * max(left, 0);
         alive(y + 1, c) = next;
-        return {now * at_total_f(y, c, YIELD), now * at_total_f(y, c, VALUE), now, next, next};
+        // No more is caught than the stock and its year's growth.
+        Real met = select(left > 0, 1, max(left + fishing(c), 0) / max(fishing(c), TINY));
+        Real exposed = now * met;
+        return {exposed * at_total_f(y, c, YIELD), exposed * at_total_f(y, c, VALUE), now, next, next};
     }
 };
 

@@ -80,10 +80,13 @@ struct Adjoint {
         Real crowding = model.trait(k, GROWTH_RATE) * now / model.trait(k, CAPACITY);
         Real taken = fma(by_catch[row], model.at_total_f(y, c, YIELD),
                          by_revenue[row] * model.at_total_f(y, c, VALUE));
+        // A stock that is fished out yields all that it has, whatever the F.
+        Real all = growth + model.fishing(c), each = taken / max(model.fishing(c), TINY);
+        taken = select(growth > 0, taken, select(all > 0, each * (all - crowding), 0));
         by_alive(y, c) += fma(later, growth - crowding, taken + by_biomass[row]);
         by_fishing(c) = -later * now;
         by_eaten(c) = splat(0);
-        exposed(c) = now;
+        exposed(c) = select(growth > 0, now, 0);
     }
 
     FN void recruit(Size k, Size y) const {

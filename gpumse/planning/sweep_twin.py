@@ -160,9 +160,11 @@ class _Projection:
 
     def _produce(self, k: int, y: int) -> None:
         cell, year = self.stocks[k].first, self.met[k, y]
-        now = self.numbers[y, cell]
-        later = self.numbers[y + 1, cell] = now * np.maximum(self.growth(k, y), 0)
-        taken = now * year.yields[0], now * year.values[0]
+        now, growth, f = self.numbers[y, cell], self.growth(k, y), year.f[0]
+        later = self.numbers[y + 1, cell] = now * np.maximum(growth, 0)
+        # No more is caught than the stock and its year's growth.
+        exposed = now * np.where(growth > 0, 1, np.maximum(growth + f, 0) / np.where(f > 0, f, 1))
+        taken = exposed * year.yields[0], exposed * year.values[0]
         self.paths[[0, 1, 3, 4, 5], k, y] = *taken, now, later, later
 
 
@@ -241,8 +243,12 @@ class _Adjoint:
         now, (rate, capacity) = self.model.numbers[y, cells], self.model.tables["traits"][k, 1:3]
         late = self.by["late_biomass"][k, y] + self.by["late_spawners"][k, y]
         later = np.where(growth > 0, self.by_numbers[y + 1, cells] + late, 0)
-        self.by_numbers[y, cells] += later * (growth - rate * now / capacity) + taken
-        return -later * now, np.zeros_like(now), now
+        f, crowding = self.model.met[k, y].f, rate * now / capacity
+        # A stock that is fished out yields all that it has, whatever the F.
+        of_all = taken / np.where(f > 0, f, 1) * (growth + f - crowding) * (growth + f > 0)
+        taken = np.where(growth > 0, taken, of_all)
+        self.by_numbers[y, cells] += later * (growth - crowding) + taken
+        return -later * now, np.zeros_like(now), now * (growth > 0)
 
     def _recruit(self, k: int, y: int) -> None:
         own, (born, slope) = self.model.stocks[k], self.model.born[k, y]

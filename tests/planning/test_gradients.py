@@ -118,11 +118,22 @@ def check_gradient(job, backend_name, rounding=0.0):
     ):
         assert abs(change).max() > 0
         np.testing.assert_allclose(exact[:, 0], change / 2e-6, 0, 1e-6 * abs(exact).max())
+    return at.paths
 
 
 @pytest.mark.parametrize("name", STOCKS)
 def test_gradient_of_each_kind_of_stock(name, backend_name):
     check_gradient(planning(STOCKS[name], objective=EVERY_PATH, targets=TARGETS), backend_name)
+
+
+def test_gradient_where_a_production_stock_is_fished_out(backend_name):
+    """It overshoots its capacity in the first year, and the second year's F takes all the rest."""
+    booming = gm.ProductionStock(growth_rate=3.5, carrying_capacity=900, biomass=450)
+    fisheries = {"all": gm.Fishery(min_f=0.3, max_f=0.55)}
+    targets = {"stock": gm.RebuildingTarget(level=900, year=2)}
+    job = planning(booming, 3, fisheries=fisheries, targets=targets)
+    paths = check_gradient(job, backend_name)
+    assert paths.biomass[0, 2] == 0 < paths.catch[0, 1] < (paths.directed_f * paths.biomass)[0, 1]
 
 
 @pytest.mark.parametrize("name", TERMS)

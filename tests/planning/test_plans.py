@@ -32,6 +32,12 @@ def test_a_production_stock_settles_at_half_its_capacity():
     assert result.catch[-1] == pytest.approx(0.5 * 1000 / 4)
 
 
+def test_an_overrun_catches_no_more_than_a_production_stock_has():
+    fixed = {"all": gm.Fishery(min_f=0.8, max_f=0.8)}
+    result = plan(SCHAEFER, 3, fisheries=fixed, implementation_bias=3)
+    np.testing.assert_allclose(result.catch, [100 + 0.5 * 100 * (1 - 100 / 1000), 0, 0])
+
+
 @pytest.mark.parametrize("solver", ["scipy", "batched"])
 @settings(max_examples=5)
 @given(rate=st.floats(0, 0.2))
