@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from gpumse.assessment.findings import Findings, check_determined, check_method
 from gpumse.assessment.inputs import Fit, Settings
-from gpumse.assessment.method import Method
+from gpumse.assessment.method import Method, plus_groups
 from gpumse.assessment.prepare import Prepared, prepare
 from gpumse.assessment.summary import SUMMARIES, fbar_positions, summarise
 from gpumse.compute import Array, Backend, BackendName, Precision, get_backend
@@ -81,6 +81,7 @@ def assess_prepared(
             stores[name][rows] = values
     ages = prepared.layout.ages[fbar]
     attributes = {"fbar_ages": [ages[0], ages[-1]], "backend": backend.name}
+    attributes["plus_group"] = plus_groups(case.method for case in grid.cases(choice))
     return _dataset(stores, labels, prepared).assign_attrs(attributes)
 
 

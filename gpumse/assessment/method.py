@@ -1,6 +1,6 @@
 """The family of assessment methods."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -74,3 +74,8 @@ def launch_fit(
     if not arguments.get("residual_years"):
         outputs.pop("residuals", None)
     return Fit(inputs.first_year, **outputs)
+
+
+def plus_groups(methods: Iterable[Method]) -> str:
+    """For a result's attributes, from which `condition` learns what the last age holds."""
+    return " or ".join(dict.fromkeys(method.plus_group for method in methods))

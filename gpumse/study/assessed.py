@@ -37,16 +37,14 @@ class Assessed:
     def fit(self) -> xr.Dataset | None:
         if self.assessment is None:
             return None
-        method = self.assessment.method
         with _as_a_section():
-            fit = assess(
+            return assess(
                 self.data,
-                method,
+                self.assessment.method,
                 fbar_ages=self.assessment.fbar_ages,
                 backend=self.backend,
                 precision=self.precision,
             )
-        return fit.assign_attrs(plus_group=method.plus_group)
 
     @functools.cached_property
     def retrospective(self) -> xr.Dataset | None:

@@ -4,6 +4,7 @@ import xarray as xr
 
 import gpumse as gm
 from gpumse.population.curves import Mixture
+from gpumse.resources import EXAMPLES
 from tests.conditioning.pasts import BREAKPOINT, PLATEAU, simulated_past
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpumse.GpumseWarning")
@@ -34,6 +35,17 @@ def test_the_future_carries_on_from_the_past():
     np.testing.assert_allclose(result.numbers.sel(year=2020), NEXT_NUMBERS, 1e-9)
     curve = stock.recruitment.curve
     np.testing.assert_allclose([curve.a.values, curve.b.values], [PLATEAU, BREAKPOINT], 1e-9)
+
+
+def test_the_last_age_is_what_the_assessment_took_it_for():
+    hake = gm.read_lowestoft(EXAMPLES / "hake_like")
+    assessed = gm.assess(hake, gm.LaurecShepherd(plus_group="none"))
+    assert conditioned([hake, assessed]).plus_group == "none"
+    both = gm.assess(hake, gm.LaurecShepherd(plus_group=gm.each("last", ["none", "lifetime"])))
+    with pytest.raises(gm.InputError, match=r"plus_group: is required.* none or lifetime"):
+        conditioned([hake, both])
+    one = [hake, both.sel(last="lifetime", drop=True)]
+    assert conditioned(one, plus_group="lifetime").plus_group == "lifetime"
 
 
 def test_history_and_means():

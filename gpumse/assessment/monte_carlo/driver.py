@@ -9,7 +9,7 @@ import xarray as xr
 
 from gpumse.assessment.adapt import Adapt
 from gpumse.assessment.findings import check_determined
-from gpumse.assessment.method import Method
+from gpumse.assessment.method import Method, plus_groups
 from gpumse.assessment.monte_carlo.cautions import cautions
 from gpumse.assessment.monte_carlo.job import MonteCarlo
 from gpumse.assessment.monte_carlo.observations import Observations
@@ -125,12 +125,11 @@ def _expanded(save: Collection[str], known: list[str]) -> list[str]:
 
 
 def _shared_conventions(cases: list[MonteCarlo]) -> dict[str, Any]:
-    """Attributes that `condition` reads, where every case agrees."""
-    found: dict[str, list[Any]] = {
-        "fbar_ages": [case.fbar_range for case in cases],
-        "plus_group": [case.assessment.plus_group for case in cases],
-    }
-    return {name: each[0] for name, each in found.items() if each.count(each[0]) == len(each)}
+    """Attributes that `condition` reads."""
+    found: dict[str, Any] = {"plus_group": plus_groups(case.assessment for case in cases)}
+    if all(case.fbar_range == cases[0].fbar_range for case in cases):
+        found["fbar_ages"] = cases[0].fbar_range
+    return found
 
 
 def _at_medians(value: Any) -> Any:

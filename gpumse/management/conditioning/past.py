@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 import numpy as np
 import xarray as xr
@@ -44,12 +44,16 @@ class AssessedPast:
             message = "is too many: those year classes must be younger than the plus group"
             raise InputError(message, ("replaced_recruits",))
         _complete(tables, first_replaced=years[-1] - options.replaced_recruits + 1)
+        plus_group = options.plus_group or attributes.get("plus_group", "accumulating")
+        if plus_group not in get_args(PlusGroup):
+            message = f"is required, as the assessments' last age is {plus_group}"
+            raise InputError(f"{message}; condition on those of one kind", ("plus_group",))
         rows = fbar_positions(tuple(ages), options.fbar_ages or attributes.get("fbar_ages"))
         following = given["numbers"].reindex(year=[years[-1] + 1], age=ages).isel(year=0, drop=True)
         return cls(
             tables,
             (ages[rows][0], ages[rows][-1]),
-            options.plus_group or attributes.get("plus_group", "accumulating"),
+            plus_group,
             ages[0] if options.recruit_lag is None else options.recruit_lag,
             following if (following.isel(age=slice(1, None)) >= 0).all() else None,
         )
