@@ -66,15 +66,12 @@ class Grid:
 
     def build(self, make: Callable[[Mapping[str, Any]], T]) -> T:
         """What `make` returns for each of `case_labels`, as nested alternatives."""
-
-        def nested(labels: dict[str, Any]) -> Any:
-            if len(labels) == len(self.structural):
-                return make(labels)
-            dim = self.structural[len(labels)]
-            options = (nested(labels | {dim: label}) for label in self.labels[dim])
-            return Each(dim, tuple(self.labels[dim]), tuple(options))
-
-        return cast(T, nested({}))
+        made: list[Any] = list(map(make, self.case_labels()))
+        for dim in reversed(self.structural):
+            labels = tuple(self.labels[dim])
+            starts = range(0, len(made), len(labels))
+            made = [Each(dim, labels, tuple(made[i : i + len(labels)])) for i in starts]
+        return cast(T, made[0])
 
     @classmethod
     def select(cls, value: T, labels: Mapping[str, Any]) -> T:
