@@ -134,8 +134,10 @@ def solve_batch(problem: Problem, max_evaluations: int) -> Solution:
     if all(constraint.price is not None for constraint in problem.constraints):
         return first
     # A stock that the guess has wiped out shows no slope towards its target.
-    least = xp.zeros_like(guess)
-    astray = backend.to_host(problem.at(first.point).miss > problem.at(least).miss + TOLERANCE)
+    least, miss = xp.zeros_like(guess), problem.at(first.point).miss
+    astray = backend.to_host(miss > TOLERANCE)
+    if astray.any():
+        astray = backend.to_host(miss > problem.at(least).miss + TOLERANCE)
     if not astray.any():
         return first
     again = backend.asarray(np.flatnonzero(astray), np.int64)

@@ -145,10 +145,8 @@ class Evaluation:
     @property
     def miss(self) -> Array:
         """The summed excess of the true constraints."""
-        backend, pairs = (
-            self.problem.backend,
-            zip(self.problem.constraints, self.excesses, strict=True),
-        )
+        backend = self.problem.backend
+        pairs = zip(self.problem.constraints, self.excesses, strict=True)
         rows = (total(backend.xp.maximum(excess, 0)) for c, excess in pairs if c.price is None)
         return sum(rows, backend.full(1, 0))
 
