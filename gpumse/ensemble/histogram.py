@@ -114,7 +114,7 @@ class Histogram:
         moved = np.where(moves == 0, value, value + (high - low) * moves / (2 * reach[:, None]))
         if too_few.any():
             moved[too_few] = self.quantiles([probability])[0, 0, too_few]
-        return moved
+        return np.asarray(moved)
 
     def quantiles(self, probabilities: ArrayLike) -> NDArray[np.float64]:
         """Of shape (probability, row, grid point, group), spreading a bin's values evenly.

@@ -13,7 +13,6 @@ import xarray as xr
 from gpumse import open_results, replay
 from gpumse.cli import main
 from gpumse.resources import EXAMPLES
-from gpumse.study.file import read_study
 
 COD = EXAMPLES / "celtic_cod.toml"
 SMALL = ["--replicates", "4", "--set", "years=5", "--set", "procedure.rule.period=5", "--no-report"]
@@ -33,9 +32,8 @@ def quick_flags(study):
     return shlex.split(re.search(r"^# quick:(.*)", study.read_text(), re.M)[1])
 
 
-def test_the_cod_example_at_one_period(gpumse, tmp_path):
-    assert read_study(COD).job.grid().shape == (6, 39)
-    code, out, _ = gpumse("run", COD, "--out", tmp_path, "--set=procedure.rule.period={each=[5]}")
+def test_the_cod_example(gpumse, tmp_path):
+    code, out, _ = gpumse("run", COD, "--out", tmp_path)
     assert code == 0
     assert "The greatest yield is at period" in out
     summary = pd.read_csv(tmp_path / "summary.csv").set_index(["period", "target_ratio"])
@@ -49,11 +47,11 @@ def test_the_cod_example_at_one_period(gpumse, tmp_path):
         "prob_capped",
     ]
     assert list(summary)[:14] == [column for name in names for column in (name, f"{name}_se")]
-    assert len(summary) == 39
+    assert len(summary) == 6 * 39
     best = summary.loc[5, 7.5]
     assert best.mean_catch == pytest.approx(7843, abs=3 * best.mean_catch_se)
     results = xr.open_zarr(tmp_path / "results.zarr")
-    assert results.ssb.sizes == {"period": 1, "target_ratio": 39, "replicate": 200, "year": 200}
+    assert results.ssb.sizes == {"period": 6, "target_ratio": 39, "replicate": 200, "year": 200}
     assert results.catch.sel(period=5, target_ratio=7.5).values.mean() == pytest.approx(
         best.mean_catch
     )

@@ -9,11 +9,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from gpumse import open_results
 from gpumse.cli import main
-from gpumse.ensemble import Execution
+from gpumse.ensemble import Execution, ResultFolder
 from gpumse.errors import GpumseError
 from gpumse.resources import EXAMPLES
 from gpumse.study.file import parse_override, read_study
+from gpumse.study.study import carry_out
 
 ODD = [
     *(0, -1, 1, 2, 0.5, 1e-300, 1e300, 10**30, float("nan"), float("inf"), True, "", "x", "a/b"),
@@ -38,26 +40,24 @@ def quick_overrides(text):
     return [*changes, ("run.replicates", 3), ("run.workers", 1), ("run.save", [])]
 
 
-def attempt(study, key, value):
+def attempt(study, key, value, out):
     changes = [*quick_overrides(study.read_text()), (key, copy.deepcopy(value))]
     try:
-        loaded = read_study(study, changes)
-        results = loaded.execute(Execution())
-        loaded.findings(results), loaded.summary(results), loaded.tables(results)
+        carry_out(read_study(study, changes), Execution(ResultFolder(out)), report=False)
     except GpumseError as error:
         return str(error)
-    return results
+    return open_results(out)
 
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("name", ["celtic_cod", "advice_rule"])
 @settings(max_examples=60)
 @given(data=st.data())
-def test_one_odd_value(name, data):
+def test_one_odd_value(tmp_path_factory, name, data):
     study = EXAMPLES / f"{name}.toml"
     key = data.draw(st.sampled_from(list(keys_of(tomllib.loads(study.read_text())))))
-    outcome = attempt(study, key, data.draw(st.sampled_from(ODD)))
-    assert len(outcome) > 10 if isinstance(outcome, str) else outcome.attrs["statistics"]
+    outcome = attempt(study, key, data.draw(st.sampled_from(ODD)), tmp_path_factory.mktemp("odd"))
+    assert len(outcome) > 10 if isinstance(outcome, str) else outcome.attrs["complete"]
 
 
 @given(start=st.integers(0, 1000), length=st.integers(0, 40), junk=st.binary(max_size=6))
