@@ -1,6 +1,5 @@
 """Catching whatever is above a spawning stock that must be left."""
 
-from dataclasses import replace
 from typing import ClassVar
 
 from gpumse.management.outlook import Outlook
@@ -33,7 +32,7 @@ class Escapement(Rule):
             biology = outlook.biology
             if f_cap is not None:
                 share = biology.effort_at(f_cap, self.scale) / biology.max_effort
-                biology = replace(biology, max_f=biology.max_f * lanes.xp.minimum(share, 1))
+                biology = biology.changed(max_f=biology.max_f * lanes.xp.minimum(share, 1))
             tac, status = constant_tac(
                 setting.dynamics, outlook.population, biology, escapement, 1, self.quantity
             )

@@ -142,7 +142,7 @@ class _Assessor:
             if weight_error is not None:
                 for name in ("stock_weight", "catch_weight", "discard_weight"):
                     changed[name] = getattr(expected, name) * weight_error
-            return replace(expected, **changed)
+            return expected.changed(**changed)
 
         return lambda year: perceive(self._setting.expected_biology(year))
 

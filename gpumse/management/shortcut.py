@@ -134,14 +134,14 @@ class NoisyNumbers(ShortCutEstimator):
         return False
 
     def errors(self, setting: Setting) -> Errors:
-        lanes = setting.lanes
+        lanes = setting.lanes.narrowed(self.cv)
         cv = lanes.take(self.cv, "age")
 
         def errors(year: int) -> Array:
             error = lanes.normal("estimation", year, len(cv))
             error *= cv
             error += 1
-            return lanes.xp.maximum(error, 0, out=error)
+            return setting.lanes.widened(lanes.xp.maximum(error, 0, out=error))
 
         return errors
 

@@ -21,6 +21,11 @@ _ALWAYS_NEEDED = (
     *("season_mortality", "off_season_survival", "spawner_weight", "spawning_selectivity"),
     *("yields", "fbar_per_effort", "max_effort"),
 )
+_FOLLOWS_FROM = {
+    "season_mortality": ("natural_mortality",),
+    "off_season_survival": ("natural_mortality",),
+    "spawner_weight": ("natural_mortality", "m_before_spawning", "maturity", "stock_weight"),
+}
 
 
 @dataclass(frozen=True)
@@ -75,9 +80,17 @@ class Biology:
         vars(wider).update({name: repeat(getattr(self, name)) for name in _ALWAYS_NEEDED})
         return wider
 
+    def changed(self, **arrays: Array) -> Self:
+        """With other arrays, and without working out again what they leave as it was."""
+        other = replace(self, **arrays)
+        for name, sources in _FOLLOWS_FROM.items():
+            if all(getattr(other, source) is getattr(self, source) for source in sources):
+                vars(other)[name] = getattr(self, name)
+        return other
+
     def with_efforts(self, efforts: Array) -> Self:
         """The pattern that (fleet, lane) efforts make, to be fished at an effort of 1."""
-        return replace(self, fleet_selectivity=self.fleet_selectivity * efforts[:, None])
+        return self.changed(fleet_selectivity=self.fleet_selectivity * efforts[:, None])
 
     @cached_property
     def selectivity(self) -> Array:

@@ -33,10 +33,11 @@ def constant_tac(
     The TAC is at most the first year's catch at the cap. Under a curve that falls, several TACs
     can meet the target; this is the least, unless two lie within 1/32 of that greatest TAC.
     """
+    past = population.past_ssb
     return biology.backend.launch(
         CONSTANT_TAC,
         numbers=population.numbers,
-        past_ssb=biology.backend.xp.stack(population.past_ssb),
+        past_ssb=past[0][None] if len(past) == 1 else biology.backend.xp.stack(past),
         target_ssb=target_ssb,
         max_effort=biology.max_effort,
         curve=dynamics.curve.rows,

@@ -159,7 +159,7 @@ class Dynamics:
         efforts, status = fleet_efforts(population.numbers, biology, target.kind, target.value)
         whole = Target("effort", biology.backend.full(1, 1))
         # Each fleet is within the cap, so their sum is too; only rounding could say otherwise.
-        pattern = replace(biology.with_efforts(efforts), max_f=biology.max_f * 2 + 1)
+        pattern = biology.with_efforts(efforts).changed(max_f=biology.max_f * 2 + 1)
         fished = self.fish(replace(population, deviation=None), pattern, whole)
         return replace(fished, status=status, fleet_efforts=efforts)
 

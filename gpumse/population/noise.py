@@ -1,10 +1,14 @@
 """Random multipliers: of recruitment, survival, estimates and implementation."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Annotated, ClassVar, Literal
+from functools import partial
+from typing import Annotated, Any, ClassVar, Literal
 
-from gpumse.compute import Array, Lanes
+import numpy as np
+
+from gpumse.compute import Array, Kernel, Lanes, Reals
 from gpumse.errors import InputError
 from gpumse.parameters import Choice, Count, LogSd, Parameter, Positive, Values
 
@@ -41,21 +45,24 @@ class Lognormal(Noise):
         marginal = sigma if self.sigma_of == "marginal" else sigma / fresh
         innovation = marginal * fresh
         shift = marginal * marginal * (0.5 if self.centre == "mean" else 0.0)
-        reach = None if self.clip is None else marginal * lanes.take(self.clip)
-        remembers = self.rho.values.any()
-        error = lanes.take(self.previous or Parameter(0))
+        reach = lanes.backend.full(1, np.inf)
+        if self.clip is not None:
+            reach = marginal * lanes.take(self.clip)
+        step = partial(lanes.backend.launch, LOGNORMAL, rho=rho, reach=reach, shift=shift)
+        remembers, rows = self.rho.values.any(), math.prod(shape)
+        error = lanes.take(self.previous or Parameter(0))[None]
         reached = None if self.previous is None else lanes.axes["year"][0] - 1
 
         def draw(year: int) -> Array:
             nonlocal error, reached
-            if reached is None or not remembers:
-                error = marginal * lanes.normal(stream, year, *shape)
-            else:  # also through years that needed no draw, as when the first recruits are given
-                for passed in range(reached + 1, year + 1):
-                    error = rho * error + innovation * lanes.normal(stream, passed, *shape)
+            # Also through years that needed no draw, as when the first recruits are given.
+            first = year if reached is None or not remembers else reached + 1
+            scale = marginal if reached is None else innovation
+            for passed in range(first, year + 1):
+                normal = lanes.normal(stream, passed, rows)
+                error, multiplier = step(normal=normal, last=error, innovation=scale)
             reached = year
-            held = error if reach is None else xp.clip(error, -reach, reach)
-            return whole.spread(whole.widened(xp.exp(held - shift)))
+            return whole.spread(whole.widened(multiplier)).reshape(*shape, whole.size)
 
         return draw
 
@@ -86,3 +93,35 @@ class ResampledResiduals(Noise):
             return lanes.xp.stack(rows).reshape(index.shape) if shape else rows[0]
 
         return draw
+
+
+def _lognormal(
+    normal: Array, last: Array, rho: Array, innovation: Array, reach: Array, shift: Array
+) -> tuple[Array, Array]:
+    error = rho * last + innovation * normal
+    return error, np.exp(np.clip(error, -reach, reach) - shift)
+
+
+def _example(rng: np.random.Generator, lanes: int) -> dict[str, Any]:
+    return {
+        "normal": rng.normal(size=(3, lanes)),
+        "last": rng.normal(size=(3, lanes)),
+        "rho": rng.uniform(-0.9, 0.9, lanes),
+        "innovation": np.array([0.5]),
+        "reach": np.array([1.2]),
+        "shift": np.array([0.1]),
+    }
+
+
+LOGNORMAL = Kernel(
+    "lognormal",
+    "noise.h",
+    inputs={
+        "normal": Reals("rows"),
+        "last": Reals("last_rows"),  # one for all rows, before the first year
+        **dict.fromkeys(("rho", "innovation", "reach", "shift"), Reals()),
+    },
+    outputs={"error": Reals("rows"), "multiplier": Reals("rows")},
+    twin=_lognormal,
+    example=_example,
+)

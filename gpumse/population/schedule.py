@@ -24,13 +24,19 @@ def schedule(stock: Stock, lanes: Lanes, *, resample: bool) -> Schedule:
         series["discard_weight"] = series["catch_weight"]
     series["fleet_selectivity"] = series.pop("selectivity")
     conventions, max_f = stock.conventions, narrow.take(stock.max_f)
+    latest: Biology | None = None
 
     @lru_cache(maxsize=4)
     def in_year(year: int) -> Biology:
+        nonlocal latest
         drawn = {values: values(year) for values in dict.fromkeys(series.values())}
         arrays = {name: drawn[values] for name, values in series.items()}
-        biology = Biology(lanes.backend, conventions, max_f, **arrays)
-        return biology if narrow.size == lanes.size else biology.repeated(lanes.point_count)
+        latest = (
+            latest.changed(**arrays)
+            if latest
+            else Biology(lanes.backend, conventions, max_f, **arrays)
+        )
+        return latest if narrow.size == lanes.size else latest.repeated(lanes.point_count)
 
     if "year" in dims or (resample and "past_year" in dims):
         return in_year
