@@ -1,5 +1,8 @@
 """Catch, landings and discards, each derived from the others where it is not given."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import xarray as xr
 
 from gpumse.errors import InputError, brief
@@ -7,6 +10,7 @@ from gpumse.errors import InputError, brief
 Tables = dict[str, xr.DataArray]
 _ROUNDING = 0.01
 _PARTS = ("landings", "discard")
+_SPLITTING = ("landed_share", "landings_numbers", "discard_numbers", "catch_numbers")
 
 
 def add_catch(tables: Tables, notes: list[str]) -> None:
@@ -89,6 +93,22 @@ def add_share_and_weights(tables: Tables, notes: list[str]) -> None:
         tables["landed_share"] = xr.ones_like(tables["catch_weight"])
         notes.append("Nothing splits the catch in numbers, so all of it is taken as landed.")
     add_weights(tables, notes)
+
+
+def landed_share(data: Mapping[Any, xr.DataArray]) -> xr.DataArray | None:
+    """Of data that may still be as the files have them, gaps and all. None if nothing is split."""
+    given = {name: table for name, table in data.items() if name in _SPLITTING}
+    given = {name: table for name, table in given.items() if table.notnull().any()}
+    if "landed_share" in given:
+        return given["landed_share"]
+    landings, discards = (given.get(f"{part}_numbers") for part in _PARTS)
+    catch = given.get("catch_numbers")
+    if landings is not None and discards is not None:
+        catch = landings + discards
+    if catch is None or not (landings is not None or discards is not None):
+        return None
+    part = catch - discards if landings is None else landings  # type: ignore[operator]
+    return (part / catch.where(catch > 0)).clip(0, 1)
 
 
 def add_weights(tables: Tables, notes: list[str]) -> None:

@@ -193,3 +193,24 @@ def test_a_straight_line_is_warned_of():
 def test_refusals(source, options, message):
     with pytest.raises(gm.InputError, match=message):
         conditioned(source, **options)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        ("landings_numbers", "discard_numbers"),
+        ("landings_numbers", "catch_numbers"),
+        ("discard_numbers", "catch_numbers"),
+    ],
+)
+def test_discards_are_kept_apart_however_the_files_split_the_catch(given):
+    share, catch = xr.DataArray([0.1, 0.5, 0.9, 1, 1], {"age": EXACT.age}), EXACT.numbers / 5
+    tables = {
+        "landings_numbers": catch * share,
+        "discard_numbers": catch * (1 - share),
+        "catch_numbers": catch,
+    }
+    never_filled = {"discard_weight": np.nan * catch, "landed_share": np.nan * catch}
+    stock = conditioned(EXACT.assign({name: tables[name] for name in given} | never_filled))
+    np.testing.assert_allclose(stock.landed_share.values, share)
+    np.testing.assert_allclose(stock.discard_weight.values, conditioned().catch_weight.values)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from gpumse.assessment.prepare import Prepared, prepare
 from gpumse.errors import InputError
-from gpumse.formats.catch_parts import add_weights
+from gpumse.formats.catch_parts import add_weights, landed_share
 from gpumse.parameters import Parameter, Spec, Values
 
 _AT_AGE = ("past_year", "age")
@@ -84,19 +84,14 @@ def _landings(data: xr.Dataset, tables: dict[str, xr.DataArray]) -> dict[str, xr
     """What splits the catch. Where the data do not, all of it is landed."""
     catch = tables["catch_numbers"]
 
-    def given(name: str) -> xr.DataArray:
-        table = data[name].broadcast_like(data["catch_numbers"])
+    def placed(table: xr.DataArray) -> xr.DataArray:
+        table = table.broadcast_like(data["catch_numbers"])
         return table.reindex(year=catch["year"], age=catch["age"])
 
-    share = xr.ones_like(catch)
-    if "landed_share" in data:
-        share = given("landed_share")
-    elif "landings_numbers" in data:
-        share = (given("landings_numbers") / catch.where(catch > 0)).clip(max=1)
-    elif "discard_numbers" in data:
-        share = (1 - given("discard_numbers") / catch.where(catch > 0)).clip(min=0)
+    found = landed_share(data)
+    share = xr.ones_like(catch) if found is None else placed(found)
     whole = tables["catch_weight"]
     split = {"catch_weight": whole, "landed_share": share.fillna(share.mean("year")).fillna(1)}
-    split |= {name: given(name).fillna(whole) for name in _PART_WEIGHTS if name in data}
+    split |= {name: placed(data[name]).fillna(whole) for name in _PART_WEIGHTS if name in data}
     add_weights(split, [])
     return split

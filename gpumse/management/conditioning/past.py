@@ -10,6 +10,7 @@ import xarray as xr
 
 from gpumse.assessment.summary import fbar_positions
 from gpumse.errors import InputError, brief
+from gpumse.formats.catch_parts import add_catch, add_weights, landed_share
 from gpumse.management.conditioning.options import Conditioning, Years
 from gpumse.population.biology import PlusGroup
 
@@ -19,6 +20,7 @@ _REQUIRED = ("numbers", "fishing_mortality", "natural_mortality", "stock_weight"
 _SHARES = ("maturity", "f_before_spawning", "m_before_spawning", "landed_share")
 _OF_THE_CATCH = ("catch_weight", "landings_weight", "discard_weight", "landed_share")
 _OPTIONAL = ("f_before_spawning", "m_before_spawning", "catch_numbers", *_OF_THE_CATCH)
+_PARTS = ("landings_numbers", "discard_numbers")
 
 
 @dataclass(frozen=True)
@@ -132,8 +134,7 @@ def _merged(source: Source) -> tuple[dict[str, xr.DataArray], dict[str, Any]]:
     for part in parts:
         if not isinstance(part, xr.Dataset):
             raise InputError("expected a Dataset, or a list such as [data, assessment]")
-        names = [name for name in (*_REQUIRED, *_OPTIONAL) if name in part]
-        tables |= {name: _labelled(name, part[name]) for name in names}
+        tables |= _tables_of(part)
         attributes |= part.attrs
     if absent := [name for name in _REQUIRED if name not in tables]:
         raise InputError(
@@ -148,6 +149,16 @@ def _merged(source: Source) -> tuple[dict[str, xr.DataArray], dict[str, Any]]:
     except ValueError:
         raise InputError("the tables differ in their replicates or other labels") from None
     return tables, attributes
+
+
+def _tables_of(part: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Also of data as the files have them, with empty tables and the catch only in its parts."""
+    found = {n: _labelled(n, part[n]) for n in (*_REQUIRED, *_OPTIONAL, *_PARTS) if n in part}
+    found = {n: table for n, table in found.items() if n in _REQUIRED or table.notnull().any()}
+    add_catch(found, [])
+    if (share := landed_share(found)) is not None:
+        found["landed_share"] = share
+    return {name: table.drop_attrs() for name, table in found.items() if name not in _PARTS}
 
 
 def _labelled(name: str, table: xr.DataArray) -> xr.DataArray:
@@ -208,3 +219,5 @@ def _complete(tables: dict[str, xr.DataArray], first_replaced: int) -> None:
                 place += f" (replicate {brief(_where(wrong, 'replicate'))})"
             fault = "is missing or outside 0 to 1" if most == 1 else "is missing or negative"
             raise InputError(f"{fault} in {place}; correct it, or leave that out", (name,))
+    if "landed_share" in tables:
+        add_weights(tables, [])

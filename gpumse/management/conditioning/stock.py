@@ -134,10 +134,7 @@ def _fishery(past: AssessedPast, options: Conditioning) -> dict[str, Any]:
             "catch_weight": "landings_weight",
             "discard_weight": "discard_weight",
         }
-    tables = {
-        field: past.tables.get(name, past["catch_weight"]).sel(year=years)
-        for field, name in names.items()
-    }
+    tables = {field: past[name].sel(year=years) for field, name in names.items()}
     return _future(tables | {"selectivity": selectivity}, options.selectivity == "resample")
 
 
