@@ -13,7 +13,8 @@ from gpumse.errors import BackendError, InputError, StoreError
 
 STORE, CHUNKS = "results.zarr", "chunks"
 _MARKER, _LOCK = ".gpumse", ".gpumse.lock"
-_DERIVED = ("summary.csv", "report.html", "figures", "tables")
+_DERIVED, _SHARED = ("summary.csv", "report.html"), ("figures", "tables")
+"""A user may keep files in the shared folders too, so the marker lists which are ours."""
 _COMPUTED = (STORE, CHUNKS, "stages")
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini", "lost+found"}
 
@@ -47,7 +48,9 @@ class ResultFolder:
                 self._lock.acquire()
             except Timeout:
                 raise StoreError(f"another run is writing to {self.path}; wait for it") from None
-        if not (self._claimed or self.resume or self.force) and self._holds(_COMPUTED + _DERIVED):
+        if not (self._claimed or self.resume or self.force) and self._holds(
+            _COMPUTED + _DERIVED + _SHARED
+        ):
             self._lock.release()
             raise StoreError(
                 f"{self.path} already holds results; use --resume to continue them, "
@@ -74,10 +77,36 @@ class ResultFolder:
 
     def clear(self) -> None:
         """Remove earlier results, and nothing that the user has put beside them."""
-        self._remove((*_DERIVED, f"{STORE}/zarr.json", STORE, CHUNKS))
+        self.clear_derived()
+        self._remove((f"{STORE}/zarr.json", STORE, CHUNKS))
 
     def clear_derived(self) -> None:
-        self._remove(_DERIVED)
+        with writing(self.path):
+            self._remove((*_DERIVED, *(self._shared_files().keys() & self._listed())))
+            self._list(set())
+        for name in _SHARED:
+            with suppress(OSError):
+                (self.path / name).rmdir()
+
+    @contextmanager
+    def deriving(self) -> Iterator[None]:
+        """For writing figures and tables, which the next run here will then know to be ours."""
+        with writing(self.path):
+            before = self._shared_files().items()
+            try:
+                yield
+            finally:
+                self._list(self._listed() | {n for n, _ in self._shared_files().items() - before})
+
+    def _shared_files(self) -> dict[str, int]:
+        files = (file for name in _SHARED for file in (self.path / name).glob("*"))
+        return {f"{f.parent.name}/{f.name}": f.stat().st_mtime_ns for f in files if f.is_file()}
+
+    def _listed(self) -> set[str]:
+        return set((self.path / _MARKER).read_text("utf-8", "replace").splitlines())
+
+    def _list(self, names: set[str]) -> None:
+        (self.path / _MARKER).write_text("\n".join(sorted(names)), "utf-8", "replace")
 
     def _remove(self, names: tuple[str, ...]) -> None:
         with writing(self.path):

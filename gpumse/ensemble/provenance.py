@@ -16,7 +16,7 @@ from gpumse.parameters import Parameter, Spec, leaves, to_data
 
 FORMAT_VERSION = 1
 _MOST_INLINE = 2000
-_IDENTITY = ("gpumse_version", "seed", "backend", "precision", "saved", "study", "code")
+_IDENTITY = ("gpumse_version", "seed", "backend", "precision", "saved", "study", "code", "grid")
 
 
 @dataclass(frozen=True)

@@ -1,36 +1,135 @@
-"""A text that changes when a user's own function or class does."""
+"""A text that changes when a user's own function or class does, or a value that it reads."""
 
+import hashlib
 import inspect
-from types import CodeType, FunctionType, ModuleType
+import sys
+import sysconfig
+from collections.abc import Iterator
+from dataclasses import dataclass, is_dataclass, replace
+from functools import partial
+from numbers import Number
+from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
+from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
+from pydantic import BaseModel
+
+from gpumse.parameters.parameter import Parameter
+
+_LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
 
 
-def code_text(thing: object, seen: frozenset[int] = frozenset()) -> str:
+def code_text(code: type | FunctionType | Any) -> str:
     """Its compiled code and the values that it refers to; nothing for gpumse's own.
 
     Source text is not always at hand, and would miss a changed global.
     """
-    package = str(getattr(thing, "__module__", "")).partition(".")[0]
-    if package in ("gpumse", "numpy", "pydantic") or id(thing) in seen:
-        return ""
-    seen |= {id(thing)}
-    if isinstance(thing, type):
-        methods = [item for item in vars(thing).values() if isinstance(item, FunctionType)]
-        bases = [base for base in thing.__bases__ if base is not object]
-        return "".join(code_text(part, seen) for part in (*methods, *bases))
-    if isinstance(thing, FunctionType):
-        found = inspect.getclosurevars(thing)
-        names = sorted({**found.globals, **found.nonlocals}.items())
-        return code_text((thing.__code__, thing.__defaults__, *names), seen)
-    if isinstance(thing, CodeType):
-        return code_text((thing.co_code, thing.co_names, thing.co_consts), seen)
-    if isinstance(thing, dict | set | frozenset):
-        thing = sorted(thing.items() if isinstance(thing, dict) else thing, key=repr)
-    if isinstance(thing, np.ndarray):
-        thing = thing.tolist()
-    if isinstance(thing, tuple | list):
-        return "(" + ",".join(code_text(item, seen) for item in thing) + ")"
-    if isinstance(thing, ModuleType):
-        return thing.__name__
-    return repr(thing) if isinstance(thing, str | bytes | int | float) else type(thing).__name__
+    home = _package(code)
+    return "" if home == "gpumse" else _Reader(home).text(code)
+
+
+@dataclass(frozen=True)
+class _Reader:
+    home: str
+    """The user's package, which may be installed like any library."""
+    seen: frozenset[int] = frozenset()
+    names: tuple[str, ...] = ()
+    """Those that the code in hand mentions, and so may read from a module."""
+
+    def text(self, thing: Any) -> str:
+        if thing is None or isinstance(thing, str | bytes | Number):
+            return repr(thing)
+        if id(thing) in self.seen:
+            return ""
+        reader = replace(self, seen=self.seen | {id(thing)})
+        if isinstance(thing, FunctionType):
+            reader = replace(reader, names=tuple(_names(thing.__code__)))
+        return "(" + ",".join(map(reader.text, reader._parts(thing))) + ")"
+
+    def _parts(self, thing: Any) -> Any:
+        if isinstance(thing, tuple | list | range):
+            return thing
+        if isinstance(thing, dict):
+            return thing.items()
+        if isinstance(thing, set | frozenset):
+            return sorted(map(self.text, thing))
+        if isinstance(thing, type | FunctionType | ModuleType):
+            return [thing.__name__] if self._is_library(thing) else self._own_code(thing)
+        if isinstance(thing, CodeType):
+            return thing.co_code, thing.co_names, thing.co_consts
+        if isinstance(thing, MethodType):
+            return thing.__func__, thing.__self__
+        if isinstance(thing, partial):
+            return thing.func, thing.args, thing.keywords
+        if isinstance(thing, property | staticmethod | classmethod):
+            return [thing.fget if isinstance(thing, property) else thing.__func__]
+        return _table(thing) or self._state(thing)
+
+    def _own_code(self, thing: type | FunctionType | ModuleType) -> Any:
+        if isinstance(thing, FunctionType):
+            outer = {n: thing.__globals__[n] for n in self.names if n in thing.__globals__}
+            outer |= inspect.getclosurevars(thing).nonlocals
+            return thing.__code__, thing.__defaults__, thing.__kwdefaults__, outer
+        held = vars(thing).items()
+        if isinstance(thing, ModuleType):
+            return [(name, item) for name, item in held if name in self.names]
+        # What Python or pydantic keeps on a class may change as it is used.
+        own = [
+            (name, item)
+            for name, item in held
+            if isinstance(item, FunctionType) or not name.startswith(("__", "_abc", "model_"))
+            if name != "kinds"
+        ]
+        return own, thing.__bases__
+
+    def _state(self, thing: Any) -> Any:
+        """Of a library's object only the numbers, since the rest may be a log or a cache."""
+        slots = getattr(type(thing), "__slots__", ())
+        held = getattr(thing, "__dict__", {}) or {n: getattr(thing, n, None) for n in slots}
+        if isinstance(thing, BaseModel):
+            held = dict(thing)
+        elif self._is_library(type(thing)) and not (
+            isinstance(thing, SimpleNamespace) or is_dataclass(thing)
+        ):
+            kept = float | np.ndarray | FunctionType
+            held = {name: item for name, item in held.items() if isinstance(item, kept)}
+        return type(thing), held
+
+    def _is_library(self, thing: Any) -> bool:
+        package = _package(thing)
+        if package in (self.home, "__main__"):
+            return False
+        file = getattr(sys.modules.get(package), "__file__", None) or ""
+        built_in = package in sys.stdlib_module_names and not file
+        return package == "gpumse" or built_in or file.startswith(_LIBRARY_FOLDERS)
+
+
+def _package(thing: Any) -> str:
+    name = thing.__name__ if isinstance(thing, ModuleType) else getattr(thing, "__module__", "")
+    return str(name).partition(".")[0]
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from _names(inner)
+
+
+def _table(thing: Any) -> Any:
+    """The values and labels of an array of any kind; otherwise None."""
+    if isinstance(thing, np.ndarray | np.generic):
+        if thing.dtype.hasobject:
+            return [thing.tolist()]
+        return thing.shape, thing.dtype.str, hashlib.sha256(thing.tobytes()).hexdigest()
+    if isinstance(thing, Parameter):
+        return [thing.array]
+    if isinstance(thing, xr.DataArray):
+        return thing.dims, thing.to_numpy(), {d: at.to_numpy() for d, at in thing.indexes.items()}
+    if isinstance(thing, xr.Dataset):
+        return [dict(thing)]
+    if isinstance(thing, pd.DataFrame | pd.Series):
+        return thing.to_numpy(), [labels.to_numpy() for labels in thing.axes]
+    return None

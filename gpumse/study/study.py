@@ -10,7 +10,6 @@ from typing import Any
 import xarray as xr
 
 from gpumse.ensemble import Execution, Run
-from gpumse.ensemble.folder import writing
 from gpumse.parameters import Choice, refuse_alternatives
 from gpumse.report.page import Findings, Part, write_page
 from gpumse.report.tables import summary_frame, write_csv
@@ -62,7 +61,7 @@ def carry_out(study: Study, execution: Execution, report: bool) -> Finished:
     with execution.folder as folder:
         results = study.execute(execution)
         findings, page = study.findings(results), None
-        with writing(folder.path):
+        with folder.deriving():
             write_csv(study.summary(results), folder.path / "summary.csv")
             for name, frame in study.tables(results).items():
                 write_csv(frame, folder.path / "tables" / f"{name}.csv")

@@ -32,6 +32,9 @@ class Walk(Job):
     failing: float = 0.0
     taken: dict[str, Statistic] = USUAL
 
+    def user_code(self):
+        return ""  # or the log of calls would count as a setting that has changed
+
     def axes(self):
         return {"year": range(1, self.years + 1)}
 

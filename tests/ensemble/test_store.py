@@ -266,3 +266,23 @@ def test_a_refused_run_leaves_no_folder(tmp_path):
     with pytest.raises(gm.InputError), ResultFolder(tmp_path / "new"):
         raise gm.InputError("is wrong")
     assert not list(tmp_path.iterdir())
+
+
+def test_resume_refuses_a_grid_in_another_order(tmp_path):
+    own = {dim: gm.Probability(of="ssb", limit=gm.each(dim + "_at", [1, 2])) for dim in "ab"}
+    walk(Walk(taken=own), tmp_path, replicates=5)
+    with pytest.raises(gm.StoreError, match="grid was"):
+        walk(Walk(taken=dict(reversed(own.items()))), tmp_path, replicates=5, resume=True)
+
+
+@pytest.mark.parametrize("option", ["resume", "force"])
+def test_a_users_figures_and_tables_outlive_ours(tmp_path, option):
+    walk(JOB, tmp_path, replicates=5)
+    tables = tmp_path / "tables"
+    (tables / "drafts").mkdir(parents=True)
+    (tables / "01-earlier.csv").write_text("mine")
+    with ResultFolder(tmp_path, resume=True) as folder, folder.deriving():
+        (tables / "02-ours.csv").write_text("stale")
+    (tables / "03-later.csv").write_text("mine")
+    walk(JOB, tmp_path, replicates=5, **{option: True})
+    assert {path.name for path in tables.iterdir()} == {"drafts", "01-earlier.csv", "03-later.csv"}
