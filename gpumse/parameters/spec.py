@@ -1,5 +1,6 @@
 """The frozen, validated values from which every model, procedure and study is built."""
 
+import inspect
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -64,6 +65,15 @@ class Spec(BaseModel):
             raise _first_problem(error) from None
         if not _has_alternatives(self):
             self.check()
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        """For `help`, since pydantic shows the fields only once the class has been used."""
+        empty, keyword = inspect.Parameter.empty, inspect.Parameter.KEYWORD_ONLY
+        defaults = {n: empty if f.is_required() else f.default for n, f in cls.model_fields.items()}
+        cls.__signature__ = inspect.Signature(
+            [inspect.Parameter(name, keyword, default=value) for name, value in defaults.items()]
+        )
 
     def check(self) -> None:
         """Raise `InputError` where fields contradict each other. Runs once for every case."""
