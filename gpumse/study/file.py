@@ -12,6 +12,8 @@ from typing import Any
 from gpumse.ensemble.provenance import digest
 from gpumse.errors import GpumseError, InputError, Key, suggest
 from gpumse.parameters import relative_to
+from gpumse.parameters.alternatives import is_grid
+from gpumse.parameters.tree import children
 from gpumse.study.cells import with_varying_cells
 from gpumse.study.kinds import SimulationStudy, TuningStudy
 from gpumse.study.points import names_a_point
@@ -37,6 +39,7 @@ def read_study(path: Path, overrides: Sequence[tuple[str, Any]] = ()) -> Study:
     _drop_settled_guesses(table, [key for key, _ in overrides])
     if "kind" not in table:
         table["kind"] = _default_kind(table)
+    _refuse_chance_ties(table, (), {})
     with relative_to(path.parent):
         return Study.from_table(_resolve(table, table, (), itertools.count()))
 
@@ -128,6 +131,24 @@ def _drop_settled_guesses(table: dict[str, Any], replaced: list[str]) -> None:
 
     if isinstance(table.get("guesses"), list):
         table["guesses"] = [guess for guess in table["guesses"] if not settled(guess)]
+
+
+def _refuse_chance_ties(table: dict[str, Any], key: Key, grids: dict[str, Key]) -> None:
+    """Grids on two keys that are both called `sigma` would vary together, which few intend."""
+    for name, value in table.items():
+        if not isinstance(value, dict) or len(key) > _MOST_DEPTH:
+            continue
+        own = (*key, name)
+        if is_grid(value) and "dimension" not in value and grids.setdefault(name, own) != own:
+            raise InputError(
+                f"would vary together with {'.'.join(map(str, grids[name]))}; add dimension = "
+                f'"{name}" if you mean that, or another name for every combination',
+                own,
+            )
+        options = value.get("each", ()) if is_grid(value) else [value]
+        for option in children(tuple(options) if isinstance(options, list) else options).values():
+            if isinstance(option, dict):
+                _refuse_chance_ties(option, own, grids)
 
 
 def _resolve(

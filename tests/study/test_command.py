@@ -231,3 +231,15 @@ def test_a_replicate_of_a_study_from_data_replays(gpumse, tmp_path):
     flags = [*quick_flags(study), "--save", "ssb", "--no-report"]
     assert gpumse("run", study, "--out", tmp_path, *flags)[0] == 0
     xr.testing.assert_equal(replay(tmp_path, 3).ssb, open_results(tmp_path).ssb.sel(replicate=3))
+
+
+def test_grids_on_two_keys_of_one_name_vary_together_only_if_asked(gpumse, tmp_path):
+    first = "--set=stock.recruitment.noise.sigma={each=[0.3,0.6]}"
+    for more, code, rows in (("", 2, 0), (',dimension="sigma"', 0, 2), (',dimension="s"', 0, 4)):
+        second = f'--set=stock.start.noise={{kind="lognormal",sigma={{each=[0.3,0.6]{more}}}}}'
+        done = gpumse("run", COD, "--out", tmp_path, "--force", *SMALL, first, second)
+        assert done[0] == code
+        if code:
+            assert "would vary together with" in " ".join(done[2].split())
+        else:
+            assert len(pd.read_csv(tmp_path / "summary.csv")) == 39 * rows
