@@ -45,6 +45,9 @@ _YEARLY = ("year",)
 _AT_AGE = ("year", "age")
 _BY_FLEET = ("year", "fleet")
 
+GAPPY = ("tac", "estimated_ssb", "estimated_fbar", "f_multiplier", "reference_ratio")
+"""These can be NaN in a year that was simulated."""
+
 VARIABLES = {
     "ssb": Variable(_YEARLY, "mass", "SSB at spawning time"),
     "biomass": Variable(_YEARLY, "mass", "Biomass on 1 January"),

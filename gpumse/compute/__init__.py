@@ -14,6 +14,7 @@ from gpumse.compute.kernel import (
     Words,
 )
 from gpumse.compute.lanes import Lanes
+from gpumse.compute.margins import lowered, raised
 from gpumse.compute.sums import total, weighted_sum
 
 __all__ = [
@@ -32,6 +33,8 @@ __all__ = [
     "Statuses",
     "Words",
     "get_backend",
+    "lowered",
+    "raised",
     "total",
     "weighted_sum",
 ]

@@ -1,17 +1,19 @@
 """Differences between strategies, with the errors that common random numbers earn."""
 
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
+from gpumse.ensemble.reading import finished
 from gpumse.ensemble.totals import jackknife_error
 from gpumse.errors import InputError, brief, suggest
 
 
-def differences(results: xr.Dataset, /, **baseline: Any) -> xr.Dataset:
-    """Every statistic less its value at the `baseline` labels, with a paired `NAME_se`.
+def differences(results: xr.Dataset | str | Path, /, **baseline: Any) -> xr.Dataset:
+    """Every statistic but the yearly ones, less its value at the `baseline` labels.
 
-    Strategies share their random numbers, so a difference is known far better than either side.
+    Strategies share their random numbers, so the paired `NAME_se` is far below either side's.
 
     >>> import gpumse as gm
     >>> stock = gm.Stock(
@@ -23,6 +25,7 @@ def differences(results: xr.Dataset, /, **baseline: Any) -> xr.Dataset:
     >>> gm.differences(results, quota=100).mean_catch.values.round()
     array([ 0., 50.])
     """
+    results = finished(results)
     if "jackknife" not in results:
         raise InputError("these results have no statistics to compare")
     grid = [str(dim) for dim in results["jackknife"].dims if dim not in ("statistic", "group")]

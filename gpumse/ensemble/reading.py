@@ -76,3 +76,12 @@ def _metadata(store: Path) -> dict[str, Any]:
         cure = "copy it again, or replace it with --force"
         raise StoreError(f"{store} cannot be read ({error}); {cure}") from None
     return {key: value for key, value in metadata.items() if value is not None}
+
+
+def finished(results: xr.Dataset | str | Path) -> xr.Dataset:
+    """Results as they were returned, or from their folder."""
+    if not isinstance(results, xr.Dataset):
+        return open_store(results)
+    if not results.attrs.get("complete", True):
+        raise StoreError("these results are unfinished; finish the run with --resume")
+    return results

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from gpumse.compute import Array
+from gpumse.compute import Array, lowered, raised
 from gpumse.ensemble.histogram import bin_count
 from gpumse.ensemble.statistic import Average, Outcome, Pooled, Statistic, variance
 from gpumse.errors import InputError
 from gpumse.parameters import Axes, Parameter, Values
-from gpumse.variables import Status
+from gpumse.variables import GAPPY, Status
 
 
 class OfVariable(Statistic):
@@ -65,14 +65,21 @@ class Quantile(OfVariable):
 
 
 class Threshold(OfVariable):
-    """Compares a variable with a limit: strictly `below` it, or strictly `above`."""
+    """Compares a variable with a limit: `below` it or `above`, by more than rounding."""
 
     limit: Annotated[Parameter, Values()]
     side: Literal["below", "above"] = "below"
 
     def beyond(self, outcome: Outcome) -> Array:
         values, limit = outcome[self.of], outcome.lanes.take(self.limit)
-        return values < limit if self.side == "below" else values > limit
+        return values < lowered(limit) if self.side == "below" else values > raised(limit)
+
+    def unless_unknown(self, found: Array, outcome: Outcome) -> Array:
+        """NaN where a year has no value, which is on neither side."""
+        if self.of not in GAPPY:
+            return found
+        gaps = 0 * outcome[self.of]
+        return found + (gaps if found.ndim == 2 else gaps.sum(axis=0))
 
 
 class Probability(Threshold, Average):
@@ -81,7 +88,7 @@ class Probability(Threshold, Average):
     kind: ClassVar[str] = "probability"
 
     def of_replicate(self, outcome: Outcome) -> Array:
-        return outcome.mean(self.beyond(outcome))
+        return self.unless_unknown(outcome.mean(self.beyond(outcome)), outcome)
 
 
 class ProbabilityEver(Threshold, Average):
@@ -90,7 +97,7 @@ class ProbabilityEver(Threshold, Average):
     kind: ClassVar[str] = "probability_ever"
 
     def of_replicate(self, outcome: Outcome) -> Array:
-        return self.beyond(outcome).any(axis=0)
+        return self.unless_unknown(self.beyond(outcome).any(axis=0), outcome)
 
 
 class YearlyProbability(Threshold):
@@ -100,7 +107,7 @@ class YearlyProbability(Threshold):
     dims: ClassVar[tuple[str, ...]] = ("year",)
 
     def tally(self, outcome: Outcome) -> Mapping[str, Array]:
-        return {"beyond": self.beyond(outcome)}
+        return {"beyond": self.unless_unknown(self.beyond(outcome), outcome)}
 
     def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
         return np.asarray(means["beyond"])
@@ -155,7 +162,7 @@ class Change(OfVariable):
 
     A `relative` step is a share of the year before, and steps from zero are left out. The `size`
     is the root of the mean square of all steps, or their mean absolute value; or their absolute
-    total as a "share_of_total" of the years before, which no step up from almost nothing can swamp.
+    total as a "share_of_total" of the window, which no step up from almost nothing can swamp.
     """
 
     kind: ClassVar[str] = "change"
@@ -180,7 +187,7 @@ class Change(OfVariable):
         if self.relative:
             step /= xp.where(counted, before, 1)
         size = step * step if self.size == "root_mean_square" else abs(step)
-        weight = xp.where(counted, before, 0) if self.size == "share_of_total" else counted
+        weight = xp.where(counted, after, 0) if self.size == "share_of_total" else counted
         return {"size": outcome.mean(size), "steps": outcome.mean(weight)}
 
     def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:

@@ -50,7 +50,8 @@ class Summary:
     def _finish_tile(self, chunk: Chunk) -> None:
         case, jackknives = self._plan.case(chunk), []
         axes = case.axes
-        for name, statistic in case.statistics.items():
+        for name in self._plan.statistics:  # a case may list them in another order
+            statistic = case.statistics[name]
             estimate = Estimate.of(f"statistic/{name}", statistic, self._totals)
             window = {dim: axes[dim] for dim in statistic.dims}
             if "year" in window:

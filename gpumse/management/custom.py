@@ -37,10 +37,12 @@ class _FunctionRule(Rule):
 
     def start(self, setting: Setting) -> Decide:
         lanes = setting.lanes
-        parameters = _bound(dict(self), lanes)
+        parameters, fleets = _bound(dict(self), lanes), len(lanes.axes["fleet"])
+        shapes = [(), (1,), (lanes.size,), (fleets, 1), (fleets, lanes.size)]
 
         def decide(outlook: Outlook) -> Advice:
-            value = _call(type(self).function, lanes, _own_copy(outlook), **parameters)
+            value = _call(type(self).function, _own_copy(outlook), **parameters)
+            value = _in_lanes(type(self).function, value, lanes, shapes)
             if self.sets == "fbar":
                 return Advice(outlook.at_f(value, "fbar", "effort"))
             return Advice(Target(self.sets, value))
@@ -60,7 +62,11 @@ class _FunctionStatistic(Average):
     def of_replicate(self, outcome: Outcome) -> Array:
         parameters = _bound({name: value for name, value in self if name != "years"}, outcome.lanes)
         variables = {name: outcome[name] for name in self.needs()}
-        return _call(type(self).function, outcome.lanes, **variables, **parameters)
+        function, lanes = type(self).function, outcome.lanes
+        # One number for all is a sum without axis=0, which would pool the strategies of a block.
+        return _in_lanes(
+            function, _call(function, **variables, **parameters), lanes, [(lanes.size,)]
+        )
 
 
 @overload
@@ -156,16 +162,19 @@ def _own_copy(outlook: Outlook) -> Outlook:
     return replace(
         outlook,
         estimate=replace(estimate, population=population, ssb=estimate.ssb.copy()),
-        last_advice=replace(last, value=outlook.setting.lanes.spread(last.value).copy()),
+        # A TAC that was NaN or negative closed the fishery.
+        last_advice=replace(
+            last, value=outlook.xp.fmax(outlook.setting.lanes.spread(last.value), 0)
+        ),
         indices=tuple(index.copy() for index in outlook.indices),
     )
 
 
-def _call(function: Function, lanes: Lanes, /, *arguments: Any, **named: Any) -> Array:
+def _call(function: Function, /, *arguments: Any, **named: Any) -> Any:
     # The function may work in place.
     named = {name: item.copy() if hasattr(item, "shape") else item for name, item in named.items()}
     try:
-        result = function(*arguments, **named)
+        return function(*arguments, **named)
     except (GpumseError, Interrupted, MemoryError):
         raise
     except Exception as error:
@@ -173,12 +182,12 @@ def _call(function: Function, lanes: Lanes, /, *arguments: Any, **named: Any) ->
         hint = "; use np.where in place of if" if "truth value" in str(error) else ""
         message = f"{function.__name__}() failed at line {line.lineno} of {line.filename}: {error}"
         raise GpumseError(message + hint) from error
-    shape = getattr(result, "shape", ())
-    fleets = len(lanes.axes.get("fleet", ()))
-    if (
-        result is None
-        or shape[-1:] not in ((), (1,), (lanes.size,))
-        or shape[:-1] not in ((), (fleets,))
-    ):
-        raise GpumseError(f"{function.__name__}() must return one number for each replicate")
+
+
+def _in_lanes(function: Function, result: Any, lanes: Lanes, shapes: list[Any]) -> Array:
+    if result is None or getattr(result, "shape", ()) not in shapes:
+        raise GpumseError(
+            f"{function.__name__}() must return one number for each replicate; "
+            "sum or average over years or ages with axis=0"
+        )
     return lanes.spread(lanes.backend.asarray(result))

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable
 from typing import Annotated, ClassVar, Literal
 
-from gpumse.compute import Array, Lanes
+from gpumse.compute import Array, Lanes, lowered
 from gpumse.errors import InputError
 from gpumse.management.outlook import Control, Outlook, WhichSsb
 from gpumse.management.rules import Decide, Rule, by_fleet_if_given
@@ -35,12 +35,13 @@ class SlopingRule(Rule):
     def start(self, setting: Setting) -> Decide:
         f_target = setting.lanes.take(self.f_target, *by_fleet_if_given(self.f_target))
         share_at, cut = self.share(setting.lanes), self._further_cut(setting)
+        whole = lowered(setting.lanes.backend.full(1, 1))
 
         def decide(outlook: Outlook) -> Advice:
             full = outlook.biology.effort_at(f_target, self.scale, by_fleet=f_target.ndim == 2)
             share, ssb = self._share_and_ssb(outlook, full, share_at)
             share = cut(outlook, full, share, ssb)
-            return Advice(outlook.at_effort(full * share, self.control), on_slope=share < 1)
+            return Advice(outlook.at_effort(full * share, self.control), on_slope=share < whole)
 
         return decide
 
@@ -124,7 +125,7 @@ class AdviceRule(SlopingRule):
         xp, slope = lanes.xp, _ramp(lanes, lanes.backend.full(1, 0), lanes.take(self.trigger))
         if self.limit is None or self.below_limit in ("slope", "rebuild"):
             return slope
-        limit = lanes.take(self.limit)
+        limit = lowered(lanes.take(self.limit))
         least, most = {"close": (0, 0), "quarter": (0.25, 0.25), "floor": (0.25, 1)}[
             self.below_limit
         ]
@@ -139,12 +140,13 @@ class AdviceRule(SlopingRule):
         if self.limit is None or self.below_limit != "rebuild":
             return super()._further_cut(setting)
         xp, dynamics, limit = setting.lanes.xp, setting.dynamics, setting.lanes.take(self.limit)
+        short = lowered(limit)
 
         def cut(outlook: Outlook, full: Array, share: Array, ssb: Array) -> Array:
             biology, effort = Target("effort", full).pattern(outlook.biology)
             catch, _ = constant_tac(dynamics, outlook.population, biology, limit, 1, "catch")
             allowed = dynamics.fish(outlook.population, biology, Target("catch", catch)).effort
-            too_much = (ssb < limit) & (allowed < effort * share)
+            too_much = (ssb < short) & (allowed < effort * share)
             return xp.where(too_much, allowed / xp.where(too_much, effort, 1), share)
 
         return cut

@@ -17,7 +17,7 @@ from gpumse.ensemble.statistics import (
     YearlyProbability,
 )
 from gpumse.errors import InputError, suggest
-from gpumse.management.statistics import Failure, Kobe, Quadrant, Recovery
+from gpumse.management.statistics import Failure, Kobe, Quadrant, Rebuilt, Recovery
 from gpumse.management.transition_statistics import EstimationError, Payback
 from gpumse.parameters import Parameter, Positive, Spec
 
@@ -106,9 +106,9 @@ CATALOGUE = {
         ("fmsy",),
     ),
     "prob_rebuilt": Entry(
-        "Share of years above the recovery SSB",
+        "Share of years at or above the recovery SSB",
         "",
-        lambda ssb: Probability(of="ssb", limit=ssb, side="above"),
+        lambda ssb: Rebuilt(target=ssb),
         ("recovery_ssb",),
     ),
     "prob_recovery": _recovery("probability", "Chance of recovery", ""),
@@ -155,6 +155,7 @@ class Performance(Spec):
             for needed in CATALOGUE[name].uses:
                 if getattr(self, needed) is None:
                     raise InputError(f"is required for {name}", (needed,))
+        self._expanded()
 
     def entries(self) -> dict[str, Entry]:
         """What each statistic means, by its full name."""
@@ -184,10 +185,14 @@ class Performance(Spec):
     def _expanded(self) -> dict[str, tuple[str, tuple[int, int] | None]]:
         """Each full name, with its statistic's name and its window."""
         expanded: dict[str, tuple[str, tuple[int, int] | None]] = {}
+        taken: dict[str, tuple[int, int] | None]
         for name in (*self.chosen_names(), *self.own):
             own = self.own.get(name)
             if not self.windows or (own and (own.years or own.dims)):
-                expanded[name] = name, None
+                taken = {name: None}
             else:
-                expanded |= {f"{name}_{key}": (name, years) for key, years in self.windows.items()}
+                taken = {f"{name}_{key}": years for key, years in self.windows.items()}
+            for full, years in taken.items():
+                if expanded.setdefault(full, (name, years))[0] != name:
+                    raise InputError(f"two statistics would be named {full}; rename one", ("own",))
         return expanded

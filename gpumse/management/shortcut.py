@@ -46,7 +46,8 @@ class Census(Observer):
 
         def observe(truth: Truth) -> TrueState:
             year = truth.population.year
-            opening[:] = opening or [truth]
+            if setting.data_lag and not opening:
+                opening.append(_before_recruits_are_seen(truth, setting))
             last = truth.fished.get(year - max(setting.data_lag, 1))
             effort = last.applied if last else Target("effort", setting.start_effort)
             if setting.data_lag and last:
@@ -55,6 +56,18 @@ class Census(Observer):
             return TrueState(year, seen.population, seen.biology, None, effort)
 
         return observe
+
+
+def _before_recruits_are_seen(truth: Truth, setting: Setting) -> Truth:
+    """Drawn recruits are in no data yet, so the curve stands for them."""
+    population, dynamics = truth.population, setting.dynamics
+    if population.deviation is None:
+        return truth
+    numbers, parents = population.numbers.copy(), population.past_ssb[0]
+    if not dynamics.lag:
+        parents = truth.biology.ssb(numbers, setting.start_effort)
+    numbers[0] = dynamics.curve.recruits(setting.lanes.xp, parents)
+    return replace(truth, population=replace(population, numbers=numbers))
 
 
 class ShortCutEstimator(Estimator):

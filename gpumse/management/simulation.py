@@ -15,7 +15,7 @@ from gpumse.management.performance import Performance
 from gpumse.management.procedure import Procedure
 from gpumse.management.recorder import ESTIMATED, Recorder, Year
 from gpumse.management.stages import Setting, Truth
-from gpumse.parameters import Axes, Count, check_labels
+from gpumse.parameters import Axes, Count, Parameter, check_labels, leaves
 from gpumse.population.dynamics import FishedYear
 from gpumse.population.model import OperatingModel
 from gpumse.population.stock import Stock
@@ -49,10 +49,24 @@ class Simulation(Job):
         if first is not None and first not in years:
             message = f"must be one of the simulated years, {years[0]} to {years[-1]}"
             raise InputError(message, ("procedure", "first_year"))
+        self.stock.check_years(years)
 
     def check_labels(self) -> None:
         """An assessment method checks its own, since its fleets and years are the data's."""
-        check_labels(self, self.axes(), but=("procedure", "estimator", "method"))
+        axes, procedure, interim = self.axes(), self.procedure, ("procedure", "interim")
+        check_labels(self, axes, but=[("procedure", "estimator", "method"), interim])
+        for key, leaf in leaves(procedure.interim, interim):
+            if isinstance(leaf, Parameter):
+                labelled = (
+                    {"year": axes["year"][: self._interim_years]} if leaf.labels("year") else {}
+                )
+                check_labels(leaf, {**axes, **labelled}, key=key)
+
+    @property
+    def _interim_years(self) -> int:
+        first_decision = self.procedure.first_year
+        wait = 0 if first_decision is None else first_decision - self.stock.first_year
+        return wait + self.procedure.advice_lag
 
     def axes(self) -> Axes:
         stock = self.stock
@@ -77,9 +91,7 @@ class Simulation(Job):
         return self._loop(lanes, wanted, self.years)
 
     def rehearse(self, lanes: Lanes) -> None:
-        procedure, first_year = self.procedure, self.stock.first_year
-        wait = 0 if procedure.first_year is None else procedure.first_year - first_year
-        self._loop(lanes, (), min(wait + procedure.advice_lag + 2, self.years))
+        self._loop(lanes, (), min(self._interim_years + 2, self.years))
 
     def _loop(self, lanes: Lanes, wanted: Collection[str], years: int) -> Mapping[str, Array]:
         model, data_lag = OperatingModel(self.stock, lanes), self.procedure.years_of_data_lag

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from gpumse.compute import Array
+from gpumse.compute import Array, lowered, raised
 from gpumse.ensemble import Average, Outcome, Statistic
 from gpumse.parameters import Positive
 from gpumse.variables import Status
@@ -30,12 +30,24 @@ class Kobe(Average):
         return {"ssb", "fbar"}
 
     def of_replicate(self, outcome: Outcome) -> Array:
-        low = outcome["ssb"] < outcome.lanes.take(self.ssb_msy)
-        high = outcome["fbar"] > outcome.lanes.take(self.fmsy)
+        low = outcome["ssb"] < lowered(outcome.lanes.take(self.ssb_msy))
+        high = outcome["fbar"] > raised(outcome.lanes.take(self.fmsy))
         inside = (low == (self.quadrant in ("yellow", "red"))) & (
             high == (self.quadrant in ("orange", "red"))
         )
         return outcome.mean(inside)
+
+
+class Rebuilt(Average):
+    """The share of replicate-years with an SSB of at least `target`."""
+
+    target: Positive
+
+    def needs(self) -> set[str]:
+        return {"ssb"}
+
+    def of_replicate(self, outcome: Outcome) -> Array:
+        return outcome.mean(outcome["ssb"] >= lowered(outcome.lanes.take(self.target)))
 
 
 class Recovery(Statistic):
@@ -50,7 +62,7 @@ class Recovery(Statistic):
         return {"ssb"}
 
     def tally(self, outcome: Outcome) -> Mapping[str, Array]:
-        reached = outcome["ssb"] >= outcome.lanes.take(self.target)
+        reached = outcome["ssb"] >= lowered(outcome.lanes.take(self.target))
         return {"recovered": reached.any(axis=0), "years": reached.argmax(axis=0)}
 
     def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:

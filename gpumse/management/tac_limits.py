@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from gpumse.compute import Array, total
+from gpumse.compute import Array, lowered, raised, total
 from gpumse.errors import InputError
 from gpumse.management.outlook import Outlook, WhichSsb
 from gpumse.management.stages import Setting
@@ -31,7 +31,7 @@ class TacCap(Spec):
     def start(self, setting: Setting) -> Callable[[Target, Outlook], Target]:
         lanes, xp = setting.lanes, setting.lanes.xp
         lower, upper = lanes.take(self.lower), lanes.take(self.upper)
-        threshold = None if self.while_ssb_above is None else lanes.take(self.while_ssb_above)
+        threshold = self.while_ssb_above and lowered(lanes.take(self.while_ssb_above))
 
         def cap(target: Target, outlook: Outlook) -> Target:
             last = outlook.last_tacs(_quantity(target, "cap"))
@@ -72,8 +72,8 @@ class Banking(Spec):
     def start(self, setting: Setting) -> Callable[[Target, Outlook], Target]:
         """The function takes each year's TAC in turn, with the outlook in which it was set."""
         lanes, xp = setting.lanes, setting.lanes.xp
-        least_ssb = None if self.suspend_ssb_below is None else lanes.take(self.suspend_ssb_below)
-        most_f = None if self.suspend_f_above is None else lanes.take(self.suspend_f_above)
+        least_ssb = self.suspend_ssb_below and lowered(lanes.take(self.suspend_ssb_below))
+        most_f = self.suspend_f_above and raised(lanes.take(self.suspend_f_above))
         rates, owed = itertools.cycle(self.rates), 0.0
 
         def bank(target: Target, outlook: Outlook) -> Target:

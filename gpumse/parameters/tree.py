@@ -1,6 +1,6 @@
 """Walks over a nested `Spec`."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar, cast
 
 from gpumse.errors import InputError, Key
@@ -61,17 +61,17 @@ def refuse_alternatives(spec: Spec | dict[str, Any]) -> None:
             raise InputError("cannot be a grid", key)
 
 
-def check_labels(spec: Spec, axes: Axes, but: Key | None = None) -> None:
+def check_labels(value: object, axes: Axes, but: Sequence[Key] = (), key: Key = ()) -> None:
     """Raise `InputError` unless every parameter inside lines up with the axes that it uses."""
-    for key, leaf in leaves(spec):
-        if not isinstance(leaf, Parameter) or (but and key[: len(but)] == but):
+    for place, leaf in leaves(value, key):
+        if not isinstance(leaf, Parameter) or any(place[: len(left)] == left for left in but):
             continue
         for dim in leaf.dims:
             if dim in MODEL_DIMENSIONS and dim in axes:
                 try:
                     leaf.positions(dim, axes[dim])
                 except InputError as error:
-                    raise error.under(*key) from None
+                    raise error.under(*place) from None
 
 
 def to_data(value: Any, write: Callable[[Parameter], Any] = Parameter.to_data) -> Any:

@@ -117,6 +117,7 @@ class AgedCourse(Course):
         """The true stock, with the draws that `simulate` would give it."""
         lanes = replace(lanes, axes={**lanes.axes, "age": stock.ages, "fleet": stock.fleets})
         check_labels(stock, lanes.axes)
+        stock.check_years(lanes.axes["year"])
         model, later = OperatingModel(stock, lanes), [year + 1 for year in lanes.axes["year"]]
         population, draw = model.recruit(), stock.recruitment.deviations(lanes)
         if population.deviation is not None:

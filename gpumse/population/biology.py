@@ -90,7 +90,12 @@ class Biology:
 
     def with_efforts(self, efforts: Array) -> Self:
         """The pattern that (fleet, lane) efforts make, to be fished at an effort of 1."""
-        return self.changed(fleet_selectivity=self.fleet_selectivity * efforts[:, None])
+        max_f = self.max_f
+        if self.conventions.max_f_scale == "multiplier":
+            max_f = max_f / self.backend.xp.maximum(efforts.max(axis=0), _LEAST_SELECTIVITY)
+        return self.changed(
+            fleet_selectivity=self.fleet_selectivity * efforts[:, None], max_f=max_f
+        )
 
     @cached_property
     def selectivity(self) -> Array:

@@ -110,17 +110,7 @@ class Dynamics:
             population = self._recruit_after_fishing(population, biology, target)
         if target.by_fleet:
             return self._fish_by_fleet(population, biology, target)
-        results = biology.backend.launch(
-            FISHING_YEAR,
-            numbers=population.numbers,
-            target=target.value,
-            max_effort=biology.max_effort,
-            catch_yield=biology.yields["catch"],
-            landings_yield=biology.yields["landings"],
-            by_tac=target.kind != "effort",
-            **biology.for_kernel("catch" if target.kind == "effort" else target.kind),
-        )
-        return FishedYear(population, biology, *results)
+        return self._fish_together(population, biology, target, biology.max_effort)
 
     def refish(self, fished: FishedYear, population: Population) -> FishedYear:
         """The same year with other numbers, from which the same catch is taken."""
@@ -153,14 +143,28 @@ class Dynamics:
         numbers[0] += recruits
         return Population(fished.population.year + 1, numbers, past_ssb, deviation)
 
+    def _fish_together(
+        self, population: Population, biology: Biology, target: Target, max_effort: Array
+    ) -> FishedYear:
+        results = biology.backend.launch(
+            FISHING_YEAR,
+            numbers=population.numbers,
+            target=target.value,
+            max_effort=max_effort,
+            catch_yield=biology.yields["catch"],
+            landings_yield=biology.yields["landings"],
+            by_tac=target.kind != "effort",
+            **biology.for_kernel("catch" if target.kind == "effort" else target.kind),
+        )
+        return FishedYear(population, biology, *results)
+
     def _fish_by_fleet(
         self, population: Population, biology: Biology, target: Target
     ) -> FishedYear:
         efforts, status = fleet_efforts(population.numbers, biology, target.kind, target.value)
         whole = Target("effort", biology.backend.full(1, 1))
         # Each fleet is within the cap, so their sum is too; only rounding could say otherwise.
-        pattern = biology.with_efforts(efforts).changed(max_f=biology.max_f * 2 + 1)
-        fished = self.fish(replace(population, deviation=None), pattern, whole)
+        fished = self._fish_together(population, biology.with_efforts(efforts), whole, whole.value)
         return replace(fished, status=status, fleet_efforts=efforts)
 
     def _recruits_follow_fishing(self, biology: Biology) -> bool:

@@ -44,10 +44,13 @@ class Lognormal(Noise):
         fresh = xp.sqrt(1 - rho * rho)
         marginal = sigma if self.sigma_of == "marginal" else sigma / fresh
         innovation = marginal * fresh
-        shift = marginal * marginal * (0.5 if self.centre == "mean" else 0.0)
-        reach = lanes.backend.full(1, np.inf)
+        shift, reach = lanes.backend.full(1, 0), lanes.backend.full(1, np.inf)
         if self.clip is not None:
             reach = marginal * lanes.take(self.clip)
+        if self.centre == "mean":
+            clip = self.clip and lanes.on_host(self.clip)
+            sd = marginal if clip is None else lanes.backend.to_host(marginal).astype(float)
+            shift = lanes.backend.asarray(log_mean(sd, clip))
         step = partial(lanes.backend.launch, LOGNORMAL, rho=rho, reach=reach, shift=shift)
         remembers, rows = self.rho.values.any(), math.prod(shape)
         error = lanes.take(self.previous or Parameter(0))[None]
@@ -65,6 +68,17 @@ class Lognormal(Noise):
             return whole.spread(whole.widened(multiplier)).reshape(*shape, whole.size)
 
         return draw
+
+
+def log_mean(sd: Any, clip: Any = None) -> Any:
+    """The log of the mean of exp(e), for a normal e about 0 that is held within `clip` SDs."""
+    if clip is None:
+        return sd * sd * 0.5
+    from scipy.special import ndtr  # slow to import
+
+    clip = np.minimum(clip, 40)  # no normal goes further
+    within = np.exp(sd * sd / 2) * (ndtr(clip - sd) - ndtr(-clip - sd))
+    return np.log(within + 2 * ndtr(-clip) * np.cosh(clip * sd))
 
 
 class ResampledResiduals(Noise):

@@ -1,5 +1,7 @@
 """A fish stock and its fishery, as a user describes them."""
 
+import math
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -125,8 +127,22 @@ class Stock(Spec):
         self._check_selectivity()
         self._check_plus_group()
         self._check_lag()
+        if self.history and min(self.history.ssb.labels("past_year") or []) >= self.first_year:
+            message = f"has no year before the first, {self.first_year}; set first_year"
+            raise InputError(message, ("history", "ssb"))
         for group in (BIOLOGY_FIELDS, FISHERY_FIELDS):
             self._check_resampling(group)
+
+    def check_years(self, years: Sequence[int]) -> None:
+        """Years that all miss those of the run are a slip, most often of `first_year`."""
+        recruitment, named = self.recruitment, {}
+        if span := recruitment.multiplier_years:
+            named["multiplier_years"] = any(span[0] <= year <= span[1] for year in years)
+        if recruitment.given is not None:
+            named["given"] = not set(years).isdisjoint(recruitment.given.labels("past_year") or [])
+        for name in (name for name, overlaps in named.items() if not overlaps):
+            message = f"has none of the simulated years, {brief(years)}; check first_year"
+            raise InputError(message, ("stock", "recruitment", name))
 
     def _at(self, parameter: Parameter, rows: slice) -> Any:
         return parameter.array.isel(age=rows, missing_dims="ignore")
@@ -141,11 +157,19 @@ class Stock(Spec):
         rows, pattern = self._rows(given or self.fbar_ages), self.selectivity.array
         if given or not {"fleet", "age"} <= set(pattern.dims):
             return rows
-        by_age = pattern.transpose("fleet", "age", ...).values[position]
-        fished = by_age.reshape(len(self.ages), -1).any(axis=1)
-        if fished[rows].any() or not fished.any():
-            return rows
-        return slice(int(fished.argmax()), len(fished) - int(fished[::-1].argmax()))
+        # Years and replicates last, then grid points: each of those must stand as it would alone.
+        within = [dim for dim in pattern.dims if dim in ("year", "past_year", "replicate")]
+        fished = pattern.isel(fleet=position).transpose("age", *within, ...).values > 0
+        fished = fished.reshape(len(fished), math.prod(fished.shape[1 : len(within) + 1]), -1)
+        fishing = [point for point in np.moveaxis(fished, -1, 0) if point.any()]
+        first, *others = [_fished_rows(point.any(axis=1), rows) for point in fishing] or [rows]
+        missed = fished.any(axis=0) & ~fished[first].any(axis=0)
+        if missed.any() or any(other != first for other in others):
+            raise InputError(
+                "is required, as the ages that this fleet fishes are not always the same",
+                ("fleet_fbar_ages", str(self.fleets[position])),
+            )
+        return first
 
     def _check_fbar_ages(self) -> None:
         ranges: dict[Key, tuple[int, int] | None] = {("fbar_ages",): self.fbar_ages}
@@ -195,3 +219,9 @@ class Stock(Spec):
                 raise InputError("can vary by year or by past_year, not both", (name,))
             if not parameter.array["past_year"].equals(resampled[0][1].array["past_year"]):
                 raise InputError(f"needs the same past years as {resampled[0][0]}", (name,))
+
+
+def _fished_rows(fished: Any, usual: slice) -> slice:
+    if fished[usual].any():
+        return usual
+    return slice(int(fished.argmax()), len(fished) - int(fished[::-1].argmax()))

@@ -13,7 +13,7 @@ from gpumse.parameters import Grid, Parameter
 from gpumse.report import words
 from gpumse.report.grids import Labels, first_labels, greatest
 from gpumse.report.page import Findings
-from gpumse.variables import Variable
+from gpumse.variables import GAPPY, Variable
 
 ACCEPTED_RISK = 0.05
 _MOST_FEATURED = 3
@@ -145,6 +145,13 @@ class Evaluation:
                 f"A solve or a fit failed in up to {words.percent(failed.max())} of replicate-years"
                 f"{f' ({where})' if where else ''}; see prob_failed."
             )
+        for name, statistic in self.case({}).named_statistics().items():
+            gappy = sorted(statistic.needs() & set(GAPPY))
+            if gappy and name in self.statistics and self.statistics[name].isnull().any():
+                cautions.append(
+                    f"{name} is blank where its years lack {gappy[0]}, as before the first advice "
+                    "or after the last data; give it other years."
+                )
         replicates = self.results.attrs["replicates"]
         if self.statistic("prob3") is not None and replicates < 1000:
             cautions.append(f"With only {replicates} replicates, Prob3 is likely to be overstated.")

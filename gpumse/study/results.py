@@ -12,8 +12,8 @@ from gpumse import __version__
 from gpumse.compute import BackendName
 from gpumse.ensemble import Job, Run, run
 from gpumse.ensemble.provenance import code_digests
-from gpumse.ensemble.reading import open_store, read_input
-from gpumse.errors import GpumseWarning, InputError, StoreError, brief, suggest
+from gpumse.ensemble.reading import finished, open_store, read_input
+from gpumse.errors import GpumseWarning, InputError, brief, suggest
 from gpumse.management.performance import Performance
 from gpumse.parameters import Grid
 from gpumse.study.saved import Saved
@@ -51,7 +51,7 @@ def summarise(results: xr.Dataset | str | Path, statistics: Performance) -> xr.D
     >>> gm.summarise(results, gm.Performance(limit=limits, names=["prob3"])).prob3.values
     array([0., 1.])
     """
-    results = _finished(results)
+    results = finished(results)
     settings = Run(backend="numpy", precision=results.attrs.get("precision", 64), save=())
     summary = run(Saved.of(results, statistics), settings)
     summary.attrs = {name: summary.attrs[name] for name in ("replicates", "grid", "statistics")}
@@ -79,7 +79,7 @@ def replay(
     >>> gm.replay(results, 17, f=0.3).numbers.dims
     ('year', 'age')
     """
-    results = _finished(results)
+    results = finished(results)
     job = _job(results)
     grid, count = job.grid(), results.attrs["replicates"]
     known = range(count) if grid.replicates is None else grid.replicates[:count]
@@ -106,14 +106,6 @@ def replay(
     replayed = replayed.squeeze("replicate", drop=not job.is_random and grid.replicates is None)
     replayed.attrs = {}
     return replayed.assign_coords(point)
-
-
-def _finished(results: xr.Dataset | str | Path) -> xr.Dataset:
-    if not isinstance(results, xr.Dataset):
-        return open_results(results)
-    if not results.attrs.get("complete", True):
-        raise StoreError("these results are unfinished; finish the run with --resume")
-    return results
 
 
 def _job(results: xr.Dataset) -> Job:

@@ -13,10 +13,7 @@ from gpumse.ensemble import Job, Statistic
 from gpumse.errors import InputError, brief
 from gpumse.management.performance import Performance
 from gpumse.parameters import Axes, Grid
-from gpumse.variables import VARIABLES, Variable
-
-_GAPPY = ("tac", "estimated_ssb", "estimated_fbar", "f_multiplier")
-"""These can be NaN in a year that was simulated."""
+from gpumse.variables import GAPPY, VARIABLES, Variable
 
 
 class Saved(Job):
@@ -106,7 +103,7 @@ def _span(trajectories: xr.Dataset) -> tuple[Any, Any]:
     years = trajectories["year"]
     if (np.diff(years) != 1).any():
         raise InputError(f"statistics need years without gaps, but these are {brief(years.values)}")
-    whole = [str(name) for name in trajectories if name not in _GAPPY]
+    whole = [str(name) for name in trajectories if name not in GAPPY]
     if not whole:
         return int(years[0]), int(years[-1])
     values = trajectories[whole[0]].isel(replicate=0, drop=True).compute()

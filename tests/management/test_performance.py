@@ -30,7 +30,7 @@ def test_every_named_statistic_against_its_definition():
 
         def variability(name):
             before, after = result[name].values[:, 4:14], result[name].values[:, 5:15]
-            return abs(after - before).sum() / before.sum()
+            return abs(after - before).sum() / after.sum()
 
         recovered = (ssb >= 25_000).any(axis=1)
         return {
@@ -50,7 +50,7 @@ def test_every_named_statistic_against_its_definition():
             "kobe_orange": ((ssb >= 18_000) & (f > 0.45)).mean(),
             "kobe_red": ((ssb < 18_000) & (f > 0.45)).mean(),
             "prob_overfishing": (f > 0.45).mean(),
-            "prob_rebuilt": (ssb > 25_000).mean(),
+            "prob_rebuilt": (ssb >= 25_000).mean(),
             "prob_recovery": recovered.mean(),
             "years_to_recovery": (ssb >= 25_000).argmax(axis=1)[recovered].mean(),
         }
@@ -104,3 +104,62 @@ def test_refusals(fields, message):
             years=5,
             statistics=gm.Performance(**fields),
         )
+
+
+def test_a_rule_that_aims_exactly_at_a_reference_point_does_not_pass_it(backend_name, precision):
+    def taken(rule, **statistics):
+        statistics = gm.Performance(windows={"late": (2, 12)}, **statistics)
+        options = {"backend": backend_name, "precision": precision, "statistics": statistics}
+        stock = cod(noise=gm.Lognormal(sigma=0.3))
+        return gm.simulate(stock, gm.Procedure(rule=rule), years=12, replicates=50, **options)
+
+    names = ["prob_overfishing", "kobe_green"]
+    at_fmsy = taken(gm.ConstantF(f=0.3, control="catch"), fmsy=0.3, ssb_msy=1, names=names)
+    assert (at_fmsy.prob_overfishing_late, at_fmsy.kobe_green_late) == (0, 1)
+    limits = gm.each("limit", [15_000, 15_010])
+    left = taken(
+        gm.Escapement(escapement=15_000),
+        limit=limits,
+        recovery_ssb=limits,
+        names=["prob1", "prob_rebuilt"],
+    )
+    assert left.prob1_late.values.tolist() == [0, 1]
+    assert left.prob_rebuilt_late.values.tolist() == [1, 0]
+
+
+def test_a_year_without_a_tac_is_on_neither_side_of_a_limit():
+    own = {
+        name: gm.Probability(of="tac", limit=200, years=(first, 4))
+        for name, first in {"with_interim": 1, "advised": 2}.items()
+    }
+    procedure = gm.Procedure(rule=gm.ConstantCatch(tac=100), advice_lag=1)
+    statistics = gm.Performance(own=own)
+    result = gm.simulate(cod(), procedure, years=4, replicates=3, statistics=statistics)
+    assert np.isnan(result.with_interim)
+    assert result.advised == 1
+
+
+def test_a_statistic_that_pools_its_replicates_is_refused():
+    @gm.statistic
+    def test_pooled(ssb):
+        return (ssb < 800).mean()
+
+    procedure, statistics = gm.Procedure(rule=gm.ConstantF(f=0.3)), {"own": {"a": test_pooled()}}
+    with pytest.raises(gm.GpumseError, match=r"one number for each replicate.*axis=0"):
+        gm.simulate(cod(), procedure, years=3, replicates=5, statistics=statistics)
+
+
+def test_a_statistic_cannot_hide_another_of_the_same_full_name():
+    own = {"mean_ssb_long": gm.Mean(of="catch", years=(1, 2))}
+    with pytest.raises(gm.InputError, match="two statistics would be named mean_ssb_long"):
+        gm.Performance(windows={"long": (1, 9)}, own=own)
+
+
+def test_paired_errors_keep_their_names_in_whatever_order_a_case_lists_them(tmp_path):
+    windows = {"short": (1, 3), "long": (6, 12)}
+    both = gm.each("order", given=windows, reversed=dict(reversed(windows.items())))
+    statistics = gm.Performance(names=["mean_ssb"], windows=both)
+    procedure = gm.Procedure(rule=gm.ConstantF(f=gm.each("f", [0.2, 0.4])))
+    gm.simulate(cod(), procedure, years=12, replicates=64, statistics=statistics, out=tmp_path)
+    paired = gm.differences(tmp_path, f=0.2)
+    xr.testing.assert_equal(*(paired.isel(order=at, drop=True) for at in (0, 1)))

@@ -314,3 +314,50 @@ def test_the_forecast_catch_is_baranovs():
         gm.Procedure(rule=gm.ConstantF(f=0.4, scale="apical", control="catch")), "tac", stock=stock
     ).tac
     assert tac[0] == pytest.approx(baranov(500, 0.4 * COD["selectivity"], 0.2, COD["catch_weight"]))
+
+
+@pytest.mark.parametrize("data_lag", [1, 2])
+def test_the_first_decisions_do_not_see_recruits_that_no_data_hold_yet(data_lag):
+    def first_tacs(first_age, recruits):
+        start = gm.Numbers(numbers=[first_age, *[500] * 6], f=0.3, recruits=recruits)
+        rule = gm.ConstantF(f=0.3, control="catch")
+        procedure = gm.Procedure(rule=rule, data_lag=data_lag, advice_lag=1)
+        result = gm.simulate(cod(start=start), procedure, years=3, replicates=5, save=["tac"])
+        return result.tac[:, 1 : 1 + data_lag]
+
+    np.testing.assert_allclose(first_tacs(0, "drawn"), first_tacs(3000, "given"), rtol=1e-13)
+
+
+@pytest.mark.parametrize("scale", ["apical", "fbar", "multiplier"])
+def test_naming_the_only_fleet_changes_nothing_even_at_the_cap(scale):
+    def simulated(f):
+        estimator = gm.ShortCut(noise=gm.Lognormal(sigma=0.5))
+        rule = gm.ConstantF(f=f, control="catch")
+        procedure = gm.Procedure(estimator=estimator, rule=rule, data_lag=1, advice_lag=1)
+        stock, save = cod(max_f=0.7, max_f_scale=scale), ["estimated_fbar", "catch"]
+        return gm.simulate(stock, procedure, years=8, replicates=40, save=save)
+
+    plain, named = simulated(0.5), simulated(xr.DataArray([0.5], {"fleet": ["all"]}))
+    assert plain.prob_capped > 0
+    xr.testing.assert_allclose(named, plain, rtol=1e-9, atol=1e-12)
+
+
+def test_an_interim_tac_needs_only_its_own_years():
+    def catches(years, advice_lag):
+        interim = gm.ConstantCatch(tac={"year": years, "values": [900, 800][: len(years)]})
+        rule = gm.ConstantCatch(tac=500)
+        procedure = gm.Procedure(rule=rule, interim=interim, advice_lag=advice_lag)
+        return gm.simulate(cod(first_year=2025), procedure, years=4, replicates=1).catch[0]
+
+    np.testing.assert_allclose(catches([2025, 2026], 2), [900, 800, 500, 500])
+    with pytest.raises(gm.InputError, match=r"procedure\.interim\.tac: has year 2025, which"):
+        catches([2025], 2)
+
+
+def test_a_rule_reopens_after_a_tac_that_was_no_number():
+    @gm.rule
+    def test_slips_once(outlook):
+        return np.nan if outlook.year == 1 else outlook.last_tac + 100
+
+    result = gm.simulate(cod(), gm.Procedure(rule=test_slips_once()), years=3, replicates=1)
+    np.testing.assert_allclose(result.catch[0], [0, 100, 200])

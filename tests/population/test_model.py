@@ -271,3 +271,50 @@ def test_a_noiseless_run_at_fmsy_settles_at_msy(curve, spawning):
         (float(msy.catch), float(msy.ssb)), rel=1e-9
     )
     assert last.catch.argmax("factor") == 1
+
+
+@pytest.mark.parametrize(("sigma", "clip"), [(1, 2), (0.6, 1.5), (0.3, 100)])
+def test_a_clipped_noise_still_has_a_mean_of_one(sigma, clip):
+    def recruits(centre):
+        stock = cod(noise=gm.Lognormal(sigma=sigma, clip=clip, centre=centre))
+        procedure = gm.Procedure(rule=gm.ConstantF(f=0))
+        return gm.simulate(stock, procedure, years=2, replicates=3).recruits[:, 1]
+
+    def weighted(z):
+        return np.exp(sigma * np.clip(z, -clip, clip) - z * z / 2) / np.sqrt(2 * np.pi)
+
+    mean, _ = integrate.quad(weighted, -12, 12, points=[-min(clip, 1e1), min(clip, 1e1)])
+    np.testing.assert_allclose(recruits("median") / recruits("mean"), mean, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"multiplier": 0.1, "multiplier_years": (2025, 2030)},
+        {"given": {"year": [2025], "values": [10]}},
+    ],
+)
+def test_recruitment_in_years_that_are_not_simulated_is_refused(fields):
+    stock = cod(recruitment=gm.Recruitment(curve=CURVES["ricker"], **fields))
+    with pytest.raises(gm.InputError, match="none of the simulated years, 1-9; check first_year"):
+        gm.simulate(stock, gm.Procedure(rule=gm.ConstantF(f=0.3)), years=9)
+
+
+def test_a_history_must_come_before_the_first_year():
+    with pytest.raises(gm.InputError, match="has no year before the first, 1"):
+        cod(history={"ssb": {"year": [2023, 2024], "values": [10, 10]}})
+
+
+@pytest.mark.parametrize("dim", ["gear", "year", "replicate"])
+def test_a_fleet_whose_ages_vary_needs_its_fbar_ages_named(dim):
+    adults = [0, 0, 1, 1, 1, 1, 1]
+    patterns = [[[1, 1, third, 0, 0, 0, 0], adults] for third in (0, 0.5)]
+    labels = {dim: [1, 2], "fleet": ["young", "old"], "age": range(1, 8)}
+    fields = {"selectivity": xr.DataArray(patterns, labels), "fbar_ages": (3, 5)}
+    with pytest.raises(gm.InputError, match=r"fleet_fbar_ages\.young: is required"):
+        cod(**fields)
+    stock = cod(fleet_fbar_ages={"young": (1, 2)}, **fields)
+    f = xr.DataArray([0.05, 0.25], {"fleet": ["young", "old"]})
+    procedure = gm.Procedure(rule=gm.ConstantF(f=f))
+    result = gm.simulate(stock, procedure, years=2, replicates=2, save=["effort"])
+    np.testing.assert_allclose(result.effort - f, 0, atol=1e-15)

@@ -21,7 +21,7 @@ from gpumse.population.curves import (
     Mixture,
     Ricker,
 )
-from gpumse.population.noise import Lognormal, Noise, ResampledResiduals
+from gpumse.population.noise import Lognormal, Noise, ResampledResiduals, log_mean
 from gpumse.population.recruitment import Recruitment
 from gpumse.variables import Status
 
@@ -141,7 +141,7 @@ class FittedRecruitment:
             residuals = residuals - (ufuncs.log(mean) if options.centre == "mean" else 0)
             return ResampledResiduals(residuals=residuals, block=options.block), mean
         sigma = options.sigma.array if options.sigma else self.fit["sigma"]
-        mean = ufuncs.exp(sigma**2 / 2)
+        mean = ufuncs.exp(log_mean(sigma, options.clip and options.clip.array))
         if options.residuals == "none":
             return None, mean
         up_to_date = self.recruits["year"][-1] == self.past.years[-1]
