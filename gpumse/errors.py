@@ -42,9 +42,10 @@ class GpumseWarning(UserWarning):
 def suggest(word: object, choices: Iterable[str]) -> str:
     """The cure for an unknown name: the nearest choice, or all of them."""
     names = list(choices)
-    nearest = difflib.get_close_matches(str(word).lower(), names, n=1)
+    folded = {str(name).lower(): name for name in names}
+    nearest = difflib.get_close_matches(str(word).lower(), folded, n=1)
     if nearest:
-        return f"did you mean '{nearest[0]}'?"
+        return f"did you mean '{folded[nearest[0]]}'?"
     return "choose from " + ", ".join(names) if names else "none is expected here"
 
 
