@@ -29,6 +29,7 @@ def stock_tables(
     if plus not in age:
         raise InputError(f"must be one of the ages {brief(age)}, but is {plus}", ("plus_group",))
     check_size(len(year), oldest + 1, replicates(tables.values()))
+    following = None if years else _next_numbers(tables, year.stop, range(age[0], plus + 1), notes)
     tables = {
         name: _on_axes(name, table, year, range(age[0], oldest + 1), plus, notes)
         for name, table in tables.items()
@@ -48,7 +49,27 @@ def stock_tables(
     if reported is not None:
         tables["reported_catch"] = reported.reindex(year=np.array(year))
     ordered = {name: tables[name].drop_attrs() for name in TABLES if name in tables}
+    if following is not None:
+        ordered["next_numbers"] = following
     return xr.Dataset(ordered).transpose(..., "year", "age")
+
+
+def _next_numbers(tables: Tables, year: int, ages: range, notes: list[str]) -> xr.DataArray | None:
+    """Another tool's numbers for the year after the data, from which a simulation starts."""
+    numbers = tables.get("numbers")
+    if numbers is None or not {"year", "age"} <= set(numbers.dims):
+        return None
+    if year not in present(numbers, "year"):
+        return None
+    row = numbers.sel(year=year, drop=True).reindex(
+        age=range(ages[0], present(numbers, "age")[-1] + 1)
+    )
+    row = fold({"numbers": row}, min(ages[-1], int(row["age"][-1])))["numbers"].reindex(age=ages)
+    if row.isel(age=slice(1, None)).isnull().any():
+        notes.append(f"numbers for {year} lack some ages, and are left out.")
+        return None
+    notes.append(f"numbers for {year} are kept as next_numbers, from which a simulation starts.")
+    return row.drop_attrs().expand_dims(next_year=[year])
 
 
 def _with_values(tables: Tables, notes: list[str]) -> Tables:

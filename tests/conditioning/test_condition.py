@@ -214,3 +214,37 @@ def test_discards_are_kept_apart_however_the_files_split_the_catch(given):
     stock = conditioned(EXACT.assign({name: tables[name] for name in given} | never_filled))
     np.testing.assert_allclose(stock.landed_share.values, share)
     np.testing.assert_allclose(stock.discard_weight.values, conditioned().catch_weight.values)
+
+
+def test_a_files_numbers_for_the_year_after_its_last_f_are_the_start(tmp_path):
+    row = xr.DataArray([[5000, 900, 400, 200, 100]], {"year": [2020], "age": EXACT.age})
+    tables = EXACT.reindex(year=range(1990, 2021))
+    tables["numbers"] = xr.concat([EXACT.numbers, row], "year")
+    tables.to_dataframe().to_csv(tmp_path / "past.csv")
+    data = gm.Data(path=tmp_path / "past.csv", plus_group=4).load()
+    assert conditioned(data, fbar_ages=(2, 3)).start.numbers.values.tolist() == [
+        5000,
+        900,
+        400,
+        300,
+    ]
+    shorter = conditioned(data.isel(year=slice(-2)), fbar_ages=(2, 3))
+    assert (shorter.first_year, shorter.start.recruits) == (2018, "drawn")
+
+
+def test_biology_beyond_the_plus_group_must_be_folded_unless_it_is_level():
+    estimates = EXACT[["numbers", "fishing_mortality"]].isel(age=slice(4))
+    with pytest.raises(gm.InputError, match="stock_weight: goes on beyond the plus group, age 4"):
+        conditioned([EXACT, estimates])
+    level = EXACT.assign(stock_weight=1 + 0 * EXACT.maturity).drop_vars("catch_weight")
+    assert conditioned([level, estimates]).ages == (1, 2, 3, 4)
+
+
+def test_replaced_year_classes_owe_nothing_to_their_rejected_estimates():
+    def start(factor):
+        rejected = NOISY.year - NOISY.age >= 2016
+        numbers = NOISY.numbers.where(~rejected, factor * NOISY.numbers)
+        options = {"replaced_recruits": 3, "recruitment": {"curve": "ricker"}}
+        return conditioned(NOISY.assign(numbers=numbers), **options).start.numbers.values
+
+    np.testing.assert_allclose(start(10), start(1), rtol=1e-12)

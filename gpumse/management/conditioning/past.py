@@ -50,6 +50,8 @@ class AssessedPast:
         if plus_group not in get_args(PlusGroup):
             message = f"is required, as the assessments' last age is {plus_group}"
             raise InputError(f"{message}; condition on those of one kind", ("plus_group",))
+        if plus_group != "none":
+            _refuse_unfolded(given, years, ages[-1])
         rows = fbar_positions(tuple(ages), options.fbar_ages or attributes.get("fbar_ages"))
         following = given["numbers"].reindex(year=[years[-1] + 1], age=ages).isel(year=0, drop=True)
         return cls(
@@ -155,6 +157,9 @@ def _tables_of(part: xr.Dataset) -> dict[str, xr.DataArray]:
     """Also of data as the files have them, with empty tables and the catch only in its parts."""
     found = {n: _labelled(n, part[n]) for n in (*_REQUIRED, *_OPTIONAL, *_PARTS) if n in part}
     found = {n: table for n, table in found.items() if n in _REQUIRED or table.notnull().any()}
+    if "next_numbers" in part and "numbers" in found:
+        following = _labelled("next_numbers", part["next_numbers"].rename(next_year="year"))
+        found["numbers"] = xr.concat([found["numbers"], following], "year", join="outer")
     add_catch(found, [])
     if (share := landed_share(found)) is not None:
         found["landed_share"] = share
@@ -175,6 +180,21 @@ def _labelled(name: str, table: xr.DataArray) -> xr.DataArray:
     if table.dtype.kind not in "iuf":
         raise InputError("expected numbers", (name,))
     return xr.DataArray(table.to_numpy().astype(float, copy=False), labels, list(labels))
+
+
+def _refuse_unfolded(tables: dict[str, xr.DataArray], years: list[int], plus_group: int) -> None:
+    """The values of the plus group's youngest age would stand for all of it."""
+    for name, table in tables.items():
+        if "age" not in table.dims or table["age"].max() <= plus_group:
+            continue
+        old = table.sortby("age").sel(age=slice(plus_group, None))
+        old = old.reindex(year=years) if "year" in old.dims else old
+        if (old.max("age") > old.min("age")).any():
+            raise InputError(
+                f"goes on beyond the plus group, age {plus_group}; fold the data first, as in "
+                f"Data(..., plus_group={plus_group}).load()",
+                (name,),
+            )
 
 
 def _where(found: xr.DataArray, dim: str) -> list[int]:

@@ -70,10 +70,10 @@ class FittedRecruitment:
             raise error.under("recruitment") from None
         return cls(options, past, parents, recruits, fit.drop_attrs())
 
-    def expected(self, years: list[int]) -> xr.DataArray:
-        """The curve's recruits in some past years."""
-        parents = self.past.ssb.sel(year=[year - self.past.lag for year in years])
-        return fitted_recruits(self.fit, parents.assign_coords(year=years))
+    def expected(self, past: AssessedPast, year: int) -> xr.DataArray:
+        """The curve's recruits in one year of a past."""
+        parents = past.ssb.sel(year=[year - past.lag])
+        return fitted_recruits(self.fit, parents.assign_coords(year=[year]))
 
     def recruitment(self) -> Recruitment:
         options = self.options

@@ -87,8 +87,9 @@ class Conditioned:
     def of(cls, source: Source, options: Conditioning, sampling: Sampling) -> Self:
         past = AssessedPast.of(source, options)
         fitted = FittedRecruitment.of(past, options, sampling)
-        if options.replaced_recruits:
-            past = past.with_recruits(fitted.expected(past.years[-options.replaced_recruits :]))
+        # In turn, since one replaced year class may be among the parents of the next.
+        for year in past.years[len(past.years) - options.replaced_recruits :]:
+            past = past.with_recruits(fitted.expected(past, year))
         fields = _biology(past, options) | _fishery(past, options)
         passed_on = ("max_f", "max_f_scale", "survival_noise", "mass_unit", "count_unit")
         fields |= {name: getattr(options, name) for name in passed_on}
