@@ -83,18 +83,28 @@ class Tuned:
 
     def findings(self) -> Findings:
         attributes, rule = self.results.attrs, words.point(self.rounded)
-        bounds = " and ".join(map(str, self.tuning.subject_to))
+        bounds = " and ".join(
+            f"{bound} with a margin of {bound.margin:g} s.e." if bound.margin else str(bound)
+            for bound in self.tuning.subject_to
+        )
         if attributes["qualifies"]:
             kept = f" that keeps {bounds}" if bounds else ""
             results = [f"The best rule{kept} is {rule}: {self._figures(SEARCH)}."]
         else:
             nearest = f"The nearest is {rule}: {self._figures(SEARCH)}."
-            results = [f"No rule qualifies: none of those tried keeps {bounds}. {nearest}"]
+            results = [
+                f"No rule qualifies: none of those tried keeps {bounds.rstrip('.')}. {nearest}"
+            ]
         cautions = [
             f"The best {dim} lies on the edge of the search; widen its range."
             for dim in attributes["on_edge"]
             if self.best[dim] != 0  # there is nothing beyond no fishing, or no trigger
         ]
+        if attributes["reuses_parameters"]:
+            cautions.append(
+                "The fresh replicates have the search's own starting states and parameters, so "
+                "they check only the later noise."
+            )
         counts = dict(zip(self.trials["trial"].values, attributes["trial_replicates"], strict=True))
         openings = {
             FRESH: "On {:,} fresh replicates",

@@ -70,6 +70,20 @@ class StockStudy(Study):
         """The stock, or alternatives of it. It is built once, under the first `execution`."""
         return self._built(execution).stock
 
+    @property
+    def draws_replicates(self) -> bool:
+        """Whether the stock varies by replicate, and only through a bootstrap or `uncertainty`."""
+        origin = self.origin()
+        if self.stock is not None or Grid.of(origin).replicates:
+            return False
+        made = (model.assessed for _, model in origin.models(_backend(self.run)))
+        brought = any("replicate" in one.data.dims for one in made if one)
+        return not brought and Grid.of(self.operating_model()).replicates is not None
+
+    def redrawn(self, run: Run, execution: Execution) -> Stock:
+        """The stock under another seed and number of replicates."""
+        return self._build(run, execution).stock
+
     def with_real_history(self, procedure: Procedure) -> Procedure:
         """The procedure, with the study's data and fit in any observer that asks for them."""
         return cast(Procedure, with_real_history(procedure, self.origin(), _backend(self.run)))
@@ -107,12 +121,12 @@ class StockStudy(Study):
             frame = frame if frame["at"].any() else frame.drop(columns="at")
             yield Table("Named points", frame, "The values that the study's points stand for.")
 
-    def _replicates(self, execution: Execution) -> AssessedReplicates | None:
+    def _replicates(self, run: Run, execution: Execution) -> AssessedReplicates | None:
         """With `uncertainty`, each replicate starts from an assessment of its own."""
         if self.data is None or self.uncertainty is None:
             return None
         sections = self.data, self.assessment, self.uncertainty
-        return AssessedReplicates.of(*sections, self.run, execution)
+        return AssessedReplicates.of(*sections, run, execution)
 
     @cached_property
     def _point_values(self) -> PointValues:
@@ -126,15 +140,15 @@ class StockStudy(Study):
         if not self._memory:
             for name in self.points:  # one that is wrong must not cost a finished run
                 self._point_values.value(name)
-            self._memory.append(self._build(execution or Execution()))
+            self._memory.append(self._build(self.run, execution or Execution()))
         return self._memory[0]
 
-    def _build(self, execution: Execution) -> _Built:
+    def _build(self, run: Run, execution: Execution) -> _Built:
         if self.stock is not None:
             return _Built(self.stock, [])
-        origin, backend, cautions = self.origin(), _backend(self.run), list[str]()
-        sampling = Sampling(self.run.replicates or DEFAULT_REPLICATES, self.run.seed, backend)
-        replicates = self._replicates(execution)
+        origin, backend, cautions = self.origin(), _backend(run), list[str]()
+        sampling = Sampling(run.replicates or DEFAULT_REPLICATES, run.seed, backend)
+        replicates = self._replicates(run, execution)
         cautions += replicates.cautions if replicates else []
 
         def build(labels: Labels) -> Stock:

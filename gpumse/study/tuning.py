@@ -11,6 +11,7 @@ from gpumse.management.procedure import Procedure
 from gpumse.management.rules import ConstantF
 from gpumse.management.tuning.goal import Tuning
 from gpumse.management.tuning.tune import Tuner
+from gpumse.parameters import Grid
 from gpumse.report.evaluation import Evaluation
 from gpumse.report.page import Findings, Part
 from gpumse.report.recruitment_check import recruitment_cautions
@@ -32,7 +33,9 @@ class TuningStudy(SimulationStudy):
             )
             observer = self.with_real_history(stages).observer
             tuning = tuning.replace(full_loop=loop.replace(observer=observer))
-        return Tuner(self.job, tuning, self.run)
+        others = Grid.of(self.procedure).replicates or Grid.of(self.statistics).replicates
+        can_redraw = self.draws_replicates and not others
+        return Tuner(self.job, tuning, self.run, self.redrawn if can_redraw else None)
 
     def execute(self, execution: Execution) -> xr.Dataset:
         self.operating_model(execution)

@@ -290,3 +290,25 @@ def test_a_tuned_rule_is_drawn_on_the_model_that_binds_it(study, tmp_path):
     results = carried_out(tuned, tmp_path / "out").results
     featured = Tuned(tuned.tuning, results).featured()
     assert [point["multiplier"] for point in featured] == ["usual", "poor"]
+
+
+def test_a_tunings_fresh_replicates_have_a_bootstrap_of_their_own(study, tmp_path):
+    simulated_past(sigma=0.4)[0].to_dataframe().to_csv(tmp_path / "past.csv")
+    goal = 'tuning={maximise="mean_catch", refinements=0, confirm_replicates=20}'
+    changes = ['conditioning.recruitment={bootstrap=true, residuals="none"}', "points.blim=900"]
+    tuning = study(goal, "procedure.rule.f_target={each=[0.2, 0.3]}", *changes)
+    results = carried_out(tuning, tmp_path / "out").results
+    assert not results.attrs["reuses_parameters"]
+    winner = f"procedure.rule.f_target={results.best_f_target.item()}"
+    anew = study(winner, "run.seed=2", "run.replicates=20", *changes).execute(Execution())
+    assert results.tuned_mean_catch.sel(trial="fresh") == pytest.approx(anew.mean_catch.item())
+
+
+def test_a_tuning_says_when_it_cannot_draw_its_parameters_again():
+    stock = gm.condition(PAST, gm.Conditioning(recruitment={"bootstrap": True}), replicates=8)
+    procedure = gm.Procedure(rule=gm.ConstantF(f=gm.each("f", [0.2, 0.3])))
+    bound = gm.Constraint(statistic="mean_catch", at_most=1, margin=2)
+    tuning = gm.Tuning(maximise="f", subject_to=[bound], refinements=0)
+    found = Tuned(tuning, gm.tune(stock, procedure, tuning, years=3, statistics={})).findings()
+    assert "at most 1 with a margin of 2 s.e. The nearest" in found.results[0]
+    assert any("check only the later noise" in caution for caution in found.cautions)

@@ -1,5 +1,6 @@
 """Tuning a rule: the search, then the winner on fresh random numbers beside no fishing."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,7 @@ import xarray as xr
 
 from gpumse.compute import BackendName, Precision
 from gpumse.ensemble import Execution, Progress, Run, run
+from gpumse.ensemble.plan import DEFAULT_REPLICATES
 from gpumse.errors import InputError
 from gpumse.management.performance import Performance
 from gpumse.management.procedure import Procedure
@@ -30,6 +32,8 @@ class Tuner:
     simulation: Simulation
     tuning: Tuning
     settings: Run
+    redraw: Callable[[Run, Execution], Stock] | None = None
+    """Makes the stock again with other replicates, such as those of a new bootstrap."""
 
     @cached_property
     def space(self) -> Space:
@@ -37,7 +41,8 @@ class Tuner:
         space = Space(self.simulation, self.tuning.over)
         self.tuning.check_objective(space.labels)
         self.tuning.check_models(space.models)
-        self.tuning.check_replicates(space.grid.replicates)
+        if self.redraw is None:
+            self.tuning.check_replicates(space.grid.replicates)
         given = self.simulation.statistics
         statistics = Grid.of(given).build(
             lambda labels: self.tuning.completed(Grid.select(given, labels), space.tuned)
@@ -58,8 +63,13 @@ class Tuner:
         search.refine(simulate)
         best, winner = search.best, self.space.job_at(search.best)
         fresh = {"seed": (self.settings.seed + 1) % 2**63, "replicates": self._confirm_replicates}
-        trials = {SEARCH: simulate(winner), FRESH: simulate(winner, **fresh)}
-        if loop := self.tuning.full_loop:
+        trials, loop = {SEARCH: simulate(winner)}, self.tuning.full_loop
+        if self.redraw:
+            most = max(self._confirm_replicates, (loop and loop.replicates) or 1)
+            stock = self.redraw(self.settings.replace(**fresh | {"replicates": most}), unstored)
+            winner = replace(self.space, job=self.space.job.replace(stock=stock)).job_at(best)
+        trials[FRESH] = simulate(winner, **fresh)
+        if loop:
             count = {"replicates": loop.replicates} if loop.replicates else {}
             trials[FULL_LOOP] = simulate(_with_full_loop(winner, loop), **fresh | count)
         trials[NO_FISHING] = simulate(
@@ -69,6 +79,7 @@ class Tuner:
             "qualifies": search.trials[best].qualifies,
             "tuned": self.space.tuned,
             "on_edge": self.space.edges(best),
+            "reuses_parameters": self.redraw is None and self.space.grid.replicates is not None,
             "rules_tried": len(search.trials),
             "trial_replicates": [trial.attrs["replicates"] for trial in trials.values()],
         }
@@ -76,8 +87,9 @@ class Tuner:
         return grid_results.assign(outcome).assign_attrs(verdict)
 
     @property
-    def _confirm_replicates(self) -> int | None:
-        return self.tuning.confirm_replicates or self.settings.replicates
+    def _confirm_replicates(self) -> int:
+        given = len(self.space.grid.replicates or range(DEFAULT_REPLICATES))
+        return self.tuning.confirm_replicates or self.settings.replicates or given
 
     def _outcome(
         self, best: Position, trials: dict[str, xr.Dataset], grid_results: xr.Dataset
@@ -135,7 +147,8 @@ def tune(
     statistics on each operating model, along `trial`: "search", "fresh" (new random numbers), any
     "full loop", and "no fishing" as the bound. The attribute `qualifies` is false if no rule met
     the constraints, and the winner is then the one that came nearest; `on_edge` lists the
-    dimensions along which it is at an end of the grid.
+    dimensions along which it is at an end of the grid. Parameters that vary by replicate are the
+    same in every trial, as `reuses_parameters` says; a study file draws them again.
 
     >>> import gpumse as gm
     >>> stock = gm.Stock(
