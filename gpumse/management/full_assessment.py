@@ -24,7 +24,7 @@ _LEAST_F = 1e-20
 
 
 class FullAssessment(Estimator):
-    """Fits `method` to the records each year, starting from the last year's fit.
+    """Fits `method` to the records each year; with `warm_start`, from the last year's fit.
 
     The status quo, and the fishing pattern of forecasts, is the mean F at age of the last
     `status_quo_years`. The `recruits` of the year after the data are `observed`; or the `mean` or
@@ -45,6 +45,7 @@ class FullAssessment(Estimator):
     recruits: Literal["geometric_mean", "mean", "observed", "curve"] = "geometric_mean"
     recruit_years: Count | None = None
     accept_capped: StrictBool = False
+    warm_start: StrictBool = True
 
     def check(self) -> None:
         if not isinstance(self.method, Tuned):
@@ -59,11 +60,12 @@ class FullAssessment(Estimator):
 
 
 class _Assessor:
-    """A lane whose fit fails keeps its last numbers and pattern, so that no NaN reaches a solve."""
+    """A lane whose fit fails keeps its last numbers, SSB and pattern, so that no rule sees it."""
 
     def __init__(self, estimator: FullAssessment, setting: Setting) -> None:
         self._estimator, self._setting, self._xp = estimator, setting, setting.lanes.xp
         self._fit: Fit | None = None
+        self._last_ssb: Array | None = None
         self._numbers = self._correction = setting.lanes.backend.full((1, 1), 1)
 
     def assess(self, records: Observation) -> Estimate:
@@ -73,11 +75,13 @@ class _Assessor:
         years = slice(-self._estimator.status_quo_years, None)
         recent = fit.fishing_mortality[years] * ~records.closed[years]
         status_quo = self._status_quo(total(recent) / len(recent), solved, records)
-        biology = self._perceived(self._correction, records.weight_error)
+        biology = self._perceived(self._correction, records)
         before = range(last + 1 - max(self._setting.dynamics.lag, 1), last + 1)
         past_ssb = [self._ssb(fit, records, year) for year in before]
         ssb, past_ssb = past_ssb[-1], [xp.where(solved, ssb, 1) for ssb in past_ssb]
-        numbers = fit.survivors.copy()
+        if self._last_ssb is not None:
+            ssb = xp.where(solved, ssb, self._last_ssb)
+        self._last_ssb, numbers = ssb, fit.survivors.copy()
         if self._estimator.recruits != "curve":
             numbers[0] = self._recruits(fit, records)
         elif self._setting.dynamics.lag:
@@ -102,7 +106,8 @@ class _Assessor:
         try:
             if self._fit is None:
                 method.check_labels(inputs.layout, inputs.years)
-            fit = method.fit(self._setting.lanes.backend, inputs, self._fit)
+            start = self._fit if self._estimator.warm_start else None
+            fit = method.fit(self._setting.lanes.backend, inputs, start)
         except InputError as error:
             raise error.under(*_KEY) from None
         if self._estimator.accept_capped:
@@ -135,19 +140,25 @@ class _Assessor:
         self._correction = xp.where(foreseen > 0, correction, self._correction)
         return Target("effort", effort if efforts is None else efforts * effort)
 
-    def _perceived(self, correction: Array, weight_error: Array | None) -> Schedule:
+    def _perceived(self, correction: Array, records: Records) -> Schedule:
+        weight_error, assumed_m = records.weight_error, records.natural_mortality
+
         @cache
         def perceive(expected: Biology) -> Biology:
             changed = {"fleet_selectivity": expected.fleet_selectivity * correction}
             if weight_error is not None:
                 for name in ("stock_weight", "catch_weight", "discard_weight"):
                     changed[name] = getattr(expected, name) * weight_error
+            if assumed_m is not None:
+                changed["natural_mortality"] = assumed_m
             return expected.changed(**changed)
 
         return lambda year: perceive(self._setting.expected_biology(year))
 
     def _ssb(self, fit: Fit, records: Records, year: int) -> Array:
         row, biology = max(year - fit.first_year, 0), records.biology(year)
+        if records.natural_mortality is not None and year in self._setting.lanes.axes["year"]:
+            biology = biology.changed(natural_mortality=records.natural_mortality)
         numbers, weight = fit.numbers[row], biology.spawner_weight
         if biology.conventions.fished_before_spawning:
             numbers = numbers * self._xp.exp(
@@ -166,7 +177,7 @@ class _Assessor:
 
     def _recruits(self, fit: Fit, records: Records) -> Array:
         xp, backend, estimator = self._xp, self._setting.lanes.backend, self._estimator
-        if estimator.recruits == "observed":
+        if estimator.recruits == "observed" and records.recruits is not None:
             return records.recruits
         past = xp.ascontiguousarray(fit.numbers[-(estimator.recruit_years or 0) :, 0])
         weights = backend.full((len(past), 1), 1 / len(past))

@@ -6,10 +6,11 @@ import numpy as np
 import xarray as xr
 
 from gpumse.assessment import Adapt, LaurecShepherd, Method, Prepared, prepare
-from gpumse.errors import InputError
+from gpumse.errors import InputError, suggest
 from gpumse.management.sampling import CatchAtAge, Past
 from gpumse.management.stages import Observe, Setting
 from gpumse.management.surveys import Survey
+from gpumse.parameters import for_each
 
 _MOST_LAG = 2
 """A fleet whose last value is older than this has stopped."""
@@ -21,6 +22,26 @@ class RealHistory(CatchAtAge):
     """In a study file: `observer_from_fit` of its data and assessment, with these settings."""
 
     kind: ClassVar[str] = "real_history"
+    surveys: dict[str, dict[str, Any]] = {}  # type: ignore[assignment] # noqa: RUF012
+    """The keys that differ from a fitted survey's, or all those of a new one."""
+
+    def over(self, real: CatchAtAge) -> CatchAtAge:
+        """These settings, with the real history wherever they are silent."""
+
+        def surveys(given: dict[str, dict[str, Any]]) -> dict[str, Survey]:
+            merged = dict(real.surveys)
+            for name, keys in given.items():
+                if name not in merged and "catchability" not in keys:
+                    message = f"is no fleet, and has no catchability; {suggest(name, real.surveys)}"
+                    raise InputError(message, ("surveys", name))
+                try:
+                    merged[name] = Survey(**dict(merged.get(name, {})) | keys)
+                except InputError as error:
+                    raise error.under("surveys", name) from None
+            return merged
+
+        silent = {name: value for name, value in real if getattr(self, name) is None}
+        return CatchAtAge(**dict(self) | silent | {"surveys": for_each(self.surveys, surveys)})
 
     def start(self, setting: Setting) -> Observe:
         message = "real_history belongs in a study file; in Python, use observer_from_fit"

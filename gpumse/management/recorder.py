@@ -34,6 +34,14 @@ def _multiplier(year: Year) -> Array | None:
     return year.fished.effort if year.fished.fleet_efforts is None else None
 
 
+def _if_solved(year: Year, estimated: Array | None) -> Array | None:
+    """A fit that failed has estimated nothing."""
+    if estimated is None or year.estimate is None or year.estimate.status is None:
+        return estimated
+    xp = year.fished.biology.backend.xp
+    return xp.where(year.estimate.status == int(Status.SOLVED), estimated, np.nan)
+
+
 READERS: dict[str, Callable[[Year], Array | None]] = {
     "ssb": lambda year: year.fished.ssb,
     "biomass": _biomass,
@@ -46,8 +54,8 @@ READERS: dict[str, Callable[[Year], Array | None]] = {
     "tac": _tac,
     "on_slope": lambda year: year.advice.on_slope,
     "reference_ratio": lambda year: year.advice.reference_ratio,
-    "estimated_ssb": lambda year: year.estimate and year.estimate.ssb,
-    "estimated_fbar": lambda year: year.estimate and year.estimate.fbar,
+    "estimated_ssb": lambda year: year.estimate and _if_solved(year, year.estimate.ssb),
+    "estimated_fbar": lambda year: year.estimate and _if_solved(year, year.estimate.fbar),
     "fishing_status": lambda year: year.fished.status,
     "advice_status": lambda year: year.advice.status,
     "estimate_status": lambda year: year.estimate and year.estimate.status,

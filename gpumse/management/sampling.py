@@ -36,8 +36,10 @@ class Records(Observation):
     """Of the latest data years, before any `weight_error`."""
     weight_error: Array | None
     """(age, lane): this assessment's multipliers on the weights."""
-    recruits: Array
-    """Those of the year after the last data year, as a recruit survey sees them."""
+    natural_mortality: Array | None
+    """(age, lane): as assumed for the simulated years, if that is not the stock's own."""
+    recruits: Array | None
+    """Those of the year after the last data year as a survey sees them, if it was simulated."""
     fleet_efforts: Array | None
     """(fleet, lane): as reported for the last data year, if each fleet had its own."""
 
@@ -68,7 +70,8 @@ class CatchAtAge(Observer):
     once and kept; weights are drawn for each assessment, or with `weight_errors="once"` for each
     replicate. With `commercial_indices`, each fleet's catch per effort is an index; by default it
     is if there are no surveys. The history starts with any real `past`, and grows, or slides over
-    a `window` of years.
+    a `window` of years. In the simulated years the manager assumes `natural_mortality`, by default
+    the stock's.
 
     >>> CatchAtAge(catch_cv=0.2, effort_cv=0.15, window=10).is_exact
     False
@@ -86,6 +89,7 @@ class CatchAtAge(Observer):
     surveys: dict[str, Survey] = {}  # noqa: RUF012 (pydantic copies it)
     window: Annotated[Count, Field(ge=LEAST_YEARS)] | None = None
     past: Past | None = None
+    natural_mortality: AtAge | None = None
 
     @property
     def uses_fleets(self) -> bool:
@@ -95,7 +99,8 @@ class CatchAtAge(Observer):
     def is_exact(self) -> bool:
         errors = [self.catch_cv, self.effort_cv, self.weight_cv, self.recruit_cv]
         errors += [survey.sigma for survey in self.surveys.values()]
-        return self.past is None and not any(error.values.any() for error in errors)
+        assumed = self.past or self.natural_mortality
+        return assumed is None and not any(error.values.any() for error in errors)
 
     def start(self, setting: Setting) -> Observe:
         try:
@@ -136,6 +141,8 @@ class _Archive:
         self._closed = lanes.xp.zeros(self._catch.shape, bool)
         self._index = lanes.backend.full((series, years, lanes.size), np.nan)
         self._biology = self._read_past(observer.past) if observer.past else {}
+        assumed = observer.natural_mortality
+        self._assumed_mortality = assumed and lanes.take(assumed, "age")
         self._mortality = self._known_mortality()
         self._index_weight = self._read_past_surveys()
         self._fished: dict[int, FishedYear] = {}
@@ -149,7 +156,9 @@ class _Archive:
         if last in self._fished:
             self._sample_fleets(last)
         for name, survey in observer.surveys.items():
-            self._sample_survey(name, last - survey.lag, truth)
+            # One that is ahead of the catches is sampled again once its year's F is known.
+            for surveyed in range(min(last, last - survey.lag), last - survey.lag + 1):
+                self._sample_survey(name, surveyed, truth)
         wait = max([0, *(survey.lag for survey in observer.surveys.values())])
         self._fished = {y: fished for y, fished in self._fished.items() if y > last - wait}
         self._biology.pop(last - self._setting.dynamics.lag - 1, None)
@@ -162,6 +171,7 @@ class _Archive:
             self._closed[rows],
             lambda year: self._biology.get(year) or self._setting.expected_biology(year),
             self._multipliers("weight sampling", drawn_in, self._weight_cv),
+            self._assumed_mortality,
             self._recruits(last + 1, truth),
             self._fleet_efforts,
         )
@@ -226,7 +236,9 @@ class _Archive:
         for series, age in self._survey_rows[name]:
             self._index[series, year - self._years.start] = index[age]
 
-    def _recruits(self, year: int, truth: Truth) -> Array:
+    def _recruits(self, year: int, truth: Truth) -> Array | None:
+        if year < self._simulated[0]:
+            return None
         population = truth.fished[year].population if year in truth.fished else truth.population
         error = self._multipliers("recruit survey", year, self._recruit_cv)
         return population.numbers[0] if error is None else population.numbers[0] * error
@@ -253,6 +265,8 @@ class _Archive:
     def _known_mortality(self) -> Array:
         xp, expected = self._setting.lanes.xp, self._setting.expected_biology
         yearly = [(self._biology.get(y) or expected(y)).natural_mortality for y in self._years]
+        if self._assumed_mortality is not None:
+            yearly[-len(self._simulated) :] = [self._assumed_mortality] * len(self._simulated)
         return xp.stack(xp.broadcast_arrays(*yearly))
 
     def _read_past_surveys(self) -> Array | None:

@@ -149,8 +149,8 @@ class Evaluation:
             gappy = sorted(statistic.needs() & set(GAPPY))
             if gappy and name in self.statistics and self.statistics[name].isnull().any():
                 cautions.append(
-                    f"{name} is blank where its years lack {gappy[0]}, as before the first advice "
-                    "or after the last data; give it other years."
+                    f"{name} is blank where its years lack {gappy[0]}, as before the first "
+                    "advice, after the last data or where a fit failed."
                 )
         replicates = self.results.attrs["replicates"]
         if self.statistic("prob3") is not None and replicates < 1000:

@@ -27,7 +27,8 @@ def with_real_history(value: Any, origin: Origin, backend: BackendName) -> Any:
     fitted = origin.replace(conditioning=None)
 
     def build(labels: Labels) -> CatchAtAge:
-        assessed = Model(Grid.select(fitted, labels), backend).assessed
+        case = Grid.select(fitted, labels)
+        assessed = Model(case, backend).assessed
         assert assessed is not None
         assert assessed.assessment is not None
         assert assessed.fit is not None
@@ -35,8 +36,14 @@ def with_real_history(value: Any, origin: Origin, backend: BackendName) -> Any:
             real = observer_from_fit(assessed.data, assessed.assessment.method, assessed.fit)
         except InputError as error:
             raise InputError(error.message, ("assessment",)) from None
-        surveys = real.surveys | value.surveys
-        return CatchAtAge(**dict(value) | {"past": value.past or real.past, "surveys": surveys})
+        if case.uncertainty and case.uncertainty.natural_mortality:
+            # A replicate's own M is not for the manager to know.
+            nominal = assessed.data["natural_mortality"].isel(year=-1, drop=True)
+            real = real.replace(natural_mortality=nominal)
+        try:
+            return value.over(real)
+        except InputError as error:
+            raise error.under("procedure", "observer") from None
 
     grid = Grid.of(fitted)
     return replace(grid, structural=tuple(grid.labels)).build(build)

@@ -212,6 +212,8 @@ def test_a_failed_fit_is_counted_and_the_last_advice_stands():
     assert result.prob_failed.item() == pytest.approx(failed.mean().item())
     kept = (result.tac == result.tac.shift(year=1)).sel(year=slice(10, None))
     assert (kept == failed).all()
+    unknown = result.estimated_ssb.isnull().sel(year=slice(8, 13))
+    np.testing.assert_array_equal(unknown, failed.sel(year=slice(9, 14)))
     first = result.sel(year=9)
     np.testing.assert_allclose(first.fbar[failed.sel(year=9)], 0.5)
 
@@ -378,3 +380,63 @@ def test_celtic_sea_cod_by_xsa(tmp_path, reference):
     result = run_study(tmp_path, data=data, method=method)
     assert result.prob_failed == 0
     assert (result.estimated_ssb / result.ssb).median() == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("method", ["xsa", "adapt"])
+def test_a_survey_ahead_of_the_catches_is_exact_once_its_year_is_fished(method):
+    f = gm.ConstantF(f=[0.8] * 10 + [0.2] * 4)
+    observer = gm.CatchAtAge(surveys={"autumn": SURVEY.replace(timing=(0.75, 0.85), lag=-1)})
+    result = simulate(observer, METHODS[method], rule=f).sel(year=slice(8, 13))
+    np.testing.assert_allclose(result.estimated_ssb, result.ssb, rtol=2e-3)
+
+
+def test_a_wrong_m_is_assumed_by_the_assessment_and_the_forecast_alike():
+    """With a steady stock, the TAC for the estimated F of last year is last year's catch."""
+    stock = STOCK.replace(recruitment=gm.Recruitment(curve=gm.Constant(recruits=3000)))
+    observer = gm.CatchAtAge(surveys={"s": SURVEY}, natural_mortality=gm.each("m", [0.2, 0.3]))
+    estimator = gm.FullAssessment(method=gm.Adapt())
+    result = simulate(observer, estimator, stock, rule=gm.Transition(blend=1), replicates=1)
+    ratio = (result.estimated_ssb / result.ssb).sel(year=8).values.ravel()
+    assert ratio[0] == pytest.approx(1, abs=1e-4)
+    assert ratio[1] > 1.1
+    np.testing.assert_allclose(result.tac.sel(year=9), result.catch.sel(year=8), rtol=0.005)
+
+
+def test_without_a_warm_start_a_fit_owes_nothing_to_the_one_before():
+    def last_estimate(first_year, warm_start):
+        estimator = gm.FullAssessment(method=gm.Xsa(tolerance=1e-2), warm_start=warm_start)
+        timing, rule = {"first_year": first_year}, gm.ConstantF(f=0.5)
+        return simulate(NOISY, estimator, timing=timing, rule=rule).estimated_ssb.sel(year=13)
+
+    np.testing.assert_allclose(last_estimate(9, False), last_estimate(14, False), rtol=1e-10)
+    assert abs(last_estimate(9, True) / last_estimate(14, True) - 1).max() > 1e-4
+
+
+def test_recruits_of_a_year_before_the_simulation_are_not_taken_from_a_later_one(hake):
+    fit = gm.assess(hake, gm.Adapt())
+    procedure = gm.Procedure(
+        observer=gm.observer_from_fit(hake, gm.Adapt(), fit),
+        estimator=gm.FullAssessment(method=gm.Adapt(), recruits="observed"),
+        rule=gm.ConstantF(f=0.3, control="catch"),
+        data_lag=2,
+    )
+    result = gm.simulate(gm.condition([hake, fit]), procedure, years=2, replicates=5, save=["tac"])
+    assert [len(np.unique(tacs)) for tacs in result.tac.values.T] == [1, 5]
+
+
+def test_naming_a_fitted_survey_changes_only_the_keys_that_are_given(tmp_path, hake):
+    name = str(hake.fleet[0].item())
+    (tmp_path / "study.toml").write_text(
+        STUDY.format(data=f"path = '{EXAMPLES / 'hake_like'}'", method="kind = 'adapt'")
+    )
+
+    def observer(**sections):
+        return read_study(tmp_path / "study.toml", list(sections.items())).job.procedure.observer
+
+    fitted = observer()
+    changed = observer(**{"procedure.observer.surveys": {name: {"sigma": 0.01}}})
+    assert changed.surveys == fitted.surveys | {name: fitted.surveys[name].replace(sigma=0.01)}
+    with pytest.raises(gm.InputError, match="is no fleet, and has no catchability; did you mean"):
+        observer(**{"procedure.observer.surveys": {name + "x": {"sigma": 0.01}}})
+    uncertain = observer(uncertainty={"natural_mortality": {"cv": 0.2}})
+    np.testing.assert_array_equal(uncertain.natural_mortality.values, hake.natural_mortality[-1])
