@@ -11,7 +11,8 @@ from gpumse.assessment import Fit, Inputs, Method, Xsa
 from gpumse.assessment.tuned import Tuned
 from gpumse.compute import Array, total, weighted_sum
 from gpumse.errors import InputError
-from gpumse.management.sampling import LEAST_YEARS, Records
+from gpumse.management.archive import Records
+from gpumse.management.sampling import LEAST_YEARS
 from gpumse.management.stages import Assess, Estimate, Estimator, Observation, Setting
 from gpumse.parameters import Count
 from gpumse.population.biology import Biology

@@ -1,47 +1,16 @@
-"""The data of an assessment, sampled from the true stock year by year."""
+"""The observer that samples catches and surveys: its errors, and the real past."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
 from typing import Annotated, ClassVar, Literal
 
-import numpy as np
 from pydantic import Field, StrictBool
 
-from gpumse.assessment import Inputs, Layout, Series, Settings
-from gpumse.compute import Array, Lanes, total
 from gpumse.errors import InputError
-from gpumse.management.stages import Observation, Observe, Observer, Setting, Truth
+from gpumse.management.archive import Archive, Records
+from gpumse.management.stages import Observation, Observe, Observer, Setting
 from gpumse.management.surveys import AtAge, PastAtAge, Survey, past_years
 from gpumse.parameters import Count, NonNegative, Parameter, Spec, Values
-from gpumse.population.biology import Biology
-from gpumse.population.catch_equation import season_fate
-from gpumse.population.dynamics import FishedYear
-from gpumse.population.schedule import Schedule
 
 LEAST_YEARS = 3
-LEAST_MULTIPLIER = 0.05
-"""A normal error cannot make a catch or a weight vanish."""
-SENTINEL_F = 3e-3
-"""No VPA can cross a year without catches, so a closed year is sampled as if fished at this F."""
-
-
-@dataclass(frozen=True)
-class Records(Observation):
-    """Catches at age and indices up to the last data year."""
-
-    inputs: Inputs
-    closed: Array
-    """(year, age, lane): where the catch is only that of a sentinel fishery."""
-    biology: Schedule
-    """Of the latest data years, before any `weight_error`."""
-    weight_error: Array | None
-    """(age, lane): this assessment's multipliers on the weights."""
-    natural_mortality: Array | None
-    """(age, lane): as assumed for the simulated years, if that is not the stock's own."""
-    recruits: Array | None
-    """Those of the year after the last data year as a survey sees them, if it was simulated."""
-    fleet_efforts: Array | None
-    """(fleet, lane): as reported for the last data year, if each fleet had its own."""
 
 
 class Past(Spec):
@@ -104,7 +73,7 @@ class CatchAtAge(Observer):
 
     def start(self, setting: Setting) -> Observe:
         try:
-            return _Archive(self, setting).observe
+            return Archive(self, setting).observe
         except InputError as error:
             raise error.under("procedure", "observer") from None
 
@@ -112,202 +81,3 @@ class CatchAtAge(Observer):
         years += len(self.past.years) if self.past else 0
         indices = len(self.surveys) + fleets * self.uses_fleets
         return years * ages * (6 + indices)
-
-
-class _Archive:
-    """One buffer holds all years, since an assessment passes over indices that it cannot use."""
-
-    def __init__(self, observer: CatchAtAge, setting: Setting) -> None:
-        self._observer, self._setting, lanes = observer, setting, setting.lanes
-        self._simulated = simulated = lanes.axes["year"]
-        past = observer.past.years if observer.past else range(simulated[0], simulated[0])
-        if past.stop != simulated[0]:
-            message = f"ends in {past[-1]}, but must end the year before the first, {simulated[0]}"
-            raise InputError(message, ("past", "catch_numbers"))
-        self._years = range(past.start, simulated[-1] + 1)
-        self._layout, self._survey_rows = _layout(observer, setting)
-        self._settings = Settings.of(lanes)
-        self._catch_cv = _cv(lanes, observer.catch_cv, "fleet", "age")
-        self._weight_cv = _cv(lanes, observer.weight_cv, "age")
-        self._recruit_cv = _cv(lanes, observer.recruit_cv)
-        self._effort_sigma = lanes.xp.sqrt(
-            lanes.xp.log1p(lanes.take(observer.effort_cv, "fleet") ** 2)
-        )
-        self._measures = {name: one.start(lanes, name) for name, one in observer.surveys.items()}
-        years, series = len(self._years), len(self._layout.series)
-        self._catch = lanes.xp.empty(
-            (years, len(self._layout.ages), lanes.size), lanes.backend.dtype
-        )
-        self._closed = lanes.xp.zeros(self._catch.shape, bool)
-        self._index = lanes.backend.full((series, years, lanes.size), np.nan)
-        self._biology = self._read_past(observer.past) if observer.past else {}
-        assumed = observer.natural_mortality
-        self._assumed_mortality = assumed and lanes.take(assumed, "age")
-        self._mortality = self._known_mortality()
-        self._index_weight = self._read_past_surveys()
-        self._fished: dict[int, FishedYear] = {}
-        self._fleet_efforts: Array | None = None
-
-    def observe(self, truth: Truth) -> Records:
-        year, observer = truth.population.year, self._observer
-        last = year - self._setting.data_lag
-        self._biology[year] = truth.biology
-        self._fished |= truth.fished
-        if last in self._fished:
-            self._sample_fleets(last)
-        for name, survey in observer.surveys.items():
-            # One that is ahead of the catches is sampled again once its year's F is known.
-            for surveyed in range(min(last, last - survey.lag), last - survey.lag + 1):
-                self._sample_survey(name, surveyed, truth)
-        wait = max([0, *(survey.lag for survey in observer.surveys.values())])
-        self._fished = {y: fished for y, fished in self._fished.items() if y > last - wait}
-        self._biology.pop(last - self._setting.dynamics.lag - 1, None)
-        stop = max(last + 1 - self._years.start, 0)
-        rows = slice(max(stop - (observer.window or stop), 0), stop)
-        drawn_in = year if observer.weight_errors == "yearly" else self._simulated[0]
-        return Records(
-            year,
-            self._inputs(rows),
-            self._closed[rows],
-            lambda year: self._biology.get(year) or self._setting.expected_biology(year),
-            self._multipliers("weight sampling", drawn_in, self._weight_cv),
-            self._assumed_mortality,
-            self._recruits(last + 1, truth),
-            self._fleet_efforts,
-        )
-
-    def _inputs(self, rows: slice) -> Inputs:
-        return Inputs(
-            self._catch[rows],
-            self._mortality[rows],
-            self._index,
-            self._layout,
-            first_year=self._years.start + rows.start,
-            first_index_year=self._years.start,
-            index_weight=self._index_weight,
-            settings=self._settings,
-        )
-
-    def _sample_fleets(self, year: int) -> None:
-        lanes, fished, biology = self._setting.lanes, self._fished[year], self._biology[year]
-        xp, row, ages = lanes.xp, year - self._years.start, _true_ages(biology)
-        z = fished.fishing_mortality + biology.season_mortality
-        exposure = season_fate(xp, z, biology.conventions.plus_group)[1]
-        exposed = fished.population.numbers * biology.opening_survival * exposure
-        per_effort = self._multipliers("catch sampling", year, self._catch_cv)
-        if per_effort is None:
-            per_effort = lanes.spread(biology.fleet_selectivity).copy()
-        else:
-            per_effort *= biology.fleet_selectivity
-        per_effort *= exposed
-        efforts, misreported = fished.applied, self._effort_errors(year)
-        if efforts.by_fleet:
-            caught = total(per_effort * efforts.value[:, None])
-        else:
-            caught = total(per_effort) * efforts.value
-        self._fleet_efforts = efforts.value * misreported if efforts.by_fleet else None
-        self._closed[row] = closed = (caught == 0) & (caught[ages - 1] == 0)
-        self._catch[row] = xp.where(closed, SENTINEL_F * exposed, caught)
-        if self._observer.uses_fleets:
-            cells = self._index[: len(per_effort) * ages].reshape(-1, ages, *self._index.shape[1:])
-            xp.multiply(per_effort[:, :ages], 1 / misreported[:, None], out=cells[:, :, row])
-
-    def _effort_errors(self, year: int) -> Array:
-        lanes, sigma = self._setting.lanes, self._effort_sigma
-        return lanes.xp.exp(sigma * (lanes.normal("effort reports", year, len(sigma)) - sigma / 2))
-
-    def _sample_survey(self, name: str, year: int, truth: Truth) -> None:
-        if year < self._simulated[0] or year in self._observer.surveys[name].years:
-            return
-        if fished := self._fished.get(year):
-            numbers, f, biology = (
-                fished.population.numbers,
-                fished.fishing_mortality,
-                fished.biology,
-            )
-        else:  # this year's F is yet to be decided, so last year's stands in
-            numbers, biology, last = (
-                truth.population.numbers,
-                truth.biology,
-                truth.fished.get(year - 1),
-            )
-            f = last.fishing_mortality if last else biology.selectivity * self._setting.start_effort
-        index = self._measures[name](year, numbers, f, biology)
-        for series, age in self._survey_rows[name]:
-            self._index[series, year - self._years.start] = index[age]
-
-    def _recruits(self, year: int, truth: Truth) -> Array | None:
-        if year < self._simulated[0]:
-            return None
-        population = truth.fished[year].population if year in truth.fished else truth.population
-        error = self._multipliers("recruit survey", year, self._recruit_cv)
-        return population.numbers[0] if error is None else population.numbers[0] * error
-
-    def _multipliers(self, stream: str, year: int, cv: Array | None) -> Array | None:
-        if cv is None:
-            return None
-        lanes = self._setting.lanes
-        error = lanes.normal(stream, year, *cv.shape[:-1])
-        error *= cv
-        error += 1
-        return lanes.xp.maximum(error, LEAST_MULTIPLIER, out=error)
-
-    def _read_past(self, past: Past) -> dict[int, Biology]:
-        """Files the real catches, and returns the biology of their years."""
-        lanes, expected = self._setting.lanes, self._setting.expected_biology
-        tables = {name: lanes.take(table, "past_year", "age") for name, table in past if table}
-        self._catch[: len(past.years)] = tables.pop("catch_numbers")
-        return {
-            year: replace(expected(year), **{name: table[row] for name, table in tables.items()})
-            for row, year in enumerate(past.years)
-        }
-
-    def _known_mortality(self) -> Array:
-        xp, expected = self._setting.lanes.xp, self._setting.expected_biology
-        yearly = [(self._biology.get(y) or expected(y)).natural_mortality for y in self._years]
-        if self._assumed_mortality is not None:
-            yearly[-len(self._simulated) :] = [self._assumed_mortality] * len(self._simulated)
-        return xp.stack(xp.broadcast_arrays(*yearly))
-
-    def _read_past_surveys(self) -> Array | None:
-        """Files the real indices, and returns the weights of all values if any has one."""
-        lanes, surveys, weight = self._setting.lanes, self._observer.surveys, None
-        if any(survey.past_weight for survey in surveys.values()):
-            weight = lanes.backend.full(self._index.shape, 1)
-        for name, survey in surveys.items():
-            years = [year for year in survey.years if year in self._years]
-            for given, table in ((survey.past, self._index), (survey.past_weight, weight)):
-                if given is None or table is None or not years:
-                    continue
-                values = lanes.take(given, "age", "past_year")[:, years[0] - survey.years.start :]
-                first = years[0] - self._years.start
-                for series, age in self._survey_rows[name]:
-                    table[series, first : first + len(years)] = values[age, : len(years)]
-        return weight
-
-
-def _cv(lanes: Lanes, cv: Parameter, *dims: str) -> Array | None:
-    return lanes.take(cv, *dims) if cv.values.any() else None
-
-
-def _true_ages(biology: Biology) -> int:
-    return len(biology.natural_mortality) - (biology.conventions.plus_group != "none")
-
-
-def _layout(
-    observer: CatchAtAge, setting: Setting
-) -> tuple[Layout, Mapping[str, list[tuple[int, int]]]]:
-    """The fleets' series and then the surveys'; and each survey's series, with their ages."""
-    axes, survey_rows = setting.lanes.axes, {}
-    biology = setting.expected_biology(axes["year"][0])
-    names = [str(fleet) for fleet in axes["fleet"]] if observer.uses_fleets else []
-    ages, season = range(_true_ages(biology)), biology.conventions.season
-    series = [Series(fleet, age, *season) for fleet in range(len(names)) for age in ages]
-    for name, survey in observer.surveys.items():
-        if name in names:
-            raise InputError("is also the name of a fleet; rename it", ("surveys", name))
-        rows = survey.rows(axes["age"])
-        survey_rows[name] = list(enumerate(rows, start=len(series)))
-        series += [Series(len(names), age, *survey.timing) for age in rows]
-        names.append(name)
-    return Layout(tuple(axes["age"]), tuple(names), tuple(series)), survey_rows

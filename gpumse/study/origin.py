@@ -13,10 +13,10 @@ from gpumse.compute import BackendName
 from gpumse.errors import InputError
 from gpumse.formats import Data
 from gpumse.management.conditioning import Conditioning
-from gpumse.management.conditioning.past import Source
 from gpumse.management.conditioning.points import past_series
 from gpumse.management.conditioning.recruitment import Sampling
 from gpumse.management.conditioning.stock import Conditioned
+from gpumse.management.conditioning.tables import Source
 from gpumse.parameters import Grid, Spec
 from gpumse.population.stock import Stock
 from gpumse.study.assessed import Assessed, Assessment, assessed, file_digests

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 import gpumse as gm
 from gpumse.assessment import prepare
 from gpumse.ensemble import Execution, Job
-from gpumse.management.sampling import Records
+from gpumse.management.archive import Records
 from gpumse.management.stages import Estimate, Estimator
 from gpumse.parameters import to_data
 from gpumse.population.dynamics import Population, Target

@@ -11,8 +11,9 @@ from gpumse.assessment.replicates import without_failures
 from gpumse.compute import BackendName
 from gpumse.errors import GpumseWarning, InputError, brief
 from gpumse.management.conditioning.options import Conditioning
-from gpumse.management.conditioning.past import AssessedPast, Source
+from gpumse.management.conditioning.past import AssessedPast
 from gpumse.management.conditioning.recruitment import FittedRecruitment, Sampling
+from gpumse.management.conditioning.tables import Source
 from gpumse.parameters import Grid, Spec
 from gpumse.population.start import Numbers
 from gpumse.population.stock import BIOLOGY_FIELDS, History, Stock
