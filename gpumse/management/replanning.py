@@ -7,7 +7,7 @@ from gpumse.errors import InputError
 from gpumse.management.outlook import Control, Outlook
 from gpumse.management.rules import Decide, Rule
 from gpumse.management.stages import Advice, Setting
-from gpumse.parameters import NonNegative, Positive
+from gpumse.parameters import NonNegative, Parameter, Positive
 from gpumse.planning.batched import solve_batch
 from gpumse.planning.course import AgedCourse, Steady
 from gpumse.planning.job import ONLY_STOCK, Horizon
@@ -16,16 +16,17 @@ from gpumse.planning.posing import Posed
 from gpumse.planning.rebuilding import Evaluations, Rebuilding
 from gpumse.planning.reference import NamedReference, Reference
 from gpumse.planning.scoring import verdict
-from gpumse.planning.terms import Objective
-from gpumse.population.biology import Scale
+from gpumse.planning.terms import Cost, Objective
+from gpumse.population.biology import Biology, Quantity, Scale
 
 
 class Replanning(Rule):
     """Minimises the `objective` over the next `horizon` years, with recruits on the curve.
 
-    The horizon recedes, unless it would pass a `last_year` that is still ahead. `target_ssb` is
-    to be reached in the year after it. F is at most `max_f`, by default the stock's. The target
-    equilibrium, at `target_f`, is found once, at the first decision.
+    It expects the biology of the advice year to last. The horizon recedes, unless it would pass a
+    `last_year` that is still ahead. `target_ssb` is to be reached in the year after it. F is at
+    most `max_f`, by default the stock's. The target equilibrium, at `target_f`, is found once, at
+    the first decision. `quantity` is what the objective counts as harvest.
 
     >>> Replanning(objective=["target_harvest", "end_point"], horizon=25).target_f.at
     'f0.1'
@@ -39,14 +40,22 @@ class Replanning(Rule):
     target_ssb: Positive | None = None
     max_f: NonNegative | None = None
     scale: Scale = "fbar"
+    quantity: Quantity = "catch"
     control: Control = "effort"
     max_evaluations: Evaluations = 2000
 
     def check(self) -> None:
         for position, term in enumerate(self.objective):
+            key = ("objective", position)
             if term.stocks:
-                message = "a simulation has one stock; remove this"
-                raise InputError(message, ("objective", position, "stocks"))
+                raise InputError("a simulation has one stock; remove this", (*key, "stocks"))
+            if isinstance(term, Cost):
+                raise InputError("a simulation has no cost of effort; remove this term", key)
+            for name, value in term:
+                is_dated = isinstance(value, Parameter) and "year" in value.dims
+                if is_dated or (name == "years" and value):
+                    message = "cannot go by year, since the horizon moves with each decision"
+                    raise InputError(message, (*key, name))
 
     def start(self, setting: Setting) -> Decide:
         steady: dict[str, Steady] | None = None
@@ -73,11 +82,16 @@ class Replanning(Rule):
         plan = Rebuilding(
             objective=self.objective,
             scale=self.scale,
+            quantity=self.quantity,
             fisheries={ONLY_STOCK: Fishery(max_f=self.max_f)},
             targets=targets,
             target_f=self.target_f,
         )
-        lanes, biology = replace(setting.lanes, axes={"year": years}), outlook.estimate.biology
+        lanes, current = replace(setting.lanes, axes={"year": years}), outlook.biology
+
+        def biology(year: int) -> Biology:
+            return current
+
         course = AgedCourse(
             lanes, outlook.population, biology, biology, setting.dynamics, setting.start_effort
         )

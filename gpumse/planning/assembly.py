@@ -1,6 +1,6 @@
 """From stocks and a plan's description to the tables of the projection kernels."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -60,8 +60,9 @@ class Assembly:
                 used.append((name, None))
         return {k: [p for name, p in dict.fromkeys(used) if name == k] for k in self.courses}
 
-    def position(self, name: str, pattern: Pattern) -> tuple[int, int]:
-        return list(self.courses).index(name), self.patterns[name].index(pattern)
+    def position(self, name: str) -> tuple[int, slice]:
+        """Of a stock's patterns in the paths' `total_f`."""
+        return list(self.courses).index(name), slice(len(self.patterns[name]))
 
     @cached_property
     def layouts(self) -> list[Layout]:
@@ -86,6 +87,35 @@ class Assembly:
             for year in years
         ]
         return stack(self.lanes.xp, rows) * self.lanes.backend.full((len(self.planned), 1), 1)
+
+    def fbar_per_f(self, name: str, pattern: Pattern) -> Array:
+        """(year, lane) over all years, or one for all: the stock's Fbar from a pattern's F."""
+        course = self.courses[name]
+        fbar = self._each_year(name, lambda year: course.stock_fbar_per_effort(year, pattern))
+        return fbar / self.lanes.xp.maximum(self._f_per_effort(name, pattern), LEAST_F)
+
+    def total_f_shares(self, name: str, pattern: Pattern) -> Array:
+        """(pattern, year, lane): how much of each pattern's F counts in the total F of this one.
+
+        A fleet bears its part of the F on the whole stock, and the whole bears the fleets' Fbar.
+        """
+        xp, full, rows = self.lanes.xp, self.lanes.backend.full, []
+        for other in self.patterns[name]:
+            part, whole = full(1, other == pattern), full(1, 1)
+            if other is None and pattern is not None:
+                part, whole = (self._f_per_effort(name, p) for p in (pattern, other))
+            elif pattern is None and other is not None:
+                part, whole = (self.fbar_per_f(name, p) for p in (other, pattern))
+            rows.append(part / xp.maximum(whole, LEAST_F) * full((len(self.years), 1), 1))
+        return stack(xp, rows)
+
+    def _f_per_effort(self, name: str, pattern: Pattern) -> Array:
+        course, scale = self.courses[name], self.plan.scale
+        return self._each_year(name, lambda year: course.f_per_effort(year, pattern, scale))
+
+    def _each_year(self, name: str, value: Callable[[int], Array]) -> Array:
+        years = self.years if self.courses[name].varies_by_year else self.years[:1]
+        return stack(self.lanes.xp, list(map(value, years)))
 
     def projection(self) -> Projection:
         xp, backend, courses = self.lanes.xp, self.lanes.backend, self.courses.values()

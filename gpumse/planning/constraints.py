@@ -71,18 +71,22 @@ class ReachLevel(Constraint):
 
 @dataclass(frozen=True)
 class LimitTotalF(Constraint):
-    """`where` is a stock, a pattern and the planned years. `unit` is the limit, kept above zero."""
+    """`where` is a stock, its patterns and the planned years, whose F counts by its `shares`.
+
+    `unit` is the limit, kept above zero.
+    """
 
     is_firm: ClassVar[bool] = True
-    where: tuple[int, int, slice]
+    where: tuple[int, slice, slice]
+    shares: Array
     limit: Array
     unit: Array
 
     def excess(self, paths: Paths) -> Array:
-        return (paths.total_f[self.where] - self.limit) / self.unit
+        return (total(paths.total_f[self.where] * self.shares) - self.limit) / self.unit
 
     def seed(self, weights: Array, seeds: Seeds) -> None:
-        seeds.add("total_f", self.where, weights / self.unit)
+        seeds.add("total_f", self.where, self.shares * (weights / self.unit))
 
 
 @dataclass(frozen=True)

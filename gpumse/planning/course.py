@@ -71,7 +71,11 @@ class Course(ABC):
         """Selectivity, and selectivity times the weight caught and the value landed."""
 
     @abstractmethod
-    def f_per_effort(self, year: int, pattern: Pattern, scale: Scale) -> Array: ...
+    def f_per_effort(self, year: int, pattern: Pattern, scale: Scale) -> Array:
+        """A fleet's Fbar is over its own ages."""
+
+    @abstractmethod
+    def stock_fbar_per_effort(self, year: int, pattern: Pattern) -> Array: ...
 
     @abstractmethod
     def max_effort(self, year: int) -> Array: ...
@@ -187,7 +191,12 @@ class AgedCourse(Course):
         return biology.selectivity, biology.yields[quantity], value
 
     def f_per_effort(self, year: int, pattern: Pattern, scale: Scale) -> Array:
+        if pattern is not None and scale == "fbar":
+            return self.biology(year).fleet_fbar_per_effort[pattern]
         return _of_pattern(self.biology(year), pattern).f_per_effort(scale)
+
+    def stock_fbar_per_effort(self, year: int, pattern: Pattern) -> Array:
+        return _of_pattern(self.biology(year), pattern).fbar_per_effort
 
     def max_effort(self, year: int) -> Array:
         return self.biology(year).max_effort
@@ -268,6 +277,9 @@ class ProductionCourse(Course):
         return self._one[None], self._one[None], price[None]
 
     def f_per_effort(self, year: int, pattern: Pattern, scale: Scale) -> Array:
+        return self._one
+
+    def stock_fbar_per_effort(self, year: int, pattern: Pattern) -> Array:
         return self._one
 
     def max_effort(self, year: int) -> Array:

@@ -189,14 +189,21 @@ class Posed(Assembly):
 
     def _limits(self) -> Iterator[LimitTotalF]:
         """For each pattern that more than its own fishery catches; bounds hold the others."""
-        for name, patterns in self.patterns.items() if self.plan.limit_total_f else ():
-            for pattern in patterns:
-                key = (name, pattern)
-                catching = [f for f in self.fisheries.values() if key in self.shares(f)]
-                if len(catching) > 1 or any(self.aim(fishery) != key for fishery in catching):
-                    limit, where = self.total_f_limit(*key), (*self.position(*key), self.rows)
-                    unit = self.lanes.xp.maximum(limit, _LEAST_LIMIT)
-                    yield LimitTotalF(self.lanes.backend, where, limit, unit)
+        fisheries = self.fisheries.values()
+        for name in self.courses if self.plan.limit_total_f else ():
+            aimed = [self.aim(fishery)[1] for fishery in fisheries if fishery.stock == name]
+            caught = [p for fishery in fisheries for k, p in self.shares(fishery) if k == name]
+            for pattern in dict.fromkeys(aimed or caught):
+                overlapping = [p for p in caught if p == pattern or None in (p, pattern)]
+                if len(overlapping) > 1 or not aimed:
+                    limit = self.total_f_limit(name, pattern)
+                    yield LimitTotalF(
+                        self.lanes.backend,
+                        (*self.position(name), self.rows),
+                        self.total_f_shares(name, pattern)[:, self.rows],
+                        limit,
+                        self.lanes.xp.maximum(limit, _LEAST_LIMIT),
+                    )
 
     def total_f_limit(self, name: str, pattern: Pattern) -> Array:
         """(year, lane): the greatest `max_f` of the fisheries aimed there, or else the stock's."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpumse.compute import Array, total, weighted_sum
 from gpumse.planning.constraints import TOLERANCE, LimitChange, ReachLevel
-from gpumse.planning.course import stack
+from gpumse.planning.course import Pattern, stack
 from gpumse.planning.outputs import BANDED, own
 from gpumse.planning.parts import Profile
 from gpumse.planning.posing import Posed
@@ -85,8 +85,8 @@ class Score:
         fisheries, directed_f = posed.fisheries.values(), self.planned.paths.directed_f
         found = {name: getattr(paths, name) for name in ("ssb", "biomass", "recruits", "catch")}
         found |= {
-            "fbar": stack(xp, [self._fbar(k, name) for k, name in enumerate(posed.courses)]),
-            "total_f": xp.stack([paths.total_f[posed.position(*posed.aim(f))] for f in fisheries]),
+            "fbar": stack(xp, [self._fbar(name) for name in posed.courses]),
+            "total_f": stack(xp, [self._total_f(*posed.aim(fishery)) for fishery in fisheries]),
             "unfished_ssb": posed.unfished.ssb,
         }
         found = {name: values[:, :-1] for name, values in found.items()}
@@ -103,16 +103,15 @@ class Score:
         by_year = {name: values.swapaxes(0, 1) for name, values in found.items()}
         return by_year | {"loss": self.outcome.penalised_loss}
 
-    def _fbar(self, k: int, name: str) -> Array:
-        posed, xp, course = self.posed, self.posed.lanes.xp, self.posed.courses[name]
-        years, parts = posed.years if course.varies_by_year else posed.years[:1], []
-        for f, pattern in zip(self.outcome.paths.total_f[k], posed.patterns[name], strict=False):
-            fbar, scaled = (
-                stack(xp, [course.f_per_effort(year, pattern, scale) for year in years])
-                for scale in ("fbar", posed.plan.scale)
-            )
-            parts.append(f * fbar / xp.maximum(scaled, 1e-20))
-        return total(parts)
+    def _fbar(self, name: str) -> Array:
+        posed = self.posed
+        by_pattern = self.outcome.paths.total_f[posed.position(name)]
+        pairs = zip(by_pattern, posed.patterns[name], strict=True)
+        return total(f * posed.fbar_per_f(name, pattern) for f, pattern in pairs)
+
+    def _total_f(self, name: str, pattern: Pattern) -> Array:
+        by_pattern = self.outcome.paths.total_f[self.posed.position(name)]
+        return total(by_pattern * self.posed.total_f_shares(name, pattern))
 
     def _reference_fbar(self, point: Point) -> Array:
         year, quantity = self.posed.planned[-1], self.posed.plan.quantity
@@ -125,6 +124,7 @@ class Score:
         summed = add(harvest[posed.rows])
         spread = xp.sqrt(add((harvest[posed.rows] - summed / count) ** 2) / max(count - 1, 1))
         usual = stack(xp, [posed.usual_f(fishery) for fishery in posed.fisheries.values()])
+        usual = xp.minimum(usual, posed.controls.floor + posed.controls.span)
         fished = self.planned.paths.directed_f[:, posed.rows] > _CLOSED_SHARE * usual
         is_open = fished.any(axis=0).astype(catch.dtype)
         opening = posed.years_to_reach(posed.controls.pad(is_open[None])[0], 1)
@@ -147,14 +147,16 @@ class Score:
         posed, xp, backend = self.posed, self.posed.lanes.xp, self.posed.lanes.backend
         years, found, rows = backend.asarray(np.array(posed.years)[:, None]), {}, []
         for name, target in posed.targets.items():
+            achieved = 1 - target.excess(self.outcome.paths)[0]
             short = target.level - target.amount(self.outcome.paths)
             short = short * (short > TOLERANCE * target.level) + 0.0
             final = weighted_sum(backend, short, target.deadline)
             found[own("shortfall", name)], found[own("final_shortfall", name)] = short[:-1], final
             found[own("falls_short", name)] = (final > 0).astype(backend.dtype)
             closure = self._closure(target.amount(posed.unfished), target.level)
-            rows.append((target.level, weighted_sum(backend, years, target.deadline), closure))
-        names = ("target_level", "deadline", "shortest_time")
+            deadline = weighted_sum(backend, years, target.deadline)
+            rows.append((target.level, deadline, achieved, closure))
+        names = ("target_level", "deadline", "achieved", "shortest_time")
         columns = (stack(xp, column) for column in zip(*rows, strict=True))
         return found | dict(zip(names, columns, strict=False))
 

@@ -112,16 +112,22 @@ def _thread_pools() -> Any:
 
 def _within_bounds(functions: _Functions, most: int) -> tuple[Vector, bool]:
     precise = functions.backend.precision == 64
-    tolerances = {"ftol": 1e-14 if precise else 1e-7, "gtol": 1e-10 * functions.size}
+    tolerances = {"ftol": 1e-14 if precise else 1e-7, "gtol": 1e-10}
+
+    def loss(point: Vector) -> tuple[float, Vector]:
+        """Without its units, since the search compares its slopes with the unit box."""
+        value, gradient = functions.loss(point)
+        return value / functions.size, gradient / functions.size
+
     found = _minimize(
-        functions.loss,
+        loss,
         functions.guess,
         "L-BFGS-B",
         bounds=[(0, 1)] * len(functions.guess),
         options={"maxfun": most, "maxiter": most, "maxcor": 30, **tolerances},
     )
     # A line search also fails at an optimum, when rounding hides any further gain.
-    steepest = abs(np.clip(found.x - found.jac / functions.size, 0, 1) - found.x).max()
+    steepest = abs(np.clip(found.x - found.jac, 0, 1) - found.x).max()
     return found.x, bool(found.success or steepest <= (1e-5 if precise else 1e-2))
 
 

@@ -13,6 +13,7 @@ from gpumse.parameters import Grid
 from gpumse.planning.constraints import TOLERANCE
 from gpumse.planning.findings import described, grid_points, problems
 from gpumse.planning.job import Planning
+from gpumse.planning.outputs import WITH_TARGETS
 from gpumse.report import words
 from gpumse.report.grids import Labels, spread
 from gpumse.report.page import Findings
@@ -105,7 +106,7 @@ class Plans:
         return self._of((*names, "worst_change"), "stock")
 
     def targets(self) -> Any:
-        return self._of(("target_level", "deadline", "reached", "shortest_time"), "target")
+        return self._of(tuple(WITH_TARGETS), "target")
 
     def risk(self) -> Any:
         yearly = [n for n in self.results.attrs["statistics"] if "year" in self.results[n].dims]
@@ -147,8 +148,8 @@ class Plans:
         ]
         if closed and not (self.is_random and case.plan.foresight):
             parts.append(f"{words.number(closed)} of them closed")
-        if not self.is_random and (reached := self.values("reached")) is not None:
-            shares = reached.sel(point).isel(replicate=0).to_series()
+        if not self.is_random and (achieved := self.values("achieved")) is not None:
+            shares = achieved.sel(point).isel(replicate=0).to_series()
             for name, share in shares[shares < 1 - TOLERANCE].items():
                 parts.append(f"target {name} at {100 * share:.4g}% of its level")
         for name in case.plan.targets if self.is_random else ():

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import gpumse as gm
 from gpumse.ensemble import Execution, ResultFolder
 from gpumse.planning.single import solve_single
+from gpumse.report.plan_tables import Plans
 from gpumse.resources import EXAMPLES
 from gpumse.study.file import read_study
 from gpumse.study.study import carry_out
@@ -54,6 +55,13 @@ def test_a_last_year_is_fished_only_at_a_profit():
     result = plan(SCHAEFER, 1, fisheries={"all": fishery}, **profit)
     np.testing.assert_allclose(result.effort, [0.8, 0])
     np.testing.assert_allclose(result.loss, [-0.8, 0])
+
+
+@pytest.mark.parametrize("solver", ["scipy", "batched"])
+@pytest.mark.parametrize("price", [1e-12, 1e12])
+def test_the_unit_of_money_does_not_change_a_plan(solver, price):
+    result = plan(SCHAEFER, 14, objective="revenue", prices={"stock": price}, solver=solver)
+    np.testing.assert_allclose(result.ssb[7:10], 500, 1e-3)
 
 
 def test_revenue_with_price_feedback():
@@ -107,6 +115,49 @@ def test_bycatch_goes_on_during_a_closure(control):
     np.testing.assert_allclose(closed.total_f.sel(fishery="cod"), bycatch)
     assert result.effort.sel(fishery="sprat").max() == pytest.approx(3)
     assert result.total_f.sel(fishery="cod").max() == pytest.approx(0.4)
+
+
+def two_fleets(**changes):
+    patterns = [[0.4, 0.2, 0, 0, 0, 0, 0], [0, 0.3, 0.8, 0.8, 0.8, 0.8, 0.8]]
+    selectivity = xr.DataArray(patterns, {"fleet": ["small", "large"], "age": range(1, 8)})
+    return stock(selectivity=selectivity, fbar_ages=(2, 3), **changes)
+
+
+def test_a_fleets_fbar_is_over_its_own_ages_as_in_a_simulation():
+    cod, f = two_fleets(fleet_fbar_ages={"small": (1, 1)}), {"small": 0.2, "large": 0.3}
+    fisheries = {k: gm.Fishery(fleet=k, min_f=v, max_f=v) for k, v in f.items()}
+    result = plan(cod, 3, fisheries=fisheries)
+    np.testing.assert_allclose(result.fbar, 0.2 * 0.1 / 0.4 + 0.3)
+    rule = gm.ConstantF(f={"fleet": list(f), "values": list(f.values())})
+    simulated = gm.simulate(cod, gm.Procedure(rule=rule), years=3, replicates=1)
+    np.testing.assert_allclose(result.catch, simulated.catch.squeeze())
+
+
+@pytest.mark.parametrize("solver", ["scipy", "batched"])
+def test_a_fleets_limit_holds_its_part_of_the_bycatch(solver):
+    """Of the stock's Fbar of 0.65 a unit of effort, the large mesh has 0.55."""
+    fisheries = {
+        "large": gm.Fishery(stock="cod", fleet="large", max_f=0.3),
+        "sprat": gm.Fishery(bycatch={"cod": 0.5}, min_f=0.26, max_f=0.26),
+    }
+    result = plan({"cod": two_fleets(), "sprat": prey()}, 1, fisheries=fisheries, solver=solver)
+    assert result.directed_f[0] == pytest.approx(0.3 - 0.13 * 0.55 / 0.65, abs=1e-4)
+    assert result.total_f[0] == pytest.approx(0.3, abs=1e-4)
+
+
+def test_the_limit_on_a_whole_stock_holds_its_fleets_too():
+    fisheries = {
+        "all": gm.Fishery(max_f=0.4),
+        "small": gm.Fishery(fleet="small", min_f=0.1, max_f=1),
+    }
+    result = plan(two_fleets(), 1, fisheries=fisheries)
+    assert result.fbar == pytest.approx(0.4)
+    assert result.total_f[0] == pytest.approx(0.4)
+
+
+def test_a_small_fishery_at_its_full_effort_is_not_closed():
+    result = plan(stock(), 3, fisheries={"cod": gm.Fishery(catchability=1e-4, max_effort=5)})
+    assert result.closed_years == 0
 
 
 def test_values_by_year_cover_the_planned_years():
@@ -262,6 +313,15 @@ def test_implementation_error_is_not_foreseen():
     assert np.log(error).std() == pytest.approx(0.2, abs=0.01)
 
 
+def test_the_report_says_when_an_overrun_misses_a_target():
+    job = planning(stock(), 8, targets=TARGET, implementation_bias=1.3)
+    result = solve(job)
+    share = result.ssb.sel(year=8).item() / 2500
+    assert result.reached == pytest.approx(1)
+    assert result.achieved == pytest.approx(share)
+    assert f"target cod at {100 * share:.4g}%" in Plans(job, result).findings().results[0]
+
+
 def test_stocks_have_their_own_draws():
     problem = posed(planning({"a": NOISY, "b": NOISY}), replicates=2000).problem
     first, second = np.log(problem.at(problem.guess).paths.recruits[:, 1])
@@ -279,6 +339,31 @@ def test_replanning_reaches_a_target_by_tac():
     rule = gm.Replanning(objective="max_harvest", target_ssb=2500, last_year=6, control="catch")
     result = gm.simulate(stock(), gm.Procedure(rule=rule), years=7, replicates=1)
     assert result.ssb.sel(year=7).item() == pytest.approx(2500, rel=1e-4)
+
+
+def first_f(cod, **fields):
+    procedure = gm.Procedure(rule=gm.Replanning(objective="target_harvest", horizon=5, **fields))
+    return gm.simulate(cod, procedure, years=3, replicates=1).fbar.sel(year=1).item()
+
+
+def test_replanning_does_not_know_the_biology_to_come():
+    rising = xr.DataArray([0.2, 0.2, 0.6], {"year": [1, 2, 3]})
+    assert first_f(stock(natural_mortality=rising)) == first_f(stock(natural_mortality=0.2))
+
+
+def test_replanning_can_aim_at_landings():
+    cod = stock(landed_share=[0, 0.3, 1, 1, 1, 1, 1])
+    planned = plan(cod, 5, objective="target_harvest", quantity="landings").directed_f[0]
+    assert first_f(cod, quantity="landings") == pytest.approx(float(planned), abs=1e-3)
+    assert first_f(cod) != pytest.approx(float(planned), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "term", [gm.MaxHarvest(years=(1, 2)), gm.TargetHarvest(level=[1, 2, 3]), gm.Cost()]
+)
+def test_replanning_refuses_terms_that_it_cannot_honour(term):
+    with pytest.raises(gm.InputError, match=r"objective\.0.*(horizon moves|no cost)"):
+        gm.Replanning(objective=term)
 
 
 TWO = {"cod": stock(), "sprat": prey()}
