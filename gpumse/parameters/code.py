@@ -1,14 +1,17 @@
 """A text that changes when a user's own function or class does, or a value that it reads."""
 
+import dis
 import hashlib
 import inspect
+import os
 import sys
 import sysconfig
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, is_dataclass, replace
 from functools import partial
 from numbers import Number
-from types import CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
+from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -45,13 +48,16 @@ class _Reader:
             return ""
         reader = replace(self, seen=self.seen | {id(thing)})
         if isinstance(thing, FunctionType):
-            reader = replace(reader, names=tuple(_names(thing.__code__)))
+            names = tuple(name for code in _nested(thing.__code__) for name in code.co_names)
+            reader = replace(reader, names=names)
         return "(" + ",".join(map(reader.text, reader._parts(thing))) + ")"
 
     def _parts(self, thing: Any) -> Any:
-        if isinstance(thing, tuple | list | range):
+        if isinstance(thing, tuple | list | range | deque):
             return thing
-        if isinstance(thing, dict):
+        if isinstance(thing, os.PathLike):
+            return [os.fspath(thing)]
+        if isinstance(thing, dict | MappingProxyType):
             return thing.items()
         if isinstance(thing, set | frozenset):
             return sorted(map(self.text, thing))
@@ -69,7 +75,8 @@ class _Reader:
 
     def _own_code(self, thing: type | FunctionType | ModuleType) -> Any:
         if isinstance(thing, FunctionType):
-            outer = {n: thing.__globals__[n] for n in self.names if n in thing.__globals__}
+            scope = thing.__globals__
+            outer = {name: scope[name] for name in _globals_read(thing.__code__) if name in scope}
             outer |= inspect.getclosurevars(thing).nonlocals
             return thing.__code__, thing.__defaults__, thing.__kwdefaults__, outer
         held = vars(thing).items()
@@ -85,7 +92,6 @@ class _Reader:
         return own, thing.__bases__
 
     def _state(self, thing: Any) -> Any:
-        """Of a library's object only the numbers, since the rest may be a log or a cache."""
         slots = getattr(type(thing), "__slots__", ())
         held = getattr(thing, "__dict__", {}) or {n: getattr(thing, n, None) for n in slots}
         if isinstance(thing, BaseModel):
@@ -93,8 +99,7 @@ class _Reader:
         elif self._is_library(type(thing)) and not (
             isinstance(thing, SimpleNamespace) or is_dataclass(thing)
         ):
-            kept = float | np.ndarray | FunctionType
-            held = {name: item for name, item in held.items() if isinstance(item, kept)}
+            held = dict(_settings(held))
         return type(thing), held
 
     def _is_library(self, thing: Any) -> bool:
@@ -111,11 +116,26 @@ def _package(thing: Any) -> str:
     return str(name).partition(".")[0]
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
+def _nested(code: CodeType) -> Iterator[CodeType]:
+    yield code
     for inner in code.co_consts:
         if isinstance(inner, CodeType):
-            yield from _names(inner)
+            yield from _nested(inner)
+
+
+def _globals_read(code: CodeType) -> Iterator[str]:
+    """Not attributes: `outlook.ssb` has nothing to do with a script's own `ssb`."""
+    steps = (step for inner in _nested(code) for step in dis.get_instructions(inner))
+    return (step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
+
+
+def _settings(held: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Of a library's object, all but what may be a log or a cache."""
+    for name, item in held.items():
+        if isinstance(item, float | np.ndarray | FunctionType):
+            yield name, item
+        elif not name.startswith("_"):
+            yield name, item if isinstance(item, Number | str | tuple | dict) else type(item)
 
 
 def _table(thing: Any) -> Any:
@@ -132,4 +152,6 @@ def _table(thing: Any) -> Any:
         return [dict(thing)]
     if isinstance(thing, pd.DataFrame | pd.Series):
         return thing.to_numpy(), [labels.to_numpy() for labels in thing.axes]
+    if hasattr(type(thing), "get_coeffs"):  # FITPACK's splines also hold uninitialised memory
+        return thing.get_knots(), thing.get_coeffs()
     return None

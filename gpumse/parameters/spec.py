@@ -98,7 +98,8 @@ class Spec(BaseModel):
 class Choice(Spec):
     """One of a family of interchangeable values, which a study file picks by `kind`.
 
-    A direct subclass founds a family; its own subclasses join it by setting `kind`.
+    A direct subclass founds a family; its own subclasses join it by setting `kind`. A user's
+    class that sets none has its own name, so that stored results can name it.
     """
 
     kind: ClassVar[str] = ""
@@ -108,6 +109,8 @@ class Choice(Spec):
         super().__init_subclass__(**options)
         if Choice in cls.__bases__:
             cls.kinds = {}
+        elif "kind" not in vars(cls) and cls.__module__.partition(".")[0] != "gpumse":
+            cls.kind = cls.__name__
         if vars(cls).get("kind"):
             cls.kinds[cls.kind] = cls
 

@@ -1,18 +1,22 @@
 """A resume or a replay must notice any change in what a user's function reads, and nothing else."""
 
 import logging
+from collections import deque
 from dataclasses import dataclass
 from functools import cache, partial
-from types import ModuleType, SimpleNamespace
+from pathlib import Path
+from types import MappingProxyType, ModuleType, SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy.interpolate import interp1d
+from scipy import stats
+from scipy.interpolate import UnivariateSpline, interp1d
 
 import gpumse as gm
 from gpumse.parameters.code import code_text
+from tests.planning.cases import stock
 
 
 @dataclass(slots=True)
@@ -44,6 +48,12 @@ HOLDERS = {
     "keyword default": lambda f: lambda *, value=f: value,
     "cached": lambda f: cache(lambda: f),
     "curve": lambda f: interp1d([0, 1], [0, f]),
+    "spline": lambda f: UnivariateSpline([0, 1, 2], [0, f, 1], k=1, s=0),
+    "distribution": lambda f: stats.norm(scale=f),
+    "kind of distribution": lambda f: (stats.norm if f < 0.2 else stats.logistic)(0, 1),
+    "queue": lambda f: deque([f]),
+    "fixed table": lambda f: MappingProxyType({"f": f}),
+    "path": lambda f: Path(f"{f}.csv"),
     "rule": lambda f: gm.ConstantF(f=f),
 }
 
@@ -59,6 +69,28 @@ def reading(held):
 def test_a_changed_setting_is_noticed_wherever_it_is_kept(holder):
     first, same, other = (code_text(reading(HOLDERS[holder](f))) for f in (0.1, 0.1, 0.5))
     assert first == same != other
+
+
+def test_a_global_with_the_name_of_an_attribute_is_not_read():
+    rule = reading(Settings(0.1))
+    before = code_text(rule)
+    rule.__globals__["f"] = 0.3
+    assert code_text(rule) == before
+
+
+def test_a_class_without_a_kind_can_be_replayed():
+    class Spawners(gm.Term):
+        def evaluate(self, paths, setting):
+            return -setting.total(paths.ssb), gm.Slopes(ssb=0 * paths.ssb - 1)
+
+    class Cautious(gm.ConstantF):
+        def start(self, setting):
+            return gm.ConstantF(f=0.1).start(setting)
+
+    planned = gm.plan(stock(), gm.Rebuilding(objective=Spawners()), years=3)
+    np.testing.assert_array_equal(gm.replay(planned, 0).ssb, planned.ssb)
+    simulated = gm.simulate(stock(), gm.Procedure(rule=Cautious(f=1)), years=3, replicates=1)
+    np.testing.assert_allclose(gm.replay(simulated, 0).fbar, 0.1)
 
 
 def test_what_changes_as_a_run_goes_on_is_no_change():
