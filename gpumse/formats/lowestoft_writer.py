@@ -75,6 +75,8 @@ def _write(folder: Path, files: dict[str, list[str]], overwrite: bool) -> None:
 
 def _table(name: str, dataset: xr.Dataset) -> list[str]:
     table = dataset[name]
+    if name == "numbers" and "next_numbers" in dataset:
+        table = table.combine_first(dataset["next_numbers"].rename(next_year="year"))
     if name != "reported_catch":
         table = table.expand_dims(_absent_axes(table, dataset))
     table = _trimmed(name, table)

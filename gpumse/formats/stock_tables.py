@@ -68,7 +68,7 @@ def _next_numbers(tables: Tables, year: int, ages: range, notes: list[str]) -> x
     if row.isel(age=slice(1, None)).isnull().any():
         notes.append(f"numbers for {year} lack some ages, and are left out.")
         return None
-    notes.append(f"numbers for {year} are kept as next_numbers, from which a simulation starts.")
+    notes.append(f"numbers for {year} are kept as next_numbers.")
     return row.drop_attrs().expand_dims(next_year=[year])
 
 

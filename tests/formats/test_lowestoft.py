@@ -177,6 +177,15 @@ def test_a_suite_survives_writing(suite, table, tmp_path):
     xr.testing.assert_allclose(again, loaded, rtol=1e-15)
 
 
+def test_next_years_numbers_survive_writing(suite, table, tmp_path):
+    extra = table("extra.txt", 2, "8 4 1 1", layout=2)
+    loaded = Data(path=suite, numbers=extra, fishing_mortality=extra).load()
+    following = {"next_year": [loaded.year.values[-1] + 1], "age": loaded.age}
+    loaded["next_numbers"] = xr.DataArray([[np.nan, 7, 3, 2]], following)
+    again = Data(path=write_lowestoft(loaded, tmp_path / "a")).load()
+    xr.testing.assert_allclose(again, loaded, rtol=1e-15)
+
+
 def test_a_table_without_years_is_not_written(tmp_path):
     stock = xr.Dataset({"maturity": ("age", [0, 1])}, {"age": [1, 2], "year": []})
     with pytest.raises(InputError, match="maturity needs labelled years"):
