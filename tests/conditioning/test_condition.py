@@ -87,6 +87,16 @@ def test_fleets_split_the_ages_and_change_no_total():
     xr.testing.assert_allclose(simulated(split).catch, simulated(conditioned()).catch)
 
 
+def test_a_fleet_may_leave_some_of_its_ages_unfished_in_some_years():
+    patchy = EXACT.copy(deep=True)
+    patchy.fishing_mortality[-1, 1] = 0
+    fleets = {"young": (1, 2), "old": (3, 5)}
+    stock = conditioned(patchy, fleets=fleets, selectivity="resample", fbar_ages=(2, 4))
+    assert stock.fleet_fbar_ages == {"young": (2, 4), "old": (2, 4)}
+    stock = conditioned(patchy, fleets=fleets, selectivity="resample", fbar_ages=(3, 4))
+    assert stock.fleet_fbar_ages == {"young": (1, 2), "old": (3, 4)}
+
+
 def test_replaced_year_classes_come_from_the_curve():
     spoilt = EXACT.copy(deep=True)
     spoilt.numbers[-1, 0], spoilt.numbers[-1, 1], spoilt.numbers[-2, 0] = np.nan, 1e6, 1e6

@@ -98,6 +98,7 @@ class Conditioned:
             stock = Stock(
                 ages=past.ages,
                 fbar_ages=past.fbar_ages,
+                fleet_fbar_ages=_fleet_fbar_ages(past.fbar_ages, options.fleets),
                 plus_group=past.plus_group,
                 recruitment=fitted.recruitment(),
                 first_year=past.years[-1] + 1,
@@ -161,6 +162,18 @@ def _age_groups(ages: list[int], fleets: Mapping[str, tuple[int, int]]) -> xr.Da
         message = f"age {brief(wrong)} is in no fleet or in several; put every age in exactly one"
         raise InputError(message, ("fleets",))
     return groups
+
+
+def _fleet_fbar_ages(
+    usual: tuple[int, int], fleets: Mapping[str, tuple[int, int]] | None
+) -> dict[str, tuple[int, int]] | None:
+    """The stock's, or for a fleet that has none of those, its own."""
+    if not fleets:
+        return None
+    return {
+        name: usual if first <= usual[1] and usual[0] <= last else (first, last)
+        for name, (first, last) in fleets.items()
+    }
 
 
 def _start(past: AssessedPast, options: Conditioning) -> Numbers:
