@@ -133,22 +133,29 @@ def _drop_settled_guesses(table: dict[str, Any], replaced: list[str]) -> None:
         table["guesses"] = [guess for guess in table["guesses"] if not settled(guess)]
 
 
-def _refuse_chance_ties(table: dict[str, Any], key: Key, grids: dict[str, Key]) -> None:
+def _refuse_chance_ties(table: Any, key: Key, grids: dict[str, Key]) -> None:
     """Grids on two keys that are both called `sigma` would vary together, which few intend."""
-    for name, value in table.items():
-        if not isinstance(value, dict) or len(key) > _MOST_DEPTH:
-            continue
+    for name, value in _items(table).items() if len(key) <= _MOST_DEPTH else ():
         own = (*key, name)
-        if is_grid(value) and "dimension" not in value and grids.setdefault(name, own) != own:
+        if not is_grid(value):
+            _refuse_chance_ties(value, own, grids)
+            continue
+        if (
+            "dimension" not in value
+            and isinstance(name, str)
+            and grids.setdefault(name, own) != own
+        ):
             raise InputError(
                 f"would vary together with {'.'.join(map(str, grids[name]))}; add dimension = "
                 f'"{name}" if you mean that, or another name for every combination',
                 own,
             )
-        options = value.get("each", ()) if is_grid(value) else [value]
-        for option in children(tuple(options) if isinstance(options, list) else options).values():
-            if isinstance(option, dict):
-                _refuse_chance_ties(option, own, grids)
+        for option in _items(value.get("each")).values():
+            _refuse_chance_ties(option, own, grids)
+
+
+def _items(value: Any) -> dict[Any, Any]:
+    return children(tuple(value) if isinstance(value, list) else value)
 
 
 def _resolve(

@@ -233,6 +233,13 @@ def test_a_replicate_of_a_study_from_data_replays(gpumse, tmp_path):
     xr.testing.assert_equal(replay(tmp_path, 3).ssb, open_results(tmp_path).ssb.sel(replicate=3))
 
 
+def test_grids_in_two_items_of_a_list_are_not_tied_by_chance(gpumse, tmp_path):
+    terms = ",".join(f'{{kind="{k}",weight={{each=[1,2]}}}}' for k in ("max_harvest", "smoothing"))
+    study = EXAMPLES / "georges_bank.toml"
+    done = gpumse("run", study, "--out", tmp_path, f"--set=plan.objective=[{terms}]")
+    assert "would vary together with plan.objective.0.weight" in " ".join(done[2].split())
+
+
 def test_grids_on_two_keys_of_one_name_vary_together_only_if_asked(gpumse, tmp_path):
     first = "--set=stock.recruitment.noise.sigma={each=[0.3,0.6]}"
     for more, code, rows in (("", 2, 0), (',dimension="sigma"', 0, 2), (',dimension="s"', 0, 4)):
