@@ -11,6 +11,7 @@ from gpumse.management.sampling import CatchAtAge, Past
 from gpumse.management.stages import Observe, Setting
 from gpumse.management.surveys import Survey
 from gpumse.parameters import for_each
+from gpumse.parameters.alternatives import is_grid
 
 _MOST_LAG = 2
 """A fleet whose last value is older than this has stopped."""
@@ -31,6 +32,9 @@ class RealHistory(CatchAtAge):
         def surveys(given: dict[str, dict[str, Any]]) -> dict[str, Survey]:
             merged = dict(real.surveys)
             for name, keys in given.items():
+                if is_grid(keys):
+                    cure = "put the grid on one of its keys, or on the whole of surveys"
+                    raise InputError(f"cannot be a grid by itself; {cure}", ("surveys", name))
                 if name not in merged and "catchability" not in keys:
                     message = f"is no fleet, and has no catchability; {suggest(name, real.surveys)}"
                     raise InputError(message, ("surveys", name))

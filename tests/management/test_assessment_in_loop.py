@@ -440,3 +440,30 @@ def test_naming_a_fitted_survey_changes_only_the_keys_that_are_given(tmp_path, h
         observer(**{"procedure.observer.surveys": {name + "x": {"sigma": 0.01}}})
     uncertain = observer(uncertainty={"natural_mortality": {"cv": 0.2}})
     np.testing.assert_array_equal(uncertain.natural_mortality.values, hake.natural_mortality[-1])
+
+
+def test_a_tuned_rule_is_tried_with_each_models_own_assessment():
+    def tried(ratio):
+        changes = {
+            "years": 3,
+            "run": {"replicates": 4, "workers": 1},
+            "assessment.method.oldest_ratio": ratio,
+            "assessment.method.reweight": {"each": [False]},
+            "conditioning.recruitment.multiplier": 1,
+            "statistics.windows": {"long": [1993, 1994]},
+            "procedure.rule": {"kind": "constant_f", "f": {"each": [0.1]}, "control": "catch"},
+            "tuning.confirm_replicates": 4,
+            "tuning.full_loop.replicates": 4,
+        }
+        study = read_study(EXAMPLES / "tuned_rule.toml", list(changes.items()))
+        return study.execute(Execution()).tuned_median_catch_long.sel(trial="full loop")
+
+    both = tried({"each": [0.8, 1]})
+    np.testing.assert_allclose(both.sel(oldest_ratio=0.8), tried(0.8), rtol=1e-6)
+    assert both.sel(oldest_ratio=0.8) != both.sel(oldest_ratio=1)
+
+
+def test_a_full_loop_has_no_grid_of_its_own():
+    grid = ("tuning.full_loop.observer.catch_cv", {"each": [0.1, 0.2]})
+    with pytest.raises(gm.InputError, match="full_loop: cannot vary by catch_cv"):
+        read_study(EXAMPLES / "tuned_rule.toml", [grid]).execute(Execution())

@@ -10,7 +10,7 @@ from pydantic import Field
 from gpumse.errors import InputError, Key, brief, suggest
 from gpumse.management.performance import CATALOGUE, Performance
 from gpumse.management.stages import Estimator, Observer
-from gpumse.parameters import Count, Spec, Whole, leaves, refuse_alternatives
+from gpumse.parameters import Count, Grid, Spec, Whole, leaves, refuse_alternatives
 
 Models = dict[str, tuple[bool | int | float | str, ...]]
 """Some labels along dimensions that are not tuned; a dimension left out counts in full."""
@@ -69,7 +69,10 @@ class Constraint(Spec):
 
 
 class FullLoop(Spec):
-    """The stages that replace the short cut when the winner is tried with a real assessment."""
+    """The stages that replace the short cut when the winner is tried with a real assessment.
+
+    They may differ between the operating models.
+    """
 
     observer: Observer
     estimator: Estimator
@@ -98,7 +101,10 @@ class Tuning(Spec):
 
     def __init__(self, /, **fields: Any) -> None:
         super().__init__(**fields)
-        refuse_alternatives(self)
+        loop = self.full_loop
+        apart = {"full_loop": {"replicates": loop.replicates}} if isinstance(loop, FullLoop) else {}
+        refuse_alternatives(dict(self) | apart)
+        self.check()
 
     def check(self) -> None:
         if (self.maximise is None) == (self.minimise is None):
@@ -152,6 +158,10 @@ class Tuning(Spec):
 
     def check_models(self, labels: Mapping[str, Sequence[Any]]) -> None:
         """Against the labels of the dimensions that are not tuned."""
+        for dim, own in Grid.of(self.full_loop).labels.items() if self.full_loop else ():
+            if set(own) != set(labels.get(dim, ())):
+                message = f"cannot vary by {dim}, unless the operating models do, and alike"
+                raise InputError(message, ("tuning", "full_loop"))
         for key, leaf in leaves(self):
             for dim, chosen in leaf.models.items() if isinstance(leaf, Tuning | Constraint) else ():
                 at = ("tuning", *key, "models", dim)

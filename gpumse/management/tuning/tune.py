@@ -16,6 +16,7 @@ from gpumse.management.performance import Performance
 from gpumse.management.procedure import Procedure
 from gpumse.management.rules import ConstantF
 from gpumse.management.simulation import Simulation
+from gpumse.management.stages import Estimator
 from gpumse.management.tuning.goal import FullLoop, Tuning
 from gpumse.management.tuning.search import Search
 from gpumse.management.tuning.space import CANDIDATE, Position, Space
@@ -113,7 +114,10 @@ class Tuner:
 
 def _with_full_loop(job: Simulation, loop: FullLoop) -> Simulation:
     def swapped(procedure: Procedure) -> Procedure:
-        lag = for_each(procedure.data_lag, lambda lag: max(lag or 0, loop.estimator.least_data_lag))
+        def lag_for(estimator: Estimator) -> Any:
+            return for_each(procedure.data_lag, lambda lag: max(lag or 0, estimator.least_data_lag))
+
+        lag = for_each(loop.estimator, lag_for)
         return procedure.replace(observer=loop.observer, estimator=loop.estimator, data_lag=lag)
 
     return job.replace(procedure=for_each(job.procedure, swapped))
