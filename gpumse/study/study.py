@@ -14,7 +14,7 @@ from gpumse.parameters import Choice, refuse_alternatives
 from gpumse.report.page import Findings, Part, write_page
 from gpumse.report.tables import summary_frame, write_csv
 
-_ONE_FOR_ALL = ("title", "description", "run", "report", "guesses", "tuning", "equilibrium")
+_ONE_FOR_ALL = ("title", "description", "run", "report", "guesses", "equilibrium")
 
 
 class Study(Choice):

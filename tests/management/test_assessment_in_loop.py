@@ -9,7 +9,7 @@ from scipy import integrate, stats
 
 import gpumse as gm
 from gpumse.assessment import prepare
-from gpumse.ensemble import Execution, Job
+from gpumse.ensemble import Execution, Job, ResultFolder
 from gpumse.management.archive import Records
 from gpumse.management.stages import Estimate, Estimator
 from gpumse.parameters import to_data
@@ -442,13 +442,13 @@ def test_naming_a_fitted_survey_changes_only_the_keys_that_are_given(tmp_path, h
     np.testing.assert_array_equal(uncertain.natural_mortality.values, hake.natural_mortality[-1])
 
 
-def test_a_tuned_rule_is_tried_with_each_models_own_assessment():
-    def tried(ratio):
+def test_a_tuned_rule_is_tried_with_each_models_own_assessment(tmp_path):
+    def tried(ratio, name):
         changes = {
             "years": 3,
             "run": {"replicates": 4, "workers": 1},
             "assessment.method.oldest_ratio": ratio,
-            "assessment.method.reweight": {"each": [False]},
+            "assessment.method.reweight": False,
             "conditioning.recruitment.multiplier": 1,
             "statistics.windows": {"long": [1993, 1994]},
             "procedure.rule": {"kind": "constant_f", "f": {"each": [0.1]}, "control": "catch"},
@@ -456,14 +456,23 @@ def test_a_tuned_rule_is_tried_with_each_models_own_assessment():
             "tuning.full_loop.replicates": 4,
         }
         study = read_study(EXAMPLES / "tuned_rule.toml", list(changes.items()))
-        return study.execute(Execution()).tuned_median_catch_long.sel(trial="full loop")
+        with ResultFolder(tmp_path / name) as folder:
+            results = study.execute(Execution(folder))
+        return results.tuned_median_catch_long.sel(trial="full loop")
 
-    both = tried({"each": [0.8, 1]})
-    np.testing.assert_allclose(both.sel(oldest_ratio=0.8), tried(0.8), rtol=1e-6)
+    both = tried({"each": [0.8, 1]}, "both")
+    np.testing.assert_allclose(both.sel(oldest_ratio=0.8), tried(0.8, "one"), rtol=1e-6)
     assert both.sel(oldest_ratio=0.8) != both.sel(oldest_ratio=1)
 
 
-def test_a_full_loop_has_no_grid_of_its_own():
-    grid = ("tuning.full_loop.observer.catch_cv", {"each": [0.1, 0.2]})
-    with pytest.raises(gm.InputError, match="full_loop: cannot vary by catch_cv"):
-        read_study(EXAMPLES / "tuned_rule.toml", [grid]).execute(Execution())
+@pytest.mark.parametrize(
+    ("key", "options", "message"),
+    [
+        ("tuning.full_loop.observer.catch_cv", [0.1, 0.2], "full_loop: cannot vary by catch_cv"),
+        ("tuning.full_loop.replicates", [4, 8], "replicates: cannot be a grid"),
+        ("tuning", {"most": {"maximise": "f_target"}}, "tuning: cannot be a grid"),
+    ],
+)
+def test_a_tuning_has_no_grid_of_its_own(key, options, message):
+    with pytest.raises(gm.InputError, match=message):
+        read_study(EXAMPLES / "tuned_rule.toml", [(key, {"each": options})]).execute(Execution())
