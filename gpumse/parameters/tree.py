@@ -54,17 +54,21 @@ def with_parameters(value: T, change: Callable[[Parameter], Parameter]) -> T:
     return cast(T, changed(value))
 
 
-def refuse_alternatives(spec: Spec | dict[str, Any]) -> None:
+def _is_under(key: Key, parents: Sequence[Key]) -> bool:
+    return any(key[: len(parent)] == parent for parent in parents)
+
+
+def refuse_alternatives(spec: Spec | dict[str, Any], but: Sequence[Key] = ()) -> None:
     """For settings that hold for a whole study."""
     for key, leaf in leaves(spec):
-        if isinstance(leaf, Each):
+        if isinstance(leaf, Each) and not _is_under(key, but):
             raise InputError("cannot be a grid", key)
 
 
 def check_labels(value: object, axes: Axes, but: Sequence[Key] = (), key: Key = ()) -> None:
     """Raise `InputError` unless every parameter inside lines up with the axes that it uses."""
     for place, leaf in leaves(value, key):
-        if not isinstance(leaf, Parameter) or any(place[: len(left)] == left for left in but):
+        if not isinstance(leaf, Parameter) or _is_under(place, but):
             continue
         for dim in leaf.dims:
             if dim in MODEL_DIMENSIONS and dim in axes:

@@ -10,11 +10,12 @@ from typing import Any
 import xarray as xr
 
 from gpumse.ensemble import Execution, Run
+from gpumse.management.tuning.goal import MAY_VARY
 from gpumse.parameters import Choice, refuse_alternatives
 from gpumse.report.page import Findings, Part, write_page
 from gpumse.report.tables import summary_frame, write_csv
 
-_ONE_FOR_ALL = ("title", "description", "run", "report", "guesses", "equilibrium")
+_ONE_FOR_ALL = ("title", "description", "run", "report", "guesses", "tuning", "equilibrium")
 
 
 class Study(Choice):
@@ -26,7 +27,8 @@ class Study(Choice):
 
     def __init__(self, /, **fields: Any) -> None:
         super().__init__(**fields)
-        refuse_alternatives({name: value for name, value in self if name in _ONE_FOR_ALL})
+        sections = {name: value for name, value in self if name in _ONE_FOR_ALL}
+        refuse_alternatives(sections, but=[("tuning", *key) for key in MAY_VARY])
 
     @abstractmethod
     def execute(self, execution: Execution) -> xr.Dataset:

@@ -7,12 +7,11 @@ from typing import Any, ClassVar
 import xarray as xr
 
 from gpumse.ensemble import Execution
-from gpumse.errors import InputError
 from gpumse.management.procedure import Procedure
 from gpumse.management.rules import ConstantF
 from gpumse.management.tuning.goal import Tuning
 from gpumse.management.tuning.tune import Tuner
-from gpumse.parameters import Each, Grid
+from gpumse.parameters import Grid
 from gpumse.report.evaluation import Evaluation
 from gpumse.report.page import Findings, Part
 from gpumse.report.recruitment_check import recruitment_cautions
@@ -24,11 +23,6 @@ from gpumse.study.staged import run_and_conclude
 class TuningStudy(SimulationStudy):
     kind: ClassVar[str] = "tuning"
     tuning: Tuning
-
-    def __init__(self, /, **sections: Any) -> None:
-        super().__init__(**sections)
-        if isinstance(self.tuning, Each):
-            raise InputError("cannot be a grid", ("tuning",))
 
     @cached_property
     def tuner(self) -> Tuner:

@@ -14,6 +14,8 @@ from gpumse.parameters import Count, Grid, Spec, Whole, leaves, refuse_alternati
 
 Models = dict[str, tuple[bool | int | float | str, ...]]
 """Some labels along dimensions that are not tuned; a dimension left out counts in full."""
+MAY_VARY = (("full_loop", "observer"), ("full_loop", "estimator"))
+"""The keys of a tuning that may hold the operating models' grids."""
 
 
 def column(statistic: str, window: str | None) -> str:
@@ -101,10 +103,8 @@ class Tuning(Spec):
 
     def __init__(self, /, **fields: Any) -> None:
         super().__init__(**fields)
-        loop = self.full_loop
-        apart = {"full_loop": {"replicates": loop.replicates}} if isinstance(loop, FullLoop) else {}
-        refuse_alternatives(dict(self) | apart)
-        self.check()
+        refuse_alternatives(self, but=MAY_VARY)
+        self.check()  # a tuning is never split into cases, which would each be checked
 
     def check(self) -> None:
         if (self.maximise is None) == (self.minimise is None):
