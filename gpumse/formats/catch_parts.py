@@ -97,18 +97,18 @@ def add_share_and_weights(tables: Tables, notes: list[str]) -> None:
 
 def landed_share(data: Mapping[Any, xr.DataArray]) -> xr.DataArray | None:
     """Of data that may still be as the files have them, gaps and all. None if nothing is split."""
-    given = {name: table for name, table in data.items() if name in _SPLITTING}
-    given = {name: table for name, table in given.items() if table.notnull().any()}
+    given = {name: data[name] for name in _SPLITTING if name in data and data[name].notnull().any()}
     if "landed_share" in given:
         return given["landed_share"]
     landings, discards = (given.get(f"{part}_numbers") for part in _PARTS)
     catch = given.get("catch_numbers")
     if landings is not None and discards is not None:
         catch = landings + discards
-    if catch is None or not (landings is not None or discards is not None):
+    elif catch is not None and discards is not None:
+        landings = catch - discards
+    if catch is None or landings is None:
         return None
-    part = catch - discards if landings is None else landings  # type: ignore[operator]
-    return (part / catch.where(catch > 0)).clip(0, 1)
+    return (landings / catch.where(catch > 0)).clip(0, 1)
 
 
 def add_weights(tables: Tables, notes: list[str]) -> None:

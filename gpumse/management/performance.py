@@ -155,7 +155,7 @@ class Performance(Spec):
             for needed in CATALOGUE[name].uses:
                 if getattr(self, needed) is None:
                     raise InputError(f"is required for {name}", (needed,))
-        self._expanded()
+        self._expanded()  # refuses two statistics of one full name
 
     def entries(self) -> dict[str, Entry]:
         """What each statistic means, by its full name."""

@@ -140,9 +140,10 @@ class Stock(Spec):
             named["multiplier_years"] = any(span[0] <= year <= span[1] for year in years)
         if recruitment.given is not None:
             named["given"] = not set(years).isdisjoint(recruitment.given.labels("past_year") or [])
-        for name in (name for name, overlaps in named.items() if not overlaps):
-            message = f"has none of the simulated years, {brief(years)}; check first_year"
-            raise InputError(message, ("stock", "recruitment", name))
+        for name, overlaps in named.items():
+            if not overlaps:
+                message = f"has none of the simulated years, {brief(years)}; check first_year"
+                raise InputError(message, ("stock", "recruitment", name))
 
     def _at(self, parameter: Parameter, rows: slice) -> Any:
         return parameter.array.isel(age=rows, missing_dims="ignore")
