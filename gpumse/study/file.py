@@ -140,14 +140,11 @@ def _refuse_chance_ties(table: Any, key: Key, grids: dict[str, Key]) -> None:
         if not is_grid(value):
             _refuse_chance_ties(value, own, grids)
             continue
-        if (
-            "dimension" not in value
-            and isinstance(name, str)
-            and grids.setdefault(name, own) != own
-        ):
+        dim = _key_name(own)
+        if "dimension" not in value and isinstance(name, str) and grids.setdefault(dim, own) != own:
             raise InputError(
-                f"would vary together with {'.'.join(map(str, grids[name]))}; add dimension = "
-                f'"{name}" if you mean that, or another name for every combination',
+                f"would vary together with {'.'.join(map(str, grids[dim]))}; add dimension = "
+                f'"{dim}" if you mean that, or another name for every combination',
                 own,
             )
         for option in _items(value.get("each")).values():
@@ -181,11 +178,44 @@ def _resolve(
     if next(copies) > _MOST_COPIES:
         raise InputError("same_as is followed too often, through copies of copies", key[:6])
     found: Any = root
-    for name in str(value["same_as"]).split("."):
+    source = str(value["same_as"]).split(".")
+    for name in source:
         known = found if isinstance(found, dict) else {}
         if name not in known:
             raise InputError(
                 f"same_as names '{name}', which is not there; {suggest(name, known)}", key
             )
         found = known[name]
-    return _resolve(found, root, key, copies, hops + 1)
+    return _resolve(_with_dimension(found, _key_name(source)), root, key, copies, hops + 1)
+
+
+def _key_name(key: Sequence[str | int]) -> str:
+    """The name that a grid at some key takes: that of the key, not of a part of its value."""
+    if len(key) > 2 and key[-2] == "each":
+        return _key_name(key[:-2])
+    return _key_name(key[:-1]) if len(key) > 1 and key[-1] == "times" else str(key[-1])
+
+
+def _with_dimension(value: Any, name: str) -> Any:
+    """A value whose grids name their dimensions, so that a copy under another key shares them."""
+    if not isinstance(value, dict):
+        return value
+    if is_grid(value):
+        named = {"dimension": name} | value
+        if isinstance(options := value.get("each"), dict):
+            named["each"] = {label: _if_grid(one, name) for label, one in options.items()}
+        elif isinstance(options, list):
+            named["each"] = [_if_grid(one, name) for one in options]
+        return named
+    if "point" in value and "times" in value:
+        return value | {"times": _if_grid(value["times"], name)}
+    labels = next((item for key, item in value.items() if key not in ("values", "dims")), None)
+    cells = value.get("values")
+    if isinstance(cells, list) and isinstance(labels, list) and len(cells) == len(labels):
+        pairs = zip(cells, labels, strict=True)
+        return value | {"values": [_if_grid(cell, f"{name}_{label}") for cell, label in pairs]}
+    return value
+
+
+def _if_grid(value: Any, name: str) -> Any:
+    return _with_dimension(value, name) if is_grid(value) else value
