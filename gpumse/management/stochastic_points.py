@@ -94,7 +94,7 @@ class StochasticEquilibrium(Spec):
 
 
 def with_points(curves: xr.Dataset) -> xr.Dataset:
-    """Each of `POINTS` read off the curves, with a jackknife error. One beyond them is NaN."""
+    """Each of `POINTS` read off the curves, with a jackknife error; NaN if they leave it open."""
 
     def subsets(name: str, rule: int) -> xr.DataArray:
         """All the replicates, and then all but each group."""
@@ -121,8 +121,14 @@ def with_points(curves: xr.Dataset) -> xr.Dataset:
 
 def _read_off(f: NDArray[Any], landings: NDArray[Any], risk: NDArray[Any]) -> tuple[float, ...]:
     fp05 = _crossing(f, risk, _RISK)
-    if not np.isfinite(landings).all() or not 0 < (top := int(landings.argmax())) < len(f) - 1:
+    top = int(landings.argmax())
+    if not np.isfinite(landings).all() or top == 0:
         return np.nan, np.nan, np.nan, fp05, np.nan, np.nan, np.nan
+    if top == len(f) - 1:
+        # The peak lies further on, so Fp.05 caps it. The range starts no lower than it would here.
+        least_lower = _crossing(f[::-1], -landings[::-1], -_RANGE * landings[top])
+        lower = fp05 if fp05 <= least_lower else np.nan
+        return fp05, lower, fp05, fp05, np.nan, np.nan, np.nan
     fmsy, msy = _peak(f, landings, top)
     lower = _crossing(f[top::-1], -landings[top::-1], -_RANGE * msy)
     upper = _crossing(f[top:], -landings[top:], -_RANGE * msy)

@@ -40,13 +40,16 @@ def point_findings(results: xr.Dataset) -> Findings:
         )
         if point["fp05"] < point["fmsy_uncapped"]:
             sentences.append(f"{where}Fp.05 caps Fmsy, which would be {text['fmsy_uncapped']}.")
+        elif np.isnan(point["fmsy_uncapped"]) and point["fmsy"] == point["fp05"]:
+            sentences.append(f"{where}Fp.05 caps Fmsy, as the yield still rises at highest_f.")
         elif point["fp05"] < point["fmsy_upper_uncapped"]:
             sentences.append(
                 f"{where}Fp.05 caps the range, which would end at {text['fmsy_upper_uncapped']}."
             )
         if point["fp05"] == 0:
             cautions.append(f"{where}The risk is above 5% even without fishing.")
-        if missing := [name for name in ("fmsy", "fmsy_upper", "fp05") if np.isnan(point[name])]:
+        capped = ("fmsy", "fmsy_lower", "fmsy_upper", "fp05")
+        if missing := [name for name in capped if np.isnan(point[name])]:
             cautions.append(f"{where}Not found: {', '.join(missing)}; raise equilibrium.highest_f.")
     if (left := results["fmsy"].size - _MOST_MODELS) > 0:
         sentences.append(f"summary.csv has these and {left:,} more.")
