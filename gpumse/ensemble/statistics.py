@@ -163,6 +163,7 @@ class Change(OfVariable):
     A `relative` step is a share of the year before, and steps from zero are left out. The `size`
     is the root of the mean square of all steps, or their mean absolute value; or their absolute
     total as a "share_of_total" of the window, which no step up from almost nothing can swamp.
+    It is NaN where there is nothing to divide by, as in a window without any catch.
     """
 
     kind: ClassVar[str] = "change"
@@ -191,5 +192,5 @@ class Change(OfVariable):
         return {"size": outcome.mean(size), "steps": outcome.mean(weight)}
 
     def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
-        size = np.asarray(means["size"] / means["steps"])
+        size = np.where(means["steps"] > 0, means["size"] / means["steps"], np.nan)
         return np.sqrt(size) if self.size == "root_mean_square" else size

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
+from gpumse.ensemble.statistics import Change
 from gpumse.management.simulation import Simulation
 from gpumse.management.tuning.space import circumstances
 from gpumse.parameters import Grid, Parameter
@@ -147,7 +148,10 @@ class Evaluation:
             )
         for name, statistic in self.case({}).named_statistics().items():
             gappy = sorted(statistic.needs() & set(GAPPY))
-            if gappy and name in self.statistics and self.statistics[name].isnull().any():
+            is_blank = name in self.statistics and self.statistics[name].isnull().any()
+            if is_blank and isinstance(statistic, Change):
+                cautions.append(f"{name} is blank where its years have no {statistic.of} at all.")
+            elif is_blank and gappy:
                 cautions.append(
                     f"{name} is blank where its years lack {gappy[0]}, as before the first "
                     "advice, after the last data or where a fit failed."
