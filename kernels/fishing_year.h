@@ -40,8 +40,10 @@ FN void fishing_year(In numbers, In target, In max_effort, In selectivity, In se
     *landings = landed * applied;
     *ssb = spawning;
     grow_older(alive);
-    // Subnormal numbers are slow on a CPU and flushed on a GPU, so so few fish count as none.
-    FOR_AGES(a) survivors[a] = select(alive[a] < TINY, 0, alive[a]);
+    // A crashed stock stops falling while a TAC of SSB x SSB / trigger still fits the precision.
+    // If that were rounded to zero, it would pass for a closure.
+    constexpr real FEWEST_FISH = DOUBLE ? 1e-140 : 1e-14;
+    FOR_AGES(a) survivors[a] = select(alive[a] > 0, max(alive[a], FEWEST_FISH), 0);
 }
 
 }  // namespace gpumse

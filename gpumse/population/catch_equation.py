@@ -116,7 +116,8 @@ def _fishing_year(
     exposed = numbers * fishery.fate(effort)[1]
     catch, landings = (effort * total(exposed * rate) for rate in (catch_yield, landings_yield))
     survivors = fishery.survivors(numbers, effort)
-    survivors[survivors < (1e-290 if numbers.dtype == np.float64 else 1e-30)] = 0
+    fewest_fish = 1e-140 if numbers.dtype == np.float64 else 1e-14
+    survivors = np.where(survivors > 0, np.maximum(survivors, fewest_fish), 0)
     return effort, catch, landings, fishery.ssb(numbers, effort), status, survivors
 
 
