@@ -7,13 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from gpumse.assessment import Inputs, Layout, Series, Settings
-from gpumse.compute import Array, Lanes, total
+from gpumse.compute import Array, Lanes, total, weighted_sum
 from gpumse.errors import InputError
-from gpumse.management.stages import Observation, Setting, Truth
+from gpumse.management.hindcast import year_before
+from gpumse.management.stages import Catches, Observation, Setting, Truth
 from gpumse.parameters import Parameter
-from gpumse.population.biology import Biology
+from gpumse.population.biology import Biology, Quantity
 from gpumse.population.catch_equation import season_fate
 from gpumse.population.dynamics import FishedYear
+from gpumse.population.model import OperatingModel
 from gpumse.population.schedule import Schedule
 
 if TYPE_CHECKING:
@@ -23,6 +25,7 @@ LEAST_MULTIPLIER = 0.05
 """A normal error cannot make a catch or a weight vanish."""
 SENTINEL_F = 3e-3
 """No VPA can cross a year without catches, so a closed year is sampled as if fished at this F."""
+_PAST_BIOLOGY = ("natural_mortality", "stock_weight", "maturity")
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,8 @@ class Records(Observation):
 class Archive:
     """One buffer holds all years, since an assessment passes over indices that it cannot use."""
 
-    def __init__(self, observer: "CatchAtAge", setting: Setting) -> None:
+    def __init__(self, observer: "CatchAtAge", setting: Setting, model: OperatingModel) -> None:
+        self._model = model
         self._observer, self._setting, lanes = observer, setting, setting.lanes
         self._simulated = simulated = lanes.axes["year"]
         past = observer.past.years if observer.past else range(simulated[0], simulated[0])
@@ -55,7 +59,8 @@ class Archive:
             message = f"ends in {past[-1]}, but must end the year before the first, {simulated[0]}"
             raise InputError(message, ("past", "catch_numbers"))
         self._years = range(past.start, simulated[-1] + 1)
-        self._layout, self._survey_rows = _layout(observer, setting)
+        self._true_ages = len(lanes.axes["age"]) - (setting.conventions.plus_group != "none")
+        self._layout, self._survey_rows = _layout(observer, setting, self._true_ages)
         self._settings = Settings.of(lanes)
         self._catch_cv = _cv(lanes, observer.catch_cv, "fleet", "age")
         self._weight_cv = _cv(lanes, observer.weight_cv, "age")
@@ -77,12 +82,16 @@ class Archive:
         self._index_weight = self._read_past_surveys()
         self._fished: dict[int, FishedYear] = {}
         self._fleet_efforts: Array | None = None
+        self._unsurveyed: dict[int, tuple[Array, Array, Biology]] = {}
+        """The true numbers, F and biology of the real years that a late survey has yet to show."""
 
     def observe(self, truth: Truth) -> Records:
         year, observer = truth.population.year, self._observer
         last = year - self._setting.data_lag
         self._biology[year] = truth.biology
         self._fished |= truth.fished
+        if year == self._simulated[0]:
+            self._work_back(truth.population.numbers)
         if last in self._fished:
             self._sample_fleets(last)
         for name, survey in observer.surveys.items():
@@ -91,20 +100,70 @@ class Archive:
                 self._sample_survey(name, surveyed, truth)
         wait = max([0, *(survey.lag for survey in observer.surveys.values())])
         self._fished = {y: fished for y, fished in self._fished.items() if y > last - wait}
-        self._biology.pop(last - self._setting.dynamics.lag - 1, None)
+        remembered = max(self._setting.dynamics.lag, self._setting.index_years)
+        self._biology.pop(last - remembered - 1, None)
         stop = max(last + 1 - self._years.start, 0)
         rows = slice(max(stop - (observer.window or stop), 0), stop)
         drawn_in = year if observer.weight_errors == "yearly" else self._simulated[0]
+        weight_error = self._multipliers("weight sampling", drawn_in, self._weight_cv)
         return Records(
             year,
+            self._latest_biology(last),
+            self._reported_catch(last, weight_error),
             self._inputs(rows),
             self._closed[rows],
-            lambda year: self._biology.get(year) or self._setting.expected_biology(year),
-            self._multipliers("weight sampling", drawn_in, self._weight_cv),
+            lambda year: self._biology.get(year) or self._model.expected_biology(year),
+            weight_error,
             self._assumed_mortality,
             self._recruits(last + 1, truth),
             self._fleet_efforts,
         )
+
+    def _latest_biology(self, year: int) -> Biology:
+        """The stock's own in a data year; or the real past's, if the stock's years begin later."""
+        expected = self._model.expected_biology(year)
+        past = self._observer.past
+        if past is None or year not in past.years:
+            return expected
+        real = {}
+        for name in _PAST_BIOLOGY:
+            own = getattr(self._model.stock, name)
+            if (
+                getattr(past, name)
+                and "year" in own.dims
+                and year not in (own.labels("year") or ())
+            ):
+                real[name] = getattr(self._biology[year], name)
+        return expected.changed(**real) if real else expected
+
+    def _reported_catch(self, year: int, weight_error: Array | None) -> Catches:
+        """A data year's sampled catch at age, weighed and shared out over the fleets."""
+        efforts = self._fleet_efforts
+
+        def catches(quantity: Quantity) -> Array:
+            biology = self._biology[year]
+            if efforts is not None:
+                biology = biology.with_efforts(efforts)
+            xp = biology.backend.xp
+            row = year - self._years.start
+            caught = self._catch[row] * ~self._closed[row]
+            if weight_error is not None:
+                caught = caught * weight_error
+            selected = biology.selectivity * biology.opening_survival
+            exposed = caught / xp.where(selected > 0, selected, 1)
+            rates = biology.fleet_yields[quantity]
+            return xp.stack([weighted_sum(biology.backend, exposed, rate) for rate in rates])
+
+        return catches
+
+    def _work_back(self, numbers: Array) -> None:
+        """Find the true stock in the last real years, from its starting numbers."""
+        wait = max([0, *(s.lag for s in self._observer.surveys.values() if s.past is not None)])
+        first = self._simulated[0]
+        for year in reversed(range(max(first - wait, self._years.start), first)):
+            biology = self._biology[year]
+            numbers, f = year_before(numbers, self._catch[year - self._years.start], biology)
+            self._unsurveyed[year] = numbers, f, biology
 
     def _inputs(self, rows: slice) -> Inputs:
         return Inputs(
@@ -120,7 +179,7 @@ class Archive:
 
     def _sample_fleets(self, year: int) -> None:
         lanes, fished, biology = self._setting.lanes, self._fished[year], self._biology[year]
-        xp, row, ages = lanes.xp, year - self._years.start, _true_ages(biology)
+        xp, row, ages = lanes.xp, year - self._years.start, self._true_ages
         z = fished.fishing_mortality + biology.season_mortality
         exposure = season_fate(xp, z, biology.conventions.plus_group)[1]
         exposed = fished.population.numbers * biology.opening_survival * exposure
@@ -147,20 +206,23 @@ class Archive:
         return lanes.xp.exp(sigma * (lanes.normal("effort reports", year, len(sigma)) - sigma / 2))
 
     def _sample_survey(self, name: str, year: int, truth: Truth) -> None:
-        if year < self._simulated[0] or year in self._observer.surveys[name].years:
+        survey = self._observer.surveys[name]
+        first = self._simulated[0]
+        if year in survey.years:
             return
-        if fished := self._fished.get(year):
-            numbers, f, biology = (
-                fished.population.numbers,
-                fished.fishing_mortality,
-                fished.biology,
-            )
+        if year < first:
+            is_due = survey.past is not None and year >= max(survey.years.stop, first - survey.lag)
+            if not is_due or year not in self._unsurveyed:
+                return
+            numbers, f, biology = self._unsurveyed[year]
+        elif fished := self._fished.get(year):
+            numbers = fished.population.numbers
+            f = fished.fishing_mortality
+            biology = fished.biology
         else:  # this year's F is yet to be decided, so last year's stands in
-            numbers, biology, last = (
-                truth.population.numbers,
-                truth.biology,
-                truth.fished.get(year - 1),
-            )
+            numbers = truth.population.numbers
+            biology = truth.biology
+            last = truth.fished.get(year - 1)
             f = last.fishing_mortality if last else biology.selectivity * self._setting.start_effort
         index = self._measures[name](year, numbers, f, biology)
         for series, age in self._survey_rows[name]:
@@ -184,7 +246,7 @@ class Archive:
 
     def _read_past(self, past: "Past") -> dict[int, Biology]:
         """Files the real catches, and returns the biology of their years."""
-        lanes, expected = self._setting.lanes, self._setting.expected_biology
+        lanes, expected = self._setting.lanes, self._model.expected_biology
         tables = {name: lanes.take(table, "past_year", "age") for name, table in past if table}
         self._catch[: len(past.years)] = tables.pop("catch_numbers")
         return {
@@ -193,7 +255,7 @@ class Archive:
         }
 
     def _known_mortality(self) -> Array:
-        xp, expected = self._setting.lanes.xp, self._setting.expected_biology
+        xp, expected = self._setting.lanes.xp, self._model.expected_biology
         yearly = [(self._biology.get(y) or expected(y)).natural_mortality for y in self._years]
         if self._assumed_mortality is not None:
             yearly[-len(self._simulated) :] = [self._assumed_mortality] * len(self._simulated)
@@ -220,18 +282,13 @@ def _cv(lanes: Lanes, cv: Parameter, *dims: str) -> Array | None:
     return lanes.take(cv, *dims) if cv.values.any() else None
 
 
-def _true_ages(biology: Biology) -> int:
-    return len(biology.natural_mortality) - (biology.conventions.plus_group != "none")
-
-
 def _layout(
-    observer: "CatchAtAge", setting: Setting
+    observer: "CatchAtAge", setting: Setting, true_ages: int
 ) -> tuple[Layout, Mapping[str, list[tuple[int, int]]]]:
     """The fleets' series and then the surveys'; and each survey's series, with their ages."""
     axes, survey_rows = setting.lanes.axes, {}
-    biology = setting.expected_biology(axes["year"][0])
     names = [str(fleet) for fleet in axes["fleet"]] if observer.uses_fleets else []
-    ages, season = range(_true_ages(biology)), biology.conventions.season
+    ages, season = range(true_ages), setting.conventions.season
     series = [Series(fleet, age, *season) for fleet in range(len(names)) for age in ages]
     for name, survey in observer.surveys.items():
         if name in names:

@@ -20,7 +20,7 @@ class IndexRule(Rule):
 
     The ratio is the mean index of the `recent` years over `target`; or without a target, over the
     mean of the `earlier` years before them, as in ICES's two-over-three rule. While the series is
-    short, the years at hand are used. With no last TAC, the catch at status quo F stands in.
+    short, the years at hand are used. With no last TAC, that year's forecast catch stands in.
     """
 
     kind: ClassVar[str] = "index_rule"

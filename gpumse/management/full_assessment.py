@@ -1,7 +1,6 @@
 """An estimator that refits a real assessment every year, in every lane."""
 
 from dataclasses import replace
-from functools import cache
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -17,7 +16,6 @@ from gpumse.management.stages import Assess, Estimate, Estimator, Observation, S
 from gpumse.parameters import Count
 from gpumse.population.biology import Biology
 from gpumse.population.dynamics import Population, Target
-from gpumse.population.schedule import Schedule
 from gpumse.variables import Status
 
 _KEY = ("procedure", "estimator", "method")
@@ -53,7 +51,7 @@ class FullAssessment(Estimator):
             raise InputError("must be tuned to indices: laurec_shepherd, xsa or adapt", ("method",))
 
     def start(self, setting: Setting) -> Assess:
-        conventions = setting.expected_biology(setting.lanes.axes["year"][0]).conventions
+        conventions = setting.conventions
         if self.method.plus_group != conventions.plus_group:
             message = f'must be "{conventions.plus_group}", as the stock\'s is'
             raise InputError(message, (*_KEY, "plus_group"))
@@ -88,12 +86,15 @@ class _Assessor:
         elif self._setting.dynamics.lag:
             numbers[0] = self._setting.dynamics.curve.recruits(xp, past_ssb[0])
         else:
-            pattern, effort = status_quo.pattern(biology(last + 1))
+            pattern, effort = status_quo.pattern(biology)
             numbers[0] = self._setting.dynamics.curve.recruits(xp, pattern.ssb(numbers, effort))
         self._numbers = xp.where(solved, numbers, self._numbers)
         population = Population(last + 1, self._numbers, tuple(past_ssb))
+        indexed = records.inputs.years[::-1][: self._setting.index_years][::-1]
+        indices = tuple(xp.where(solved, self._ssb(fit, records, year), 1) for year in indexed)
+        fbar = self._fbar(recent[-1])
         return Estimate(
-            population, biology, status_quo, ssb, self._fbar(recent[-1]), status=fit.status
+            population, biology, records.last_catch, status_quo, ssb, fbar, indices, fit.status
         )
 
     def _refit(self, records: Records) -> Fit:
@@ -131,7 +132,7 @@ class _Assessor:
         An effort then stands for the same Fbar to the manager as to the fishery.
         """
         xp, efforts = self._xp, records.fleet_efforts
-        expected = self._setting.expected_biology(records.inputs.years[-1])
+        expected = records.latest_biology
         if efforts is not None:
             efforts = xp.where(efforts.max(axis=0) > 0, efforts, 1)
             expected = expected.with_efforts(efforts)
@@ -141,20 +142,16 @@ class _Assessor:
         self._correction = xp.where(foreseen > 0, correction, self._correction)
         return Target("effort", effort if efforts is None else efforts * effort)
 
-    def _perceived(self, correction: Array, records: Records) -> Schedule:
-        weight_error, assumed_m = records.weight_error, records.natural_mortality
-
-        @cache
-        def perceive(expected: Biology) -> Biology:
-            changed = {"fleet_selectivity": expected.fleet_selectivity * correction}
-            if weight_error is not None:
-                for name in ("stock_weight", "catch_weight", "discard_weight"):
-                    changed[name] = getattr(expected, name) * weight_error
-            if assumed_m is not None:
-                changed["natural_mortality"] = assumed_m
-            return expected.changed(**changed)
-
-        return lambda year: perceive(self._setting.expected_biology(year))
+    def _perceived(self, correction: Array, records: Records) -> Biology:
+        """The last data year's biology, with the estimated pattern and the observer's errors."""
+        latest = records.latest_biology
+        changed = {"fleet_selectivity": latest.fleet_selectivity * correction}
+        if records.weight_error is not None:
+            for name in ("stock_weight", "catch_weight", "discard_weight"):
+                changed[name] = getattr(latest, name) * records.weight_error
+        if records.natural_mortality is not None:
+            changed["natural_mortality"] = records.natural_mortality
+        return latest.changed(**changed)
 
     def _ssb(self, fit: Fit, records: Records, year: int) -> Array:
         row, biology = max(year - fit.first_year, 0), records.biology(year)
@@ -170,11 +167,9 @@ class _Assessor:
         return weighted_sum(biology.backend, numbers, weight)
 
     def _fbar(self, f: Array) -> Array:
-        expected = self._setting.expected_biology(self._setting.lanes.axes["year"][0])
-        rows = f[expected.conventions.fbar_rows]
-        return weighted_sum(expected.backend, rows, expected.backend.full((len(rows), 1), 1)) / len(
-            rows
-        )
+        backend = self._setting.lanes.backend
+        rows = f[self._setting.conventions.fbar_rows]
+        return weighted_sum(backend, rows, backend.full((len(rows), 1), 1)) / len(rows)
 
     def _recruits(self, fit: Fit, records: Records) -> Array:
         xp, backend, estimator = self._xp, self._setting.lanes.backend, self._estimator

@@ -29,6 +29,10 @@ class SlopingRule(Rule):
     control: Control = "catch"
     ssb: WhichSsb = "advice_year"
 
+    @property
+    def ssb_trigger(self) -> Parameter:
+        return self.trigger
+
     @abstractmethod
     def share(self, lanes: Lanes) -> ShareOfTarget: ...
 
@@ -41,7 +45,8 @@ class SlopingRule(Rule):
             full = outlook.biology.effort_at(f_target, self.scale, by_fleet=f_target.ndim == 2)
             share, ssb = self._share_and_ssb(outlook, full, share_at)
             share = cut(outlook, full, share, ssb)
-            return Advice(outlook.at_effort(full * share, self.control), on_slope=share < whole)
+            target = outlook.at_effort(full * share, self.control)
+            return Advice(target, on_slope=share < whole, ssb=ssb)
 
         return decide
 

@@ -1,96 +1,117 @@
 """A procedure at work in a block of lanes: which stage acts in which year."""
 
-from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 
-from gpumse.compute import Array
+from gpumse.compute import Array, total
 from gpumse.management.outlook import Outlook
 from gpumse.management.procedure import Procedure
 from gpumse.management.rules import ConstantCatch, ConstantF
 from gpumse.management.shortcut import ShortCutEstimator
-from gpumse.management.stages import Advice, Estimate, Setting, Truth
+from gpumse.management.stages import Advice, Estimate, Observation, Setting
+from gpumse.population.biology import Biology
 from gpumse.population.dynamics import Target
 from gpumse.variables import Status
 
+Interim = Callable[[int, Biology], Target]
+"""The fishing of a year to which no advice applies yet, under some biology."""
+
+
+def interim_fishing(procedure: Procedure, setting: Setting) -> Interim:
+    """The procedure's `interim`, or else the effort of the year before the first."""
+    if isinstance(procedure.interim, ConstantF | ConstantCatch):
+        return procedure.interim.targets(setting)
+    return lambda year, biology: Target("effort", setting.start_effort)
+
 
 class Manager:
-    """`advise` takes the years in order. `estimate` is that year's, if one was made."""
+    """Turns observations into advice, and never sees the truth.
+
+    `advise` takes the years in order. `estimate` is that year's, if one was made.
+    """
 
     def __init__(self, procedure: Procedure, setting: Setting, estimate_yearly: bool) -> None:
-        self._procedure, self._setting = procedure, setting
-        self._observe = procedure.observer.start(setting)
+        self._procedure = procedure
+        self._setting = setting
         self._assess = procedure.estimator.start(setting)
         self._decide = procedure.rule.start(setting)
-        self._cap = procedure.cap and procedure.cap.start(setting)
+        self._cap = procedure.cap and procedure.cap.start(setting, procedure.rule)
         self._bank = procedure.banking and procedure.banking.start(setting)
         self._implement = procedure.implementation.start(setting)
-        self._estimate_yearly = estimate_yearly or procedure.estimator.remembers
-        self._indices: deque[Array] = deque(maxlen=procedure.rule.index_years)
-        self._short_cut = isinstance(procedure.estimator, ShortCutEstimator)
+        self._interim = interim_fishing(procedure, setting)
+        self._estimate_yearly = (
+            estimate_yearly or procedure.estimator.remembers or setting.index_years > 0
+        )
         start = setting.lanes.axes["year"][0]
         self._first_decision = start if procedure.first_year is None else procedure.first_year
-        self._interim: Callable[[int], Target] = lambda year: Target("effort", setting.start_effort)
-        if isinstance(procedure.interim, ConstantF | ConstantCatch):
-            self._interim = procedure.interim.targets(setting)
         self._advice: dict[int, Advice] = {}
         self._allowed: dict[int, Target] = {}  # after banking and borrowing
         self.estimate: Estimate | None = None
 
-    def advise(self, truth: Truth) -> tuple[Advice, Target]:
-        """The advice in force this year, and what the fishery then aims at."""
-        year, observation = truth.population.year, self._observe(truth)
+    def advise(self, observation: Observation) -> tuple[Advice, Target] | None:
+        """The advice in force this year and what the fishery then aims at; None if none is."""
+        year = observation.year
         since_first = year - self._first_decision
         decides = since_first >= 0 and since_first % self._procedure.period == 0
         self.estimate = None
         # Before the first decision, a full assessment may lack the data for a fit.
-        possible = since_first >= 0 or self._short_cut
-        if decides or (possible and (self._estimate_yearly or self._indices.maxlen)):
+        possible = since_first >= 0 or isinstance(self._procedure.estimator, ShortCutEstimator)
+        if decides or (possible and self._estimate_yearly):
             self.estimate = self._assess(observation)
-            self._note_index(year - self._setting.data_lag, self.estimate)
             if decides:
-                self._set_advice(year + self._procedure.advice_lag, self.estimate, truth)
+                self._set_advice(year + self._procedure.advice_lag, self.estimate)
         forgotten = year - self._setting.data_lag - 1
         self._advice.pop(forgotten, None)
         self._allowed.pop(forgotten, None)
         if year not in self._advice:
-            interim = self._interim(year)
-            return Advice(interim), interim
+            return None
         return self._advice[year], self._implement(self._allowed[year], year)
 
-    def _note_index(self, data_year: int, estimate: Estimate) -> None:
-        if self._short_cut and data_year <= self._setting.lanes.axes["year"][0]:
-            self._indices.clear()  # every estimate so far was of the first year
-        self._indices.append(estimate.ssb if estimate.index is None else estimate.index)
-
-    def _set_advice(self, year: int, estimate: Estimate, truth: Truth) -> None:
+    def _set_advice(self, year: int, estimate: Estimate) -> None:
         intermediate = {}
         if self._procedure.intermediate_year == "advice":
-            between = range(estimate.population.year, year)
-            intermediate = {y: self._allowed.get(y) or self._interim(y) for y in between}
-        last = self._advice.get(year - 1) or Advice(self._interim(year - 1))
+            intermediate = {
+                between: self._allowed.get(between) or self._interim(between, estimate.biology)
+                for between in range(estimate.population.year, year)
+            }
+        last = self._advice.get(year - 1) or Advice(self._interim(year - 1, estimate.biology))
         outlook = Outlook(
-            self._setting, estimate, year, intermediate, last.target, tuple(self._indices)
+            self._setting, estimate, year, intermediate, last.target, estimate.indices
         )
         advice = self._decide(outlook)
         if self._cap:
-            advice = replace(advice, target=self._cap(advice.target, outlook))
+            advice = replace(advice, target=self._cap(advice, outlook))
         if estimate.status is not None:
-            advice = self._unless_failed(advice, outlook, truth)
+            advice = _unless_failed(advice, outlook)
         for covered in range(year, year + self._procedure.period):
             self._advice[covered] = advice
-            self._allowed[covered] = (
-                self._bank(advice.target, outlook) if self._bank else advice.target
-            )
+            self._allowed[covered] = self._bank(advice, outlook) if self._bank else advice.target
 
-    def _unless_failed(self, advice: Advice, outlook: Outlook, truth: Truth) -> Advice:
-        """Where the fit failed, the last advice stands."""
-        setting, last, new = self._setting, outlook.last_advice, advice.target
-        kept = last.value
-        if (last.kind, kept.ndim) != (new.kind, new.value.ndim):
-            # The interim advice was of another kind, so what it brings about stands instead.
-            fished = setting.dynamics.fish(truth.population, truth.biology, last)
-            kept = fished.as_target(new.kind, by_fleet=new.by_fleet).value
-        failed = outlook.estimate.status != int(Status.SOLVED)
-        value = setting.lanes.xp.where(failed, kept, new.value)
-        return replace(advice, target=replace(new, value=value))
+
+def _unless_failed(advice: Advice, outlook: Outlook) -> Advice:
+    """The advice, with the last advice in its place wherever the fit failed."""
+    new = advice.target
+    failed = outlook.estimate.status != int(Status.SOLVED)
+    value = outlook.xp.where(failed, _last_advice_as(new, outlook), new.value)
+    return replace(advice, target=replace(new, value=value))
+
+
+def _last_advice_as(new: Target, outlook: Outlook) -> Array:
+    """The last advice in the terms of the new, from the data alone.
+
+    The two differ only after an interim, when a lane whose fit has failed has no estimate at all.
+    """
+    last = outlook.last_advice
+    if (last.kind, last.by_fleet) == (new.kind, new.by_fleet):
+        return last.value
+    if new.kind == "effort":
+        if last.kind != "effort":
+            return outlook.setting.start_effort
+        pattern, effort = last.pattern(outlook.biology)
+        return outlook.biology.effort_at(effort * pattern.fbar_per_effort, "fbar")
+    tacs = outlook.estimate.last_catch(new.kind)
+    if last.kind != "effort":
+        reported = outlook.estimate.last_catch(last.kind)
+        reported = reported if last.by_fleet else total(reported)
+        tacs = tacs * last.value / outlook.xp.where(reported > 0, reported, 1)
+    return tacs if new.by_fleet else total(tacs)

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any, Literal
 
 from gpumse.compute import Array, total
-from gpumse.management.stages import Estimate, Setting
+from gpumse.management.stages import Catches, Estimate, Setting
 from gpumse.population.biology import Biology, Quantity, Scale
 from gpumse.population.dynamics import FishedYear, Population, Target
 
@@ -48,17 +48,18 @@ class Outlook:
         return self.last("landings" if self.last_advice.kind == "landings" else "catch")
 
     def last(self, quantity: Quantity) -> Array:
-        """The TAC of the year before; if it had none, the forecast at status quo F."""
+        """The TAC of the year before, over all fleets."""
         tacs = self.last_tacs(quantity)
-        if tacs is None:
-            return self.fished(self.estimate.status_quo).as_target(quantity, by_fleet=False).value
         return total(tacs.value) if tacs.by_fleet else tacs.value
 
-    def last_tacs(self, quantity: Quantity) -> Target | None:
-        """Any TACs of the year before. The forecast's discards turn one quantity into the other."""
+    def last_tacs(self, quantity: Quantity) -> Target:
+        """The TACs of the year before; if it had none, its catch as the manager forecasts it.
+
+        The forecast's discards turn a TAC of one quantity into the other.
+        """
         last = self.last_advice
         if last.kind == "effort":
-            return None
+            return Target(quantity, total(self._forecast[1](quantity)))
         if last.kind == quantity:
             return last
         fished = self.fished(last)
@@ -78,20 +79,28 @@ class Outlook:
             self.at_f(self.setting.lanes.backend.asarray(fbar), "fbar", "effort")
         ).ssb
 
-    @cached_property
+    @property
     def population(self) -> Population:
         """The forecast for 1 January of the advice year."""
-        estimate, dynamics = self.estimate, self.setting.dynamics
-        population = estimate.population
+        return self._forecast[0]
+
+    @cached_property
+    def _forecast(self) -> tuple[Population, Catches]:
+        """The stock as the advice year opens, and the catches of the year before."""
+        dynamics = self.setting.dynamics
+        population = self.estimate.population
+        catches = self.estimate.last_catch
         for year in range(population.year, self.year):
-            target = self.intermediate.get(year, estimate.status_quo)
-            fished = dynamics.fish(population, estimate.biology(year), target)
-            population = dynamics.advance(fished, estimate.biology(year + 1))
-        return population
+            target = self.intermediate.get(year, self.estimate.status_quo)
+            fished = dynamics.fish(population, self.biology, target)
+            population = dynamics.advance(fished, self.biology)
+            catches = fished.fleet_yield
+        return population, catches
 
     @property
     def biology(self) -> Biology:
-        return self.estimate.biology(self.year)
+        """The last that the data showed."""
+        return self.estimate.biology
 
     def fished(self, target: Target) -> FishedYear:
         """The forecast for the advice year."""

@@ -5,9 +5,10 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from gpumse.errors import InputError
+from gpumse.management.census import Census
 from gpumse.management.implementation import AsAdvised
 from gpumse.management.rules import ConstantCatch, ConstantF, Rule
-from gpumse.management.shortcut import Census, TrueNumbers
+from gpumse.management.shortcut import TrueNumbers
 from gpumse.management.stages import Estimator, Implementation, Observer
 from gpumse.management.tac_limits import Banking, TacCap
 from gpumse.parameters import Count, Spec, Whole

@@ -12,6 +12,7 @@ from gpumse.management.stages import Observe, Setting
 from gpumse.management.surveys import Survey
 from gpumse.parameters import for_each
 from gpumse.parameters.alternatives import is_grid
+from gpumse.population.model import OperatingModel
 
 _MOST_LAG = 2
 """A fleet whose last value is older than this has stopped."""
@@ -47,7 +48,7 @@ class RealHistory(CatchAtAge):
         silent = {name: value for name, value in real if getattr(self, name) is None}
         return CatchAtAge(**dict(self) | silent | {"surveys": for_each(self.surveys, surveys)})
 
-    def start(self, setting: Setting) -> Observe:
+    def start(self, setting: Setting, model: OperatingModel) -> Observe:
         message = "real_history belongs in a study file; in Python, use observer_from_fit"
         raise InputError(message, ("procedure", "observer"))
 

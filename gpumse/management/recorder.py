@@ -45,7 +45,7 @@ def _if_solved(year: Year, estimated: Array | None) -> Array | None:
 READERS: dict[str, Callable[[Year], Array | None]] = {
     "ssb": lambda year: year.fished.ssb,
     "biomass": _biomass,
-    "recruits": lambda year: year.fished.population.numbers[0],
+    "recruits": lambda year: year.fished.population.recruits,
     "catch": lambda year: year.fished.catch,
     "landings": lambda year: year.fished.landings,
     "discards": lambda year: year.fished.catch - year.fished.landings,

@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar
 from gpumse.management.outlook import Control, Outlook
 from gpumse.management.stages import Advice, Setting
 from gpumse.parameters import Choice, Parameter, Values
-from gpumse.population.biology import Quantity, Scale
+from gpumse.population.biology import Biology, Quantity, Scale
 from gpumse.population.dynamics import Target
 
 Decide = Callable[[Outlook], Advice]
@@ -29,6 +29,11 @@ class Rule(Choice):
         """How many years of `Outlook.indices` it reads."""
         return 0
 
+    @property
+    def ssb_trigger(self) -> Parameter | None:
+        """The SSB below which it lowers F, if it has one."""
+        return None
+
     @abstractmethod
     def start(self, setting: Setting) -> Decide: ...
 
@@ -45,13 +50,15 @@ class ConstantF(Rule):
         f = setting.lanes.by_year(self.f, *by_fleet_if_given(self.f))
         return lambda outlook: Advice(outlook.at_f(f(outlook.year), self.scale, self.control))
 
-    def targets(self, setting: Setting) -> Callable[[int], Target]:
-        f, biology = (
-            setting.lanes.by_year(self.f, *by_fleet_if_given(self.f)),
-            setting.expected_biology,
-        )
+    def targets(self, setting: Setting) -> Callable[[int, Biology], Target]:
+        """The effort that brings about each year's F, under some biology."""
+        f = setting.lanes.by_year(self.f, *by_fleet_if_given(self.f))
         by_fleet = "fleet" in self.f.dims
-        return lambda year: Target("effort", biology(year).effort_at(f(year), self.scale, by_fleet))
+
+        def target(year: int, biology: Biology) -> Target:
+            return Target("effort", biology.effort_at(f(year), self.scale, by_fleet))
+
+        return target
 
 
 class ConstantCatch(Rule):
@@ -63,8 +70,9 @@ class ConstantCatch(Rule):
 
     def start(self, setting: Setting) -> Decide:
         targets = self.targets(setting)
-        return lambda outlook: Advice(targets(outlook.year))
+        return lambda outlook: Advice(targets(outlook.year, outlook.biology))
 
-    def targets(self, setting: Setting) -> Callable[[int], Target]:
+    def targets(self, setting: Setting) -> Callable[[int, Biology], Target]:
+        """Each year's TAC."""
         tac = setting.lanes.by_year(self.tac, *by_fleet_if_given(self.tac))
-        return lambda year: Target(self.quantity, tac(year))
+        return lambda year, biology: Target(self.quantity, tac(year))

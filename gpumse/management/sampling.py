@@ -9,6 +9,7 @@ from gpumse.management.archive import Archive, Records
 from gpumse.management.stages import Observation, Observe, Observer, Setting
 from gpumse.management.surveys import AtAge, PastAtAge, Survey, past_years
 from gpumse.parameters import Count, NonNegative, Parameter, Spec, Values
+from gpumse.population.model import OperatingModel
 
 LEAST_YEARS = 3
 
@@ -71,9 +72,9 @@ class CatchAtAge(Observer):
         assumed = self.past or self.natural_mortality
         return assumed is None and not any(error.values.any() for error in errors)
 
-    def start(self, setting: Setting) -> Observe:
+    def start(self, setting: Setting, model: OperatingModel) -> Observe:
         try:
-            return Archive(self, setting).observe
+            return Archive(self, setting, model).observe
         except InputError as error:
             raise error.under("procedure", "observer") from None
 

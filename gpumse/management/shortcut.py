@@ -1,73 +1,20 @@
 """Short-cut estimators: the true numbers with an error, in place of an assessment."""
 
 from abc import abstractmethod
+from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Annotated, ClassVar
 
 from gpumse.compute import Array, weighted_sum
-from gpumse.management.stages import (
-    Assess,
-    Estimate,
-    Estimator,
-    Observation,
-    Observe,
-    Observer,
-    Setting,
-    Truth,
-)
+from gpumse.management.census import TrueState
+from gpumse.management.stages import Assess, Estimate, Estimator, Observation, Setting
 from gpumse.parameters import Parameter, Values
-from gpumse.population.biology import Biology
-from gpumse.population.dynamics import FishedYear, Population, Target
+from gpumse.population.dynamics import Population
 from gpumse.population.noise import Noise
 
 Errors = Callable[[int], Array | None]
 """A year's multipliers of the numbers at age."""
-
-
-@dataclass(frozen=True)
-class TrueState(Observation):
-    """The true stock of the last data year, and how that year was fished if it has been."""
-
-    population: Population
-    biology: Biology
-    fished: FishedYear | None
-    last_effort: Target
-
-
-class Census(Observer):
-    """Sees the true stock as it was `data_lag` years ago; or, before that, as it started."""
-
-    kind: ClassVar[str] = "census"
-    makes: ClassVar[type[Observation]] = TrueState
-
-    def start(self, setting: Setting) -> Observe:
-        opening: list[Truth] = []
-
-        def observe(truth: Truth) -> TrueState:
-            year = truth.population.year
-            if setting.data_lag and not opening:
-                opening.append(_before_recruits_are_seen(truth, setting))
-            last = truth.fished.get(year - max(setting.data_lag, 1))
-            effort = last.applied if last else Target("effort", setting.start_effort)
-            if setting.data_lag and last:
-                return TrueState(year, last.population, last.biology, last, effort)
-            seen = opening[0] if setting.data_lag else truth
-            return TrueState(year, seen.population, seen.biology, None, effort)
-
-        return observe
-
-
-def _before_recruits_are_seen(truth: Truth, setting: Setting) -> Truth:
-    """Drawn recruits are in no data yet, so the curve stands for them."""
-    population, dynamics = truth.population, setting.dynamics
-    if population.deviation is None:
-        return truth
-    numbers, parents = population.numbers.copy(), population.past_ssb[0]
-    if not dynamics.lag:
-        parents = truth.biology.ssb(numbers, setting.start_effort)
-    numbers[0] = dynamics.curve.recruits(setting.lanes.xp, parents)
-    return replace(truth, population=replace(population, numbers=numbers))
 
 
 class ShortCutEstimator(Estimator):
@@ -84,35 +31,62 @@ class ShortCutEstimator(Estimator):
     def errors(self, setting: Setting) -> Errors: ...
 
     def start(self, setting: Setting) -> Assess:
-        errors, dynamics, expected = (
-            self.errors(setting),
-            setting.dynamics,
-            setting.expected_biology,
-        )
-
+        errors = self.errors(setting)
         survey = None if self.survey is None else setting.lanes.take(self.survey, "age")
+        indices: deque[Array] = deque(maxlen=setting.index_years)
+        first_year = setting.lanes.axes["year"][0]
 
         def assess(state: Observation) -> Estimate:
             assert isinstance(state, TrueState)
-            population, error = state.population, errors(state.year)
-            numbers = population.numbers if error is None else population.numbers * error
-            population = replace(population, numbers=numbers, deviation=None)
-            if error is not None and dynamics.lag > 1:
-                population = _with_estimated_parents(population, state)
-            index = None
+            population = _with_errors(state, errors(state.year), setting)
+            estimate = _estimate(population, state, setting)
+            if not setting.index_years:
+                return estimate
+            index = estimate.ssb
             if survey is not None:
-                index = weighted_sum(
-                    state.biology.backend, numbers, survey * state.biology.stock_weight
-                )
-            if state.fished is None:
-                pattern, effort = state.last_effort.pattern(state.biology)
-                ssb = pattern.ssb(population.numbers, effort)
-                return Estimate(population, expected, state.last_effort, ssb, index=index)
-            fished = dynamics.refish(state.fished, population)
-            survivors = dynamics.advance(fished, expected(population.year + 1))
-            return Estimate(survivors, expected, fished.applied, fished.ssb, fished.fbar, index)
+                weight = survey * state.biology.stock_weight
+                index = weighted_sum(state.biology.backend, population.numbers, weight)
+            if state.year - setting.data_lag <= first_year:
+                indices.clear()  # every estimate so far was of the starting numbers
+                indices.extend(_past_indices(index, state))
+            if not indices or state.year - setting.data_lag >= first_year:
+                indices.append(index)
+            return replace(estimate, indices=tuple(indices))
 
         return assess
+
+
+def _with_errors(state: TrueState, error: Array | None, setting: Setting) -> Population:
+    """The stock of the last data year as it is estimated."""
+    numbers = state.population.numbers if error is None else state.population.numbers * error
+    population = Population(state.population.year, numbers, state.population.past_ssb)
+    if error is not None and setting.dynamics.lag > 1:
+        return _with_estimated_parents(population, state)
+    return population
+
+
+def _estimate(population: Population, state: TrueState, setting: Setting) -> Estimate:
+    """What follows from the estimated numbers of the last data year."""
+    biology = state.latest_biology
+    if state.fished is None:
+        ssb = state.ssb_at_last_effort(population.numbers)
+        return Estimate(population, biology, state.last_catch, state.last_effort, ssb)
+    fished = setting.dynamics.refish(state.fished, population)
+    survivors = setting.dynamics.advance(fished, biology)
+    return Estimate(survivors, biology, state.last_catch, fished.applied, fished.ssb, fished.fbar)
+
+
+def _past_indices(index: Array, state: TrueState) -> list[Array]:
+    """The real past's SSBs, on the scale of the `index` of the starting numbers.
+
+    So neither a bias nor a survey's catchability makes a step where the past meets the future.
+    """
+    if not state.past_ssb:
+        return []
+    xp = state.biology.backend.xp
+    ssb = state.ssb_at_last_effort(state.population.numbers)
+    scale = xp.where(ssb > 0, index / xp.where(ssb > 0, ssb, 1), 1)
+    return [past * scale for past in state.past_ssb]
 
 
 def _with_estimated_parents(estimated: Population, state: TrueState) -> Population:

@@ -10,11 +10,11 @@ from pydantic import Field
 from gpumse.compute import Array, BackendName, Lanes, Precision
 from gpumse.ensemble import Execution, Job, Progress, ResultFolder, Run, Statistic, run
 from gpumse.errors import InputError
-from gpumse.management.manager import Manager
+from gpumse.management.manager import Manager, interim_fishing
 from gpumse.management.performance import Performance
 from gpumse.management.procedure import Procedure
 from gpumse.management.recorder import ESTIMATED, Recorder, Year
-from gpumse.management.stages import Setting, Truth
+from gpumse.management.stages import Advice, Setting, Truth
 from gpumse.parameters import Axes, Count, Parameter, check_labels, leaves
 from gpumse.population.dynamics import FishedYear
 from gpumse.population.model import OperatingModel
@@ -94,16 +94,30 @@ class Simulation(Job):
         self._loop(lanes, (), min(self._interim_years + 2, self.years))
 
     def _loop(self, lanes: Lanes, wanted: Collection[str], years: int) -> Mapping[str, Array]:
-        model, data_lag = OperatingModel(self.stock, lanes), self.procedure.years_of_data_lag
+        procedure = self.procedure
+        data_lag = procedure.years_of_data_lag
+        model = OperatingModel(self.stock, lanes)
         setting = Setting(
-            lanes, model.dynamics, model.expected_biology, model.start_effort, data_lag
+            lanes,
+            model.dynamics,
+            model.conventions,
+            model.start_effort,
+            data_lag,
+            procedure.rule.index_years,
         )
-        manager = Manager(self.procedure, setting, estimate_yearly=not ESTIMATED.isdisjoint(wanted))
+        observe = procedure.observer.start(setting, model)
+        manager = Manager(procedure, setting, estimate_yearly=not ESTIMATED.isdisjoint(wanted))
+        interim = interim_fishing(procedure, setting)
         recorder = Recorder(lanes, wanted, data_lag)
         fished: dict[int, FishedYear] = {}
         for row, year in enumerate(lanes.axes["year"][:years]):
             population = model.recruit()
-            advice, target = manager.advise(Truth(population, model.biology(year), fished))
+            in_force = manager.advise(observe(Truth(population, model.biology(year), fished)))
+            if in_force:
+                advice, target = in_force
+            else:
+                target = interim(year, model.expected_biology(year))
+                advice = Advice(target)
             fished[year] = model.fish(population, target)
             fished.pop(year - max(data_lag, 1), None)
             recorder.record(row, Year(fished[year], advice, manager.estimate))

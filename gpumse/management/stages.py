@@ -11,9 +11,12 @@ from typing import ClassVar
 
 from gpumse.compute import Array, Lanes
 from gpumse.parameters import Choice
-from gpumse.population.biology import Biology
+from gpumse.population.biology import Biology, Conventions, Quantity
 from gpumse.population.dynamics import Dynamics, FishedYear, Population, Target
-from gpumse.population.schedule import Schedule
+from gpumse.population.model import OperatingModel
+
+Catches = Callable[[Quantity], Array]
+"""One year's catch or landings in weight, over (fleet, lane)."""
 
 
 @dataclass(frozen=True)
@@ -22,10 +25,12 @@ class Setting:
 
     lanes: Lanes
     dynamics: Dynamics
-    expected_biology: Schedule
+    conventions: Conventions
     start_effort: Array
     """The effort of the year before the first."""
     data_lag: int
+    index_years: int
+    """How many years of a biomass index the rule reads."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,10 @@ class Observation:
     """The data at hand in a year. Each observer has its own subclass."""
 
     year: int
+    latest_biology: Biology
+    """Of the last data year, with whatever is resampled at its mean. Forecasts hold it."""
+    last_catch: Catches
+    """Of the latest year that the data show to have been fished."""
 
 
 @dataclass(frozen=True)
@@ -51,15 +60,18 @@ class Estimate:
 
     population: Population
     """On the 1 January after the last data year, or with no data lag this year's."""
-    biology: Schedule
+    biology: Biology
+    """What the manager expects of every year to come."""
+    last_catch: Catches
+    """Of the year before `population`."""
     status_quo: Target
     """The effort of the last data year."""
     ssb: Array
     """Of the last data year."""
     fbar: Array | None = None
     """Of the last data year, if that has been fished."""
-    index: Array | None = None
-    """A biomass index in the last data year, for empirical rules; by default they use `ssb`."""
+    indices: tuple[Array, ...] = ()
+    """A biomass index for each of the last `Setting.index_years` data years, oldest first."""
     status: Array | None = None
     """How a fit ended. In a lane where it failed, the last advice stands."""
 
@@ -73,6 +85,8 @@ class Advice:
     """Whether the rule has cut its F because the stock is low."""
     reference_ratio: Array | None = None
     """The rule's reference F over the status quo F, if it estimates one."""
+    ssb: Array | None = None
+    """The SSB that the rule set against its trigger, if it has one."""
 
 
 Observe = Callable[[Truth], Observation]
@@ -85,8 +99,8 @@ class Observer(Choice):
     makes: ClassVar[type[Observation]]
 
     @abstractmethod
-    def start(self, setting: Setting) -> Observe:
-        """The function is called every year."""
+    def start(self, setting: Setting, model: OperatingModel) -> Observe:
+        """The function is called every year. No other stage is given the true `model`."""
 
     def working_values(self, years: int, ages: int, fleets: int) -> int:
         """Roughly how many numbers a lane holds for these data and their assessment."""

@@ -10,49 +10,66 @@ from pydantic import Field
 from gpumse.compute import Array, lowered, raised, total
 from gpumse.errors import InputError
 from gpumse.management.outlook import Outlook, WhichSsb
-from gpumse.management.stages import Setting
+from gpumse.management.rules import Rule
+from gpumse.management.stages import Advice, Setting
 from gpumse.parameters import NonNegative, Parameter, Positive, Share, Spec, Values
 from gpumse.population.biology import Quantity
 from gpumse.population.dynamics import Target
+
+Limit = Callable[[Advice, Outlook], Target]
+"""The TAC that is left of some advice, given the outlook in which it was set."""
 
 
 class TacCap(Spec):
     """Holds a new TAC within `lower` and `upper` times the last TAC.
 
-    With `while_ssb_above`, only while the SSB is at least that. No cap applies after a TAC of
-    zero, so a closed fishery can reopen; nor to the first TAC, unless an interim one came before.
+    A year that had no TAC counts with its catch, as the manager forecasts it. The cap is lifted
+    below the rule's trigger, or else below `while_ssb_above`; and after a TAC of zero, so that a
+    closed fishery can reopen. It judges the same SSB as the rule, unless `ssb` names one. A rule's
+    `closure` "wins" over the cap, or is "capped" like any other cut.
     """
 
     lower: Share = Parameter(0.8)
     upper: Annotated[Parameter, Values(least=1)] = Parameter(1.25)
     while_ssb_above: NonNegative | None = None
-    ssb: WhichSsb = "data_year"
+    ssb: WhichSsb | None = None
+    closure: Literal["wins", "capped"] = "wins"
 
-    def start(self, setting: Setting) -> Callable[[Target, Outlook], Target]:
+    def start(self, setting: Setting, rule: Rule) -> Limit:
         lanes, xp = setting.lanes, setting.lanes.xp
         lower, upper = lanes.take(self.lower), lanes.take(self.upper)
-        threshold = self.while_ssb_above and lowered(lanes.take(self.while_ssb_above))
+        least_ssb = self.while_ssb_above or (rule.ssb_trigger if self.ssb else None)
+        threshold = least_ssb and lowered(lanes.take(least_ssb))
 
-        def cap(target: Target, outlook: Outlook) -> Target:
-            last = outlook.last_tacs(_quantity(target, "cap"))
-            if last is None:
-                return target
-            before = last.value
-            if last.by_fleet and not target.by_fleet:
-                before = total(before)
-            elif target.by_fleet and not last.by_fleet:
-                # Shared out as the new TACs are; if they are all zero, as the fleets would fish it.
-                caught = outlook.fished(last).as_target(last.kind, by_fleet=True).value
-                shares = xp.where(total(target.value) > 0, target.value, caught)
-                summed = total(shares)
-                before = before * shares / xp.where(summed > 0, summed, 1)
+        def cap(advice: Advice, outlook: Outlook) -> Target:
+            target = advice.target
+            before = _last_tacs_like(target, outlook)
             applies = before > 0
+            if self.closure == "wins":
+                applies = applies & (target.value > 0)
             if threshold is not None:
-                applies = applies & (_ssb(self.ssb, target, outlook) >= threshold)
+                applies = applies & (_ssb(self.ssb, advice, outlook) >= threshold)
+            elif advice.on_slope is not None:
+                applies = applies & ~advice.on_slope
             held = xp.minimum(xp.maximum(target.value, lower * before), upper * before)
             return replace(target, value=xp.where(applies, held, target.value))
 
         return cap
+
+
+def _last_tacs_like(target: Target, outlook: Outlook) -> Array:
+    """The TACs of the year before, summed or shared out over the fleets as the new ones are."""
+    xp = outlook.xp
+    last = outlook.last_tacs(_quantity(target, "cap"))
+    if last.by_fleet == target.by_fleet:
+        return last.value
+    if last.by_fleet:
+        return total(last.value)
+    # If the new TACs are all zero, the shares are those in which the fleets would fish it.
+    caught = outlook.fished(last).as_target(last.kind, by_fleet=True).value
+    shares = xp.where(total(target.value) > 0, target.value, caught)
+    summed = total(shares)
+    return last.value * shares / xp.where(summed > 0, summed, 1)
 
 
 class Banking(Spec):
@@ -60,29 +77,31 @@ class Banking(Spec):
 
     r goes through `rates` again and again, from the first advice on. It is 0, though the last
     balance still settles, while the SSB is below `suspend_ssb_below` or the forecast Fbar is above
-    `suspend_f_above`; or with `suspend="both"`, only while both hold.
+    `suspend_f_above`; or with `suspend="both"`, only while both hold. It judges the same SSB as
+    the rule, unless `ssb` names one.
     """
 
     rates: Annotated[tuple[Annotated[float, Field(ge=-1, le=1)], ...], Field(min_length=1)]
     suspend_ssb_below: NonNegative | None = None
     suspend_f_above: Positive | None = None
     suspend: Literal["either", "both"] = "either"
-    ssb: WhichSsb = "data_year"
+    ssb: WhichSsb | None = None
 
-    def start(self, setting: Setting) -> Callable[[Target, Outlook], Target]:
-        """The function takes each year's TAC in turn, with the outlook in which it was set."""
+    def start(self, setting: Setting) -> Limit:
+        """The function takes each year's advice in turn."""
         lanes, xp = setting.lanes, setting.lanes.xp
         least_ssb = self.suspend_ssb_below and lowered(lanes.take(self.suspend_ssb_below))
         most_f = self.suspend_f_above and raised(lanes.take(self.suspend_f_above))
         rates, owed = itertools.cycle(self.rates), 0.0
 
-        def bank(target: Target, outlook: Outlook) -> Target:
+        def bank(advice: Advice, outlook: Outlook) -> Target:
             nonlocal owed
+            target = advice.target
             _quantity(target, "banking")
             borrowed, settled = next(rates) * target.value, target.value - owed
             tests = []
             if least_ssb is not None:
-                tests.append(_ssb(self.ssb, target, outlook) < least_ssb)
+                tests.append(_ssb(self.ssb, advice, outlook) < least_ssb)
             if most_f is not None:
                 taken = replace(target, value=xp.maximum(settled + borrowed, 0))
                 tests.append(outlook.fished(taken).fbar > most_f)
@@ -98,8 +117,11 @@ class Banking(Spec):
         return bank
 
 
-def _ssb(which: WhichSsb, target: Target, outlook: Outlook) -> Array:
-    return outlook.estimate.ssb if which == "data_year" else outlook.fished(target).ssb
+def _ssb(which: WhichSsb | None, advice: Advice, outlook: Outlook) -> Array:
+    """The SSB that is named; else the one that the rule judged; else the last data year's."""
+    if which == "advice_year":
+        return outlook.fished(advice.target).ssb
+    return advice.ssb if which is None and advice.ssb is not None else outlook.ssb
 
 
 def _quantity(target: Target, name: str) -> Quantity:

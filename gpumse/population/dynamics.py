@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, Self
 
 from gpumse.compute import Array, weighted_sum
 from gpumse.errors import InputError
@@ -43,6 +43,19 @@ class Population:
     """The SSB of the years before, oldest first: as many as the recruit lag, and at least one."""
     deviation: Array | None = None
     """This year's recruits as a multiple of the curve, if they came from it."""
+    survivors: Array | None = None
+    """Where the only age is a plus group, those of its fish that are not recruits."""
+
+    @property
+    def recruits(self) -> Array:
+        """The fish that have entered the stock this year."""
+        return self.numbers[0] if self.survivors is None else self.numbers[0] - self.survivors
+
+    def with_recruits(self, recruits: Array) -> Self:
+        """The same stock with another number of recruits."""
+        numbers = self.numbers.copy()
+        numbers[0] = recruits if self.survivors is None else self.survivors + recruits
+        return replace(self, numbers=numbers)
 
 
 @dataclass(frozen=True)
@@ -140,8 +153,9 @@ class Dynamics:
                 recruits = recruits * deviation
         else:
             deviation = None
+        survivors = numbers[0].copy() if len(numbers) == 1 else None
         numbers[0] += recruits
-        return Population(fished.population.year + 1, numbers, past_ssb, deviation)
+        return Population(fished.population.year + 1, numbers, past_ssb, deviation, survivors)
 
     def _fish_together(
         self, population: Population, biology: Biology, target: Target, max_effort: Array
@@ -183,9 +197,8 @@ class Dynamics:
                 "recruits and the F each depend on the other; use lag = 1",
                 ("stock", "recruitment", "lag"),
             )
-        xp, numbers = biology.backend.xp, population.numbers.copy()
+        xp = biology.backend.xp
         capped = replace(target, value=xp.minimum(target.value, biology.max_effort))
         pattern, effort = capped.pattern(biology)
-        parents = pattern.ssb(numbers, effort)
-        numbers[0] = self.curve.recruits(xp, parents) * population.deviation
-        return replace(population, numbers=numbers)
+        parents = pattern.ssb(population.numbers, effort)
+        return population.with_recruits(self.curve.recruits(xp, parents) * population.deviation)

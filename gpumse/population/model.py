@@ -1,5 +1,8 @@
 """The operating model: the true stock in a block of lanes."""
 
+from dataclasses import replace
+from typing import Literal
+
 from gpumse.compute import Array, Lanes
 from gpumse.errors import InputError
 from gpumse.population.dynamics import Dynamics, FishedYear, Population, Target
@@ -27,6 +30,7 @@ class OperatingModel:
             )
         except InputError as error:
             raise error.under("stock", "start") from None
+        self.conventions = self.expected_biology(stock.first_year).conventions
 
     def recruit(self) -> Population:
         """The next 1 January."""
@@ -42,28 +46,53 @@ class OperatingModel:
         self._last = self.dynamics.fish(population, self.biology(population.year), target)
         return self._last
 
+    def history(self, name: Literal["ssb", "catch"]) -> dict[int, Array]:
+        """One series of the stock's history, by year; empty if it has none."""
+        series = getattr(self.stock.history, name, None)
+        if series is None:
+            return {}
+        values = self.lanes.take(series, "past_year")
+        return dict(zip(series.labels("past_year"), values, strict=True))
+
+    def past_ssb(self, years: range) -> tuple[Array, ...]:
+        """The SSB of years before the first. One that the history lacks had that of the start."""
+        known = self.history("ssb")
+        steady = self._start_ssb()
+        return tuple(self.lanes.spread(known.get(year, steady)) for year in years)
+
+    def _start_ssb(self) -> Array:
+        biology = self.expected_biology(self.stock.first_year)
+        return biology.ssb(self._start_numbers, self.start_effort)
+
     def _first_population(self) -> Population:
         lanes, start, year = self.lanes, self.stock.start, self.stock.first_year
         numbers = lanes.spread(self._start_numbers).copy()
-        past_ssb = self._past_ssb()
         if start.noise:
             numbers *= start.noise.start(lanes, "start", len(numbers))(year)
-        deviation = None
+        past_ssb = self.past_ssb(range(year - max(self.dynamics.lag, 1), year))
+        population = Population(year, numbers, past_ssb, survivors=self._first_survivors(numbers))
         if year in self._given:
-            numbers[0] = self._given[year]
-        elif isinstance(start, Numbers) and start.recruits == "drawn":
-            same_year = self.biology(year).ssb(numbers, self.start_effort)
-            deviation = self._deviations(year)
-            parents = past_ssb[0] if self.dynamics.lag else same_year
-            numbers[0] = self.dynamics.curve.recruits(lanes.xp, parents) * deviation
-        return Population(year, numbers, past_ssb, deviation)
+            return population.with_recruits(self._given[year])
+        if not self._draws_first_recruits:
+            return population
+        parents = past_ssb[0]
+        if not self.dynamics.lag:
+            parents = self.biology(year).ssb(numbers, self.start_effort)
+        deviation = self._deviations(year)
+        recruits = self.dynamics.curve.recruits(lanes.xp, parents) * deviation
+        return replace(population.with_recruits(recruits), deviation=deviation)
 
-    def _past_ssb(self) -> tuple[Array, ...]:
-        """From the stock's history; a year that it lacks had the SSB of the starting numbers."""
-        lanes, first_year, known = self.lanes, self.stock.first_year, {}
-        if history := self.stock.history:
-            years = history.ssb.labels("past_year") or []
-            known = dict(zip(years, lanes.take(history.ssb, "past_year"), strict=True))
-        steady = self.expected_biology(first_year).ssb(self._start_numbers, self.start_effort)
-        years_before = range(first_year - max(self.dynamics.lag, 1), first_year)
-        return tuple(lanes.spread(known.get(year, steady)) for year in years_before)
+    @property
+    def _draws_first_recruits(self) -> bool:
+        return isinstance(self.stock.start, Numbers) and self.stock.start.recruits == "drawn"
+
+    def _first_survivors(self, numbers: Array) -> Array | None:
+        """In a stock that is one plus group, the starting fish that are not recruits."""
+        if len(numbers) > 1 or self.stock.plus_group != "accumulating":
+            return None
+        if self._draws_first_recruits:
+            return numbers[0].copy()
+        xp = self.lanes.xp
+        whole = self._start_numbers[0]
+        older = xp.maximum(whole - self.dynamics.curve.recruits(xp, self._start_ssb()), 0)
+        return numbers[0] * older / xp.where(whole > 0, whole, 1)

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from typing import Annotated, ClassVar, Literal
 
-from gpumse.compute import Array, Lanes
+from gpumse.compute import Array, Lanes, lowered, raised
 from gpumse.errors import InputError
 from gpumse.parameters import Choice, NonNegative, Parameter, Positive, Values
 from gpumse.population.biology import Biology, Scale
@@ -47,15 +47,22 @@ class Equilibrium(Start):
                 )
                 raise InputError(f"no equilibrium has this SSB, which is {bound}", ("ssb",))
         steady = equilibria.at(effort)
-        if not (to_host(steady.recruits) > 0).all():
+        recruits = steady.recruits
+        if self.ssb is not None:
+            # Below a hockey stick's breakpoint every SSB is steady at one F, which cannot tell.
+            needed = lanes.take(self.ssb) / steady.ssb_per_recruit
+            is_off = (recruits < lowered(needed)) | (recruits > raised(needed))
+            recruits = lanes.xp.where(is_off, needed, recruits)
+        if not (to_host(recruits) > 0).all():
             raise InputError("the stock has collapsed at this equilibrium; start from a lower F")
-        return steady.numbers_per_recruit * steady.recruits, effort
+        return steady.numbers_per_recruit * recruits, effort
 
 
 class Numbers(Start):
     """Given `numbers`. `f` is the F of the year before; by default, the selectivity itself.
 
     With `recruits="drawn"` the first age is not known, and comes from the stock's recruitment.
+    If that age is also the plus group, `numbers` are its survivors, which the recruits join.
     """
 
     kind: ClassVar[str] = "numbers"

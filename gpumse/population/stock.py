@@ -35,7 +35,11 @@ FISHERY_FIELDS = ("selectivity", "catch_weight", "discard_weight", "landed_share
 
 
 class History(Spec):
-    """The years before the first. Their SSB gives the first recruits; the rest is for figures."""
+    """The years before the first.
+
+    The SSB gives the first recruits, and an index rule's first indices. The last catch stands for
+    a TAC in that year. The rest is for figures.
+    """
 
     ssb: Past
     recruits: Past | None = None

@@ -73,7 +73,8 @@ class Spy(Estimator):
             self.shown[records.year] = records, records.inputs.index.copy()
             one = setting.lanes.backend.full(1, 1)
             population = Population(records.year, np.ones((7, 1)), (one,))
-            return Estimate(population, setting.expected_biology, Target("effort", one), one)
+            known = records.latest_biology, records.last_catch
+            return Estimate(population, *known, Target("effort", one), one)
 
         return assess
 
@@ -215,7 +216,8 @@ def test_a_failed_fit_is_counted_and_the_last_advice_stands():
     unknown = result.estimated_ssb.isnull().sel(year=slice(8, 13))
     np.testing.assert_array_equal(unknown, failed.sel(year=slice(9, 14)))
     first = result.sel(year=9)
-    np.testing.assert_allclose(first.fbar[failed.sel(year=9)], 0.5)
+    reported = first.tac / result.catch.sel(year=8)
+    assert reported[failed.sel(year=9)].mean() == pytest.approx(1, abs=0.05)
 
 
 def test_without_any_usable_index_nothing_becomes_nan():

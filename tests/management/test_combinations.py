@@ -173,7 +173,7 @@ def test_the_trigger_of_the_stochastic_points_sees_the_true_ssb():
 def test_a_cap_holds_a_closure_of_every_fleet_after_one_first_tac():
     result = run(
         stock(selectivity=TWO_FLEETS), "tac", rule=gm.ConstantCatch(tac=by_fleet(0, 0)),
-        cap=gm.TacCap(), interim=gm.ConstantCatch(tac=1000), advice_lag=1,
+        cap=gm.TacCap(closure="capped"), interim=gm.ConstantCatch(tac=1000), advice_lag=1,
     )  # fmt: skip
     np.testing.assert_allclose(result.tac, [1000, 800, 640, 512])
 

@@ -144,11 +144,12 @@ def test_f_targets_by_age_group(backend_name):
 
 def test_caps_follow_the_last_tac_and_a_closed_fishery_reopens():
     wanted = gm.ConstantCatch(tac=[1000, 2000, 2000, 100, 100])
-    capped = gm.Procedure(
-        rule=wanted, cap=gm.TacCap(), implementation=gm.ImplementationError(bias=0.5)
-    )
+    before = gm.ConstantCatch(tac=1000)
+    halved = gm.ImplementationError(bias=0.5)
+    capped = gm.Procedure(rule=wanted, cap=gm.TacCap(), interim=before, implementation=halved)
     np.testing.assert_allclose(run(capped, "tac", years=5).tac, [1000, 1250, 1562.5, 1250, 1000])
-    closing = gm.Procedure(rule=gm.ConstantCatch(tac=[1000, 0, 3000, 5000]), cap=gm.TacCap(lower=0))
+    closed = gm.ConstantCatch(tac=[1000, 0, 3000, 5000])
+    closing = gm.Procedure(rule=closed, cap=gm.TacCap(), interim=before)
     np.testing.assert_allclose(run(closing, "tac", years=4).tac, [1000, 0, 3000, 3750])
     lifted = gm.Procedure(rule=wanted, cap=gm.TacCap(while_ssb_above=1e6))
     np.testing.assert_allclose(run(lifted, "tac", years=5).tac, [1000, 2000, 2000, 100, 100])

@@ -1,0 +1,93 @@
+"""The observer that reports the true stock, once the data lag has passed."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from gpumse.compute import Array, total
+from gpumse.management.stages import Catches, Observation, Observe, Observer, Setting, Truth
+from gpumse.population.biology import Biology, Quantity
+from gpumse.population.dynamics import FishedYear, Population, Target
+from gpumse.population.model import OperatingModel
+
+
+@dataclass(frozen=True)
+class TrueState(Observation):
+    """The true stock of the last data year, and how that year was fished if it has been."""
+
+    population: Population
+    biology: Biology
+    fished: FishedYear | None
+    last_effort: Target
+    past_ssb: tuple[Array, ...] = ()
+    """While `population` is the start: the stock's history as far as the data go, oldest first."""
+
+    def ssb_at_last_effort(self, numbers: Array) -> Array:
+        """The SSB of some numbers, were they fished as in the year before."""
+        pattern, effort = self.last_effort.pattern(self.biology)
+        return pattern.ssb(numbers, effort)
+
+
+class Census(Observer):
+    """Sees the true stock as it was `data_lag` years ago; or, before that, as it started."""
+
+    kind: ClassVar[str] = "census"
+    makes: ClassVar[type[Observation]] = TrueState
+
+    def start(self, setting: Setting, model: OperatingModel) -> Observe:
+        opening: list[Population] = []
+
+        def observe(truth: Truth) -> TrueState:
+            year = truth.population.year
+            latest = model.expected_biology(year - setting.data_lag)
+            if last := truth.fished.get(year - max(setting.data_lag, 1)):
+                known = year, latest, last.fleet_yield
+                if setting.data_lag:
+                    return TrueState(*known, last.population, last.biology, last, last.applied)
+                return TrueState(*known, truth.population, truth.biology, None, last.applied)
+            if not opening:
+                opening.append(_start_as_seen(truth.population, latest, setting))
+            return TrueState(
+                year,
+                latest,
+                _catch_before_the_start(opening[0], latest, model),
+                opening[0],
+                latest if setting.data_lag else truth.biology,
+                None,
+                Target("effort", setting.start_effort),
+                _known_history(year - setting.data_lag, setting, model),
+            )
+
+        return observe
+
+
+def _start_as_seen(population: Population, biology: Biology, setting: Setting) -> Population:
+    """The starting stock. Under a data lag, the curve stands for recruits that were drawn."""
+    if not setting.data_lag or population.deviation is None:
+        return population
+    parents = population.past_ssb[0]
+    if not setting.dynamics.lag:
+        parents = biology.ssb(population.numbers, setting.start_effort)
+    return population.with_recruits(setting.dynamics.curve.recruits(setting.lanes.xp, parents))
+
+
+def _catch_before_the_start(start: Population, biology: Biology, model: OperatingModel) -> Catches:
+    """The catch that last year's effort takes from the start, raised to any in the history."""
+
+    def catches(quantity: Quantity) -> Array:
+        fished = model.dynamics.fish(start, biology, Target("effort", model.start_effort))
+        real = model.history("catch").get(start.year - 1)
+        if real is None:
+            return fished.fleet_yield(quantity)
+        caught = total(fished.fleet_yield("catch"))
+        return fished.fleet_yield(quantity) * real / model.lanes.xp.where(caught > 0, caught, 1)
+
+    return catches
+
+
+def _known_history(data_year: int, setting: Setting, model: OperatingModel) -> tuple[Array, ...]:
+    """The SSBs that the rule reads, of the real years up to the last data year."""
+    history = model.history("ssb") if setting.index_years else {}
+    if not history:
+        return ()
+    stop = min(data_year + 1, model.stock.first_year)
+    return model.past_ssb(range(max(min(history), stop - setting.index_years), stop))
