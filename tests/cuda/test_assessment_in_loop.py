@@ -6,10 +6,17 @@ import pytest
 import gpumse as gm
 from gpumse.resources import EXAMPLES
 
+pytestmark = pytest.mark.filterwarnings("ignore::gpumse.GpumseWarning")
 
-@pytest.mark.filterwarnings("ignore::gpumse.GpumseWarning")
-@pytest.mark.parametrize("method", [gm.LaurecShepherd(), gm.Xsa(power_age=2), gm.Adapt()])
-def test_a_year_makes_no_copy_to_the_host_and_agrees_with_numpy(count, method):
+
+@pytest.fixture(
+    scope="module",
+    params=[gm.LaurecShepherd(), gm.Xsa(power_age=2), gm.Adapt()],
+    ids=lambda method: method.kind,
+)
+def catch(request):
+    """Simulates the catch on a backend for so many years."""
+    method = request.param
     hake = gm.read_lowestoft(EXAMPLES / "hake_like")
     fit = gm.assess(hake, method, backend="numpy")
     errors = {"catch_cv": 0.1, "effort_cv": 0.1, "weight_cv": 0.1, "commercial_indices": True}
@@ -18,15 +25,22 @@ def test_a_year_makes_no_copy_to_the_host_and_agrees_with_numpy(count, method):
         estimator=gm.FullAssessment(method=method),
         rule=gm.Transition(reference="f0.1", blend=0.5),
     )
-    stock, results = gm.condition([hake, fit], backend="numpy"), {}
+    stock = gm.condition([hake, fit], backend="numpy")
 
     def simulate(backend, years):
-        result = gm.simulate(stock, procedure, years=years, replicates=3, backend=backend)
-        results[backend] = result.catch.values
+        return gm.simulate(stock, procedure, years=years, replicates=3, backend=backend).catch
 
-    simulate("cuda", 2)  # the backend checks itself on first use
-    short, long = (count(lambda years=years: simulate("cuda", years)) for years in (2, 4))
+    return simulate
+
+
+def test_agrees_with_numpy(cupy, catch):
+    np.testing.assert_allclose(catch("cuda", 4), catch("numpy", 4), rtol=1e-5)
+
+
+def test_a_year_makes_no_copy_to_the_host(count, catch):
+    catch("cuda", 2)  # the backend checks itself on first use
+    short = count(lambda: catch("cuda", 2))
+    long = count(lambda: catch("cuda", 4))
     print(f"{(long['launches'] - short['launches']) / 2:.0f} launches a year")
+    assert long["launches"] > short["launches"]
     assert long["downloads"] == short["downloads"]
-    simulate("numpy", 4)
-    np.testing.assert_allclose(results["cuda"], results["numpy"], rtol=1e-5)

@@ -8,19 +8,31 @@ from tests.planning.cases import posed, stock
 from tests.planning.test_gradients import AS_MORTALITY, TERMS, mixed
 
 
-def test_every_term_and_constraint_without_a_copy_to_the_host(cupy, count):
+def every_term_and_constraint(backend):
     targets = {"cod": gm.RebuildingTarget(level=900, year="earliest")}
     job = mixed(
         objective=list(TERMS.values()), targets=targets, catch_change={}, predation=[AS_MORTALITY]
     )
+    return posed(job, get_backend(backend, 64)).problem
 
-    def gradient(problem):
-        at = problem.at(problem.guess)
-        return at.gradient(at.excess)
 
-    ours, theirs = (posed(job, get_backend(name, 64)).problem for name in ("cuda", "numpy"))
-    np.testing.assert_allclose(gradient(ours).get(), gradient(theirs), 1e-9, 1e-6)
-    assert not count(lambda: gradient(ours))["downloads"]
+def gradient(problem):
+    at = problem.at(problem.guess)
+    return at.gradient(at.excess)
+
+
+def test_the_gradient_agrees_with_numpy(cupy):
+    ours = gradient(every_term_and_constraint("cuda"))
+    theirs = gradient(every_term_and_constraint("numpy"))
+    np.testing.assert_allclose(ours.get(), theirs, 1e-9, 1e-6)
+
+
+def test_the_gradient_makes_no_copy_to_the_host(count):
+    problem = every_term_and_constraint("cuda")
+    gradient(problem)
+    cost = count(lambda: gradient(problem))
+    assert cost["launches"]
+    assert not cost["downloads"]
 
 
 def test_replanning(cupy):

@@ -21,7 +21,7 @@ RULES = {
 
 
 @pytest.mark.parametrize("rule", RULES)
-def test_a_rule_agrees_with_numpy(rule):
+def test_a_rule_agrees_with_numpy(cupy, rule):
     selectivity = FLEETS * xr.DataArray(COD["selectivity"], dims="age")
     stock = cod(selectivity=selectivity, f_before_spawning=0.2 * (rule == "rebuild"))
     procedure = gm.Procedure(estimator=gm.NoisyNumbers(cv=0.2), rule=RULES[rule], advice_lag=1)
@@ -32,7 +32,7 @@ def test_a_rule_agrees_with_numpy(rule):
     np.testing.assert_allclose(device, host, rtol=1e-9)
 
 
-def test_the_custom_rule_example():
+def test_the_custom_rule_example(cupy):
     compare = runpy.run_path(str(EXAMPLES / "custom_rule.py"))["compare"]
     device, host = compare(4, "cuda"), compare(4, "numpy")
     for name in ("catch", "lean_years", "tac_variability"):
