@@ -8,7 +8,7 @@ import numpy as np
 
 from gpumse.compute.backend import Backend
 from gpumse.compute.kernel import Array, Kernel, Sizes
-from gpumse.compute.source import constants, source
+from gpumse.compute.source import constants, entry_name, source
 
 
 class CompiledBackend(Backend):
@@ -21,14 +21,15 @@ class CompiledBackend(Backend):
         self._functions: dict[tuple[Kernel, tuple[tuple[str, int], ...]], Any] = {}
 
     @abstractmethod
-    def _compile(self, text: str) -> Any: ...
+    def _compile(self, text: str, name: str) -> Any: ...
 
     def _function(self, kernel: Kernel, sizes: Sizes) -> Any:
         key = kernel, constants(sizes)
         if key not in self._functions:
             with self._compiling:
                 if key not in self._functions:
-                    self._functions[key] = self._compile(source(kernel, sizes, self.precision))
+                    text = source(kernel, sizes, self.precision)
+                    self._functions[key] = self._compile(text, entry_name(kernel))
         return self._functions[key]
 
     def _allocate(self, kernel: Kernel, sizes: Sizes, lanes: int) -> tuple[Array, ...]:

@@ -7,7 +7,6 @@ import numpy as np
 
 from gpumse.compute.compiled import CompiledBackend
 from gpumse.compute.kernel import Array, Kernel
-from gpumse.compute.source import ENTRY_POINT
 from gpumse.compute.sums import weighted_sum
 from gpumse.errors import BackendError
 
@@ -51,8 +50,8 @@ class CudaBackend(CompiledBackend):
             free = min(free, limit - pool.used_bytes())
         return int(np.clip(free // 2 // bytes_per_lane // THREADS * THREADS, THREADS, 1 << 20))
 
-    def _compile(self, text: str) -> Any:
-        return self.xp.RawKernel(text, ENTRY_POINT, options=NVRTC_OPTIONS)
+    def _compile(self, text: str, name: str) -> Any:
+        return self.xp.RawKernel(text, name, options=NVRTC_OPTIONS)
 
     def _run(
         self, kernel: Kernel, inputs: dict[str, Any], sizes: dict[str, int], lanes: int

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpumse.compute.compiled import CompiledBackend
 from gpumse.compute.kernel import Array, Kernel
-from gpumse.compute.source import ENTRY_POINT, source
+from gpumse.compute.source import source
 from gpumse.compute.sums import WEIGHTED_SUM
 from gpumse.compute.toolchain import Toolchain
 
@@ -28,8 +28,8 @@ class NativeBackend(CompiledBackend):
     def describe(self) -> str:
         return f"{self._toolchain.version}, {self.width * self.precision}-bit vectors"
 
-    def _compile(self, text: str) -> Any:
-        function = self._toolchain.load(text)[ENTRY_POINT]
+    def _compile(self, text: str, name: str) -> Any:
+        function = self._toolchain.load(text)[name]
         function.restype = None
         return function
 

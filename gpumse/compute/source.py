@@ -9,7 +9,10 @@ from pathlib import Path
 from gpumse.compute.kernel import Kernel, Scalar, Sizes
 from gpumse.resources import KERNELS
 
-ENTRY_POINT = "launch"
+
+def entry_name(kernel: Kernel) -> str:
+    """The name of the compiled function, by which a profiler tells the kernels apart."""
+    return f"launch_{kernel.name}"
 
 
 def constants(sizes: Sizes) -> tuple[tuple[str, int], ...]:
@@ -62,7 +65,7 @@ def _entry_point(kernel: Kernel, sizes: Sizes, wanted: list[str]) -> str:
     return (
         '#line 1 "entry point"\n'
         "namespace gpumse {\n"
-        f"ENTRY void {ENTRY_POINT}(Size lanes, {', '.join(parameters)}) {{\n"
+        f"ENTRY void {entry_name(kernel)}(Size lanes, {', '.join(parameters)}) {{\n"
         "    for_each_lane(lanes, [&](Size lane, int covered) {\n"
         f"        {kernel.name}({', '.join(views[name] for name in wanted)});\n"
         "    });\n"

@@ -5,7 +5,9 @@ import pytest
 
 from gpumse.cli.doctor import doctor
 from gpumse.compute import get_backend
-from gpumse.compute.discovery import find_kernels
+from gpumse.compute.cuda import CudaBackend
+from gpumse.compute.discovery import find_kernels, twin_error
+from gpumse.compute.random import PHILOX
 from gpumse.compute.sums import WEIGHTED_SUM
 from tests.compute import kernel_checks
 from tests.compute.test_launcher import TestLauncher, scale_header  # noqa: F401
@@ -32,6 +34,19 @@ def test_refuses_a_host_array_among_device_arrays(backend, shape):
         get_backend("numpy", backend.precision).launch(
             WEIGHTED_SUM, values=on_device, weights=on_host
         )
+
+
+def test_a_profiler_sees_each_kernel_by_its_own_name(cupy, monkeypatch):
+    names = []
+    raw_kernel = cupy.RawKernel
+
+    def recorded(text, name, **options):
+        names.append(name)
+        return raw_kernel(text, name, **options)
+
+    monkeypatch.setattr(cupy, "RawKernel", recorded)
+    assert twin_error(CudaBackend(64), PHILOX) == 0
+    assert names == ["launch_weighted_sum", "launch_philox"]
 
 
 def test_auto_is_cuda(cupy):
