@@ -21,6 +21,7 @@ from gpumse.errors import BackendError
 # No fast maths and no implicit fusing: a lane's bits must not depend on the optimiser.
 _FLAGS = ("-O2", "-std=c++17", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden")
 _LINK = ("-shared", "-fPIC", "-Wno-psabi")
+_ON_WINDOWS = os.name == "nt"
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ class Toolchain:
     @classmethod
     def find(cls) -> Self:
         """The compiler named by CXX, or else g++ or clang++, for GPUMSE_CXXFLAGS or this CPU."""
-        named, flags = (shlex.split(os.environ.get(key, "")) for key in ("CXX", "GPUMSE_CXXFLAGS"))
+        named = _words("CXX")
+        flags = _words("GPUMSE_CXXFLAGS")
         compilers = [named] if named else [["g++"], ["clang++"], ["c++"]]
         targets = [flags] if flags else [["-march=native"], ["-mcpu=native"], []]
         reason = f"no C++ compiler ({', '.join(compiler[0] for compiler in compilers)}) was found"
@@ -79,6 +81,23 @@ class Toolchain:
             code = built.read_bytes()
             built.write_bytes(code + hashlib.sha256(code).digest())
             built.replace(library)
+
+
+def _words(variable: str) -> list[str]:
+    """Split an environment variable as this system's shell would. A program's path stays whole."""
+    text = os.environ.get(variable, "")
+    if text and shutil.which(text):
+        return [text]
+    lexer = shlex.shlex(text, posix=True)
+    lexer.whitespace_split = True
+    lexer.commenters = ""
+    if _ON_WINDOWS:  # where backslashes and apostrophes are parts of a path
+        lexer.escape = ""
+        lexer.quotes = '"'
+    try:
+        return list(lexer)
+    except ValueError as error:
+        raise BackendError(f"{variable} cannot be read ({error}); check its quotes") from None
 
 
 def _is_whole(library: Path) -> bool:

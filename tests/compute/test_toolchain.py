@@ -1,3 +1,5 @@
+import os
+import shutil
 import subprocess
 import sys
 import warnings
@@ -85,6 +87,32 @@ def test_a_failed_build_shows_the_compilers_words_and_leaves_nothing(cache):
     with pytest.raises(BackendError, match=r"(?s)could not build a kernel.*undeclared_thing"):
         Toolchain.find().load("int x = undeclared_thing;")
     assert not list(cache.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("on_windows", "text", "words"),
+    [
+        (True, r"C:\tools\g++", [r"C:\tools\g++"]),
+        (True, r"C:\O'Neil\g++ -IC:\include", [r"C:\O'Neil\g++", r"-IC:\include"]),
+        (True, r'"C:\Program Files\g++" -w', [r"C:\Program Files\g++", "-w"]),
+        (True, r"C:\Program Files\g++", [r"C:\Program Files\g++"]),
+        (False, r"my\ g++ '-DA=1 + #'", ["my g++", "-DA=1 + #"]),
+    ],
+)
+def test_cxx_is_read_as_the_systems_shell_would(tmp_path, monkeypatch, on_windows, text, words):
+    compiler = tmp_path / words[0]
+    compiler.write_text(f'#!/bin/sh\nexec {shutil.which("g++")} "$@"\n')
+    compiler.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    monkeypatch.setenv("CXX", text)
+    monkeypatch.setattr("gpumse.compute.toolchain._ON_WINDOWS", on_windows)
+    assert list(Toolchain.find().command[: len(words)]) == words
+
+
+def test_an_unclosed_quote_in_cxx_is_reported(monkeypatch):
+    monkeypatch.setenv("CXX", '"g++')
+    with pytest.raises(BackendError, match=r"CXX cannot be read .*check its quotes"):
+        Toolchain.find()
 
 
 def test_bad_flags_are_reported(monkeypatch):
