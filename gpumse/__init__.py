@@ -1,12 +1,17 @@
 """Fisheries management strategy evaluation on GPUs and CPUs."""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
+
+from gpumse.cupy_import import CupyFinder
 
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from gpumse._api import *  # noqa: F403
+
+sys.meta_path.insert(0, CupyFinder())
 
 
 def __getattr__(name: str) -> Any:

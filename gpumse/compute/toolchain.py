@@ -1,21 +1,17 @@
 """The host's C++ compiler, and the disk cache of what it builds."""
 
-import atexit
 import ctypes
-import functools
 import hashlib
 import os
 import shlex
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Self
 
-import platformdirs
-
+from gpumse.caches import cache_folders
 from gpumse.errors import BackendError
 
 # No fast maths and no implicit fusing: a lane's bits must not depend on the optimiser.
@@ -56,7 +52,7 @@ class Toolchain:
         """Build a library, or find it in the cache. Calls into it release the GIL."""
         digest = hashlib.sha256("\0".join([*self.command, self.identity, source]).encode())
         problem: OSError | None = None
-        for folder in _cache_folders():
+        for folder in cache_folders():
             library = folder / f"{digest.hexdigest()[:32]}.so"
             try:
                 if not _is_whole(library):
@@ -113,15 +109,3 @@ def _run(command: list[str], source: str) -> subprocess.CompletedProcess[str]:
         )
     except OSError as error:
         raise BackendError(f"{command[0]} cannot be run: {error}") from None
-
-
-def _cache_folders() -> Iterator[Path]:
-    yield Path(os.environ.get("GPUMSE_CACHE") or platformdirs.user_cache_dir("gpumse"))
-    yield _private_folder()
-
-
-@functools.cache
-def _private_folder() -> Path:
-    folder = tempfile.mkdtemp(prefix="gpumse-")
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return Path(folder)
