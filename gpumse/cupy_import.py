@@ -20,9 +20,13 @@ class CupyFinder:
         name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
         spec = PathFinder.find_spec(name) if name == "cupy" else None
-        if spec is None or not isinstance(spec.loader, SourceFileLoader):
+        if spec is None:
             return None
-        spec.loader = _CupyLoader(name, spec.loader.path)
+        if spec.origin is None:  # an empty folder would import, and then fail on first use
+            folders = ", ".join(spec.submodule_search_locations or ())
+            raise ImportError(f"{folders} holds no package, as after removing one of two CuPys")
+        if isinstance(spec.loader, SourceFileLoader):
+            spec.loader = _CupyLoader(name, spec.origin)
         return spec
 
 

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -60,6 +61,19 @@ for name in ("cupy", "cupy.part"):
 """
     done = python("-c", script, PYTHONPATH=broken_cupy)
     assert done.stdout == "OSError: libcudart is damaged\n" * 2
+
+
+@pytest.mark.skipif(find_spec("cupy") is not None, reason="a whole CuPy would be found first")
+def test_what_is_left_of_a_removed_cupy_costs_only_the_cuda_backend(tmp_path):
+    (tmp_path / "cupy").mkdir()
+    script = f"""
+import gpumse, sys
+sys.path.insert(0, {str(tmp_path)!r})
+import dask.array
+from gpumse.compute import get_backend
+print(get_backend("auto").passed_over["cuda"])
+"""
+    assert f"{tmp_path / 'cupy'} holds no package" in python("-c", script).stdout
 
 
 def test_importing_gpumse_loads_no_library():
