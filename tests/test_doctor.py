@@ -64,7 +64,9 @@ def failing(message):
 def test_says_why_cuda_cannot_run(capsys, monkeypatch, driver, devices, reason):
     runtime = SimpleNamespace(driverGetVersion=lambda: driver, getDeviceCount=devices)
     cupy = SimpleNamespace(
-        cuda=SimpleNamespace(runtime=runtime),
+        cuda=SimpleNamespace(
+            runtime=runtime, Device=lambda: SimpleNamespace(compute_capability="80")
+        ),
         ndarray=bytes,
         asarray=failing("libnvrtc.so was not found"),
     )

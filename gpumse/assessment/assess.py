@@ -21,6 +21,9 @@ from gpumse.errors import InputError, brief, suggest
 from gpumse.parameters import Grid, Spec
 from gpumse.variables import ASSESSMENT_VARIABLES, Status
 
+_CELL_SECONDS = 2e-8
+"""Roughly what ADAPT takes on a CPU core for each number that a lane holds."""
+
 
 class _Choice(Spec):
     """Lets the method itself be alternatives, or a kind's name."""
@@ -127,7 +130,8 @@ class _Job:
         years, layout = len(self.prepared.years), self.prepared.layout
         index_cells = len(layout.fleets) * (len(self.prepared.index_years) + years)
         cells = len(layout.ages) * (12 * years + 4 * index_cells)
-        return self.backend.block_lanes(cells * self.backend.dtype.itemsize)
+        lanes = self.backend.block_lanes(cells * self.backend.dtype.itemsize)
+        return self.backend.within_time_limit(lanes, cells * _CELL_SECONDS)
 
     def run(self, method: Method, settings: Settings) -> dict[str, NDArray[Any]]:
         """One block's results on the host, lane first."""

@@ -22,6 +22,8 @@ FORMS = {
     "constant": Form.CONSTANT,
 }
 _FEWEST_PAIRS = 3
+_PAIR_SECONDS = 5e-7
+"""Roughly what a Beverton-Holt fit, the slowest, takes on a CPU core for each pair."""
 
 
 def fit_recruitment(
@@ -61,7 +63,8 @@ def fit_recruitment(
     arrays = {name: lanes[name] for name in ("ssb", "recruits", "breakpoint")}
     follows = chosen.asarray(np.diff(years, prepend=years[0]) == 1, np.int32)
     labels = None if bootstrap is None else _replicate_of_lane(lanes)
-    size, blocks = chosen.block_lanes(80 * len(years)), []
+    size = chosen.within_time_limit(chosen.block_lanes(80 * len(years)), _PAIR_SECONDS * len(years))
+    blocks = []
     for first in range(0, lanes.lanes, size):
         block = slice(first, first + size)
         arguments = {name: _cut(chosen, array, block) for name, array in arrays.items()}

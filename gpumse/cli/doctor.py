@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
 import os
 import platform
 import time
 from importlib import metadata
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from gpumse.errors import BackendError
 
@@ -110,11 +109,19 @@ def _lanes_per_second(backend: Backend, kernel: Kernel) -> float:
     lane_bytes = sum(np.asarray(value).nbytes for value in arguments.values()) // RAGGED_LANES
     # Eight times the inputs leaves room for the outputs and scratch.
     lanes = min(_TIMED_LANES[backend.name], backend.block_lanes(8 * lane_bytes + 8))
+    trial = _launch_seconds(backend, kernel, place(backend, kernel, arguments))
+    lanes = backend.within_time_limit(lanes, trial / RAGGED_LANES)
     repeated = pick_lanes(kernel, arguments, np.arange(lanes) % RAGGED_LANES)
     placed = place(backend, kernel, repeated)
-    best, deadline = math.inf, time.perf_counter() + _TIMED_SECONDS
-    while (start := time.perf_counter()) < deadline or best == math.inf:
-        outputs = backend.launch(kernel, **placed)
-        backend.to_host(outputs[0].ravel()[:1])  # a GPU has finished only when a value is back
-        best = min(best, time.perf_counter() - start)
+    deadline = time.perf_counter() + _TIMED_SECONDS
+    best = _launch_seconds(backend, kernel, placed)
+    while time.perf_counter() < deadline:
+        best = min(best, _launch_seconds(backend, kernel, placed))
     return lanes / best
+
+
+def _launch_seconds(backend: Backend, kernel: Kernel, arguments: dict[str, Any]) -> float:
+    start = time.perf_counter()
+    with backend.checked():
+        backend.launch(kernel, **arguments)
+    return time.perf_counter() - start

@@ -15,6 +15,7 @@ from gpumse.compute.kernel import (
 )
 from gpumse.compute.lanes import Lanes
 from gpumse.compute.margins import lowered, raised
+from gpumse.compute.sharing import card_in_use, most_sharers
 from gpumse.compute.sums import total, weighted_sum
 
 __all__ = [
@@ -32,8 +33,10 @@ __all__ = [
     "Scalar",
     "Statuses",
     "Words",
+    "card_in_use",
     "get_backend",
     "lowered",
+    "most_sharers",
     "raised",
     "total",
     "weighted_sum",

@@ -4,6 +4,7 @@ import copy
 import operator
 import threading
 from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -41,6 +42,27 @@ class Backend(ABC):
     def describe(self) -> str:
         return f"NumPy {np.__version__}"
 
+    @property
+    def device(self) -> int | None:
+        """The number of the calling thread's GPU, or None on a CPU."""
+        return None
+
+    @property
+    def card(self) -> str | None:
+        """An identity of that GPU that is the same in every process, as its number is not."""
+        return None
+
+    def using(self, device: int | None) -> AbstractContextManager[None]:
+        """As `checked`, on the given `device`. A new thread would otherwise use the first GPU."""
+        return nullcontext()
+
+    def checked(self) -> AbstractContextManager[None]:
+        """A context that ends once its work on the device has, and explains the device's errors.
+
+        A lack of memory is raised as MemoryError, and any other as BackendError.
+        """
+        return nullcontext()
+
     def asarray(self, values: Any, dtype: Any = None) -> Array:
         """A contiguous array on this backend, by default in the working precision."""
         return np.ascontiguousarray(self.to_host(values), dtype=dtype or self.dtype)
@@ -52,13 +74,22 @@ class Backend(ABC):
     def to_host(array: Array) -> NDArray[Any]:
         return np.asarray(array.get() if on_device(array) else array)
 
-    def block_lanes(self, bytes_per_lane: int) -> int:
+    def block_lanes(self, bytes_per_lane: int, sharers: int = 1) -> int:
         """How many lanes to compute at once: enough to dwarf Python, few enough for memory.
 
-        Not a power of two, whose rows would compete for the same cache sets.
+        Not a power of two, whose rows would compete for the same cache sets. `sharers` is how
+        many threads or processes hold a block on one GPU at a time.
         """
         most = 128_000 // self.dtype.itemsize
         return int(np.clip((128 << 20) // bytes_per_lane // 160 * 160, 4160, most))
+
+    def within_time_limit(self, lanes: int, lane_seconds: float) -> int:
+        """So many lanes, or fewer if a launch of them all might outrun the device's time limit.
+
+        `lane_seconds` is what one lane of the longest launch would take on a CPU core. All of a
+        lane's work is a safe bound on that.
+        """
+        return lanes
 
     def launch(self, kernel: Kernel, /, **arguments: Any) -> tuple[Array, ...]:
         """Check the arguments against the declaration, run the kernel, and return its outputs."""

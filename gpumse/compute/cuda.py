@@ -1,18 +1,28 @@
 """The `cuda` backend: CuPy arrays, and kernels compiled by NVRTC, one thread a lane."""
 
-import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpumse.compute.compiled import CompiledBackend
+from gpumse.compute.cuda_errors import explained, shortened
 from gpumse.compute.kernel import Array, Kernel
 from gpumse.compute.sums import weighted_sum
 from gpumse.errors import BackendError
 
 NVRTC_OPTIONS = ("--std=c++17", "--fmad=false")
 THREADS = 128
-_INSTALL = "install gpumse with the extra cuda12 or cuda13, whichever matches the driver"
+_MOST_LANES = 1 << 20
+_LAUNCH_SECONDS = 1.0
+"""Of a CPU core's work. Windows allows two, and in float64 a small GPU may be as slow as a core."""
+_CUDA13_CAPABILITY = 75
+_INSTALL = (
+    "install gpumse with the extra cuda13, or with cuda12 for a driver older than 580 "
+    "or a GPU below compute capability 7.5"
+)
 
 
 class CudaBackend(CompiledBackend):
@@ -24,31 +34,83 @@ class CudaBackend(CompiledBackend):
         try:
             two = self.asarray([[2.0]])
             answer = self.to_host(weighted_sum(self, two, two))
+        except MemoryError as error:
+            raise BackendError("the GPU's memory is full; see nvidia-smi for why") from error
+        except BackendError:
+            raise
         except Exception as error:  # CuPy has no common base class for these
-            if isinstance(error, MemoryError) or "MemoryAllocation" in str(error):
-                raise BackendError("the GPU's memory is full; see nvidia-smi for why") from error
-            cause = f"NVRTC cannot run a kernel ({_brief(error)})"
-            raise BackendError(f"{cause}; {_INSTALL}") from error
+            cause = f"NVRTC cannot run a kernel ({shortened(error)})"
+            raise BackendError(f"{cause}; {self._how_to_install()}") from error
         if answer[0] != 4:
             raise BackendError("the GPU gave a wrong answer to a test kernel; check its driver")
 
     def describe(self) -> str:
-        runtime = self.xp.cuda.runtime
-        device = runtime.getDeviceProperties(runtime.getDevice())["name"].decode()
-        return f"{device}, CuPy {self.xp.__version__}, driver {runtime.driverGetVersion()}"
+        name = self._properties()["name"].decode()
+        driver = self.xp.cuda.runtime.driverGetVersion()
+        return f"{name}, CuPy {self.xp.__version__}, driver {driver}"
+
+    @property
+    def device(self) -> int:
+        return int(self.xp.cuda.runtime.getDevice())
+
+    @property
+    def card(self) -> str:
+        # CuPy reads the UUID as a C string, so it may run on past its 16 bytes.
+        return bytes(self._properties()["uuid"][:16]).hex()
+
+    @contextmanager
+    def using(self, device: int | None) -> Iterator[None]:
+        with explained(), self.xp.cuda.Device(device), self.checked():
+            yield
+
+    @contextmanager
+    def checked(self) -> Iterator[None]:
+        with explained():
+            yield
+            self.xp.cuda.get_current_stream().synchronize()
 
     def asarray(self, values: Any, dtype: Any = None) -> Array:
-        if isinstance(values, self.xp.ndarray):
-            return self.xp.ascontiguousarray(values, dtype=dtype or self.dtype)
-        return self.xp.asarray(super().asarray(values, dtype))
+        with explained():
+            if isinstance(values, self.xp.ndarray):
+                return self.xp.ascontiguousarray(values, dtype=dtype or self.dtype)
+            return self.xp.asarray(super().asarray(values, dtype))
 
-    def block_lanes(self, bytes_per_lane: int) -> int:
-        """As many lanes as fit in half the free memory, within any limit set on CuPy's pool."""
+    def full(self, shape: int | tuple[int, ...], value: float) -> Array:
+        with explained():
+            return super().full(shape, value)
+
+    @staticmethod
+    def to_host(array: Array) -> NDArray[Any]:
+        with explained():
+            return CompiledBackend.to_host(array)
+
+    def block_lanes(self, bytes_per_lane: int, sharers: int = 1) -> int:
+        """As many lanes as fit in a share of half the free memory, within CuPy's pool's limit."""
         pool = self.xp.get_default_memory_pool()
-        free = self.xp.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
+        with explained():
+            free = self.xp.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
         if limit := pool.get_limit():
             free = min(free, limit - pool.used_bytes())
-        return int(np.clip(free // 2 // bytes_per_lane // THREADS * THREADS, THREADS, 1 << 20))
+        return _whole_thread_blocks(free // (2 * sharers * bytes_per_lane))
+
+    def within_time_limit(self, lanes: int, lane_seconds: float) -> int:
+        runtime = self.xp.cuda.runtime
+        is_limited = runtime.deviceGetAttribute(runtime.cudaDevAttrKernelExecTimeout, self.device)
+        if not is_limited or lanes * lane_seconds <= _LAUNCH_SECONDS:
+            return lanes
+        return min(lanes, _whole_thread_blocks(int(_LAUNCH_SECONDS / lane_seconds)))
+
+    def _properties(self) -> Any:
+        return self.xp.cuda.runtime.getDeviceProperties(self.device)
+
+    def _how_to_install(self) -> str:
+        capability = int(self.xp.cuda.Device().compute_capability)
+        if capability >= _CUDA13_CAPABILITY:
+            return _INSTALL
+        return (
+            f"CUDA 13 has dropped this GPU's compute capability, {capability / 10}, "
+            "so uninstall any other CuPy and install gpumse with the extra cuda12"
+        )
 
     def _compile(self, text: str, name: str) -> Any:
         return self.xp.RawKernel(text, name, options=NVRTC_OPTIONS)
@@ -56,22 +118,30 @@ class CudaBackend(CompiledBackend):
     def _run(
         self, kernel: Kernel, inputs: dict[str, Any], sizes: dict[str, int], lanes: int
     ) -> tuple[Array, ...]:
-        outputs = self._allocate(kernel, sizes, lanes)
-        scratch = [
-            self.xp.empty((rows(sizes), lanes), self.dtype) for rows in kernel.scratch.values()
-        ]
-        arguments = self._in_order(kernel, inputs, [*outputs, *scratch], sizes, lanes)
-        self._function(kernel, sizes)((-(-lanes // THREADS),), (THREADS,), tuple(arguments))
+        with explained():
+            outputs = self._allocate(kernel, sizes, lanes)
+            scratch = [
+                self.xp.empty((rows(sizes), lanes), self.dtype) for rows in kernel.scratch.values()
+            ]
+            arguments = self._in_order(kernel, inputs, [*outputs, *scratch], sizes, lanes)
+            self._function(kernel, sizes)((-(-lanes // THREADS),), (THREADS,), tuple(arguments))
         return outputs
+
+
+def _whole_thread_blocks(lanes: int) -> int:
+    return int(np.clip(lanes // THREADS * THREADS, THREADS, _MOST_LANES))
 
 
 def _import_cupy() -> Any:
     try:
         import cupy
     except ImportError as error:
-        missing = isinstance(error, ModuleNotFoundError) and error.name == "cupy"
-        cause = "is not installed" if missing else f"cannot be imported ({_brief(error)})"
-        raise BackendError(f"CuPy {cause}; {_INSTALL}") from None
+        if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
+            raise BackendError(f"CuPy is not installed; {_INSTALL}") from None
+        cure = _INSTALL
+        if isinstance(error.__cause__, OSError) and error.__cause__.filename:
+            cure = "set CUPY_CACHE_DIR to a writable folder, or install CuPy again"
+        raise BackendError(f"CuPy cannot be imported ({shortened(error)}); {cure}") from None
     runtime = cupy.cuda.runtime
     try:
         # Without a driver, counting devices reports a driver that is too old.
@@ -82,10 +152,5 @@ def _import_cupy() -> Any:
         cure = "check nvidia-smi and CUDA_VISIBLE_DEVICES"
         if "InsufficientDriver" in str(error):
             cure = "update the driver, or install gpumse with the extra cuda12"
-        raise BackendError(f"no GPU can be used ({_brief(error)}); {cure}") from None
+        raise BackendError(f"no GPU can be used ({shortened(error)}); {cure}") from None
     return cupy
-
-
-def _brief(error: Exception) -> str:
-    """CuPy's messages can run to pages."""
-    return textwrap.shorten(str(error).replace("==", ""), 300) or type(error).__name__

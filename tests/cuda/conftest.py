@@ -86,3 +86,25 @@ def count(request, cupy):
         return counts - before
 
     return counted
+
+
+@pytest.fixture
+def set_attributes(cupy, monkeypatch):
+    """Has the device report other attributes, named as in CUDA: KernelExecTimeout=1."""
+    runtime = cupy.cuda.runtime
+    real = runtime.deviceGetAttribute
+
+    def change(**named):
+        changed = {getattr(runtime, f"cudaDevAttr{name}"): value for name, value in named.items()}
+        monkeypatch.setattr(
+            runtime, "deviceGetAttribute", lambda key, device: changed.get(key, real(key, device))
+        )
+
+    return change
+
+
+@pytest.fixture
+def second_device(cupy):
+    if cupy.cuda.runtime.getDeviceCount() < 2:
+        pytest.skip("there is only one GPU")
+    return cupy.cuda.Device(1)

@@ -34,3 +34,4 @@ def test_an_unwritable_cache_that_the_user_named_costs_only_the_cuda_backend(fil
     _, reason = done.stdout.splitlines()
     assert reason.startswith("CuPy cannot be imported (NotADirectoryError")
     assert f"{file}/cache" in reason
+    assert "set CUPY_CACHE_DIR" in reason

@@ -11,14 +11,15 @@ import os
 import shutil
 import sys
 import tempfile
+import threading
 
 from tests.cuda.standin.builder import Builder
 
+DEVICES = 2
 MEMORY = 512 << 20
 _COPIES = {1: "uploads", 2: "downloads"}
-_ATTRIBUTES = {75: 8, 76: 0, 10: 32}  # compute capability 8.0, and the warp size
+_ATTRIBUTES = {75: 8, 76: 0, 10: 32, 17: 0}  # capability 8.0, the warp size, and no time limit
 _IGNORED = (
-    "setDevice",
     "_ensure_context",
     "deviceSynchronize",
     "streamSynchronize",
@@ -35,13 +36,18 @@ _C_TYPES = {
 }
 
 
+class _Thread(threading.local):
+    device = 0  # as in CUDA, each new thread starts on the first
+
+
 class StandIn:
-    """One device. `counts` holds its launches, uploads and downloads so far."""
+    """Two devices in one memory. `counts` holds their launches, uploads and downloads so far."""
 
     def __init__(self):
         self.counts = collections.Counter()
         self.faults = []
         """Errors inside a callback, from where they cannot be raised."""
+        self._thread = _Thread()
         self._allocations = {}
         self._pinned = {}
         self._modules = [None]  # a handle is a position, and never 0
@@ -64,12 +70,13 @@ class StandIn:
         compiler._compile_using_nvrtc_no_warning = builder.compile
 
     def _runtime_calls(self):
-        properties = {"name": b"stand-in", "major": 8, "minor": 0, "warpSize": 32}
         return dict.fromkeys(_IGNORED, lambda *_: None) | {
             "driverGetVersion": lambda: 13000,
-            "getDeviceCount": lambda: 1,
-            "getDevice": lambda: 0,
-            "getDeviceProperties": lambda device: properties,
+            "getDeviceCount": lambda: DEVICES,
+            "getDevice": lambda: self._thread.device,
+            "setDevice": lambda device: setattr(self._thread, "device", device),
+            "deviceCanAccessPeer": lambda device, peer: 0,
+            "getDeviceProperties": _properties,
             "deviceGetAttribute": lambda attribute, device: _ATTRIBUTES.get(attribute, 1024),
             "streamIsCapturing": lambda stream: 0,
             "eventCreateWithFlags": lambda flags: 1,
@@ -141,6 +148,11 @@ class StandIn:
         api.Py_IncRef(ctypes.py_object((original, callback)))
         module.__pyx_capi__[name] = api.PyCapsule_New(callback, signature, None)
         setattr(module, name, function)
+
+
+def _properties(device):
+    name = f"stand-in {device}".encode()
+    return {"name": name, "uuid": name.ljust(16), "major": 8, "minor": 0, "warpSize": 32}
 
 
 def _prototype(signature):
