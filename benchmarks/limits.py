@@ -12,9 +12,9 @@ from unittest import mock
 
 import numpy as np
 
-import gpumse as gm
-from benchmarks import advice_rule, assessment_in_loop, multiannual_tac
-from benchmarks.stocks import cod, simulate
+from benchmarks import advice_rule, assessment_in_loop
+from benchmarks.peers.cod import TARGET
+from benchmarks.stocks import MULTIANNUAL_TAC, cod, simulate
 from benchmarks.timing import Contender, race
 from gpumse.assessment.monte_carlo.driver import run_monte_carlo
 from gpumse.compute import Kernel, Reals, get_backend
@@ -47,9 +47,7 @@ COUNTERS = {
 
 
 def workloads(precision: int) -> dict[str, Contender]:
-    noisy = gm.NoisyNumbers(cv=0.3)
-    rule = gm.MultiannualTac(period=multiannual_tac.PERIOD, target_ssb=multiannual_tac.TARGET)
-    five_yearly = cod(ssb=multiannual_tac.TARGET), gm.Procedure(estimator=noisy, rule=rule)
+    five_yearly = cod(ssb=TARGET), MULTIANNUAL_TAC
     yearly = cod(f=0.25), advice_rule.procedure(advice_rule.F_TARGET, advice_rule.TRIGGER)
     monte_carlo = read_study(EXAMPLES / "hake_like_monte_carlo.toml").job
     plans = read_study(EXAMPLES / "herring_risk.toml").job

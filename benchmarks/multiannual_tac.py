@@ -2,19 +2,14 @@
 
 from functools import partial
 
-import gpumse as gm
 from benchmarks.peers import jax_cod, numba_cod
-from benchmarks.stocks import agree, cod, simulate
+from benchmarks.peers.cod import PERIOD, TARGET, YEARS
+from benchmarks.stocks import MULTIANNUAL_TAC, agree, cod, simulate
 from benchmarks.timing import Contender, race, show
-
-PERIOD, TARGET, YEARS = 5, 30_000, 200
 
 
 def contenders() -> dict[str, Contender]:
-    procedure = gm.Procedure(
-        estimator=gm.NoisyNumbers(cv=0.3), rule=gm.MultiannualTac(period=PERIOD, target_ssb=TARGET)
-    )
-    ours = partial(simulate, cod(ssb=TARGET), procedure, YEARS)
+    ours = partial(simulate, cod(ssb=TARGET), MULTIANNUAL_TAC, YEARS)
     job = (PERIOD, TARGET, YEARS)
     runs = {
         "native, float64": (partial(ours, "native", 64), 48_000),

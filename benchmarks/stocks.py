@@ -8,6 +8,10 @@ import gpumse as gm
 from benchmarks.peers import cod as constants
 
 STATISTICS = gm.Performance(limit=constants.LIMIT)
+MULTIANNUAL_TAC = gm.Procedure(
+    estimator=gm.NoisyNumbers(cv=constants.CV),
+    rule=gm.MultiannualTac(period=constants.PERIOD, target_ssb=constants.TARGET),
+)
 
 
 def cod(**start: object) -> gm.Stock:
