@@ -1,8 +1,12 @@
-# Each target sets up all that it needs, in .venv.
+# Each target sets up all that it needs, in .venv or, for the GPU, in .venv-cuda.
 PYTHON ?= python3
 BIN := .venv/bin
+# 13, or 12 for a card or a driver that is too old for it. Empty without a GPU.
+CUDA = $(shell nvidia-smi --query-gpu=compute_cap,driver_version --format=csv,noheader 2>/dev/null \
+	| awk -F, '$$1 + 0 { found = 1; old += $$1 + 0 < 7.5 || $$2 + 0 < 580 } \
+		END { if (found) print old ? 12 : 13 }')
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test lint benchmark gpu-check
 
 demo: .venv/installed
 	$(BIN)/gpumse run examples/celtic_cod.toml --out results/celtic_cod --force
@@ -18,6 +22,19 @@ lint: .venv/installed-lint
 
 benchmark: .venv/installed-benchmark
 	$(BIN)/python -m benchmarks
+
+gpu-check:
+	$(if $(CUDA),,$(error nvidia-smi shows no GPU; gpu-check needs an NVIDIA GPU and its driver))
+	$(if $(filter 12 13,$(CUDA)),,$(error CUDA must be 12 or 13))
+	@$(MAKE) --no-print-directory .venv-cuda/$(CUDA)/installed
+	.venv-cuda/$(CUDA)/bin/python -m benchmarks.gpu_check $(STEPS)
+
+# One environment for each CUDA, since two CuPys in one would break each other.
+.venv-cuda/%/installed: pyproject.toml
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check \
+		-e '.[cuda$*,benchmark-cuda$*,test]'
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
