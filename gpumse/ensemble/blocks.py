@@ -37,7 +37,8 @@ class Blocks:
         while left:
             block = replace(chunk, replicates=left[: self.size])
             try:
-                computed = self._block(block, backend)
+                with backend.checked():
+                    computed = self._block(block, backend)
             except MemoryError:  # CuPy's error is one too
                 if len(block.replicates) == 1:
                     raise BackendError("one replicate does not fit in memory; save less") from None

@@ -12,7 +12,7 @@ import xarray as xr
 from dask.system import cpu_count
 from pydantic import Field
 
-from gpumse.compute import Array, BackendName, Precision, get_backend
+from gpumse.compute import Array, BackendName, Precision, card_in_use, get_backend
 from gpumse.ensemble.blocks import Blocks, Computed
 from gpumse.ensemble.folder import ResultFolder
 from gpumse.ensemble.job import Job
@@ -20,7 +20,13 @@ from gpumse.ensemble.layout import Chunk, Layout
 from gpumse.ensemble.plan import Plan
 from gpumse.ensemble.provenance import Engine, describe
 from gpumse.ensemble.reading import open_store
-from gpumse.ensemble.schedulers import cluster_threads, on_a_worker, on_cluster, on_threads
+from gpumse.ensemble.schedulers import (
+    cluster_sharers,
+    cluster_threads,
+    on_a_worker,
+    on_cluster,
+    on_threads,
+)
 from gpumse.ensemble.sizing import affordable_lanes, check_memory, choose_layout
 from gpumse.ensemble.store import Store
 from gpumse.ensemble.summary import Summary, coordinates
@@ -87,7 +93,9 @@ def run(
         job, grid, settings.replicates, settings.seed, settings.precision, settings.save, summarise
     )
     check_memory(plan, with_saved=not (folder or execution.on_device))
-    choose = partial(_choose, settings, plan, rehearse=folder is not None)
+    card = partial(card_in_use, settings.backend, settings.precision)
+    sharers = cluster_sharers(card, client) if client else settings.workers or 1
+    choose = partial(_choose, settings, plan, sharers, rehearse=folder is not None)
     # On a cluster a worker chooses, since the driver's machine may have no GPU or compiler.
     engine, lanes, threads = on_a_worker(choose, client) if client else choose()
     workers = settings.workers or (cluster_threads(client) if client else threads)
@@ -161,21 +169,28 @@ def _gather(
 
     report(0, plan.grid.size * plan.replicates)
     if execution.client is None:  # each thread places its own values, without waiting its turn
-        on_threads(lambda n, stop: place(n, task(n, stop)), len(task.chunks), take, workers)
+        backend = task.engine.here()
+        device = backend.device
+
+        def compute(number: int, stop: threading.Event) -> Computed:
+            with backend.using(device):
+                return place(number, task(number, stop))
+
+        on_threads(compute, len(task.chunks), take, workers)
     else:
         on_cluster(task, len(task.chunks), take, execution.client)
     return summary.dataset()
 
 
-def _choose(settings: Run, plan: Plan, rehearse: bool) -> tuple[Engine, int, int]:
+def _choose(settings: Run, plan: Plan, sharers: int, rehearse: bool) -> tuple[Engine, int, int]:
     """The backend, chosen once for the whole run, with its lanes in a block and its threads."""
     backend = get_backend(settings.backend, settings.precision)
-    lanes, threads = backend.block_lanes(plan.working_bytes()), 1
+    lanes, threads = backend.block_lanes(plan.working_bytes(), sharers), 1
     if backend.xp is np:
         threads = cpu_count()
         lanes = min(lanes, affordable_lanes(plan, settings.workers or threads))
-    if rehearse:
-        for chunk in Layout.fit(plan.grid, 1, lanes).chunks(plan.grid, 1):
+    with backend.checked():  # also waits for the caller's stream, which no thread shares
+        for chunk in Layout.fit(plan.grid, 1, lanes).chunks(plan.grid, 1) if rehearse else ():
             plan.case(chunk).job.rehearse(plan.lanes(chunk, backend))
     return Engine.of(backend), lanes, threads
 

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 import cloudpickle
 import dask.threaded
 
+from gpumse.compute import most_sharers
 from gpumse.errors import BackendError
 
 T = TypeVar("T")
@@ -83,6 +84,14 @@ def on_a_worker(function: Callable[[], T], client: Any) -> T:
 
 def cluster_threads(client: Any) -> int:
     return max(int(sum(client.nthreads().values())), 1)
+
+
+def cluster_sharers(card: Callable[[], str | None], client: Any) -> int:
+    """The most worker threads on one GPU, where `card` names a worker's."""
+    if on_a_worker(card, client) is None:
+        return 1
+    with _explained(client):
+        return most_sharers(client.run(card, on_error="ignore"), client.nthreads())
 
 
 def _call(pickled: bytes) -> Any:

@@ -12,4 +12,4 @@ def forget_calls():
 @pytest.fixture
 def small_chunks(monkeypatch):
     """Chunks of 100 lanes, so that a small run has many."""
-    monkeypatch.setattr(Backend, "block_lanes", lambda self, bytes_per_lane: 100)
+    monkeypatch.setattr(Backend, "block_lanes", lambda self, bytes_per_lane, sharers=1: 100)
