@@ -19,6 +19,7 @@ from gpumse.assessment.summary import SUMMARIES, fbar_positions, summarise
 from gpumse.compute import Array, Backend, BackendName, Precision, get_backend
 from gpumse.errors import InputError, brief, suggest
 from gpumse.parameters import Grid, Spec
+from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.variables import ASSESSMENT_VARIABLES, Status
 
 _CELL_SECONDS = 2e-8
@@ -72,6 +73,7 @@ def assess_prepared(
 ) -> xr.Dataset:
     """As `assess`, with failures left to the status and the findings."""
     choice = _Choice(method=method)
+    refuse_idle_keys(choice.method)
     grid, fbar = Grid.of(choice), fbar_positions(prepared.layout.ages, fbar_ages)
     labels = _result_labels(grid, prepared)
     job = _Job(prepared, backend, fbar, _wanted(variables), findings)

@@ -12,6 +12,7 @@ from gpumse.assessment.tuning import series_table
 from gpumse.compute import Array, Backend
 from gpumse.errors import InputError, brief, suggest
 from gpumse.parameters import Count, NonNegative, Parameter, Positive, Values
+from gpumse.parameters.idle import IdleKeys
 from gpumse.variables import Status
 
 Tolerance = Annotated[float, Field(strict=True, ge=0)]
@@ -35,6 +36,11 @@ class Tuned(Method):
     fleet_weights: Annotated[Parameter, Values(over=("fleet",), least=0)] = Parameter(1)
     tolerance: Tolerance = 1e-6
     max_iterations: Count = 200
+
+    def idle_keys(self) -> IdleKeys:
+        # A power of 0 asks for no taper, and gets none.
+        if self.taper_years is None and self.taper_power.values.any():
+            yield ("taper_power",), "without a taper; give taper_years"
 
     def taper(self, inputs: Inputs, years: range) -> NDArray[np.float64]:
         """The taper by (year, lane). It is 1 from the last catch year on."""

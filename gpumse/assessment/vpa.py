@@ -18,6 +18,7 @@ from gpumse.assessment.method import FAtAge, Method, launch_fit
 from gpumse.compute import Array, Backend, Kernel, Reals, total
 from gpumse.errors import InputError
 from gpumse.parameters import Count, Parameter, Positive, Values
+from gpumse.parameters.idle import IdleKeys
 from gpumse.variables import Status
 
 OLDEST_RULES = ("mean", "given", "linked")
@@ -43,10 +44,16 @@ class Vpa(Method):
     oldest_f: Annotated[Parameter, Values(over=("year",), above=0)] | None = None
 
     def check(self) -> None:
-        if (self.oldest_rule == "given") != (self.oldest_f is not None):
-            raise InputError('goes with oldest_rule = "given"; set both or neither', ("oldest_f",))
+        if self.oldest_rule == "given" and self.oldest_f is None:
+            raise InputError('is required with oldest_rule = "given"', ("oldest_f",))
         if self.oldest_rule == "linked" and self.plus_group != "accumulating":
             raise InputError('"linked" needs an accumulating plus group', ("oldest_rule",))
+
+    def idle_keys(self) -> IdleKeys:
+        readers = {"oldest_ages": "mean", "oldest_ratio": "mean", "oldest_f": "given"}
+        for name, rule in readers.items():
+            if rule != self.oldest_rule:
+                yield (name,), f'under the rule "{self.oldest_rule}"; set oldest_rule = "{rule}"'
 
     def fit(
         self, backend: Backend, inputs: Inputs, start: Fit | None = None, *, residuals: bool = False

@@ -15,6 +15,7 @@ from gpumse.ensemble.statistic import Statistic
 from gpumse.ensemble.totals import GROUPS
 from gpumse.errors import InputError, suggest
 from gpumse.parameters import Axes, Grid
+from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.variables import Variable
 
 DEFAULT_REPLICATES = 1000
@@ -69,6 +70,7 @@ class Plan:
         self.has_replicates = job.is_random or grid.replicates is not None
         self.replicates = self._count_replicates(replicates)
         jobs = list(grid.cases(job))
+        refuse_idle_keys(job, jobs)
         self.variables: dict[str, Variable] = {}
         for case in jobs:
             self.variables |= case.variables()

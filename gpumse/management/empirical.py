@@ -9,6 +9,7 @@ from gpumse.management.outlook import Outlook
 from gpumse.management.rules import Decide, Rule
 from gpumse.management.stages import Advice, Setting
 from gpumse.parameters import Count, NonNegative, Parameter, Positive
+from gpumse.parameters.idle import IdleKeys
 from gpumse.population.biology import Quantity
 from gpumse.population.dynamics import Target
 
@@ -35,6 +36,10 @@ class IndexRule(Rule):
     @property
     def index_years(self) -> int:
         return self.recent + self.earlier
+
+    def idle_keys(self) -> IdleKeys:
+        if self.target is not None:
+            yield ("earlier",), "as the index is compared with the target; drop the target"
 
     def start(self, setting: Setting) -> Decide:
         lanes, xp = setting.lanes, setting.lanes.xp

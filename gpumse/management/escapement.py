@@ -6,6 +6,7 @@ from gpumse.management.outlook import Outlook
 from gpumse.management.rules import Decide, Rule
 from gpumse.management.stages import Advice, Setting
 from gpumse.parameters import Positive
+from gpumse.parameters.idle import IdleKeys
 from gpumse.population.biology import Quantity, Scale
 from gpumse.population.constant_tac import constant_tac
 from gpumse.population.dynamics import Target
@@ -22,6 +23,10 @@ class Escapement(Rule):
     f_cap: Positive | None = None
     scale: Scale = "fbar"
     quantity: Quantity = "catch"
+
+    def idle_keys(self) -> IdleKeys:
+        if self.f_cap is None:
+            yield ("scale",), "without a cap on F; give f_cap"
 
     def start(self, setting: Setting) -> Decide:
         lanes = setting.lanes

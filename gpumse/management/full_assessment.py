@@ -14,6 +14,7 @@ from gpumse.management.archive import Records
 from gpumse.management.sampling import LEAST_YEARS
 from gpumse.management.stages import Assess, Estimate, Estimator, Observation, Setting
 from gpumse.parameters import Count
+from gpumse.parameters.idle import IdleKeys
 from gpumse.population.biology import Biology
 from gpumse.population.dynamics import Population, Target
 from gpumse.variables import Status
@@ -49,6 +50,10 @@ class FullAssessment(Estimator):
     def check(self) -> None:
         if not isinstance(self.method, Tuned):
             raise InputError("must be tuned to indices: laurec_shepherd, xsa or adapt", ("method",))
+
+    def idle_keys(self) -> IdleKeys:
+        if self.recruits == "curve":
+            yield ("recruit_years",), 'on the curve\'s recruits; set recruits = "geometric_mean"'
 
     def start(self, setting: Setting) -> Assess:
         conventions = setting.conventions

@@ -20,6 +20,7 @@ from gpumse.errors import InputError, suggest
 from gpumse.management.statistics import Failure, Kobe, Quadrant, Rebuilt, Recovery
 from gpumse.management.transition_statistics import EstimationError, Payback
 from gpumse.parameters import Parameter, Positive, Spec
+from gpumse.parameters.idle import IdleKeys
 
 
 @dataclass(frozen=True)
@@ -156,6 +157,11 @@ class Performance(Spec):
                 if getattr(self, needed) is None:
                     raise InputError(f"is required for {name}", (needed,))
         self._expanded()  # refuses two statistics of one full name
+
+    def idle_keys(self) -> IdleKeys:
+        taken = self.statistics().values() if self.change_windows else ()
+        if not any(isinstance(statistic, Change) for statistic in taken):
+            yield ("change_windows",), "as no statistic is a variability; add one to names"
 
     def entries(self) -> dict[str, Entry]:
         """What each statistic means, by its full name."""

@@ -6,12 +6,14 @@ from pydantic import Field
 
 from gpumse.errors import InputError
 from gpumse.management.census import Census
+from gpumse.management.full_assessment import FullAssessment
 from gpumse.management.implementation import AsAdvised
 from gpumse.management.rules import ConstantCatch, ConstantF, Rule
 from gpumse.management.shortcut import TrueNumbers
 from gpumse.management.stages import Estimator, Implementation, Observer
 from gpumse.management.tac_limits import Banking, TacCap
 from gpumse.parameters import Count, Spec, Whole
+from gpumse.parameters.idle import IdleKeys
 
 Lag = Annotated[Whole, Field(le=100)]
 
@@ -75,3 +77,20 @@ class Procedure(Spec):
             ]
             message = f"the estimator needs an observer of the kind {' or '.join(fitting)}"
             raise InputError(message, ("observer",))
+
+    def idle_keys(self) -> IdleKeys:
+        if isinstance(self.estimator, FullAssessment) and self.estimator.recruits != "observed":
+            cure = 'set the estimator\'s recruits = "observed"'
+            yield ("observer", "recruit_cv"), f"as the recruits are not observed; {cure}"
+        if self.rule.user_code() or self.estimator.user_code():
+            return  # it may read anything
+        is_empirical = self.rule.index_years > 0
+        if not is_empirical:
+            yield ("estimator", "survey"), "as the rule reads no index; choose index_rule"
+        if self.advice_lag == 0 and self.years_of_data_lag <= 1:
+            reason = "as no year lies between the estimate and the advice; set advice_lag"
+            yield ("intermediate_year",), reason
+        # An interim TAC is also the last TAC, which stands if a fit fails.
+        looks_back = is_empirical or self.cap or isinstance(self.estimator, FullAssessment)
+        if self.advice_lag == 0 and self.first_year is None and not looks_back:
+            yield ("interim",), "as advice applies from the start; set advice_lag or first_year"

@@ -8,6 +8,7 @@ from gpumse.management.outlook import Control, Outlook
 from gpumse.management.rules import Decide, Rule
 from gpumse.management.stages import Advice, Setting
 from gpumse.parameters import NonNegative, Parameter, Positive
+from gpumse.parameters.idle import IdleKeys
 from gpumse.planning.batched import solve_batch
 from gpumse.planning.course import AgedCourse, Steady
 from gpumse.planning.job import ONLY_STOCK, Horizon
@@ -16,7 +17,7 @@ from gpumse.planning.posing import Posed
 from gpumse.planning.rebuilding import Evaluations, Rebuilding
 from gpumse.planning.reference import NamedReference, Reference
 from gpumse.planning.scoring import verdict
-from gpumse.planning.terms import Cost, Objective
+from gpumse.planning.terms import Cost, Objective, idle_target_f
 from gpumse.population.biology import Biology, Quantity, Scale
 
 
@@ -56,6 +57,9 @@ class Replanning(Rule):
                 if is_dated or (name == "years" and value):
                     message = "cannot go by year, since the horizon moves with each decision"
                     raise InputError(message, (*key, name))
+
+    def idle_keys(self) -> IdleKeys:
+        return idle_target_f(self.objective)
 
     def start(self, setting: Setting) -> Decide:
         steady: dict[str, Steady] | None = None

@@ -14,8 +14,10 @@ from gpumse.management.manager import Manager, interim_fishing
 from gpumse.management.performance import Performance
 from gpumse.management.procedure import Procedure
 from gpumse.management.recorder import ESTIMATED, Recorder, Year
+from gpumse.management.sampling import CatchAtAge
 from gpumse.management.stages import Advice, Setting, Truth
 from gpumse.parameters import Axes, Count, Parameter, check_labels, leaves
+from gpumse.parameters.idle import IdleKeys
 from gpumse.population.dynamics import FishedYear
 from gpumse.population.model import OperatingModel
 from gpumse.population.stock import Stock
@@ -50,6 +52,14 @@ class Simulation(Job):
             message = f"must be one of the simulated years, {years[0]} to {years[-1]}"
             raise InputError(message, ("procedure", "first_year"))
         self.stock.check_years(years)
+
+    def idle_keys(self) -> IdleKeys:
+        observer = self.procedure.observer
+        # The efforts of several fleets also set the pattern of the forecast.
+        is_one_fleet = len(self.stock.fleets) == 1
+        if isinstance(observer, CatchAtAge) and is_one_fleet and not observer.uses_fleets:
+            reason = "as catch per effort is no index; set commercial_indices = true"
+            yield ("procedure", "observer", "effort_cv"), reason
 
     def check_labels(self) -> None:
         """An assessment method checks its own, since its fleets and years are the data's."""

@@ -2,7 +2,7 @@
 
 import inspect
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
@@ -21,7 +21,7 @@ from pydantic import (
     model_validator,
 )
 
-from gpumse.errors import InputError, suggest
+from gpumse.errors import InputError, Key, suggest
 from gpumse.parameters.alternatives import Each, from_array, from_table, is_grid
 from gpumse.parameters.code import code_text
 from gpumse.parameters.parameter import MODEL_DIMENSIONS, Parameter, is_number
@@ -77,6 +77,14 @@ class Spec(BaseModel):
 
     def check(self) -> None:
         """Raise `InputError` where fields contradict each other. Runs once for every case."""
+
+    def idle_keys(self) -> Iterable[tuple[Key, str]]:
+        """Name the keys inside that nothing reads in this case, each with the cause and a cure.
+
+        `refuse_idle_keys` refuses one that is given, if it is idle throughout the grid.
+        Leave out the settings of a part that the user has switched off.
+        """
+        return ()
 
     def user_code(self) -> str:
         """The text of any code of the user's own on which this value depends."""

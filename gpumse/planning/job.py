@@ -11,6 +11,7 @@ from gpumse.compute import Array, Lanes
 from gpumse.ensemble import Job, Statistic
 from gpumse.errors import InputError
 from gpumse.parameters import Axes, Count, Parameter, leaves
+from gpumse.parameters.idle import IdleKeys
 from gpumse.planning import outputs
 from gpumse.planning.batched import solve_batch
 from gpumse.planning.course import AgedCourse, Course, ProductionCourse, own_draws
@@ -100,6 +101,23 @@ class Planning(Job):
         except InputError as error:
             raise error.under("plan") from None
 
+    def idle_keys(self) -> IdleKeys:
+        yield from self._idle_past()
+        if not self._is_uncertain():
+            yield ("plan", "training_draws"), "as nothing in the stocks is random; add a noise"
+
+    def _idle_past(self) -> IdleKeys:
+        """Name the Fs of the years before the plan, where there are no such years."""
+        first = self._first_stock.first_year
+        if self.planned[0] > first:
+            return
+        reason = f"as no year comes before the plan; set plan.first_year after {first}"
+        for name in self.plan.fisheries:
+            yield ("plan", "fisheries", name, "current_f"), reason
+        for name, stock in self.named_stocks.items():
+            if isinstance(stock, ProductionStock):
+                yield (("stocks", name, "f") if self.stocks else ("stock", "f")), reason
+
     def check_labels(self) -> None:
         """What the plan says by year covers the planned years, and `current_f` those before."""
         axes = self.axes()
@@ -111,7 +129,7 @@ class Planning(Job):
                 years = range(axes["year"][0], self.planned[0])
             try:
                 for dim, labels in (("year", years), ("stock", axes["stock"])):
-                    if dim in leaf.dims:
+                    if dim in leaf.dims and labels:  # a case may have no year before the plan
                         leaf.positions(dim, labels)
             except InputError as error:
                 raise error.under(*key) from None

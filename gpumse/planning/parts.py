@@ -8,6 +8,7 @@ from pydantic import Field, PlainValidator
 
 from gpumse.errors import InputError
 from gpumse.parameters import NonNegative, Parameter, Positive, Spec, Values, Whole
+from gpumse.parameters.idle import IdleKeys
 from gpumse.population.stock import Stock
 
 Year = Annotated[int, Field(strict=True, ge=-100_000, le=100_000)]
@@ -79,10 +80,12 @@ class RebuildingTarget(Spec):
     penalty: NonNegative | None = None
 
     def check(self) -> None:
-        if self.grace and self.year != "earliest":
-            raise InputError('goes only with year = "earliest"', ("grace",))
         if len(set(self.stocks)) < len(self.stocks):
             raise InputError("names a stock twice", ("stocks",))
+
+    def idle_keys(self) -> IdleKeys:
+        if self.year != "earliest":
+            yield ("grace",), 'on a fixed deadline; set year = "earliest"'
 
 
 class CatchChange(Spec):

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from gpumse.errors import InputError, Key, brief, suggest
 from gpumse.parameters import Count, Parameter, Spec, Values
+from gpumse.parameters.idle import IdleKeys
 from gpumse.planning.parts import (
     AnyStock,
     CatchChange,
@@ -18,7 +19,7 @@ from gpumse.planning.parts import (
     Year,
 )
 from gpumse.planning.reference import NamedReference, Reference
-from gpumse.planning.terms import MaxHarvest, Objective
+from gpumse.planning.terms import Cost, MaxHarvest, Objective, Revenue, idle_target_f
 from gpumse.population.biology import Quantity, Scale
 from gpumse.population.curves import Form
 from gpumse.population.noise import Noise
@@ -75,6 +76,25 @@ class Rebuilding(Spec):
     @property
     def needs_goal(self) -> bool:
         return any(term.needs_goal for term in self.objective)
+
+    def idle_keys(self) -> IdleKeys:
+        yield from idle_target_f(self.objective)
+        if all(target.penalty is not None for target in self.targets.values()):
+            yield ("profile", "penalty"), "as no target is a true constraint; add one"
+        if any(term.user_code() for term in self.objective):
+            return  # it may read prices, costs and the discount
+        if not any(term.is_discounted for term in self.objective):
+            yield ("discount_rate",), "as no term is discounted; add one such as max_harvest"
+        if not any(isinstance(term, Cost) for term in self.objective):
+            reason = 'without a cost term; add "cost" to the objective'
+            for name in self.fisheries:
+                yield ("fisheries", name, "cost"), reason
+        revenues = [term for term in self.objective if isinstance(term, Revenue)]
+        for name, price in self.prices.items():
+            is_sold = any(not term.stocks or name in term.stocks for term in revenues)
+            if not is_sold and (price.values != 1).any():
+                cause = "as no term counts this stock's revenue"
+                yield ("prices", name), f'{cause}; add "revenue" to the objective'
 
     def fisheries_for(self, stocks: Iterable[str]) -> dict[str, Fishery]:
         """Each with its stock named."""

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field
 from gpumse.compute import Array, total
 from gpumse.errors import InputError, brief, suggest
 from gpumse.parameters import Axes, Choice, NonNegative, Parameter, Positive, Values
+from gpumse.parameters.idle import IdleKeys
 from gpumse.planning.projection import Paths, Slopes
 from gpumse.planning.setting import PlanSetting
 
@@ -24,6 +25,8 @@ class Term(Choice):
 
     A term of your own is array code that never waits for the device.
     """
+
+    is_discounted: ClassVar[bool] = False
 
     weight: Weight = Parameter(1)
     stocks: tuple[str, ...] = ()
@@ -67,6 +70,13 @@ def _listed(value: Any) -> Any:
 
 
 Objective = Annotated[tuple[Term, ...], BeforeValidator(_listed), Field(min_length=1)]
+
+
+def idle_target_f(objective: Objective) -> IdleKeys:
+    """Name `target_f` unless a term refers to the target equilibrium, as a user's own may."""
+    if not any(term.needs_goal or term.user_code() for term in objective):
+        cause = "as no term of the objective refers to the target equilibrium"
+        yield ("target_f",), f"{cause}; add one such as end_point"
 
 
 class Tracking(Term):
@@ -120,6 +130,7 @@ class MaxHarvest(Term):
     """Minus the discounted catch; if `relative`, in units of the target equilibrium's."""
 
     kind: ClassVar[str] = "max_harvest"
+    is_discounted: ClassVar[bool] = True
     relative: bool = False
 
     @property
@@ -137,6 +148,7 @@ class LogHarvest(Term):
     """Minus the discounted sum of ln(1 + catch / `unit`). The plan depends on the unit."""
 
     kind: ClassVar[str] = "log_harvest"
+    is_discounted: ClassVar[bool] = True
     unit: Positive = Parameter(1)
 
     def evaluate(self, paths: Paths, setting: PlanSetting) -> tuple[Array, Slopes]:
@@ -200,6 +212,7 @@ class Revenue(Term):
     """
 
     kind: ClassVar[str] = "revenue"
+    is_discounted: ClassVar[bool] = True
     elasticity: Annotated[Parameter, Values(over=_OVER, least=0, below=1)] = Parameter(0)
     reference_catch: Level | None = None
     one_market: bool = False
@@ -207,6 +220,10 @@ class Revenue(Term):
     def check(self) -> None:
         if self.elasticity.values.any() and self.reference_catch is None:
             raise InputError("is required with an elasticity", ("reference_catch",))
+
+    def idle_keys(self) -> IdleKeys:
+        if self.reference_catch is None:
+            yield ("one_market",), "on fixed prices; give an elasticity and a reference_catch"
 
     def evaluate(self, paths: Paths, setting: PlanSetting) -> tuple[Array, Slopes]:
         xp, worth = setting.xp, -self.weights(setting) * setting.discount
@@ -227,6 +244,7 @@ class Cost(Term):
     """The discounted cost of the effort of every fishery. With `Revenue`, minus the profit."""
 
     kind: ClassVar[str] = "cost"
+    is_discounted: ClassVar[bool] = True
 
     def check(self) -> None:
         if self.stocks or "stock" in self.weight.dims:

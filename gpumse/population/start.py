@@ -6,6 +6,7 @@ from typing import Annotated, ClassVar, Literal
 from gpumse.compute import Array, Lanes, lowered, raised
 from gpumse.errors import InputError
 from gpumse.parameters import Choice, NonNegative, Parameter, Positive, Values
+from gpumse.parameters.idle import IdleKeys
 from gpumse.population.biology import Biology, Scale
 from gpumse.population.dynamics import Dynamics
 from gpumse.population.equilibrium import Equilibria
@@ -34,6 +35,10 @@ class Equilibrium(Start):
     def check(self) -> None:
         if self.f is not None and self.ssb is not None:
             raise InputError("give f or ssb, not both")
+
+    def idle_keys(self) -> IdleKeys:
+        if self.f is None:
+            yield ("scale",), "without an F; give f"
 
     def state(self, lanes: Lanes, biology: Biology, dynamics: Dynamics) -> tuple[Array, Array]:
         equilibria, to_host = Equilibria(biology, dynamics.curve), lanes.backend.to_host
@@ -70,6 +75,10 @@ class Numbers(Start):
     f: NonNegative | None = None
     scale: Scale = "fbar"
     recruits: Literal["given", "drawn"] = "given"
+
+    def idle_keys(self) -> IdleKeys:
+        if self.f is None:
+            yield ("scale",), "without an F; give f"
 
     def state(self, lanes: Lanes, biology: Biology, dynamics: Dynamics) -> tuple[Array, Array]:
         effort = lanes.backend.full(1, 1)

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from gpumse.errors import InputError, Key, brief, suggest
 from gpumse.parameters import Parameter, Positive, Spec, Values, Whole, check_labels
+from gpumse.parameters.idle import IdleKeys
 from gpumse.population.biology import Conventions, PlusGroup, Scale
 from gpumse.population.curves import Form
 from gpumse.population.noise import Noise
@@ -136,6 +137,10 @@ class Stock(Spec):
             raise InputError(message, ("history", "ssb"))
         for group in (BIOLOGY_FIELDS, FISHERY_FIELDS):
             self._check_resampling(group)
+
+    def idle_keys(self) -> IdleKeys:
+        if self.landed_share == Parameter(1):
+            yield ("discard_weight",), "as all fish are landed; give a landed_share"
 
     def check_years(self, years: Sequence[int]) -> None:
         """Years that all miss those of the run are a slip, most often of `first_year`."""

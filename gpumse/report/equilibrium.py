@@ -7,6 +7,7 @@ from matplotlib.ticker import FuncFormatter
 from gpumse.ensemble import Run, run
 from gpumse.management.equilibrium import EquilibriumCurve
 from gpumse.parameters import each
+from gpumse.parameters.idle import allowing_idle_keys
 from gpumse.population.stock import Stock
 from gpumse.report import words
 from gpumse.report.page import Figure
@@ -39,6 +40,7 @@ def equilibrium_figure(stock: Stock, limit: float | None = None) -> Figure:
     return Figure("Equilibrium", drawing, caption)
 
 
+@allowing_idle_keys()
 def _curve(stock: Stock) -> xr.Dataset:
     # A few hundred lanes need no compiler, and the machine that draws may have none.
     job = EquilibriumCurve(stock=stock, f=each("f", np.arange(301) / 200))

@@ -11,6 +11,7 @@ from gpumse.management.equilibrium import EquilibriumCurve, ReferencePoints
 from gpumse.management.simulation import Simulation
 from gpumse.management.transition import Transition
 from gpumse.parameters import Grid, each
+from gpumse.parameters.idle import allowing_idle_keys
 from gpumse.report import words
 from gpumse.report.blends import Blends
 from gpumse.report.evaluation import Evaluation
@@ -44,6 +45,7 @@ def transitions(evaluation: Evaluation) -> Iterator[Figure]:
         yield _single_trajectories(blends, points)
 
 
+@allowing_idle_keys()
 def _yield_curve(blends: Blends, point: Labels) -> Figure:
     case, settings = blends.evaluation.case(point), Run(backend="numpy", replicates=1)
     fbar = blends.evaluation.results["fbar_band"].sel(point).sel(quantile=0.5)
@@ -116,6 +118,7 @@ def _single_trajectories(blends: Blends, points: list[Labels]) -> Figure:
     return Figure(f"Single trajectories over {years} years", drawing, caption)
 
 
+@allowing_idle_keys()
 def _first_replicate(blends: Blends, point: Labels) -> xr.Dataset:
     evaluation = blends.evaluation
     case: Simulation = Grid.select(evaluation.job, point)

@@ -14,6 +14,7 @@ from gpumse.ensemble.provenance import digest
 from gpumse.errors import GpumseWarning, InputError
 from gpumse.formats import Data
 from gpumse.parameters import Spec, Whole
+from gpumse.parameters.idle import allowing_idle_keys
 
 
 class Assessment(Spec):
@@ -119,7 +120,7 @@ def _assessed(
 @contextmanager
 def _as_a_section() -> Iterator[None]:
     """Errors name the study's keys. Warnings are in the result's notes, and become cautions."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), allowing_idle_keys():
         warnings.simplefilter("ignore", GpumseWarning)
         try:
             yield

@@ -16,7 +16,8 @@ from gpumse.formats import Data
 from gpumse.management.conditioning import Conditioning
 from gpumse.management.conditioning.stock import Conditioned
 from gpumse.management.equilibrium import reference_points
-from gpumse.parameters import Grid
+from gpumse.parameters import Grid, Spec
+from gpumse.parameters.idle import IdleKeys, refuse_idle_keys
 from gpumse.report import words
 from gpumse.report.assessment_tables import AssessmentResults
 from gpumse.report.page import Findings, Part
@@ -46,6 +47,19 @@ class _Case:
     cautions: list[str]
 
 
+class _Unsimulated(Spec):
+    """A conditioning from which only a stock-recruit fit and a yield curve are taken."""
+
+    conditioning: Conditioning | None
+
+    def idle_keys(self) -> IdleKeys:
+        reason = "as an assessment study simulates nothing; use it in a simulation"
+        for name in ("start_noise", "survival_noise"):
+            yield ("conditioning", name), reason
+        for name in ("bootstrap", "block", "multiplier"):
+            yield ("conditioning", "recruitment", name), reason
+
+
 class AssessmentStudy(Study):
     """`conditioning` sets the stock-recruit fit, and the years behind the yield curve."""
 
@@ -55,6 +69,7 @@ class AssessmentStudy(Study):
     conditioning: Conditioning | None = None
 
     def execute(self, execution: Execution) -> xr.Dataset:
+        refuse_idle_keys(_Unsimulated(conditioning=self.conditioning))
         engine = Engine.of(get_backend(self.run.backend, self.run.precision))
         code = {**execution.code, **self._origin.data_digests()}
         attributes, inputs = describe(self._origin, self.run.seed, engine, code)

@@ -16,6 +16,7 @@ from gpumse.ensemble.reading import finished, open_store, read_input
 from gpumse.errors import GpumseWarning, InputError, brief, suggest
 from gpumse.management.performance import Performance
 from gpumse.parameters import Grid
+from gpumse.parameters.idle import allowing_idle_keys
 from gpumse.study.saved import Saved
 
 _DEFINE = "define or import any rule or statistic of your own first, as it was for the run"
@@ -58,6 +59,7 @@ def summarise(results: xr.Dataset | str | Path, statistics: Performance) -> xr.D
     return summary
 
 
+@allowing_idle_keys()
 def replay(
     results: xr.Dataset | str | Path,
     replicate: int,

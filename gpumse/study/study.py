@@ -12,6 +12,7 @@ import xarray as xr
 from gpumse.ensemble import Execution, Run
 from gpumse.management.tuning.goal import MAY_VARY
 from gpumse.parameters import Choice, refuse_alternatives
+from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.report.page import Findings, Part, write_page
 from gpumse.report.tables import summary_frame, write_csv
 
@@ -29,6 +30,10 @@ class Study(Choice):
         super().__init__(**fields)
         sections = {name: value for name, value in self if name in _ONE_FOR_ALL}
         refuse_alternatives(sections, but=[("tuning", *key) for key in MAY_VARY])
+        for name, section in self:
+            # A tuning may add statistics, so those are judged with the job.
+            if name != "statistics":
+                refuse_idle_keys({name: section})
 
     @abstractmethod
     def execute(self, execution: Execution) -> xr.Dataset:

@@ -199,7 +199,6 @@ def test_bad_input_is_refused_by_name(data, method, options, message):
     "make",
     [
         lambda: Vpa(terminal_f=1, oldest_rule="given"),
-        lambda: Vpa(terminal_f=1, oldest_f=1),
         lambda: Vpa(terminal_f=1, oldest_rule="linked", plus_group="none"),
         lambda: Xsa(power_age=3, plateau_age=3),
     ],

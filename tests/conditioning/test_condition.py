@@ -195,7 +195,7 @@ def test_a_straight_line_is_warned_of():
         (EXACT, {"fleets": {"a": (1, 2), "b": (2, 4)}}, "fleets: age 2, 5 is in no fleet"),
         (EXACT, {"replaced_recruits": 4}, "replaced_recruits: is too many"),
         (EXACT, {"recruitment": {"excluded_years": 1902}}, "excluded_years: 1902 is not"),
-        (EXACT, {"recruitment": {"block": 3}}, "recruitment.block: needs residuals"),
+        (EXACT, {"recruitment": {"block": 3}}, "recruitment.block: has no effect"),
         (EXACT, {"recruitment": {"years": 2}}, "recruitment: a fit needs 3 years"),
         (EXACT.assign(maturity=1.0), {"recruit_lag": 0}, "recruit_lag: with a lag of 0"),
     ],

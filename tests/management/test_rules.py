@@ -98,7 +98,8 @@ def test_with_exact_data_the_forecast_tac_realises_the_target(control, data_lag,
     )
     procedure = gm.Procedure(
         rule=gm.AdviceRule(f_target=0.35, trigger=0, control=control),
-        interim=gm.ConstantCatch(tac=4000), data_lag=data_lag, advice_lag=advice_lag,
+        interim=gm.ConstantCatch(tac=4000) if advice_lag else None,
+        data_lag=data_lag, advice_lag=advice_lag,
     )  # fmt: skip
     result = run(procedure, "fbar", "catch", "landings", "tac", stock=stock)
     np.testing.assert_allclose(result.catch[:advice_lag], 4000)

@@ -51,9 +51,8 @@ def test_a_setting_that_varies_by_replicate(advise, table_1):
 
 def test_settings_without_effect_are_announced(advise):
     method = gm.Adapt(year_weights={"year": [1895], "values": [0]})
-    notes = " ".join(advise(replicates=2, assessment=method, recruit_cv=0.5).notes)
+    notes = " ".join(advise(replicates=2, assessment=method).notes)
     assert "year_weights names 1895" in notes
-    assert "recruit_cv is not used" in notes
 
 
 def test_landings_weigh_what_the_discards_leave(hake):
@@ -107,3 +106,8 @@ def test_adapt_takes_its_bounds_from_the_nominal_catch(hake, backend_name):
     bound = 1000 * nominal[0] * z / (guess * np.expm1(z))
     assert fit.status == gm.Status.CAPPED
     assert (fit.survivors[1:8] / bound[:7]).max() == pytest.approx(1)
+
+
+def test_an_untuned_method_says_that_it_reads_no_index(advise):
+    notes = " ".join(advise(replicates=2, assessment=gm.Vpa(terminal_f=0.3)).notes)
+    assert "vpa reads no index" in notes

@@ -7,6 +7,7 @@ import xarray as xr
 from gpumse.assessment.findings import idle_weights
 from gpumse.assessment.monte_carlo.job import MonteCarlo
 from gpumse.assessment.monte_carlo.variables import DETERMINISTIC
+from gpumse.assessment.tuned import Tuned
 from gpumse.errors import brief
 from gpumse.variables import Status
 
@@ -22,15 +23,14 @@ def cautions(job: MonteCarlo, results: xr.Dataset) -> list[str]:
     cases = list(job.grid().cases(job))
     notes = [*_of_failures(results), *_of_the_fit(results)]
     notes += [note for case in cases for note in _of_data(case)]
-    with_cv = [p for case in cases if (p := case.predictions) and p.recruit_cv is not None]
-    if with_cv and all(predictions.recruitment != "lognormal" for predictions in with_cv):
-        notes.append('recruit_cv is not used: it goes with recruitment = "lognormal"')
     return list(dict.fromkeys(notes))
 
 
 def _of_data(case: MonteCarlo) -> Iterator[str]:
     yield from case.data.notes
     yield from idle_weights(case.data.prepared, case.assessment)
+    if case.uncertainty and case.uncertainty.index and not isinstance(case.assessment, Tuned):
+        yield f"{case.assessment.kind} reads no index, so no chance reflects the indices' errors"
     youngest = case.data.maturity.array.isel(age=0)
     if case.has_immature_recruits and youngest.any():
         yield f"maturity at age {int(youngest['age'])} is set to 0, as recruits have a lag of 0"

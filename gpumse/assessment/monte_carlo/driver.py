@@ -20,6 +20,7 @@ from gpumse.compute import BackendName, Precision
 from gpumse.ensemble import Execution, Progress, ResultFolder, Run, run
 from gpumse.errors import GpumseWarning, InputError
 from gpumse.parameters import Each, Parameter, Spec
+from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.parameters.tree import children
 
 
@@ -97,6 +98,7 @@ def observe(data: Any) -> Any:
 
 def run_monte_carlo(job: MonteCarlo, settings: Run, execution: Execution) -> xr.Dataset:
     """The deterministic run goes first, so data that cannot be assessed never touch a store."""
+    refuse_idle_keys(job)
     nominal = _at_medians(job.replace(uncertainty=None))
     cases = list(nominal.grid().cases(nominal))
     known = list({name: None for case in cases for name in case.variables()})

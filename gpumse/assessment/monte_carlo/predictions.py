@@ -7,6 +7,7 @@ from pydantic import Field, StrictBool, StrictInt
 from gpumse.assessment.monte_carlo.observations import Observations
 from gpumse.errors import InputError, brief
 from gpumse.parameters import Count, NonNegative, Parameter, Positive, Spec, Values, Whole
+from gpumse.parameters.idle import IdleKeys
 
 STATUS_QUO = "status quo"
 _DEFAULT_TACS = (0.5, 0.75, 1, 1.25, 1.5)
@@ -59,6 +60,13 @@ class Predictions(Spec):
             if len(factors) > self.years:
                 message = f"has {len(factors)} factors for {self.years} years; raise years"
                 raise InputError(message, ("options", name))
+
+    def idle_keys(self) -> IdleKeys:
+        if self.recruitment != "lognormal":
+            yield (
+                ("recruit_cv",),
+                'on these recruits; set recruitment = "lognormal"',
+            )
 
     def check_against(self, data: Observations) -> None:
         years, lag = data.prepared.years, self.lag(data)

@@ -13,6 +13,7 @@ from gpumse.assessment.prepare import Prepared
 from gpumse.compute import Array, Lanes
 from gpumse.errors import InputError, Key, brief
 from gpumse.parameters import MODEL_DIMENSIONS, Axes, Parameter, Spec, Values
+from gpumse.parameters.idle import IdleKeys
 
 Cv = Annotated[Parameter, Values(over=("age", "year", "fleet"), least=0, most=10)]
 
@@ -41,6 +42,10 @@ class Perturbation(Spec):
                 "the first above 0 and at most 1, the second at least 1",
                 ("brackets",),
             )
+
+    def idle_keys(self) -> IdleKeys:
+        if self.distribution != "lognormal":
+            yield ("centre",), 'on a symmetric error; set distribution = "lognormal"'
 
     def check_labels(self, axes: Axes) -> None:
         """Raise `InputError` unless the CVs line up with a table's axes."""

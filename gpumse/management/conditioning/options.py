@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, StrictBool
 from gpumse.assessment.recruitment_fit import CurveName
 from gpumse.errors import InputError
 from gpumse.parameters import Count, LogSd, NonNegative, Parameter, Positive, Spec, Values, Whole
+from gpumse.parameters.idle import IdleKeys
 from gpumse.population.biology import PlusGroup, Scale
 from gpumse.population.noise import Noise
 
@@ -57,12 +58,21 @@ class RecruitmentOptions(Spec):
     multiplier: NonNegative | None = None
     multiplier_years: tuple[int, int] | None = None
 
-    def check(self) -> None:
-        if self.block > 1 and self.residuals != "resampled":
-            raise InputError('needs residuals = "resampled"', ("block",))
-        for name in ("sigma", "rho", "clip"):
-            if getattr(self, name) is not None and self.residuals != "lognormal":
-                raise InputError('needs residuals = "lognormal"; or remove it', (name,))
+    @property
+    def fixed_breakpoint(self) -> Parameter | None:
+        """The `breakpoint`, if a hockey stick is among the curves."""
+        return self.breakpoint if "hockey_stick" in self.curve else None
+
+    def idle_keys(self) -> IdleKeys:
+        if self.fixed_breakpoint is None:
+            yield ("breakpoint",), 'on this curve; set curve = "hockey_stick"'
+        readers = {"block": "resampled", "rho": "lognormal"}
+        # Without residuals, the lognormal that they would have had still gives the mean.
+        if (self.residuals, self.centre) != ("none", "mean"):
+            readers |= {"sigma": "lognormal", "clip": "lognormal"}
+        for name, kind in readers.items():
+            if kind != self.residuals:
+                yield (name,), f'with residuals = "{self.residuals}"; make them "{kind}"'
 
 
 class Conditioning(Spec):

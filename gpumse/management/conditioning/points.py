@@ -13,6 +13,7 @@ from gpumse.errors import InputError, brief
 from gpumse.management.conditioning.measured_error import measured_error
 from gpumse.management.equilibrium import reference_points
 from gpumse.parameters import Choice, LogSd, NonNegative, Parameter, Share
+from gpumse.parameters.idle import IdleKeys, allowing_idle_keys
 from gpumse.population.stock import Stock
 
 _NORMAL_95 = 1.645
@@ -106,6 +107,11 @@ class AtEquilibrium(Derived):
     of: Literal["fbar", "ssb", "catch", "landings"] = "fbar"
     spr: Share = Parameter(0.3)
 
+    def idle_keys(self) -> IdleKeys:
+        if self.at != "spr":
+            yield ("spr",), f'at "{self.at}"; set at = "spr"'
+
+    @allowing_idle_keys()
     def derive(self, evidence: Evidence) -> xr.DataArray:
         points = reference_points(evidence.stock(), spr=self.spr, backend=evidence.backend)
         value = points[self.of].sel(point=self.at, drop=True)

@@ -59,7 +59,7 @@ class FittedRecruitment:
                 parents,
                 recruits,
                 options.curve,
-                breakpoint=options.breakpoint and options.breakpoint.array,
+                breakpoint=options.fixed_breakpoint and options.fixed_breakpoint.array,
                 bootstrap=count if options.bootstrap else None,
                 seed=sampling.seed,
                 backend=sampling.backend,
@@ -94,7 +94,8 @@ class FittedRecruitment:
 
     def _noise_cautions(self) -> list[str]:
         options, pairs = self.options, self.recruits.sizes["year"]
-        if pairs >= _ENOUGH_PAIRS or options.residuals == "none" or (options.sigma and options.rho):
+        is_given = options.residuals == "lognormal" and options.sigma and options.rho
+        if pairs >= _ENOUGH_PAIRS or options.residuals == "none" or is_given:
             return []
         sigma, rho = (float(self.fit[name].median()) for name in ("sigma", "rho"))
         return [

@@ -15,6 +15,7 @@ from gpumse.management.conditioning.past import AssessedPast
 from gpumse.management.conditioning.recruitment import FittedRecruitment, Sampling
 from gpumse.management.conditioning.tables import Source
 from gpumse.parameters import Grid, Spec
+from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.population.start import Numbers
 from gpumse.population.stock import BIOLOGY_FIELDS, History, Stock
 
@@ -51,6 +52,7 @@ def condition(
     (1992, (1, 4))
     """
     choice, cautions = _Choice(conditioning=conditioning or Conditioning()), list[str]()
+    refuse_idle_keys(choice.conditioning)
     parts = without_failures(source if isinstance(source, list | tuple) else [source])
 
     def build(labels: Mapping[str, Any]) -> Stock:

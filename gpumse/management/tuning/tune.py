@@ -21,6 +21,7 @@ from gpumse.management.tuning.goal import FullLoop, Tuning
 from gpumse.management.tuning.search import Search
 from gpumse.management.tuning.space import CANDIDATE, Position, Space
 from gpumse.parameters import Grid, for_each
+from gpumse.parameters.idle import allowing_idle_keys
 from gpumse.population.stock import Stock
 
 SEARCH, FRESH, FULL_LOOP, NO_FISHING = "search", "fresh", "full loop", "no fishing"
@@ -53,6 +54,7 @@ class Tuner:
                 raise InputError(f"needs the name '{name}'; rename that dimension", ("tuning",))
         return replace(space, job=self.simulation.replace(statistics=statistics))
 
+    @allowing_idle_keys()
     def conclude(self, grid_results: xr.Dataset, execution: Execution) -> xr.Dataset:
         """The grid's results with the winner's: `best_DIM`, and `tuned_NAME` for each `trial`."""
         unstored = replace(execution, folder=None)
