@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
@@ -103,7 +103,7 @@ class Planning(Job):
 
     def idle_keys(self) -> IdleKeys:
         yield from self._idle_past()
-        if not self._is_uncertain():
+        if not self._as_planned()._is_uncertain():
             yield ("plan", "training_draws"), "as nothing in the stocks is random; add a noise"
 
     def _idle_past(self) -> IdleKeys:
@@ -186,11 +186,24 @@ class Planning(Job):
     def compute(self, lanes: Lanes, wanted: Collection[str]) -> Mapping[str, Array]:
         if not self.has_replicates:  # or the runner would solve again, for its samples
             wanted = {*wanted, *outputs.tables_of(self.plan)}
-        posed = self.pose(lanes)
-        found = self._solve(posed)
+        planner = self._as_planned()
+        posed = planner.pose(lanes)
+        found = planner._solve(posed)
         planned = posed.problem.under(found.pop("directed_f"))
-        found |= Score(posed, planned, found.pop("tac")).variables(wanted)
+        truth = posed if planner is self else self.pose(lanes)
+        found |= Score(posed, truth, planned, found.pop("tac")).variables(wanted)
         return {name: lanes.xp.ascontiguousarray(found[name]) for name in wanted}
+
+    def _as_planned(self) -> Self:
+        """The job as the planner knows it: without foresight, no multiplier on recruitment."""
+        if self.plan.foresight:
+            return self
+        stocks = {name: _without_multiplier(stock) for name, stock in self.named_stocks.items()}
+        if all(stocks[name] is stock for name, stock in self.named_stocks.items()):
+            return self
+        if self.stock is None:
+            return self.replace(stocks=stocks)
+        return self.replace(stock=stocks[ONLY_STOCK])
 
     def _solve(self, posed: Posed) -> dict[str, Array]:
         """The choice of solver rests on the case alone, so blocks and grids cannot change it."""
@@ -226,6 +239,13 @@ class Planning(Job):
     def _alone(self, problem: Problem) -> dict[str, Array]:
         solution = solve_single(problem, self.plan.max_evaluations)
         return verdict(_on_average(problem.at(solution.point)), solution)
+
+
+def _without_multiplier(stock: AnyStock) -> AnyStock:
+    if not isinstance(stock, Stock) or stock.recruitment.multiplier is None:
+        return stock
+    recruitment = stock.recruitment.replace(multiplier=None, multiplier_years=None)
+    return stock.replace(recruitment=recruitment)
 
 
 def _resamples(leaf: object) -> bool:

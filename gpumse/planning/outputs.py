@@ -39,7 +39,7 @@ WITH_TARGETS = {
     "target_level": Variable(_BY_TARGET, "mass", "Level to be reached"),
     "deadline": Variable(_BY_TARGET, "", "Year in which it is to be reached"),
     "reached": Variable(_BY_TARGET, "", "Share of the level that the plan expects by then"),
-    "achieved": Variable(_BY_TARGET, "", "Share of the level by then, after implementation error"),
+    "achieved": Variable(_BY_TARGET, "", "Share of the level by then, as the plan turns out"),
     "shortest_time": Variable(_BY_TARGET, "years", "Closure that reaches the level"),
 }
 WITH_CHANGE = {

@@ -40,9 +40,9 @@ class Rebuilding(Spec):
     plan starts in `first_year`, by default the stocks'. `target_f` gives the target equilibrium.
 
     The planner sees the starting numbers times `start_bias`. It does not foresee that its F will
-    be times `implementation_bias` and `implementation_noise`. If the stocks are random, each
-    replicate gets its own plan with `foresight`, which is an upper bound and not advice. Without
-    it one plan is fitted to `training_draws` futures, and scored on the replicates, which differ.
+    be times `implementation_bias` and `implementation_noise`. With `foresight`, each replicate's
+    plan knows its recruits, so it is an upper bound and not advice. Without it one plan is fitted
+    to `training_draws` futures, with no multiplier on recruitment, and scored on the replicates.
 
     >>> from gpumse import RebuildingTarget
     >>> Rebuilding(targets={"cod": RebuildingTarget(level=80_000)}, control="constant").scale

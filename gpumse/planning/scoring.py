@@ -50,21 +50,24 @@ class Score:
     """Yearly variables leave out the year after the plan."""
 
     posed: Posed
+    """The stocks as the planner knew them. They set the deadlines."""
+    truth: Posed
     planned: Evaluation
     tac: Array
     """(stock, planned year, lane): the catch that the planner expects."""
 
     @cached_property
     def outcome(self) -> Evaluation:
-        """With the implementation error that the planner did not foresee."""
+        """The plan on the true stocks, with the implementation error that it did not foresee."""
         posed, plan, lanes = self.posed, self.posed.plan, self.posed.lanes
-        if plan.implementation_noise is None and (plan.implementation_bias.values == 1).all():
+        is_biased = (plan.implementation_bias.values != 1).any()
+        if self.truth is posed and not (is_biased or plan.implementation_noise):
             return self.planned
         f = self.planned.paths.directed_f[:, posed.rows] * lanes.take(plan.implementation_bias)
         if plan.implementation_noise:
             draw = plan.implementation_noise.start(lanes, "implementation", len(f))
             f = f * stack(lanes.xp, [draw(year) for year in posed.planned], 1)
-        return posed.problem.under(posed.controls.pad(f))
+        return replace(posed.problem, projection=self.truth.tables).under(posed.controls.pad(f))
 
     def variables(self, wanted: Collection[str]) -> dict[str, Array]:
         found = self._paths() | self._harvest() | self._targets()
@@ -87,7 +90,7 @@ class Score:
         found |= {
             "fbar": stack(xp, [self._fbar(name) for name in posed.courses]),
             "total_f": stack(xp, [self._total_f(*posed.aim(fishery)) for fishery in fisheries]),
-            "unfished_ssb": posed.unfished.ssb,
+            "unfished_ssb": self.truth.unfished.ssb,
         }
         found = {name: values[:, :-1] for name, values in found.items()}
         planned = {
@@ -153,7 +156,7 @@ class Score:
             final = weighted_sum(backend, short, target.deadline)
             found[own("shortfall", name)], found[own("final_shortfall", name)] = short[:-1], final
             found[own("falls_short", name)] = (final > 0).astype(backend.dtype)
-            closure = self._closure(target.amount(posed.unfished), target.level)
+            closure = self._closure(target.amount(self.truth.unfished), target.level)
             deadline = weighted_sum(backend, years, target.deadline)
             rows.append((target.level, deadline, achieved, closure))
         names = ("target_level", "deadline", "achieved", "shortest_time")
@@ -164,7 +167,7 @@ class Score:
         posed, xp, states = self.posed, self.posed.lanes.xp, self.posed.steady.values()
         squares, _ = end_miss(self.outcome.paths, posed.problem.setting)
         distances = [posed.problem.setting.total(squares[cells.cells]) for cells in posed.layouts]
-        closures = map(self._closure, posed.unfished.ssb, (state.ssb for state in states))
+        closures = map(self._closure, self.truth.unfished.ssb, (state.ssb for state in states))
         return {
             "goal_ssb": stack(xp, [state.ssb for state in states]),
             "goal_catch": stack(xp, [state.catch for state in states]),

@@ -134,7 +134,7 @@ class Plans:
         if (more := len(self.points) - len(sentences)) > 0:
             sentences.append(f"summary.csv has {more} more plans.")
         cautions = problems(self.results)
-        if self.is_random and any(self.case(point).plan.foresight for point in shown):
+        if any(self.case(point).plan.foresight for point in shown):
             cautions.append(
                 "A plan with foresight knows its own future: it is a bound, not advice."
             )

@@ -463,3 +463,39 @@ def test_one_plan_under_a_penalty_and_a_constraint_cannot_be_bettered_nearby():
     losses = [problem.at(solution.point * m).penalised_loss.mean() for m in (1, 0.9, 1.1)]
     assert solution.converged
     assert np.argmin(losses) == 0
+
+
+def one_age(recruits=1000, **recruitment):
+    """Each year's SSB is that year's recruits, and the survivors of the year before."""
+    return gm.Stock(
+        ages=[1],
+        natural_mortality=0.2,
+        selectivity=1,
+        stock_weight=1,
+        maturity=1,
+        recruitment=gm.Recruitment(curve=gm.Constant(recruits=recruits), **recruitment),
+        start=gm.Numbers(numbers=2000),
+    )
+
+
+def test_a_plan_does_not_foresee_a_multiplier_on_recruitment():
+    """To have 2,000 next year the planner leaves 1,000, and only 400 recruits come."""
+    targets = {"kept": {"level": 2000, "year": 2}}
+    result = plan(one_age(multiplier=0.4), 1, targets=targets)
+    assert result.directed_f == pytest.approx(np.log(2000 / 1000) - 0.2, abs=1e-4)
+    assert result.reached == pytest.approx(1, abs=1e-4)
+    assert result.achieved == pytest.approx(1400 / 2000, abs=1e-4)
+    foreseen = plan(one_age(multiplier=0.4), 1, targets=targets, foresight=True)
+    assert foreseen.directed_f == pytest.approx(np.log(2000 / 1600) - 0.2, abs=1e-4)
+    assert foreseen.achieved == pytest.approx(1, abs=1e-4)
+
+
+def test_a_multiplier_on_recruitment_moves_neither_the_plan_nor_its_deadline():
+    multiplier = gm.each("regime", usual=1, poor=0.5)
+    cod = NOISY.replace(recruitment=NOISY.recruitment.replace(multiplier=multiplier))
+    targets = {"cod": gm.RebuildingTarget(level=2500, year="earliest", grace=2)}
+    result = solve(planning({"cod": cod}, 8, targets=targets, training_draws=50), replicates=40)
+    usual, poor = (result.sel(regime=name, drop=True) for name in ("usual", "poor"))
+    kept = ["directed_f", "tac", "deadline"]
+    xr.testing.assert_equal(poor[kept], usual[kept])
+    assert (poor.achieved < usual.achieved).all()
