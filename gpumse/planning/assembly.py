@@ -92,7 +92,7 @@ class Assembly:
         """(year, lane) over all years, or one for all: the stock's Fbar from a pattern's F."""
         course = self.courses[name]
         fbar = self._each_year(name, lambda year: course.stock_fbar_per_effort(year, pattern))
-        return fbar / self.lanes.xp.maximum(self._f_per_effort(name, pattern), LEAST_F)
+        return fbar / self.lanes.xp.maximum(self.f_per_effort(name, pattern), LEAST_F)
 
     def total_f_shares(self, name: str, pattern: Pattern) -> Array:
         """(pattern, year, lane): how much of each pattern's F counts in the total F of this one.
@@ -103,13 +103,14 @@ class Assembly:
         for other in self.patterns[name]:
             part, whole = full(1, other == pattern), full(1, 1)
             if other is None and pattern is not None:
-                part, whole = (self._f_per_effort(name, p) for p in (pattern, other))
+                part, whole = (self.f_per_effort(name, p) for p in (pattern, other))
             elif pattern is None and other is not None:
                 part, whole = (self.fbar_per_f(name, p) for p in (other, pattern))
             rows.append(part / xp.maximum(whole, LEAST_F) * full((len(self.years), 1), 1))
         return stack(xp, rows)
 
-    def _f_per_effort(self, name: str, pattern: Pattern) -> Array:
+    def f_per_effort(self, name: str, pattern: Pattern) -> Array:
+        """(year, lane) over all years, or one for all: the F of an effort of 1."""
         course, scale = self.courses[name], self.plan.scale
         return self._each_year(name, lambda year: course.f_per_effort(year, pattern, scale))
 

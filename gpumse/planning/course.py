@@ -56,6 +56,10 @@ class Course(ABC):
     def varies_by_year(self) -> bool:
         return False
 
+    def as_drawn(self) -> Self:
+        """Return the course with every F measured on the year's own selectivity."""
+        return self
+
     @abstractmethod
     def layout(self, first: int) -> Layout: ...
 
@@ -94,7 +98,10 @@ class Course(ABC):
 
 @dataclass
 class AgedCourse(Course):
-    """Without deviations, recruits lie on the curve, as in a manager's forecast."""
+    """Without deviations, recruits lie on the curve, as in a manager's forecast.
+
+    An F stands for the effort that gives it under the expected selectivity, unless `knows_draws`.
+    """
 
     lanes: Lanes
     population: Population
@@ -106,6 +113,7 @@ class AgedCourse(Course):
     given: dict[int, Array] = field(default_factory=dict)
     survival: dict[int, Array] = field(default_factory=dict)
     price: Callable[[int], Array] | None = None
+    knows_draws: bool = False
 
     def __post_init__(self) -> None:
         self.numbers = self.population.numbers
@@ -152,6 +160,12 @@ class AgedCourse(Course):
         repriced = self.price is not None and self.price(first) is not self.price(second)
         return repriced or bool(self.survival) or self.biology(first) is not self.biology(second)
 
+    def as_drawn(self) -> Self:
+        return replace(self, knows_draws=True)
+
+    def _known_biology(self, year: int) -> Biology:
+        return self.biology(year) if self.knows_draws else self.expected_biology(year)
+
     @property
     def _lag(self) -> int:
         """Constant recruits need no parents, so they can arrive before the spawning."""
@@ -192,14 +206,14 @@ class AgedCourse(Course):
 
     def f_per_effort(self, year: int, pattern: Pattern, scale: Scale) -> Array:
         if pattern is not None and scale == "fbar":
-            return self.biology(year).fleet_fbar_per_effort[pattern]
-        return _of_pattern(self.biology(year), pattern).f_per_effort(scale)
+            return self._known_biology(year).fleet_fbar_per_effort[pattern]
+        return _of_pattern(self._known_biology(year), pattern).f_per_effort(scale)
 
     def stock_fbar_per_effort(self, year: int, pattern: Pattern) -> Array:
-        return _of_pattern(self.biology(year), pattern).fbar_per_effort
+        return _of_pattern(self._known_biology(year), pattern).fbar_per_effort
 
     def max_effort(self, year: int) -> Array:
-        return self.biology(year).max_effort
+        return self._known_biology(year).max_effort
 
     def recruitment(self, year: int) -> tuple[Array, Array, Array]:
         zero, one = (self.lanes.backend.full(1, value) for value in (0, 1))

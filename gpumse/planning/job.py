@@ -179,6 +179,8 @@ class Planning(Job):
                 key = error.key[1:] if error.key[:1] == ("stock",) else error.key
                 parents = ("stocks", name) if self.stock is None else ("stock",)
                 raise InputError(error.message, (*parents, *key)) from None
+        if self.plan.foresight:
+            courses = {name: course.as_drawn() for name, course in courses.items()}
         posed = Posed(self.plan, courses, lanes, self.planned)
         posed.check()
         return posed

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gpumse.compute import Array, total, weighted_sum
+from gpumse.planning.assembly import LEAST_F, Assembly
 from gpumse.planning.constraints import TOLERANCE, LimitChange, ReachLevel
 from gpumse.planning.course import Pattern, stack
 from gpumse.planning.outputs import BANDED, own
@@ -106,15 +107,28 @@ class Score:
         by_year = {name: values.swapaxes(0, 1) for name, values in found.items()}
         return by_year | {"loss": self.outcome.penalised_loss}
 
+    @cached_property
+    def _drawn(self) -> Assembly:
+        courses = {name: course.as_drawn() for name, course in self.truth.courses.items()}
+        return replace(self.truth, courses=courses)
+
+    def _realised_f(self, name: str) -> Array:
+        """(pattern, year, lane): the F that the efforts give under each year's own selectivity."""
+        truth = self.truth
+        xp = truth.lanes.xp
+        aims = self.outcome.paths.total_f[truth.position(name)]
+        rows = []
+        for aim, pattern in zip(aims, truth.patterns[name], strict=True):
+            expected = xp.maximum(truth.f_per_effort(name, pattern), LEAST_F)
+            rows.append(aim * (self._drawn.f_per_effort(name, pattern) / expected))
+        return stack(xp, rows)
+
     def _fbar(self, name: str) -> Array:
-        posed = self.posed
-        by_pattern = self.outcome.paths.total_f[posed.position(name)]
-        pairs = zip(by_pattern, posed.patterns[name], strict=True)
-        return total(f * posed.fbar_per_f(name, pattern) for f, pattern in pairs)
+        pairs = zip(self._realised_f(name), self.truth.patterns[name], strict=True)
+        return total(f * self._drawn.fbar_per_f(name, pattern) for f, pattern in pairs)
 
     def _total_f(self, name: str, pattern: Pattern) -> Array:
-        by_pattern = self.outcome.paths.total_f[self.posed.position(name)]
-        return total(by_pattern * self.posed.total_f_shares(name, pattern))
+        return total(self._realised_f(name) * self._drawn.total_f_shares(name, pattern))
 
     def _reference_fbar(self, point: Point) -> Array:
         year, quantity = self.posed.planned[-1], self.posed.plan.quantity

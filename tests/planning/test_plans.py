@@ -499,3 +499,27 @@ def test_a_multiplier_on_recruitment_moves_neither_the_plan_nor_its_deadline():
     kept = ["directed_f", "tac", "deadline"]
     xr.testing.assert_equal(poor[kept], usual[kept])
     assert (poor.achieved < usual.achieved).all()
+
+
+RESAMPLED = one_age().replace(selectivity={"past_year": [1, 2], "values": [0.5, 1.5]})
+FIXED = {"fisheries": {"all": {"min_f": 0.4, "max_f": 0.4}}}
+
+
+def test_a_plan_does_not_foresee_resampled_selectivity():
+    """An F of 0.4 is an effort of 0.4 under the mean selectivity of 1."""
+    job = planning(RESAMPLED, 3, training_draws=5, **FIXED)
+    result = solve(job, replicates=20, save=[*PLAN, "fbar"]).squeeze(drop=True)
+    assert set(result.fbar.values.round(12).ravel()) == {0.2, 0.6}
+    np.testing.assert_allclose(result.total_f, result.fbar)
+    np.testing.assert_allclose(result.directed_f, 0.4)
+    f = result.fbar.sel(year=1)
+    caught = 2000 * f / (f + 0.2) * (1 - np.exp(-f - 0.2))
+    np.testing.assert_allclose(result.catch.sel(year=1), caught)
+    procedure = gm.Procedure(rule=gm.ConstantF(f=0.4))
+    simulated = gm.simulate(RESAMPLED, procedure, years=3, replicates=20)
+    np.testing.assert_allclose(result.catch, simulated.catch)
+
+
+def test_a_plan_with_foresight_meets_its_f_under_resampled_selectivity():
+    result = solve(planning(RESAMPLED, 3, foresight=True, **FIXED), replicates=20, save=["fbar"])
+    np.testing.assert_allclose(result.fbar, 0.4)
