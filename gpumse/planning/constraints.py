@@ -1,5 +1,6 @@
 """What a plan must keep to, as rows of excess without units that may not be positive."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields, replace
 from typing import ClassVar, Self
@@ -120,8 +121,13 @@ class LimitChange(Constraint):
         seeds.add("catch", (self.stock, slice(self.first + 1, self.last + 1)), rises - falls)
 
     def worst_ratio(self, paths: Paths) -> Array:
-        """The catch as a multiple of the year before, in the step that most tries the limit."""
+        """The catch as a multiple of the year before, in the step that most tries the limit.
+
+        It is 1 between two closed years, and NaN where the catch rises from nothing.
+        """
         xp, (before, after) = self.backend.xp, self._steps(paths)
         beyond = abs(after - before) - self.most * before
-        ratio = (after + 1e-12) / (before + 1e-12)
+        was_fished = before > TOLERANCE
+        ratio = xp.where(was_fished, after / xp.maximum(before, TOLERANCE), 1)
+        ratio = xp.where(~was_fished & (beyond > TOLERANCE), math.nan, ratio)
         return xp.where(beyond == beyond.max(axis=0), ratio, 0).max(axis=0)

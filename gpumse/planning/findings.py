@@ -65,8 +65,11 @@ def _misses(results: xr.Dataset, point: Mapping[str, Any]) -> Iterator[str]:
                 yield f"target {name} reaches {100 * share:.4g}% of its level"
     ratios, missed = described(results, "worst_change"), described(results, "change_missed")
     if ratios is not None and missed is not None:
-        broken = ratios.sel(point).where(missed.sel(point) > 0).transpose("stock", "replicate")
-        for name, own in zip(broken["stock"].values, broken.values, strict=True):
-            if np.isfinite(own).any():
-                ratio = own[np.nanargmax(abs(own - 1))]
+        for name in ratios["stock"].values:
+            at = {**point, "stock": name}
+            broken = ratios.sel(at).values[missed.sel(at).values > 0]
+            if np.isnan(broken).any():
+                yield f"one year's catch of {name} follows a year without any"
+            elif len(broken):
+                ratio = broken[abs(broken - 1).argmax()]
                 yield f"one year's catch of {name} is {100 * ratio:.3g}% of the year before's"

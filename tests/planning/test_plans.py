@@ -523,3 +523,18 @@ def test_a_plan_does_not_foresee_resampled_selectivity():
 def test_a_plan_with_foresight_meets_its_f_under_resampled_selectivity():
     result = solve(planning(RESAMPLED, 3, foresight=True, **FIXED), replicates=20, save=["fbar"])
     np.testing.assert_allclose(result.fbar, 0.4)
+
+
+def test_a_catch_that_rises_from_nothing_has_no_ratio():
+    fishery = gm.Fishery(min_f=0.2, max_f=0.2, closed_years=[1])
+    rebuilding = gm.Rebuilding(fisheries={"all": fishery}, catch_change={})
+    with pytest.warns(gm.GpumseWarning, match="catch of stock follows a year without any"):
+        result = gm.plan(SCHAEFER, rebuilding, years=2)
+    assert np.isnan(result.worst_change.item())
+    assert result.change_missed == 1
+
+
+def test_a_catch_does_not_change_between_closed_years():
+    fisheries = {"all": gm.Fishery(min_f=[1e-12, 1e-9, 0], max_f=[1e-12, 1e-9, 0.5])}
+    result = plan(SCHAEFER, 3, fisheries=fisheries, catch_change={})
+    assert result.worst_change == 1
