@@ -194,3 +194,21 @@ def test_recruits_are_not_their_own_parents(advise, hake):
 def test_bad_options_are_refused(advise, awkward, changes, message):
     with pytest.raises(gm.InputError, match=message):
         advise(awkward, **changes)
+
+
+def test_rounding_does_not_decide_a_chance(hake):
+    """With nothing random, the TAC that status quo F lands does not need more than that F."""
+
+    def advise(**fields):
+        predictions = gm.Predictions(recruitment="geometric_mean", **fields)
+        return gm.monte_carlo(hake, gm.Uncertainty(), predictions=predictions, replicates=2)
+
+    plain = advise()
+    landed = float(plain.deterministic_forecast_landings[0, 1])
+    result = advise(
+        tacs=[landed * (1 + 1e-12), landed * (1 + 1e-6)],
+        ssb_limit=float(plain.deterministic_last_ssb)
+        * (1 + xr.DataArray([1e-12, 1e-6], dims="excess")),
+    )
+    assert result.prob_above_status_quo_f.values.tolist() == [[0, 1], [0, 1]]
+    assert result.prob_last_ssb_below.values.tolist() == [0, 1]

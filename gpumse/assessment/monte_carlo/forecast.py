@@ -7,7 +7,7 @@ from functools import cached_property
 
 from gpumse.assessment.monte_carlo.history import History, RickerFit, mean
 from gpumse.assessment.monte_carlo.predictions import STATUS_QUO, Predictions
-from gpumse.compute import Array, total
+from gpumse.compute import Array, lowered, total
 from gpumse.population.biology import Biology
 from gpumse.population.curves import CurveLanes, Form
 from gpumse.population.dynamics import Dynamics, FishedYear, Population, Target
@@ -102,7 +102,7 @@ class Forecast:
         ssb, landings = (found[f"forecast_{name}"].swapaxes(0, 1) for name in ("ssb", "landings"))
         return found | {
             "mean_landings": mean(landings[:-1]),
-            "years_below_recent_ssb": total((ssb[1:] < recent_ssb).astype(ssb.dtype)),
+            "years_below_recent_ssb": total((ssb[1:] < lowered(recent_ssb)).astype(ssb.dtype)),
         }
 
     def _path(self, start: Population, factors: Sequence[float]) -> list[FishedYear]:

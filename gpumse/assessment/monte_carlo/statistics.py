@@ -2,13 +2,13 @@
 
 from typing import ClassVar, Literal
 
-from gpumse.compute import Array
+from gpumse.compute import Array, lowered, raised
 from gpumse.ensemble import Average, Outcome, Statistic
 from gpumse.variables import Status
 
 
 class Chance(Average):
-    """The share of replicates strictly beyond a number, or beyond another variable."""
+    """The share of replicates beyond a number or another variable, by more than rounding."""
 
     of: str
     limit: float | str
@@ -19,8 +19,11 @@ class Chance(Average):
 
     def of_replicate(self, outcome: Outcome) -> Array:
         values = outcome.variables[self.of]
-        limit = outcome.variables[self.limit] if isinstance(self.limit, str) else self.limit
-        return values < limit if self.side == "below" else values > limit
+        if isinstance(self.limit, str):
+            limit = outcome.variables[self.limit]
+        else:
+            limit = outcome.lanes.backend.full(1, self.limit)
+        return values < lowered(limit) if self.side == "below" else values > raised(limit)
 
 
 class ChanceByTac(Chance):
