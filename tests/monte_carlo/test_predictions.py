@@ -212,3 +212,10 @@ def test_rounding_does_not_decide_a_chance(hake):
     )
     assert result.prob_above_status_quo_f.values.tolist() == [[0, 1], [0, 1]]
     assert result.prob_last_ssb_below.values.tolist() == [0, 1]
+
+
+def test_without_a_limit_the_last_ssb_is_set_against_the_lowest_before_it(advise):
+    result = advise(ssb_limit=None, replicates=60)
+    is_lowest = result.ssb.idxmin("year") == result.year[-1]
+    assert 0 < is_lowest.mean() < 1
+    assert result.prob_last_ssb_below == pytest.approx(float(is_lowest.mean()))

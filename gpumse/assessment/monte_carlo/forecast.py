@@ -50,6 +50,7 @@ class Forecast:
             ),
             "recent_ssb": mean(ssb[-self.predictions.recent_years :]),
             "limit": lanes.take(limit) if limit else ssb.min(axis=0),
+            "last_ssb_limit": lanes.take(limit) if limit else ssb[:-1].min(axis=0),
             "geometric_mean_recruits": self._geometric_mean,
             "ricker_log_a": ricker.log_a,
             "ricker_log_a_corrected": ricker.log_a + ricker.variance / 2,

@@ -19,7 +19,13 @@ from gpumse.assessment.monte_carlo.observations import Observations
 from gpumse.assessment.monte_carlo.predictions import Predictions
 from gpumse.assessment.monte_carlo.statistics import OF_THE_FIT, OF_THE_PREDICTIONS
 from gpumse.assessment.monte_carlo.uncertainty import Uncertainty
-from gpumse.assessment.monte_carlo.variables import ASSESSED, PERTURBED, PREDICTED, QUANTITIES
+from gpumse.assessment.monte_carlo.variables import (
+    ASSESSED,
+    PERTURBED,
+    PREDICTED,
+    QUANTITIES,
+    YARDSTICKS,
+)
 from gpumse.assessment.summary import SUMMARIES, fbar_positions, summarise
 from gpumse.assessment.tuned import Tuned
 from gpumse.assessment.xsa import Xsa
@@ -82,7 +88,7 @@ class MonteCarlo(Job):
 
     def variables(self) -> Mapping[str, Variable]:
         owners = {"objective": Adapt, "catchability_power": Xsa} | dict.fromkeys(_OF_TUNING, Tuned)
-        known = ASSESSED | PERTURBED | (PREDICTED if self.predictions else {})
+        known = ASSESSED | PERTURBED | (PREDICTED | YARDSTICKS if self.predictions else {})
         return {
             name: variable
             for name, variable in known.items()

@@ -31,7 +31,8 @@ class Predictions(Spec):
 
     Each of `tacs` is landed in the second year, after one at status quo. Each of `options` lists
     the factors of the next `years`, and keeps its last. `ssb_limit` is by default the replicate's
-    own lowest SSB. Recent SSB is the mean of the last `recent_years`.
+    own lowest SSB; for the last assessed year, the lowest before it. Recent SSB is the mean of the
+    last `recent_years`.
 
     >>> Predictions(tacs=[50_000, 60_000], options={"cut": [1, 0.9, 0.8]}).factors()["cut"]
     (1.0, 0.9, 0.8, 0.8, 0.8, 0.8)

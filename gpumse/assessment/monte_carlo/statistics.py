@@ -49,7 +49,7 @@ OF_THE_PREDICTIONS: dict[str, Statistic] = {
     "prob_above_fmax": Chance(of="fmax_factor", limit=1),
     "prob_above_f01": Chance(of="f01_factor", limit=1),
     "prob_above_fspr": Chance(of="spr_factor", limit=1),
-    "prob_last_ssb_below": Chance(of="last_ssb", limit="limit"),
+    "prob_last_ssb_below": Chance(of="last_ssb", limit="last_ssb_limit"),
     "negative_ricker_b_share": Chance(of="ricker_b", limit=0),
     "prob_above_status_quo_f": ChanceByTac(of="tac_factor", limit=1, side="above"),
     "prob_tac_ssb_below": ChanceByTac(of="tac_ssb", limit="limit"),

@@ -42,6 +42,8 @@ PREDICTED = {
     "mean_landings": Variable(("option",), "mass", "Mean predicted landings"),
     "years_below_recent_ssb": Variable(("option",), "", "Years with SSB below its recent mean"),
 }
+YARDSTICKS = {"last_ssb_limit": Variable((), "mass", "SSB limit for the last year")}
+"""What only a chance needs."""
 QUANTITIES = ("ssb", "biomass", "recruits", "fbar", "weighted_fbar", "survivors", *PREDICTED)
 """What is saved by default, and tabulated."""
 DETERMINISTIC = "deterministic_"
