@@ -144,10 +144,14 @@ def _stock_tables(
         table = table.reindex(year=list(years), age=list(ages), copy=False)
         if name.endswith("weight") and table.isnull().any():
             uncaught = (tables["catch_numbers"] == 0) & table.isnull()
-            table = table.where(~uncaught, 0)
+            usual = table.where(table > 0).mean("year").fillna(0)
+            table = table.where(~uncaught, usual)
             if name == "stock_weight" and uncaught.any():
                 ages_named = brief(_where(uncaught, "age"))
-                notes.append(f"stock_weight is missing at age {ages_named}, and counts as 0")
+                notes.append(
+                    f"stock_weight is missing at age {ages_named}; the age's mean over the other "
+                    "years is used, or 0 if it has none"
+                )
         _refuse(name, table.isnull(), "is missing", "fill it in, or choose other years and ages")
         _refuse(name, (table < 0) | np.isinf(table), "is negative or infinite", "correct it")
         if name in _SHARES:

@@ -235,3 +235,14 @@ def test_a_failed_peel_leaves_rho_undefined():
 def test_too_many_peels_are_refused(peels, message):
     with pytest.raises(InputError, match=message):
         retrospective(simulated(), Adapt(tuning_from=2008), peels)
+
+
+def test_fish_that_were_not_caught_or_weighed_still_count_in_the_ssb():
+    data = simulated()
+    data["natural_mortality"][4, 1] += data.true_f[4, 1]
+    data["catch_numbers"][4, 1] = 0
+    weighed = data.stock_weight.broadcast_like(data.catch_numbers)
+    data["stock_weight"] = weighed.where(data.catch_numbers > 0)
+    with pytest.warns(GpumseWarning, match="stock_weight is missing at age 2"):
+        result = assess(data, Adapt(tolerance=1e-9))
+    assert worst(result.ssb, (data.true_n * weighed * data.maturity).sum("age")) < 1e-7

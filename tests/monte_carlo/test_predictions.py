@@ -205,11 +205,9 @@ def test_rounding_does_not_decide_a_chance(hake):
 
     plain = advise()
     landed = float(plain.deterministic_forecast_landings[0, 1])
-    result = advise(
-        tacs=[landed * (1 + 1e-12), landed * (1 + 1e-6)],
-        ssb_limit=float(plain.deterministic_last_ssb)
-        * (1 + xr.DataArray([1e-12, 1e-6], dims="excess")),
-    )
+    above = 1 + xr.DataArray([1e-12, 1e-6], dims="excess")
+    tacs = (landed * above).values.tolist()
+    result = advise(tacs=tacs, ssb_limit=float(plain.deterministic_last_ssb) * above)
     assert result.prob_above_status_quo_f.values.tolist() == [[0, 1], [0, 1]]
     assert result.prob_last_ssb_below.values.tolist() == [0, 1]
 
