@@ -11,7 +11,7 @@ FN void adapt(In catch_numbers, In natural_mortality, In stand_in, In index, In 
               Size series, Size span, Size index_years, Size weighted_series, Size earlier_years,
               Size plus_group, Size pope, Size first, Size skip, Size residual_years,
               Size max_iterations, Size mean_ages, Size transform, Size reweight,
-              Size weighted_catchability,
+              Size weighted_catchability, Size selection_years,
               Out numbers, Out fishing_mortality, Out survivors, StatusOut status, Out iterations,
               Out untuned, Out catchability, Out index_sd, Out residuals, Out objective,
               Scratch cells, Scratch values, Scratch work, Scratch equations) {
@@ -47,10 +47,11 @@ FN void adapt(In catch_numbers, In natural_mortality, In stand_in, In index, In 
         best = select(accept, sums.renewed, best);
         damping = max(real(1e-6), damping * select(accept, real(0.1), 10));
         Real moved = solver.propose(damping);
-        forced = reweight ? (!renew) & (moved < first_pass) : nowhere();
+        Mask is_near = moved < first_pass, begins = reweight ? (!renew) & is_near : nowhere();
+        forced = begins | fit.step_unseen(initial_f, selection_years, accept & is_near, tolerance);
         settled = settled | (accept & (!forced) & (moved < tolerance));
         active = active & (!settled) & is_amount(best);
-        renew = renew | (active & forced);
+        renew = renew | (active & begins);
         if (round == max_iterations || !any(active)) break;
         solver.advance(active);
     }

@@ -269,8 +269,27 @@ struct Adapt {
             Real warm = survivors_at(stock.caught(y, k), f, stock.m(y, k));
             Mask is_warm = (seen(k) > 0) & (warm > 0) & (earlier_status == SOLVED);
             Real from = select(is_warm, log(warm), centre);
-            solver.start(k, from, centre - LOG_BOUND, centre + LOG_BOUND);
+            Real reach = select(seen(k) > 0, splat(LOG_BOUND), infinity());
+            solver.start(k, from, centre - reach, centre + reach);
         }
+    }
+
+    // Steps the cohorts that no index has seen to the F of the recent selection, in the lanes that
+    // are `ready`. Returns those in which one moves by more than the tolerance.
+    FN Mask step_unseen(In initial_f, Size selection_years, Mask ready, real tolerance) const {
+        Mask unseen = nowhere(), moves = nowhere();
+        for (Size k = 0; k < unknowns(); k++) unseen = unseen | (seen(k) == 0);
+        if (!selection_years || !any(unseen & ready)) return moves;
+        RecentSelection selection(stock, selection_years);
+        for (Size k = 0; k < unknowns(); k++) selection.add(k, seen(k) > 0);
+        for (Size k = 0; k < unknowns(); k++) {
+            Real f = selection.last_f(k, initial_f[k]);
+            Real aim = log(survivors_at(stock.caught(stock.last, k), f, stock.m(stock.last, k)));
+            Mask is_far = ready & (seen(k) == 0) & (abs(aim - solver.best(k)) > tolerance);
+            solver.step(k) = select(is_far, aim - solver.best(k), solver.step(k));
+            moves = moves | is_far;
+        }
+        return moves;
     }
 };
 

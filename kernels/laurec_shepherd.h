@@ -103,16 +103,19 @@ struct LaurecShepherd {
     }
 
     // Fills the proposals, and returns the largest move.
-    FN Real propose(In initial_f, Mask& capped) const {
+    FN Real propose(In initial_f, Size selection_years, Mask& capped) const {
         Real moved = splat(0);
         capped = nowhere();
+        RecentSelection selection(stock, selection_years);
+        for (Size a = 0; a < stock.oldest; a++) selection.add(a, precision(a) > 0);
         for (Size a = 0; a < stock.oldest; a++) {
             Mask tuned = precision(a) > 0, fished = stock.caught(stock.last, a) > 0;
             Real free = level(a) + sum(a) / precision(a);
             Real held =
                 clip(free, level_at(a, splat(MOST_TUNED_F)), level_at(a, splat(LEAST_TUNED_F)));
             capped = capped | (tuned & fished & (held != free));
-            proposal(a) = select(tuned, select(fished, held, free), level_at(a, initial_f[a]));
+            Real guess = level_at(a, selection.last_f(a, initial_f[a]));
+            proposal(a) = select(tuned, select(fished, held, free), guess);
             moved = max(moved, abs(proposal(a) - level(a)));
         }
         return moved;
@@ -125,9 +128,10 @@ FN void laurec_shepherd(In catch_numbers, In natural_mortality, In stand_in, In 
                         real tolerance, Size years, Size ages, Size series, Size span,
                         Size index_years, Size weighted_series, Size earlier_years, Size plus_group,
                         Size pope, Size first, Size skip, Size residual_years, Size max_iterations,
-                        Size mean_ages, Out numbers, Out fishing_mortality, Out survivors,
-                        StatusOut status, Out iterations, Out untuned, Out catchability,
-                        Out index_sd, Out residuals, Scratch cells, Scratch values, Scratch work) {
+                        Size mean_ages, Size selection_years, Out numbers, Out fishing_mortality,
+                        Out survivors, StatusOut status, Out iterations, Out untuned,
+                        Out catchability, Out index_sd, Out residuals, Scratch cells,
+                        Scratch values, Scratch work) {
     Cohorts stock(cells, years, ages, plus_group, pope);
     Tuning tuning(values, series, span, residual_years);
     LaurecShepherd fit{stock, tuning, work, first};
@@ -147,7 +151,7 @@ FN void laurec_shepherd(In catch_numbers, In natural_mortality, In stand_in, In 
         stock.sweep(stock.last, first, mean_ages, *oldest_ratio);
         fit.predict_all(layout, prior, round == 1);
         count += select(active, 1, 0);
-        active = active & (fit.propose(initial_f, capped) > tolerance);
+        active = active & (fit.propose(initial_f, selection_years, capped) > tolerance);
         if (round == max_iterations || !any(active)) break;
         for (Size a = 0; a < stock.oldest; a++)
             fit.level(a) = select(active, fit.proposal(a), fit.level(a));

@@ -14,6 +14,34 @@ FN Real warm_f(Real earlier, Real earlier_status, Real guess) {
     return select((earlier_status == SOLVED) & is_positive(earlier), earlier, guess);
 }
 
+// The F of an age that no index reaches: it keeps the ratio to the tuned ages' F that it had in
+// the `count` years before the last. Add every true age below the oldest, and then ask.
+struct RecentSelection {
+    const Cohorts& stock;
+    Size count;
+    Real tuned_now, tuned_before;
+
+    FN RecentSelection(const Cohorts& stock, Size count)
+        : stock(stock), count(count), tuned_now(splat(0)), tuned_before(splat(0)) {}
+
+    FN Real before(Size a) const {
+        Real sum = splat(0);
+        for (Size y = stock.last - count; y < stock.last; y++) sum += stock.f(y, a);
+        return sum;
+    }
+
+    FN void add(Size a, Mask tuned) {
+        tuned_now += select(tuned, stock.f(stock.last, a), 0);
+        tuned_before += select(tuned, before(a), 0);
+    }
+
+    // The guess stands where those years show no such ratio.
+    FN Real last_f(Size a, Real guess) const {
+        Real f = before(a) * (tuned_now / tuned_before);
+        return select(is_positive(f), f, guess);
+    }
+};
+
 // One row of the layout. Rows are sorted by age and timing, so that neighbours can share work.
 struct Series {
     int position, age;

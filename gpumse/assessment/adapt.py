@@ -8,7 +8,7 @@ from pydantic import StrictBool
 from gpumse.assessment.adapt_twin import TRANSFORMS, adapt_twin
 from gpumse.assessment.inputs import Fit, Inputs
 from gpumse.assessment.method import FAtAge, launch_fit
-from gpumse.assessment.tuned import Tuned, timing
+from gpumse.assessment.tuned import Tuned, guess_arguments, timing
 from gpumse.assessment.tuning import (
     TUNING_INPUTS,
     TUNING_INTEGERS,
@@ -30,7 +30,8 @@ class Adapt(Tuned):
     `weighted_catchability`, weights enter only the sum of squares, as in NOAA's VPA/ADAPT.
 
     F at the oldest true age is `oldest_ratio` times the mean F of the `oldest_ages` ages below it.
-    Survivors stay within 1,000 times those at `initial_f`, which a cohort with no index keeps.
+    Survivors stay within 1,000 times those at `initial_f`, by default 0.5. A cohort with no index
+    keeps that F if it is given, and otherwise its age's selection of the three years before.
 
     >>> Adapt(taper_years=15, transform="sqrt").reweight
     True
@@ -43,7 +44,7 @@ class Adapt(Tuned):
     minimum_sd: NonNegative = Parameter(0.2)
     next_year_indices: StrictBool = False
     weighted_catchability: StrictBool = True
-    initial_f: FAtAge = Parameter(0.5)
+    initial_f: FAtAge | None = None
     oldest_ages: Count = 3
     oldest_ratio: Positive = Parameter(1)
     max_iterations: Count = 500
@@ -57,7 +58,6 @@ class Adapt(Tuned):
         nominal_catch, nominal_m = inputs.nominal_last_year or own
         arguments = self._tuning_arguments(backend, inputs, start, residuals, ahead) | {
             "timing": timing(backend, inputs.layout),
-            "initial_f": inputs.take(backend, self.initial_f, age=inputs.layout.ages),
             "nominal_catch": nominal_catch,
             "nominal_m": nominal_m,
             "oldest_ratio": inputs.take(backend, self.oldest_ratio),
@@ -67,6 +67,7 @@ class Adapt(Tuned):
             "reweight": int(self.reweight),
             "weighted_catchability": int(self.weighted_catchability),
         }
+        arguments |= guess_arguments(backend, inputs, self.initial_f, arguments["first"])
         return launch_fit(backend, ADAPT, inputs, arguments)
 
 
@@ -87,6 +88,7 @@ def _example(rng: np.random.Generator, lanes: int) -> dict[str, Any]:
         "transform": 0,
         "reweight": 0,
         "weighted_catchability": 1,
+        "selection_years": 3,
     }
 
 
@@ -103,7 +105,10 @@ ADAPT = Kernel(
         "minimum_sd": Reals(),
     },
     outputs=TUNING_OUTPUTS | {"objective": Reals()},
-    integers=(*TUNING_INTEGERS, "mean_ages", "transform", "reweight", "weighted_catchability"),
+    integers=(
+        *TUNING_INTEGERS,
+        *("mean_ages", "transform", "reweight", "weighted_catchability", "selection_years"),
+    ),
     scratch=TUNING_SCRATCH
     | {"work": _work_rows, "equations": lambda sizes: sizes["ages"] * (7 + 3 * sizes["ages"])},
     twin=adapt_twin,

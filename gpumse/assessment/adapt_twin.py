@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpumse.assessment.cohorts import survivors_at
-from gpumse.assessment.tuning import Tuning, log_available, warm_f
+from gpumse.assessment.tuning import Tuning, log_available, recent_selection_f, warm_f
 from gpumse.compute import Array, total
 from gpumse.variables import Status
 
@@ -106,6 +106,7 @@ def adapt_twin(
     transform: int,
     reweight: int,
     weighted_catchability: int,
+    selection_years: int,
     **data: Any,
 ) -> tuple[Array, ...]:
     tuning = Tuning(logs=not transform, **data)
@@ -131,10 +132,16 @@ def adapt_twin(
         step = _solve(best[3] * free * free[:, None], best[4] * free, damping)
         proposal = np.clip(best[0] + step / np.maximum(abs(step).max(axis=0), 1), low, high)
         moved = abs(proposal - best[0]).max(axis=0)
-        forced = bool(reweight) & ~renew & (moved < max(tolerance, 1e-3))
+        is_near = moved < max(tolerance, 1e-3)
+        begins = bool(reweight) & ~renew & is_near
+        aim = _unseen_survivors(model, initial_f, selection_years)
+        is_far = accept & is_near & ~model.seen & (abs(aim - best[0]) > tolerance)
+        is_far &= selection_years > 0
+        proposal = np.where(is_far, aim, proposal)
+        forced = begins | is_far.any(axis=0)
         settled = settled | (accept & ~forced & (moved < tolerance))
         active = active & ~settled & np.isfinite(best[2])
-        renew = renew | (active & forced)
+        renew = renew | (active & begins)
         if not active.any():
             break
         trial = np.where(active, proposal, trial)
@@ -145,6 +152,14 @@ def adapt_twin(
     untuned = np.pad(~model.seen, ((0, stock.ages - stock.oldest), (0, 0)))
     diagnostics = tuning.outputs(log_q, variance, residuals)
     return *stock.outputs(status), count, untuned, *diagnostics, best[2]
+
+
+def _unseen_survivors(model: Residuals, initial_f: Array, selection_years: int) -> Array:
+    """Return the log survivors that the recent selection gives, for cohorts with no index."""
+    stock = model.tuning.stock
+    young = slice(stock.oldest)
+    f = recent_selection_f(stock, model.seen, selection_years, initial_f[young])
+    return np.log(survivors_at(stock.caught[-1, young], f, stock.m[-1, young]))
 
 
 def _start(
@@ -160,7 +175,9 @@ def _start(
     fished = guess > 0
     stock.determined &= (seen | fished).all(axis=0) & seen.any(axis=0) & fished.any(axis=0)
     centre = np.log(np.where(fished, guess, guess.max(axis=0)))
-    low, high = centre - _LOG_BOUND, centre + _LOG_BOUND
+    reach = np.where(seen, _LOG_BOUND, np.inf).astype(centre.dtype)
+    low = centre - reach
+    high = centre + reach
     is_warm = seen & (warm > 0) & (earlier_status == Status.SOLVED)
     return np.clip(np.where(is_warm, np.log(warm), centre), low, high), low, high
 

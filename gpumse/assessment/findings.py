@@ -84,7 +84,7 @@ class Findings:
         if self._untuned:
             notes.append(
                 f"no index bears on age {brief(sorted(self._untuned))} in the last year, so F "
-                "there rests on initial_f or on shrinkage"
+                "there rests on the recent selection, on initial_f or on shrinkage"
             )
         for note in notes:
             warnings.warn(note, GpumseWarning, stacklevel=3)

@@ -7,7 +7,7 @@ import numpy as np
 from gpumse.assessment.cohorts import mean_alive
 from gpumse.assessment.inputs import Fit, Inputs
 from gpumse.assessment.method import FAtAge, launch_fit
-from gpumse.assessment.tuned import Tolerance, Tuned
+from gpumse.assessment.tuned import Tolerance, Tuned, guess_arguments
 from gpumse.assessment.tuning import (
     TUNING_INPUTS,
     TUNING_INTEGERS,
@@ -15,6 +15,7 @@ from gpumse.assessment.tuning import (
     TUNING_SCRATCH,
     Tuning,
     example_tuning,
+    recent_selection_f,
     warm_f,
 )
 from gpumse.compute import Array, Backend, Kernel, Reals, total
@@ -28,8 +29,8 @@ class LaurecShepherd(Tuned):
     """Each fleet's past catchability predicts the last year's F; precise fleets count for more.
 
     F at the oldest true age is `oldest_ratio` times the mean F of the `oldest_ages` ages below it.
-    An age that no fleet covers in the last year keeps `initial_f`. Fleets are taken to fish all
-    year round.
+    An age that no fleet covers in the last year keeps its selection of the three years before, or
+    any `initial_f`. Fleets are taken to fish all year round.
 
     >>> LaurecShepherd(plus_group="lifetime").oldest_ages
     3
@@ -37,7 +38,7 @@ class LaurecShepherd(Tuned):
 
     kind: ClassVar[str] = "laurec_shepherd"
 
-    initial_f: FAtAge = Parameter(0.5)
+    initial_f: FAtAge | None = None
     oldest_ages: Count = 3
     oldest_ratio: Positive = Parameter(1)
     tolerance: Tolerance = 1e-4
@@ -46,10 +47,10 @@ class LaurecShepherd(Tuned):
         self, backend: Backend, inputs: Inputs, start: Fit | None = None, *, residuals: bool = False
     ) -> Fit:
         arguments = self._tuning_arguments(backend, inputs, start, residuals) | {
-            "initial_f": inputs.take(backend, self.initial_f, age=inputs.layout.ages),
             "oldest_ratio": inputs.take(backend, self.oldest_ratio),
             "mean_ages": min(self.oldest_ages, self.oldest(inputs.layout)),
         }
+        arguments |= guess_arguments(backend, inputs, self.initial_f, arguments["first"])
         return launch_fit(backend, LAUREC_SHEPHERD, inputs, arguments)
 
 
@@ -75,6 +76,7 @@ def _twin(
     tolerance: float,
     max_iterations: int,
     mean_ages: int,
+    selection_years: int,
     **data: Any,
 ) -> tuple[Array, ...]:
     tuning = Tuning(**data)
@@ -96,7 +98,9 @@ def _twin(
         precision = total(np.where(at_age, weight[:, None], 0))
         free = level + total(np.where(at_age, (weight * residuals[-1])[:, None], 0)) / precision
         held = np.clip(free, np.log(scale / _MOST_F), np.log(scale / _LEAST_F))
-        proposal = np.where(precision > 0, np.where(caught > 0, held, free), np.log(scale / guess))
+        untuned_f = recent_selection_f(stock, precision > 0, selection_years, guess)
+        untuned_level = np.log(scale / untuned_f)
+        proposal = np.where(precision > 0, np.where(caught > 0, held, free), untuned_level)
         count = count + active
         active = active & (abs(proposal - level).max(axis=0) > tolerance)
         if not active.any():
@@ -114,7 +118,7 @@ def _twin(
 
 def _example(rng: np.random.Generator, lanes: int) -> dict[str, Any]:
     settings = {"initial_f": np.full((7, 1), 0.5), "oldest_ratio": np.ones(1), "mean_ages": 3}
-    return example_tuning(rng, lanes, ages=5) | settings
+    return example_tuning(rng, lanes, ages=5) | settings | {"selection_years": 3}
 
 
 LAUREC_SHEPHERD = Kernel(
@@ -122,7 +126,7 @@ LAUREC_SHEPHERD = Kernel(
     "laurec_shepherd.h",
     inputs=TUNING_INPUTS | {"initial_f": Reals("ages"), "oldest_ratio": Reals()},
     outputs=TUNING_OUTPUTS,
-    integers=(*TUNING_INTEGERS, "mean_ages"),
+    integers=(*TUNING_INTEGERS, "mean_ages", "selection_years"),
     scratch=TUNING_SCRATCH | {"work": lambda n: 4 * n["ages"] + n["span"] + n["series"]},
     twin=_twin,
     example=_example,

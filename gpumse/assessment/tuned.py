@@ -17,6 +17,8 @@ from gpumse.variables import Status
 
 Tolerance = Annotated[float, Field(strict=True, ge=0)]
 
+_USUAL_F = Parameter(0.5)
+_SELECTION_YEARS = 3
 _LEAST_TOLERANCE = {64: 1e-13, 32: 3e-5}
 """Below this, rounding alone keeps the unknowns moving."""
 
@@ -103,6 +105,20 @@ class Tuned(Method):
                 raise InputError(message, ("fleet_weights",))
         by_fleet = inputs.settings.weights(self.fleet_weights, "fleet", layout.fleets)
         return by_fleet[[series.fleet for series in layout.series]]
+
+
+def guess_arguments(
+    backend: Backend, inputs: Inputs, initial_f: Parameter | None, first: int
+) -> dict[str, Any]:
+    """Return the F to start from, and how many years' selection sets the F of an untuned age.
+
+    That is none if the user gives the F. `first` is the position of the first tuning year.
+    """
+    years = min(_SELECTION_YEARS, len(inputs.years) - 1 - first)
+    return {
+        "initial_f": inputs.take(backend, initial_f or _USUAL_F, age=inputs.layout.ages),
+        "selection_years": years if initial_f is None else 0,
+    }
 
 
 def timing(backend: Backend, layout: Layout) -> Array:

@@ -61,6 +61,20 @@ def warm_f(earlier: Array, earlier_status: Array, guess: Array) -> Array:
     return np.where((earlier_status == Status.SOLVED) & (earlier > 0), earlier, guess)
 
 
+def recent_selection_f(stock: Cohorts, tuned: Array, years: int, guess: Array) -> Array:
+    """Give each age's last F the ratio to the tuned ages' F that it had in so many years before.
+
+    The arrays cover the true ages below the oldest. The guess stands where there is no such ratio.
+    """
+    if not years:
+        return guess
+    f = stock.f[:, : stock.oldest]
+    before = total(f[-1 - years : -1])
+    level = total(np.where(tuned, f[-1], 0)) / total(np.where(tuned, before, 0))
+    found = before * level
+    return np.where((found > 0) & np.isfinite(found), found, guess)
+
+
 class Tuning:
     """The stock, and index values by (tuning year, series, lane). Missing ones have weight 0."""
 

@@ -312,3 +312,26 @@ def test_an_unfished_age_is_sized_by_its_survey(backend_name, method):
     data["natural_mortality"][:, 0] += data.true_f[:, 0]
     data["catch_numbers"][:, 0] = 0
     assert worst(assess(data, method, backend=backend_name).numbers, data.true_n) < 1e-7
+
+
+@pytest.mark.parametrize("youngest", [2, 3])
+@pytest.mark.parametrize("kind", [LaurecShepherd, Adapt])
+def test_an_age_without_an_index_keeps_its_selection(backend_name, precision, kind, youngest):
+    """The true selection is constant while the effort varies, so the truth is found."""
+    data = simulated()
+    data["index"] = data["index"].where(data.age >= youngest)
+    result = assess(data, kind(tolerance=1e-10), backend=backend_name, precision=precision)
+    assert result.status == Status.SOLVED
+    assert result.untuned.sum() == youngest - 1
+    assert worst(result.numbers, data.true_n) < (1e-7 if precision == 64 else 2e-3)
+
+
+@pytest.mark.parametrize("method", [LaurecShepherd(), Adapt()])
+def test_an_untuned_age_in_one_lane_changes_no_other(backend_name, method):
+    data = noisy(simulated(), replicates=9)
+    has_gap = (data.replicate % 2 == 0) & (data.age == 1) & (data.index_year == 2014)
+    gappy = data.assign(index=data["index"].where(~has_gap))
+    whole, mixed = (assess(one, method, backend=backend_name).numbers for one in (data, gappy))
+    alone = assess(gappy.isel(replicate=[4]), method, backend=backend_name).numbers
+    np.testing.assert_array_equal(mixed[1::2], whole[1::2])
+    np.testing.assert_array_equal(mixed[4], alone[0])

@@ -56,8 +56,8 @@ def _of_the_fit(results: xr.Dataset) -> Iterator[str]:
     if (untuned := results.get(DETERMINISTIC + "untuned")) is not None:
         if ages := _labels_where(untuned > 0, "age"):
             yield (
-                f"no index bears on age {brief(ages)} in the last year, so F there rests on "
-                "initial_f or on shrinkage, and its uncertainty is understated"
+                f"no index bears on age {brief(ages)} in the last year, so F there rests on the "
+                "recent selection, on initial_f or on shrinkage, and its uncertainty is understated"
             )
         catchability = results[DETERMINISTIC + "catchability"]
         if used := _labels_where(catchability.notnull(), "fleet"):
