@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -196,10 +197,36 @@ class Archive:
             caught = total(per_effort) * efforts.value
         self._fleet_efforts = efforts.value * misreported if efforts.by_fleet else None
         self._closed[row] = closed = (caught == 0) & (caught[ages - 1] == 0)
-        self._catch[row] = xp.where(closed, SENTINEL_F * exposed, caught)
+        self._catch[row] = xp.where(closed, self._sentinel_catch(exposed, biology), caught)
         if self._observer.uses_fleets:
             cells = self._index[: len(per_effort) * ages].reshape(-1, ages, *self._index.shape[1:])
             xp.multiply(per_effort[:, :ages], 1 / misreported[:, None], out=cells[:, :, row])
+
+    def _sentinel_catch(self, exposed: Array, biology: Biology) -> Array:
+        """Return a closed year's catch. Ages too young for any index keep their selection.
+
+        An assessment sizes those ages by it.
+        """
+        caught = SENTINEL_F * exposed
+        indexed = biology.selectivity[self._youngest_indexed : -2]  # the oldest are not tuned
+        if self._youngest_indexed and len(indexed):
+            usual = biology.backend.xp.maximum(total(indexed) / len(indexed), 1e-20)
+            young = slice(self._youngest_indexed)
+            caught[young] *= biology.selectivity[young] / usual
+        return caught
+
+    @cached_property
+    def _youngest_indexed(self) -> int:
+        """The position of the youngest age whose cohort an index has seen by the last catch."""
+        if self._observer.uses_fleets:
+            return 0
+        surveys = self._observer.surveys
+        seen = (
+            age + max(surveys[name].lag, 0)
+            for name, rows in self._survey_rows.items()
+            for _, age in rows
+        )
+        return min(seen, default=0)
 
     def _effort_errors(self, year: int) -> Array:
         lanes, sigma = self._setting.lanes, self._effort_sigma
