@@ -18,7 +18,7 @@ class Status(IntEnum):
 class Variable:
     """`dims` are its own; the grid dimensions and `replicate` come before them.
 
-    A unit is a word that a stock turns into its own: mass, count, rate, or none.
+    A unit is a word that a stock turns into its own: mass, count, weight, rate, or none.
     """
 
     dims: tuple[str, ...]
@@ -37,7 +37,7 @@ class Variable:
                 "flag_values": [int(status) for status in Status],
                 "flag_meanings": " ".join(status.name.lower() for status in Status),
             }
-        units = {"mass": mass, "count": count, "rate": "per year"}
+        units = {"mass": mass, "count": count, "rate": "per year", "weight": f"{mass} / {count}"}
         return {"long_name": self.meaning, "units": units.get(self.unit, self.unit)}
 
 
@@ -99,8 +99,8 @@ _STEADY = ("fbar", "f_multiplier", "recruits", "ssb", "biomass", "catch", "landi
 EQUILIBRIUM_VARIABLES = {
     name: Variable((), VARIABLES[name].unit, VARIABLES[name].meaning) for name in _STEADY
 } | {
-    "yield_per_recruit": Variable((), "", "Landings per recruit"),
-    "ssb_per_recruit": Variable((), "", "SSB per recruit"),
+    "yield_per_recruit": Variable((), "weight", "Landings per recruit"),
+    "ssb_per_recruit": Variable((), "weight", "SSB per recruit"),
 }
 
 RECRUITMENT_VARIABLES = {

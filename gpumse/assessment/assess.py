@@ -18,6 +18,7 @@ from gpumse.assessment.prepare import Prepared, prepare
 from gpumse.assessment.summary import SUMMARIES, fbar_positions, summarise
 from gpumse.compute import Array, Backend, BackendName, Precision, get_backend
 from gpumse.errors import InputError, brief, suggest
+from gpumse.formats.units import USUAL_UNITS
 from gpumse.parameters import Grid, Spec
 from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.variables import ASSESSMENT_VARIABLES, Status
@@ -87,7 +88,7 @@ def assess_prepared(
     ages = prepared.layout.ages[fbar]
     attributes = {"fbar_ages": [ages[0], ages[-1]], "backend": backend.name}
     attributes["plus_group"] = plus_groups(case.method for case in grid.cases(choice))
-    return _dataset(stores, labels, prepared).assign_attrs(attributes)
+    return _dataset(stores, labels, prepared).assign_attrs(attributes, **prepared.units)
 
 
 def _wanted(variables: Sequence[str] | None) -> list[str]:
@@ -185,10 +186,12 @@ def _dataset(
     stores: Mapping[str, NDArray[Any]], labels: Mapping[str, NDArray[Any]], prepared: Prepared
 ) -> xr.Dataset:
     shape, arrays = tuple(map(len, labels.values())), {}
+    units = USUAL_UNITS | dict(prepared.units)
     for name, values in stores.items():
         variable = ASSESSMENT_VARIABLES[name]
         values = values.reshape((*shape, *values.shape[1:]))
-        arrays[name] = (*labels, *variable.dims), values, variable.attributes()
+        attributes = variable.attributes(units["mass_unit"], units["count_unit"])
+        arrays[name] = (*labels, *variable.dims), values, attributes
     result = xr.Dataset(arrays, coords=labels)
     axes = {
         "year": prepared.years,

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from gpumse.assessment.inputs import Inputs, Layout, Series, Settings
 from gpumse.compute import Array, Backend
 from gpumse.errors import InputError, brief
+from gpumse.formats.units import stated_units
 
 _REQUIRED = ("catch_numbers", "natural_mortality", "catch_weight", "stock_weight", "maturity")
 _SPAWNING = ("f_before_spawning", "m_before_spawning")
@@ -32,6 +33,8 @@ class Prepared:
     """The data's extra dimensions, such as replicate."""
     notes: tuple[str, ...]
     """What the data hold that no method uses, and what was assumed."""
+    units: Mapping[str, str]
+    """The `mass_unit` and `count_unit`, where the data state them."""
 
     def inputs(self, backend: Backend, settings: Settings | None = None) -> Inputs:
         """The lanes that `settings` labels, or by default every combination of the data's own."""
@@ -80,6 +83,7 @@ def prepare(data: xr.Dataset) -> Prepared:
     if not isinstance(data, xr.Dataset):
         raise InputError("expected a Dataset, such as read_lowestoft or Data(...).load() returns")
     notes: list[str] = []
+    units = stated_units(data.attrs)
     data = _labelled(data.as_numpy())
     years, ages = (_extent(data["catch_numbers"], dim) for dim in _AT_AGE)
     tables = _stock_tables(data, years, ages, notes)
@@ -94,7 +98,7 @@ def prepare(data: xr.Dataset) -> Prepared:
         notes += _out_of_reach(fleets["index"], layout)
     extra = [str(dim) for table in tables.values() for dim in table.dims]
     labels = {dim: data[dim].values for dim in extra if dim not in (*_AT_AGE, *_INDEXED)}
-    return Prepared(tables, layout, years, index_years, labels, tuple(notes))
+    return Prepared(tables, layout, years, index_years, labels, tuple(notes), units)
 
 
 def _labelled(data: xr.Dataset) -> xr.Dataset:

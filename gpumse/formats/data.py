@@ -15,6 +15,7 @@ from gpumse.formats.names import TABLES
 from gpumse.formats.reading import read_shared, read_source
 from gpumse.formats.sources import find_sources, is_folder, kinds_in
 from gpumse.formats.stock_tables import stock_tables
+from gpumse.formats.units import stated_units
 from gpumse.parameters import FilePath, Spec, Whole
 
 _ONE_OR_SEVERAL = BeforeValidator(
@@ -27,7 +28,8 @@ class Data(Spec):
 
     `path` is an index file, a folder, or a CSV or xlsx file. A table that is named adds to or
     replaces what `path` gives, and so do the fleets of `indices`, by name. Ages above the last
-    of `ages`, or above `plus_group`, are folded into it.
+    of `ages`, or above `plus_group`, are folded into it. `mass_unit` and `count_unit` label the
+    results, and convert nothing.
 
     >>> import tempfile
     >>> rows = "year,age,catch_n,catch_wt,stock_wt,m,mat\n"
@@ -60,6 +62,8 @@ class Data(Spec):
     ages: tuple[Whole, Whole] | None = None
     fleets: Annotated[tuple[str, ...], _ONE_OR_SEVERAL] | None = None
     plus_group: Whole | None = None
+    mass_unit: str | None = None
+    count_unit: str | None = None
 
     def check(self) -> None:
         if self.path is None and not any(getattr(self, name) for name in TABLES):
@@ -96,7 +100,7 @@ class Data(Spec):
         notes = contents.notes
         stock = stock_tables(contents.tables, self.years, self.ages, self.plus_group, notes)
         stock.update(fleet_tables(contents, stock, self.fleets, cut=bool(self.years)))
-        return stock.assign_attrs(notes=notes)
+        return stock.assign_attrs(notes=notes, **stated_units(dict(self)))
 
     def _sources(self, notes: list[str]) -> list[tuple[str, Source]]:
         """Each file to read, with the key that names it."""

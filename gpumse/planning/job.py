@@ -153,8 +153,13 @@ class Planning(Job):
         return outputs.statistics_of(self.plan, stocks, self.planned, self.has_replicates)
 
     def units(self) -> dict[str, Any]:
-        stock = self._first_stock
-        return {"mass": stock.mass_unit, "count": getattr(stock, "count_unit", "thousands")}
+        """Where the stocks are counted in different units, the count names each stock's."""
+        stocks = self.named_stocks.items()
+        counts = {name: stock.count_unit for name, stock in stocks if isinstance(stock, Stock)}
+        count = ", ".join(f"{unit} of {name}" for name, unit in counts.items())
+        if len(units := set(counts.values())) == 1:
+            count = units.pop()
+        return {"mass": self._first_stock.mass_unit, "count": count}
 
     def working_values(self) -> int:
         axes = self.axes()

@@ -36,10 +36,17 @@ def assessment_parts(results: AssessmentResults, model: Conditioned | None) -> I
         yield Figure(figure.title + where, figure.drawing, figure.caption)
         yield from _yield_curve(model.stock, where)
     by_year = to_frame(first, [*SERIES, "biomass"], ["year"]).dropna(subset="fbar")
-    yield Table(f"The stock by year{where}", by_year, "F and N at age are in tables/ too.")
+    caption = f"{_units(first)} F and N at age are in tables/ too."
+    yield Table(f"The stock by year{where}", by_year, caption)
     if results.grid:
         frame = summary_frame(results.results)
         yield Table("Every assessment", frame, "Status 0 is a solved fit.", results.grid)
+
+
+def _units(results: xr.Dataset) -> str:
+    mass = results["ssb"].attrs["units"]
+    count = results["recruits"].attrs["units"]
+    return f"Masses are in {mass}, and recruits in {count}."
 
 
 def _stock_summary(shown: list[tuple[str, xr.Dataset]]) -> Figure:
@@ -141,5 +148,5 @@ def _yield_curve(stock: Stock, where: str) -> Iterator[Part]:
     caption = "Without noise, and with recent biology and selectivity, each F settles at these."
     yield Figure(f"Yield curve{where}", drawing, caption)
     columns = ["fbar", "landings", "catch", "ssb", "recruits", "yield_per_recruit"]
-    caption = "A point that does not exist below the greatest F allowed is left out."
+    caption = f"{_units(points)} A point that does not exist below the greatest F is left out."
     yield Table(f"Reference points{where}", to_frame(points, columns, ["point"]), caption)

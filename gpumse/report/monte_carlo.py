@@ -71,13 +71,14 @@ def _sentences(case: MonteCarlo, point: Point) -> Iterator[str]:
         yield "Every replicate failed, so there are no probabilities."
         return
     last = case.data.prepared.years[-1]
+    mass = case.units()["mass"]
     if point.has("last_ssb"):
         ssb = point.sample("last_ssb")
         values = *ssb.quantiles([0.05, 0.5, 0.95]), ssb.deterministic
         low, median, high, fixed = map(words.number, values)
         yield (
-            f"SSB in {last} has a median of {median} t, and lies between {low} and {high} t in "
-            f"nine replicates of ten; the deterministic run gives {fixed} t."
+            f"SSB in {last} has a median of {median} {mass}, and lies between {low} and {high} "
+            f"{mass} in nine replicates of ten; the deterministic run gives {fixed} {mass}."
         )
     fmax, f01 = (words.percent(point[f"prob_above_{name}"]) for name in ("fmax", "f01"))
     yield f"Status quo F is above Fmax with a chance of {fmax}, and above F0.1 with {f01}."
@@ -88,8 +89,8 @@ def _sentences(case: MonteCarlo, point: Point) -> Iterator[str]:
             for name in ("prob_above_status_quo_f", "prob_tac_ssb_below")
         )
         yield (
-            f"Landing {words.number(float(tac))} t in {last + 2} takes more than status quo F with "
-            f"a chance of {exceeds}, and leaves the SSB of {last + 3} below {_limit(case)} "
+            f"Landing {words.number(float(tac))} {mass} in {last + 2} takes more than status quo F "
+            f"with a chance of {exceeds}, and leaves the SSB of {last + 3} below {_limit(case)} "
             f"with {low}."
         )
 
@@ -98,7 +99,9 @@ def _limit(case: MonteCarlo) -> str:
     limit = case.predictions and case.predictions.ssb_limit
     if not limit:
         return "its lowest assessed level"
-    return "the limit" if limit.dims else f"{words.number(float(limit.values))} t"
+    if limit.dims:
+        return "the limit"
+    return f"{words.number(float(limit.values))} {case.units()['mass']}"
 
 
 def _parts_at(case: MonteCarlo, point: Point) -> Iterator[Part]:
@@ -106,14 +109,15 @@ def _parts_at(case: MonteCarlo, point: Point) -> Iterator[Part]:
     from gpumse.report import monte_carlo_stock as stock
 
     last = case.data.prepared.years[-1]
-    errors = f"The limit is {_limit(case)}; s.e. is the Monte Carlo standard error."
+    mass = case.units()["mass"]
+    errors = f"Masses are in {mass}. The limit is {_limit(case)}; s.e. is the Monte Carlo error."
     yield _shown(
         "Catch options",
         tables.catch_options(point),
         f"Each TAC is landed in {last + 2}, after a year at status quo F, and SSB is that of "
         f"{last + 3}. {errors}",
     )
-    yield from profiles.short_term(point, last)
+    yield from profiles.short_term(point, last, mass)
     yield from stock.fans(point)
     yield from stock.trajectories(point)
     yield from profiles.long_term(point)

@@ -28,7 +28,7 @@ _HISTOGRAMS = (
 _MOST_CURVES = 8
 
 
-def short_term(point: Point, last_year: int) -> Iterator[Figure]:
+def short_term(point: Point, last_year: int, mass: str) -> Iterator[Figure]:
     tacs = sorted(point.held("prob_above_status_quo_f", "tac"))
     profiled = point.has("tac_factor", "tac_ssb")
     drawing, axes = panels(3 if profiled else 1, height=3.2)
@@ -39,7 +39,7 @@ def short_term(point: Point, last_year: int) -> Iterator[Figure]:
     for name, (label, colour, marks) in chances.items():
         chance, error = (point[column].sel(tac=tacs) for column in (name, f"{name}_se"))
         axes[0].errorbar(tacs, chance, 2 * error, fmt=marks, ms=3.5, color=colour, label=label)
-    _chance_axis(axes[0], f"TAC in {last_year + 2} (t)")
+    _chance_axis(axes[0], f"TAC in {last_year + 2} ({mass})")
     axes[0].set_ylabel("Chance")
     axes[0].legend(fontsize=8.5)
     if profiled:
@@ -50,7 +50,7 @@ def short_term(point: Point, last_year: int) -> Iterator[Figure]:
             }
             _profiles(axis, curves, words.axis_label(point[name]))
         axes[1].axvline(1, color=INK, lw=0.8)
-        legend_below(drawing, axes[1], title="TAC (t)")
+        legend_below(drawing, axes[1], title=f"TAC ({mass})")
     caption = "Bars are two standard errors." + (f" {_READING}" if profiled else "")
     yield Figure("Short term: the risks of each TAC", drawing, caption)
 

@@ -41,7 +41,8 @@ def plan_parts(plans: Plans) -> Iterator[Part]:
     if not plans.is_random and len(targets := plans.targets()):
         caption = "shortest_time is the years of closure that would reach the level."
         yield Table("Targets", targets.astype({"deadline": int}), caption, grid)
-    caption = "The F and TAC of each year are in tables/plan.csv."
+    mass = plans.case(plans.points[0]).units()["mass"]
+    caption = f"Masses are in {mass}. The F and TAC of each year are in tables/plan.csv."
     yield Table("Every plan", plans.summary(), caption, grid)
 
 

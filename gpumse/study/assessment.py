@@ -149,8 +149,8 @@ class AssessmentStudy(Study):
         results = made.fit.assign({name: v.reset_coords(drop=True) for name, v in more.items()})
         units = {"t": model.conditioning.mass_unit, "thousands": model.conditioning.count_unit}
         for name, values in results.items():
-            if (unit := values.attrs.get("units")) in units:
-                results[name] = values.assign_attrs(units=units[unit])
+            if unit := units.get(values.attrs.get("units", "")):
+                results[name] = values.assign_attrs(units=unit)
         for dim, at in Grid.of(model.origin).labels.items():  # a grid in the conditioning alone
             if dim not in results["status"].dims:
                 results["status"] = results["status"].expand_dims({dim: at})

@@ -1,9 +1,12 @@
 """From a study file alone: tables, the report, real stocks, and the flow into a closed loop."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from matplotlib.text import Text
 
 import gpumse as gm
 from gpumse.cli import main
@@ -178,3 +181,41 @@ def test_replicates_start_a_simulation_from_one_file(run, assessments):
 def test_a_simulation_refuses_an_assessment_that_mostly_fails(run):
     printed = run(LOOP, "--set", "assessment.method.max_iterations=5", code=2)[1]
     assert "uncertainty: 30 of 30 perturbed assessments failed" in printed
+
+
+IN_KILOTONNES = ["--set", "data.mass_unit=kt", "--set", "data.count_unit=millions"]
+
+
+def test_results_and_report_carry_the_datas_units(run, monkeypatch):
+    drawn = []
+    write = Text.set_text
+    monkeypatch.setattr(Text, "set_text", lambda text, s: (drawn.append(str(s)), write(text, s)))
+    out, printed = run(EXAMPLE, "--replicates", "20", *IN_KILOTONNES)
+    results = gm.open_results(out)
+    for name in ("ssb", "tac_ssb", "deterministic_forecast_landings"):
+        assert results[name].units == "kt"
+    assert results.recruits.units == "millions"
+    assert results.yield_per_recruit.units == "kt / millions"
+    assert "Landing 54,000 kt" in printed
+    assert "TAC (kt)" in drawn
+    page = re.sub('base64,[^"]*', "", (out / "report.html").read_text(encoding="utf-8"))
+    assert not re.search(r"\d t\b|\(t\)|thousands", " ".join([printed, page, *drawn]))
+
+
+def test_a_simulation_and_an_assessment_take_the_datas_units(run):
+    out, _ = run(LOOP, "--no-report", *IN_KILOTONNES)
+    assert gm.open_results(out).numbers.units == "millions"
+    out, printed = run(EXAMPLES / "assess_hake_like.toml", "--force", *IN_KILOTONNES)
+    results = gm.open_results(out)
+    assert {results[name].units for name in ("ssb", "retrospective_ssb", "msy")} == {"kt"}
+    assert not re.search(r"\d t\b", printed)
+    clash = ["--force", "--set", "conditioning.mass_unit=t"]
+    _, printed = run(LOOP, *IN_KILOTONNES, *clash, code=2)
+    assert 'conditioning.mass_unit: is "t", but the data are in "kt"' in printed
+
+
+def test_units_pass_from_a_dataset_to_its_fit_and_its_stock(hake):
+    fit = gm.assess(hake.assign_attrs(mass_unit="kt"), gm.Adapt())
+    assert (fit.ssb.units, fit.numbers.units) == ("kt", "thousands")
+    stock = gm.condition([hake, fit], gm.Conditioning(count_unit="millions"))
+    assert (stock.mass_unit, stock.count_unit) == ("kt", "millions")

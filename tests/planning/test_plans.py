@@ -538,3 +538,10 @@ def test_a_catch_does_not_change_between_closed_years():
     fisheries = {"all": gm.Fishery(min_f=[1e-12, 1e-9, 0], max_f=[1e-12, 1e-9, 0.5])}
     result = plan(SCHAEFER, 3, fisheries=fisheries, catch_change={})
     assert result.worst_change == 1
+
+
+def test_recruits_carry_the_unit_of_their_own_stock():
+    stocks = {"skate": SCHAEFER, "sprat": prey(count_unit="millions")}
+    assert plan(stocks, 2).recruits.units == "millions"
+    stocks["cod"] = stock()
+    assert plan(stocks, 2).recruits.units == "millions of sprat, thousands of cod"

@@ -19,6 +19,7 @@ from gpumse.assessment.monte_carlo.variables import DETERMINISTIC, PERTURBED
 from gpumse.compute import BackendName, Precision
 from gpumse.ensemble import Execution, Progress, ResultFolder, Run, run
 from gpumse.errors import GpumseWarning, InputError
+from gpumse.formats.units import stated_units
 from gpumse.parameters import Each, Parameter, Spec
 from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.parameters.tree import children
@@ -131,6 +132,8 @@ def _shared_conventions(cases: list[MonteCarlo]) -> dict[str, Any]:
     found: dict[str, Any] = {"plus_group": plus_groups(case.assessment for case in cases)}
     if all(case.fbar_range == cases[0].fbar_range for case in cases):
         found["fbar_ages"] = cases[0].fbar_range
+    if all(case.units() == cases[0].units() for case in cases):
+        found |= stated_units(dict(cases[0].data))
     return found
 
 

@@ -39,6 +39,8 @@ class Observations(Spec):
     survey_start: ByFleet | None = None
     survey_end: ByFleet | None = None
     notes: tuple[str, ...] = ()
+    mass_unit: str | None = None
+    count_unit: str | None = None
 
     @classmethod
     def of(cls, data: xr.Dataset) -> Self:
@@ -57,7 +59,7 @@ class Observations(Spec):
         else:
             tables = {name: table for name, table in tables.items() if name not in _BY_SERIES}
         try:
-            return cls(**tables, notes=prepared.notes)
+            return cls(**tables, **prepared.units, notes=prepared.notes)
         except InputError as error:
             raise error.under("data") from None
 

@@ -23,7 +23,7 @@ PREDICTED = {
     "ricker_b": Variable((), "", "Ricker b"),
     "ricker_variance": Variable((), "", "Variance of the Ricker residuals"),
     "status_quo_f": Variable(("age",), "rate", "Status quo F"),
-    "yield_per_recruit": Variable((), "", "Landings per recruit at status quo"),
+    "yield_per_recruit": Variable((), "weight", "Landings per recruit at status quo"),
     "spr_ratio": Variable((), "", "SSB per recruit at status quo, over unfished"),
     "fmax_factor": Variable((), "", "F factor at Fmax"),
     "f01_factor": Variable((), "", "F factor at F0.1"),

@@ -83,6 +83,7 @@ class Conditioning(Spec):
     is drawn for every simulated year. `fleets` splits the fishery by first and last ages.
     The last `replaced_recruits` year classes are taken from the fitted curve, not the assessment.
     From `plus_group` on, the fields are those of `Stock`, and `start_noise` that of its start.
+    The units are by default those that the data state.
 
     >>> Conditioning(biology_years=10, biology="resample", recruitment={"curve": "ricker"}).fleets
     {}
@@ -103,5 +104,5 @@ class Conditioning(Spec):
     max_f_scale: Scale = "apical"
     survival_noise: Noise | None = None
     start_noise: Noise | None = None
-    mass_unit: str = "t"
-    count_unit: str = "thousands"
+    mass_unit: str | None = None
+    count_unit: str | None = None

@@ -9,6 +9,7 @@ import xarray as xr
 
 from gpumse.assessment.summary import fbar_positions
 from gpumse.errors import InputError, brief
+from gpumse.formats.units import stated_units
 from gpumse.management.conditioning.options import Conditioning, Years
 from gpumse.management.conditioning.tables import Source, aligned, merged, refuse_unfolded
 from gpumse.population.biology import PlusGroup
@@ -24,6 +25,8 @@ class AssessedPast:
     lag: int
     next_numbers: xr.DataArray | None
     """The source's own numbers for the year after its last F, if it has them."""
+    units: dict[str, str]
+    """The `mass_unit` and `count_unit`, where they are stated."""
 
     @classmethod
     def of(cls, source: Source, options: Conditioning) -> Self:
@@ -44,6 +47,7 @@ class AssessedPast:
             plus_group,
             ages[0] if options.recruit_lag is None else options.recruit_lag,
             following if (following.isel(age=slice(1, None)) >= 0).all() else None,
+            _units(stated_units(attributes), stated_units(dict(options))),
         )
 
     def __getitem__(self, name: str) -> xr.DataArray:
@@ -112,3 +116,11 @@ class AssessedPast:
             message = f"{first}-{last} go beyond the assessed years, {brief(years)}"
             raise InputError(f"{message}; choose within those", (key,))
         return list(range(first, last + 1))
+
+
+def _units(of_source: dict[str, str], of_options: dict[str, str]) -> dict[str, str]:
+    for key, unit in of_options.items():
+        if of_source.get(key, unit) != unit:
+            message = f'is "{unit}", but the data are in "{of_source[key]}"'
+            raise InputError(f"{message} and nothing is converted; remove it", (key,))
+    return of_source | of_options

@@ -94,8 +94,8 @@ class Conditioned:
         for year in past.years[len(past.years) - options.replaced_recruits :]:
             past = past.with_recruits(fitted.expected(past, year))
         fields = _biology(past, options) | _fishery(past, options)
-        passed_on = ("max_f", "max_f_scale", "survival_noise", "mass_unit", "count_unit")
-        fields |= {name: getattr(options, name) for name in passed_on}
+        passed_on = ("max_f", "max_f_scale", "survival_noise")
+        fields |= {name: getattr(options, name) for name in passed_on} | past.units
         try:
             stock = Stock(
                 ages=past.ages,
