@@ -14,7 +14,7 @@ SUMMARIES = ("ssb", "biomass", "recruits", "fbar", "catch")
 def fbar_positions(ages: tuple[int, ...], fbar_ages: tuple[int, int] | None) -> slice:
     """Where the Fbar ages lie. By default they are all but the youngest and the last."""
     if fbar_ages is None:
-        return slice(1, max(len(ages) - 1, 2))
+        return slice(1, max(len(ages) - 1, 2)) if len(ages) > 1 else slice(0, 1)
     ends = np.ravel(fbar_ages).tolist()
     if len(ends) != 2 or any(end not in ages for end in ends) or ends[0] > ends[1]:
         raise InputError(

@@ -258,3 +258,22 @@ def test_replaced_year_classes_owe_nothing_to_their_rejected_estimates():
         return conditioned(NOISY.assign(numbers=numbers), **options).start.numbers.values
 
     np.testing.assert_allclose(start(10), start(1), rtol=1e-12)
+
+
+def test_the_recruits_of_a_stock_of_one_age_leave_out_its_survivors():
+    numbers = [5000.0]
+    for _ in range(12):
+        numbers.append(numbers[-1] * np.exp(-0.5) + 1000)
+    counted = xr.DataArray(np.array(numbers)[:, None], {"year": range(2000, 2013), "age": [1]})
+    f = xr.full_like(counted, 0.3).where(counted.year < 2012)
+    biology = {"natural_mortality": 0.2, "stock_weight": 1.0, "maturity": 1.0}
+    past = xr.Dataset({"numbers": counted, "fishing_mortality": f, **biology})
+    options = gm.Conditioning(recruitment={"curve": "constant", "residuals": "none"})
+    stock = gm.condition(past, options)
+    np.testing.assert_allclose(stock.history.recruits.values, [1000] * 11)
+    assert stock.recruitment.curve.recruits.values == pytest.approx(1000)
+    assert stock.start.recruits == "given"
+    assert stock.start.numbers.values == pytest.approx([numbers[-1]])
+    start = gm.condition(past.isel(year=slice(-1)), options).start
+    assert start.recruits == "drawn"
+    assert start.numbers.values == pytest.approx([numbers[-1] - 1000])

@@ -41,12 +41,13 @@ class AssessedPast:
             refuse_unfolded(given, years, ages[-1])
         rows = fbar_positions(tuple(ages), options.fbar_ages or attributes.get("fbar_ages"))
         following = given["numbers"].reindex(year=[years[-1] + 1], age=ages).isel(year=0, drop=True)
+        needed = following.isel(age=slice(1, None)) if len(ages) > 1 else following
         return cls(
             tables,
             (ages[rows][0], ages[rows][-1]),
             plus_group,
             ages[0] if options.recruit_lag is None else options.recruit_lag,
-            following if (following.isel(age=slice(1, None)) >= 0).all() else None,
+            following if (needed >= 0).all() else None,
             _units(stated_units(attributes), stated_units(dict(options))),
         )
 
@@ -74,7 +75,13 @@ class AssessedPast:
 
     @property
     def recruits(self) -> xr.DataArray:
-        return self["numbers"].isel(age=0, drop=True)
+        """By year. A stock that is one plus group has none that are known in its first year."""
+        youngest = self["numbers"].isel(age=0, drop=True)
+        if len(self.ages) > 1 or self.plus_group != "accumulating":
+            return youngest
+        survivors = youngest * np.exp(-self.mortality.isel(age=0, drop=True))
+        entered = youngest - survivors.shift(year=1)
+        return entered.isel(year=slice(1, None)).clip(min=0)
 
     @cached_property
     def fbar(self) -> xr.DataArray:
@@ -90,7 +97,7 @@ class AssessedPast:
         return (numbers * self["catch_weight"]).sum("age")
 
     def survivors(self) -> xr.DataArray:
-        """On 1 January after the last year. The first age is 0 unless the source gives it."""
+        """On 1 January after the last year. It lacks the recruits unless the source gives them."""
         if self.next_numbers is not None:
             return self.next_numbers.fillna(0)
         alive = (self["numbers"] * np.exp(-self.mortality)).isel(year=-1, drop=True)

@@ -166,8 +166,9 @@ def _fitted_years(past: AssessedPast, options: RecruitmentOptions, replaced: int
     if unknown := sorted(set(options.excluded_years) - set(past.years)):
         message = f"{brief(unknown)} is not among the assessed years, {brief(past.years)}"
         raise InputError(message, ("excluded_years",))
+    known = set(past.recruits["year"].values.tolist()) - set(options.excluded_years)
     return [
         year
         for year in past.chosen_years(options.years, "years")
-        if year not in options.excluded_years and year <= past.years[-1] - replaced
+        if year in known and year <= past.years[-1] - replaced
     ]

@@ -180,9 +180,10 @@ def _fleet_fbar_ages(
 
 def _start(past: AssessedPast, options: Conditioning) -> Numbers:
     numbers = past.survivors()
+    has_recruits = past.next_numbers is not None and (numbers.isel(age=0) > 0).all()
     return Numbers(
         numbers=numbers,
         f=past.fbar.isel(year=-1, drop=True),
-        recruits="given" if (numbers.isel(age=0) > 0).all() and len(past.ages) > 1 else "drawn",
+        recruits="given" if has_recruits else "drawn",
         noise=options.start_noise,
     )
