@@ -11,7 +11,8 @@ dependencies:
   - dask-core>=2025.1
   - defusedxml>=0.7
   - distributed>=2025.1
-  - filelock>=3.13
+  - filelock>=3.30
+  - google-crc32c>=1.5
   - jinja2>=3.1
   - matplotlib-base>=3.9
   - numcodecs>=0.14

@@ -55,7 +55,11 @@ def make_cluster(given):
         memory="16GB",
         walltime="01:00:00",
         job_extra_directives=["--gres=gpu:1"] if given.gpu else [],
-        worker_extra_args=["--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+        worker_extra_args=[
+            # A worker hands on its work and ends before SLURM would kill it.
+            *("--lifetime", "55m", "--lifetime-stagger", "3m"),
+            *("--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
+        ],
         scheduler_options={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         # The nodes must reach the scheduler, and whoever can do so can run code. So it listens on
         # one network only, and admits only those who hold a key made for this run.
@@ -75,7 +79,7 @@ if __name__ == "__main__":
         if given.dry_run:
             print(cluster.job_script())
             raise SystemExit
-        cluster.scale(jobs=given.jobs)
+        cluster.adapt(minimum_jobs=given.jobs, maximum_jobs=given.jobs)  # replaces those that end
         with Client(cluster) as client:
             results = gm.simulate(
                 STOCK,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from gpumse.cupy_import import CupyFinder
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from gpumse._api import *  # noqa: F403

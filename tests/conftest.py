@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from gpumse.compute import get_backend
+from gpumse.compute import Backend, get_backend
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -38,3 +38,9 @@ def precision(request):
 @pytest.fixture
 def backend(backend_name, precision):
     return get_backend(backend_name, precision)
+
+
+@pytest.fixture
+def small_chunks(monkeypatch):
+    """Chunks of 100 lanes, so that a small run has many."""
+    monkeypatch.setattr(Backend, "block_lanes", lambda self, bytes_per_lane, sharers=1: 100)

@@ -17,14 +17,12 @@ from gpumse.assessment.method import Method, plus_groups
 from gpumse.assessment.prepare import Prepared, prepare
 from gpumse.assessment.summary import SUMMARIES, fbar_positions, summarise
 from gpumse.compute import Array, Backend, BackendName, Precision, get_backend
+from gpumse.ensemble import Cost
 from gpumse.errors import InputError, brief, suggest
 from gpumse.formats.units import USUAL_UNITS
 from gpumse.parameters import Grid, Spec
 from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.variables import ASSESSMENT_VARIABLES, Status
-
-_CELL_SECONDS = 2e-8
-"""Roughly what ADAPT takes on a CPU core for each number that a lane holds."""
 
 
 class _Choice(Spec):
@@ -134,7 +132,7 @@ class _Job:
         index_cells = len(layout.fleets) * (len(self.prepared.index_years) + years)
         cells = len(layout.ages) * (12 * years + 4 * index_cells)
         lanes = self.backend.block_lanes(cells * self.backend.dtype.itemsize)
-        return self.backend.within_time_limit(lanes, cells * _CELL_SECONDS)
+        return self.backend.within_time_limit(lanes, Cost(1, fitted_values=cells).seconds)
 
     def run(self, method: Method, settings: Settings) -> dict[str, NDArray[Any]]:
         """One block's results on the host, lane first."""

@@ -8,7 +8,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from gpumse.assessment.recruitment_twin import RECRUITMENT_FIT
-from gpumse.compute import Array, Backend, BackendName, Broadcast, Precision, get_backend
+from gpumse.compute import (
+    Array,
+    Backend,
+    BackendName,
+    Broadcast,
+    Precision,
+    free_memory,
+    get_backend,
+)
 from gpumse.compute.random import draw
 from gpumse.errors import InputError, brief, suggest
 from gpumse.population.curves import CurveLanes, Form
@@ -24,6 +32,8 @@ FORMS = {
 _FEWEST_PAIRS = 3
 _PAIR_SECONDS = 5e-7
 """Roughly what a Beverton-Holt fit, the slowest, takes on a CPU core for each pair."""
+_PAIR_BYTES = 32
+"""Of memory for each pair of each resample, counting the residuals that are taken from its fit."""
 
 
 def fit_recruitment(
@@ -156,6 +166,14 @@ def _replicates(count: int, seed: int, data: xr.DataArray) -> xr.DataArray:
         raise InputError(f"must be a whole number from 0 up, but is {seed}", ("seed",))
     if (held := data.sizes.get("replicate", count)) != count:
         raise InputError(f"must be {held}, as many as the inputs' replicates", ("bootstrap",))
+    copies = data.size // data.sizes.get("replicate", 1)
+    if count * copies * _PAIR_BYTES > free_memory():
+        most = free_memory() // (copies * _PAIR_BYTES)
+        raise InputError(
+            f"{count:,} resamples do not fit in memory, which has room for about {most:,}; "
+            "run fewer replicates",
+            ("bootstrap",),
+        )
     labels = data["replicate"].values if "replicate" in data.dims else np.arange(count)
     return xr.DataArray(np.zeros(count), coords={"replicate": labels})
 

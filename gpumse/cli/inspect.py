@@ -11,20 +11,22 @@ def inspect(
     path: Annotated[Path, typer.Argument(help="A data file or folder, or a folder of results.")],
 ) -> None:
     """Say what a data set or a result holds, and what is wrong with it."""
-    is_result = (path / "results.zarr").exists() or (path / "zarr.json").exists()
-    if is_result:
-        typer.echo("\n".join(_result_lines(path)))
+    if any((path / name).exists() for name in ("results.zarr", "zarr.json", ".gpumse")):
+        for line in _result_lines(path):
+            typer.echo(line)
         return
     from gpumse.formats import inspect_data
 
     findings = inspect_data(path)
     typer.echo("\n".join(findings.lines()))
+    if findings.problems:
+        raise typer.Exit(2)
 
 
 def _result_lines(path: Path) -> Iterator[str]:
     import xarray as xr
 
-    from gpumse.ensemble.reading import open_store, stored_attributes
+    from gpumse.ensemble.reading import open_answer, stored_attributes
     from gpumse.errors import brief
     from gpumse.study.study import details
     from gpumse.variables import Status
@@ -35,7 +37,7 @@ def _result_lines(path: Path) -> Iterator[str]:
     if not attributes.get("complete"):
         yield "The run is unfinished, so it has no statistics; finish it with --resume."
         return
-    results = open_store(path)
+    results = open_answer(path, verify=True)
     for dim in (*attributes.get("grid", []), "year", "age", "fleet"):
         if dim in results.indexes:
             yield f"{dim}: {brief(results.indexes[dim])}"

@@ -14,6 +14,11 @@ from gpumse.errors import GpumseError, InputError
 if TYPE_CHECKING:
     from gpumse.study.study import Finished
 
+_TLS_SETTINGS = (
+    "DASK_DISTRIBUTED__COMM__TLS__CA_FILE, DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT and "
+    "DASK_DISTRIBUTED__COMM__TLS__CLIENT__KEY, or distributed.comm.tls in Dask's configuration"
+)
+
 
 def run(
     study: Annotated[Path, Argument(help="The study file, in TOML.")],
@@ -58,10 +63,12 @@ def run(
             finished = carry_out(loaded, Execution(folder, client, progress, code=digests), report)
     except InputError as error:
         raise GpumseError(f"{study}: {error}") from error
+    except MemoryError:
+        cure = "run a smaller grid or fewer replicates, or give it more memory"
+        raise GpumseError(f"{study} ran out of memory; {cure}") from None
     except KeyboardInterrupt:
-        typer.echo(
-            f"Interrupted. To go on with the run in {out}, use --resume (not --force).", err=True
-        )
+        cure = f"To go on with the run in {out}, use --resume (not --force)."
+        typer.echo(f"Interrupted. {cure} Any finished results there stand until then.", err=True)
         raise typer.Exit(130) from None
     _tell(finished, out, time.perf_counter() - started)
 
@@ -95,9 +102,11 @@ def _client(address: str | None) -> Iterator[Any]:
         client = Client(address, timeout=10, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
         raise GpumseError(f"no Dask scheduler answers at {address}: {error}") from None
+    except TypeError:
+        if not address.startswith("tls://"):
+            raise
+        raise GpumseError(f"{address} needs keys; set {_TLS_SETTINGS}") from None
     with client:
-        if not client.nthreads():  # type: ignore[no-untyped-call]
-            typer.echo(f"Waiting for a worker to join {address}.", err=True)
         yield client
 
 

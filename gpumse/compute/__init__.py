@@ -15,6 +15,7 @@ from gpumse.compute.kernel import (
 )
 from gpumse.compute.lanes import Lanes
 from gpumse.compute.margins import lowered, raised
+from gpumse.compute.memory import free_memory
 from gpumse.compute.sharing import card_in_use, most_sharers
 from gpumse.compute.sums import total, weighted_sum
 
@@ -34,6 +35,7 @@ __all__ = [
     "Statuses",
     "Words",
     "card_in_use",
+    "free_memory",
     "get_backend",
     "lowered",
     "most_sharers",

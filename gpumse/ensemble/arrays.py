@@ -1,9 +1,6 @@
-"""Zarr arrays on disk: making them, and writing their chunks so that a kill tears none."""
+"""Zarr arrays on disk: making them, and encoding their chunks."""
 
-import math
-import uuid
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,7 +8,7 @@ import xarray as xr
 import zarr
 from numcodecs import Blosc
 from numpy.typing import NDArray
-from zarr.codecs import BloscCodec
+from zarr.codecs import BloscCodec, Crc32cCodec
 
 _LABELS_AT_ONCE = 1 << 17
 _CODEC = Blosc(cname="lz4", shuffle=Blosc.NOSHUFFLE)
@@ -31,6 +28,7 @@ def create(
     Real numbers are left uncompressed: noise shrinks by a tenth, at twice the cost of writing it.
     """
     is_real = np.dtype(dtype).kind == "f"
+    compression = [] if is_real else [BloscCodec(cname="lz4", shuffle="shuffle")]
     return group.create_array(
         name,
         shape=tuple(sizes.values()),
@@ -38,11 +36,10 @@ def create(
         dtype=dtype,
         fill_value=np.nan if fill is None and is_real else fill,
         dimension_names=tuple(sizes),
-        compressors=None if is_real else BloscCodec(cname="lz4", shuffle="shuffle"),
+        compressors=[*compression, Crc32cCodec()],
         chunk_key_encoding={"name": "default", "separator": "."},
         attributes=dict(attributes),
         config={"write_empty_chunks": True},
-        overwrite=True,
     )
 
 
@@ -64,35 +61,11 @@ def put_labels(
         array[start:stop] = labels(range(start, stop))
 
 
-def chunk_file(array: Path, position: Sequence[int]) -> Path:
-    return array / ".".join(["c", *map(str, position)])
-
-
 def encode_chunk(values: NDArray[Any], shape: Sequence[int], dtype: Any, fill: float) -> Any:
-    """The bytes of a chunk of an array from `create`. Zarr would take three times as long."""
+    """A chunk of an array from `create`, up to its checksum. Zarr takes three times as long."""
     chunk = np.empty(shape, np.dtype(dtype).newbyteorder("<"))
     if chunk.shape != values.shape:
         chunk.fill(fill)
     chunk[tuple(map(slice, values.shape))] = values
-    content = chunk.reshape(-1).data
+    content = chunk.reshape(-1).view(np.uint8).data
     return content if chunk.dtype.kind == "f" else _CODEC.encode(content)
-
-
-def write_file(path: Path, content: Any) -> None:
-    """Whole or not at all."""
-    partial = path.with_name(f"{uuid.uuid4().hex}.partial")
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    except BaseException:
-        partial.unlink(missing_ok=True)
-        raise
-
-
-def is_whole(array: Path, metadata: Mapping[str, Any]) -> bool:
-    """Zarr reads a missing chunk as fill values, without a word."""
-    sizes = zip(
-        metadata["shape"], metadata["chunk_grid"]["configuration"]["chunk_shape"], strict=True
-    )
-    files = sum(file.suffix != ".partial" for file in array.glob("c*"))
-    return files >= math.prod(math.ceil(size / max(step, 1)) for size, step in sizes)

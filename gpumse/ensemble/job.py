@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from gpumse.compute import Array, Lanes
@@ -11,6 +12,27 @@ from gpumse.variables import Variable
 
 COUNTED = "counted"
 """A job whose replicates can fail returns this too: per lane, whether statistics may count it."""
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Roughly what a job takes on a CPU core, in so many steps, such as years."""
+
+    steps: int
+    fitted_values: int = 0
+    """How many numbers a lane holds for an assessment that is fitted in each step."""
+    python_seconds: float = 1e-3
+    """What a step takes however few its lanes."""
+
+    @property
+    def step_seconds(self) -> float:
+        """What each lane adds to a step."""
+        return 1e-7 + 2e-8 * self.fitted_values
+
+    @property
+    def seconds(self) -> float:
+        """Of one lane."""
+        return self.steps * self.step_seconds
 
 
 class Job(Choice):
@@ -55,6 +77,10 @@ class Job(Choice):
     def working_values(self) -> int:
         """Roughly how many numbers a lane holds while it is computed, apart from its outputs."""
         return 200
+
+    def cost(self) -> Cost:
+        """What a lane takes to compute, by which chunks are sized."""
+        return Cost(steps=max(len(self.axes().get("year", ())), 1))
 
     def units(self) -> dict[str, Any]:
         """The `mass` and `count` of `Variable.attributes`, if not the usual ones."""

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Self
 
@@ -40,6 +40,8 @@ class Layout:
 
     tile: tuple[int, ...]
     replicates: int
+    file: tuple[int, ...] = ()
+    """The size of the files into which a large chunk is cut, since Zarr reads a file whole."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -48,6 +50,30 @@ class Layout:
     @property
     def lanes(self) -> int:
         return math.prod(self.shape)
+
+    @property
+    def file_shape(self) -> tuple[int, ...]:
+        return self.file or self.shape
+
+    def in_files(self, lanes: int, rounding: Callable[[float], int]) -> Self:
+        """Nearly the same chunks, each a whole number of files of up to so many lanes."""
+        file: list[int] = []
+        chunk: list[int] = []
+        for size in reversed(self.shape):
+            count = math.ceil(size / max(lanes // math.prod(file), 1))
+            file.insert(0, rounding(size / count))
+            chunk.insert(0, file[0] * count)
+        return type(self)(tuple(chunk[:-1]), chunk[-1], tuple(file))
+
+    def files(self, chunk: Chunk) -> Iterator[tuple[tuple[int, ...], tuple[slice, ...]]]:
+        """Each of a chunk's files: its position in the array, and its part of the chunk."""
+        cuts = []
+        for part, step in zip(chunk.region, self.file_shape, strict=True):
+            starts = range(0, part.stop - part.start, step)
+            cuts.append([((part.start + at) // step, slice(at, at + step)) for at in starts])
+        for corner in itertools.product(*cuts):
+            position, parts = zip(*corner, strict=True)
+            yield position, parts
 
     @classmethod
     def fit(cls, grid: Grid, replicates: int, lanes: int) -> Self:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpumse.compute import Backend, Lanes
-from gpumse.ensemble.job import Job
+from gpumse.ensemble.job import Cost, Job
 from gpumse.ensemble.layout import Chunk
 from gpumse.ensemble.statistic import Statistic
 from gpumse.ensemble.totals import GROUPS
@@ -21,7 +21,7 @@ from gpumse.variables import Variable
 DEFAULT_REPLICATES = 1000
 _RESERVED = (
     *("replicate", "quantile", "sample", "statistic", "group", "group_size", "jackknife"),
-    *("inputs", "zarr.json"),
+    *("inputs", "checksums", "zarr.json"),
 )
 
 
@@ -107,6 +107,10 @@ class Plan:
             2 * self.bytes_per_lane(case.wanted) + case.job.working_values() * self._real.itemsize
             for case in self.cases
         )
+
+    def cost(self) -> Cost:
+        """Of a lane in the dearest case."""
+        return max((case.job.cost() for case in self.cases), key=lambda cost: cost.seconds)
 
     def replicate_labels(self, positions: range) -> NDArray[np.int64]:
         if self.grid.replicates is None:

@@ -2,11 +2,14 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+import platform
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from importlib.metadata import version
 from typing import Any, Self
 
+import numpy as np
 import xarray as xr
 
 from gpumse import __version__
@@ -14,9 +17,8 @@ from gpumse.compute import Backend, get_backend
 from gpumse.errors import BackendError
 from gpumse.parameters import Parameter, Spec, leaves, to_data
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MOST_INLINE = 2000
-_IDENTITY = ("gpumse_version", "seed", "backend", "precision", "saved", "study", "code", "grid")
 
 
 @dataclass(frozen=True)
@@ -43,40 +45,59 @@ class Engine:
         return get_backend(self.backend, self.precision)
 
 
-def serialised(spec: Spec) -> tuple[str, dict[str, xr.DataArray]]:
-    """A spec as JSON, and the inputs that are too large for that, by their digests."""
-    large: dict[str, xr.DataArray] = {}
+@dataclass(frozen=True)
+class Request:
+    """What a run is asked to compute, as its results record it."""
 
-    def write(parameter: Parameter) -> Any:
-        if parameter.values.size <= _MOST_INLINE:
-            return parameter.to_data()
-        labels = repr([(dim, parameter.labels(dim)) for dim in parameter.dims])
-        name = digest(labels.encode() + parameter.values.tobytes())
-        large[name] = parameter.array
-        return {"stored": name}
+    spec: Spec
+    settings: Mapping[str, Any]
+    """The attributes that do not come from the spec's values."""
 
-    return json.dumps(to_data(spec, write)), large
+    @classmethod
+    def of(
+        cls, spec: Spec, seed: int, engine: Engine, code: Mapping[str, str], **more: Any
+    ) -> Self:
+        libraries = {name: version(name) for name in ("numpy", "scipy", "xarray", "zarr", "dask")}
+        settings = {
+            "format_version": FORMAT_VERSION,
+            "gpumse_version": __version__,
+            "library_versions": json.dumps(libraries),
+            "code": json.dumps(code_digests(spec) | dict(code)),
+            "seed": seed,
+            "backend": engine.backend,
+            "machine": engine.machine,
+            "processor": _processor(),
+            "passed_over": engine.passed_over,
+            "precision": engine.precision,
+        }
+        return cls(spec, settings | more)
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        return {**self.settings, "study": self._serialised[0]}
+
+    @property
+    def inputs(self) -> dict[str, xr.DataArray]:
+        """Those that are too large for the attributes, by their digests."""
+        return self._serialised[1]
+
+    @cached_property
+    def _serialised(self) -> tuple[str, dict[str, xr.DataArray]]:
+        large: dict[str, xr.DataArray] = {}
+
+        def write(parameter: Parameter) -> Any:
+            if parameter.values.size <= _MOST_INLINE:
+                return parameter.to_data()
+            name = input_digest(parameter)
+            large[name] = parameter.array
+            return {"stored": name}
+
+        return json.dumps(to_data(self.spec, write)), large
 
 
-def describe(
-    spec: Spec, seed: int, engine: Engine, code: Mapping[str, str] | None = None
-) -> tuple[dict[str, Any], dict[str, xr.DataArray]]:
-    """A result's attributes, and the inputs that are too large for them."""
-    study, large = serialised(spec)
-    libraries = {name: version(name) for name in ("numpy", "scipy", "xarray", "zarr", "dask")}
-    attributes = {
-        "format_version": FORMAT_VERSION,
-        "gpumse_version": __version__,
-        "library_versions": json.dumps(libraries),
-        "study": study,
-        "code": json.dumps(code_digests(spec) | dict(code or {})),
-        "seed": seed,
-        "backend": engine.backend,
-        "machine": engine.machine,
-        "passed_over": engine.passed_over,
-        "precision": engine.precision,
-    }
-    return attributes, large
+def input_digest(parameter: Parameter) -> str:
+    labels = repr([(dim, parameter.labels(dim)) for dim in parameter.dims])
+    return digest(labels.encode() + parameter.values.tobytes())
 
 
 def code_digests(spec: Spec) -> dict[str, str]:
@@ -92,20 +113,7 @@ def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:24]
 
 
-def differences(stored: Mapping[str, Any], now: Mapping[str, Any]) -> Iterator[str]:
-    """Each way in which two results' attributes show that they are not the same run."""
-    for name in _IDENTITY:
-        old, new = stored.get(name), now.get(name)
-        if name in ("study", "code"):
-            old, new = json.loads(old or "{}"), json.loads(new or "{}")
-        yield from _differences(name, old, new)
-
-
-def _differences(key: str, old: Any, new: Any) -> Iterator[str]:
-    is_parameter = isinstance(old, dict) and ("values" in old or "stored" in old)
-    if isinstance(old, dict) and isinstance(new, dict) and not is_parameter:
-        for name in old | new:
-            yield from _differences(f"{key}.{name}", old.get(name), new.get(name))
-    elif old != new:
-        is_short = len(str(old) + str(new)) < 80 and not key.startswith("code") and not is_parameter
-        yield f"{key} was {old} and is now {new}" if is_short else f"{key} has changed"
+def _processor() -> str:
+    """This computer's instructions, which decide how NumPy rounds a fit."""
+    extensions = np.show_config(mode="dicts")["SIMD Extensions"]
+    return " ".join([platform.machine(), *extensions.get("found", [])])

@@ -1,6 +1,9 @@
 """Opening a store, and refusing one that is unfinished, damaged or from a later release."""
 
 import json
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -8,21 +11,31 @@ import pandas as pd
 import xarray as xr
 import zarr
 
-from gpumse.ensemble.arrays import is_whole
-from gpumse.ensemble.folder import STORE
-from gpumse.ensemble.provenance import FORMAT_VERSION
-from gpumse.errors import StoreError
+from gpumse.ensemble import metadata
+from gpumse.ensemble.checksums import CheckedStore
+from gpumse.ensemble.metadata import METADATA
+from gpumse.ensemble.provenance import FORMAT_VERSION, input_digest
+from gpumse.ensemble.publishing import STAGES, STORE, answer_in
+from gpumse.errors import GpumseWarning, StoreError
+from gpumse.parameters import Parameter
+
+NEXT = "gpumse-next"
+"""Holds a run until it is finished and replaces the answer beside it."""
+GRID_STAGE = f"{STAGES}/grid"
+_QUICKLY_READ_BYTES = 128 << 20
+_CURE = "copy it again, or replace it with --force"
 
 
 def store_path(path: str | Path) -> Path:
     """The store in a folder of results, or the store itself."""
     path = Path(path).expanduser().absolute()
-    return path if (path / "zarr.json").exists() else path / STORE
+    return path if (path / METADATA).exists() or path.name == STORE else answer_in(path)
 
 
 def stored_attributes(path: str | Path) -> dict[str, Any]:
     """Of a store, finished or not, in a format that this release knows."""
-    attributes = attributes_of(store_path(path))
+    store = store_path(path)
+    attributes = attributes_of(store) or begun_in(store.parent)
     if not isinstance(attributes.get("format_version"), int):
         raise StoreError(f"{path} holds no gpumse results")
     if attributes["format_version"] > FORMAT_VERSION:
@@ -31,57 +44,130 @@ def stored_attributes(path: str | Path) -> dict[str, Any]:
     return attributes
 
 
-def open_store(path: str | Path) -> xr.Dataset:
-    """A finished store, lazily."""
-    store = store_path(path)
-    if not stored_attributes(path).get("complete"):
-        raise StoreError(f"the run in {path} is unfinished; finish it with --resume")
-    listed = _metadata(store).get("consolidated_metadata", {}).get("metadata", {})
-    for name, metadata in listed.items():
-        if metadata["node_type"] == "array" and not is_whole(store / name, metadata):
-            raise StoreError(
-                f"{store / name} lacks some of its files; copy it again, or run with --resume"
-            )
-    counted = _counted_replicates(store) if "replicate" in listed else {}
-    results: xr.Dataset = xr.open_zarr(
-        store, consolidated=bool(listed), drop_variables=list(counted), decode_timedelta=False
-    ).assign_coords(counted)
-    results.encoding["source"] = str(store)
+def open_answer(path: str | Path, verify: bool = False) -> xr.Dataset:
+    """A user's results, lazily. Small ones are verified at once, and any if told to `verify`."""
+    store = checked_store(path)
+    if verify or store.size < _QUICKLY_READ_BYTES:
+        store.verify()
+    results = _dataset(store)
+    if pending := unfinished_beside(path):
+        message = f"these are the finished results of {which_run(results.attrs)}. {pending}"
+        warnings.warn(message, GpumseWarning, stacklevel=3)
     return results
 
 
-def read_input(store: str | Path, name: str) -> xr.DataArray:
-    dataset: xr.Dataset = xr.open_zarr(store, group=f"inputs/{name}", consolidated=False)
-    return dataset["values"].load()
+def open_store(path: str | Path) -> xr.Dataset:
+    """A finished store, lazily. Each chunk is verified when it is read."""
+    return _dataset(checked_store(path))
+
+
+def checked_store(path: str | Path) -> CheckedStore:
+    if not stored_attributes(path).get("complete"):
+        raise StoreError(f"the run in {path} is unfinished; finish it with --resume")
+    store = store_path(path)
+    return CheckedStore.of(store, _root_metadata(store))
+
+
+def read_input(store: Path, name: str) -> xr.DataArray:
+    """An input that was too large for the attributes. Its name is its digest."""
+    group = CheckedStore.as_found(store / "inputs" / name)
+    with suppress(OSError, ValueError, LookupError, RuntimeError):
+        values: xr.DataArray = xr.open_zarr(group, consolidated=False, zarr_format=3)["values"]
+        if input_digest(Parameter(values.load())) == name:
+            return values
+    raise StoreError(f"the input {name} in {store} is lost or damaged; open the results again")
+
+
+def stored_inputs(results: xr.Dataset) -> dict[str, xr.DataArray]:
+    """All those of results that were opened from a store, by their digests."""
+    store = Path(results.encoding["source"])
+    groups = sorted((store / "inputs").glob(f"*/{METADATA}"))
+    return {group.parent.name: read_input(store, group.parent.name) for group in groups}
 
 
 def attributes_of(store: Path) -> dict[str, Any]:
-    """None where there is no store."""
-    return dict(_metadata(store).get("attributes", {}))
+    """Empty where there is no store."""
+    return dict(_root_metadata(store).get("attributes", {}))
 
 
-def _counted_replicates(store: Path) -> dict[str, Any]:
-    """Replicates numbered from zero need no index in memory. Their labels always rise."""
-    labels = zarr.open_array(store / "replicate", mode="r")
-    count = labels.shape[0]
-    return {"replicate": pd.RangeIndex(count)} if (labels[0], labels[-1]) == (0, count - 1) else {}
+def begun_in(folder: Path) -> dict[str, Any]:
+    """The attributes of a study that has got no further than its grid, if there is one."""
+    grid = attributes_of(folder / GRID_STAGE / STORE)
+    return grid and grid | {"complete": 0}
 
 
-def _metadata(store: Path) -> dict[str, Any]:
+def holds_an_answer(store: Path) -> bool:
+    """Whether a store is finished, or too damaged to show that it is not."""
     try:
-        metadata = dict(json.loads((store / "zarr.json").read_text(encoding="utf-8")))
-    except (FileNotFoundError, NotADirectoryError):
-        return {}
-    except (OSError, TypeError, ValueError) as error:
-        cure = "copy it again, or replace it with --force"
-        raise StoreError(f"{store} cannot be read ({error}); {cure}") from None
-    return {key: value for key, value in metadata.items() if value is not None}
+        attributes = attributes_of(store)
+    except StoreError:
+        return True
+    return bool(attributes.get("complete") or is_altered(attributes))
+
+
+def is_altered(attributes: Mapping[str, Any]) -> bool:
+    """Whether a store's attributes differ from their digest, which format 1 does not have."""
+    has_digest = "digest" in attributes or attributes.get("format_version", 1) != 1
+    return has_digest and not metadata.is_as_written(attributes)
+
+
+def unfinished_beside(path: str | Path) -> str:
+    """A sentence on the run that is to replace a folder's answer, if there is one."""
+    folder = store_path(path).parent / NEXT
+    try:
+        attributes = attributes_of(folder / STORE) or begun_in(folder)
+        run = attributes and which_run(attributes)
+    except (StoreError, TypeError, ValueError):
+        run = "a run that cannot be read"
+    return f"{folder} holds {run}, which is unfinished and will replace them." if run else ""
+
+
+def which_run(attributes: Mapping[str, Any]) -> str:
+    replicates = attributes.get("replicates", 1)
+    return f"a run of {replicates:,} replicates with seed {attributes.get('seed')}"
 
 
 def finished(results: xr.Dataset | str | Path) -> xr.Dataset:
     """Results as they were returned, or from their folder."""
     if not isinstance(results, xr.Dataset):
-        return open_store(results)
+        return open_answer(results)
     if not results.attrs.get("complete", True):
         raise StoreError("these results are unfinished; finish the run with --resume")
     return results
+
+
+def _dataset(store: CheckedStore) -> xr.Dataset:
+    listed = metadata.members(json.loads(store.read(METADATA)))
+    counted = _counted_replicates(store) if "replicate" in listed else {}
+    results: xr.Dataset = xr.open_zarr(
+        store,
+        consolidated=bool(listed),
+        zarr_format=3,
+        drop_variables=list(counted),
+        decode_timedelta=False,
+    ).assign_coords(counted)
+    for name, value in results.attrs.items():
+        if isinstance(value, bool):  # netCDF has none
+            results.attrs[name] = int(value)
+    results.encoding["source"] = str(store.root)
+    return results
+
+
+def _counted_replicates(store: CheckedStore) -> dict[str, Any]:
+    """Replicates numbered from zero need no index in memory. Their labels always rise."""
+    labels = zarr.open_array(store, path="replicate", mode="r", zarr_format=3)
+    count = labels.shape[0] if labels.ndim == 1 else 0
+    is_counted = count and (labels[0], labels[-1]) == (0, count - 1)
+    return {"replicate": pd.RangeIndex(count)} if is_counted else {}
+
+
+def _root_metadata(store: Path) -> dict[str, Any]:
+    try:
+        group = dict(json.loads((store / METADATA).read_bytes()))
+        return group | {"attributes": dict(group["attributes"])}
+    except (FileNotFoundError, NotADirectoryError):
+        if not any(store.glob(f"*/{METADATA}")):
+            return {}
+        raise StoreError(f"{store} lacks its {METADATA}; {_CURE}") from None
+    except (OSError, TypeError, ValueError, KeyError) as error:
+        raise StoreError(f"{store} cannot be read ({error}); {_CURE}") from None

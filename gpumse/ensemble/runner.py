@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import numpy as np
 import xarray as xr
@@ -18,8 +18,10 @@ from gpumse.ensemble.folder import ResultFolder
 from gpumse.ensemble.job import Job
 from gpumse.ensemble.layout import Chunk, Layout
 from gpumse.ensemble.plan import Plan
-from gpumse.ensemble.provenance import Engine, describe
+from gpumse.ensemble.provenance import Engine, Request
+from gpumse.ensemble.publishing import STAGES, STORE
 from gpumse.ensemble.reading import open_store
+from gpumse.ensemble.resuming import find_checkpoint, find_start
 from gpumse.ensemble.schedulers import (
     cluster_sharers,
     cluster_threads,
@@ -33,6 +35,7 @@ from gpumse.ensemble.summary import Summary, coordinates
 from gpumse.errors import InputError
 from gpumse.parameters import Count, Each, Spec
 
+Replicates = Annotated[Count, Field(le=2**32)]
 Progress = Callable[[int, int], None]
 """Told the lanes that are done, and all of them."""
 
@@ -40,7 +43,7 @@ Progress = Callable[[int, int], None]
 class Run(Spec):
     """How many replicates to compute, on what, and which variables to keep."""
 
-    replicates: Annotated[Count, Field(le=2**32)] | None = None
+    replicates: Replicates | None = None
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 1
     backend: BackendName = "auto"
     precision: Precision = 64
@@ -67,6 +70,10 @@ class Execution:
     on_device: bool = False
     code: Mapping[str, str] = field(default_factory=dict)
     """Digests of the user's files, which a resumed run must share."""
+    given: str = ""
+    """The digest of the study file's settings, from which the job was made."""
+    stage: str = ""
+    """Where in the folder the run lies, if the study's answer is drawn from it."""
 
 
 def run(
@@ -75,60 +82,125 @@ def run(
     execution: Execution | None = None,
     only: int | None = None,
     beside: xr.Dataset | None = None,
-    summarise: bool = True,
 ) -> xr.Dataset:
     """Saved variables over (*grid, replicate, *dims), and statistics over the grid.
 
-    A run that is stored, or saves nothing, also keeps yearly bands and a few samples, unless it is
-    told not to `summarise`.
+    A run that is stored, or saves nothing, also keeps yearly bands and a few samples.
     `only` names one replicate to run alone. Whatever `beside` holds joins the results.
     """
     execution = execution or Execution()
-    folder, client = execution.folder, execution.client
-    if execution.on_device and (folder or client):
-        raise InputError("cannot be combined with a store or a cluster", ("on_device",))
-    summarise &= folder is not None or settings.save == ()
+    folder = execution.folder
+    summarise = folder is not None or settings.save == ()
+    plan = _plan(job, settings, summarise, only)
+    runner = _Runner(plan, settings, execution, beside, must_rehearse=folder is not None)
+    return runner.stored(folder) if folder else runner.in_memory()
+
+
+def run_stage(job: Job, settings: Run, execution: Execution, name: str) -> xr.Dataset:
+    """The statistics alone of a study's later run. Any folder keeps its totals, to resume from."""
+    execution = replace(execution, given="", stage=f"{STAGES}/{name}")
+    runner = _Runner(_plan(job, settings.replace(save=()), False), settings, execution)
+    return runner.checkpointed(execution.folder) if execution.folder else runner.in_memory()
+
+
+def rehearse(job: Job, settings: Run, execution: Execution) -> None:
+    """Raise now whatever `run_stage` could refuse before it computes."""
+    plan = _plan(job, settings.replace(save=()), False)
+    _Runner(plan, settings, execution, must_rehearse=True)
+
+
+def _plan(job: Job, settings: Run, summarise: bool, only: int | None = None) -> Plan:
     grid = job.grid() if only is None else replace(job.grid(), replicates=[only])
-    plan = Plan(
+    return Plan(
         job, grid, settings.replicates, settings.seed, settings.precision, settings.save, summarise
     )
-    check_memory(plan, with_saved=not (folder or execution.on_device))
-    card = partial(card_in_use, settings.backend, settings.precision)
-    sharers = cluster_sharers(card, client) if client else settings.workers or 1
-    choose = partial(_choose, settings, plan, sharers, rehearse=folder is not None)
-    # On a cluster a worker chooses, since the driver's machine may have no GPU or compiler.
-    engine, lanes, threads = on_a_worker(choose, client) if client else choose()
-    workers = settings.workers or (cluster_threads(client) if client else threads)
-    layout = choose_layout(plan, lanes, settings.block, workers)
-    attributes, inputs = describe(job, plan.seed, engine, execution.code)
-    attributes |= {
-        "replicates": plan.replicates,
-        "grid": list(plan.grid.labels),
-        "saved": sorted(plan.saved),
-        "statistics": list(plan.statistics),
-    }
-    attributes |= {} if beside is None else beside.attrs
 
-    def gather(layout: Layout, store: Store | None, arrays: Mapping[str, Array]) -> xr.Dataset:
-        block = settings.block or max(lanes // math.prod(layout.tile), 1)
-        chunks = list(layout.chunks(plan.grid, plan.replicates))
-        task = _Task(Blocks(plan, block, execution.on_device), chunks, engine, store)
-        summary = _gather(task, arrays, execution, workers)
-        return summary if beside is None else summary.merge(beside, join="exact", compat="equals")
 
-    if folder is None:
-        arrays = _allocate(plan, engine, execution.on_device)
-        summary = gather(layout, None, arrays)
-        results = _labelled(plan, arrays).merge(summary).assign_attrs(attributes)
-        results.encoding["inputs"] = inputs
+class _Runner:
+    """A run that has passed its checks, and has its backend and the size of its chunks."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        settings: Run,
+        execution: Execution,
+        beside: xr.Dataset | None = None,
+        must_rehearse: bool = False,
+    ) -> None:
+        folder = execution.folder
+        client = execution.client
+        if execution.on_device and (folder or client):
+            raise InputError("cannot be combined with a store or a cluster", ("on_device",))
+        check_memory(plan, with_saved=not (folder or execution.on_device))
+        card = partial(card_in_use, settings.backend, settings.precision)
+        sharers = cluster_sharers(card, client) if client else settings.workers or 1
+        choose = partial(_choose, settings, plan, sharers, must_rehearse)
+        # On a cluster a worker chooses, since the driver's machine may have no GPU or compiler.
+        self._engine, self._lanes, threads = on_a_worker(choose, client) if client else choose()
+        self._workers = settings.workers or (cluster_threads(client) if client else threads)
+        self._layout = choose_layout(
+            plan, self._engine.backend, self._lanes, settings.block, self._workers
+        )
+        self._plan = plan
+        self._settings = settings
+        self._execution = execution
+        self._beside = beside
+
+    def in_memory(self) -> xr.Dataset:
+        arrays = _allocate(self._plan, self._engine, self._execution.on_device)
+        summary = self._compute(None, arrays)
+        request = self._request()
+        results = _labelled(self._plan, arrays).merge(summary).assign_attrs(request.attributes)
+        results.encoding["inputs"] = request.inputs
         return results
-    with folder:
-        store = Store.begin(folder, plan, layout, attributes, inputs)
-        try:
-            store.finish(gather(store.layout, store, {}))
-        finally:
-            store.close()
-        return open_store(folder.path)
+
+    def stored(self, folder: ResultFolder) -> xr.Dataset:
+        stage = self._execution.stage
+        with folder:
+            start = find_start(folder, stage, self._request())
+            if not start.is_finished:
+                job = cast(Job, start.request.spec)
+                if job is not self._plan.job:
+                    self._plan = _plan(job, self._settings, summarise=True)
+                with Store.begin(folder, stage, self._plan, self._layout, start) as store:
+                    store.finish(self._compute(store, {}))
+        return open_store(folder.work / stage / STORE)
+
+    def checkpointed(self, folder: ResultFolder) -> xr.Dataset:
+        stage = self._execution.stage
+        with folder:
+            start = find_checkpoint(folder, stage, self._request())
+            with Store.begin_checkpoint(folder, stage, self._plan, self._layout, start) as store:
+                return self._compute(store, {}).assign_attrs(start.request.attributes)
+
+    def _request(self) -> Request:
+        plan = self._plan
+        return Request.of(
+            plan.job,
+            plan.seed,
+            self._engine,
+            self._execution.code,
+            given=self._execution.given,
+            replicates=plan.replicates,
+            grid=list(plan.grid.labels),
+            saved=sorted(plan.saved),
+            statistics=list(plan.statistics),
+            **({} if self._beside is None else self._beside.attrs),
+        )
+
+    def _compute(self, store: Store | None, arrays: Mapping[str, Array]) -> xr.Dataset:
+        """Put the saved variables in the store or the arrays, and return all else."""
+        plan = self._plan
+        layout = store.layout if store else self._layout
+        block = layout.replicates
+        if layout != self._layout:  # a run from another machine
+            block = max(self._lanes // math.prod(layout.tile), 1)
+        blocks = Blocks(plan, self._settings.block or block, self._execution.on_device)
+        task = _Task(blocks, list(layout.chunks(plan.grid, plan.replicates)), self._engine, store)
+        summary = _gather(task, arrays, self._execution, self._workers)
+        if self._beside is None:
+            return summary
+        return summary.merge(self._beside, join="exact", compat="equals")
 
 
 @dataclass(frozen=True)
@@ -185,7 +257,9 @@ def _gather(
 def _choose(settings: Run, plan: Plan, sharers: int, rehearse: bool) -> tuple[Engine, int, int]:
     """The backend, chosen once for the whole run, with its lanes in a block and its threads."""
     backend = get_backend(settings.backend, settings.precision)
-    lanes, threads = backend.block_lanes(plan.working_bytes(), sharers), 1
+    lanes = backend.block_lanes(plan.working_bytes(), sharers)
+    lanes = backend.within_time_limit(lanes, plan.cost().step_seconds)
+    threads = 1
     if backend.xp is np:
         threads = cpu_count()
         lanes = min(lanes, affordable_lanes(plan, settings.workers or threads))

@@ -2,6 +2,7 @@
 
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -12,7 +13,7 @@ import cloudpickle
 import dask.threaded
 
 from gpumse.compute import most_sharers
-from gpumse.errors import BackendError
+from gpumse.errors import BackendError, GpumseWarning
 
 T = TypeVar("T")
 Task = Callable[[int, threading.Event], T]
@@ -20,6 +21,7 @@ Task = Callable[[int, threading.Event], T]
 
 _WAVE = 64
 """Tasks per worker in one graph. It bounds the graph, and the results that wait their turn."""
+_PATIENCE_SECONDS = 2
 
 
 def on_threads(task: Task[T], count: int, take: Callable[[int, T], None], workers: int) -> None:
@@ -68,7 +70,7 @@ def on_cluster(task: Task[T], count: int, take: Callable[[int, T], None], client
                     ahead, recount = 4 * cluster_threads(client), time.monotonic() + 1
                 for next_number in range(number + len(futures), min(number + ahead, count)):
                     futures.append(client.submit(_on_worker, shared, next_number, pure=False))
-                take(number, futures[0].result())
+                take(number, _result(futures[0], client))
                 futures.popleft()
         finally:
             if client.status == "running":
@@ -78,7 +80,7 @@ def on_cluster(task: Task[T], count: int, take: Callable[[int, T], None], client
 def on_a_worker(function: Callable[[], T], client: Any) -> T:
     """Waits for a worker, if there is none yet."""
     with _explained(client):
-        result: T = client.submit(_call, cloudpickle.dumps(function), pure=False).result()
+        result: T = _result(client.submit(_call, cloudpickle.dumps(function), pure=False), client)
     return result
 
 
@@ -92,6 +94,25 @@ def cluster_sharers(card: Callable[[], str | None], client: Any) -> int:
         return 1
     with _explained(client):
         return most_sharers(client.run(card, on_error="ignore"), client.nthreads())
+
+
+def _result(future: Any, client: Any) -> Any:
+    """Wait for a task, and say so whenever the cluster comes to have no worker."""
+    has_said = False
+    while True:
+        try:
+            return future.result(timeout=_PATIENCE_SECONDS)
+        except TimeoutError:
+            if future.done():  # the error may be the task's own
+                return future.result()
+        is_empty = not client.nthreads()
+        if is_empty and not has_said:
+            message = (
+                f"{client.scheduler.address} has no worker, so the run waits for one to join. "
+                "If batch jobs have reached their walltime, submit more, or interrupt and resume"
+            )
+            warnings.warn(message, GpumseWarning, stacklevel=2)
+        has_said = is_empty
 
 
 def _call(pickled: bytes) -> Any:
@@ -111,7 +132,7 @@ def _explained(client: Any) -> Iterator[None]:
     try:
         yield
     except KilledWorker as error:
-        cure = "give them more memory or a smaller --block, and resume"
+        cure = "give them more memory, a longer walltime or a smaller --block, and resume"
         raise BackendError(f"several workers died on the same chunk; {cure}") from error
     except Exception as error:
         if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):

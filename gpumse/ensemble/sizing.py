@@ -4,47 +4,67 @@ import math
 import sys
 from dataclasses import replace
 
-import psutil
+import numpy as np
 from dask.utils import format_bytes
 
+from gpumse.compute import free_memory
 from gpumse.ensemble.bands import BAND_BINS, BAND_QUANTILES, FEW_REPLICATES
 from gpumse.ensemble.layout import Layout
 from gpumse.ensemble.plan import Plan
 from gpumse.ensemble.totals import GROUPS, SAMPLES
 from gpumse.errors import StoreError
 
-_LEAST_SHARED_LANES = 4160
-"""With fewer, threads spend their time waiting for the interpreter."""
+_MORE_PYTHON = {"native": 1, "numpy": 10, "cuda": math.inf}
+"""How far Python's share of a step exceeds what it is on `native`."""
+_FEWEST_LANES = (32, 4160)
+"""Whatever a step costs, the smallest chunk lies between these."""
+_CHUNK_SECONDS = 2
+"""On a CPU, so that progress shows and an interruption loses little."""
+_FILE_LANES = 16_000
 _MOST_CHUNK_BYTES = 1 << 30
 _MOST_TOTALS_BYTES = 192 << 20
 _TOTALS_COMPRESSION = 8
+_SUMMARY_COPIES = 3
+"""It is copied as it is stored, and again for the tables."""
 
 
-def choose_layout(plan: Plan, lanes: int, block: int | None, workers: int) -> Layout:
+def choose_layout(plan: Plan, backend: str, lanes: int, block: int | None, workers: int) -> Layout:
     """`lanes` is the block that the backend likes, and `block` the replicates asked for."""
-    shared_out = math.ceil(plan.grid.size * plan.replicates / workers)
-    lanes = max(min(lanes, max(shared_out, _LEAST_SHARED_LANES)), min(block or 0, plan.replicates))
+    lanes = min(lanes, _lanes_by_cost(plan, backend, workers))
+    lanes = max(lanes, min(block or 0, plan.replicates))
     lanes = min(lanes, max(_MOST_CHUNK_BYTES // max(plan.bytes_per_lane(plan.saved), 1), 1))
     points = max(_MOST_TOTALS_BYTES // max(_totals_bytes(plan), 1), 1)
     layout = Layout.fit(plan.grid, plan.replicates, min(lanes, points * plan.replicates))
-    if block:
+    if not block:  # equal chunks, so that the last one is not mostly padding
+        count = math.ceil(plan.replicates / layout.replicates)
+        layout = replace(layout, replicates=math.ceil(plan.replicates / count))
+    if layout.lanes <= 2 * _FILE_LANES or not plan.saved:
         return layout
-    # Equal chunks, so that the last one is not mostly padding.
-    count = math.ceil(plan.replicates / layout.replicates)
-    return replace(layout, replicates=math.ceil(plan.replicates / count))
+    return layout.in_files(_FILE_LANES, math.floor if block else math.ceil)
+
+
+def _lanes_by_cost(plan: Plan, backend: str, workers: int) -> int:
+    """Few enough that every worker has a chunk, and that none takes long."""
+    cost = plan.cost()
+    lanes = plan.grid.size * plan.replicates / workers
+    if backend != "cuda":
+        lanes = min(lanes, _CHUNK_SECONDS / cost.seconds)
+    # With fewer, threads would spend their time waiting for the interpreter.
+    fewest = _MORE_PYTHON[backend] * cost.python_seconds / cost.step_seconds
+    return math.ceil(max(lanes, np.clip(fewest, *_FEWEST_LANES)))
 
 
 def affordable_lanes(plan: Plan, workers: int) -> int:
     """How many lanes each of so many threads may hold, leaving half the memory free."""
-    return max(int(psutil.virtual_memory().available) // (2 * workers * plan.working_bytes()), 1)
+    return max(free_memory() // (2 * workers * plan.working_bytes()), 1)
 
 
 def disk_bytes(plan: Plan, layout: Layout) -> int:
     """A little over what a store will take."""
-    sizes = zip((*plan.grid.shape, plan.replicates), layout.shape, strict=True)
-    *points, replicates = (math.ceil(size / step) * step for size, step in sizes)
-    saved = plan.bytes_per_lane(plan.saved) * math.prod(points) * replicates
-    totals = _totals_bytes(plan) * plan.grid.size * (replicates // layout.replicates)
+    sizes = zip((*plan.grid.shape, plan.replicates), layout.file_shape, strict=True)
+    lanes = math.prod(math.ceil(size / step) * step for size, step in sizes)
+    saved = plan.bytes_per_lane(plan.saved) * lanes
+    totals = _totals_bytes(plan) * plan.grid.size * math.ceil(plan.replicates / layout.replicates)
     return saved + totals // _TOTALS_COMPRESSION + 2 * _summary_bytes(plan)
 
 
@@ -53,8 +73,8 @@ def check_disk(plan: Plan, layout: Layout, free: int) -> None:
 
 
 def check_memory(plan: Plan, with_saved: bool) -> None:
-    free = psutil.virtual_memory().available
-    if (needed := _summary_bytes(plan)) > free:
+    free = free_memory()
+    if (needed := _SUMMARY_COPIES * _summary_bytes(plan)) > free:
         raise StoreError(
             f"the statistics of {plan.grid.size:,} grid points would take {_size(needed)} in "
             f"memory, but {_size(free)} is free; run a smaller grid or fewer years"

@@ -1,13 +1,14 @@
 """Writing the Zarr store of a run, and the record of which chunks are done.
 
-A chunk is done once its totals are in `chunks/`, and they are written last. Every file is written
-under another name and then renamed, so a kill leaves nothing torn.
+A chunk is done once its record is in `chunks/`, which is written last and holds its totals and the
+checksums of its files. Every file is written under another name and then renamed.
 """
 
+import json
 import shutil
 import uuid
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,14 +17,16 @@ from typing import Any, Self
 import xarray as xr
 import zarr
 
-from gpumse.ensemble import arrays
+from gpumse.ensemble import arrays, disk, metadata
 from gpumse.ensemble.bands import FEW_REPLICATES
 from gpumse.ensemble.blocks import Computed
-from gpumse.ensemble.folder import CHUNKS, STORE, ResultFolder, writing
+from gpumse.ensemble.checksums import crc, seal, without_crc
+from gpumse.ensemble.folder import ResultFolder
 from gpumse.ensemble.layout import Chunk, Layout
+from gpumse.ensemble.metadata import METADATA
 from gpumse.ensemble.plan import Plan
-from gpumse.ensemble.provenance import differences
-from gpumse.ensemble.reading import attributes_of
+from gpumse.ensemble.publishing import CHUNKS, STORE, discard
+from gpumse.ensemble.resuming import Start, Stored
 from gpumse.ensemble.sizing import check_disk
 from gpumse.ensemble.summary import coordinates
 from gpumse.ensemble.totals import Totals, from_bytes, to_bytes
@@ -34,96 +37,154 @@ _MUCH_LONGER = 10
 
 @dataclass(frozen=True)
 class Store:
-    """It travels to the workers."""
+    """It travels to the workers. Once its context has ended, none of them writes any more."""
 
     folder: Path
     plan: Plan
     layout: Layout
+    earlier: Path | None
+    """The folder of a finished run in the same layout, whose sound chunks are shared."""
     run_id: str
     """Tells this run from one that has replaced it, should a worker outlive its driver."""
 
     @classmethod
     def begin(
-        cls,
-        folder: ResultFolder,
-        plan: Plan,
-        layout: Layout,
-        attributes: dict[str, Any],
-        inputs: Mapping[str, xr.DataArray],
+        cls, folder: ResultFolder, stage: str, plan: Plan, layout: Layout, start: Start
     ) -> Self:
-        """Make the store, or go on with the one that is there, in the layout that it has."""
-        kept = _layout_to_keep(_resumed(folder, attributes), plan, layout)
-        store = cls(folder.path, plan, kept or layout, uuid.uuid4().hex)
-        check_disk(plan, store.layout, folder.free_bytes())
-        if kept:
-            folder.clear_derived()
+        """Make the store of a study's main run, or go on with one in the layout that it has."""
+        store, goes_on = cls._planned(folder.work / stage, plan, layout, start)
+        check_disk(plan, store.layout, shutil.disk_usage(folder.path).free + store._held_bytes())
+        if start.unfinished:
+            folder.go_on()
         else:
-            folder.clear()
-        attributes = attributes | {"chunk": list(store.layout.shape), "complete": False}
-        with writing(folder.path):
-            group = zarr.open_group(store._zarr, mode="a", use_consolidated=False)
-            if kept:  # first, so that a kill cannot leave a longer run marked as complete
-                group.attrs.put(attributes)
-                store._sweep()
-            store._lay_out(group)
-            _write_inputs(store._zarr, inputs)
-            group.attrs.put(attributes)
-            store._chunks.mkdir(exist_ok=True)
-            arrays.write_file(store._owner, store.run_id.encode())
+            folder.start_afresh()
+        with disk.writing(folder.path):
+            store._open(start, goes_on, folder.path)
+            store._lay_out()
         return store
+
+    @classmethod
+    def begin_checkpoint(
+        cls, folder: ResultFolder, stage: str, plan: Plan, layout: Layout, start: Start
+    ) -> Self:
+        """A store that is never finished, since only the totals of its chunks are wanted."""
+        store, goes_on = cls._planned(folder.work / stage, plan, layout, start)
+        with disk.writing(folder.path):
+            store._open(start, goes_on, folder.path)
+        return store
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with suppress(OSError):
+            if self._is_owner():
+                self._owner.unlink()
 
     def totals(self, chunk: Chunk) -> Totals | None:
         """Of a chunk that is done. One that has lost a file, or has a damaged one, is not."""
-        with suppress(OSError, ValueError):
-            totals = from_bytes((self._chunks / chunk.name).read_bytes())
-            if all(self._file(name, chunk).stat().st_size for name in self.plan.saved):
-                return totals
-        return None
+        totals = self._sound_totals(self.folder, chunk)
+        if totals is not None or self.earlier is None:
+            return totals
+        totals = self._sound_totals(self.earlier, chunk)
+        if totals is not None:
+            with disk.writing(self.folder):
+                self._check_owner()
+                for name in (*(file for _, file, _ in self._files(chunk)), _record(chunk)):
+                    disk.share_file(self.earlier / name, self.folder / name)
+        return totals
 
     def write(self, chunk: Chunk, computed: Computed) -> None:
         plan = self.plan
-        with writing(self.folder):
-            for name, values in computed.saved.items():
-                shape = (*self.layout.shape, *plan.shape(name))
+        checksums = {}
+        with disk.writing(self.folder):
+            for name, file, part in self._files(chunk):
+                shape = (*self.layout.file_shape, *plan.shape(name))
+                values = computed.saved[name][part]
                 content = arrays.encode_chunk(values, shape, plan.dtype(name), plan.missing(name))
-                self._write(self._file(name, chunk), content)
-            self._write(self._chunks / chunk.name, to_bytes(computed.totals))
+                checksums[file] = self._write(file, content).hex()
+            listing = json.dumps([chunk.name, checksums]).encode()
+            self._write(_record(chunk), listing + b"\n" + to_bytes(computed.totals))
 
     def finish(self, summary: xr.Dataset) -> None:
-        with writing(self.folder):
-            group = zarr.open_group(self._zarr, mode="r+", use_consolidated=False)
-            arrays.put_variables(group, summary.drop_vars(list(self._axes()), errors="ignore"))
+        with disk.writing(self.folder):
+            self._check_owner()
+            summary = summary.drop_vars(list(self._axes()), errors="ignore")
+            arrays.put_variables(_group(self._zarr), summary)
             _complete(self._zarr)
 
-    def close(self) -> None:
-        """From now on, a worker that is still computing writes nothing."""
-        with suppress(OSError):
-            self._owner.unlink()
+    @classmethod
+    def _planned(cls, folder: Path, plan: Plan, fresh: Layout, start: Start) -> tuple[Self, bool]:
+        """The store, and whether it keeps the chunks that are in its folder."""
+        kept = _layout_to_keep(start.unfinished, plan, fresh)
+        shared = _layout_to_keep(start.earlier, plan, fresh)
+        layout = kept or shared or fresh
+        earlier = start.earlier.store.parent if start.earlier and shared == layout else None
+        return cls(folder, plan, layout, earlier, uuid.uuid4().hex), kept is not None
+
+    def _held_bytes(self) -> int:
+        """The room that the run has already: in files that it replaces, keeps or shares."""
+        folders = filter(None, (self.folder, self.earlier))
+        files = (file for at in folders for file in disk.files_in(at / STORE))
+        return sum({status.st_ino: status.st_size for status in map(Path.stat, files)}.values())
+
+    def _open(self, start: Start, goes_on: bool, results_folder: Path) -> None:
+        if not goes_on:
+            discard(self._zarr, results_folder)
+            discard(self.folder / CHUNKS, results_folder)
+        layout = {"chunk": list(self.layout.shape), "chunk_file": list(self.layout.file_shape)}
+        # First, so that a kill cannot leave a longer run marked as complete.
+        _begin(self._zarr, start.request.attributes | layout)
+        self._sweep()
+        _write_inputs(self._zarr, start.request.inputs)
+        self._owner.parent.mkdir(exist_ok=True)
+        disk.write_file(self._owner, self.run_id.encode())
 
     @property
     def _zarr(self) -> Path:
         return self.folder / STORE
 
     @property
-    def _chunks(self) -> Path:
-        return self.folder / CHUNKS
-
-    @property
     def _owner(self) -> Path:
-        return self._chunks / "run"
+        return self.folder / CHUNKS / "run"
 
-    def _write(self, path: Path, content: Any) -> None:
-        if not self._owner.exists() or self._owner.read_text() != self.run_id:
+    def _is_owner(self) -> bool:
+        return self._owner.exists() and self._owner.read_text() == self.run_id
+
+    def _check_owner(self) -> None:
+        if not self._is_owner():
             raise StoreError(
                 f"a worker does not find this run in {self.folder}; "
                 "use a folder that every worker sees at the same path"
             )
-        arrays.write_file(path, content)
 
-    def _file(self, name: str, chunk: Chunk) -> Path:
-        corner = zip(chunk.region, self.layout.shape, strict=True)
-        position = [part.start // step for part, step in corner][: len(self._lane_sizes())]
-        return arrays.chunk_file(self._zarr / name, position + [0] * len(self.plan.shape(name)))
+    def _write(self, name: str, content: Any) -> bytes:
+        """Write a file that ends with its checksum, and return that."""
+        checksum = crc(content)
+        self._check_owner()
+        disk.write_file(self.folder / name, content, checksum)
+        return checksum
+
+    def _sound_totals(self, folder: Path, chunk: Chunk) -> Totals | None:
+        with suppress(OSError, ValueError):
+            record = bytes(without_crc((folder / _record(chunk)).read_bytes()))
+            listing, _, totals = record.partition(b"\n")
+            found = {}
+            for _, file, _ in self._files(chunk):
+                content = (folder / file).read_bytes()
+                found[file] = content[len(without_crc(content)) :].hex()
+            if json.loads(listing) == [chunk.name, found]:
+                return from_bytes(totals)
+        return None
+
+    def _files(self, chunk: Chunk) -> Iterator[tuple[str, str, tuple[slice, ...]]]:
+        """Each saved variable's name with each of its files, and that file's part of the chunk."""
+        lane_dims = len(self._lane_sizes())
+        for name in self.plan.saved:
+            own = (0,) * len(self.plan.shape(name))
+            for position, part in self.layout.files(chunk):
+                file = metadata.chunk_name((*position[:lane_dims], *own))
+                yield name, f"{STORE}/{name}/{file}", part
 
     def _lane_sizes(self) -> dict[str, int]:
         plan = self.plan
@@ -136,24 +197,27 @@ class Store:
         return {**plan.grid.labels, **own}
 
     def _sweep(self) -> None:
-        """Remove what a kill left half written, and the statistics of a shorter run."""
+        """Remove all but the saved variables' chunks, since the rest is quickly written again."""
         for path in self._zarr.iterdir():
-            if path.is_dir() and path.name not in self.plan.saved:
-                shutil.rmtree(path)
-        for stray in (*self._zarr.rglob("*.partial"), *self._chunks.glob("*.partial")):
-            stray.unlink(missing_ok=True)
+            if path.name in self.plan.saved:
+                disk.remove(path / METADATA)
+            elif path.is_dir():
+                disk.remove(path)
+        for name in (STORE, CHUNKS):
+            for stray in list((self.folder / name).rglob(f"*{disk.PARTIAL}")):
+                stray.unlink(missing_ok=True)
 
-    def _lay_out(self, group: zarr.Group) -> None:
-        plan, lanes = self.plan, self._lane_sizes()
+    def _lay_out(self) -> None:
+        plan = self.plan
+        lanes = self._lane_sizes()
+        group = _group(self._zarr)
         for name in plan.saved:
-            variable, own = plan.variables[name], plan.shape(name)
-            sizes = lanes | dict(zip(variable.dims, own, strict=True))
-            if (self._zarr / name / "zarr.json").exists():
-                zarr.open_array(self._zarr / name, mode="r+").resize(tuple(sizes.values()))
-            else:
-                chunks = (*self.layout.shape[: len(lanes)], *own)
-                dtype, fill = plan.dtype(name), plan.missing(name)
-                arrays.create(group, name, sizes, dtype, plan.attributes(name), chunks, fill)
+            own = plan.shape(name)
+            sizes = lanes | dict(zip(plan.variables[name].dims, own, strict=True))
+            chunks = (*self.layout.file_shape[: len(lanes)], *own)
+            attributes = plan.attributes(name)
+            fill = plan.missing(name)
+            arrays.create(group, name, sizes, plan.dtype(name), attributes, chunks, fill)
         arrays.put_variables(group, xr.Dataset(coords=coordinates(self._axes())))
         if plan.saved and plan.has_replicates:
             arrays.put_labels(group, "replicate", plan.replicates, plan.replicate_labels)
@@ -162,52 +226,54 @@ class Store:
 def write_whole(
     folder: ResultFolder, results: xr.Dataset, inputs: Mapping[str, xr.DataArray]
 ) -> None:
-    """Store results that were computed in one piece. Their attributes come from `describe`."""
-    with folder:
-        _resumed(folder, results.attrs)
-        folder.clear()
-        store, attributes = folder.path / STORE, results.attrs | {"complete": False}
-        if others := [str(name) for name in results.coords if name not in results.dims]:
-            attributes["coordinates"] = " ".join(others)
-        with writing(folder.path):
-            arrays.put_variables(zarr.create_group(store, attributes=attributes), results)
-            _write_inputs(store, inputs)
-            _complete(store)
+    """Store results that were computed in one piece. Their attributes are a `Request`'s."""
+    attributes = dict(results.attrs)
+    if others := [str(name) for name in results.coords if name not in results.dims]:
+        attributes["coordinates"] = " ".join(others)
+    with folder, folder.drafting() as draft:
+        store = draft / STORE
+        discard(store, folder.path)
+        _begin(store, attributes)
+        arrays.put_variables(_group(store), results)
+        _write_inputs(store, inputs)
+        _complete(store)
 
 
-def _resumed(folder: ResultFolder, now: Mapping[str, Any]) -> dict[str, Any]:
-    """The attributes of the run to go on with, if there is one. Any other run is refused."""
-    stored = attributes_of(folder.path / STORE) if folder.resume else {}
-    found = list(differences(stored, now)) if stored else []
-    if stored.get("replicates", 1) > now.get("replicates", 1):
-        found.append(f"it has {stored['replicates']} replicates, more than {now.get('replicates')}")
-    if found:
-        raise StoreError(
-            f"cannot resume {folder.path}, which is another run: {'; '.join(found[:4])}. "
-            "Restore that, or use another folder, or --force in place of --resume"
-        )
-    return stored
+def _record(chunk: Chunk) -> str:
+    return f"{CHUNKS}/{chunk.name}"
 
 
-def _layout_to_keep(stored: Mapping[str, Any], plan: Plan, fresh: Layout) -> Layout | None:
+def _layout_to_keep(stored: Stored | None, plan: Plan, fresh: Layout) -> Layout | None:
     """A small run that is extended starts afresh, rather than go on in tiny chunks."""
-    if "chunk" not in stored:
+    if stored is None or "chunk" not in stored.attributes:
         return None
-    *tile, replicates = stored["chunk"]
-    kept, before = Layout(tuple(tile), replicates), stored["replicates"]
+    *tile, replicates = stored.attributes["chunk"]
+    kept = Layout(tuple(tile), replicates, tuple(stored.attributes["chunk_file"]))
+    before = stored.attributes["replicates"]
     is_outgrown = before * _MUCH_LONGER <= plan.replicates and 2 * kept.lanes < fresh.lanes
     has_exact_bands = before <= FEW_REPLICATES and before < plan.replicates
     return None if is_outgrown or has_exact_bands else kept
 
 
+def _group(store: Path, path: str | None = None) -> zarr.Group:
+    return zarr.open_group(store, path=path, mode="a", zarr_format=3, use_consolidated=False)
+
+
 def _write_inputs(store: Path, inputs: Mapping[str, xr.DataArray]) -> None:
     for name, array in inputs.items():
-        group = zarr.open_group(store, path=f"inputs/{name}", mode="a", use_consolidated=False)
-        arrays.put_variables(group, array.to_dataset(name="values"))
+        arrays.put_variables(_group(store, f"inputs/{name}"), array.to_dataset(name="values"))
+
+
+def _begin(store: Path, attributes: Mapping[str, Any]) -> None:
+    metadata.write_group(store, metadata.group_text({**attributes, "complete": 0}))
 
 
 def _complete(store: Path) -> None:
     with warnings.catch_warnings():
         # Zarr warns that consolidated metadata is its own extension; xarray warns without it.
         warnings.filterwarnings("ignore", "Consolidated metadata")
-        zarr.consolidate_metadata(store).attrs["complete"] = True
+        zarr.consolidate_metadata(store, zarr_format=3)
+    root = json.loads((store / METADATA).read_bytes())
+    attributes = root["attributes"] | {"complete": 1}
+    members = root["consolidated_metadata"]
+    seal(store, metadata.group_text(attributes, consolidated_metadata=members))

@@ -8,7 +8,7 @@ import xarray as xr
 from pydantic import Field
 
 from gpumse.compute import Array, BackendName, Lanes, Precision
-from gpumse.ensemble import Execution, Job, Progress, ResultFolder, Run, Statistic, run
+from gpumse.ensemble import Cost, Execution, Job, Progress, ResultFolder, Run, Statistic, run
 from gpumse.errors import InputError
 from gpumse.management.manager import Manager, interim_fishing
 from gpumse.management.performance import Performance
@@ -93,9 +93,15 @@ class Simulation(Job):
         return {"mass": self.stock.mass_unit, "count": self.stock.count_unit}
 
     def working_values(self) -> int:
-        ages = len(self.stock.ages)
-        observed = self.procedure.observer.working_values(self.years, ages, len(self.stock.fleets))
-        return 30 * ages * len(self.stock.fleets) + 2 * self.procedure.period + observed
+        at_age = 30 * len(self.stock.ages) * len(self.stock.fleets)
+        return at_age + 2 * self.procedure.period + self._observed_values()
+
+    def cost(self) -> Cost:
+        return Cost(self.years, fitted_values=self._observed_values())
+
+    def _observed_values(self) -> int:
+        sizes = len(self.stock.ages), len(self.stock.fleets)
+        return self.procedure.observer.working_values(self.years, *sizes)
 
     def compute(self, lanes: Lanes, wanted: Collection[str]) -> Mapping[str, Array]:
         return self._loop(lanes, wanted, self.years)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from gpumse.compute import BackendName, Precision
-from gpumse.ensemble import Execution, Progress, Run, run
+from gpumse.ensemble import Execution, Progress, Run, run_stage
 from gpumse.ensemble.statistics import Quantile
 from gpumse.ensemble.totals import jackknife_error
 from gpumse.errors import InputError
@@ -191,4 +191,4 @@ def stochastic_reference_points(
         save=(),
     )
     execution = Execution(client=client, progress=progress)
-    return with_points(run(equilibrium.simulation(stock), settings, execution, summarise=False))
+    return with_points(run_stage(equilibrium.simulation(stock), settings, execution, "grid"))

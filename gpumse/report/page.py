@@ -54,7 +54,7 @@ def write_page(
     findings: Findings,
     parts: Iterable[Part],
     details: Mapping[str, Any],
-) -> Path:
+) -> None:
     """`parts` is a generator, so that its figures are drawn in the page's style, one at a time."""
     from gpumse.report.style import style  # Matplotlib is slow to import
 
@@ -65,9 +65,7 @@ def write_page(
     html = page.render(
         title=title, description=description, findings=findings, sections=sections, details=details
     )
-    path = folder / "report.html"
-    path.write_text(html, encoding="utf-8")
-    return path
+    (folder / "report.html").write_text(html, encoding="utf-8")
 
 
 def _section(part: Part, folder: Path, place: int) -> dict[str, Any]:

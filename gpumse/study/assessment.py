@@ -9,7 +9,8 @@ import xarray as xr
 
 from gpumse.compute import get_backend
 from gpumse.ensemble import Execution
-from gpumse.ensemble.provenance import Engine, describe
+from gpumse.ensemble.provenance import Engine, Request
+from gpumse.ensemble.resuming import find_start
 from gpumse.ensemble.store import write_whole
 from gpumse.errors import InputError
 from gpumse.formats import Data
@@ -72,18 +73,24 @@ class AssessmentStudy(Study):
         refuse_idle_keys(_Unsimulated(conditioning=self.conditioning))
         engine = Engine.of(get_backend(self.run.backend, self.run.precision))
         code = {**execution.code, **self._origin.data_digests()}
-        attributes, inputs = describe(self._origin, self.run.seed, engine, code)
         results: xr.Dataset = joined([(labels, case.results) for labels, case in self._cases])
         grid = [str(dim) for dim in results["status"].dims]
-        attributes |= {
-            "grid": grid,
-            "saved": sorted(map(str, results.data_vars)),
-            "statistics": [name for name in _SUMMARY if name in results],
-        }
-        results = results.transpose(*grid, ...).drop_attrs(deep=False).assign_attrs(attributes)
+        request = Request.of(
+            self._origin,
+            self.run.seed,
+            engine,
+            code,
+            grid=grid,
+            saved=sorted(map(str, results.data_vars)),
+            statistics=[name for name in _SUMMARY if name in results],
+        )
+        results = results.transpose(*grid, ...).drop_attrs(deep=False)
+        results = results.assign_attrs(request.attributes)
         if execution.folder:
             with execution.folder as folder:
-                write_whole(folder, results, inputs)
+                if not find_start(folder, "", request).is_finished:
+                    folder.start_afresh()
+                write_whole(folder, results, request.inputs)
         return results
 
     def findings(self, results: xr.Dataset) -> Findings:

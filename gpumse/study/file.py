@@ -41,7 +41,9 @@ def read_study(path: Path, overrides: Sequence[tuple[str, Any]] = ()) -> Study:
         table["kind"] = _default_kind(table)
     _refuse_chance_ties(table, (), {})
     with relative_to(path.parent):
-        return Study.from_table(_resolve(table, table, (), itertools.count()))
+        study = Study.from_table(_resolve(table, table, (), itertools.count()))
+    study.remember_given(table)
+    return study
 
 
 def parse_override(text: str) -> tuple[str, Any]:

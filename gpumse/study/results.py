@@ -1,22 +1,21 @@
 """Opening stored results, taking new statistics from them, and replaying a replicate."""
 
 import json
-import warnings
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 import gpumse.study.kinds  # noqa: F401 (a stored study may name any of them)
-from gpumse import __version__
 from gpumse.compute import BackendName
 from gpumse.ensemble import Job, Run, run
 from gpumse.ensemble.provenance import code_digests
-from gpumse.ensemble.reading import finished, open_store, read_input
-from gpumse.errors import GpumseWarning, InputError, brief, suggest
+from gpumse.ensemble.reading import finished, open_answer, read_input
+from gpumse.errors import InputError, brief, suggest
 from gpumse.management.performance import Performance
 from gpumse.parameters import Grid
 from gpumse.parameters.idle import allowing_idle_keys
+from gpumse.study.releases import check_release, check_repeated
 from gpumse.study.saved import Saved
 
 _DEFINE = "define or import any rule or statistic of your own first, as it was for the run"
@@ -36,7 +35,7 @@ def open_results(path: str | Path) -> xr.Dataset:
     ...     gm.open_results(out).ssb.shape
     (10, 30)
     """
-    return open_store(path)
+    return open_answer(path)
 
 
 def summarise(results: xr.Dataset | str | Path, statistics: Performance) -> xr.Dataset:
@@ -69,7 +68,8 @@ def replay(
 ) -> xr.Dataset:
     """One replicate run again alone, with every variable, at the grid labels that are named.
 
-    On the machine and backend that made the results, it repeats them bit for bit.
+    On the machine and backend that made the results, it repeats them bit for bit. An earlier
+    release's replicate is refused unless it comes out as it was stored.
 
     >>> import gpumse as gm
     >>> stock = gm.Stock(
@@ -107,7 +107,9 @@ def replay(
     replayed = run(job, settings, only=int(replicate))[names]
     replayed = replayed.squeeze("replicate", drop=not job.is_random and grid.replicates is None)
     replayed.attrs = {}
-    return replayed.assign_coords(point)
+    replayed = replayed.assign_coords(point)
+    check_repeated(replayed, results, known.index(int(replicate)))
+    return replayed
 
 
 def _job(results: xr.Dataset) -> Job:
@@ -116,6 +118,7 @@ def _job(results: xr.Dataset) -> Job:
     study = json.loads(attributes.get("study", "{}"))
     if study.get("kind") not in Job.kinds or "replicates" not in attributes:
         raise InputError("these are not the results of a Monte Carlo run, as it returned them")
+    check_release(results)
     # The digests of whole files guard a resume; the stored study already holds what they gave.
     digests = json.loads(attributes["code"]).items()
     code = {name: text for name, text in digests if name != "file" and name.isidentifier()}
@@ -126,9 +129,6 @@ def _job(results: xr.Dataset) -> Job:
     found = code_digests(job)
     if changed := [name for name in code | found if code.get(name) != found.get(name)]:
         raise InputError(f"{', '.join(changed)} is not the code that made these results; {_DEFINE}")
-    if attributes["gpumse_version"] != __version__:
-        message = f"gpumse {attributes['gpumse_version']} made these results; a replay may differ"
-        warnings.warn(message, GpumseWarning, stacklevel=3)
     return job
 
 
@@ -144,4 +144,4 @@ def _with_inputs(value: Any, results: xr.Dataset) -> Any:
         return results.encoding["inputs"][value["stored"]]
     if "source" not in results.encoding:
         raise InputError("these results have lost their inputs; pass them as they were opened")
-    return read_input(results.encoding["source"], value["stored"])
+    return read_input(Path(results.encoding["source"]), value["stored"])

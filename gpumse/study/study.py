@@ -3,20 +3,25 @@
 import json
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
+from pydantic import PrivateAttr
 
 from gpumse.ensemble import Execution, Run
+from gpumse.ensemble.provenance import digest
+from gpumse.ensemble.reading import open_store
 from gpumse.management.tuning.goal import MAY_VARY
 from gpumse.parameters import Choice, refuse_alternatives
 from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.report.page import Findings, Part, write_page
 from gpumse.report.tables import summary_frame, write_csv
 
-_ONE_FOR_ALL = ("title", "description", "run", "report", "guesses", "tuning", "equilibrium")
+_NOT_DECIDING = ("title", "description", "run", "report", "guesses")
+"""The settings of `run` that change a number are recorded one by one."""
+_ONE_FOR_ALL = (*_NOT_DECIDING, "tuning", "equilibrium")
 
 
 class Study(Choice):
@@ -25,6 +30,7 @@ class Study(Choice):
     title: str = ""
     description: str = ""
     run: Run = Run()
+    _given: str = PrivateAttr("")
 
     def __init__(self, /, **fields: Any) -> None:
         super().__init__(**fields)
@@ -34,6 +40,15 @@ class Study(Choice):
             # A tuning may add statistics, so those are judged with the job.
             if name != "statistics":
                 refuse_idle_keys({name: section})
+
+    def remember_given(self, table: Mapping[str, Any]) -> None:
+        """Keep a digest of the file's settings, which unlike a fit is the same on any processor."""
+        deciding = {name: value for name, value in table.items() if name not in _NOT_DECIDING}
+        self._given = digest(json.dumps(deciding, default=str).encode())
+
+    @property
+    def given(self) -> str:
+        return self._given
 
     @abstractmethod
     def execute(self, execution: Execution) -> xr.Dataset:
@@ -66,18 +81,18 @@ def carry_out(study: Study, execution: Execution, report: bool) -> Finished:
     """Run a study, and write its store, tables and report to the execution's folder."""
     assert execution.folder is not None
     with execution.folder as folder:
-        results = study.execute(execution)
-        findings, page = study.findings(results), None
-        with folder.deriving():
-            write_csv(study.summary(results), folder.path / "summary.csv")
+        results = study.execute(replace(execution, given=study.given))
+        findings = study.findings(results)
+        with folder.drafting() as draft:
+            write_csv(study.summary(results), draft / "summary.csv")
             for name, frame in study.tables(results).items():
-                write_csv(frame, folder.path / "tables" / f"{name}.csv")
+                write_csv(frame, draft / "tables" / f"{name}.csv")
             if report:
-                parts, about = study.parts(results), details(results.attrs)
-                page = write_page(
-                    folder.path, study.title, study.description, findings, parts, about
-                )
-    return Finished(results, findings, page)
+                about = details(results.attrs)
+                parts = study.parts(results)
+                write_page(draft, study.title, study.description, findings, parts, about)
+    page = folder.path / "report.html" if report else None
+    return Finished(open_store(folder.path), findings, page)
 
 
 def details(attributes: Mapping[str, Any]) -> dict[str, Any]:

@@ -39,11 +39,10 @@ class TuningStudy(SimulationStudy):
 
     def execute(self, execution: Execution) -> xr.Dataset:
         self.operating_model(execution)
+        tracked = self.tracked(execution)
+        self.tuner.rehearse(tracked)
         return run_and_conclude(
-            self.tuner.space.job,
-            self.run,
-            self.tracked(execution),
-            lambda grid: self.tuner.conclude(grid, execution),
+            self.tuner.space.job, self.run, tracked, lambda grid: self.tuner.conclude(grid, tracked)
         )
 
     def findings(self, results: xr.Dataset) -> Findings:

@@ -1,10 +1,13 @@
 """A job with known distributions, which needs no fish."""
 
+from pathlib import Path
 from typing import Annotated, ClassVar
 
 import numpy as np
+import pytest
 import xarray as xr
 
+from gpumse.cli import main
 from gpumse.ensemble import Execution, Job, ResultFolder, Run, Statistic, run, statistics
 from gpumse.ensemble.job import COUNTED
 from gpumse.parameters import Parameter, Values
@@ -56,9 +59,30 @@ class Walk(Job):
 
 
 def walk(job=None, out=None, *, resume=False, force=False, progress=None, **settings):
-    folder = out and ResultFolder(out, resume=resume, force=force)
+    is_path = isinstance(out, Path)
+    folder = ResultFolder(out, resume=resume, force=force) if is_path else out
     settings = Run(**{"backend": "native", "workers": 2} | settings)
     return run(job or Walk(), settings, Execution(folder, progress=progress))
+
+
+def computed():
+    """The replicates computed since the last call, apart from the samples' own."""
+    found = {int(n) for block, wanted in Walk.calls if "catch" not in wanted for n in block}
+    Walk.calls.clear()
+    return found
+
+
+def interrupt(out, job, share=0.3, **options):
+    with pytest.raises(KeyboardInterrupt):
+        walk(job, out, progress=stop_after(share), workers=1, **options)
+    Walk.calls.clear()
+
+
+def command(capsys, *arguments):
+    """The exit status of the command, and all that it printed."""
+    with pytest.raises(SystemExit) as stopped:
+        main(list(map(str, arguments)))
+    return stopped.value.code, "".join(capsys.readouterr())
 
 
 def contents(folder):

@@ -36,8 +36,22 @@ def test_its_statistics_are_taken_again(results):
     assert paired == pytest.approx(1624.0403297976452 - 1529.9807304450508)
 
 
-@pytest.mark.filterwarnings("ignore:gpumse .* made these results")
 def test_a_replicate_is_replayed(results):
     replayed = gm.replay(FOLDER, 4)
     for name in results.attrs["saved"]:
         xr.testing.assert_allclose(replayed[name], results[name].sel(replicate=4), rtol=1e-9)
+
+
+def test_a_replicate_that_this_release_computes_differently_is_refused(results):
+    changed = results.assign(catch=results.catch * 1.001)
+    changed.encoding = results.encoding
+    with pytest.raises(gm.StoreError, match=r"gpumse 0\.1\.0 made.*their catch differently"):
+        gm.replay(changed, 4, period=3)
+
+
+def test_without_trajectories_only_the_samples_are_replayed(results):
+    unsaved = results.drop_dims("replicate")
+    replayed = gm.replay(unsaved, 4, period=3, target="high")
+    np.testing.assert_allclose(replayed.ssb[0], 2617.626638898998, rtol=1e-9)
+    with pytest.raises(gm.StoreError, match=r"gpumse 0\.1\.0 made.*no values of this replicate"):
+        gm.replay(unsaved, 5)

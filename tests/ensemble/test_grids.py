@@ -13,7 +13,7 @@ import gpumse as gm
 from gpumse.ensemble import Execution, ResultFolder, Run, run, schedulers
 from gpumse.ensemble.layout import Layout
 from gpumse.ensemble.plan import Plan
-from gpumse.ensemble.provenance import Engine, describe
+from gpumse.ensemble.provenance import Engine, Request
 from gpumse.ensemble.sizing import choose_layout
 from gpumse.ensemble.store import write_whole
 from gpumse.parameters import Grid
@@ -67,7 +67,8 @@ def test_a_tiled_grid_equals_its_points_run_alone(small_chunks, tmp_path, replic
 def test_a_hundred_million_lanes_are_a_few_thousand_chunks(points, replicates):
     job = Walk(scale=xr.DataArray(np.ones(points), dims="point"), years=50)
     plan = Plan(job, job.grid(), replicates, 1, 64, None, True)
-    assert len(list(choose_layout(plan, 16_000, None, 2).chunks(plan.grid, replicates))) < 7500
+    layout = choose_layout(plan, "native", 16_000, None, 2)
+    assert len(list(layout.chunks(plan.grid, replicates))) < 7500
 
 
 def test_the_graph_holds_few_tasks_and_results_come_in_order(monkeypatch):
@@ -184,20 +185,17 @@ def test_a_job_without_chance_has_no_replicates(tmp_path, scale):
 
 
 def test_results_made_in_one_piece(tmp_path, backend):
-    def write(job, **options):
-        attributes, inputs = describe(job, 1, Engine.of(backend))
+    def write():
+        request = Request.of(Walk(), 1, Engine.of(backend), {})
         variables = {"f": ("name", [0.0, np.nan]), "cost": 3.5, "met": ("name", [False, False])}
         coords = {"name": np.array(["a", "b"], object), "rank": ("name", [2, 1])}
-        results = xr.Dataset(variables, coords, attributes)
-        write_whole(ResultFolder(tmp_path, **options), results, inputs)
+        results = xr.Dataset(variables, coords, request.attributes)
+        write_whole(ResultFolder(tmp_path), results, request.inputs)
         return results
 
-    xr.testing.assert_equal(write(Walk()), open_plainly(tmp_path))
-    write(Walk(), resume=True)
-    with pytest.raises(gm.StoreError, match=r"study\.years was 6 and is now 7"):
-        write(Walk(years=7), resume=True)
+    xr.testing.assert_equal(write(), open_plainly(tmp_path))
     with pytest.raises(gm.StoreError, match="already holds"):
-        write(Walk())
+        write()
 
 
 def test_results_on_the_device_cannot_be_stored(tmp_path):

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,8 @@ from distributed import Client, LocalCluster
 
 import gpumse as gm
 from gpumse.cli import main
+from gpumse.compute import free_memory
+from gpumse.ensemble import schedulers
 from tests.ensemble import children
 from tests.ensemble.jobs import assert_same, contents
 
@@ -84,7 +87,7 @@ def test_a_run_killed_at_random_moments_resumes_to_the_same_bytes(tmp_path, star
     """A moment in each fifth of the run, from making the store to finishing it, and its last."""
     count = int(Path(f"{undisturbed}.moments").read_text())
     moments = (np.arange(5) + np.random.default_rng(4).random(5)) * count / 5
-    for moment in (*moments.astype(int).tolist(), count - 2):
+    for moment in (*moments.astype(int).tolist(), count - 7):
         out = tmp_path / str(moment)
         assert exit_code(start(children.killed_at, moment, out, {})) == -signal.SIGKILL
         with pytest.raises(gm.StoreError, match=r"unfinished|holds no gpumse results"):
@@ -242,6 +245,29 @@ def test_a_connection_that_closes_in_mid_run(tmp_path, client):
         children.simulate(tmp_path, replicates=170_000, years=1, client=own, progress=hang_up)
     with pytest.raises(gm.StoreError, match="unfinished"):
         gm.open_results(tmp_path)
+
+
+def test_a_run_says_when_it_has_no_worker(monkeypatch):
+    monkeypatch.setattr(schedulers, "_PATIENCE_SECONDS", 0.1)
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
+    with (
+        LocalCluster(n_workers=0, scheduler_kwargs={"dashboard": False}, **local) as cluster,
+        Client(cluster, set_as_default=False) as client,
+        warnings.catch_warnings(action="error", category=gm.GpumseWarning),
+        pytest.raises(gm.GpumseWarning, match=r"has no worker.*walltime"),
+    ):
+        children.simulate(None, client=client)
+
+
+def test_a_worker_keeps_within_its_own_memory_limit(client):
+    limit = min(client.run(lambda dask_worker: dask_worker.memory_manager.memory_limit).values())
+    assert 0 < client.submit(free_memory, pure=False).result() < limit
+
+
+def test_a_tls_address_without_keys(arguments, client, capsys):
+    address = client.scheduler.address.replace("tcp://", "tls://")
+    assert not succeeds(arguments("out", "--scheduler", address))
+    assert "DASK_DISTRIBUTED__COMM__TLS__CA_FILE" in capsys.readouterr().err
 
 
 def test_a_scheduler_address_that_is_none(arguments, capsys):

@@ -7,8 +7,7 @@ import xarray as xr
 from scipy import stats
 
 import gpumse as gm
-from gpumse.cli import main
-from tests.ensemble.jobs import assert_same, stop_after
+from tests.ensemble.jobs import assert_same, command, stop_after
 from tests.stocks import cod, multiannual
 
 PROCEDURE = multiannual(gm.each("period", [1, 3]), gm.each("target", [9000.0, 30_000.0, 20_000.0]))
@@ -126,22 +125,16 @@ def test_what_cannot_be_replayed_is_named(results):
     ]:
         with pytest.raises(gm.InputError, match=words):
             gm.replay(*arguments, **point)
-    with pytest.warns(gm.GpumseWarning, match=r"gpumse 0\.0 made these"):
+    with pytest.raises(gm.StoreError, match=r"gpumse 0\.0 made these"):
         gm.replay(results.assign_attrs(gpumse_version="0.0"), 0, period=1)
 
 
-def inspect(path, capsys):
-    with pytest.raises(SystemExit) as stopped:
-        main(["inspect", str(path)])
-    return stopped.value.code, "".join(capsys.readouterr())
-
-
 def test_inspect_says_what_results_hold(folder, results, capsys):
-    code, text = inspect(folder, capsys)
+    code, text = command(capsys, "inspect", folder)
     closed = int((results.fishing_status == gm.Status.CLOSED).sum())
     assert code == 0
     assert closed
-    for words in ("format 1", "Replicates: 70", "period: 1, 3", "year: 1-10", f"{closed:,} closed"):
+    for words in ("format 2", "Replicates: 70", "period: 1, 3", "year: 1-10", f"{closed:,} closed"):
         assert words in text
 
 
@@ -149,9 +142,9 @@ def test_inspect_says_what_is_wrong(tmp_path, capsys):
     options = {"years": 3, "replicates": 4, "out": tmp_path}
     with pytest.raises(KeyboardInterrupt):
         gm.simulate(cod(), PROCEDURE, progress=stop_after(0), **options)
-    assert "unfinished" in inspect(tmp_path, capsys)[1]
+    assert "unfinished" in command(capsys, "inspect", tmp_path)[1]
     gm.simulate(cod(), PROCEDURE, resume=True, **options)
     next((tmp_path / "results.zarr" / "ssb").glob("c*")).unlink()
-    code, text = inspect(tmp_path, capsys)
+    code, text = command(capsys, "inspect", tmp_path)
     assert code == 2
     assert "lacks some of its files" in text

@@ -1,4 +1,4 @@
-"""Resuming, extending and replacing a store, and everything that must be refused."""
+"""Resuming and extending a store, and everything that must be refused."""
 
 import json
 import re
@@ -6,35 +6,21 @@ import shutil
 from types import SimpleNamespace
 
 import numpy as np
-import psutil
 import pytest
 import xarray as xr
 
 import gpumse as gm
 from gpumse.ensemble import ResultFolder, provenance
-from tests.ensemble.jobs import Walk, assert_same, contents, stop_after, walk
+from tests.ensemble.jobs import Walk, assert_same, computed, contents, interrupt, walk
 from tests.stocks import cod
 
 JOB = Walk(scale=gm.each("scale", [1.0, 2.0]))
 pytestmark = pytest.mark.usefixtures("small_chunks")
 
 
-def computed():
-    """The replicates computed since the last call, apart from the samples' own."""
-    found = {int(n) for block, wanted in Walk.calls if "catch" not in wanted for n in block}
-    Walk.calls.clear()
-    return found
-
-
-def interrupt(out, job=JOB, share=0.3, **options):
-    with pytest.raises(KeyboardInterrupt):
-        walk(job, out, progress=stop_after(share), workers=1, **options)
-    Walk.calls.clear()
-
-
 def test_an_unfinished_run_is_never_summarised_and_resumes_where_it_stopped(tmp_path):
     out = tmp_path / "out"
-    interrupt(out, replicates=1000, share=0.75)
+    interrupt(out, JOB, replicates=1000, share=0.75)
     plain = xr.open_zarr(out / "results.zarr", consolidated=False)
     assert not plain.attrs["complete"]
     assert "mean" not in plain
@@ -76,18 +62,6 @@ def test_a_much_longer_run_gets_larger_chunks(tmp_path):
     assert walk(JOB, tmp_path, replicates=3000, block=1500, resume=True).attrs["chunk"] == [1, 1500]
 
 
-def test_an_interrupted_extension_shows_no_stale_statistics(tmp_path):
-    out = tmp_path / "out"
-    walk(JOB, out, replicates=300)
-    (out / "summary.csv").touch()
-    interrupt(out, replicates=900, resume=True)
-    plain = xr.open_zarr(out / "results.zarr", consolidated=False)
-    assert set(plain.data_vars) == {"ssb", "fishing_status"}
-    assert not (out / "summary.csv").exists()
-    resumed = walk(JOB, out, replicates=900, resume=True)
-    assert_same(resumed, walk(JOB, tmp_path / "fresh", replicates=900))
-
-
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
@@ -102,7 +76,7 @@ def test_an_interrupted_extension_shows_no_stale_statistics(tmp_path):
     ],
 )
 def test_resume_names_the_difference_and_changes_nothing(tmp_path, changes, words):
-    interrupt(tmp_path, replicates=300)
+    interrupt(tmp_path, JOB, replicates=300)
     before = contents(tmp_path)
     with pytest.raises(gm.StoreError, match=re.escape(words)):
         walk(**{"job": JOB, "out": tmp_path, "replicates": 300, "resume": True} | changes)
@@ -112,7 +86,7 @@ def test_resume_names_the_difference_and_changes_nothing(tmp_path, changes, word
 def test_resume_refuses_another_version(tmp_path, monkeypatch):
     walk(JOB, tmp_path, replicates=9)
     monkeypatch.setattr(provenance, "__version__", "99.0")
-    with pytest.raises(gm.StoreError, match=r"gpumse_version was \S+ and is now 99"):
+    with pytest.raises(gm.StoreError, match=r"gpumse \S+ made it, and 99\.0 may compute"):
         walk(JOB, tmp_path, replicates=9, resume=True)
 
 
@@ -187,13 +161,6 @@ def test_a_folder_that_a_file_browser_has_visited_is_still_empty(tmp_path):
     assert walk(out=tmp_path, replicates=2).attrs["complete"]
 
 
-@pytest.mark.parametrize("options", [{}, {"force": True}, {"resume": True}])
-def test_two_runs_cannot_write_to_one_store(tmp_path, options):
-    with ResultFolder(tmp_path), pytest.raises(gm.StoreError, match="another run is writing"):
-        walk(out=tmp_path, **options)
-    assert walk(out=tmp_path, replicates=2, **options).attrs["complete"]
-
-
 def test_a_worker_of_a_run_that_was_replaced_writes_nothing(tmp_path):
     def replace_the_run(done, lanes):
         (tmp_path / "chunks" / "run").write_text("another")
@@ -238,15 +205,8 @@ def test_the_disk_estimate_is_a_little_over_the_truth(tmp_path, monkeypatch):
     assert not Walk.calls
     assert 1 < float(re.search(r"take (\S+)", str(error.value))[1]) * 2**20 / size < 1.2
     assert walk(out=tmp_path / "full", save="none", **options).attrs["complete"]
-    assert walk(out=tmp_path / "fits", force=True, **options).attrs["complete"]
-
-
-def test_results_too_large_for_memory_are_refused(monkeypatch):
-    monkeypatch.setattr(psutil, "virtual_memory", lambda: SimpleNamespace(available=1 << 20))
-    with pytest.raises(gm.StoreError, match=r"in memory.*a folder \(out\)"):
-        walk(replicates=100_000)
-    with pytest.raises(gm.StoreError, match="statistics of 5,000 grid points"):
-        walk(Walk(scale=xr.DataArray(np.ones(5000), dims="point")), save="none")
+    with pytest.raises(gm.StoreError, match="on disk"):  # the finished results are not free room
+        walk(out=tmp_path / "fits", force=True, **options)
 
 
 def test_what_is_no_store_of_ours_is_named(tmp_path):
@@ -273,16 +233,3 @@ def test_resume_refuses_a_grid_in_another_order(tmp_path):
     walk(Walk(taken=own), tmp_path, replicates=5)
     with pytest.raises(gm.StoreError, match="grid was"):
         walk(Walk(taken=dict(reversed(own.items()))), tmp_path, replicates=5, resume=True)
-
-
-@pytest.mark.parametrize("option", ["resume", "force"])
-def test_a_users_figures_and_tables_outlive_ours(tmp_path, option):
-    walk(JOB, tmp_path, replicates=5)
-    tables = tmp_path / "tables"
-    (tables / "drafts").mkdir(parents=True)
-    (tables / "01-earlier.csv").write_text("mine")
-    with ResultFolder(tmp_path, resume=True) as folder, folder.deriving():
-        (tables / "02-ours.csv").write_text("stale")
-    (tables / "03-later.csv").write_text("mine")
-    walk(JOB, tmp_path, replicates=5, **{option: True})
-    assert {path.name for path in tables.iterdir()} == {"drafts", "01-earlier.csv", "03-later.csv"}

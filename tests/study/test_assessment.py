@@ -59,6 +59,7 @@ def test_every_section_may_be_a_grid(tmp_path):
 def test_cases_with_and_without_fleets_or_peels_share_one_result(tmp_path):
     vpa = 'vpa={method={kind="vpa", terminal_f=0.2}, peels=0}'
     results = run(tmp_path, f'assessment={{each={{{vpa}, xsa={{method="xsa", peels=1}}}}}}').results
+    results = results.compute()
     assert results.last_fbar.sel(assessment="vpa").item() == pytest.approx(0.2)
     assert results.mohn_rho_ssb.notnull().values.tolist() == [False, True]
     assert results.residuals.notnull().any(["fleet", "index_year", "age"]).values.tolist() == [0, 1]

@@ -30,7 +30,7 @@ from gpumse.assessment.summary import SUMMARIES, fbar_positions, summarise
 from gpumse.assessment.tuned import Tuned
 from gpumse.assessment.xsa import Xsa
 from gpumse.compute import Array, Lanes, total
-from gpumse.ensemble import Job, Statistic
+from gpumse.ensemble import Cost, Job, Statistic
 from gpumse.ensemble.job import COUNTED
 from gpumse.errors import InputError
 from gpumse.formats.units import USUAL_UNITS, stated_units
@@ -110,6 +110,9 @@ class MonteCarlo(Job):
             rows += 2 * (predictions.years + 1) * len(predictions.factors())
         indices = 4 * len(prepared.layout.series) * len(prepared.index_years)
         return rows * len(prepared.layout.ages) + indices
+
+    def cost(self) -> Cost:
+        return Cost(steps=1, fitted_values=self.working_values(), python_seconds=0.02)
 
     @property
     def has_immature_recruits(self) -> bool:

@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
+from gpumse.ensemble import Replicates
 from gpumse.errors import InputError, Key, brief, suggest
 from gpumse.management.performance import CATALOGUE, Performance
 from gpumse.management.stages import Estimator, Observer
-from gpumse.parameters import Count, Grid, Spec, Whole, leaves, refuse_alternatives
+from gpumse.parameters import Grid, Spec, Whole, leaves, refuse_alternatives
 
 Models = dict[str, tuple[bool | int | float | str, ...]]
 """Some labels along dimensions that are not tuned; a dimension left out counts in full."""
@@ -78,7 +79,7 @@ class FullLoop(Spec):
 
     observer: Observer
     estimator: Estimator
-    replicates: Count | None = None
+    replicates: Replicates | None = None
 
 
 class Tuning(Spec):
@@ -98,7 +99,7 @@ class Tuning(Spec):
     subject_to: tuple[Constraint, ...] = ()
     over: tuple[str, ...] | None = None
     refinements: Annotated[Whole, Field(le=20)] = 3
-    confirm_replicates: Count | None = None
+    confirm_replicates: Replicates | None = None
     full_loop: FullLoop | None = None
 
     def __init__(self, /, **fields: Any) -> None:

@@ -1,7 +1,8 @@
 """Tuning a rule: the search, then the winner on fresh random numbers beside no fishing."""
 
+import itertools
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from gpumse.compute import BackendName, Precision
-from gpumse.ensemble import Execution, Progress, Run, run
+from gpumse.ensemble import Execution, Progress, Run, rehearse, run, run_stage
 from gpumse.ensemble.plan import DEFAULT_REPLICATES
 from gpumse.errors import InputError
 from gpumse.management.performance import Performance
@@ -29,13 +30,14 @@ SEARCH, FRESH, FULL_LOOP, NO_FISHING = "search", "fresh", "full loop", "no fishi
 
 @dataclass(frozen=True)
 class Tuner:
-    """Run `space.job`, and pass its results to `conclude`."""
+    """Call `rehearse`, run `space.job`, and pass its results to `conclude`."""
 
     simulation: Simulation
     tuning: Tuning
     settings: Run
     redraw: Callable[[Run, Execution], Stock] | None = None
     """Makes the stock again with other replicates, such as those of a new bootstrap."""
+    _redrawn: list[Stock] = field(default_factory=list, init=False)
 
     @cached_property
     def space(self) -> Space:
@@ -55,44 +57,66 @@ class Tuner:
         return replace(space, job=self.simulation.replace(statistics=statistics))
 
     @allowing_idle_keys()
+    def rehearse(self, execution: Execution) -> None:
+        """Raise now whatever would be refused once the search has found its winner."""
+        job = self._confirming_job(execution)
+        for settings, trial in self._confirmations(job).values():
+            rehearse(trial, settings, execution)
+
+    @allowing_idle_keys()
     def conclude(self, grid_results: xr.Dataset, execution: Execution) -> xr.Dataset:
         """The grid's results with the winner's: `best_DIM`, and `tuned_NAME` for each `trial`."""
-        unstored = replace(execution, folder=None)
+        refinements = itertools.count(1)
 
-        def simulate(job: Simulation, **changes: Any) -> xr.Dataset:
-            return run(job, self.settings.replace(save=(), **changes), unstored, summarise=False)
+        def refine(job: Simulation) -> xr.Dataset:
+            return run_stage(job, self.settings, execution, f"refinement-{next(refinements)}")
 
         search = Search(self.space, self.tuning, grid_results)
-        search.refine(simulate)
-        best, winner = search.best, self.space.job_at(search.best)
-        fresh = {"seed": (self.settings.seed + 1) % 2**63, "replicates": self._confirm_replicates}
-        trials, loop = {SEARCH: simulate(winner)}, self.tuning.full_loop
-        if self.redraw:
-            most = max(self._confirm_replicates, (loop and loop.replicates) or 1)
-            stock = self.redraw(self.settings.replace(**fresh | {"replicates": most}), unstored)
-            winner = replace(self.space, job=self.space.job.replace(stock=stock)).job_at(best)
-        trials[FRESH] = simulate(winner, **fresh)
-        if loop:
-            count = {"replicates": loop.replicates} if loop.replicates else {}
-            trials[FULL_LOOP] = simulate(_with_full_loop(winner, loop), **fresh | count)
-        trials[NO_FISHING] = simulate(
-            winner.replace(procedure=for_each(winner.procedure, _closed)), **fresh
-        )
+        search.refine(refine)
+        best = search.best
+        winner = replace(self.space, job=self._confirming_job(execution)).job_at(best)
+        stages = {SEARCH: (self.settings, self.space.job_at(best)), **self._confirmations(winner)}
+        trials = {
+            name: run_stage(job, settings, execution, name.replace(" ", "-"))
+            for name, (settings, job) in stages.items()
+        }
         verdict = {
-            "qualifies": search.trials[best].qualifies,
+            "qualifies": int(search.trials[best].qualifies),
             "tuned": self.space.tuned,
             "on_edge": self.space.edges(best),
-            "reuses_parameters": self.redraw is None and self.space.grid.replicates is not None,
+            "reuses_parameters": int(self.redraw is None and bool(self.space.grid.replicates)),
             "rules_tried": len(search.trials),
             "trial_replicates": [trial.attrs["replicates"] for trial in trials.values()],
         }
         outcome = self._outcome(best, trials, grid_results)
         return grid_results.assign(outcome).assign_attrs(verdict)
 
-    @property
-    def _confirm_replicates(self) -> int:
+    @cached_property
+    def _fresh(self) -> Run:
+        """The settings of a confirmation."""
         given = len(self.space.grid.replicates or range(DEFAULT_REPLICATES))
-        return self.tuning.confirm_replicates or self.settings.replicates or given
+        count = self.tuning.confirm_replicates or self.settings.replicates or given
+        return self.settings.replace(seed=(self.settings.seed + 1) % 2**63, replicates=count)
+
+    def _confirmations(self, job: Simulation) -> dict[str, tuple[Run, Simulation]]:
+        """The trials of a job on fresh random numbers."""
+        fresh = self._fresh
+        trials = {FRESH: (fresh, job)}
+        if loop := self.tuning.full_loop:
+            settings = fresh.replace(replicates=loop.replicates or fresh.replicates)
+            trials[FULL_LOOP] = settings, _with_full_loop(job, loop)
+        trials[NO_FISHING] = fresh, job.replace(procedure=for_each(job.procedure, _closed))
+        return trials
+
+    def _confirming_job(self, execution: Execution) -> Simulation:
+        """The space's job, with any stock that is drawn again. That is done only once."""
+        if self.redraw is None:
+            return self.space.job
+        if not self._redrawn:
+            loop = self.tuning.full_loop
+            most = max(self._fresh.replicates or 1, (loop and loop.replicates) or 1)
+            self._redrawn.append(self.redraw(self._fresh.replace(replicates=most), execution))
+        return self.space.job.replace(stock=self._redrawn[0])
 
     def _outcome(
         self, best: Position, trials: dict[str, xr.Dataset], grid_results: xr.Dataset
@@ -151,7 +175,7 @@ def tune(
     Returns the grid's statistics, as `simulate` does, and with them `best_DIM` for each tuned
     dimension, or NaN for one that only other alternatives have. `tuned_NAME` holds the winner's
     statistics on each operating model, along `trial`: "search", "fresh" (new random numbers), any
-    "full loop", and "no fishing" as the bound. The attribute `qualifies` is false if no rule met
+    "full loop", and "no fishing" as the bound. The attribute `qualifies` is 0 if no rule met
     the constraints, and the winner is then the one that came nearest; `on_edge` lists the
     dimensions along which it is at an end of the grid. Parameters that vary by replicate are the
     same in every trial, as `reuses_parameters` says; a study file draws them again.
@@ -177,5 +201,7 @@ def tune(
         workers=workers,
         save=(),
     )
-    tuner, execution = Tuner(job, tuning, settings), Execution(client=client, progress=progress)
+    tuner = Tuner(job, tuning, settings)
+    execution = Execution(client=client, progress=progress)
+    tuner.rehearse(execution)
     return tuner.conclude(run(tuner.space.job, settings, execution), execution)
