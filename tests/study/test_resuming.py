@@ -142,9 +142,7 @@ def test_python_resumes_a_fit_that_another_processor_rounded(tmp_path, monkeypat
     np.testing.assert_array_equal(longer.ssb[:300], first.ssb)
 
 
-@pytest.mark.parametrize(
-    "changes", [(BOOTSTRAP,), (*HAKE, "uncertainty.catch_numbers={kind='lognormal', sigma=0.1}")]
-)
+@pytest.mark.parametrize("changes", [(BOOTSTRAP,), (*HAKE, "uncertainty.catch_numbers={cv=0.1}")])
 def test_a_study_with_a_fit_for_each_replicate_extends(run, chunks, changes):
     run(*changes)
     chunks.clear()
