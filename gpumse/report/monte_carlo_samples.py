@@ -15,6 +15,8 @@ from gpumse.report.grids import combinations
 Reals = NDArray[np.float64]
 _STEPS = (1, 2, 2.5, 5, 10)
 _TAIL = 0.005
+_WIDEST_REACH = 0.7
+"""Of the way to the least or greatest value, which lie far out and would steepen a slope."""
 
 
 @dataclass(frozen=True)
@@ -35,20 +37,28 @@ class Sample:
         >>> Sample.of([3, 1, math.inf, 2, math.nan]).quantiles([0.5, 0.51, 0.9]).tolist()
         [2.0, 3.0, inf]
         """
-        count = len(self.values)
-        if not count:
+        if not len(self.values):
             return np.full(np.shape(shares), np.nan)
-        ranks = np.ceil(np.asarray(shares) * count - 1e-9).astype(int)
-        return np.asarray(self.values[np.clip(ranks - 1, 0, count - 1)])
+        return np.asarray(self.values[self._positions(shares)])
 
     def quantile_errors(self, shares: ArrayLike) -> Reals:
-        """A quarter of the span of ranks within two binomial standard errors."""
+        """Return each share's binomial error, times the slope over two such errors either way."""
         shares = np.asarray(shares, dtype=np.float64)
-        reach = 2 * self.share_errors(shares)
-        if len(self.values) < 2:
-            return reach
+        count = len(self.values)
+        errors = self.share_errors(shares)
+        if count < 2:
+            return errors
+        reach = np.minimum(2 * errors, _WIDEST_REACH * np.minimum(shares, 1 - shares))
+        reach = np.maximum(reach, 1 / count)
+        low = self._positions(shares - reach)
+        high = self._positions(shares + reach)
         with np.errstate(invalid="ignore"):  # infinity less infinity
-            return (self.quantiles(shares + reach) - self.quantiles(shares - reach)) / 4
+            slopes = (self.values[high] - self.values[low]) * count / (high - low)
+        return np.asarray(errors * slopes)
+
+    def _positions(self, shares: ArrayLike) -> NDArray[np.int64]:
+        ranks = np.ceil(np.asarray(shares) * len(self.values) - 1e-9).astype(np.int64)
+        return np.asarray(np.clip(ranks - 1, 0, len(self.values) - 1))
 
     def below(self, limits: ArrayLike) -> Reals:
         """The probability profile: the share strictly below each limit."""

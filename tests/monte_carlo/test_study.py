@@ -10,6 +10,7 @@ from matplotlib.text import Text
 
 import gpumse as gm
 from gpumse.cli import main
+from gpumse.report.monte_carlo_samples import Sample
 from gpumse.resources import EXAMPLES
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpumse.errors.GpumseWarning")
@@ -79,10 +80,17 @@ def test_the_example_and_its_tables(run):
 
 
 def test_the_error_of_a_median_is_that_of_theory():
-    from gpumse.report.monte_carlo_samples import Sample
-
     sample = Sample.of(np.random.default_rng(1).normal(size=400_000))
     assert sample.quantile_errors(0.5) == pytest.approx(np.sqrt(np.pi / 2 / 400_000), rel=0.1)
+
+
+@pytest.mark.parametrize("replicates", [10, 20, 300])
+def test_the_errors_of_outer_quantiles_match_their_spread(replicates):
+    values = np.random.default_rng(1).normal(size=(1000, replicates))
+    errors = np.array([Sample.of(row).quantile_errors([0.05, 0.95]) for row in values])
+    spread = np.quantile(values, [0.05, 0.95], axis=1, method="inverted_cdf").std(axis=1)
+    ratios = np.sqrt(np.mean(errors**2, axis=0)) / spread
+    assert ((ratios > 0.77) & (ratios < 1.3)).all()
 
 
 def test_a_grid_of_unlike_cases_with_nothing_saved(run):
