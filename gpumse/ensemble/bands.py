@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpumse.compute import Array, Lanes
+from gpumse.ensemble.extremes import Extremes
 from gpumse.ensemble.histogram import Histogram, bin_count
 
 BAND_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -54,12 +55,13 @@ def gather(lanes: Lanes, values: Array, counted: Array | None, few: bool) -> Uns
     """What a block of (year, lane) values adds to a band."""
     if few:
         return Unsorted.of(lanes, values, counted)
-    groups = np.zeros_like(lanes.replicates)
-    return Histogram.of(lanes, values, groups, 1, _LEADING_BITS, False, counted)
+    values = lanes.backend.asarray(values)
+    extremes = Extremes.of(lanes, values, counted, pooled=False)
+    return Histogram.of(lanes, values, counted, extremes, _LEADING_BITS)
 
 
 def band(gathered: Unsorted | Histogram) -> NDArray[np.float64]:
     """Over (quantile, year, grid point)."""
     if isinstance(gathered, Unsorted):
         return gathered.quantiles()
-    return gathered.quantiles(BAND_QUANTILES)[..., 0]
+    return gathered.quantiles(BAND_QUANTILES).values

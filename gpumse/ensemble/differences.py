@@ -3,10 +3,11 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from gpumse.ensemble.estimate import jackknife_error
 from gpumse.ensemble.reading import finished
-from gpumse.ensemble.totals import jackknife_error
 from gpumse.errors import InputError, brief, suggest
 
 
@@ -43,9 +44,19 @@ def differences(results: xr.Dataset | str | Path, /, **baseline: Any) -> xr.Data
     )
     left_out = left_out.sel(statistic=names).transpose(*whole.dims, "group")
     errors = jackknife_error(whole.values, left_out.values, results["group_size"].values + 0.0)
+    if "bin_error" in results:  # the first release kept none
+        hidden = _paired_bin_error(results["bin_error"].sel(statistic=names).compute(), baseline)
+        errors = np.hypot(errors, hidden.transpose(*whole.dims).values)
     variables = {
         full: (whole.dims[1:], values)
         for name, value, error in zip(names, whole.values, errors, strict=True)
         for full, values in ((name, value), (f"{name}_se", error))
     }
     return xr.Dataset(variables, whole.drop_vars("statistic").coords)
+
+
+def _paired_bin_error(own: xr.DataArray, baseline: dict[str, Any]) -> xr.DataArray:
+    """Combine each side's bin error. They cancel only at the baseline itself."""
+    paired = (own**2 + own.sel(baseline, drop=True) ** 2) ** 0.5
+    paired.loc[baseline] = 0
+    return paired

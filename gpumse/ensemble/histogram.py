@@ -1,169 +1,158 @@
 """Mergeable histograms with logarithmic bins, and quantiles from them."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from gpumse.compute import Array, Counters, Kernel, Lanes, Reals, Words
+from gpumse.ensemble.extremes import Extremes
 
 OCTAVES = 20
-"""Below 2^-20 of a grid point's greatest value, a value counts as zero."""
+"""Values below 2^-20 of a grid point's greatest share the first bin."""
 
 
 def bin_count(leading_bits: int) -> int:
     return (OCTAVES << leading_bits) + 2
 
 
+class Quantiles(NamedTuple):
+    """Quantiles read from a histogram."""
+
+    values: NDArray[np.float64]
+    errors: NDArray[np.float64]
+    """How far each may be from the exact quantile of the same values."""
+
+
 @dataclass(frozen=True)
 class Histogram:
     """Counts over (row, grid point, group, bin), where a row is one year or all years pooled.
 
-    The first bin is for zero and the last for infinity. Those between end at 2^`top`, which each
-    grid point sets by its own greatest value, so merging in any order gives the same counts.
+    The first bin is for zero and the last for infinity. Those between end at a power of two that
+    each grid point sets by its own greatest value, so merging in any order gives the same counts.
     """
 
     counts: NDArray[Any]
-    top: NDArray[np.int64]
-    least: NDArray[np.float64]
-    most: NDArray[np.float64]
+    extremes: Extremes
 
     @classmethod
     def of(
         cls,
         lanes: Lanes,
         values: Array,
-        groups: NDArray[np.int64],
-        group_count: int,
-        leading_bits: int,
-        pooled: bool,
         counted: Array | None,
+        extremes: Extremes,
+        leading_bits: int,
+        groups: ArrayLike = 0,
+        group_count: int = 1,
     ) -> Self:
         """Bin (year, lane) values, 2^leading_bits bins an octave. `groups` is by replicate."""
-        backend, xp, points = lanes.backend, lanes.xp, lanes.point_count
-        values = backend.asarray(values)
-        least, most = _extremes(lanes, values, counted, pooled)
-        finite_most = most
-        if not np.isfinite(most).all():
-            finite = xp.where(xp.isfinite(values), values, 0)
-            _, finite_most = _extremes(lanes, finite, counted, pooled)
-        top = np.frexp(np.fmax(finite_most.max(axis=0), 2.0**-100))[1].astype(np.int64)
+        backend = lanes.backend
+        rows, points = extremes.most.shape
         cells = points * group_count
+        groups = np.broadcast_to(groups, len(lanes.replicates))
         cell = backend.asarray(np.add.outer(np.arange(points) * group_count, groups), np.uint32)
         cell = cell.ravel()
         if counted is not None:
-            cell = xp.where(counted, cell, np.uint32(cells))  # a spare cell takes the rest
+            cell = lanes.xp.where(counted, cell, np.uint32(cells))  # a spare cell takes the rest
         (counts,) = backend.launch(
             HISTOGRAM,
             values=values,
-            scale=backend.asarray(np.repeat(2.0 ** (OCTAVES - top), len(groups))),
+            scale=backend.asarray(np.repeat(2.0 ** (OCTAVES - extremes.top), len(groups))),
             cell=cell,
-            rows=len(least),
+            rows=rows,
             cells=cells + (counted is not None),
             bins=bin_count(leading_bits),
             octaves=OCTAVES,
             leading_bits=leading_bits,
         )
-        counts = backend.to_host(counts)[:, :cells].reshape(len(least), points, group_count, -1)
-        return cls(counts, top, least, most)
+        counts = backend.to_host(counts)[:, :cells].reshape(rows, points, group_count, -1)
+        # There are many bins, so they are kept as narrow as their counts allow.
+        return cls(counts.astype(np.min_scalar_type(counts.max())), extremes)
 
     @property
     def per_octave(self) -> int:
         return int(self.counts.shape[-1] - 2) // OCTAVES
 
     def __add__(self, other: Self) -> Self:
-        top = np.maximum(self.top, other.top)
-        least, most = np.minimum(self.least, other.least), np.maximum(self.most, other.most)
-        return type(self)(self._up_to(top) + other._up_to(top), top, least, most)
+        extremes = self.extremes + other.extremes
+        mine = self._up_to(extremes.top)
+        theirs = other._up_to(extremes.top)
+        dtype = np.min_scalar_type(int(mine.max()) + int(theirs.max()))
+        return type(self)(np.add(mine, theirs, dtype=dtype, casting="unsafe"), extremes)
 
-    def _up_to(self, top: NDArray[np.int64]) -> NDArray[np.int64]:
-        """The counts in bins that end higher. What falls off the low end counts as zero."""
-        counts = self.counts.astype(np.int64)
-        for point in np.flatnonzero(top > self.top):
-            shift = min(top[point] - self.top[point], OCTAVES) * self.per_octave
+    def _up_to(self, top: NDArray[np.int64]) -> NDArray[Any]:
+        """Return the counts in bins that end higher. What falls off the low end joins the first."""
+        rises = np.minimum(top - self.extremes.top, OCTAVES)
+        if not rises.any():
+            return self.counts
+        counts = self.counts.astype(np.uint64)
+        for point in np.flatnonzero(rises):
+            shift = rises[point] * self.per_octave
             bins = counts[:, point, :, 1:-1]
             counts[:, point, :, 0] += bins[..., :shift].sum(axis=-1)
             bins[..., :shift] = 0
             bins[...] = np.roll(bins, -shift, axis=-1)
         return counts
 
-    def leaving_out_each_group(self) -> Self:
-        """Groups become subsets: everything, and then everything but each group."""
-        whole = self.counts.sum(axis=2, keepdims=True, dtype=np.int64)
-        # There are many bins, so they are kept as narrow as their counts allow.
-        shape = (*whole.shape[:2], self.counts.shape[2] + 1, whole.shape[3])
-        subsets = np.empty(shape, np.min_scalar_type(whole.max()))
-        subsets[...] = whole
-        np.subtract(subsets[:, :, 1:], self.counts, out=subsets[:, :, 1:], casting="unsafe")
-        return replace(self, counts=subsets)
+    def quantiles(self, probabilities: ArrayLike) -> Quantiles:
+        """Read quantiles over (probability, row, grid point) from a histogram of one group.
 
-    def quantile_of_subsets(self, probability: float) -> NDArray[np.float64]:
-        """Over (grid point, subset), for pooled rows after `leaving_out_each_group`.
-
-        A subset's own quantile jumps from value to value, which a jackknife takes for error. So it
-        is moved from the whole's by its share below that, at the mean slope nearby (Woodruff).
+        A second axis of `probabilities` gives each grid point its own. Ties with the least or
+        greatest value are exact, and a bin's other values are taken to be spread evenly.
+        A quantile is NaN where its row holds a NaN, or where it may be negative.
         """
-        whole = replace(self, counts=self.counts[:, :, :1])
-        moves = np.array([_shares_below(counts, probability) for counts in self.counts[0]])
-        moves = np.where(abs(moves - moves[:, :1]) < 1e-12, 0, moves[:, :1] - moves)
-        reach = np.maximum(2 * np.sqrt(np.nansum(moves**2, axis=-1)), 1e-9)
-        # Near the least or greatest value there is no slope to be read.
-        too_few = reach >= min(probability, 1 - probability) * 0.8
-        low, value, high = whole.quantiles(probability + np.outer([-1, 0, 1], reach))[:, 0]
-        moved = np.where(moves == 0, value, value + (high - low) * moves / (2 * reach[:, None]))
-        if too_few.any():
-            moved[too_few] = self.quantiles([probability])[0, 0, too_few]
-        return np.asarray(moved)
-
-    def quantiles(self, probabilities: ArrayLike) -> NDArray[np.float64]:
-        """Of shape (probability, row, grid point, group), spreading a bin's values evenly.
-
-        A second axis of `probabilities` gives each row, point and group its own.
-        NaN where a row holds a NaN, or where the quantile may be negative.
-        """
-        bins = self.counts.shape[-1]
-        # Most bins are empty, so search one running total of those that are not.
-        filled = np.flatnonzero(self.counts.ravel() != 0)
-        running = np.concatenate([[0], np.cumsum(self.counts.ravel()[filled], dtype=np.int64)])
-        ends = running[np.searchsorted(filled, np.arange(0, self.counts.size + 1, bins))]
-        sizes = np.diff(ends)
         probabilities = np.asarray(probabilities)
-        shape = (len(probabilities), *self.counts.shape[:-1])
+        rows, points, _, bins = self.counts.shape
+        filled, running = self._running
         if not filled.size:
-            return np.full(shape, np.nan)
-        ranks = ends[:-1] + probabilities.reshape(len(probabilities), -1) * sizes
-        found = np.clip(np.searchsorted(running, ranks), 1, len(filled))
-        within = (ranks - running[found - 1]) / (running[found] - running[found - 1])
+            unknown = np.full((len(probabilities), rows, points), np.nan)
+            return Quantiles(unknown, unknown)
+        first_bins = np.arange(0, self.counts.size, bins).reshape(rows, points)
+        before = running[np.searchsorted(filled, first_bins)]
+        sizes = running[np.searchsorted(filled, first_bins + bins)] - before
+        ranks = probabilities.reshape(len(probabilities), 1, -1) * sizes
+        # Whole ranks, since adding the rows before would round a fraction.
+        found = np.searchsorted(running, before + np.ceil(ranks).astype(np.int64))
+        found = np.clip(found, 1, len(filled))
         index = filled[found - 1] % bins
+
+        ends = self.extremes
+        first_untied = ends.low.ties
+        last_untied = sizes - ends.high.ties
+        below = np.maximum(running[found - 1] - before, first_untied)
+        count = np.maximum(np.minimum(running[found] - before, last_untied) - below, 1)
+        lower = np.maximum(self._lower_edge(index), ends.least)
+        upper = np.minimum(self._lower_edge(index + 1), ends.most)
+        with np.errstate(invalid="ignore"):  # the last bin has no width
+            values = np.where(index == 0, lower, lower + (upper - lower) * (ranks - below) / count)
+            # What a bin holds beyond its neighbour may be a tie, which could lie anywhere in it.
+            uneven = np.maximum(1 - self._emptier_neighbour(filled[found - 1]) / count, 0)
+            errors = np.maximum(values - lower, upper - values) * np.where(index == 0, 1, uneven)
+
+        unknown = (sizes == 0) | np.isnan(ends.most) | ((index == 0) & (ends.least < 0))
+        cases = [unknown, index == bins - 1, ranks <= first_untied, ranks > last_untied]
+        return Quantiles(
+            np.select(cases, [np.nan, np.inf, ends.least, ends.most], values),
+            np.select(cases, [np.nan, 0, 0, 0], errors),
+        )
+
+    @cached_property
+    def _running(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The few bins that are not empty, and one running total of them all, from zero."""
+        counts = self.counts.ravel()
+        filled = np.flatnonzero(counts != 0)
+        return filled, np.concatenate([[0], np.cumsum(counts[filled], dtype=np.int64)])
+
+    def _lower_edge(self, index: NDArray[np.int64]) -> NDArray[np.float64]:
         octave, step = np.divmod(index - 1, self.per_octave)
-        values = np.ldexp(1 + (step + within) / self.per_octave, octave - OCTAVES)
-        values = np.select([sizes == 0, index == 0, index == bins - 1], [np.nan, 0, np.inf], values)
-        values = np.ldexp(values.reshape(shape), self.top[:, None])
-        least, most = self.least[..., None], self.most[..., None]
-        return np.where((values == 0) & (least < 0), np.nan, np.clip(values, least, most))
+        edge = np.ldexp(1 + step / self.per_octave, octave - OCTAVES + self.extremes.top)
+        return np.where(index == 0, 0, edge)
 
-
-def _shares_below(counts: NDArray[Any], probability: float) -> NDArray[np.float64]:
-    """The share of each row of (subset, bin) counts that lies below the first row's quantile."""
-    running = np.cumsum(counts[0], dtype=np.int64)
-    rank = probability * running[-1]
-    found = np.searchsorted(running, rank)
-    beyond = (running[found] - rank) / counts[0, found]
-    up_to, above = (part.sum(axis=1) for part in np.split(counts, [found + 1], axis=1))
-    return np.asarray((up_to - beyond * counts[:, found]) / (up_to + above))
-
-
-def _extremes(
-    lanes: Lanes, values: Array, counted: Array | None, pooled: bool
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    def extreme(reduce: Any, neutral: float) -> NDArray[np.float64]:
-        kept = values if counted is None else lanes.xp.where(counted, values, neutral)
-        found = reduce(kept.reshape(len(values), lanes.point_count, -1), axis=-1)
-        found = reduce(found, axis=0, keepdims=True) if pooled else found
-        return lanes.backend.to_host(found).astype(np.float64)
-
-    return extreme(lanes.xp.min, np.inf), extreme(lanes.xp.max, -np.inf)
+    def _emptier_neighbour(self, positions: NDArray[np.int64]) -> NDArray[Any]:
+        return np.asarray(self.counts.take([positions - 1, positions + 1], mode="clip").min(axis=0))
 
 
 def _histogram(

@@ -21,7 +21,7 @@ from gpumse.variables import Variable
 DEFAULT_REPLICATES = 1000
 _RESERVED = (
     *("replicate", "quantile", "sample", "statistic", "group", "group_size", "jackknife"),
-    *("inputs", "checksums", "zarr.json"),
+    *("bin_error", "inputs", "checksums", "zarr.json"),
 )
 
 

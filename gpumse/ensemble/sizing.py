@@ -108,7 +108,7 @@ def _totals_bytes(plan: Plan) -> int:
 def _summary_bytes(plan: Plan) -> int:
     years = len(plan.axes.get("year", ()))
     values = sum(
-        2 * math.prod(len(plan.axes[dim]) for dim in known.dims) if known.dims else 2 + GROUPS
+        2 * math.prod(len(plan.axes[dim]) for dim in known.dims) if known.dims else 3 + GROUPS
         for known in plan.statistics.values()
     )
     values += len(BAND_QUANTILES) * years * len(plan.banded)

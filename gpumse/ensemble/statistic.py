@@ -4,12 +4,14 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpumse.compute import Array, Lanes
+from gpumse.ensemble.estimate import Estimate, group_sizes, jackknife_error, smoothed_jackknife
 from gpumse.errors import InputError, brief
 from gpumse.parameters import Axes, Choice
 
@@ -42,11 +44,9 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Pooled:
-    """Asks for the histogram of (year, lane) values, in place of their total."""
+    """Asks for the `Distribution` of (year, lane) values, in place of their total."""
 
     values: Array
-    leading_bits: ClassVar[int] = 7
-    """Each doubling of the value has 2^7 bins."""
 
 
 class Statistic(Choice):
@@ -56,6 +56,8 @@ class Statistic(Choice):
     """("year",) for a statistic with a value in each year of its window; or other axes in full."""
     counts_failures: ClassVar[bool] = False
     """Whether the replicates that a job marks as failed are included."""
+    is_smooth: ClassVar[bool] = True
+    """False if it picks a year by its means, as a maximum or a first crossing does."""
 
     years: tuple[int, int] | None = None
 
@@ -69,18 +71,35 @@ class Statistic(Choice):
 
     @abstractmethod
     def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
-        """The statistic, from each tally's mean over replicates, or its `Histogram`.
+        """The statistic, from each tally's mean over replicates, or its `Distribution`.
 
         The last two axes are the grid point and the subset of replicates; keep them.
         """
 
     def tally_size(self, axes: Axes) -> int:
-        """At most about how many totals it keeps for a group of replicates."""
+        """At most about how many totals of 8 bytes it keeps for a group of replicates."""
         return 2 * math.prod(len(axes.get(dim, [0])) for dim in self.dims or ("year",))
 
     def error(self, means: Mapping[str, Any], count: Any) -> NDArray[np.float64] | None:
         """Its standard error from so many replicates, if a formula beats the jackknife."""
         return None
+
+    def estimate(self, means: Mapping[str, Any], counts: NDArray[np.float64]) -> Estimate:
+        """Return the value and its error. The subsets are all replicates, then all but each group.
+
+        `counts` holds the replicates in each (grid point, subset).
+        """
+        values = self.value(means)
+        value = values[..., 0]
+        left_out = values[..., 1:]
+        sizes = group_sizes(counts)
+        if not self.is_smooth:
+            left_out = smoothed_jackknife(partial(self._stretched, means), sizes)
+        if (errors := self.error(means, counts)) is not None:
+            error = errors[..., 0]
+        else:
+            error = jackknife_error(value, left_out, sizes)
+        return Estimate(value, error, left_out, np.zeros_like(value))
 
     def rows(self, axes: Axes) -> slice:
         known = axes.get("year", [0])
@@ -88,6 +107,14 @@ class Statistic(Choice):
         if not known[0] <= first <= last <= known[-1]:
             raise InputError(f"the window {first}-{last} is not within the years {brief(known)}")
         return slice(first - known[0], last - known[0] + 1)
+
+    def _stretched(self, means: Mapping[str, Any], by: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return the value with the effect of leaving out each group multiplied `by` so much."""
+        stretched = {}
+        for name, subsets in means.items():
+            whole = subsets[..., :1]
+            stretched[name] = whole + by * (subsets[..., 1:] - whole)
+        return self.value(stretched)
 
 
 class Average(Statistic):

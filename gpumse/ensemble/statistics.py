@@ -8,8 +8,11 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from gpumse.compute import Array, lowered, raised
+from gpumse.ensemble.distribution import FINE_BITS, GROUPED_BITS, Distribution
+from gpumse.ensemble.estimate import Estimate, group_sizes
 from gpumse.ensemble.histogram import bin_count
 from gpumse.ensemble.statistic import Average, Outcome, Pooled, Statistic, variance
+from gpumse.ensemble.totals import GROUPS
 from gpumse.errors import InputError
 from gpumse.parameters import Axes, Parameter, Values
 from gpumse.variables import GAPPY, Status
@@ -47,7 +50,7 @@ class StandardDeviation(OfVariable):
 
 
 class Quantile(OfVariable):
-    """From a histogram: within 0.8% at worst, and far nearer for a smooth distribution."""
+    """A quantile of all replicate-years, read from a histogram to within 0.05%."""
 
     kind: ClassVar[str] = "quantile"
     probability: Annotated[float, Field(gt=0, lt=1)] = 0.5
@@ -56,12 +59,17 @@ class Quantile(OfVariable):
         return {"values": Pooled(outcome[self.of])}
 
     def tally_size(self, axes: Axes) -> int:
-        return bin_count(Pooled.leading_bits)
+        bins = bin_count(GROUPED_BITS) + bin_count(FINE_BITS) // GROUPS
+        return bins // 2  # a count seldom needs more than 4 bytes
 
     def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
-        if (means["values"].least < 0).any():
+        return np.asarray(means["values"].fine.quantiles([self.probability]).values[0].T)
+
+    def estimate(self, means: Mapping[str, Any], counts: NDArray[np.float64]) -> Estimate:
+        distribution: Distribution = means["values"]
+        if (distribution.fine.extremes.least < 0).any():
             raise InputError(f"{self.of} can be negative; save it and take its quantiles exactly")
-        return np.asarray(means["values"].quantile_of_subsets(self.probability))
+        return distribution.estimate(self.probability, group_sizes(counts))
 
 
 class Threshold(OfVariable):
@@ -118,12 +126,13 @@ class WorstProbability(YearlyProbability):
 
     kind: ClassVar[str] = "worst_probability"
     dims: ClassVar[tuple[str, ...]] = ()
+    is_smooth: ClassVar[bool] = False
 
     def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
         return np.asarray(means["beyond"].max(axis=0))
 
     def error(self, means: Mapping[str, Any], count: Any) -> NDArray[np.float64]:
-        """The worst year's. A jackknife would give zero wherever two years tie."""
+        """Return the worst year's binomial error, which is not zero where two years tie."""
         worst = self.value(means)
         return np.asarray(np.sqrt(worst * (1 - worst) / (count - 1)))
 

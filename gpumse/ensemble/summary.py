@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from gpumse.ensemble.bands import BAND_QUANTILES, band
 from gpumse.ensemble.layout import Chunk
 from gpumse.ensemble.plan import Plan, positions
-from gpumse.ensemble.totals import GROUPS, SAMPLES, Estimate, Settled, Totals, merge
+from gpumse.ensemble.totals import GROUPS, SAMPLES, Settled, Totals, estimate_from, merge
 
 
 class Summary:
@@ -48,20 +48,24 @@ class Summary:
         return dataset
 
     def _finish_tile(self, chunk: Chunk) -> None:
-        case, jackknives = self._plan.case(chunk), []
+        case = self._plan.case(chunk)
         axes = case.axes
+        scalars = []
         for name in self._plan.statistics:  # a case may list them in another order
             statistic = case.statistics[name]
-            estimate = Estimate.of(f"statistic/{name}", statistic, self._totals)
+            estimate = estimate_from(self._totals, f"statistic/{name}", statistic)
             window = {dim: axes[dim] for dim in statistic.dims}
             if "year" in window:
                 window["year"] = window["year"][statistic.rows(axes)]
             self._put(name, chunk, estimate.value, window)
             self._put(f"{name}_se", chunk, estimate.error, window)
             if not statistic.dims:
-                jackknives.append(estimate.jackknife.T)
-        if jackknives:
-            self._put("jackknife", chunk, np.stack(jackknives), self._own("statistic", "group"))
+                scalars.append(estimate)
+        if scalars:
+            jackknives = np.stack([estimate.jackknife.T for estimate in scalars])
+            self._put("jackknife", chunk, jackknives, self._own("statistic", "group"))
+            bin_errors = np.stack([estimate.bin_error for estimate in scalars])
+            self._put("bin_error", chunk, bin_errors, self._own("statistic"))
         for key, part in self._totals.items():
             kind, name = key.split("/")[:2]
             if kind == "band":

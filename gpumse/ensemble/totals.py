@@ -1,10 +1,11 @@
-"""What outlives a block: totals by group of replicates, and the estimates made from them."""
+"""What outlives a block: totals by group of replicates."""
 
+import io
 import json
 import math
 import zlib
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, is_dataclass
 from functools import cached_property
 from typing import Any, Self
 
@@ -14,6 +15,9 @@ from numpy.typing import NDArray
 
 from gpumse.compute import Array, Lanes
 from gpumse.ensemble.bands import Unsorted
+from gpumse.ensemble.distribution import Distribution
+from gpumse.ensemble.estimate import Estimate
+from gpumse.ensemble.extremes import Extremes, Peak
 from gpumse.ensemble.histogram import Histogram
 from gpumse.ensemble.statistic import Pooled, Statistic
 
@@ -44,7 +48,10 @@ class Sums:
         return np.concatenate([whole, whole - self.values], axis=-1)
 
 
-_PARTS: dict[str, Any] = {part.__name__: part for part in (Sums, Histogram, Unsorted, Settled)}
+_PARTS: dict[str, Any] = {
+    part.__name__: part
+    for part in (Sums, Distribution, Histogram, Extremes, Peak, Unsorted, Settled)
+}
 Totals = dict[str, Any]
 """Sums, histograms, bands and samples by name."""
 
@@ -56,31 +63,39 @@ def merge(first: Totals, later: Totals) -> Totals:
 
 
 def to_bytes(totals: Totals) -> bytes:
-    """A checksum, and then compressed: a line that lists the arrays, and their contents."""
-    listing, contents = [], []
-    for name, part in totals.items():
-        for field in fields(part):
-            array = np.ascontiguousarray(getattr(part, field.name))
-            if isinstance(part, Histogram) and field.name == "counts":
-                array = array.astype(np.min_scalar_type(array.max()))
-            listing.append((name, type(part).__name__, field.name, array.dtype.str, array.shape))
-            contents.append(array.data)
-    packed = bytes(_CODEC.encode(b"".join([json.dumps(listing).encode(), b"\n", *contents])))
+    """Pack totals: a checksum, and then compressed, a line that lists them and their arrays."""
+    contents: list[Any] = []
+
+    def listed(part: Any) -> dict[str, Any]:
+        if is_dataclass(part):
+            own = {field.name: listed(getattr(part, field.name)) for field in fields(part)}
+            return {"kind": type(part).__name__, "fields": own}
+        contents.append(np.ascontiguousarray(part).data)
+        return {"dtype": part.dtype.str, "shape": part.shape}
+
+    listing = json.dumps({name: listed(part) for name, part in totals.items()})
+    packed = bytes(_CODEC.encode(b"".join([listing.encode(), b"\n", *contents])))
     return _checksum(packed) + packed
 
 
 def from_bytes(content: bytes) -> Totals:
-    """Raises `ValueError` if they are damaged."""
+    """Unpack totals. Raise `ValueError` if they are damaged, or were packed in another way."""
     if not content[4:] or content[:4] != _checksum(content[4:]):
         raise ValueError("the checksum does not match")
-    listing, _, contents = bytes(_CODEC.decode(content[4:])).partition(b"\n")
-    parts: dict[tuple[str, str], dict[str, Any]] = {}
-    offset = 0
-    for name, kind, field, dtype, shape in json.loads(listing):
-        array = np.frombuffer(contents, dtype, math.prod(shape), offset)
-        parts.setdefault((name, kind), {})[field] = array.reshape(shape).copy()
-        offset += array.nbytes
-    return {name: _PARTS[kind](**arrays) for (name, kind), arrays in parts.items()}
+    stream = io.BytesIO(_CODEC.decode(content[4:]))
+
+    def read(entry: dict[str, Any]) -> Any:
+        if "kind" in entry:
+            own = {name: read(field) for name, field in entry["fields"].items()}
+            return _PARTS[entry["kind"]](**own)
+        dtype = np.dtype(entry["dtype"])
+        values = stream.read(math.prod(entry["shape"]) * dtype.itemsize)
+        return np.frombuffer(values, dtype).reshape(entry["shape"]).copy()
+
+    listing = json.loads(stream.readline())
+    if not isinstance(listing, dict):
+        raise ValueError("the totals are from another release")
+    return {name: read(entry) for name, entry in listing.items()}
 
 
 def _checksum(content: bytes) -> bytes:
@@ -99,7 +114,7 @@ class Reducer:
     def tallies(self, name: str, tallies: Mapping[str, Array | Pooled]) -> Totals:
         totals: Totals = {name: self._counts}
         for part, tally in tallies.items():
-            reduce = self._histogram if isinstance(tally, Pooled) else self._sums
+            reduce = self._distribution if isinstance(tally, Pooled) else self._sums
             totals[f"{name}/{part}"] = reduce(tally)
         return totals
 
@@ -107,12 +122,10 @@ class Reducer:
     def _counts(self) -> Sums:
         return self._sums(self.lanes.xp.ones(self.lanes.size, bool))
 
-    def _histogram(self, pooled: Any) -> Histogram:
+    def _distribution(self, pooled: Any) -> Distribution:
         groups = (self.first + np.arange(len(self.lanes.replicates))) % GROUPS
         values = self.lanes.spread(pooled.values)
-        return Histogram.of(
-            self.lanes, values, groups, GROUPS, pooled.leading_bits, True, self.counted
-        )
+        return Distribution.of(self.lanes, values, self.counted, groups, GROUPS)
 
     def _sums(self, values: Array) -> Sums:
         lanes, xp = self.lanes, self.lanes.xp
@@ -128,40 +141,16 @@ class Reducer:
         return Sums(np.roll(lanes.backend.to_host(sums), self.first, axis=-1))
 
 
-@dataclass(frozen=True)
-class Estimate:
-    """A statistic over (..., grid point), and over groups too with each left out in turn."""
-
-    value: NDArray[np.float64]
-    error: NDArray[np.float64]
-    jackknife: NDArray[np.float64]
-
-    @classmethod
-    def of(cls, name: str, statistic: Statistic, totals: Totals) -> Self:
-        counts, means = totals[name].leaving_out_each_group(), {}
-        # With too few replicates a statistic or its error is not defined, and is NaN.
-        with np.errstate(invalid="ignore", divide="ignore"):
-            for key, part in totals.items():
-                if key.startswith(f"{name}/"):
-                    subsets = part.leaving_out_each_group()
-                    means[key[len(name) + 1 :]] = (
-                        subsets / counts if isinstance(part, Sums) else subsets
-                    )
-            values = statistic.value(means)
-            value, jackknife = values[..., 0], values[..., 1:]
-            if (errors := statistic.error(means, counts)) is not None:
-                return cls(value, errors[..., 0], jackknife)
-        return cls(value, jackknife_error(value, jackknife, totals[name].values), jackknife)
-
-
-def jackknife_error(
-    value: NDArray[np.float64], left_out: NDArray[np.float64], sizes: NDArray[np.float64]
-) -> NDArray[np.float64]:
-    """The delete-a-group jackknife, for groups of unequal size along the last axis."""
-    used, count = sizes > 0, sizes.sum(axis=-1, keepdims=True)
+def estimate_from(totals: Totals, name: str, statistic: Statistic) -> Estimate:
+    """Estimate a statistic from the tallies that `Reducer.tallies` kept under its name."""
+    counts = totals[name].leaving_out_each_group()
+    # With too few replicates a statistic or its error is not defined, and is NaN.
     with np.errstate(invalid="ignore", divide="ignore"):
-        weight = count / sizes - 1
-        pseudo = np.where(used, weight * (value[..., None] - left_out), 0)
-        centre = (pseudo * sizes / count).sum(axis=-1, keepdims=True)
-        squares = np.where(used, (pseudo - centre) ** 2 / weight, 0)
-        return np.asarray(np.sqrt(squares.sum(axis=-1) / used.sum(axis=-1)))
+        means = {
+            key.removeprefix(f"{name}/"): (
+                part.leaving_out_each_group() / counts if isinstance(part, Sums) else part
+            )
+            for key, part in totals.items()
+            if key.startswith(f"{name}/")
+        }
+        return statistic.estimate(means, counts)

@@ -9,8 +9,8 @@ from pydantic import Field
 
 from gpumse.compute import BackendName, Precision
 from gpumse.ensemble import Execution, Progress, Run, run_stage
+from gpumse.ensemble.estimate import jackknife_error
 from gpumse.ensemble.statistics import Quantile
-from gpumse.ensemble.totals import jackknife_error
 from gpumse.errors import InputError
 from gpumse.management.hockey_stick import AdviceRule
 from gpumse.management.implementation import ImplementationError

@@ -24,6 +24,7 @@ class Payback(Statistic):
     """
 
     kind: ClassVar[str] = "payback"
+    is_smooth: ClassVar[bool] = False
     of: Literal["catch", "landings"] = "catch"
     measure: Literal["regain", "repay"] = "regain"
 

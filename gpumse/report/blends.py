@@ -6,8 +6,8 @@ from typing import Any
 
 import xarray as xr
 
+from gpumse.ensemble.estimate import jackknife_error
 from gpumse.ensemble.statistics import YearlyMean
-from gpumse.ensemble.totals import jackknife_error
 from gpumse.management.full_assessment import FullAssessment
 from gpumse.management.sampling import CatchAtAge
 from gpumse.management.transition import Transition

@@ -41,7 +41,7 @@ def test_results_open_lazily_from_the_folder_or_the_store(folder, monkeypatch):
 def test_the_same_statistics_come_out_again(folder, results, small_chunks):
     again = gm.summarise(folder, STATISTICS)
     assert again.attrs["statistics"] == [*STATISTICS.names, "risk"]
-    names = [name for name in again.data_vars if name != "jackknife"]
+    names = [name for name in again.data_vars if name not in ("jackknife", "bin_error")]
     assert_same(again[names], results[names])
 
 

@@ -1,5 +1,7 @@
 """Streamed statistics against NumPy and SciPy on the saved values, and against their spread."""
 
+from typing import ClassVar
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -7,11 +9,24 @@ from scipy import stats
 
 import gpumse as gm
 from gpumse.ensemble import statistics as s
-from gpumse.ensemble.totals import jackknife_error
+from gpumse.ensemble.estimate import jackknife_error
+from gpumse.ensemble.totals import Sums, estimate_from
+from gpumse.management.transition_statistics import Payback
 from tests.ensemble.jobs import Walk, walk
 
 LIMIT = 0.7
 SCALES = gm.each("scale", [1.0, 1.02])
+
+
+class Tied(Walk):
+    """Four values in ten are `scale` itself, and the rest lie to either side."""
+
+    kind: ClassVar[str] = "test_tied"
+
+    def compute(self, lanes, wanted):
+        found = super().compute(lanes, wanted)
+        is_tied = lanes.uniform("tie", 0, self.years) < 0.4
+        return found | {"ssb": np.where(is_tied, lanes.take(self.scale), found["ssb"])}
 
 
 def steps(x):
@@ -60,7 +75,7 @@ def test_values_and_exact_errors(small_chunks, backend_name, precision, failing)
             np.testing.assert_allclose(found[name], definition(x), rtol=rounding)
         for name, statistic in QUANTILES.items():
             exact = np.quantile(x, statistic.probability, method="inverted_cdf")
-            assert found[name] == pytest.approx(exact, rel=2**-7)
+            assert found[name] == pytest.approx(exact, rel=5e-4)
 
 
 def textbook_jackknife(definition, *arrays):
@@ -103,8 +118,56 @@ def test_errors_match_the_spread_over_seeds():
             )
             ratio = np.sqrt(np.mean(errors**2)) / np.sqrt(np.mean(values.var(axis=0, ddof=1)))
             assert ratio > 0.77, name
-            # A maximum is not smooth, and the jackknife overstates its paired error.
-            assert ratio < 1.3 or (results is paired and name == "worst"), name
+            if results is paired and name == "low":
+                # Both strategies rank every value alike, which bins cannot show, and the spread
+                # is a thirtieth of either side's. The error stops short of that.
+                assert errors.mean() < np.mean([r.low_se.values[1] for r in runs]) / 10
+            else:
+                assert ratio < 1.3, name
+
+
+def repeats(statistic, name, values):
+    """The estimate from (year, repeat, replicate) tallies, with each repeat as a grid point."""
+    in_group = np.arange(values.shape[-1])[:, None] % 32 == np.arange(32)
+    sizes = np.tile(in_group.sum(axis=0) + 0.0, (values.shape[1], 1))
+    totals = {"s": Sums(sizes), f"s/{name}": Sums(values @ (in_group + 0.0))}
+    return estimate_from(totals, "s", statistic), sizes
+
+
+@pytest.mark.parametrize("trend", [0, 0.1])
+@pytest.mark.parametrize("replicates", [20, 100, 500])
+def test_the_paired_error_of_a_rare_worst_risk_matches_its_spread(replicates, trend):
+    rng = np.random.default_rng(replicates)
+    shape = (12, 400, replicates)
+    first = (rng.normal(size=shape) + rng.normal(size=shape[1:])) / 2**0.5
+    first += trend * np.arange(12)[:, None, None]
+    second = first + rng.normal(0.05, 0.2, shape)
+    a, sizes = repeats(ALL["worst"], "beyond", first < -1.645)
+    b, _ = repeats(ALL["worst"], "beyond", second < -1.645)
+    errors = jackknife_error(b.value - a.value, b.jackknife - a.jackknife, sizes)
+    assert 0.77 < np.sqrt(np.mean(errors**2)) / np.std(b.value - a.value) < 1.3
+
+
+def test_the_error_of_a_first_crossing_matches_its_spread():
+    rng = np.random.default_rng(1)
+    noise = rng.normal(size=(30, 400, 100)) + rng.normal(size=(400, 100))
+    found, _ = repeats(Payback(), "gain", np.linspace(-1, 1, 30)[:, None, None] + noise)
+    assert 0.77 < np.sqrt(np.mean(found.error**2)) / found.value.std() < 1.3
+
+
+def test_a_crossing_in_the_last_year_still_has_an_error():
+    noise = np.random.default_rng(1).normal(size=(1, 320))
+    gain = np.array([-1, 0.04])[:, None, None] + noise - noise.mean()
+    found, _ = repeats(Payback(), "gain", gain)
+    assert found.error == pytest.approx(textbook_jackknife(np.mean, noise[0]) / 1.04)
+
+
+def test_the_difference_of_tied_quantiles_is_covered_by_its_error():
+    job = Tied(scale=gm.each("scale", [8250.0, 8251.0, 8300.0]))
+    paired = gm.differences(walk(job, replicates=500), scale=8250.0)
+    assert paired.median_se[0] == 0
+    assert (abs(paired["median"] - [0, 1, 50]) <= 1.5 * paired.median_se).all()
+    assert (paired.median_se < 5e-4 * 8300).all()
 
 
 def test_a_quantile_beyond_all_but_the_greatest_value_still_has_an_error():
