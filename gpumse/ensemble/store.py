@@ -149,7 +149,9 @@ class Store:
         return self.folder / CHUNKS / "run"
 
     def _is_owner(self) -> bool:
-        return self._owner.exists() and self._owner.read_text() == self.run_id
+        with suppress(FileNotFoundError):
+            return self._owner.read_bytes() == self.run_id.encode()
+        return False
 
     def _check_owner(self) -> None:
         if not self._is_owner():
