@@ -40,9 +40,10 @@ FN void fishing_year(In numbers, In target, In max_effort, In selectivity, In se
     *landings = landed * applied;
     *ssb = spawning;
     grow_older(alive);
-    // A crashed stock stops falling while a TAC of SSB x SSB / trigger still fits the precision.
-    // If that were rounded to zero, it would pass for a closure.
-    constexpr real FEWEST_FISH = DOUBLE ? 1e-140 : 1e-14;
+    // A crashed stock stops falling while a TAC of SSB x SSB / trigger still fits in float32.
+    // If that were rounded to zero, it would pass for a closure. Both precisions share the floor,
+    // so that they simulate the same stock.
+    constexpr real FEWEST_FISH = 1e-14;
     FOR_AGES(a) survivors[a] = select(alive[a] > 0, max(alive[a], FEWEST_FISH), 0);
 }
 

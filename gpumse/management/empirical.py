@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from gpumse.compute import Array, total
+from gpumse.compute import Array, lowered, total
 from gpumse.management.outlook import Outlook
 from gpumse.management.rules import Decide, Rule
 from gpumse.management.stages import Advice, Setting
@@ -14,14 +14,17 @@ from gpumse.population.biology import Quantity
 from gpumse.population.dynamics import Target
 
 _LEAST_INDEX = 1e-30
+_LEAST_TAC = 1e-30
+"""Repeated cuts stop here. A TAC that was rounded to zero would close the fishery for good."""
 
 
 class IndexRule(Rule):
     """TAC = the last TAC x ratio^`gain` x `multiplier` x min(1, latest index / `trigger`).
 
     The ratio is the mean index of the `recent` years over `target`; or without a target, over the
-    mean of the `earlier` years before them, as in ICES's two-over-three rule. While the series is
-    short, the years at hand are used. With no last TAC, that year's forecast catch stands in.
+    mean of the `earlier` years before them, as in ICES's two-over-three rule. The series starts
+    with the stock's history; while it is short, the years at hand are used. With no last TAC, that
+    year's forecast catch stands in.
     """
 
     kind: ClassVar[str] = "index_rule"
@@ -57,7 +60,11 @@ class IndexRule(Rule):
             change = multiplier * xp.exp(gain * (log_mean(recent) - log_mean(base)))
             low = None
             if trigger is not None:
-                low, change = recent[-1] < trigger, change * xp.minimum(recent[-1] / trigger, 1)
-            return Advice(Target(self.quantity, outlook.last(self.quantity) * change), on_slope=low)
+                low = recent[-1] < lowered(trigger)
+                change = change * xp.minimum(recent[-1] / trigger, 1)
+            last = outlook.last(self.quantity)
+            is_open = (last > 0) & (change > 0)
+            tac = xp.where(is_open, xp.maximum(last * change, _LEAST_TAC), last * change)
+            return Advice(Target(self.quantity, tac), on_slope=low)
 
         return decide

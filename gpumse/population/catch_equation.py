@@ -11,6 +11,8 @@ from gpumse.variables import Status
 
 LEAST_MORTALITY = 1e-20
 """Keeps 1/Z finite, and changes no result."""
+_FEWEST_FISH = 1e-14
+"""The floor of a crashed stock's survivors at each age, as in kernels/fishing_year.h."""
 
 BIOLOGY_INPUTS = {
     name: Reals("AGES")
@@ -116,8 +118,7 @@ def _fishing_year(
     exposed = numbers * fishery.fate(effort)[1]
     catch, landings = (effort * total(exposed * rate) for rate in (catch_yield, landings_yield))
     survivors = fishery.survivors(numbers, effort)
-    fewest_fish = 1e-140 if numbers.dtype == np.float64 else 1e-14
-    survivors = np.where(survivors > 0, np.maximum(survivors, fewest_fish), 0)
+    survivors = np.where(survivors > 0, np.maximum(survivors, _FEWEST_FISH), 0)
     return effort, catch, landings, fishery.ssb(numbers, effort), status, survivors
 
 
