@@ -10,7 +10,7 @@ import numpy as np
 from gpumse.assessment import Inputs, Layout, Series, Settings
 from gpumse.compute import Array, Lanes, total, weighted_sum
 from gpumse.errors import InputError
-from gpumse.management.hindcast import year_before
+from gpumse.management.hindcast import raised_to_history, year_before
 from gpumse.management.stages import Catches, Observation, Setting, Truth
 from gpumse.parameters import Parameter
 from gpumse.population.biology import Biology, Quantity
@@ -155,7 +155,9 @@ class Archive:
             rates = biology.fleet_yields[quantity]
             return xp.stack([weighted_sum(biology.backend, exposed, rate) for rate in rates])
 
-        return catches
+        # A real year was not caught at the weights of the future.
+        is_real = year < self._simulated[0]
+        return raised_to_history(catches, year, self._model) if is_real else catches
 
     def _work_back(self, numbers: Array) -> None:
         """Find the true stock in the last real years, from its starting numbers."""

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from gpumse.compute import Array, total
+from gpumse.compute import Array
+from gpumse.management.hindcast import raised_to_history
 from gpumse.management.stages import Catches, Observation, Observe, Observer, Setting, Truth
 from gpumse.population.biology import Biology, Quantity
 from gpumse.population.dynamics import FishedYear, Population, Target
@@ -39,22 +40,30 @@ class Census(Observer):
         def observe(truth: Truth) -> TrueState:
             year = truth.population.year
             latest = model.expected_biology(year - setting.data_lag)
+            past_ssb = _known_history(year - setting.data_lag, setting, model)
             if last := truth.fished.get(year - max(setting.data_lag, 1)):
-                known = year, latest, last.fleet_yield
-                if setting.data_lag:
-                    return TrueState(*known, last.population, last.biology, last, last.applied)
-                return TrueState(*known, truth.population, truth.biology, None, last.applied)
+                seen = last if setting.data_lag else truth
+                return TrueState(
+                    year=year,
+                    latest_biology=latest,
+                    last_catch=last.fleet_yield,
+                    population=seen.population,
+                    biology=seen.biology,
+                    fished=last if setting.data_lag else None,
+                    last_effort=last.applied,
+                    past_ssb=past_ssb,
+                )
             if not opening:
                 opening.append(_start_as_seen(truth.population, latest, setting))
             return TrueState(
-                year,
-                latest,
-                _catch_before_the_start(opening[0], latest, model),
-                opening[0],
-                latest if setting.data_lag else truth.biology,
-                None,
-                Target("effort", setting.start_effort),
-                _known_history(year - setting.data_lag, setting, model),
+                year=year,
+                latest_biology=latest,
+                last_catch=_catch_before_the_start(opening[0], latest, model),
+                population=opening[0],
+                biology=latest if setting.data_lag else truth.biology,
+                fished=None,
+                last_effort=Target("effort", setting.start_effort),
+                past_ssb=past_ssb,
             )
 
         return observe
@@ -75,18 +84,15 @@ def _catch_before_the_start(start: Population, biology: Biology, model: Operatin
 
     def catches(quantity: Quantity) -> Array:
         fished = model.dynamics.fish(start, biology, Target("effort", model.start_effort))
-        real = model.history("catch").get(start.year - 1)
-        if real is None:
-            return fished.fleet_yield(quantity)
-        caught = total(fished.fleet_yield("catch"))
-        return fished.fleet_yield(quantity) * real / model.lanes.xp.where(caught > 0, caught, 1)
+        return fished.fleet_yield(quantity)
 
-    return catches
+    return raised_to_history(catches, start.year - 1, model)
 
 
 def _known_history(data_year: int, setting: Setting, model: OperatingModel) -> tuple[Array, ...]:
-    """The SSBs that the rule reads, of the real years up to the last data year."""
-    history = model.history("ssb") if setting.index_years else {}
+    """Return the real SSBs that the rule reads, until the data have passed the first year."""
+    is_needed = setting.index_years and data_year <= model.stock.first_year
+    history = model.history("ssb") if is_needed else {}
     if not history:
         return ()
     stop = min(data_year + 1, model.stock.first_year)

@@ -1,12 +1,27 @@
-"""The last real years of the true stock, worked back from its start and the real catches."""
+"""The last real years as an observer sees them: from the start, and the real catches."""
 
-from gpumse.compute import Array
-from gpumse.population.biology import Biology
+from gpumse.compute import Array, total
+from gpumse.management.stages import Catches
+from gpumse.population.biology import Biology, Quantity
 from gpumse.population.catch_equation import season_fate
+from gpumse.population.model import OperatingModel
 
 _STEPS = 4
 _LEAST = 1e-20
 _MOST_F = 10
+
+
+def raised_to_history(catches: Catches, year: int, model: OperatingModel) -> Catches:
+    """Scale a past year's catches to the total in the stock's history, if that has one."""
+
+    def raised(quantity: Quantity) -> Array:
+        real = model.history("catch").get(year)
+        if real is None:
+            return catches(quantity)
+        caught = total(catches("catch"))
+        return catches(quantity) * real / model.lanes.xp.where(caught > 0, caught, 1)
+
+    return raised
 
 
 def year_before(numbers: Array, caught: Array, biology: Biology) -> tuple[Array, Array]:
