@@ -24,7 +24,10 @@ _LEAST_F = 1e-20
 
 
 class FullAssessment(Estimator):
-    """Fits `method` to the records each year; with `warm_start`, from the last year's fit.
+    """Fits `method` to the records each year.
+
+    With `warm_start` a fit starts from the last year's. That is the default except for XSA, which
+    can have several solutions, and must find the one that a working group's fresh fit would.
 
     The status quo, and the fishing pattern of forecasts, is the mean F at age of the last
     `status_quo_years`. The `recruits` of the year after the data are `observed`; or the `mean` or
@@ -45,7 +48,11 @@ class FullAssessment(Estimator):
     recruits: Literal["geometric_mean", "mean", "observed", "curve"] = "geometric_mean"
     recruit_years: Count | None = None
     accept_capped: StrictBool = False
-    warm_start: StrictBool = True
+    warm_start: StrictBool | None = None
+
+    @property
+    def starts_warm(self) -> bool:
+        return not isinstance(self.method, Xsa) if self.warm_start is None else self.warm_start
 
     def check(self) -> None:
         if not isinstance(self.method, Tuned):
@@ -113,7 +120,7 @@ class _Assessor:
         try:
             if self._fit is None:
                 method.check_labels(inputs.layout, inputs.years)
-            start = self._fit if self._estimator.warm_start else None
+            start = self._fit if self._estimator.starts_warm else None
             fit = method.fit(self._setting.lanes.backend, inputs, start)
         except InputError as error:
             raise error.under(*_KEY) from None

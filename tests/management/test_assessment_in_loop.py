@@ -72,7 +72,9 @@ class Spy(Estimator):
         def assess(records):
             self.shown[records.year] = records, records.inputs.index.copy()
             one = setting.lanes.backend.full(1, 1)
-            population = Population(records.year, np.ones((7, 1)), (one,))
+            population = Population(
+                records.year, np.ones((len(setting.lanes.axes["age"]), 1)), (one,)
+            )
             known = records.latest_biology, records.last_catch
             return Estimate(population, *known, Target("effort", one), one)
 
@@ -411,6 +413,7 @@ def test_without_a_warm_start_a_fit_owes_nothing_to_the_one_before():
         return simulate(NOISY, estimator, timing=timing, rule=rule).estimated_ssb.sel(year=13)
 
     np.testing.assert_allclose(last_estimate(9, False), last_estimate(14, False), rtol=1e-10)
+    np.testing.assert_array_equal(last_estimate(9, None), last_estimate(9, False))
     assert abs(last_estimate(9, True) / last_estimate(14, True) - 1).max() > 1e-4
 
 
