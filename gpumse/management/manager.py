@@ -82,18 +82,22 @@ class Manager:
         if self._cap:
             advice = replace(advice, target=self._cap(advice, outlook))
         if estimate.status is not None:
-            advice = _unless_failed(advice, outlook)
+            advice = _unless_failed(advice, last, outlook)
         for covered in range(year, year + self._procedure.period):
             self._advice[covered] = advice
             self._allowed[covered] = self._bank(advice, outlook) if self._bank else advice.target
 
 
-def _unless_failed(advice: Advice, outlook: Outlook) -> Advice:
+def _unless_failed(advice: Advice, last: Advice, outlook: Outlook) -> Advice:
     """The advice, with the last advice in its place wherever the fit failed."""
     new = advice.target
     failed = outlook.estimate.status != int(Status.SOLVED)
     value = outlook.xp.where(failed, _last_advice_as(new, outlook), new.value)
-    return replace(advice, target=replace(new, value=value))
+    on_slope = advice.on_slope
+    if on_slope is not None:
+        was_on_slope = False if last.on_slope is None else last.on_slope
+        on_slope = outlook.xp.where(failed, was_on_slope, on_slope)
+    return replace(advice, target=replace(new, value=value), on_slope=on_slope)
 
 
 def _last_advice_as(new: Target, outlook: Outlook) -> Array:

@@ -24,7 +24,7 @@ from gpumse.population.biology import Biology, Quantity, Scale
 class Replanning(Rule):
     """Minimises the `objective` over the next `horizon` years, with recruits on the curve.
 
-    It expects the biology of the advice year to last. The horizon recedes, unless it would pass a
+    It expects the last data year's biology to last. The horizon recedes, unless it would pass a
     `last_year` that is still ahead. `target_ssb` is to be reached in the year after it. F is at
     most `max_f`, by default the stock's. The target equilibrium, at `target_f`, is found once, at
     the first decision. `quantity` is what the objective counts as harvest.
