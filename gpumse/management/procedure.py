@@ -82,6 +82,8 @@ class Procedure(Spec):
         if isinstance(self.estimator, FullAssessment) and self.estimator.recruits != "observed":
             cure = 'set the estimator\'s recruits = "observed"'
             yield ("observer", "recruit_cv"), f"as the recruits are not observed; {cure}"
+        if self.cap and self.cap.ssb == "advice_year" and self.cap.least_ssb(self.rule) is None:
+            yield ("cap", "ssb"), "as no SSB lifts the cap; give while_ssb_above"
         if self.rule.user_code() or self.estimator.user_code():
             return  # it may read anything
         is_empirical = self.rule.index_years > 0

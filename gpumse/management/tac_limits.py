@@ -13,6 +13,7 @@ from gpumse.management.outlook import Outlook, WhichSsb
 from gpumse.management.rules import Rule
 from gpumse.management.stages import Advice, Setting
 from gpumse.parameters import NonNegative, Parameter, Positive, Share, Spec, Values
+from gpumse.parameters.idle import IdleKeys
 from gpumse.population.biology import Quantity
 from gpumse.population.dynamics import Target
 
@@ -26,7 +27,7 @@ class TacCap(Spec):
     A year that had no TAC counts with its catch, as the manager forecasts it. The cap is lifted
     below the rule's trigger, or else below `while_ssb_above`; and after a TAC of zero, so that a
     closed fishery can reopen. It judges the same SSB as the rule, unless `ssb` names one. A rule's
-    `closure` "wins" over the cap, or is "capped" like any other cut.
+    `closure` "wins" over the cap, or where the cap applies is "capped" like any other cut.
     """
 
     lower: Share = Parameter(0.8)
@@ -35,10 +36,14 @@ class TacCap(Spec):
     ssb: WhichSsb | None = None
     closure: Literal["wins", "capped"] = "wins"
 
+    def least_ssb(self, rule: Rule) -> Parameter | None:
+        """Return the SSB below which the cap is lifted, or None if the rule itself says when."""
+        return self.while_ssb_above or (rule.ssb_trigger if self.ssb else None)
+
     def start(self, setting: Setting, rule: Rule) -> Limit:
         lanes, xp = setting.lanes, setting.lanes.xp
         lower, upper = lanes.take(self.lower), lanes.take(self.upper)
-        least_ssb = self.while_ssb_above or (rule.ssb_trigger if self.ssb else None)
+        least_ssb = self.least_ssb(rule)
         threshold = least_ssb and lowered(lanes.take(least_ssb))
 
         def cap(advice: Advice, outlook: Outlook) -> Target:
@@ -86,6 +91,12 @@ class Banking(Spec):
     suspend_f_above: Positive | None = None
     suspend: Literal["either", "both"] = "either"
     ssb: WhichSsb | None = None
+
+    def idle_keys(self) -> IdleKeys:
+        if self.suspend_ssb_below is None or self.suspend_f_above is None:
+            yield ("suspend",), "without two tests; give suspend_ssb_below and suspend_f_above"
+        if self.suspend_ssb_below is None and self.ssb == "advice_year":
+            yield ("ssb",), "as no SSB is judged; give suspend_ssb_below"
 
     def start(self, setting: Setting) -> Limit:
         """The function takes each year's advice in turn."""
