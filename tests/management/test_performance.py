@@ -3,6 +3,8 @@ import pytest
 import xarray as xr
 
 import gpumse as gm
+from gpumse.management.simulation import Simulation
+from gpumse.report.evaluation import Evaluation
 from tests.stocks import cod
 
 
@@ -163,3 +165,17 @@ def test_paired_errors_keep_their_names_in_whatever_order_a_case_lists_them(tmp_
     gm.simulate(cod(), procedure, years=12, replicates=64, statistics=statistics, out=tmp_path)
     paired = gm.differences(tmp_path, f=0.2)
     xr.testing.assert_equal(*(paired.isel(order=at, drop=True) for at in (0, 1)))
+
+
+def test_a_variability_is_blank_only_in_a_window_without_any_catch():
+    windows = {"closing": (2, 4), "closed": (3, 4)}
+    statistics = gm.Performance(names=["catch_variability", "tac_variability"], windows=windows)
+    procedure = gm.Procedure(rule=gm.ConstantCatch(tac=[300, 200, 0, 0]))
+    job = Simulation(stock=cod(), procedure=procedure, years=4, statistics=statistics)
+    result = gm.simulate(job.stock, procedure, years=4, replicates=2, statistics=statistics)
+    for name in statistics.names:
+        assert result[f"{name}_closing"] == pytest.approx((100 + 200) / 200)
+        assert np.isnan(result[f"{name}_closed"])
+        assert not np.isinf(result[f"{name}_closed_se"])
+    blank = "catch_variability_closed is blank where its years have no catch at all."
+    assert blank in Evaluation(job, result).cautions()

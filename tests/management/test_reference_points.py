@@ -6,6 +6,7 @@ import pytest
 
 import gpumse as gm
 from gpumse.management.stochastic_points import with_points
+from gpumse.report.stochastic_findings import point_findings
 from tests.stocks import CURVES, cod
 
 
@@ -67,6 +68,31 @@ def test_eqsim(table, name):
     for own, their in names.items():
         miss = abs(alive[f"{own}_kept"] - curves[their].values[1 : alive.sizes["f_target"] + 1])
         assert (miss <= allowed * alive[f"{own}_kept_se"] + 2e-4).all(), own
+
+
+@pytest.mark.parametrize(("fp05", "lower"), [(0.3, 0.3), (0.98, np.nan)])
+def test_fp05_is_fmsy_where_the_yield_is_still_rising(fp05, lower):
+    """A stock that lives a year and spawns at its end has 1000 exp(-F) spawners.
+
+    Its yield has no peak, so the range starts above 0.92, the F with 95% of the yield at 1.
+    """
+    stock = gm.Stock(
+        ages=[1],
+        plus_group="none",
+        natural_mortality=0,
+        stock_weight=1,
+        maturity=1,
+        selectivity=1,
+        f_before_spawning=1,
+        recruitment=gm.Recruitment(curve=gm.Constant(recruits=1000)),
+    )
+    long_term = gm.StochasticEquilibrium(limit=1000 * np.exp(-fp05), f_cv=0, years=2, kept=1)
+    points = gm.stochastic_reference_points(stock, long_term, replicates=2)
+    # The risk leaps from 0 to 1 in the next step of 0.02, and is read at a twentieth of it.
+    found = [points[name].item() for name in ("fp05", "fmsy", "fmsy_upper", "fmsy_lower")]
+    np.testing.assert_allclose(found, np.array([fp05, fp05, fp05, lower]) + 0.001)
+    assert np.isnan(points.fmsy_uncapped)
+    assert "Fp.05 caps Fmsy" in " ".join(point_findings(points).results)
 
 
 def test_without_noise_the_stochastic_points_are_the_deterministic_ones():
