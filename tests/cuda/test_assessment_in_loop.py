@@ -5,6 +5,7 @@ import pytest
 
 import gpumse as gm
 from gpumse.resources import EXAMPLES
+from tests.management.test_real_past import STOCK, surveyed
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpumse.GpumseWarning")
 
@@ -44,3 +45,19 @@ def test_a_year_makes_no_copy_to_the_host(count, catch):
     print(f"{(long['launches'] - short['launches']) / 2:.0f} launches a year")
     assert long["launches"] > short["launches"]
     assert long["downloads"] == short["downloads"]
+
+
+@pytest.mark.parametrize("method", [gm.Adapt(oldest_ages=2), gm.LaurecShepherd()])
+def test_a_late_survey_and_a_first_cap_agree_with_numpy(cupy, method):
+    """Laurec-Shepherd cannot use a late survey, so every one of its fits fails."""
+    procedure = gm.Procedure(
+        observer=surveyed(lag=2),
+        estimator=gm.FullAssessment(method=method),
+        rule=gm.IndexRule(trigger=500),
+        cap=gm.TacCap(),
+    )
+    device, host = (
+        gm.simulate(STOCK, procedure, years=3, replicates=2, backend=backend).catch
+        for backend in ("cuda", "numpy")
+    )
+    np.testing.assert_allclose(device, host, rtol=1e-5)
