@@ -1,5 +1,6 @@
 """Zarr arrays on disk: making them, and encoding their chunks."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from zarr.codecs import BloscCodec, Crc32cCodec
 
 _LABELS_AT_ONCE = 1 << 17
+_CACHED_BYTES = 400_000
 _CODEC = Blosc(cname="lz4", shuffle=Blosc.NOSHUFFLE)
 
 
@@ -61,11 +63,27 @@ def put_labels(
         array[start:stop] = labels(range(start, stop))
 
 
-def encode_chunk(values: NDArray[Any], shape: Sequence[int], dtype: Any, fill: float) -> Any:
-    """A chunk of an array from `create`, up to its checksum. Zarr takes three times as long."""
-    chunk = np.empty(shape, np.dtype(dtype).newbyteorder("<"))
-    if chunk.shape != values.shape:
-        chunk.fill(fill)
-    chunk[tuple(map(slice, values.shape))] = values
+def encode_chunk(values: NDArray[Any], lanes: Sequence[int], dtype: Any, fill: float) -> Any:
+    """A chunk of an array from `create`, up to its checksum. Zarr takes three times as long.
+
+    `lanes` is the chunk's size along the leading dimensions, up to which the values are padded.
+    """
+    held = values.shape[: len(lanes)]
+    rows = values.reshape(math.prod(held), -1)
+    chunk = _row_by_row(rows, np.dtype(dtype).newbyteorder("<"))
+    if held != tuple(lanes):
+        padded = np.full((*lanes, rows.shape[1]), fill, chunk.dtype)
+        padded[tuple(map(slice, held))] = chunk.reshape(*held, -1)
+        chunk = padded
     content = chunk.reshape(-1).view(np.uint8).data
     return content if chunk.dtype.kind == "f" else _CODEC.encode(content)
+
+
+def _row_by_row(rows: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """A copy in C order of what lies column by column."""
+    ordered = np.empty(rows.shape, dtype)
+    step = max(_CACHED_BYTES // max(rows[0].nbytes, 1), 64)
+    for start in range(0, len(rows), step):
+        # Fetched into the cache in its own order first, which more than pays for the extra copy.
+        ordered[start : start + step] = rows[start : start + step].copy(order="K")
+    return ordered

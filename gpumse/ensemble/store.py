@@ -96,12 +96,12 @@ class Store:
 
     def write(self, chunk: Chunk, computed: Computed) -> None:
         plan = self.plan
+        lanes = self.layout.file_shape
         checksums = {}
         with disk.writing(self.folder):
             for name, file, part in self._files(chunk):
-                shape = (*self.layout.file_shape, *plan.shape(name))
                 values = computed.saved[name][part]
-                content = arrays.encode_chunk(values, shape, plan.dtype(name), plan.missing(name))
+                content = arrays.encode_chunk(values, lanes, plan.dtype(name), plan.missing(name))
                 checksums[file] = self._write(file, content).hex()
             listing = json.dumps([chunk.name, checksums]).encode()
             self._write(_record(chunk), listing + b"\n" + to_bytes(computed.totals))
