@@ -109,6 +109,7 @@ class Store:
     def finish(self, summary: xr.Dataset) -> None:
         with disk.writing(self.folder):
             self._check_owner()
+            self._remove_torn_files()
             summary = summary.drop_vars(list(self._axes()), errors="ignore")
             arrays.put_variables(_group(self._zarr), summary)
             _complete(self._zarr)
@@ -205,6 +206,10 @@ class Store:
                 disk.remove(path / METADATA)
             elif path.is_dir():
                 disk.remove(path)
+        self._remove_torn_files()
+
+    def _remove_torn_files(self) -> None:
+        """What a process was writing when it was killed."""
         for name in (STORE, CHUNKS):
             for stray in list((self.folder / name).rglob(f"*{disk.PARTIAL}")):
                 stray.unlink(missing_ok=True)

@@ -23,12 +23,13 @@ def simulate(out, **options):
 
 
 def killed_at(moment, out, options):
-    """SIGKILL as this process is about to change a file for the so-manieth time."""
+    """SIGKILL as this process is about to change a file of the run for the so-manieth time."""
     count = itertools.count()
 
     def watch(event, arguments):
         changes = event in ("os.rename", "os.link", "os.remove", "os.rmdir")
-        if changes and next(count) == moment:
+        is_of_run = changes and any(part in str(arguments[0]) for part in (".zarr", "chunks"))
+        if is_of_run and next(count) == moment:
             os.kill(os.getpid(), signal.SIGKILL)
 
     sys.addaudithook(watch)

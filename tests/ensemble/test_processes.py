@@ -87,7 +87,7 @@ def test_a_run_killed_at_random_moments_resumes_to_the_same_bytes(tmp_path, star
     """A moment in each fifth of the run, from making the store to finishing it, and its last."""
     count = int(Path(f"{undisturbed}.moments").read_text())
     moments = (np.arange(5) + np.random.default_rng(4).random(5)) * count / 5
-    for moment in (*moments.astype(int).tolist(), count - 7):
+    for moment in (*moments.astype(int).tolist(), count - 2):
         out = tmp_path / str(moment)
         assert exit_code(start(children.killed_at, moment, out, {})) == -signal.SIGKILL
         with pytest.raises(gm.StoreError, match=r"unfinished|holds no gpumse results"):
