@@ -26,18 +26,32 @@ def inspect(
 def _result_lines(path: Path) -> Iterator[str]:
     import xarray as xr
 
-    from gpumse.ensemble.reading import open_answer, stored_attributes
-    from gpumse.errors import brief
+    from gpumse.ensemble.reading import (
+        GRID_STAGE,
+        checked_store,
+        open_answer,
+        store_path,
+        stored_attributes,
+    )
+    from gpumse.errors import StoreError, brief
     from gpumse.study.study import details
     from gpumse.variables import Status
 
     attributes = stored_attributes(path)
     yield f"Results in format {attributes['format_version']}"
-    yield from (f"{name}: {value}" for name, value in details(attributes).items())
+    try:
+        yield from (f"{name}: {value}" for name, value in details(attributes).items())
+    except (KeyError, TypeError, ValueError):
+        raise StoreError(f"the attributes of {store_path(path)} are damaged") from None
     if not attributes.get("complete"):
         yield "The run is unfinished, so it has no statistics; finish it with --resume."
         return
     results = open_answer(path, verify=True)
+    if not checked_store(path).is_sealed:
+        yield "These are of format 1 or a copy by xarray, so not all damage could be found."
+    if (path / GRID_STAGE).exists():
+        saved = open_answer(path / GRID_STAGE, verify=True).attrs["saved"]
+        yield f"Saved in {GRID_STAGE}: {', '.join(saved) or 'no trajectories'}"
     for dim in (*attributes.get("grid", []), "year", "age", "fleet"):
         if dim in results.indexes:
             yield f"{dim}: {brief(results.indexes[dim])}"

@@ -57,8 +57,9 @@ def run(
     changes = [parse_override(text) for text in overrides or []]
     changes += [(f"run.{name}", value) for name, value in flags.items() if value is not None]
     digests = run_code(code) if code else {}
+    folder = ResultFolder(out, resume=resume, force=force)
     try:
-        loaded, folder = read_study(study, changes), ResultFolder(out, resume=resume, force=force)
+        loaded = read_study(study, changes)
         with _client(scheduler) as client, _progress_bar() as progress:
             finished = carry_out(loaded, Execution(folder, client, progress, code=digests), report)
     except InputError as error:
@@ -68,6 +69,8 @@ def run(
         raise GpumseError(f"{study} ran out of memory; {cure}") from None
     except KeyboardInterrupt:
         cure = f"To go on with the run in {out}, use --resume (not --force)."
+        if not folder.has_begun:
+            cure = f"Nothing in {out} has changed, so run the same command again."
         typer.echo(f"Interrupted. {cure} Any finished results there stand until then.", err=True)
         raise typer.Exit(130) from None
     _tell(finished, out, time.perf_counter() - started)

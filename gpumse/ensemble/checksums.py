@@ -72,7 +72,9 @@ class CheckedStore(LocalStore):
     def __init__(self, root: Path, files: Mapping[str, Signature], is_sealed: bool) -> None:
         super().__init__(root, read_only=True)
         self._files = files
-        self._is_sealed = is_sealed
+        self.is_sealed = is_sealed
+        self._with_crc: set[str] = set()
+        """The arrays of a store without a seal whose chunks have checksums even so."""
 
     @classmethod
     def of(cls, root: Path, group: Mapping[str, Any]) -> Self:
@@ -85,6 +87,8 @@ class CheckedStore(LocalStore):
             store = cls(root, _sealed_files(root), is_sealed=True)
         else:  # of format 1, or a copy that xarray wrote
             store = cls.as_found(root)
+            with _naming(root, METADATA):
+                store._with_crc = {name for name, node in nodes.items() if metadata.has_crc(node)}
             _check_unsealed(root, nodes)
         for name, (size, _) in store._files.items():
             if name.endswith(METADATA):
@@ -106,18 +110,21 @@ class CheckedStore(LocalStore):
 
     def verify(self) -> None:
         """Read every file that has a checksum."""
-        for name in self._files if self._is_sealed else ():
-            self.read(name)
+        for name in self._files:
+            if self.is_sealed or self._has_crc(name):
+                self.read(name)
 
     def read(self, name: str) -> bytes:
         path = self.root / name
         with _naming(self.root, name):
             content = path.read_bytes()
-            found = signature(name, content) if self._is_sealed else _stamp(path)
+            found = signature(name, content) if self.is_sealed else _stamp(path)
             if found != self._files[name]:
                 raise ValueError("it is not the file that these results were made with")
             if name.endswith(METADATA):
                 metadata.check_safe(json.loads(content))
+            elif self._has_crc(name):
+                without_crc(content)
         return content
 
     async def get(
@@ -135,6 +142,10 @@ class CheckedStore(LocalStore):
 
     def with_read_only(self, read_only: bool = False) -> Self:
         return self
+
+    def _has_crc(self, name: str) -> bool:
+        array, _, file = name.partition("/")
+        return array in self._with_crc and file.startswith("c")
 
 
 def _sealed_files(root: Path) -> dict[str, Signature]:

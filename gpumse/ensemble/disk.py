@@ -60,7 +60,8 @@ def writing(path: Path) -> Iterator[None]:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             cure = "free some space, then run again with --resume (and without --force)"
             raise StoreError(f"the disk that holds {path} is full; {cure}") from error
-        raise StoreError(f"cannot write to {path}: {error.strerror or error}") from error
+        cause = error.strerror or error
+        raise StoreError(f"cannot write to {error.filename or path}: {cause}") from error
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """The folder of a study's results: whose it is, who may write to it, and where a run works."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -22,6 +23,7 @@ from gpumse.ensemble.reading import NEXT, holds_an_answer
 from gpumse.errors import GpumseError, InputError, StoreError
 
 _DRAFT = "gpumse-draft"
+_FORCED = "forced"
 _LITTER = {".DS_Store", "Thumbs.db", "desktop.ini", "lost+found"}
 
 
@@ -40,11 +42,12 @@ class ResultFolder:
         self.force = force
         self.work = self.path
         """Where the run's store, chunks and stages go."""
+        self.has_begun = False
+        """Whether there is now a run to resume."""
         self._lease = Lease(self.path)
         self._depth = 0
         self._was_new = False
         self._was_empty = False
-        self._has_work = False
 
     @classmethod
     def if_asked(cls, out: str | Path | None, resume: bool, force: bool) -> Self | None:
@@ -73,20 +76,30 @@ class ResultFolder:
         if isinstance(error, GpumseError) and self._was_empty:
             self._leave_as_found()
 
+    @property
+    def is_forced(self) -> bool:
+        """Whether the work was begun with `force`, so that none of the answer may be reused.
+
+        A user may know of a change that gpumse cannot see, as in a file that a rule reads.
+        """
+        return self.force or (self.work / _FORCED).exists()
+
     def start_afresh(self) -> None:
         """Discard any unfinished run. A finished answer stands."""
-        with disk.writing(self.path):
+        is_forced = self.is_forced
+        with self.writing():
             if self.work == self.path:
                 discard_run(self.path)
             else:
                 discard(self.work, self.path)
+                self.work.mkdir()
+                if is_forced:
+                    (self.work / _FORCED).touch()
         self.go_on()
 
     def go_on(self) -> None:
-        """Take up the unfinished run, or begin one."""
-        with disk.writing(self.path):
-            self.work.mkdir(exist_ok=True)
-        self._has_work = True
+        """Take up the unfinished run."""
+        self.has_begun = True
 
     def keep_answer(self) -> None:
         """Go back to the finished run, and leave alone any that was to replace it."""
@@ -95,14 +108,21 @@ class ResultFolder:
     @contextmanager
     def drafting(self) -> Iterator[Path]:
         """A folder for files that become part of the answer once all of them are written."""
-        draft = self._draft
-        with disk.writing(self.path):
-            draft.mkdir(exist_ok=True)
+        with self.writing():
+            self._draft.mkdir(exist_ok=True)
             try:
-                yield draft
+                yield self._draft
             except BaseException:
+                self._lease.check()
                 self._remove_drafts()
                 raise
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        """For any change to the folder, which a run that has lost its lease must not make."""
+        with disk.writing(self.path):
+            self._lease.check()
+            yield
 
     @property
     def _draft(self) -> Path:
@@ -119,18 +139,18 @@ class ResultFolder:
             complete_publishing(self.path)
             self._remove_drafts()
             self._check_free()
+            self._check_writable()
         except BaseException:
             self._lease.release()
             raise
-        self._has_work = False
+        self.has_begun = False
         if holds_an_answer(self.path / STORE) or (self.path / NEXT).exists():
             self.work = self.path / NEXT
 
     def _publish(self) -> None:
         is_another_run = self.work != self.path
-        if self._has_work if is_another_run else self._draft.exists():
-            self._lease.check()
-            with disk.writing(self.path):
+        if self.has_begun if is_another_run else self._draft.exists():
+            with self.writing():
                 publish(self._draft, self.path, is_another_run)
 
     def _remove_drafts(self) -> None:
@@ -154,11 +174,19 @@ class ResultFolder:
                 "--force to replace them, or another folder"
             )
 
+    def _check_writable(self) -> None:
+        """Or a run would fail only at its end, as it replaced the answer."""
+        for name in (*COMPUTED, *SHARED):
+            for inner, _, _ in os.walk(self.path / name):
+                if not os.access(inner, os.W_OK):
+                    raise StoreError(f"cannot write to {inner}; allow that, or use another folder")
+
     def _check_ours(self) -> None:
         if self.path.exists() and not self.path.is_dir():
             raise StoreError(f"{self.path} is a file; name a new or empty folder")
         names = {path.name for path in self.path.iterdir()} if self.path.exists() else set()
         if names - _LITTER - {LEASE} and MARKER not in names:
-            raise StoreError(
-                f"{self.path} holds files that gpumse did not write; name a new or empty folder"
-            )
+            cure = "name a new or empty folder"
+            if STORE in names:
+                cure += f", or if it is a copy of results, copy the hidden file {MARKER} too"
+            raise StoreError(f"{self.path} holds files that gpumse did not write; {cure}")

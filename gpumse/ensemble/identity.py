@@ -19,7 +19,9 @@ from gpumse.errors import StoreError
 from gpumse.parameters import Parameter, to_data
 from gpumse.parameters.tree import with_parameters
 
-_SETTINGS = ("seed", "backend", "precision", "saved", "grid")
+_SETTINGS = ("seed", "backend", "precision")
+_OUTPUTS = ("saved", "grid")
+"""They may follow from the study, whose own changes say more."""
 _COMPUTER = ("processor", "machine", "library_versions")
 _ROUNDING = 1e-9
 _REFITTING = 1e-6
@@ -40,15 +42,22 @@ def reconciled(request: Request, store: Path, stored: Mapping[str, Any]) -> Requ
         raise Mismatch(
             f"gpumse {release} made it, and {now['gpumse_version']} may compute other numbers"
         )
-    found = [*_settings_that_differ(stored, now)]
-    is_as_given = bool(now.get("given")) and now["given"] == stored.get("given") and not found
+    if stored.get("kind") != now.get("kind"):
+        raise Mismatch(_change("kind", stored.get("kind"), now.get("kind")))
+    if found := [*_settings_that_differ(stored, now)]:
+        raise Mismatch("; ".join(found[:4]))
+    is_as_given = bool(now.get("given")) and now["given"] == stored.get("given")
     inputs = _Inputs(store, _tolerance(stored, now, is_as_given), is_as_given)
-    changed = []
+    changed: list[str] = []
+    if not is_as_given:
+        before, goal = (json.loads(held.get("goal", "{}")) for held in (stored, now))
+        changed += _differences("study", before, goal)
     if stored["study"] != now["study"]:
         spec = to_data(request.spec, lambda parameter: parameter)
-        changed = [*_differences("study", json.loads(stored["study"]), spec, inputs.agree)]
-    if found or (changed and not is_as_given):
-        raise Mismatch("; ".join([*changed, *found][:4]))
+        changed += _differences("study", json.loads(stored["study"]), spec, inputs.agree)
+    outputs = [found for n in _OUTPUTS for found in _differences(n, stored.get(n), now.get(n))]
+    if outputs or (changed and not is_as_given):
+        raise Mismatch("; ".join([*changed, *outputs][:4]))
     if changed:
         return None
     if not inputs.adopted:

@@ -56,6 +56,10 @@ def has_flat_chunks(node: Mapping[str, Any]) -> bool:
     return bool(encoding.get("configuration", {}).get("separator") == ".")
 
 
+def has_crc(node: Mapping[str, Any]) -> bool:
+    return [codec["name"] for codec in node.get("codecs", ())][-1:] == ["crc32c"]
+
+
 def chunk_shape(array: Mapping[str, Any]) -> list[int]:
     return list(array["chunk_grid"]["configuration"]["chunk_shape"])
 

@@ -13,7 +13,8 @@ STORE = "results.zarr"
 CHUNKS = "chunks"
 STAGES = "stages"
 COMPUTED = (STORE, CHUNKS, STAGES)
-PAGES = ("summary.csv", "report.html")
+_REPORT = "report.html"
+PAGES = ("summary.csv", _REPORT)
 SHARED = ("figures", "tables")
 """A user may keep files in these too, so the marker lists which are ours."""
 MARKER = ".gpumse"
@@ -25,8 +26,9 @@ _DISCARDED = "gpumse-discarded"
 
 def publish(draft: Path, folder: Path, is_another_run: bool) -> None:
     """Replace the folder's report, and any store that the draft has. Another run replaces all."""
-    ours = sorted(f"{name}/{file.name}" for name in SHARED for file in (draft / name).glob("*"))
-    (draft / MARKER).write_text("\n".join(ours), "utf-8")
+    if not is_another_run and not (draft / _REPORT).exists():
+        _carry_over_report(folder, draft)
+    (draft / MARKER).write_text("\n".join(_shared_files(draft)), "utf-8")
     if is_another_run:
         for name in COMPUTED:
             (draft / name).mkdir(exist_ok=True)  # an empty one only removes the old
@@ -75,14 +77,28 @@ def _set_aside(path: Path, folder: Path) -> None:
         path.rename(folder / _DISCARDED / path.name)
 
 
+def _shared_files(folder: Path) -> list[str]:
+    return sorted(f"{name}/{file.name}" for name in SHARED for file in (folder / name).glob("*"))
+
+
+def _report_files(folder: Path) -> list[str]:
+    """Those that gpumse wrote, and that are still there."""
+    ours = (folder / MARKER).read_text("utf-8", "replace").splitlines()
+    pages = [name for name in PAGES if (folder / name).exists()]
+    return pages + [name for name in _shared_files(folder) if name in ours]
+
+
+def _carry_over_report(folder: Path, draft: Path) -> None:
+    for name in _report_files(folder):
+        if not (draft / name).exists():
+            (draft / name).parent.mkdir(exist_ok=True)
+            disk.share_file(folder / name, draft / name)
+
+
 def _remove_report(folder: Path) -> None:
-    ours = set((folder / MARKER).read_text("utf-8", "replace").splitlines())
-    for name in PAGES:
+    for name in _report_files(folder):
         disk.remove(folder / name)
     for name in SHARED:
-        for file in (folder / name).glob("*"):
-            if f"{name}/{file.name}" in ours:
-                disk.remove(file)
         with suppress(OSError):
             (folder / name).rmdir()
     (folder / MARKER).write_text("")

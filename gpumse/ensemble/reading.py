@@ -11,8 +11,9 @@ import pandas as pd
 import xarray as xr
 import zarr
 
+from gpumse import __version__
 from gpumse.ensemble import metadata
-from gpumse.ensemble.checksums import CheckedStore
+from gpumse.ensemble.checksums import SEAL, CheckedStore
 from gpumse.ensemble.metadata import METADATA
 from gpumse.ensemble.provenance import FORMAT_VERSION, input_digest
 from gpumse.ensemble.publishing import STAGES, STORE, answer_in
@@ -36,11 +37,8 @@ def stored_attributes(path: str | Path) -> dict[str, Any]:
     """Of a store, finished or not, in a format that this release knows."""
     store = store_path(path)
     attributes = attributes_of(store) or begun_in(store.parent)
-    if not isinstance(attributes.get("format_version"), int):
+    if not attributes:
         raise StoreError(f"{path} holds no gpumse results")
-    if attributes["format_version"] > FORMAT_VERSION:
-        made_by = attributes.get("gpumse_version")
-        raise StoreError(f"{path} was written by gpumse {made_by}; upgrade to open it")
     return attributes
 
 
@@ -75,7 +73,10 @@ def read_input(store: Path, name: str) -> xr.DataArray:
         values: xr.DataArray = xr.open_zarr(group, consolidated=False, zarr_format=3)["values"]
         if input_digest(Parameter(values.load())) == name:
             return values
-    raise StoreError(f"the input {name} in {store} is lost or damaged; open the results again")
+    raise StoreError(
+        f"{store} lacks the input {name}, which a copy by xarray leaves out; "
+        "open the folder that the run wrote"
+    )
 
 
 def stored_inputs(results: xr.Dataset) -> dict[str, xr.DataArray]:
@@ -86,8 +87,22 @@ def stored_inputs(results: xr.Dataset) -> dict[str, xr.DataArray]:
 
 
 def attributes_of(store: Path) -> dict[str, Any]:
-    """Empty where there is no store."""
-    return dict(_root_metadata(store).get("attributes", {}))
+    """Empty where there is no store. Raises if they are damaged, or not of a known format."""
+    if not (group := _root_metadata(store)):
+        return {}
+    attributes = dict(group["attributes"])
+    version = attributes.get("format_version")
+    release = attributes.get("gpumse_version")
+    if isinstance(version, int) and version > FORMAT_VERSION and release != __version__:
+        raise StoreError(f"{store} was written by gpumse {release}; upgrade to open it")
+    is_sealed = (store / SEAL).exists()
+    if not (is_sealed or isinstance(version, int)):
+        raise StoreError(f"{store} holds no gpumse results")
+    # Format 1 has no digest, and in a finished copy the user may have changed the attributes.
+    has_digest = is_sealed or (version != 1 and not attributes.get("complete"))
+    if has_digest and not metadata.is_as_written(attributes):
+        raise StoreError(f"the attributes of {store} are damaged; {_CURE}")
+    return attributes
 
 
 def begun_in(folder: Path) -> dict[str, Any]:
@@ -99,16 +114,9 @@ def begun_in(folder: Path) -> dict[str, Any]:
 def holds_an_answer(store: Path) -> bool:
     """Whether a store is finished, or too damaged to show that it is not."""
     try:
-        attributes = attributes_of(store)
+        return bool(attributes_of(store).get("complete"))
     except StoreError:
         return True
-    return bool(attributes.get("complete") or is_altered(attributes))
-
-
-def is_altered(attributes: Mapping[str, Any]) -> bool:
-    """Whether a store's attributes differ from their digest, which format 1 does not have."""
-    has_digest = "digest" in attributes or attributes.get("format_version", 1) != 1
-    return has_digest and not metadata.is_as_written(attributes)
 
 
 def unfinished_beside(path: str | Path) -> str:
@@ -123,8 +131,10 @@ def unfinished_beside(path: str | Path) -> str:
 
 
 def which_run(attributes: Mapping[str, Any]) -> str:
-    replicates = attributes.get("replicates", 1)
-    return f"a run of {replicates:,} replicates with seed {attributes.get('seed')}"
+    kind = f" ({attributes['kind']})" if attributes.get("kind") else ""
+    count = attributes.get("replicates", 1)
+    replicates = f"{count:,} replicates" if count > 1 else "one replicate"
+    return f"a run of {replicates} with seed {attributes.get('seed')}{kind}"
 
 
 def finished(results: xr.Dataset | str | Path) -> xr.Dataset:

@@ -9,7 +9,7 @@ from gpumse.ensemble.folder import ResultFolder
 from gpumse.ensemble.identity import Mismatch, reconciled
 from gpumse.ensemble.provenance import Request
 from gpumse.ensemble.publishing import STORE
-from gpumse.ensemble.reading import attributes_of, begun_in, checked_store, is_altered, which_run
+from gpumse.ensemble.reading import attributes_of, begun_in, checked_store, which_run
 from gpumse.errors import StoreError
 
 
@@ -23,9 +23,6 @@ class Stored:
     @classmethod
     def at(cls, store: Path) -> "Stored | None":
         attributes = attributes_of(store)
-        if is_altered(attributes):
-            cure = "copy it again, or replace it with --force"
-            raise StoreError(f"the attributes of {store} are damaged; {cure}")
         return cls(store, attributes) if attributes else None
 
     def is_sound_answer_to(self, request: Request) -> bool:
@@ -58,8 +55,8 @@ def find_start(folder: ResultFolder, stage: str, request: Request) -> Start:
     if folder.work == folder.path:
         unfinished.check(f"cannot resume {folder.path}, which is another run")
         return Start(unfinished.request, unfinished.same)
-    if unfinished.stored and not unfinished.mismatch:
-        earlier = _same_inputs(folder.path / stage / STORE, unfinished.request)
+    if (unfinished.stored or folder.is_forced) and not unfinished.mismatch:
+        earlier = _earlier(folder, stage, unfinished.request)
         return Start(unfinished.request, unfinished.same, earlier)
     answer = _compare(folder.path, stage, request)
     if answer.same and answer.same.is_sound_answer_to(request):
@@ -80,9 +77,7 @@ def find_checkpoint(folder: ResultFolder, stage: str, request: Request) -> Start
     if not folder.resume:
         return Start(request)
     unfinished = _same_inputs(folder.work / stage / STORE, request)
-    if folder.work == folder.path:
-        return Start(request, unfinished)
-    return Start(request, unfinished, _same_inputs(folder.path / stage / STORE, request))
+    return Start(request, unfinished, _earlier(folder, stage, request))
 
 
 @dataclass(frozen=True)
@@ -95,8 +90,8 @@ class _Comparison:
 
     def check(self, refusal: str) -> None:
         if self.mismatch:
-            cure = "use another folder, or --force in place of --resume"
-            raise StoreError(f"{refusal}: {self.mismatch}. Restore that, or {cure}")
+            cure = "Go back to that, or use another folder, or --force in place of --resume"
+            raise StoreError(f"{refusal}: {self.mismatch}. {cure}")
 
 
 def _compare(place: Path, stage: str, request: Request) -> _Comparison:
@@ -113,6 +108,13 @@ def _compare(place: Path, stage: str, request: Request) -> _Comparison:
         return _Comparison(request, stored, mismatch=mismatch)
     is_usable = adopted is not None and stored.store == own and own.exists()
     return _Comparison(adopted or request, stored, stored if is_usable else None)
+
+
+def _earlier(folder: ResultFolder, stage: str, request: Request) -> Stored | None:
+    """The answer's run, if the work that is to replace it may share its chunks."""
+    if folder.work == folder.path or folder.is_forced:
+        return None
+    return _same_inputs(folder.path / stage / STORE, request)
 
 
 def _same_inputs(store: Path, request: Request) -> Stored | None:

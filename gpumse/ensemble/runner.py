@@ -70,8 +70,8 @@ class Execution:
     on_device: bool = False
     code: Mapping[str, str] = field(default_factory=dict)
     """Digests of the user's files, which a resumed run must share."""
-    given: str = ""
-    """The digest of the study file's settings, from which the job was made."""
+    of_study: Mapping[str, str] = field(default_factory=dict)
+    """Attributes of the study that made the job: its `kind`, `given` and any `goal`."""
     stage: str = ""
     """Where in the folder the run lies, if the study's answer is drawn from it."""
 
@@ -98,7 +98,7 @@ def run(
 
 def run_stage(job: Job, settings: Run, execution: Execution, name: str) -> xr.Dataset:
     """The statistics alone of a study's later run. Any folder keeps its totals, to resume from."""
-    execution = replace(execution, given="", stage=f"{STAGES}/{name}")
+    execution = replace(execution, of_study={}, stage=f"{STAGES}/{name}")
     runner = _Runner(_plan(job, settings.replace(save=()), False), settings, execution)
     return runner.checkpointed(execution.folder) if execution.folder else runner.in_memory()
 
@@ -175,17 +175,18 @@ class _Runner:
 
     def _request(self) -> Request:
         plan = self._plan
+        more = {"kind": getattr(plan.job, "kind", ""), **self._execution.of_study}
+        more |= {} if self._beside is None else self._beside.attrs
         return Request.of(
             plan.job,
             plan.seed,
             self._engine,
             self._execution.code,
-            given=self._execution.given,
             replicates=plan.replicates,
             grid=list(plan.grid.labels),
             saved=sorted(plan.saved),
             statistics=list(plan.statistics),
-            **({} if self._beside is None else self._beside.attrs),
+            **more,
         )
 
     def _compute(self, store: Store | None, arrays: Mapping[str, Array]) -> xr.Dataset:

@@ -58,7 +58,7 @@ class Store:
             folder.go_on()
         else:
             folder.start_afresh()
-        with disk.writing(folder.path):
+        with folder.writing():
             store._open(start, goes_on, folder.path)
             store._lay_out()
         return store
@@ -69,7 +69,7 @@ class Store:
     ) -> Self:
         """A store that is never finished, since only the totals of its chunks are wanted."""
         store, goes_on = cls._planned(folder.work / stage, plan, layout, start)
-        with disk.writing(folder.path):
+        with folder.writing():
             store._open(start, goes_on, folder.path)
         return store
 

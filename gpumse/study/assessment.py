@@ -80,6 +80,7 @@ class AssessmentStudy(Study):
             self.run.seed,
             engine,
             code,
+            kind=self.kind,
             grid=grid,
             saved=sorted(map(str, results.data_vars)),
             statistics=[name for name in _SUMMARY if name in results],

@@ -117,7 +117,7 @@ def _job(results: xr.Dataset) -> Job:
     attributes = results.attrs
     study = json.loads(attributes.get("study", "{}"))
     if study.get("kind") not in Job.kinds or "replicates" not in attributes:
-        raise InputError("these are not the results of a Monte Carlo run, as it returned them")
+        raise InputError("these are not the results of a run of replicates, as it returned them")
     check_release(results)
     # The digests of whole files guard a resume; the stored study already holds what they gave.
     digests = json.loads(attributes["code"]).items()

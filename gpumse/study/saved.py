@@ -34,7 +34,10 @@ class Saved(Job):
             and {"replicate", "year"} <= set(results[name].dims)
         ]
         if not yearly:
-            raise InputError("these results hold no trajectories; run again, saving the variables")
+            cure = "run again, saving the variables"
+            if results.attrs.get("kind") in ("tuning", "reference_points"):
+                cure = "any that were saved are in the folder's stages/grid"
+            raise InputError(f"these results hold no trajectories; {cure}")
         if results.indexes["replicate"].has_duplicates:
             raise InputError("these results hold a replicate twice; give each its own number")
         trajectories = results[yearly]

@@ -46,9 +46,9 @@ class Study(Choice):
         deciding = {name: value for name, value in table.items() if name not in _NOT_DECIDING}
         self._given = digest(json.dumps(deciding, default=str).encode())
 
-    @property
-    def given(self) -> str:
-        return self._given
+    def attributes(self) -> dict[str, str]:
+        """What its results record of it beyond the job, so that no other study resumes them."""
+        return {"kind": self.kind, "given": self._given}
 
     @abstractmethod
     def execute(self, execution: Execution) -> xr.Dataset:
@@ -81,7 +81,7 @@ def carry_out(study: Study, execution: Execution, report: bool) -> Finished:
     """Run a study, and write its store, tables and report to the execution's folder."""
     assert execution.folder is not None
     with execution.folder as folder:
-        results = study.execute(replace(execution, given=study.given))
+        results = study.execute(replace(execution, of_study=study.attributes()))
         findings = study.findings(results)
         with folder.drafting() as draft:
             write_csv(study.summary(results), draft / "summary.csv")

@@ -1,5 +1,6 @@
 """A study that tunes a rule."""
 
+import json
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any, ClassVar
@@ -11,7 +12,7 @@ from gpumse.management.procedure import Procedure
 from gpumse.management.rules import ConstantF
 from gpumse.management.tuning.goal import Tuning
 from gpumse.management.tuning.tune import Tuner
-from gpumse.parameters import Grid
+from gpumse.parameters import Grid, to_data
 from gpumse.report.evaluation import Evaluation
 from gpumse.report.page import Findings, Part
 from gpumse.report.recruitment_check import recruitment_cautions
@@ -36,6 +37,9 @@ class TuningStudy(SimulationStudy):
         others = Grid.of(self.procedure).replicates or Grid.of(self.statistics).replicates
         can_redraw = self.draws_replicates and not others
         return Tuner(self.job, tuning, self.run, self.redrawn if can_redraw else None)
+
+    def attributes(self) -> dict[str, str]:
+        return super().attributes() | {"goal": json.dumps({"tuning": to_data(self.tuning)})}
 
     def execute(self, execution: Execution) -> xr.Dataset:
         self.operating_model(execution)

@@ -15,7 +15,7 @@ from gpumse.assessment.monte_carlo.observations import Observations
 from gpumse.assessment.replicates import solved_replicates
 from gpumse.ensemble import Execution, Run
 from gpumse.ensemble.plan import DEFAULT_REPLICATES
-from gpumse.errors import InputError
+from gpumse.errors import InputError, StoreError
 from gpumse.formats import Data
 from gpumse.parameters import Grid
 from gpumse.study.assessed import Assessment, assessed
@@ -79,7 +79,11 @@ class AssessedReplicates:
             job = monte_carlo_job(data, assessment, uncertainty, None)
             while True:
                 settings = run.replace(replicates=tried, precision=64, save=["numbers"])
-                results = run_monte_carlo(job, settings, Execution(client=execution.client))
+                try:
+                    results = run_monte_carlo(job, settings, Execution(client=execution.client))
+                except StoreError:
+                    message = f"{tried:,} assessments do not fit in memory; run fewer replicates"
+                    raise InputError(message, ("uncertainty",)) from None
                 solved = solved_replicates(results["status"])[:wanted]
                 if len(solved) == wanted:
                     break

@@ -86,19 +86,22 @@ def test_an_unfinished_run_that_is_damaged_resumes_to_the_same_bytes(out, tmp_pa
     assert contents(other / "results.zarr") == contents(out / "results.zarr")
 
 
-def test_any_damage_to_the_attributes_is_found_and_nothing_is_lost(out):
+def test_any_damage_to_the_attributes_is_found_and_nothing_is_lost(out, capsys):
     rng = np.random.default_rng(1)
     root = out / "results.zarr" / "zarr.json"
     sound = contents(out)
     text = root.read_bytes()
     changes = [(b'"complete": 1', b'"complete": 0'), (b'"seed": 1', b'"seed": 3')]
     changes += [(b'"format_version": 2', b'"format_version": %d' % n) for n in (0, 1, 3)]
-    damaged = [text.replace(*change) for change in changes] + [b"", text[:900], None]
+    changes += [(b'"seed"', b'"sead"')]
+    wiped = json.dumps(json.loads(text) | {"attributes": {}}).encode()
+    damaged = [text.replace(*change) for change in changes] + [b"", text[:900], wiped, None]
     for content in damaged:
         root.unlink() if content is None else root.write_bytes(content)
         before = contents(out)
-        with pytest.raises(gm.StoreError):
-            gm.open_results(out)
+        code, said = command(capsys, "inspect", out)
+        assert code == 2
+        assert "replace it with --force" in said
         with pytest.raises(gm.StoreError, match="replace it with --force"):
             walk(JOB, out, replicates=300, resume=True)
         assert contents(out) == before
@@ -251,3 +254,12 @@ def test_results_go_through_xarray_and_back(out, tmp_path, kind):
     for name, part in (("whole", results), ("part", results.isel(replicate=0))):
         part.to_zarr(tmp_path / name)
         xr.testing.assert_equal(gm.open_results(tmp_path / name), part)
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_a_copy_may_gain_attributes_and_its_chunks_are_still_checked(out, tmp_path):
+    gm.open_results(out).assign_attrs(author="me").to_zarr(tmp_path / "copy")
+    assert gm.open_results(tmp_path / "copy").attrs["author"] == "me"
+    zero_the_end(tmp_path / "copy" / "ssb" / "c" / "0" / "1" / "0", None)
+    with pytest.raises(gm.StoreError, match="is damaged"):
+        gm.open_results(tmp_path / "copy")

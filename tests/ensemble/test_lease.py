@@ -46,6 +46,18 @@ def test_the_lease_of_a_run_that_died_on_another_node_lapses(tmp_path, monkeypat
         assert walk(out=tmp_path, replicates=2, resume=True).attrs["complete"]
 
 
+def test_a_run_that_wakes_after_another_has_finished_removes_nothing(tmp_path):
+    def sleep_through_another_run():
+        with ResultFolder(tmp_path) as folder:
+            (tmp_path / lease.LEASE).unlink()
+            walk(out=tmp_path, replicates=2, seed=2)
+            walk(out=folder, replicates=2)
+
+    with pytest.raises(gm.StoreError, match="another run has taken over"):
+        sleep_through_another_run()
+    assert gm.open_results(tmp_path).attrs["seed"] == 2
+
+
 def test_a_run_that_has_lost_its_lease_replaces_nothing(tmp_path):
     walk(out=tmp_path, replicates=2)
 

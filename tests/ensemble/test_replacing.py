@@ -48,7 +48,7 @@ def test_an_interrupted_run_leaves_the_answer_and_both_resume(
     before = contents(out)
     interrupt(out, JOB, share=0.1, replicates=900, seed=seed, **start)
     assert answer(out) == before
-    both = f"300 replicates with seed 1.*900 replicates with seed {seed}, which is unfinished"
+    both = f"300 replicates with seed 1.*900 replicates with seed {seed}.*which is unfinished"
     with pytest.warns(gm.GpumseWarning, match=both):
         assert gm.open_results(out).sizes["replicate"] == 300
     assert f"900 replicates with seed {seed}" in command(capsys, "inspect", out)[1]
@@ -64,6 +64,19 @@ def test_an_interrupted_run_leaves_the_answer_and_both_resume(
     assert computed() == set(left)
     assert_same(longer, walk(JOB, tmp_path / "fresh", replicates=900, seed=seed))
     assert {path.name for path in out.iterdir()} == {".gpumse", "chunks", "results.zarr"}
+
+
+def test_a_forced_run_shares_no_chunk_with_the_answer_even_once_it_is_resumed(out):
+    interrupt(out, JOB, share=0.1, replicates=300, force=True)
+    walk(JOB, out, replicates=300, resume=True)
+    assert computed() == set(range(300))
+
+
+def test_a_folder_that_cannot_be_replaced_is_refused_before_any_work(out, monkeypatch):
+    monkeypatch.setattr(os, "access", lambda path, mode: Path(path).name != "ssb")
+    with pytest.raises(gm.StoreError, match=r"cannot write to \S+ssb"):
+        walk(JOB, out, force=True)
+    assert not computed()
 
 
 def test_force_gives_up_an_unfinished_replacement(out):

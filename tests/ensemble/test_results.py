@@ -121,7 +121,7 @@ def test_what_cannot_be_replayed_is_named(results):
         ((results, REPLICATES), {}, "from 0 to 69"),
         ((results, 0), {"perod": 1}, "did you mean 'period'"),
         ((results, 0), {"period": 2}, "2 is not one of 1, 3"),
-        ((results.drop_attrs(), 0), {}, "not the results of a Monte Carlo run"),
+        ((results.drop_attrs(), 0), {}, "not the results of a run of replicates"),
     ]:
         with pytest.raises(gm.InputError, match=words):
             gm.replay(*arguments, **point)

@@ -168,13 +168,41 @@ def test_every_finished_stage_of_a_tuning_is_kept(run, chunks, study):
     assert not chunks
 
 
-def test_another_goal_reuses_the_grid_but_no_stage_that_it_changes(run, chunks):
-    safe = 'tuning.subject_to=[{statistic="mean_fbar", at_most=0.22}]'
-    names = 'statistics.names=["mean_catch", "mean_fbar"]'
-    run(TUNING, names)
-    resumed = run(TUNING, names, safe, resume=True)
-    assert resumed.best_f == pytest.approx(0.2)
-    assert_same(resumed, run(TUNING, names, safe, out="fresh"))
+def test_another_goal_or_kind_of_study_is_not_resumed_over_an_answer(run, study):
+    few = "run.replicates=5", 'run.save="none"'
+    run(TUNING, *few)
+    before = contents(study.with_name("out"))
+    with pytest.raises(gm.StoreError, match=r"tuning\.maximise was mean_catch and is now mean_ssb"):
+        run(TUNING, *few, 'tuning.maximise="mean_ssb"', resume=True)
+    with pytest.raises(gm.StoreError, match="kind was tuning and is now simulation"):
+        run(*few, resume=True)
+    assert contents(study.with_name("out")) == before
+    run(*few, force=True)
+    with pytest.raises(gm.StoreError, match="kind was simulation and is now tuning"):
+        run(TUNING, *few, resume=True)
+
+
+def test_a_refusal_names_the_setting_and_not_the_fits_that_follow_from_it(run):
+    run(BOOTSTRAP, "run.replicates=5")
+    with pytest.raises(gm.StoreError, match=r"another run: seed was 1 and is now 2\. "):
+        run(BOOTSTRAP, "run.replicates=5", "run.seed=2", resume=True)
+
+
+def test_inspect_checks_the_trajectories_of_a_tunings_grid(run, study, capsys):
+    out = study.with_name("out")
+    run(TUNING, "run.replicates=5", 'run.save="ssb"')
+    assert "Saved in stages/grid: ssb" in command(capsys, "inspect", out)[1]
+    next(out.glob("stages/grid/results.zarr/ssb/c*")).write_bytes(b"short")
+    assert command(capsys, "inspect", out)[0] == 2
+    run(TUNING, "run.replicates=5", 'run.save="ssb"', resume=True)
+    assert command(capsys, "inspect", out)[0] == 0
+
+
+def test_resuming_a_finished_study_without_a_report_keeps_its_report(run, study):
+    run("run.replicates=5", report=True)
+    before = contents(study.with_name("out"))
+    run("run.replicates=5", resume=True)
+    assert contents(study.with_name("out")) == before
 
 
 POINTS = """
@@ -204,7 +232,7 @@ def test_a_forced_study_that_stops_after_its_grid(run, study, monkeypatch, capsy
     code, text = command(capsys, "inspect", out)
     assert code == 0
     assert "finished results of a run of 20 replicates with seed 1" in text
-    assert "seed 2, which is unfinished" in text
+    assert f"seed 2 ({kind.replace(' ', '_')}), which is unfinished" in text
     assert_same(run(*changes, resume=True), first)
     assert (out / "summary.csv").read_text() == summary
     second = run(*changes, "run.seed=2", resume=True)
