@@ -110,7 +110,9 @@ def _fleet(document: Document, at: int, stop: int, parked: bool, contents: Conte
     width = 1 + (len(ages) if ages else 1)
     values = document.rows(at + 4, stop, years, width, f"fleet {shown(name)}", contents.notes)
     if len(years) > 1 and (values[:, 0] == years).all():
-        contents.notes.append(f"{path.name}: the effort of {shown(name)} equals the year.")
+        message = f"the rows of {shown(name)} start with their year, but lack a value after it"
+        cure = f"give the effort (1 for an index), and then {width - 1} values"
+        raise fault(path, lines[at + 4].number, f"{message}; {cure}")
     effort = xr.DataArray(values[:, 0], coords={"year": np.array(years)})
     with np.errstate(over="ignore"):
         rates = values[:, 1:] / np.where(values[:, :1] > 0, values[:, :1], np.nan)

@@ -15,6 +15,7 @@ from gpumse.formats.text import fault, read_text, shown, to_number
 
 Kind = Literal["table", "tuning", "biomass", "index"]
 SHEET_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
+_CALENDAR = range(1800, 2200)
 _REPEAT = re.compile(r"(\d{1,3})\*(.+)", re.ASCII)
 _FILE_NAME = re.compile(r"\*+|.*\.\w*[a-z]\w*['\"]?[\s,;]*(#.*)?", re.IGNORECASE)
 
@@ -52,7 +53,7 @@ class Line:
     @property
     def holds_years(self) -> bool:
         """Whether this is just a first and a last calendar year."""
-        return len(self.numbers) == 2 and all(year in range(1800, 2200) for year in self.numbers)
+        return len(self.numbers) == 2 and all(year in _CALENDAR for year in self.numbers)
 
     def has(self, count: int) -> bool:
         """Whether the line starts with this many numbers, none of them missing."""
@@ -135,7 +136,8 @@ class Document:
         )
         for line, year in zip(lines, years, strict=True):
             self._check_row(line, year, width)
-        self._check_year_column(lines, years, width, notes)
+        self._check_short_rows(lines, years, width)
+        self._check_year_labels(lines, years, width)
         values = np.array([line.numbers[skip : skip + width] for line in lines])
         if skip:
             notes.append(f"{self.path.name}: the first column of {what} is taken as the year.")
@@ -157,21 +159,44 @@ class Document:
                 cause = f"{shown(line.cells[count])}, which is not a number (missing is -1 or NA)"
             raise fault(self.path, line.number, f"expected {width} values, but found {cause}")
 
-    def _check_year_column(
-        self, lines: Sequence[Line], years: Sequence[int], width: int, notes: list[str]
-    ) -> None:
-        """Where rows end with their year, a short row would pass its year off as a value."""
+    def _check_short_rows(self, lines: Sequence[Line], years: Sequence[int], width: int) -> None:
+        """Refuse a short row among rows that end with their year, which would pass as a value."""
         last = np.array([line.numbers[-1] for line in lines])
         surplus = np.array([len(line.numbers) > width for line in lines])
         if ((last == years) & surplus).sum() * 2 >= len(lines) > 1:
             for i in np.flatnonzero((last == years) & ~surplus).tolist():
                 message = f"expected {width} values before the year, but found only {width - 1}"
                 raise fault(self.path, lines[i].number, message)
-        elif len(lines) > 2 and surplus.all() and (last == last[0] + np.arange(len(last))).all():
-            notes.append(
-                f"{self.path.name}: rows end with {last[0]:g}-{last[-1]:g}, but are read as the "
-                f"header's years, {brief(years)}."
-            )
+
+    def _check_year_labels(self, lines: Sequence[Line], years: Sequence[int], width: int) -> None:
+        """Refuse rows that start or end with other years than the header's."""
+        if any(len(line.numbers) <= width for line in lines):
+            return
+        ends = {
+            "starts": np.array([line.numbers[0] for line in lines]),
+            "ends": np.array([line.numbers[-1] for line in lines]),
+        }
+        if any((labels == years).all() for labels in ends.values()):
+            return  # the other end may hold year classes, or values that look like years
+        for verb, labels in ends.items():
+            wrong = np.flatnonzero(labels != years).tolist()
+            # The rows on both sides show the year of one whose last number is mistyped.
+            is_slip = verb == "ends" and len(wrong) == 1 and 0 < wrong[0] < len(lines) - 1
+            if _are_years(labels) and not is_slip:
+                at = wrong[0]
+                raise fault(
+                    self.path,
+                    lines[at].number,
+                    f"the row {verb} with the year {labels[at]:g}, but by the header it is that "
+                    f"of {years[at]}; correct the years in the header, or the rows",
+                )
+
+
+def _are_years(column: NDArray[np.float64]) -> bool:
+    """Whether at least half of a column's steps are from one calendar year to its neighbour."""
+    is_year = np.isin(column, _CALENDAR)
+    steps = is_year[:-1] & is_year[1:] & (abs(np.diff(np.where(is_year, column, 0))) == 1)
+    return bool(steps.any() and steps.sum() * 2 >= len(steps))
 
 
 def masked(values: NDArray[np.float64], source: str, notes: list[str]) -> NDArray[np.float64]:

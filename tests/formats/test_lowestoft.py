@@ -37,6 +37,9 @@ CLEAN = HEAD + ROWS
         CLEAN.replace("\n1 2\n", "\n1\n"),
         HEAD + "1.5E3 0 0.25D1\n7 NA 7\nRevised in 2003\n1 2 3\n",
         HEAD + "1500 0 2.5 2001\n7 -99 7 2002\n9 9 9 2003\n",
+        HEAD + "1500 0 2.5 1\n7 -1 7 2\n",
+        HEAD + "1500 0 2.5 2000\n7 -1 7 2000\n",
+        HEAD + "2001 1500 0 2.5 2000\n2002 7 -1 7 2001\n",
         HEAD + "2001 1500 0 2.5\n2002 7 -9 7\n",
         HEAD + "1500 0\n2.5\n7 -1\n7\n",
         HEAD + "1500, 0, 2.5\n7,,7\n",
@@ -62,6 +65,9 @@ def test_ordinary_variations_of_a_table(save, content):
         (HEAD[:-2] + "3\n0,2\n", "line 6: .*comma inside a number"),
         (HEAD + "1 2 3 2001\n1 3 2002\n", "line 7: expected 3 values before the year"),
         (HEAD + "2001 2 3\n2002 2 3\n", "line 6: rows start with their year"),
+        (HEAD + "1 2 3 2002\n1 2 3 2003\n", "line 6: the row ends with the year 2002, .* 2001;"),
+        (HEAD + "1 2 3 2002\n1 2 3 2001\n", "line 6: the row ends with the year 2002, .* 2001;"),
+        (HEAD + "2000 1 2 3\n2001 1 2 3\n", "line 6: the row starts with the year 2000, .* 2001;"),
         (CLEAN.replace("2002", "2000000000"), "line 3: years .* cannot be right"),
         (CLEAN.replace("1 3\n", "1 1e9\n"), "line 4: ages .* cannot be right"),
         (HEAD[:-2] + "4\n" + ROWS, "line 5: expected the layout code"),
@@ -72,6 +78,29 @@ def test_ordinary_variations_of_a_table(save, content):
 def test_a_bad_table_is_refused_with_its_line(save, content, message):
     with pytest.raises(InputError, match=rf"cn\.dat.*{message}"):
         read_lowestoft_table(save("cn.dat", content))
+
+
+def test_a_skipped_year_is_refused_but_a_mistyped_one_is_read(save):
+    def read(*labels):
+        rows = "".join(f"{value} 0 0 {label}\n" for value, label in enumerate(labels))
+        return read_lowestoft_table(save("cn.dat", HEAD.replace("2002", "2005") + rows))
+
+    assert_array_equal(read(2001, 2002, 2030, 2004, 2005).sel(age=1), [0, 1, 2, 3, 4])
+    with pytest.raises(InputError, match=r"line 9: the row ends with the year 2005, .* 2004;"):
+        read(2001, 2002, 2003, 2005, 2006)
+
+
+def test_a_year_is_never_read_as_an_effort(save):
+    def read(rows):
+        head = "Cod\n101\nTrawl\n2001 2002\n1 1 0 1\n1 2\n"
+        return read_lowestoft_fleets(save("survey.dat", head + rows))["index"].squeeze()
+
+    for rows in ("2001 10 50 20\n2002 2 8 6\n", "2000 1e4 4e3 2001\n2001 8004 6003 2002\n"):
+        assert_array_equal(read(rows), [[5, 2], [4, 3]])
+    with pytest.raises(InputError, match="line 7: the rows of 'Trawl' start with their year"):
+        read("2001 50 20\n2002 8 6\n")
+    with pytest.raises(InputError, match="line 7: the row starts with the year 2002"):
+        read("2002 10 50 20\n2003 2 8 6\n")
 
 
 def test_fleets(save, tuning):
