@@ -19,7 +19,7 @@ PositiveByYear = Annotated[Parameter, Values(over=("year",), above=0)]
 class ProductionStock(Spec):
     """A stock without ages: X grows by r X (1 - X / K) a year, and yields F X. X stands for SSB.
 
-    `f` is the F of the year before the first.
+    `f` is the F in any years before the plan, unless its fisheries give a `current_f`.
     """
 
     growth_rate: Positive

@@ -64,10 +64,7 @@ class Predictions(Spec):
 
     def idle_keys(self) -> IdleKeys:
         if self.recruitment != "lognormal":
-            yield (
-                ("recruit_cv",),
-                'on these recruits; set recruitment = "lognormal"',
-            )
+            yield ("recruit_cv",), 'on these recruits; set recruitment = "lognormal"'
 
     def check_against(self, data: Observations) -> None:
         years, lag = data.prepared.years, self.lag(data)
