@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import xarray as xr
 from pydantic import PrivateAttr
@@ -27,6 +27,9 @@ _ONE_FOR_ALL = (*_NOT_DECIDING, "tuning", "equilibrium")
 class Study(Choice):
     """The top level of a study file."""
 
+    judged_later: ClassVar[tuple[str, ...]] = ("statistics",)
+    """The sections in which only the study's jobs can tell whether a key is idle."""
+
     title: str = ""
     description: str = ""
     run: Run = Run()
@@ -37,8 +40,7 @@ class Study(Choice):
         sections = {name: value for name, value in self if name in _ONE_FOR_ALL}
         refuse_alternatives(sections, but=[("tuning", *key) for key in MAY_VARY])
         for name, section in self:
-            # A tuning may add statistics, so those are judged with the job.
-            if name != "statistics":
+            if name not in self.judged_later:
                 refuse_idle_keys({name: section})
 
     def remember_given(self, table: Mapping[str, Any]) -> None:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import xarray as xr
@@ -13,6 +13,7 @@ from gpumse.management.rules import ConstantF
 from gpumse.management.tuning.goal import Tuning
 from gpumse.management.tuning.tune import Tuner
 from gpumse.parameters import Grid, to_data
+from gpumse.parameters.idle import allowing_idle_keys
 from gpumse.report.evaluation import Evaluation
 from gpumse.report.page import Findings, Part
 from gpumse.report.recruitment_check import recruitment_cautions
@@ -23,6 +24,7 @@ from gpumse.study.staged import run_and_conclude
 
 class TuningStudy(SimulationStudy):
     kind: ClassVar[str] = "tuning"
+    judged_later: ClassVar[tuple[str, ...]] = ("statistics", "procedure")
     tuning: Tuning
 
     @cached_property
@@ -45,9 +47,9 @@ class TuningStudy(SimulationStudy):
         self.operating_model(execution)
         tracked = self.tracked(execution)
         self.tuner.rehearse(tracked)
-        return run_and_conclude(
-            self.tuner.space.job, self.run, tracked, lambda grid: self.tuner.conclude(grid, tracked)
-        )
+        conclude = partial(self.tuner.conclude, execution=tracked)
+        with allowing_idle_keys():
+            return run_and_conclude(self.tuner.space.job, self.run, tracked, conclude)
 
     def findings(self, results: xr.Dataset) -> Findings:
         tuned, evaluation = self._tuned(results).findings(), self._evaluation(results)

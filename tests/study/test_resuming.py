@@ -151,6 +151,16 @@ def test_a_study_with_a_fit_for_each_replicate_extends(run, chunks, changes):
     assert_same(longer, run(*changes, "run.replicates=600", out="fresh"))
 
 
+def test_a_key_is_idle_in_a_tuning_only_if_its_full_loop_ignores_it_too(run):
+    changes = (*HAKE, TUNING, "years=2", "run.replicates=4", "tuning.refinements=0")
+    interim = "procedure.interim={kind='constant_catch', tac=6e4}"
+    with pytest.raises(gm.InputError, match="interim: has no effect"):
+        run(*changes, interim)
+    with pytest.raises(gm.InputError, match="recruit_cv: has no effect"):
+        run(*changes, FULL_LOOP, "tuning.full_loop.observer.recruit_cv=0.2")
+    assert "full loop" in run(*changes, FULL_LOOP, interim).trial
+
+
 def test_every_finished_stage_of_a_tuning_is_kept(run, chunks, study):
     changes = (*HAKE, TUNING, FULL_LOOP, "years=3", "run.replicates=20")
     calm = run(*changes, out="calm")

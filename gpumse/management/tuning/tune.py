@@ -22,7 +22,7 @@ from gpumse.management.tuning.goal import FullLoop, Tuning
 from gpumse.management.tuning.search import Search
 from gpumse.management.tuning.space import CANDIDATE, Position, Space
 from gpumse.parameters import Grid, for_each
-from gpumse.parameters.idle import allowing_idle_keys
+from gpumse.parameters.idle import allowing_idle_keys, refuse_idle_keys
 from gpumse.population.stock import Stock
 
 SEARCH, FRESH, FULL_LOOP, NO_FISHING = "search", "fresh", "full loop", "no fishing"
@@ -56,12 +56,18 @@ class Tuner:
                 raise InputError(f"needs the name '{name}'; rename that dimension", ("tuning",))
         return replace(space, job=self.simulation.replace(statistics=statistics))
 
-    @allowing_idle_keys()
     def rehearse(self, execution: Execution) -> None:
-        """Raise now whatever would be refused once the search has found its winner."""
-        job = self._confirming_job(execution)
-        for settings, trial in self._confirmations(job).values():
-            rehearse(trial, settings, execution)
+        """Raise now whatever would be refused once the search has found its winner.
+
+        A key is idle only if no full loop reads it either, so run the grid `allowing_idle_keys`.
+        """
+        jobs = [self.space.job]
+        if loop := self.tuning.full_loop:
+            jobs.append(_with_full_loop(self.space.job, loop))
+        refuse_idle_keys(jobs, [case for job in jobs for case in job.grid().cases(job)])
+        with allowing_idle_keys():
+            for settings, trial in self._confirmations(self._confirming_job(execution)).values():
+                rehearse(trial, settings, execution)
 
     @allowing_idle_keys()
     def conclude(self, grid_results: xr.Dataset, execution: Execution) -> xr.Dataset:
@@ -204,4 +210,5 @@ def tune(
     tuner = Tuner(job, tuning, settings)
     execution = Execution(client=client, progress=progress)
     tuner.rehearse(execution)
-    return tuner.conclude(run(tuner.space.job, settings, execution), execution)
+    with allowing_idle_keys():
+        return tuner.conclude(run(tuner.space.job, settings, execution), execution)
