@@ -103,7 +103,7 @@ def saving(replicates=200_000):
     for precision in (64, 32):
         job = partial(cod, replicates, workers=1, precision=precision)
         runs = {"none": partial(job, save=()), "both": job}
-        rates = race({name: Contender(runs[name], replicates * YEARS) for name in runs}, rounds=4)
+        rates = race({name: Contender(runs[name], replicates * YEARS) for name in runs}, rounds=12)
         none, both = (1e9 / rate for rate in rates.values())
         print(f"| float{precision} | {none:.0f} | {both:.0f} | {both - none:.0f} |", flush=True)
 
