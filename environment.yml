@@ -12,7 +12,7 @@ dependencies:
   - defusedxml>=0.7
   - distributed>=2025.1
   - filelock>=3.30
-  - google-crc32c>=1.5
+  - google-crc32c>=1.7.1
   - jinja2>=3.1
   - matplotlib-base>=3.9
   - numcodecs>=0.14

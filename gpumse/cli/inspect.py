@@ -19,7 +19,7 @@ def inspect(
 
     findings = inspect_data(path)
     typer.echo("\n".join(findings.lines()))
-    if findings.problems:
+    if not findings.is_readable:
         raise typer.Exit(2)
 
 

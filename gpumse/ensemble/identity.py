@@ -70,7 +70,8 @@ def _settings_that_differ(stored: Mapping[str, Any], now: Mapping[str, Any]) -> 
     for name in _SETTINGS:
         yield from _differences(name, stored.get(name), now.get(name))
     code = json.loads(stored["code"])
-    for name in code | (now_code := json.loads(now["code"])):
+    now_code = json.loads(now["code"])
+    for name in code | now_code:
         if code.get(name) != now_code.get(name):
             yield f"code.{name} has changed"
     if stored.get("replicates", 1) > now.get("replicates", 1):

@@ -1,9 +1,10 @@
 """What `--resume` finds in a folder: a run to go on with, the finished answer, or another run."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from gpumse.ensemble.folder import ResultFolder
 from gpumse.ensemble.identity import Mismatch, reconciled
@@ -21,7 +22,7 @@ class Stored:
     attributes: Mapping[str, Any]
 
     @classmethod
-    def at(cls, store: Path) -> "Stored | None":
+    def at(cls, store: Path) -> Self | None:
         attributes = attributes_of(store)
         return cls(store, attributes) if attributes else None
 
@@ -119,10 +120,8 @@ def _earlier(folder: ResultFolder, stage: str, request: Request) -> Stored | Non
 
 def _same_inputs(store: Path, request: Request) -> Stored | None:
     """The run in a store, if it had the very inputs of the request."""
-    try:
+    with suppress(Mismatch, StoreError):
         stored = Stored.at(store)
         if stored and reconciled(request, store, stored.attributes) is request:
             return stored
-    except (Mismatch, StoreError):
-        pass
     return None

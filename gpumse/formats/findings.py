@@ -78,6 +78,8 @@ class Findings:
     """The plus group that an assessment needs, if it cannot use the oldest age."""
     problems: tuple[str, ...]
     """Whatever stands in the way of an assessment."""
+    is_readable: bool
+    """Whether the data load, even if they need a plus group to be assessed."""
     notes: tuple[str, ...]
 
     def lines(self) -> list[str]:

@@ -48,8 +48,9 @@ def inspect_data(path: str | PathLike[str]) -> Findings:
             continue
         contents.update(part)
         files |= dict.fromkeys(part.tables, source.path)
-    if not problems and (suite or len(contents.tables) > 1):
-        _try_loading(contents, problems)
+    is_readable = not problems
+    if is_readable and (suite or len(contents.tables) > 1):
+        is_readable = _try_loading(contents, problems)
     catch = contents.tables.get("catch_numbers", xr.DataArray())
     return Findings(
         path=path,
@@ -64,19 +65,23 @@ def inspect_data(path: str | PathLike[str]) -> Findings:
         if catch.dims
         else None,
         problems=tuple(problems),
+        is_readable=is_readable,
         notes=tuple(contents.notes),
     )
 
 
-def _try_loading(contents: Contents, problems: list[str]) -> None:
-    """Note what loading and assessing would say."""
+def _try_loading(contents: Contents, problems: list[str]) -> bool:
+    """Note what loading and assessing would say, and return whether the data load."""
+    is_loaded = False
     try:
         stock = stock_tables(contents.tables, None, None, None, contents.notes)
         fleet_tables(contents, stock, None, cut=False)
+        is_loaded = True
         if "catch_numbers" in stock:
             check_oldest_age(stock)
     except InputError as error:
         problems.append(str(error))
+    return is_loaded
 
 
 def _labels(table: xr.DataArray, dim: str) -> Labels:

@@ -250,3 +250,16 @@ def test_grids_on_two_keys_of_one_name_vary_together_only_if_asked(gpumse, tmp_p
             assert "would vary together with" in " ".join(done[2].split())
         else:
             assert len(pd.read_csv(tmp_path / "summary.csv")) == 39 * rows
+
+
+def test_inspect_fails_on_data_that_cannot_be_read(gpumse, tmp_path):
+    (tmp_path / "catage.csv").write_text("Year,1,2\n2001,5,three\n")
+    code, out, _ = gpumse("inspect", tmp_path)
+    assert code == 2
+    assert "three" in out
+
+
+def test_inspect_succeeds_on_data_that_only_need_a_plus_group(gpumse, reference):
+    code, out, _ = gpumse("inspect", reference("data/north-sea-cod"))
+    assert code == 0
+    assert "set plus_group = 11" in out

@@ -311,10 +311,3 @@ def test_the_first_releases_results_are_not_resumed_but_stand(run, study):
     with pytest.raises(gm.StoreError, match=r"gpumse 0\.1\.0 made it"):
         run(resume=True)
     assert contents(out) == before
-
-
-def test_inspect_fails_on_data_that_cannot_be_read(tmp_path, capsys):
-    (tmp_path / "catage.csv").write_text("Year,1,2\n2001,5,three\n")
-    code, text = command(capsys, "inspect", tmp_path)
-    assert code == 2
-    assert "three" in text
