@@ -8,8 +8,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 import gpumse as gm
-from benchmarks.peers.cod import LIMIT, TARGET
-from benchmarks.stocks import MULTIANNUAL_TAC, cod
+from benchmarks.peers.cod import LIMIT
+from benchmarks.stocks import five_yearly_cod
 
 STATISTICS = ("prob3", "mean_ssb", "mean_catch", "sd_catch", "median_catch")
 SAVED = ("ssb", "catch", "fbar", "recruits", "fishing_status", "advice_status")
@@ -25,9 +25,7 @@ def check(backend: str, reference: str, replicates: int, years: int, block: int)
     faults = []
     for precision in (64, 32):
         run = partial(
-            gm.simulate,
-            cod(ssb=TARGET),
-            MULTIANNUAL_TAC,
+            five_yearly_cod,
             years=years,
             replicates=replicates,
             statistics=gm.Performance(limit=LIMIT, names=STATISTICS),

@@ -8,9 +8,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-import gpumse as gm
-from benchmarks.peers.cod import TARGET
-from benchmarks.stocks import MULTIANNUAL_TAC, STATISTICS, cod
+from benchmarks.stocks import STATISTICS, five_yearly_cod
 
 _FUNCTIONS = 25
 
@@ -18,9 +16,7 @@ _FUNCTIONS = 25
 def show(backend: str, replicates: int, years: int) -> list[str]:
     """Print the costliest functions. Nothing is checked, so no fault is returned."""
     run = partial(
-        gm.simulate,
-        cod(ssb=TARGET),
-        MULTIANNUAL_TAC,
+        five_yearly_cod,
         years=years,
         replicates=replicates,
         statistics=STATISTICS,

@@ -13,9 +13,8 @@ from pathlib import Path
 
 from dask.system import cpu_count
 
-import gpumse as gm
 from benchmarks.peers.cod import PERIOD, TARGET
-from benchmarks.stocks import MULTIANNUAL_TAC, STATISTICS, agree, cod
+from benchmarks.stocks import STATISTICS, agree, five_yearly_cod
 from gpumse.cli import main as gpumse
 
 Run = Callable[[], Mapping[str, float]]
@@ -43,7 +42,7 @@ def measure(
     backends = list(dict.fromkeys([backend, "native"]))
     print(f"\nThe host has {cpu_count()} cores.")
     for name in backends:
-        small = gm.simulate(cod(ssb=TARGET), MULTIANNUAL_TAC, years=1, replicates=2, backend=name)
+        small = five_yearly_cod(years=1, replicates=2, backend=name)
         print(f"{name}: {small.attrs['machine']}", flush=True)
     runs = dict(_ours(backend, replicates, years))
     try:
@@ -62,9 +61,7 @@ def measure(
 def _ours(backend: str, replicates: int, years: int) -> Iterator[tuple[str, Run]]:
     def run(backend: str, precision: int, save: list[str]) -> dict[str, float]:
         with tempfile.TemporaryDirectory() as folder:
-            results = gm.simulate(
-                cod(ssb=TARGET),
-                MULTIANNUAL_TAC,
+            results = five_yearly_cod(
                 years=years,
                 replicates=replicates,
                 statistics=STATISTICS,

@@ -1,8 +1,10 @@
 """The stock that the closed-loop benchmarks share, and the check that rivals do the same job."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 import gpumse as gm
 from benchmarks.peers import cod as constants
@@ -26,6 +28,11 @@ def cod(**start: object) -> gm.Stock:
         recruitment=gm.Recruitment(curve=gm.Constant(recruits=constants.RECRUITS), noise=noise),
         start=gm.Equilibrium(noise=noise, **start),
     )
+
+
+def five_yearly_cod(**options: Any) -> xr.Dataset:
+    """Celtic Sea cod from its target under `MULTIANNUAL_TAC`, with any options of `gm.simulate`."""
+    return gm.simulate(cod(ssb=constants.TARGET), MULTIANNUAL_TAC, **options)
 
 
 def simulate(

@@ -19,7 +19,7 @@ from gpumse.assessment.summary import SUMMARIES, fbar_positions, summarise
 from gpumse.compute import Array, Backend, BackendName, Precision, get_backend
 from gpumse.ensemble import Cost
 from gpumse.errors import InputError, brief, suggest
-from gpumse.formats.units import USUAL_UNITS
+from gpumse.formats.units import unit_labels
 from gpumse.parameters import Grid, Spec
 from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.variables import ASSESSMENT_VARIABLES, Status
@@ -184,12 +184,11 @@ def _dataset(
     stores: Mapping[str, NDArray[Any]], labels: Mapping[str, NDArray[Any]], prepared: Prepared
 ) -> xr.Dataset:
     shape, arrays = tuple(map(len, labels.values())), {}
-    units = USUAL_UNITS | dict(prepared.units)
+    units = unit_labels(prepared.units)
     for name, values in stores.items():
         variable = ASSESSMENT_VARIABLES[name]
         values = values.reshape((*shape, *values.shape[1:]))
-        attributes = variable.attributes(units["mass_unit"], units["count_unit"])
-        arrays[name] = (*labels, *variable.dims), values, attributes
+        arrays[name] = (*labels, *variable.dims), values, variable.attributes(**units)
     result = xr.Dataset(arrays, coords=labels)
     axes = {
         "year": prepared.years,

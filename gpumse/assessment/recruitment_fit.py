@@ -167,8 +167,8 @@ def _replicates(count: int, seed: int, data: xr.DataArray) -> xr.DataArray:
     if (held := data.sizes.get("replicate", count)) != count:
         raise InputError(f"must be {held}, as many as the inputs' replicates", ("bootstrap",))
     copies = data.size // data.sizes.get("replicate", 1)
-    if count * copies * _PAIR_BYTES > free_memory():
-        most = free_memory() // (copies * _PAIR_BYTES)
+    most = free_memory() // (copies * _PAIR_BYTES)
+    if count > most:
         raise InputError(
             f"{count:,} resamples do not fit in memory, which has room for about {most:,}; "
             "run fewer replicates",

@@ -26,9 +26,9 @@ def inspect(
 def _result_lines(path: Path) -> Iterator[str]:
     import xarray as xr
 
+    from gpumse.ensemble.checksums import SEAL
     from gpumse.ensemble.reading import (
         GRID_STAGE,
-        checked_store,
         open_answer,
         store_path,
         stored_attributes,
@@ -47,7 +47,7 @@ def _result_lines(path: Path) -> Iterator[str]:
         yield "The run is unfinished, so it has no statistics; finish it with --resume."
         return
     results = open_answer(path, verify=True)
-    if not checked_store(path).is_sealed:
+    if not (store_path(path) / SEAL).exists():
         yield "These are of format 1 or a copy by xarray, so not all damage could be found."
     if (path / GRID_STAGE).exists():
         saved = open_answer(path / GRID_STAGE, verify=True).attrs["saved"]

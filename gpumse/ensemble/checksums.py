@@ -39,7 +39,7 @@ def crc(content: Any) -> bytes:
 def without_crc(content: bytes) -> memoryview:
     """What precedes a file's checksum. Raises `ValueError` if the two disagree."""
     body = memoryview(content)[:-_CRC_BYTES]
-    if crc(body) != content[-_CRC_BYTES:]:
+    if not body or crc(body) != content[-_CRC_BYTES:]:  # zeros are the checksum of nothing
         raise ValueError("its checksum does not match")
     return body
 
@@ -72,7 +72,7 @@ class CheckedStore(LocalStore):
     def __init__(self, root: Path, files: Mapping[str, Signature], is_sealed: bool) -> None:
         super().__init__(root, read_only=True)
         self._files = files
-        self.is_sealed = is_sealed
+        self._is_sealed = is_sealed
         self._with_crc: set[str] = set()
         """The arrays of a store without a seal whose chunks have checksums even so."""
 
@@ -111,14 +111,14 @@ class CheckedStore(LocalStore):
     def verify(self) -> None:
         """Read every file that has a checksum."""
         for name in self._files:
-            if self.is_sealed or self._has_crc(name):
+            if self._is_sealed or self._has_crc(name):
                 self.read(name)
 
     def read(self, name: str) -> bytes:
         path = self.root / name
         with _naming(self.root, name):
             content = path.read_bytes()
-            found = signature(name, content) if self.is_sealed else _stamp(path)
+            found = signature(name, content) if self._is_sealed else _stamp(path)
             if found != self._files[name]:
                 raise ValueError("it is not the file that these results were made with")
             if name.endswith(METADATA):

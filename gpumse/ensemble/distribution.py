@@ -14,7 +14,7 @@ from gpumse.ensemble.histogram import Histogram
 FINE_BITS = 11
 """A bin is at most 2^-11 of its values wide, which is under 0.05%."""
 GROUPED_BITS = 7
-_WIDEST_REACH = 0.7
+WIDEST_REACH = 0.7
 """A slope is read over at most this much of the way to the least or greatest value."""
 
 
@@ -62,7 +62,7 @@ class Distribution:
         moves, hidden = map(np.array, zip(*shares, strict=True))
         seen = np.sqrt(np.nansum(moves**2, axis=-1))
         tail = min(probability, 1 - probability)
-        reach = np.clip(2 * np.hypot(seen, np.nan_to_num(hidden)), 1e-9, _WIDEST_REACH * tail)
+        reach = np.clip(2 * np.hypot(seen, np.nan_to_num(hidden)), 1e-9, WIDEST_REACH * tail)
         found = self.fine.quantiles(probability + np.outer([-1, 0, 1], reach))
         low, value, high = found.values[:, 0]
         slope = (high - low) / (2 * reach)

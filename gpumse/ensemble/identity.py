@@ -6,6 +6,7 @@ longer run. Neither makes it another run, so the values that were stored are tak
 
 import json
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -15,7 +16,7 @@ import xarray as xr
 
 from gpumse.ensemble.provenance import Request, input_digest
 from gpumse.ensemble.reading import read_input
-from gpumse.errors import StoreError
+from gpumse.errors import InputError, StoreError
 from gpumse.parameters import Parameter, to_data
 from gpumse.parameters.tree import with_parameters
 
@@ -116,18 +117,12 @@ class _Inputs:
         return True
 
     def _load(self, data: Any) -> xr.DataArray | None:
-        if isinstance(data, float):
-            return xr.DataArray(data)
-        if isinstance(data, dict) and set(data) == {"stored"}:
-            try:
+        """The stored parameter, or None if it is lost or something else stood there."""
+        with suppress(InputError, StoreError):
+            if isinstance(data, dict) and set(data) == {"stored"}:
                 return read_input(self.store, data["stored"])
-            except StoreError:
-                return None
-        is_table = isinstance(data, dict) and {"dims", "values"} <= set(data)
-        if not is_table:
-            return None
-        labels = {dim: data[dim] for dim in data["dims"] if dim in data}
-        return xr.DataArray(data["values"], labels, data["dims"])
+            return Parameter(data).array
+        return None
 
 
 def _have_one_frame(old: xr.DataArray, new: xr.DataArray) -> bool:

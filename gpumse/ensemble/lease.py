@@ -33,14 +33,18 @@ class Lease:
         def is_alive() -> bool:
             return self._renewed_at() not in (seen, None)
 
-        for patience in (6 * _RENEWAL_SECONDS, 2 * _LAPSE_SECONDS):
+        def is_taken_within(seconds: float) -> bool:
             with suppress(Timeout):
-                self._lease.acquire(timeout=patience, cancel_check=is_alive)
-                return
-            if is_alive() or patience > _LAPSE_SECONDS:
-                break
+                self._lease.acquire(timeout=seconds, cancel_check=is_alive)
+            return self._lease.is_locked
+
+        if is_taken_within(6 * _RENEWAL_SECONDS):
+            return
+        if not is_alive():
             message = f"a run in {self._folder} seems to have died; waiting for its lease to lapse"
             warnings.warn(message, GpumseWarning, stacklevel=2)
+            if is_taken_within(2 * _LAPSE_SECONDS):
+                return
         raise StoreError(f"another run is writing to {self._folder}; wait for it")
 
     def check(self) -> None:

@@ -10,7 +10,7 @@ from gpumse.ensemble.folder import ResultFolder
 from gpumse.ensemble.identity import Mismatch, reconciled
 from gpumse.ensemble.provenance import Request
 from gpumse.ensemble.publishing import STORE
-from gpumse.ensemble.reading import attributes_of, begun_in, checked_store, which_run
+from gpumse.ensemble.reading import GRID_STAGE, attributes_of, checked_store, which_run
 from gpumse.errors import StoreError
 
 
@@ -98,16 +98,14 @@ class _Comparison:
 def _compare(place: Path, stage: str, request: Request) -> _Comparison:
     """With the run in a place, be it in the same stage or that of another kind of study."""
     own = place / stage / STORE
-    stored = Stored.at(own) or Stored.at(place / STORE)
-    if stored is None and (grid := begun_in(place)):
-        stored = Stored(own, grid)
+    stored = Stored.at(own) or Stored.at(place / STORE) or Stored.at(place / GRID_STAGE / STORE)
     if stored is None:
         return _Comparison(request)
     try:
         adopted = reconciled(request, stored.store, stored.attributes)
     except Mismatch as mismatch:
         return _Comparison(request, stored, mismatch=mismatch)
-    is_usable = adopted is not None and stored.store == own and own.exists()
+    is_usable = adopted is not None and stored.store == own
     return _Comparison(adopted or request, stored, stored if is_usable else None)
 
 

@@ -20,7 +20,7 @@ import zarr
 from gpumse.ensemble import arrays, disk, metadata
 from gpumse.ensemble.bands import FEW_REPLICATES
 from gpumse.ensemble.blocks import Computed
-from gpumse.ensemble.checksums import crc, seal, without_crc
+from gpumse.ensemble.checksums import crc, seal, signature
 from gpumse.ensemble.folder import ResultFolder
 from gpumse.ensemble.layout import Chunk, Layout
 from gpumse.ensemble.metadata import METADATA
@@ -102,9 +102,10 @@ class Store:
             for name, file, part in self._files(chunk):
                 values = computed.saved[name][part]
                 content = arrays.encode_chunk(values, lanes, plan.dtype(name), plan.missing(name))
-                checksums[file] = self._write(file, content).hex()
-            listing = json.dumps([chunk.name, checksums]).encode()
-            self._write(_record(chunk), listing + b"\n" + to_bytes(computed.totals))
+                checksum = crc(content)
+                self._write(file, content, checksum)
+                checksums[file] = checksum.hex()
+            self._write(_record(chunk), _listing(chunk, checksums), to_bytes(computed.totals))
 
     def finish(self, summary: xr.Dataset) -> None:
         with disk.writing(self.folder):
@@ -161,23 +162,19 @@ class Store:
                 "use a folder that every worker sees at the same path"
             )
 
-    def _write(self, name: str, content: Any) -> bytes:
-        """Write a file that ends with its checksum, and return that."""
-        checksum = crc(content)
+    def _write(self, name: str, *pieces: bytes | memoryview) -> None:
         self._check_owner()
-        disk.write_file(self.folder / name, content, checksum)
-        return checksum
+        disk.write_file(self.folder / name, *pieces)
 
     def _sound_totals(self, folder: Path, chunk: Chunk) -> Totals | None:
         with suppress(OSError, ValueError):
-            record = bytes(without_crc((folder / _record(chunk)).read_bytes()))
-            listing, _, totals = record.partition(b"\n")
-            found = {}
+            record = (folder / _record(chunk)).read_bytes()
+            checksums = {}
             for _, file, _ in self._files(chunk):
-                content = (folder / file).read_bytes()
-                found[file] = content[len(without_crc(content)) :].hex()
-            if json.loads(listing) == [chunk.name, found]:
-                return from_bytes(totals)
+                _, checksums[file] = signature(file, (folder / file).read_bytes())
+            listing = _listing(chunk, checksums)
+            if record.startswith(listing):
+                return from_bytes(record.removeprefix(listing))
         return None
 
     def _files(self, chunk: Chunk) -> Iterator[tuple[str, str, tuple[slice, ...]]]:
@@ -248,6 +245,11 @@ def write_whole(
 
 def _record(chunk: Chunk) -> str:
     return f"{CHUNKS}/{chunk.name}"
+
+
+def _listing(chunk: Chunk, checksums: Mapping[str, str]) -> bytes:
+    """The first line of a chunk's record, which ties its totals to its files."""
+    return json.dumps([chunk.name, checksums]).encode() + b"\n"
 
 
 def _layout_to_keep(stored: Stored | None, plan: Plan, fresh: Layout) -> Layout | None:

@@ -3,7 +3,6 @@
 import io
 import json
 import math
-import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, is_dataclass
 from functools import cached_property
@@ -15,6 +14,7 @@ from numpy.typing import NDArray
 
 from gpumse.compute import Array, Lanes
 from gpumse.ensemble.bands import Unsorted
+from gpumse.ensemble.checksums import crc, without_crc
 from gpumse.ensemble.distribution import Distribution
 from gpumse.ensemble.estimate import Estimate
 from gpumse.ensemble.extremes import Extremes, Peak
@@ -63,7 +63,7 @@ def merge(first: Totals, later: Totals) -> Totals:
 
 
 def to_bytes(totals: Totals) -> bytes:
-    """Pack totals: a checksum, and then compressed, a line that lists them and their arrays."""
+    """Pack totals: a line that lists them and their arrays, compressed, and then a checksum."""
     contents: list[Any] = []
 
     def listed(part: Any) -> dict[str, Any]:
@@ -75,14 +75,12 @@ def to_bytes(totals: Totals) -> bytes:
 
     listing = json.dumps({name: listed(part) for name, part in totals.items()})
     packed = bytes(_CODEC.encode(b"".join([listing.encode(), b"\n", *contents])))
-    return _checksum(packed) + packed
+    return packed + crc(packed)
 
 
 def from_bytes(content: bytes) -> Totals:
-    """Unpack totals. Raise `ValueError` if they are damaged, or were packed in another way."""
-    if not content[4:] or content[:4] != _checksum(content[4:]):
-        raise ValueError("the checksum does not match")
-    stream = io.BytesIO(_CODEC.decode(content[4:]))
+    """Unpack totals. Raise `ValueError` if they are damaged."""
+    stream = io.BytesIO(_CODEC.decode(without_crc(content)))
 
     def read(entry: dict[str, Any]) -> Any:
         if "kind" in entry:
@@ -93,13 +91,7 @@ def from_bytes(content: bytes) -> Totals:
         return np.frombuffer(values, dtype).reshape(entry["shape"]).copy()
 
     listing = json.loads(stream.readline())
-    if not isinstance(listing, dict):
-        raise ValueError("the totals are from another release")
     return {name: read(entry) for name, entry in listing.items()}
-
-
-def _checksum(content: bytes) -> bytes:
-    return zlib.crc32(content).to_bytes(4, "little")
 
 
 @dataclass(frozen=True)

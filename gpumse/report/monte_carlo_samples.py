@@ -10,13 +10,12 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from gpumse.assessment.monte_carlo.variables import DETERMINISTIC
+from gpumse.ensemble.distribution import WIDEST_REACH
 from gpumse.report.grids import combinations
 
 Reals = NDArray[np.float64]
 _STEPS = (1, 2, 2.5, 5, 10)
 _TAIL = 0.005
-_WIDEST_REACH = 0.7
-"""Of the way to the least or greatest value, which lie far out and would steepen a slope."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,7 @@ class Sample:
         errors = self.share_errors(shares)
         if count < 2:
             return errors
-        reach = np.minimum(2 * errors, _WIDEST_REACH * np.minimum(shares, 1 - shares))
+        reach = np.minimum(2 * errors, WIDEST_REACH * np.minimum(shares, 1 - shares))
         reach = np.maximum(reach, 1 / count)
         low = self._positions(shares - reach)
         high = self._positions(shares + reach)

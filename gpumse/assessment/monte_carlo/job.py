@@ -33,7 +33,7 @@ from gpumse.compute import Array, Lanes, total
 from gpumse.ensemble import Cost, Job, Statistic
 from gpumse.ensemble.job import COUNTED
 from gpumse.errors import InputError
-from gpumse.formats.units import USUAL_UNITS, stated_units
+from gpumse.formats.units import unit_labels
 from gpumse.parameters import Axes
 from gpumse.population.biology import Conventions
 from gpumse.variables import Status, Variable
@@ -100,8 +100,7 @@ class MonteCarlo(Job):
         return (OF_THE_PREDICTIONS if self.predictions else {}) | OF_THE_FIT
 
     def units(self) -> dict[str, Any]:
-        units = USUAL_UNITS | stated_units(dict(self.data))
-        return {"mass": units["mass_unit"], "count": units["count_unit"]}
+        return unit_labels(dict(self.data))
 
     def working_values(self) -> int:
         prepared, predictions = self.data.prepared, self.predictions
