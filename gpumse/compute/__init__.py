@@ -1,6 +1,6 @@
 """Backends, the checked launcher, and addressed random numbers."""
 
-from gpumse.compute.backend import Backend, Interrupted
+from gpumse.compute.backend import Backend, Interrupted, on_device
 from gpumse.compute.broadcast import Broadcast
 from gpumse.compute.choose import BackendName, Precision, get_backend
 from gpumse.compute.kernel import (
@@ -39,6 +39,7 @@ __all__ = [
     "get_backend",
     "lowered",
     "most_sharers",
+    "on_device",
     "raised",
     "total",
     "weighted_sum",

@@ -83,6 +83,13 @@ class Lanes:
 
         return in_year
 
+    def by_point(self, values: NDArray[Any], dtype: Any = None) -> Array:
+        """Give each lane its grid point's value, from (..., point) values on the host."""
+        placed = self.backend.asarray(values, dtype)
+        if self.point_count == 1:
+            return placed
+        return self.xp.repeat(placed, len(self.replicates), axis=-1)
+
     def narrowed(self, *parameters: Parameter | None) -> Self:
         """One grid point's lanes if the grid touches none of the parameters, or else all."""
         dims = {dim for parameter in parameters if parameter for dim in parameter.dims}

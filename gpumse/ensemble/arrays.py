@@ -80,7 +80,9 @@ def encode_chunk(values: NDArray[Any], lanes: Sequence[int], dtype: Any, fill: f
 
 
 def _row_by_row(rows: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
-    """A copy in C order of what lies column by column."""
+    """Return the rows in C order. Those from a CPU lie column by column."""
+    if rows.flags.c_contiguous:
+        return rows.astype(dtype, copy=False)
     ordered = np.empty(rows.shape, dtype)
     step = max(_CACHED_BYTES // max(rows[0].nbytes, 1), 64)
     for start in range(0, len(rows), step):

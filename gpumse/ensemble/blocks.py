@@ -2,10 +2,11 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from gpumse.compute import Array, Backend, Lanes
+from gpumse.compute import Array, Backend, Lanes, on_device
 from gpumse.ensemble import bands
 from gpumse.ensemble.job import COUNTED
 from gpumse.ensemble.layout import Chunk
@@ -18,8 +19,12 @@ from gpumse.errors import BackendError
 @dataclass(frozen=True)
 class Computed:
     saved: Mapping[str, Array]
-    """Over (*tile, replicate, *dims)."""
+    """Over (*tile, replicate, *dims). They may still be on a GPU."""
     totals: Totals
+
+    def on_host(self) -> Self:
+        saved = {name: Backend.to_host(values) for name, values in self.saved.items()}
+        return replace(self, saved=saved)
 
 
 @dataclass
@@ -39,6 +44,8 @@ class Blocks:
             try:
                 with backend.checked():
                     computed = self._block(block, backend)
+                    if block != chunk and not self.on_device:  # leave room for the next block
+                        computed = computed.on_host()
             except MemoryError:  # CuPy's error is one too
                 if len(block.replicates) == 1:
                     raise BackendError("one replicate does not fit in memory; save less") from None
@@ -110,14 +117,16 @@ class Blocks:
     def _replicates_first(
         self, name: str, values: Array | None, block: Chunk, backend: Backend
     ) -> Array:
-        plan, shape = self.plan, self.plan.shape(name)
-        xp = backend.xp if self.on_device else np
-        if values is not None and not self.on_device:
-            values = backend.to_host(values)
+        plan = self.plan
+        shape = plan.shape(name)
+        xp = backend.xp
         dims, axes = plan.variables[name].dims, plan.case(block).axes
         if values is None or plan.place(dims, axes):
             padded = xp.full((*shape, block.lanes), plan.missing(name), plan.dtype(name))
             if values is not None:
                 padded[plan.place(dims, axes)] = values
             values = padded
-        return xp.moveaxis(values, -1, 0).reshape(*block.shape, len(block.replicates), *shape)
+        values = xp.moveaxis(values, -1, 0)
+        if on_device(values):  # a GPU reorders them far faster than the host
+            values = xp.ascontiguousarray(values)
+        return values.reshape(*block.shape, len(block.replicates), *shape)

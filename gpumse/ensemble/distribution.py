@@ -33,7 +33,7 @@ class Distribution:
         lanes: Lanes,
         values: Array,
         counted: Array | None,
-        groups: NDArray[np.int64],
+        groups: Array,
         group_count: int,
     ) -> Self:
         """Bin (year, lane) values. `groups` is by replicate."""

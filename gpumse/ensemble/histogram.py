@@ -45,22 +45,21 @@ class Histogram:
         counted: Array | None,
         extremes: Extremes,
         leading_bits: int,
-        groups: ArrayLike = 0,
+        groups: Array = 0,
         group_count: int = 1,
     ) -> Self:
         """Bin (year, lane) values, 2^leading_bits bins an octave. `groups` is by replicate."""
         backend = lanes.backend
         rows, points = extremes.most.shape
         cells = points * group_count
-        groups = np.broadcast_to(groups, len(lanes.replicates))
-        cell = backend.asarray(np.add.outer(np.arange(points) * group_count, groups), np.uint32)
-        cell = cell.ravel()
+        first_cell = lanes.by_point(np.arange(points) * group_count, np.uint32)
+        cell = (lanes.spread(first_cell).reshape(points, -1) + groups).astype(np.uint32).ravel()
         if counted is not None:
             cell = lanes.xp.where(counted, cell, np.uint32(cells))  # a spare cell takes the rest
         (counts,) = backend.launch(
             HISTOGRAM,
             values=values,
-            scale=backend.asarray(np.repeat(2.0 ** (OCTAVES - extremes.top), len(groups))),
+            scale=lanes.by_point(2.0 ** (OCTAVES - extremes.top)),
             cell=cell,
             rows=rows,
             cells=cells + (counted is not None),

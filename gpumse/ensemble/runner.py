@@ -14,6 +14,7 @@ from pydantic import Field
 
 from gpumse.compute import Array, BackendName, Precision, card_in_use, get_backend
 from gpumse.ensemble.blocks import Blocks, Computed
+from gpumse.ensemble.fetching import fetch
 from gpumse.ensemble.folder import ResultFolder
 from gpumse.ensemble.job import Job
 from gpumse.ensemble.layout import Chunk, Layout
@@ -198,7 +199,7 @@ class _Runner:
             block = max(self._lanes // math.prod(layout.tile), 1)
         blocks = Blocks(plan, self._settings.block or block, self._execution.on_device)
         task = _Task(blocks, list(layout.chunks(plan.grid, plan.replicates)), self._engine, store)
-        summary = _gather(task, arrays, self._execution, self._workers)
+        summary = _gather(task, arrays, layout, self._execution, self._workers)
         if self._beside is None:
             return summary
         return summary.merge(self._beside, join="exact", compat="equals")
@@ -221,17 +222,26 @@ class _Task:
         self.store.write(chunk, computed)
         return replace(computed, saved={})
 
+    def for_driver(self, number: int, stop: threading.Event) -> Computed:
+        """Compute a chunk on a cluster's worker, whose driver may have no GPU."""
+        return self(number, stop).on_host()
+
 
 def _gather(
-    task: _Task, arrays: Mapping[str, Array], execution: Execution, workers: int
+    task: _Task, arrays: Mapping[str, Array], layout: Layout, execution: Execution, workers: int
 ) -> xr.Dataset:
     plan = task.blocks.plan
     summary, done = Summary(plan), 0
     report = execution.progress or (lambda done, lanes: None)
 
     def place(number: int, computed: Computed) -> Computed:
+        chunk = task.chunks[number]
         for name, values in computed.saved.items():
-            arrays[name][task.chunks[number].region] = values
+            target = arrays[name][chunk.region]
+            if execution.on_device:
+                target[...] = values
+            else:
+                fetch([(target[part], values[part]) for _, part in layout.files(chunk)], np.copyto)
         return replace(computed, saved={})
 
     def take(number: int, computed: Computed) -> None:
@@ -251,7 +261,7 @@ def _gather(
 
         on_threads(compute, len(task.chunks), take, workers)
     else:
-        on_cluster(task, len(task.chunks), take, execution.client)
+        on_cluster(task.for_driver, len(task.chunks), take, execution.client)
     return summary.dataset()
 
 

@@ -16,11 +16,13 @@ from typing import Any, Self
 
 import xarray as xr
 import zarr
+from numpy.typing import NDArray
 
 from gpumse.ensemble import arrays, disk, metadata
 from gpumse.ensemble.bands import FEW_REPLICATES
 from gpumse.ensemble.blocks import Computed
 from gpumse.ensemble.checksums import crc, seal, signature
+from gpumse.ensemble.fetching import fetch
 from gpumse.ensemble.folder import ResultFolder
 from gpumse.ensemble.layout import Chunk, Layout
 from gpumse.ensemble.metadata import METADATA
@@ -97,14 +99,18 @@ class Store:
     def write(self, chunk: Chunk, computed: Computed) -> None:
         plan = self.plan
         lanes = self.layout.file_shape
-        checksums = {}
+
+        def write_values(where: tuple[str, str], values: NDArray[Any]) -> tuple[str, str]:
+            name, file = where
+            content = arrays.encode_chunk(values, lanes, plan.dtype(name), plan.missing(name))
+            checksum = crc(content)
+            self._write(file, content, checksum)
+            return file, checksum.hex()
+
+        files = self._files(chunk)
+        pieces = [((name, file), computed.saved[name][part]) for name, file, part in files]
         with disk.writing(self.folder):
-            for name, file, part in self._files(chunk):
-                values = computed.saved[name][part]
-                content = arrays.encode_chunk(values, lanes, plan.dtype(name), plan.missing(name))
-                checksum = crc(content)
-                self._write(file, content, checksum)
-                checksums[file] = checksum.hex()
+            checksums = dict(fetch(pieces, write_values))
             self._write(_record(chunk), _listing(chunk, checksums), to_bytes(computed.totals))
 
     def finish(self, summary: xr.Dataset) -> None:

@@ -115,7 +115,7 @@ class Reducer:
         return self._sums(self.lanes.xp.ones(self.lanes.size, bool))
 
     def _distribution(self, pooled: Any) -> Distribution:
-        groups = (self.first + np.arange(len(self.lanes.replicates))) % GROUPS
+        groups = (self.first + self.lanes.xp.arange(len(self.lanes.replicates))) % GROUPS
         values = self.lanes.spread(pooled.values)
         return Distribution.of(self.lanes, values, self.counted, groups, GROUPS)
 
