@@ -1,8 +1,10 @@
 """The ICES advice rule on a short-cut estimate: one rule beside Numba, and a 20 x 20 grid."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 import gpumse as gm
 from benchmarks.peers import numba_cod
@@ -37,8 +39,8 @@ def one_rule() -> dict[str, Contender]:
     return {name: Contender(partial(run, n), n * YEARS) for name, (run, n) in runs.items()}
 
 
-def grid() -> dict[str, Contender]:
-    """With both of ICES's lags, a cap, and a working group's statistics over three windows."""
+def simulate_grid(**options: Any) -> xr.Dataset:
+    """Run 400 rules with both of ICES's lags, a cap, and statistics over three windows."""
     f_target = gm.each("f_target", np.linspace(0.1, 0.6, 20))
     trigger = gm.each("trigger", np.linspace(5000, 40_000, 20))
     rules = procedure(f_target, trigger, data_lag=1, cap=gm.TacCap(while_ssb_above=trigger))
@@ -47,16 +49,16 @@ def grid() -> dict[str, Contender]:
         names=["prob1", "prob2", "prob3", "median_catch", "median_ssb", "catch_variability"],
         windows={"short": (1, 5), "medium": (6, 10), "long": (11, 30)},
     )
+    return gm.simulate(cod(f=0.3), rules, years=YEARS, statistics=statistics, save=(), **options)
 
-    def contender(backend: str, precision: int, replicates: int) -> Contender:
-        options = {"backend": backend, "precision": precision, "statistics": statistics}
-        run = partial(gm.simulate, cod(f=0.3), rules, years=YEARS, replicates=replicates, **options)
-        return Contender(partial(run, workers=1, save=()), 1)
 
+def grid() -> dict[str, Contender]:
+    run = partial(simulate_grid, replicates=1000, workers=1)
     return {
-        "native, float64": contender("native", 64, 1000),
-        "native, float32": contender("native", 32, 1000),
-        "numpy, float64": contender("numpy", 64, 1000),
+        f"{backend}, float{precision}": Contender(
+            partial(run, backend=backend, precision=precision), 1
+        )
+        for backend, precision in [("native", 64), ("native", 32), ("numpy", 64)]
     }
 
 

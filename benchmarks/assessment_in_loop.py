@@ -4,6 +4,8 @@ The work is that of examples/north_sea_cod.toml at error level c and Fmax(0.6). 
 years are counted, though each run also simulates the 10 before them.
 """
 
+from typing import Any
+
 import numpy as np
 
 import gpumse as gm
@@ -17,13 +19,20 @@ BLEND, YEARS, REPLICATES = 0.6, 20, 4160
 UNIT = "replicate-years"
 POINT = {"error_level": "c", "reference": "fmax", "blend": BLEND}
 JOB = Grid.select(read_study(EXAMPLES / "north_sea_cod.toml").job, POINT)
+XSA = gm.Xsa(plus_group="lifetime", plateau_age=5)
+
+
+def procedure_with(method: Any) -> gm.Procedure:
+    """Return the study's procedure, with another assessment method if one is given."""
+    procedure = JOB.procedure
+    if method is None:
+        return procedure
+    return procedure.replace(estimator=procedure.estimator.replace(method=method))
 
 
 def simulate(replicates, backend="native", precision=64, method=None):
     """Catch by (year, replicate)."""
-    procedure = JOB.procedure
-    if method is not None:
-        procedure = procedure.replace(estimator=procedure.estimator.replace(method=method))
+    procedure = procedure_with(method)
     options = {"replicates": replicates, "backend": backend, "precision": precision, "workers": 1}
     result = gm.simulate(JOB.stock, procedure, years=JOB.years, save=["catch"], **options)
     assert result.prob_failed < 1e-3
@@ -55,7 +64,7 @@ def main():
     show("Laurec-Shepherd in the loop", UNIT, race(contenders), "numpy, float64")
     methods = {
         "Laurec-Shepherd": None,
-        "XSA": gm.Xsa(plus_group="lifetime", plateau_age=5),
+        "XSA": XSA,
         "ADAPT": gm.Adapt(plus_group="lifetime"),
     }
     contenders = {

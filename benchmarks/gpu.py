@@ -1,7 +1,8 @@
-"""What only a real GPU can show, on Celtic Sea cod under a five-year TAC.
+"""What only a real GPU can show, mostly on Celtic Sea cod under a five-year TAC.
 
     python -m benchmarks.gpu bits       the same results however a run is cut up, and as on the CPU
     python -m benchmarks.gpu speed      the wall clock, against the CPU, JAX and numba-cuda
+    python -m benchmarks.gpu workloads  other jobs, small and large, against the CPU
     python -m benchmarks.gpu profile    where the host's time goes; a run to give Nsight Compute
 
 Each exits 1 if a check fails. To rehearse without a GPU, give `--backend native` and small sizes.
@@ -12,7 +13,7 @@ import sys
 from collections.abc import Sequence
 
 import gpumse as gm
-from benchmarks import gpu_bits, gpu_profile, gpu_speed
+from benchmarks import gpu_bits, gpu_profile, gpu_speed, gpu_workloads
 from benchmarks.peers.cod import YEARS
 
 
@@ -51,6 +52,14 @@ def _parser() -> argparse.ArgumentParser:
     speed.add_argument("--rounds", type=int, default=5, help="timed runs of each (%(default)s)")
     speed.add_argument("--peers", nargs="*", choices=gpu_speed.PEERS, default=gpu_speed.PEERS)
     speed.add_argument("--studies", nargs="*", default=gpu_speed.STUDIES, help="files to time too")
+
+    known = list(gpu_workloads.WORKLOADS)
+    workloads = commands.add_parser("workloads")
+    workloads.set_defaults(run=gpu_workloads.measure)
+    workloads.add_argument("--backend", default="cuda", help="the backend on trial (%(default)s)")
+    workloads.add_argument("--replicates", type=int, help="in place of each job's two sizes")
+    workloads.add_argument("--rounds", type=int, default=3, help="timed runs of each (%(default)s)")
+    workloads.add_argument("--only", dest="names", nargs="+", choices=known, default=known)
 
     command("profile", 1 << 20, 10).set_defaults(run=gpu_profile.show)
     return parser

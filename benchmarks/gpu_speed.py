@@ -5,7 +5,6 @@ import io
 import os
 import statistics
 import tempfile
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from importlib.metadata import version
@@ -15,6 +14,7 @@ from dask.system import cpu_count
 
 from benchmarks.peers.cod import PERIOD, TARGET
 from benchmarks.stocks import STATISTICS, agree, five_yearly_cod
+from benchmarks.timing import wall_seconds
 from gpumse.cli import main as gpumse
 
 Run = Callable[[], Mapping[str, float]]
@@ -92,7 +92,7 @@ def _jax(replicates: int, years: int, needs_gpu: bool) -> tuple[str, Run]:
     for batch in [batch for batch in batches if replicates % batch == 0] or [replicates]:
         once = partial(jax_cod.multiannual_tac, batch, PERIOD, TARGET, years, batch)
         once()
-        costs[batch] = _seconds(once) / batch
+        costs[batch] = wall_seconds(once) / batch
         print(f"JAX in batches of {batch:,}: {years / costs[batch]:.2e} a second", flush=True)
     best = min(costs, key=costs.__getitem__)
     name = f"JAX {version('jax')} on the {jax.default_backend().upper()}, batches of {best:,}"
@@ -121,7 +121,7 @@ def _take_turns(runs: Mapping[str, Run], rounds: int) -> dict[str, list[float]]:
     times: dict[str, list[float]] = {name: [] for name in runs}
     for number in range(1, rounds + 1):
         for name, run in runs.items():
-            times[name].append(_seconds(run))
+            times[name].append(wall_seconds(run))
             print(f"round {number}: {times[name][-1]:.3f} s for {name}", flush=True)
     return times
 
@@ -142,7 +142,7 @@ def _show_studies(studies: Sequence[str | Path], backends: Sequence[str]) -> Non
     for study in studies:
         for backend in backends:
             run = partial(_run_study, study, backend)
-            cells = f"{_seconds(run):.1f} | {_seconds(run):.1f}"
+            cells = f"{wall_seconds(run):.1f} | {wall_seconds(run):.1f}"
             print(f"| {Path(study).name} | {backend} | {cells} |", flush=True)
 
 
@@ -153,9 +153,3 @@ def _run_study(study: str | Path, backend: str) -> None:
         except SystemExit as stopped:
             if stopped.code:
                 raise
-
-
-def _seconds(run: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    run()
-    return time.perf_counter() - started

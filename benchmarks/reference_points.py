@@ -1,6 +1,7 @@
 """EqSim's job: 41 F targets x 500 replicates x 200 years of a stock with ten ages."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -33,11 +34,15 @@ def flatfish(resampled: bool) -> gm.Stock:
     )
 
 
-def contender(resampled: bool, backend: str, precision: int, replicates: int = 500) -> Contender:
+def find_points(resampled: bool, **options: Any) -> xr.Dataset:
     errors = {"trigger": 290_000} if resampled else {"f_cv": 0, "f_phi": 0}
     long_term = gm.StochasticEquilibrium(limit=207_000, highest_f=0.6, steps=STEPS, **errors)
+    return gm.stochastic_reference_points(flatfish(resampled), long_term, **options)
+
+
+def contender(resampled: bool, backend: str, precision: int, replicates: int = 500) -> Contender:
     options = {"backend": backend, "precision": precision, "replicates": replicates, "workers": 1}
-    run = partial(gm.stochastic_reference_points, flatfish(resampled), long_term, **options)
+    run = partial(find_points, resampled, **options)
     rules = 1 + resampled  # with the trigger, and without
     return Contender(run, rules * (STEPS + 1) * replicates * YEARS)
 

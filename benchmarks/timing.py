@@ -31,3 +31,9 @@ def show(title: str, unit: str, rates: Mapping[str, float], against: str) -> Non
     print(f"\n{title}\n\n| | {unit} per CPU-second | x {against} |\n|---|---:|---:|")
     for name, rate in rates.items():
         print(f"| {name} | {rate:,.0f} | {rate / rates[against]:.3g} |")
+
+
+def wall_seconds(run: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    run()
+    return time.perf_counter() - started

@@ -12,6 +12,7 @@ from gpumse.resources import EXAMPLES
 
 BITS = ["bits", "--replicates", "9", "--years", "6", "--block", "4"]
 SPEED = ["speed", "--replicates", "9", "--years", "5", "--rounds", "2"]
+WORKLOADS = ["workloads", "--replicates", "9", "--rounds", "1"]
 ON_THE_CPU = ["--backend", "native"]
 
 
@@ -88,3 +89,24 @@ def test_a_peer_that_does_another_job_is_not_timed(monkeypatch, capsys):
     with pytest.raises(SystemExit, match=r"(?s)statistics differ.*idle"):
         main([*SPEED, *ON_THE_CPU, "--peers", "jax"])
     assert "round" not in capsys.readouterr().out
+
+
+def test_workloads(cupy, capsys):
+    main([*WORKLOADS, "--only", "advice_rule"])
+    shown = capsys.readouterr().out
+    assert "| native, float64 | cuda, float64 | cuda, float32 |" in shown
+    assert re.search(r"^\| advice_rule \| 9( \| [\d.]+ \([\d.-]+\)){3} \|$", shown, re.M)
+
+
+def test_a_wrong_result_fails_workloads(monkeypatch):
+    simulate = gm.simulate
+
+    def spoilt(*arguments, **options):
+        results = simulate(*arguments, **options)
+        if (options["backend"], options["precision"]) == ("numpy", 64):
+            scaled("mean_catch", 1.00001)(results)
+        return results
+
+    monkeypatch.setattr(gm, "simulate", spoilt)
+    with pytest.raises(SystemExit, match=r"^FAILED: advice_rule, 9 .* numpy, float64: [^\n]*$"):
+        main([*WORKLOADS, "--backend", "numpy", "--only", "advice_rule"])
