@@ -1,18 +1,22 @@
 # Each target sets up all that it needs, in .venv or, for the GPU, in .venv-cuda.
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal --ignore tests/cuda
 # 13, or 12 for a card or a driver that is too old for it. Empty without a GPU.
 CUDA = $(shell nvidia-smi --query-gpu=compute_cap,driver_version --format=csv,noheader 2>/dev/null \
 	| awk -F, '$$1 + 0 { found = 1; old += $$1 + 0 < 7.5 || $$2 + 0 < 580 } \
 		END { if (found) print old ? 12 : 13 }')
 
-.PHONY: demo test lint benchmark gpu-check
+.PHONY: demo test validate lint benchmark gpu-check
 
 demo: .venv/installed
 	$(BIN)/gpumse run examples/celtic_cod.toml --out results/celtic_cod --force
 
 test: .venv/installed-test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 8 --dist worksteal --ignore tests/cuda
+	$(PYTEST) -m "not slow"
+
+validate: .venv/installed-test
+	$(PYTEST) -m slow validation tests
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

@@ -11,7 +11,12 @@ from benchmarks.peers import numba_cod
 from benchmarks.stocks import agree, cod, simulate
 from benchmarks.timing import Contender, race, show
 
-EFFORT, FIRST_TAC, F_TARGET, TRIGGER, SIGMA, YEARS = 0.3, 7500, 0.3, 20_000, 0.2, 30
+EFFORT = 0.3
+FIRST_TAC = 7500
+F_TARGET = 0.3
+TRIGGER = 20_000
+SIGMA = 0.2
+YEARS = 30
 
 
 def procedure(f_target: object, trigger: object, **timing: object) -> gm.Procedure:

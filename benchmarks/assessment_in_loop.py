@@ -15,7 +15,9 @@ from gpumse.parameters import Grid
 from gpumse.resources import EXAMPLES
 from gpumse.study.file import read_study
 
-BLEND, YEARS, REPLICATES = 0.6, 20, 4160
+BLEND = 0.6
+YEARS = 20
+REPLICATES = 4160
 UNIT = "replicate-years"
 POINT = {"error_level": "c", "reference": "fmax", "blend": BLEND}
 JOB = Grid.select(read_study(EXAMPLES / "north_sea_cod.toml").job, POINT)

@@ -55,7 +55,8 @@ def measure(text, architecture, *more_options):
     try:
         # A cached build would leave the assembler's figures out of the log.
         nvrtc.compileProgram(program, (*options, "--ptxas-options=-v", "--no-cache"))
-        log, assembly = nvrtc.getProgramLog(program), nvrtc.getPTX(program).decode()
+        log = nvrtc.getProgramLog(program)
+        assembly = nvrtc.getPTX(program).decode()
     except nvrtc.NVRTCError:
         raise RuntimeError(nvrtc.getProgramLog(program)) from None
     finally:

@@ -17,7 +17,7 @@ SAME_BACKEND = 1e-12
 OTHER_BACKEND = 1e-7
 OTHER_BACKEND_FLOAT32 = 0.02
 """Of the statistics alone, since feedback amplifies the rounding of a trajectory."""
-_MOST_EXPLAINED = 10
+_MAX_EXPLAINED = 10
 
 
 def check(backend: str, reference: str, replicates: int, years: int, block: int) -> list[str]:
@@ -85,7 +85,7 @@ def _partings(
     """Say when and how each of the first few replicates parts from its reference."""
     apart = np.logical_or.reduce(list(beyond.values()))
     replicates = np.flatnonzero(apart.any(axis=1))
-    for replicate in replicates[:_MOST_EXPLAINED]:
+    for replicate in replicates[:_MAX_EXPLAINED]:
         first = (replicate, apart[replicate].argmax())
         values = "; ".join(
             f"{name} is {got[name].values[first]}, not {expected[name].values[first]}"
@@ -93,7 +93,7 @@ def _partings(
             if beyond[name][first]
         )
         yield f"replicate {replicate} parts in year {got.year.values[first[1]]}: {values}"
-    if len(replicates) > _MOST_EXPLAINED:
+    if len(replicates) > _MAX_EXPLAINED:
         yield f"{len(replicates):,} replicates part in all"
 
 

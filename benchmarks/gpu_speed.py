@@ -25,7 +25,7 @@ STUDIES = tuple(
     Path(__file__).parents[1] / "examples" / name
     for name in ("advice_rule.toml", "north_sea_cod.toml")
 )
-_LEAST_BATCH = 16_384
+_MIN_BATCH = 16_384
 
 
 def measure(
@@ -87,7 +87,7 @@ def _jax(replicates: int, years: int, needs_gpu: bool) -> tuple[str, Run]:
     if needs_gpu and jax.default_backend() != "gpu":
         raise ImportError("JAX sees no GPU")
     # The peer runs whole batches only.
-    batches = [_LEAST_BATCH * 4**power for power in range(4)]
+    batches = [_MIN_BATCH * 4**power for power in range(4)]
     costs = {}
     for batch in [batch for batch in batches if replicates % batch == 0] or [replicates]:
         once = partial(jax_cod.multiannual_tac, batch, PERIOD, TARGET, years, batch)

@@ -1,5 +1,5 @@
 // Loops that do nothing but one elementary operation, in chains enough to hide its latency.
-#include "fate.h"
+#include "population/survival.h"
 
 namespace gpumse {
 
@@ -11,7 +11,7 @@ FN void repeat_operation(In x, Size rounds, Out total) {
             if (OPERATION == 0) chains[i] = decay(chains[i]).surviving;
             if (OPERATION == 1) chains[i] = log_of_normal(chains[i], 3);
             if (OPERATION == 2) chains[i] = 2 / chains[i];
-            if (OPERATION == 3) chains[i] = season_fate(chains[i]).exposure;
+            if (OPERATION == 3) chains[i] = season_survival(chains[i]).mean_survival;
         }
     }
     *total = chains[0] + chains[1] + chains[2] + chains[3] + chains[4] + chains[5];

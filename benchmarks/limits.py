@@ -40,7 +40,7 @@ COUNTERS = {
     "FN Real log_of_normal(Real x, Real shift = Real{}) {": (
         "{} counted[1] += WIDTH; counted[2] -= WIDTH;"  # a log's time includes its division
     ),
-    "FN Fate season_fate(Real z) {": "{} counted[3] += WIDTH; counted[2] -= WIDTH;",
+    "FN Survival season_survival(Real z) {": "{} counted[3] += WIDTH; counted[2] -= WIDTH;",
     "#define OPERATOR(Type, op)": "extern long long counted[4];\n{}",
     "friend FN Type operator op(Type a, Type b) {": "{} if (*#op == '/') counted[2] += WIDTH;",
 }
@@ -73,7 +73,8 @@ def workloads(precision: int) -> dict[str, Contender]:
 
 
 def count(work: Callable[[], object]) -> np.ndarray:
-    libraries, load = {}, Toolchain.load
+    libraries = {}
+    load = Toolchain.load
 
     def with_counters(toolchain: Toolchain, text: str) -> ctypes.CDLL:
         for line, counting in COUNTERS.items():
@@ -93,7 +94,8 @@ def count(work: Callable[[], object]) -> np.ndarray:
 
 def main() -> None:
     for precision in (64, 32):
-        jobs, backend = workloads(precision), get_backend("native", precision)
+        jobs = workloads(precision)
+        backend = get_backend("native", precision)
         loop = partial(backend.launch, LOOP, x=backend.full(3200, 1.5), rounds=5000)
         loops = {
             name: Contender(partial(loop, OPERATION=i), 3200 * 5000 * 6)
@@ -104,7 +106,8 @@ def main() -> None:
         print(f"\nfloat{precision}, ns for each of {OPERATIONS}: {costs.round(2)}\n")
         print(f"| | {' | '.join(OPERATIONS)} | their ns | our ns | share |\n|---|" + "---:|" * 7)
         for name, job in jobs.items():
-            counts, ours = count(job.run) / job.units, 1e9 / rates[name]
+            counts = count(job.run) / job.units
+            ours = 1e9 / rates[name]
             cells = " | ".join(f"{value:,.0f}" for value in (*counts, counts @ costs, ours))
             print(f"| {name} | {cells} | {counts @ costs / ours:.0%} |")
 

@@ -19,7 +19,12 @@ from gpumse.parameters import Grid
 from gpumse.resources import EXAMPLES
 from gpumse.study.file import read_study
 
-YEARS, LIMITS, TARGET, PENALTY, PLATEAU, BREAKPOINT = 10, [0.12, 0.45], 1300, 10, 44220, 495
+YEARS = 10
+LIMITS = [0.12, 0.45]
+TARGET = 1300
+PENALTY = 10
+PLATEAU = 44220
+BREAKPOINT = 495
 SIZE = 5000  # of the loss, which SLSQP wants near 1
 
 
@@ -28,29 +33,33 @@ class Baseline:
 
     def __init__(self, job):
         stock = job.stock
-        self.m, self.weight = stock.natural_mortality.values, stock.catch_weight.values
+        self.m = stock.natural_mortality.values
+        self.weight = stock.catch_weight.values
         self.spawner = stock.maturity.values * stock.stock_weight.values
-        self.selectivity, self.start = stock.selectivity.values, stock.start.numbers.values
+        self.selectivity = stock.selectivity.values
+        self.start = stock.start.numbers.values
         self.current = [float(f.current_f.values) for f in job.plan.fisheries.values()]
 
     def project(self, x, deviations):
         """The catch and the last SSB, and the gradient of each, in one backward pass."""
         f = np.vstack([self.current, x[:-1].reshape(YEARS, 2) * LIMITS]) @ self.selectivity
         z = f + self.m
-        survival, numbers = np.exp(-z), np.empty_like(f)
-        numbers[0], slopes = self.start, np.empty(YEARS)
+        survival = np.exp(-z)
+        numbers = np.empty_like(f)
+        numbers[0] = self.start
+        slopes = np.empty(YEARS)
         for y in range(YEARS):
-            alive, ssb = numbers[y] * survival[y], numbers[y] @ self.spawner
+            alive = numbers[y] * survival[y]
+            ssb = numbers[y] @ self.spawner
             numbers[y + 1, 1:] = alive[:-1]
             numbers[y + 1, -1] += alive[-1]
             numbers[y + 1, 0] = PLATEAU * min(ssb / BREAKPOINT, 1) * deviations[y]
             slopes[y] = PLATEAU / BREAKPOINT * deviations[y] * (ssb < BREAKPOINT)
         taken = self.weight * f / z * (1 - survival)
-        older, worth = (
-            np.minimum(np.arange(len(self.m)) + 1, len(self.m) - 1),
-            [taken[-1], self.spawner],
-        )
-        by_f, worth = np.zeros((2, *f.shape)), np.array(worth)
+        older = np.minimum(np.arange(len(self.m)) + 1, len(self.m) - 1)
+        worth = [taken[-1], self.spawner]
+        by_f = np.zeros((2, *f.shape))
+        worth = np.array(worth)
         by_f[0] = numbers * self.weight * (self.m * (1 - survival) / z + f * survival) / z
         for y in range(YEARS - 1, 0, -1):
             later = worth[:, older] * survival[y]
@@ -88,7 +97,9 @@ class Baseline:
 def compare(job, replicates, few):
     settings = Run(replicates=replicates, backend="native", workers=1, save=("loss", "status"))
     lanes = Lanes(get_backend("native", 64), job.axes(), {}, np.arange(few), settings.seed)
-    draw, baseline, found = job.stock.recruitment.deviations(lanes), Baseline(job), {}
+    draw = job.stock.recruitment.deviations(lanes)
+    baseline = Baseline(job)
+    found = {}
     deviations = np.transpose([draw(year) for year in job.planned])
     contenders = {
         "SciPy": Contender(lambda: found.update(scipy=list(map(baseline.loss, deviations))), few),

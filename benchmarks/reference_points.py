@@ -9,7 +9,9 @@ import xarray as xr
 import gpumse as gm
 from benchmarks.timing import Contender, race, show
 
-AGES, STEPS, YEARS = np.arange(1, 11), 40, 200
+AGES = np.arange(1, 11)
+STEPS = 40
+YEARS = 200
 
 
 def flatfish(resampled: bool) -> gm.Stock:

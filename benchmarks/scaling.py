@@ -74,7 +74,8 @@ def stored(job, settings):
 def measure(function, replicates, options):
     """CPU-seconds, peak resident megabytes, and the tasks in the largest graph."""
     function(2, **options)  # compiles
-    graphs, started = [], time.process_time()
+    graphs = []
+    started = time.process_time()
     with Callback(start=lambda graph: graphs.append(len(graph))):
         function(replicates, **options)
     seconds = time.process_time() - started
@@ -111,7 +112,8 @@ def saving(replicates=200_000):
 def workers(replicates=400_000):
     """By the clock, so it needs two idle cores."""
     cod(2)
-    load, best = os.getloadavg()[0], {1: np.inf, 2: np.inf}
+    load = os.getloadavg()[0]
+    best = {1: np.inf, 2: np.inf}
     for count in (1, 2) * 3:
         started = time.perf_counter()
         cod(replicates, workers=count)

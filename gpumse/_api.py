@@ -2,9 +2,10 @@
 
 from gpumse.assessment import Adapt, LaurecShepherd, Vpa, Xsa, assess, retrospective
 from gpumse.assessment.monte_carlo import Perturbation, Predictions, Uncertainty, monte_carlo
-from gpumse.assessment.recruitment_fit import fit_recruitment
+from gpumse.assessment.stock_recruit import fit_recruitment
+from gpumse.conditioning import Conditioning, RecruitmentOptions, condition
 from gpumse.ensemble.differences import differences
-from gpumse.ensemble.statistics import Change, Mean, Probability, Quantile
+from gpumse.ensemble.statistics.general import Change, Mean, Probability, Quantile
 from gpumse.errors import BackendError, GpumseError, GpumseWarning, InputError, StoreError
 from gpumse.formats import (
     Data,
@@ -15,36 +16,32 @@ from gpumse.formats import (
     read_table,
     write_lowestoft,
 )
-from gpumse.management.conditioning import Conditioning, RecruitmentOptions, condition
-from gpumse.management.conditioning.measured_error import measure_short_cut
-from gpumse.management.custom import rule, statistic
-from gpumse.management.empirical import IndexRule
-from gpumse.management.equilibrium import equilibrium, reference_points
-from gpumse.management.escapement import Escapement
-from gpumse.management.full_assessment import FullAssessment
-from gpumse.management.hockey_stick import AdviceRule, HockeyStickRule
-from gpumse.management.implementation import ImplementationError
-from gpumse.management.multiannual_tac import MultiannualTac
-from gpumse.management.performance import Performance
+from gpumse.management.estimators.full_assessment import FullAssessment
+from gpumse.management.estimators.short_cut import (
+    NoisyNumbers,
+    ShortCut,
+    TrueNumbers,
+    measure_short_cut,
+)
+from gpumse.management.from_function import rule, statistic
+from gpumse.management.implementation.error import ImplementationError
+from gpumse.management.implementation.tac_limits import Banking, TacCap
+from gpumse.management.loop import simulate
+from gpumse.management.observation.catch_at_age import CatchAtAge, Past
+from gpumse.management.observation.from_fit import observer_from_fit
+from gpumse.management.observation.surveys import Survey
+from gpumse.management.performance.catalogue import Performance
 from gpumse.management.procedure import Procedure
-from gpumse.management.real_history import observer_from_fit
-from gpumse.management.replanning import Replanning
-from gpumse.management.rules import ConstantCatch, ConstantF
-from gpumse.management.sampling import CatchAtAge, Past
-from gpumse.management.shortcut import NoisyNumbers, ShortCut, TrueNumbers
-from gpumse.management.simulation import simulate
-from gpumse.management.stochastic_points import StochasticEquilibrium, stochastic_reference_points
-from gpumse.management.surveys import Survey
-from gpumse.management.tac_limits import Banking, TacCap
-from gpumse.management.transition import Transition
-from gpumse.management.tuning import Constraint, FullLoop, Tuning, tune
+from gpumse.management.rules.base import ConstantCatch, ConstantF
+from gpumse.management.rules.escapement import Escapement
+from gpumse.management.rules.hockey_stick import AdviceRule, HockeyStickRule
+from gpumse.management.rules.index import IndexRule
+from gpumse.management.rules.multiannual_tac import MultiannualTac
+from gpumse.management.rules.replanning import Replanning
+from gpumse.management.rules.transition import Transition
 from gpumse.parameters import each
 from gpumse.planning.api import plan
-from gpumse.planning.parts import CatchChange, Fishery, Predation, ProductionStock, RebuildingTarget
-from gpumse.planning.projection import Slopes
-from gpumse.planning.rebuilding import Rebuilding
-from gpumse.planning.reference import Depleted
-from gpumse.planning.terms import (
+from gpumse.planning.objective import (
     Cost,
     EndPoint,
     LogHarvest,
@@ -56,6 +53,16 @@ from gpumse.planning.terms import (
     TargetSpawning,
     Term,
 )
+from gpumse.planning.projection.paths import Slopes
+from gpumse.planning.reference import Depleted
+from gpumse.planning.spec import (
+    CatchChange,
+    Fishery,
+    Predation,
+    ProductionStock,
+    Rebuilding,
+    RebuildingTarget,
+)
 from gpumse.population.curves import (
     BevertonHolt,
     Constant,
@@ -66,10 +73,13 @@ from gpumse.population.curves import (
 )
 from gpumse.population.noise import Lognormal, ResampledResiduals
 from gpumse.population.recruitment import Recruitment
+from gpumse.population.reference_points import equilibrium, reference_points
 from gpumse.population.solve_catch import solve_catch
 from gpumse.population.start import Equilibrium, Numbers
 from gpumse.population.stock import History, Stock
 from gpumse.study.results import open_results, replay, summarise
+from gpumse.tuning import Constraint, FullLoop, Tuning, tune
+from gpumse.tuning.stochastic_points import StochasticEquilibrium, stochastic_reference_points
 from gpumse.variables import Status
 
 __all__ = [

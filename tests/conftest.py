@@ -1,6 +1,3 @@
-import os
-from pathlib import Path
-
 import pytest
 from hypothesis import settings
 
@@ -8,21 +5,6 @@ from gpumse.compute import Backend, get_backend
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
-
-
-@pytest.fixture(scope="session")
-def reference():
-    """Finds another party's file by its path under GPUMSE_REFERENCE_DATA."""
-    root = os.environ.get("GPUMSE_REFERENCE_DATA")
-    if not root:
-        pytest.skip("set GPUMSE_REFERENCE_DATA to the folder of reference data to run this test")
-
-    def find(name):
-        path = Path(root, name)
-        assert path.exists(), f"{path} is missing"
-        return path
-
-    return find
 
 
 @pytest.fixture(params=["native", "numpy"])

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import gpumse
-from gpumse.management.performance import CATALOGUE
+from gpumse.management.performance.catalogue import CATALOGUE
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

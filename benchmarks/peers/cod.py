@@ -24,7 +24,7 @@ GAP = tuple(2 * PADE[k] - PADE[k - 1] for k in range(11, 2, -2))
 
 
 def fate(z):
-    """Survival, exposure, and its fall and curvature, as in kernels/fate.h. The cap keeps Z < 4."""
+    """Survival, mean survival, and its fall and curvature, as gpumse has them while Z < 4."""
     y = z * z
     odd = ((((ODD[0] * y + ODD[1]) * y + ODD[2]) * y + ODD[3]) * y + ODD[4]) * y + ODD[5]
     gap = (((GAP[0] * y + GAP[1]) * y + GAP[2]) * y + GAP[3]) * y + GAP[4]

@@ -1,14 +1,14 @@
 """Stock assessment by VPA and its tuning methods."""
 
-from gpumse.assessment.adapt import Adapt
 from gpumse.assessment.assess import assess
 from gpumse.assessment.inputs import Fit, Inputs, Layout, Series, Settings
-from gpumse.assessment.laurec_shepherd import LaurecShepherd
 from gpumse.assessment.method import Method
 from gpumse.assessment.prepare import Prepared, prepare
 from gpumse.assessment.retrospective import retrospective
-from gpumse.assessment.vpa import Vpa
-from gpumse.assessment.xsa import Xsa
+from gpumse.assessment.vpa.adapt import Adapt
+from gpumse.assessment.vpa.laurec_shepherd import LaurecShepherd
+from gpumse.assessment.vpa.untuned import Vpa
+from gpumse.assessment.vpa.xsa import Xsa
 
 __all__ = [
     "Adapt",

@@ -11,21 +11,21 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from gpumse.assessment.findings import Findings, check_determined, check_method
+from gpumse.assessment.fit_warnings import FitWarnings, check_determined, check_method
 from gpumse.assessment.inputs import Fit, Settings
 from gpumse.assessment.method import Method, plus_groups
 from gpumse.assessment.prepare import Prepared, prepare
 from gpumse.assessment.summary import SUMMARIES, fbar_positions, summarise
 from gpumse.compute import Array, Backend, BackendName, Precision, get_backend
-from gpumse.ensemble import Cost
+from gpumse.data.units import unit_labels
+from gpumse.ensemble import LaneCost
 from gpumse.errors import InputError, brief, suggest
-from gpumse.formats.units import unit_labels
 from gpumse.parameters import Grid, Spec
 from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.variables import ASSESSMENT_VARIABLES, Status
 
 
-class _Choice(Spec):
+class _AnyMethod(Spec):
     """Lets the method itself be alternatives, or a kind's name."""
 
     method: Method
@@ -55,7 +55,7 @@ def assess(
     (('ratio', 'year'), [0, 0])
     """
     prepared = prepare(data)
-    findings = Findings(prepared)
+    findings = FitWarnings(prepared)
     chosen = get_backend(backend, precision)
     result = assess_prepared(prepared, method, fbar_ages, variables, chosen, findings)
     check_determined(result)
@@ -68,15 +68,17 @@ def assess_prepared(
     fbar_ages: tuple[int, int] | None,
     variables: Sequence[str] | None,
     backend: Backend,
-    findings: Findings,
+    findings: FitWarnings,
 ) -> xr.Dataset:
     """As `assess`, with failures left to the status and the findings."""
-    choice = _Choice(method=method)
+    choice = _AnyMethod(method=method)
     refuse_idle_keys(choice.method)
-    grid, fbar = Grid.of(choice), fbar_positions(prepared.layout.ages, fbar_ages)
+    grid = Grid.of(choice)
+    fbar = fbar_positions(prepared.layout.ages, fbar_ages)
     labels = _result_labels(grid, prepared)
     job = _Job(prepared, backend, fbar, _wanted(variables), findings)
-    shape, stores = tuple(map(len, labels.values())), dict[str, NDArray[Any]]()
+    shape = tuple(map(len, labels.values()))
+    stores = dict[str, NDArray[Any]]()
     for rows, case, settings in _blocks(job, choice, grid, labels):
         for name, values in job.run(case, settings).items():
             if name not in stores:
@@ -124,19 +126,21 @@ class _Job:
     backend: Backend
     fbar: slice
     wanted: list[str]
-    findings: Findings
+    findings: FitWarnings
 
     @property
     def block_lanes(self) -> int:
-        years, layout = len(self.prepared.years), self.prepared.layout
+        years = len(self.prepared.years)
+        layout = self.prepared.layout
         index_cells = len(layout.fleets) * (len(self.prepared.index_years) + years)
         cells = len(layout.ages) * (12 * years + 4 * index_cells)
         lanes = self.backend.block_lanes(cells * self.backend.dtype.itemsize)
-        return self.backend.within_time_limit(lanes, Cost(1, fitted_values=cells).seconds)
+        return self.backend.within_time_limit(lanes, LaneCost(1, fitted_values=cells).seconds)
 
     def run(self, method: Method, settings: Settings) -> dict[str, NDArray[Any]]:
         """One block's results on the host, lane first."""
-        backend, inputs = self.backend, self.prepared.inputs(self.backend, settings)
+        backend = self.backend
+        inputs = self.prepared.inputs(self.backend, settings)
         fit = method.fit(backend, inputs, residuals="residuals" in self.wanted)
         self.findings.add(backend, method, fit)
         table = functools.cache(lambda name: self.prepared.take(backend, name, settings))
@@ -150,7 +154,8 @@ class _Job:
 
     def _placed(self, name: str, values: Array, fit: Fit) -> NDArray[Any]:
         """Series go back to their fleets and ages."""
-        host, layout = self.backend.to_host(values), self.prepared.layout
+        host = self.backend.to_host(values)
+        layout = self.prepared.layout
         if name == "survivors":
             host[0] = np.nan  # next year's recruits are not known
         if "fleet" not in ASSESSMENT_VARIABLES[name].dims:
@@ -165,7 +170,7 @@ class _Job:
 
 
 def _blocks(
-    job: _Job, choice: _Choice, grid: Grid, labels: Mapping[str, NDArray[Any]]
+    job: _Job, choice: _AnyMethod, grid: Grid, labels: Mapping[str, NDArray[Any]]
 ) -> Iterator[tuple[slice, Method, Settings]]:
     """Each block's rows in the flattened result, its plain method, and its lanes' labels."""
     along_lanes = {dim: at for dim, at in labels.items() if dim not in grid.structural}
@@ -183,7 +188,8 @@ def _blocks(
 def _dataset(
     stores: Mapping[str, NDArray[Any]], labels: Mapping[str, NDArray[Any]], prepared: Prepared
 ) -> xr.Dataset:
-    shape, arrays = tuple(map(len, labels.values())), {}
+    shape = tuple(map(len, labels.values()))
+    arrays = {}
     units = unit_labels(prepared.units)
     for name, values in stores.items():
         variable = ASSESSMENT_VARIABLES[name]

@@ -64,12 +64,15 @@ class Settings:
 
     def take(self, parameter: Parameter, **along: Sequence[Any]) -> NDArray[np.float64]:
         """Shape (*along, lane) on the host, with one lane if all lanes share it."""
-        rank, picks = len(along) + 1, []
+        rank = len(along) + 1
+        picks = []
         for dim in parameter.dims:
             if dim in along:
-                axis, positions = list(along).index(dim), parameter.positions(dim, along[dim])
+                axis = list(along).index(dim)
+                positions = parameter.positions(dim, along[dim])
             else:
-                axis, positions = rank - 1, self.positions(parameter.array, dim)
+                axis = rank - 1
+                positions = self.positions(parameter.array, dim)
             picks.append(positions.reshape([-1 if i == axis else 1 for i in range(rank)]))
         values = np.array(parameter.values[tuple(picks)], ndmin=rank)
         return np.broadcast_to(values, (*map(len, along.values()), values.shape[-1]))

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from gpumse.assessment.cohorts import PLUS_GROUPS
 from gpumse.assessment.inputs import Fit, Inputs, Layout
+from gpumse.assessment.vpa.cohorts import PLUS_GROUPS
 from gpumse.compute import Backend, Kernel
 from gpumse.errors import InputError, brief
 from gpumse.parameters import Axes, Choice, Parameter, Positive, Values

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from gpumse.assessment.inputs import Inputs, Layout, Series, Settings
 from gpumse.compute import Array, Backend
+from gpumse.data.units import stated_units
 from gpumse.errors import InputError, brief
-from gpumse.formats.units import stated_units
 
 _REQUIRED = ("catch_numbers", "natural_mortality", "catch_weight", "stock_weight", "maturity")
 _SPAWNING = ("f_before_spawning", "m_before_spawning")
@@ -88,7 +88,8 @@ def prepare(data: xr.Dataset) -> Prepared:
     years, ages = (_extent(data["catch_numbers"], dim) for dim in _AT_AGE)
     tables = _stock_tables(data, years, ages, notes)
     fleets = _fleets(data, notes)
-    layout, index_years = Layout(tuple(ages)), range(0)
+    layout = Layout(tuple(ages))
+    index_years = range(0)
     if "index" in fleets and fleets["index"].notnull().any():
         index_years = _extent(fleets["index"], "index_year")
         tables["index"] = _index(fleets["index"], index_years, ages)
@@ -230,7 +231,8 @@ def _layout(fleets: xr.Dataset, index: xr.DataArray) -> Layout:
         times.append(fleets[key].values.tolist())
     series = []
     for fleet, age in np.argwhere(held.values).tolist():
-        start, end = times[0][fleet], times[1][fleet]
+        start = times[0][fleet]
+        end = times[1][fleet]
         if not 0 <= start <= end <= 1:
             raise InputError(
                 f"fleet {names[fleet]} fishes from {start:g} to {end:g}; give survey_start and "

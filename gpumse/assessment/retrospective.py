@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from gpumse.assessment.assess import assess_prepared
-from gpumse.assessment.findings import Findings, check_determined
+from gpumse.assessment.fit_warnings import FitWarnings, check_determined
 from gpumse.assessment.method import Method
 from gpumse.assessment.prepare import Prepared, prepare
 from gpumse.compute import BackendName, Precision, get_backend
@@ -15,7 +15,7 @@ from gpumse.variables import RETROSPECTIVE_VARIABLES, Status
 
 _JUDGED = ("ssb", "fbar", "recruits")
 _KEPT = (*_JUDGED, "biomass", "iterations")
-_FEWEST_YEARS = 3
+_MIN_YEARS = 3
 
 
 def retrospective(
@@ -39,13 +39,15 @@ def retrospective(
     >>> runs.ssb.dims, runs.mohn_rho_ssb.dims
     (('peel', 'year'), ())
     """
-    prepared, runs = prepare(data), []
-    most = len(prepared.years) - _FEWEST_YEARS
+    prepared = prepare(data)
+    runs = []
+    most = len(prepared.years) - _MIN_YEARS
     if most < 1:
-        raise InputError(f"a retrospective needs {_FEWEST_YEARS + 1} years of catches", ("peels",))
+        raise InputError(f"a retrospective needs {_MIN_YEARS + 1} years of catches", ("peels",))
     if not isinstance(peels, int | np.integer) or not 1 <= peels <= most:
         raise InputError(f"must be a whole number from 1 to {most}, but is {peels}", ("peels",))
-    chosen, findings = get_backend(backend, precision), Findings(prepared)
+    chosen = get_backend(backend, precision)
+    findings = FitWarnings(prepared)
     for peel in range(peels + 1):
         try:
             peeled = _peeled(prepared, peel)

@@ -45,7 +45,8 @@ def _show_backends(console: Console) -> list[str]:
 
     from gpumse.compute.choose import BACKENDS, get_backend
 
-    table, working = Table.grid(padding=(0, 2)), []
+    table = Table.grid(padding=(0, 2))
+    working = []
     for name in BACKENDS:
         try:
             table.add_row(name, Text("works", "green"), get_backend(name, 64).describe())
@@ -92,7 +93,8 @@ def _examine(backend: Backend, kernel: Kernel) -> list[Text]:
 
     agreement = "reference"
     if backend.name != "numpy":
-        error, allowed = twin_error(backend, kernel), tolerance(kernel, backend.precision)
+        error = twin_error(backend, kernel)
+        allowed = tolerance(kernel, backend.precision)
         if error > allowed:
             raise BackendError(f"differs from NumPy by {error:.1e}, where {allowed:.0e} is allowed")
         agreement = f"{error:.1e}" if error else "0"

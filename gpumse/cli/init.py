@@ -11,7 +11,7 @@ def init(
     out: Annotated[Path, typer.Option(help="The study file to write. It must be new.")],
 ) -> None:
     """Write a commented study that tunes the ICES advice rule on a stock's data."""
-    from gpumse.study.init import write_study
+    from gpumse.study.init.writer import write_study
 
     guesses = write_study(data, out)
     typer.echo(f"Wrote {out}. It marks {len(guesses)} guesses for you to check, and says why.")

@@ -26,15 +26,15 @@ def inspect(
 def _result_lines(path: Path) -> Iterator[str]:
     import xarray as xr
 
-    from gpumse.ensemble.checksums import SEAL
-    from gpumse.ensemble.reading import (
+    from gpumse.ensemble.store.checksums import SEAL
+    from gpumse.ensemble.store.reading import (
         GRID_STAGE,
         open_answer,
         store_path,
         stored_attributes,
     )
     from gpumse.errors import StoreError, brief
-    from gpumse.study.study import details
+    from gpumse.study.kinds.base import details
     from gpumse.variables import Status
 
     attributes = stored_attributes(path)

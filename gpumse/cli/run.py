@@ -12,7 +12,7 @@ from typer import Argument, Option
 from gpumse.errors import GpumseError, InputError
 
 if TYPE_CHECKING:
-    from gpumse.study.study import Finished
+    from gpumse.study.kinds.base import Finished
 
 _TLS_SETTINGS = (
     "DASK_DISTRIBUTED__COMM__TLS__CA_FILE, DASK_DISTRIBUTED__COMM__TLS__CLIENT__CERT and "
@@ -43,7 +43,7 @@ def run(
     started = time.perf_counter()
     from gpumse.ensemble import Execution, ResultFolder
     from gpumse.study.file import parse_override, read_study, run_code
-    from gpumse.study.study import carry_out
+    from gpumse.study.kinds.base import run_study
 
     flags = {
         "replicates": replicates,
@@ -61,7 +61,7 @@ def run(
     try:
         loaded = read_study(study, changes)
         with _client(scheduler) as client, _progress_bar() as progress:
-            finished = carry_out(loaded, Execution(folder, client, progress, code=digests), report)
+            finished = run_study(loaded, Execution(folder, client, progress, code=digests), report)
     except InputError as error:
         raise GpumseError(f"{study}: {error}") from error
     except MemoryError:

@@ -99,7 +99,8 @@ class Backend(ABC):
             wrong = arguments.keys() ^ {*kernel.inputs, *kernel.integers}
             raise TypeError(f"{kernel.name}: missing or unknown arguments {sorted(wrong)}")
         sizes = {name: operator.index(arguments[name]) for name in kernel.integers}
-        inputs, lanes = {}, 1
+        inputs = {}
+        lanes = 1
         for name, declared in kernel.inputs.items():
             value = arguments[name]
             try:

@@ -34,7 +34,8 @@ class Broadcast:
 
     def __getitem__(self, name: str) -> Array:
         """An input as an array of shape (*core, lane), with one lane if all lanes share it."""
-        array, core = self._inputs[name], self._core[name]
+        array = self._inputs[name]
+        core = self._core[name]
         if stray := set(array.dims) - {*core, *self.lane_dims}:
             raise InputError(f"cannot vary by {stray.pop()}", (name,))
         shared = set(array.dims) <= set(core)
@@ -48,7 +49,8 @@ class Broadcast:
 
     def label(self, values: Array, *core: str) -> xr.DataArray:
         """A result of shape (*core, lane), over the lane dimensions and then the core ones."""
-        xp, sizes = self._backend.xp, values.shape[:-1]
+        xp = self._backend.xp
+        sizes = values.shape[:-1]
         if values.shape[-1] != self.lanes:
             values = xp.broadcast_to(values, (*sizes, self.lanes))
         values = values.reshape((*sizes, *(self.sizes[dim] for dim in self.lane_dims)))

@@ -44,7 +44,9 @@ class CompiledBackend(Backend):
         self, kernel: Kernel, inputs: dict[str, Any], rest: list[Array], sizes: Sizes, lanes: int
     ) -> list[Any]:
         """The entry point's arguments. `rest` is the outputs, then scratch."""
-        size, flag, passed = self._size, self._flag, self._passed
+        size = self._size
+        flag = self._flag
+        passed = self._passed
         arguments = [size(lanes)]
         for name, declared in kernel.inputs.items():
             arguments.append(passed(inputs[name]))

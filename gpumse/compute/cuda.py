@@ -15,7 +15,7 @@ from gpumse.errors import BackendError
 
 NVRTC_OPTIONS = ("--std=c++17", "--fmad=false")
 THREADS = 128
-_MOST_LANES = 1 << 20
+_MAX_LANES = 1 << 20
 _LAUNCH_SECONDS = 1.0
 """Of a CPU core's work. Windows allows two, and in float64 a small GPU may be as slow as a core."""
 _CUDA13_CAPABILITY = 75
@@ -129,7 +129,7 @@ class CudaBackend(CompiledBackend):
 
 
 def _whole_thread_blocks(lanes: int) -> int:
-    return int(np.clip(lanes // THREADS * THREADS, THREADS, _MOST_LANES))
+    return int(np.clip(lanes // THREADS * THREADS, THREADS, _MAX_LANES))
 
 
 def _import_cupy() -> Any:

@@ -79,6 +79,7 @@ def _distance(got: NDArray[Any], expected: NDArray[Any]) -> float:
     finite = np.isfinite(got) & np.isfinite(expected)
     if not np.array_equal(got[~finite], expected[~finite], equal_nan=True):
         return math.inf
-    got, expected = got[finite].astype(float), expected[finite].astype(float)
+    got = got[finite].astype(float)
+    expected = expected[finite].astype(float)
     difference = np.abs(got - expected).max(initial=0)
     return float(difference / (np.abs(expected).max(initial=0) or 1))

@@ -6,7 +6,7 @@ from gpumse.compute.kernel import Kernel, Reals
 
 EXP_AND_LOG = Kernel(
     "exp_and_log",
-    "elementary.h",
+    "core/elementary.h",
     inputs={"x": Reals()},
     outputs={"exponential": Reals(), "logarithm": Reals()},
     twin=lambda x: (np.exp(x), np.log(x)),

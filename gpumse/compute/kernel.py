@@ -41,25 +41,31 @@ class Reals(Argument):
 class Words(Argument):
     """Shape (*dims, lane), of 32-bit words."""
 
-    dtype, ctype = np.uint32, "unsigned"
+    dtype = np.uint32
+    ctype = "unsigned"
 
 
 class Statuses(Argument):
     """Shape (*dims, lane), of `Status` codes."""
 
-    dtype, ctype = np.int8, "signed char"
+    dtype = np.int8
+    ctype = "signed char"
 
 
 class Indices(Argument):
     """An input of shape `dims` that all lanes share, such as the age of each series."""
 
-    dtype, ctype, has_lanes = np.int32, "int", False
+    dtype = np.int32
+    ctype = "int"
+    has_lanes = False
 
 
 class Counters(Argument):
     """An output of shape `dims`, from zero, to which all lanes add."""
 
-    dtype, ctype, has_lanes = np.uint32, "unsigned", False
+    dtype = np.uint32
+    ctype = "unsigned"
+    has_lanes = False
 
 
 class Scalar(Argument):

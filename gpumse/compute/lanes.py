@@ -50,7 +50,8 @@ class Lanes:
         picks = []
         for dim in parameter.dims:
             if dim in dims:
-                axis, positions = dims.index(dim), parameter.positions(dim, axes[dim])
+                axis = dims.index(dim)
+                positions = parameter.positions(dim, axes[dim])
             elif dim in MODEL_DIMENSIONS:
                 raise TypeError(f"the parameter varies by {dim}, which was not asked for")
             else:

@@ -16,7 +16,8 @@ _BUFFER = ctypes.c_char * 0
 
 class NativeBackend(CompiledBackend):
     name = "native"
-    _size, _flag = ctypes.c_longlong, int
+    _size = ctypes.c_longlong
+    _flag = int
 
     def __init__(self, precision: int) -> None:
         super().__init__(precision)

@@ -38,10 +38,14 @@ def draw(
 def _philox(counter: Array, key_low: int, key_high: int) -> tuple[Array]:
     a, b, c, d = (word.astype(np.uint64) for word in counter)
     for _ in range(10):
-        first, second = a * 0xD2511F53, c * 0xCD9E8D57
-        a, b = (second >> 32) ^ b ^ key_low, second & _WORD
-        c, d = (first >> 32) ^ d ^ key_high, first & _WORD
-        key_low, key_high = (key_low + 0x9E3779B9) & _WORD, (key_high + 0xBB67AE85) & _WORD
+        first = a * 0xD2511F53
+        second = c * 0xCD9E8D57
+        a = (second >> 32) ^ b ^ key_low
+        b = second & _WORD
+        c = (first >> 32) ^ d ^ key_high
+        d = first & _WORD
+        key_low = (key_low + 0x9E3779B9) & _WORD
+        key_high = (key_high + 0xBB67AE85) & _WORD
     return (np.stack([a, b, c, d]),)
 
 
@@ -52,14 +56,16 @@ def _draw(
     (words,) = _philox(np.broadcast_arrays(replicate, year, blocks, stream), key_low, key_high)
     values = (words.swapaxes(0, 1).reshape(-1, len(replicate))[: count + count % 2] + 0.5) / 2**32
     if normal:
-        radius, angle = np.sqrt(-2 * np.log(values[::2])), 2 * np.pi * values[1::2]
-        values[::2], values[1::2] = radius * np.cos(angle), radius * np.sin(angle)
+        radius = np.sqrt(-2 * np.log(values[::2]))
+        angle = 2 * np.pi * values[1::2]
+        values[::2] = radius * np.cos(angle)
+        values[1::2] = radius * np.sin(angle)
     return (values[:count],)
 
 
 PHILOX = Kernel(
     "philox",
-    "random.h",
+    "core/random.h",
     inputs={"counter": Words(4)},
     integers=("key_low", "key_high"),
     outputs={"words": Words(4)},
@@ -74,7 +80,7 @@ PHILOX = Kernel(
 
 DRAW = Kernel(
     "draw",
-    "random.h",
+    "core/random.h",
     inputs={"replicate": Words()},
     integers=("key_low", "key_high", "stream", "year", "count", "normal"),
     outputs={"values": Reals("count")},

@@ -76,7 +76,8 @@ def _entry_point(kernel: Kernel, sizes: Sizes, wanted: list[str]) -> str:
 
 def _arguments(kernel: Kernel) -> tuple[list[str], dict[str, str]]:
     """The entry point's array parameters, and what the kernel sees of each."""
-    parameters, views = [], {}
+    parameters = []
+    views = {}
     for name, declared in kernel.inputs.items():
         if declared.has_lanes:
             parameters.append(f"const {declared.ctype}* {name}_, int {name}_shared")

@@ -24,7 +24,7 @@ def weighted_sum(backend: Backend, values: Array, weights: Array) -> Array:
 
 WEIGHTED_SUM = Kernel(
     "weighted_sum",
-    "sums.h",
+    "core/sums.h",
     inputs={"values": Reals("rows"), "weights": Reals("rows")},
     outputs={"total": Reals()},
     twin=lambda values, weights: (total(values * weights),),

@@ -7,12 +7,12 @@ from typing import Self
 import numpy as np
 
 from gpumse.compute import Array, Backend, Lanes, on_device
-from gpumse.ensemble import bands
+from gpumse.ensemble.chunking import Chunk
 from gpumse.ensemble.job import COUNTED
-from gpumse.ensemble.layout import Chunk
-from gpumse.ensemble.plan import Plan
-from gpumse.ensemble.statistic import Outcome
-from gpumse.ensemble.totals import SAMPLES, Reducer, Settled, Totals, merge
+from gpumse.ensemble.statistics import bands
+from gpumse.ensemble.statistics.base import Outcome
+from gpumse.ensemble.statistics.totals import SAMPLES, Reducer, Settled, Totals, merge
+from gpumse.ensemble.workload import Workload
 from gpumse.errors import BackendError
 
 
@@ -31,7 +31,7 @@ class Computed:
 class Blocks:
     """`size` is in replicates. Running out of memory halves it, for later chunks too."""
 
-    plan: Plan
+    workload: Workload
     size: int
     on_device: bool
 
@@ -54,46 +54,50 @@ class Blocks:
             parts.append(computed.saved)
             totals = merge(totals, computed.totals)
             left = left[len(block.replicates) :]
-        if len(chunk.replicates) == self.plan.replicates:
+        if len(chunk.replicates) == self.workload.replicates:
             for name, part in totals.items():
                 if isinstance(part, bands.Unsorted):
                     totals[name] = Settled(part.quantiles())
         if len(parts) == 1:
             return Computed(parts[0], totals)
-        xp, axis = backend.xp if self.on_device else np, len(chunk.tile)
+        xp = backend.xp if self.on_device else np
+        axis = len(chunk.tile)
         saved = {name: xp.concatenate([part[name] for part in parts], axis) for name in parts[0]}
         return Computed(saved, totals)
 
     def _block(self, block: Chunk, backend: Backend) -> Computed:
-        plan = self.plan
-        lanes = plan.lanes(block, backend)
-        wanted = plan.case(block).wanted
+        workload = self.workload
+        lanes = workload.lanes(block, backend)
+        wanted = workload.case(block).wanted
         if block.replicates.start == 0 and backend.name == "cuda":
             # On a GPU a second pass for the samples would cost as many launches as the first.
-            wanted = wanted.union(plan.case(block).job.variables().keys() & plan.sampled)
+            wanted = wanted.union(workload.case(block).job.variables().keys() & workload.sampled)
         variables = self._variables(block, lanes, wanted)
         totals = self._statistics(block, lanes, variables)
-        few, counted = plan.replicates <= bands.FEW_REPLICATES, variables.get(COUNTED)
-        for name in plan.banded:
+        few = workload.replicates <= bands.FEW_REPLICATES
+        counted = variables.get(COUNTED)
+        for name in workload.banded:
             if name in variables:
                 totals[f"band/{name}"] = bands.gather(lanes, variables[name], counted, few)
         if block.replicates.start == 0:
             totals |= self._samples(block, backend, variables)
         saved = {
             name: self._replicates_first(name, variables.get(name), block, backend)
-            for name in plan.saved
+            for name in workload.saved
         }
         return Computed(saved, totals)
 
     def _variables(self, block: Chunk, lanes: Lanes, wanted: Collection[str]) -> dict[str, Array]:
-        computed = self.plan.case(block).job.compute(lanes, wanted)
+        computed = self.workload.case(block).job.compute(lanes, wanted)
         return {name: lanes.spread(values) for name, values in computed.items()}
 
     def _statistics(self, block: Chunk, lanes: Lanes, variables: Mapping[str, Array]) -> Totals:
         reducer = Reducer(lanes, block.replicates.start, variables.get(COUNTED))
-        yearly = frozenset(n for n, known in self.plan.variables.items() if "year" in known.dims)
+        yearly = frozenset(
+            n for n, known in self.workload.variables.items() if "year" in known.dims
+        )
         totals: Totals = {}
-        for name, statistic in self.plan.case(block).statistics.items():
+        for name, statistic in self.workload.case(block).statistics.items():
             outcome = Outcome(lanes, variables, statistic.rows(lanes.axes), yearly)
             counter = replace(reducer, counted=None) if statistic.counts_failures else reducer
             totals |= counter.tallies(f"statistic/{name}", statistic.tally(outcome))
@@ -101,11 +105,12 @@ class Blocks:
 
     def _samples(self, block: Chunk, backend: Backend, variables: Mapping[str, Array]) -> Totals:
         """What only the samples need is computed for them alone, not for every replicate."""
-        plan, count = self.plan, min(SAMPLES, self.plan.replicates)
-        names = [name for name in plan.sampled if name in plan.case(block).job.variables()]
+        workload = self.workload
+        count = min(SAMPLES, self.workload.replicates)
+        names = [name for name in workload.sampled if name in workload.case(block).job.variables()]
         if names and (len(block.replicates) < count or not variables.keys() >= set(names)):
             block = replace(block, replicates=range(count))
-            variables = self._variables(block, plan.lanes(block, backend), names)
+            variables = self._variables(block, workload.lanes(block, backend), names)
         totals: Totals = {}
         for name in names:
             values = variables[name]
@@ -117,14 +122,15 @@ class Blocks:
     def _replicates_first(
         self, name: str, values: Array | None, block: Chunk, backend: Backend
     ) -> Array:
-        plan = self.plan
-        shape = plan.shape(name)
+        workload = self.workload
+        shape = workload.shape(name)
         xp = backend.xp
-        dims, axes = plan.variables[name].dims, plan.case(block).axes
-        if values is None or plan.place(dims, axes):
-            padded = xp.full((*shape, block.lanes), plan.missing(name), plan.dtype(name))
+        dims = workload.variables[name].dims
+        axes = workload.case(block).axes
+        if values is None or workload.place(dims, axes):
+            padded = xp.full((*shape, block.lanes), workload.missing(name), workload.dtype(name))
             if values is not None:
-                padded[plan.place(dims, axes)] = values
+                padded[workload.place(dims, axes)] = values
             values = padded
         values = xp.moveaxis(values, -1, 0)
         if on_device(values):  # a GPU reorders them far faster than the host

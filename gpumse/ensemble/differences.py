@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from gpumse.ensemble.estimate import jackknife_error
-from gpumse.ensemble.reading import finished
+from gpumse.ensemble.statistics.base import jackknife_error
+from gpumse.ensemble.store.reading import finished
 from gpumse.errors import InputError, brief, suggest
 
 

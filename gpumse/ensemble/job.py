@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from gpumse.compute import Array, Lanes
-from gpumse.ensemble.statistic import Statistic
+from gpumse.ensemble.statistics.base import Statistic
 from gpumse.parameters import Axes, Choice, Grid, check_labels
 from gpumse.variables import Variable
 
@@ -15,7 +15,7 @@ COUNTED = "counted"
 
 
 @dataclass(frozen=True)
-class Cost:
+class LaneCost:
     """Roughly what a job takes on a CPU core, in so many steps, such as years."""
 
     steps: int
@@ -78,13 +78,13 @@ class Job(Choice):
         """Roughly how many numbers a lane holds while it is computed, apart from its outputs."""
         return 200
 
-    def cost(self) -> Cost:
+    def cost(self) -> LaneCost:
         """What a lane takes to compute, by which chunks are sized."""
-        return Cost(steps=max(len(self.axes().get("year", ())), 1))
+        return LaneCost(steps=max(len(self.axes().get("year", ())), 1))
 
     def units(self) -> dict[str, Any]:
         """The `mass` and `count` of `Variable.attributes`, if not the usual ones."""
         return {}
 
-    def rehearse(self, lanes: Lanes) -> None:
+    def dry_run(self, lanes: Lanes) -> None:
         """Quickly raise any `InputError` that only computing reveals, before a store is touched."""

@@ -14,15 +14,9 @@ from pydantic import Field
 
 from gpumse.compute import Array, BackendName, Precision, card_in_use, get_backend
 from gpumse.ensemble.blocks import Blocks, Computed
+from gpumse.ensemble.chunking import Chunk, Chunking
 from gpumse.ensemble.fetching import fetch
-from gpumse.ensemble.folder import ResultFolder
 from gpumse.ensemble.job import Job
-from gpumse.ensemble.layout import Chunk, Layout
-from gpumse.ensemble.plan import Plan
-from gpumse.ensemble.provenance import Engine, Request
-from gpumse.ensemble.publishing import STAGES, STORE
-from gpumse.ensemble.reading import open_store
-from gpumse.ensemble.resuming import find_checkpoint, find_start
 from gpumse.ensemble.schedulers import (
     cluster_sharers,
     cluster_threads,
@@ -30,9 +24,15 @@ from gpumse.ensemble.schedulers import (
     on_cluster,
     on_threads,
 )
-from gpumse.ensemble.sizing import affordable_lanes, check_memory, choose_layout
-from gpumse.ensemble.store import Store
-from gpumse.ensemble.summary import Summary, coordinates
+from gpumse.ensemble.sizing import affordable_lanes, check_memory, choose_chunking
+from gpumse.ensemble.statistics.summary import Summary, coordinates
+from gpumse.ensemble.store.folder import ResultFolder
+from gpumse.ensemble.store.provenance import Engine, Request
+from gpumse.ensemble.store.publishing import STAGES, STORE
+from gpumse.ensemble.store.reading import open_store
+from gpumse.ensemble.store.resuming import find_checkpoint, find_start
+from gpumse.ensemble.store.writing import Store
+from gpumse.ensemble.workload import Workload
 from gpumse.errors import InputError
 from gpumse.parameters import Count, Each, Spec
 
@@ -92,27 +92,27 @@ def run(
     execution = execution or Execution()
     folder = execution.folder
     summarise = folder is not None or settings.save == ()
-    plan = _plan(job, settings, summarise, only)
-    runner = _Runner(plan, settings, execution, beside, must_rehearse=folder is not None)
+    workload = _workload(job, settings, summarise, only)
+    runner = _Runner(workload, settings, execution, beside, must_dry_run=folder is not None)
     return runner.stored(folder) if folder else runner.in_memory()
 
 
 def run_stage(job: Job, settings: Run, execution: Execution, name: str) -> xr.Dataset:
     """The statistics alone of a study's later run. Any folder keeps its totals, to resume from."""
     execution = replace(execution, of_study={}, stage=f"{STAGES}/{name}")
-    runner = _Runner(_plan(job, settings.replace(save=()), False), settings, execution)
+    runner = _Runner(_workload(job, settings.replace(save=()), False), settings, execution)
     return runner.checkpointed(execution.folder) if execution.folder else runner.in_memory()
 
 
-def rehearse(job: Job, settings: Run, execution: Execution) -> None:
+def dry_run(job: Job, settings: Run, execution: Execution) -> None:
     """Raise now whatever `run_stage` could refuse before it computes."""
-    plan = _plan(job, settings.replace(save=()), False)
-    _Runner(plan, settings, execution, must_rehearse=True)
+    workload = _workload(job, settings.replace(save=()), False)
+    _Runner(workload, settings, execution, must_dry_run=True)
 
 
-def _plan(job: Job, settings: Run, summarise: bool, only: int | None = None) -> Plan:
+def _workload(job: Job, settings: Run, summarise: bool, only: int | None = None) -> Workload:
     grid = job.grid() if only is None else replace(job.grid(), replicates=[only])
-    return Plan(
+    return Workload(
         job, grid, settings.replicates, settings.seed, settings.precision, settings.save, summarise
     )
 
@@ -122,36 +122,36 @@ class _Runner:
 
     def __init__(
         self,
-        plan: Plan,
+        workload: Workload,
         settings: Run,
         execution: Execution,
         beside: xr.Dataset | None = None,
-        must_rehearse: bool = False,
+        must_dry_run: bool = False,
     ) -> None:
         folder = execution.folder
         client = execution.client
         if execution.on_device and (folder or client):
             raise InputError("cannot be combined with a store or a cluster", ("on_device",))
-        check_memory(plan, with_saved=not (folder or execution.on_device))
+        check_memory(workload, with_saved=not (folder or execution.on_device))
         card = partial(card_in_use, settings.backend, settings.precision)
         sharers = cluster_sharers(card, client) if client else settings.workers or 1
-        choose = partial(_choose, settings, plan, sharers, must_rehearse)
+        choose = partial(_choose, settings, workload, sharers, must_dry_run)
         # On a cluster a worker chooses, since the driver's machine may have no GPU or compiler.
         self._engine, self._lanes, threads = on_a_worker(choose, client) if client else choose()
         self._workers = settings.workers or (cluster_threads(client) if client else threads)
-        self._layout = choose_layout(
-            plan, self._engine.backend, self._lanes, settings.block, self._workers
+        self._chunking = choose_chunking(
+            workload, self._engine.backend, self._lanes, settings.block, self._workers
         )
-        self._plan = plan
+        self._workload = workload
         self._settings = settings
         self._execution = execution
         self._beside = beside
 
     def in_memory(self) -> xr.Dataset:
-        arrays = _allocate(self._plan, self._engine, self._execution.on_device)
+        arrays = _allocate(self._workload, self._engine, self._execution.on_device)
         summary = self._compute(None, arrays)
         request = self._request()
-        results = _labelled(self._plan, arrays).merge(summary).assign_attrs(request.attributes)
+        results = _labelled(self._workload, arrays).merge(summary).assign_attrs(request.attributes)
         results.encoding["inputs"] = request.inputs
         return results
 
@@ -161,9 +161,9 @@ class _Runner:
             start = find_start(folder, stage, self._request())
             if not start.is_finished:
                 job = cast(Job, start.request.spec)
-                if job is not self._plan.job:
-                    self._plan = _plan(job, self._settings, summarise=True)
-                with Store.begin(folder, stage, self._plan, self._layout, start) as store:
+                if job is not self._workload.job:
+                    self._workload = _workload(job, self._settings, summarise=True)
+                with Store.begin(folder, stage, self._workload, self._chunking, start) as store:
                     store.finish(self._compute(store, {}))
         return open_store(folder.work / stage / STORE)
 
@@ -171,35 +171,39 @@ class _Runner:
         stage = self._execution.stage
         with folder:
             start = find_checkpoint(folder, stage, self._request())
-            with Store.begin_checkpoint(folder, stage, self._plan, self._layout, start) as store:
+            with Store.begin_checkpoint(
+                folder, stage, self._workload, self._chunking, start
+            ) as store:
                 return self._compute(store, {}).assign_attrs(start.request.attributes)
 
     def _request(self) -> Request:
-        plan = self._plan
-        more = {"kind": getattr(plan.job, "kind", ""), **self._execution.of_study}
+        workload = self._workload
+        more = {"kind": getattr(workload.job, "kind", ""), **self._execution.of_study}
         more |= {} if self._beside is None else self._beside.attrs
         return Request.of(
-            plan.job,
-            plan.seed,
+            workload.job,
+            workload.seed,
             self._engine,
             self._execution.code,
-            replicates=plan.replicates,
-            grid=list(plan.grid.labels),
-            saved=sorted(plan.saved),
-            statistics=list(plan.statistics),
+            replicates=workload.replicates,
+            grid=list(workload.grid.labels),
+            saved=sorted(workload.saved),
+            statistics=list(workload.statistics),
             **more,
         )
 
     def _compute(self, store: Store | None, arrays: Mapping[str, Array]) -> xr.Dataset:
         """Put the saved variables in the store or the arrays, and return all else."""
-        plan = self._plan
-        layout = store.layout if store else self._layout
-        block = layout.replicates
-        if layout != self._layout:  # a run from another machine
-            block = max(self._lanes // math.prod(layout.tile), 1)
-        blocks = Blocks(plan, self._settings.block or block, self._execution.on_device)
-        task = _Task(blocks, list(layout.chunks(plan.grid, plan.replicates)), self._engine, store)
-        summary = _gather(task, arrays, layout, self._execution, self._workers)
+        workload = self._workload
+        chunking = store.chunking if store else self._chunking
+        block = chunking.replicates
+        if chunking != self._chunking:  # a run from another machine
+            block = max(self._lanes // math.prod(chunking.tile), 1)
+        blocks = Blocks(workload, self._settings.block or block, self._execution.on_device)
+        task = _Task(
+            blocks, list(chunking.chunks(workload.grid, workload.replicates)), self._engine, store
+        )
+        summary = _gather(task, arrays, chunking, self._execution, self._workers)
         if self._beside is None:
             return summary
         return summary.merge(self._beside, join="exact", compat="equals")
@@ -228,10 +232,11 @@ class _Task:
 
 
 def _gather(
-    task: _Task, arrays: Mapping[str, Array], layout: Layout, execution: Execution, workers: int
+    task: _Task, arrays: Mapping[str, Array], chunking: Chunking, execution: Execution, workers: int
 ) -> xr.Dataset:
-    plan = task.blocks.plan
-    summary, done = Summary(plan), 0
+    workload = task.blocks.workload
+    summary = Summary(workload)
+    done = 0
     report = execution.progress or (lambda done, lanes: None)
 
     def place(number: int, computed: Computed) -> Computed:
@@ -241,16 +246,18 @@ def _gather(
             if execution.on_device:
                 target[...] = values
             else:
-                fetch([(target[part], values[part]) for _, part in layout.files(chunk)], np.copyto)
+                fetch(
+                    [(target[part], values[part]) for _, part in chunking.files(chunk)], np.copyto
+                )
         return replace(computed, saved={})
 
     def take(number: int, computed: Computed) -> None:
         nonlocal done
         summary.add(task.chunks[number], place(number, computed).totals)
         done += task.chunks[number].lanes
-        report(done, plan.grid.size * plan.replicates)
+        report(done, workload.grid.size * workload.replicates)
 
-    report(0, plan.grid.size * plan.replicates)
+    report(0, workload.grid.size * workload.replicates)
     if execution.client is None:  # each thread places its own values, without waiting its turn
         backend = task.engine.here()
         device = backend.device
@@ -265,35 +272,41 @@ def _gather(
     return summary.dataset()
 
 
-def _choose(settings: Run, plan: Plan, sharers: int, rehearse: bool) -> tuple[Engine, int, int]:
+def _choose(
+    settings: Run, workload: Workload, sharers: int, dry_run: bool
+) -> tuple[Engine, int, int]:
     """The backend, chosen once for the whole run, with its lanes in a block and its threads."""
     backend = get_backend(settings.backend, settings.precision)
-    lanes = backend.block_lanes(plan.working_bytes(), sharers)
-    lanes = backend.within_time_limit(lanes, plan.cost().step_seconds)
+    lanes = backend.block_lanes(workload.working_bytes(), sharers)
+    lanes = backend.within_time_limit(lanes, workload.cost().step_seconds)
     threads = 1
     if backend.xp is np:
         threads = cpu_count()
-        lanes = min(lanes, affordable_lanes(plan, settings.workers or threads))
+        lanes = min(lanes, affordable_lanes(workload, settings.workers or threads))
     with backend.checked():  # also waits for the caller's stream, which no thread shares
-        for chunk in Layout.fit(plan.grid, 1, lanes).chunks(plan.grid, 1) if rehearse else ():
-            plan.case(chunk).job.rehearse(plan.lanes(chunk, backend))
+        for chunk in (
+            Chunking.fit(workload.grid, 1, lanes).chunks(workload.grid, 1) if dry_run else ()
+        ):
+            workload.case(chunk).job.dry_run(workload.lanes(chunk, backend))
     return Engine.of(backend), lanes, threads
 
 
-def _allocate(plan: Plan, engine: Engine, on_device: bool) -> dict[str, Array]:
-    xp, lanes = engine.here().xp if on_device else np, (*plan.grid.shape, plan.replicates)
-    return {n: xp.empty((*lanes, *plan.shape(n)), plan.dtype(n)) for n in plan.saved}
+def _allocate(workload: Workload, engine: Engine, on_device: bool) -> dict[str, Array]:
+    xp = engine.here().xp if on_device else np
+    lanes = (*workload.grid.shape, workload.replicates)
+    return {n: xp.empty((*lanes, *workload.shape(n)), workload.dtype(n)) for n in workload.saved}
 
 
-def _labelled(plan: Plan, arrays: Mapping[str, Array]) -> xr.Dataset:
-    variables, axes = {}, dict[str, Any](plan.grid.labels)
+def _labelled(workload: Workload, arrays: Mapping[str, Array]) -> xr.Dataset:
+    variables = {}
+    axes = dict[str, Any](workload.grid.labels)
     for name, array in arrays.items():
-        variable = plan.variables[name]
-        dims = (*plan.grid.labels, "replicate", *variable.dims)
-        variables[name] = (dims, array, plan.attributes(name))
-        axes |= {dim: plan.axes[dim] for dim in variable.dims}
+        variable = workload.variables[name]
+        dims = (*workload.grid.labels, "replicate", *variable.dims)
+        variables[name] = (dims, array, workload.attributes(name))
+        axes |= {dim: workload.axes[dim] for dim in variable.dims}
     if not arrays:
         return xr.Dataset()
-    axes["replicate"] = plan.replicate_labels(range(plan.replicates))
+    axes["replicate"] = workload.replicate_labels(range(workload.replicates))
     dataset = xr.Dataset(variables, coords=coordinates(axes))
-    return dataset if plan.has_replicates else dataset.squeeze("replicate", drop=True)
+    return dataset if workload.has_replicates else dataset.squeeze("replicate", drop=True)

@@ -40,7 +40,9 @@ def _wave(
     task: Callable[[int], T], numbers: range, take: Callable[[int, T], None], pool: Any
 ) -> None:
     waiting: dict[int, T] = {}
-    unstarted, turn, lock = deque(numbers), numbers.start, threading.Lock()
+    unstarted = deque(numbers)
+    turn = numbers.start
+    lock = threading.Lock()
 
     def step() -> None:
         nonlocal turn
@@ -67,7 +69,8 @@ def on_cluster(task: Task[T], count: int, take: Callable[[int, T], None], client
         try:
             for number in range(count):
                 if time.monotonic() >= recount:  # a cluster may grow
-                    ahead, recount = 4 * cluster_threads(client), time.monotonic() + 1
+                    ahead = 4 * cluster_threads(client)
+                    recount = time.monotonic() + 1
                 for next_number in range(number + len(futures), min(number + ahead, count)):
                     futures.append(client.submit(_on_worker, shared, next_number, pure=False))
                 take(number, _result(futures[0], client))

@@ -8,79 +8,87 @@ import numpy as np
 from dask.utils import format_bytes
 
 from gpumse.compute import free_memory
-from gpumse.ensemble.bands import BAND_BINS, BAND_QUANTILES, FEW_REPLICATES
-from gpumse.ensemble.layout import Layout
-from gpumse.ensemble.plan import Plan
-from gpumse.ensemble.totals import GROUPS, SAMPLES
+from gpumse.ensemble.chunking import Chunking
+from gpumse.ensemble.statistics.bands import BAND_BINS, BAND_QUANTILES, FEW_REPLICATES
+from gpumse.ensemble.statistics.totals import GROUPS, SAMPLES
+from gpumse.ensemble.workload import Workload
 from gpumse.errors import StoreError
 
 _MORE_PYTHON = {"native": 1, "numpy": 10, "cuda": math.inf}
 """How far Python's share of a step exceeds what it is on `native`."""
-_FEWEST_LANES = (32, 4160)
+_MIN_LANES = (32, 4160)
 """Whatever a step costs, the smallest chunk lies between these."""
 _CHUNK_SECONDS = 2
 """On a CPU, so that progress shows and an interruption loses little."""
 _FILE_LANES = 16_000
-_MOST_CHUNK_BYTES = 1 << 30
-_MOST_TOTALS_BYTES = 192 << 20
+_MAX_CHUNK_BYTES = 1 << 30
+_MAX_TOTALS_BYTES = 192 << 20
 _TOTALS_COMPRESSION = 8
 _SUMMARY_COPIES = 3
 """It is copied as it is stored, and again for the tables."""
 
 
-def choose_layout(plan: Plan, backend: str, lanes: int, block: int | None, workers: int) -> Layout:
+def choose_chunking(
+    workload: Workload, backend: str, lanes: int, block: int | None, workers: int
+) -> Chunking:
     """`lanes` is the block that the backend likes, and `block` the replicates asked for."""
-    lanes = min(lanes, _lanes_by_cost(plan, backend, workers))
-    lanes = max(lanes, min(block or 0, plan.replicates))
-    lanes = min(lanes, max(_MOST_CHUNK_BYTES // max(plan.bytes_per_lane(plan.saved), 1), 1))
-    points = max(_MOST_TOTALS_BYTES // max(_totals_bytes(plan), 1), 1)
-    layout = Layout.fit(plan.grid, plan.replicates, min(lanes, points * plan.replicates))
+    lanes = min(lanes, _lanes_by_cost(workload, backend, workers))
+    lanes = max(lanes, min(block or 0, workload.replicates))
+    lanes = min(lanes, max(_MAX_CHUNK_BYTES // max(workload.bytes_per_lane(workload.saved), 1), 1))
+    points = max(_MAX_TOTALS_BYTES // max(_totals_bytes(workload), 1), 1)
+    chunking = Chunking.fit(
+        workload.grid, workload.replicates, min(lanes, points * workload.replicates)
+    )
     if not block:  # equal chunks, so that the last one is not mostly padding
-        count = math.ceil(plan.replicates / layout.replicates)
-        layout = replace(layout, replicates=math.ceil(plan.replicates / count))
-    if layout.lanes <= 2 * _FILE_LANES or not plan.saved:
-        return layout
-    return layout.in_files(_FILE_LANES, math.floor if block else math.ceil)
+        count = math.ceil(workload.replicates / chunking.replicates)
+        chunking = replace(chunking, replicates=math.ceil(workload.replicates / count))
+    if chunking.lanes <= 2 * _FILE_LANES or not workload.saved:
+        return chunking
+    return chunking.in_files(_FILE_LANES, math.floor if block else math.ceil)
 
 
-def _lanes_by_cost(plan: Plan, backend: str, workers: int) -> int:
+def _lanes_by_cost(workload: Workload, backend: str, workers: int) -> int:
     """Few enough that every worker has a chunk, and that none takes long."""
-    cost = plan.cost()
-    lanes = plan.grid.size * plan.replicates / workers
+    cost = workload.cost()
+    lanes = workload.grid.size * workload.replicates / workers
     if backend != "cuda":
         lanes = min(lanes, _CHUNK_SECONDS / cost.seconds)
     # With fewer, threads would spend their time waiting for the interpreter.
     fewest = _MORE_PYTHON[backend] * cost.python_seconds / cost.step_seconds
-    return math.ceil(max(lanes, np.clip(fewest, *_FEWEST_LANES)))
+    return math.ceil(max(lanes, np.clip(fewest, *_MIN_LANES)))
 
 
-def affordable_lanes(plan: Plan, workers: int) -> int:
+def affordable_lanes(workload: Workload, workers: int) -> int:
     """How many lanes each of so many threads may hold, leaving half the memory free."""
-    return max(free_memory() // (2 * workers * plan.working_bytes()), 1)
+    return max(free_memory() // (2 * workers * workload.working_bytes()), 1)
 
 
-def disk_bytes(plan: Plan, layout: Layout) -> int:
+def disk_bytes(workload: Workload, chunking: Chunking) -> int:
     """A little over what a store will take."""
-    sizes = zip((*plan.grid.shape, plan.replicates), layout.file_shape, strict=True)
+    sizes = zip((*workload.grid.shape, workload.replicates), chunking.file_shape, strict=True)
     lanes = math.prod(math.ceil(size / step) * step for size, step in sizes)
-    saved = plan.bytes_per_lane(plan.saved) * lanes
-    totals = _totals_bytes(plan) * plan.grid.size * math.ceil(plan.replicates / layout.replicates)
-    return saved + totals // _TOTALS_COMPRESSION + 2 * _summary_bytes(plan)
+    saved = workload.bytes_per_lane(workload.saved) * lanes
+    totals = (
+        _totals_bytes(workload)
+        * workload.grid.size
+        * math.ceil(workload.replicates / chunking.replicates)
+    )
+    return saved + totals // _TOTALS_COMPRESSION + 2 * _summary_bytes(workload)
 
 
-def check_disk(plan: Plan, layout: Layout, free: int) -> None:
-    _check(disk_bytes(plan, layout), free, "on disk", "a larger disk")
+def check_disk(workload: Workload, chunking: Chunking, free: int) -> None:
+    _check(disk_bytes(workload, chunking), free, "on disk", "a larger disk")
 
 
-def check_memory(plan: Plan, with_saved: bool) -> None:
+def check_memory(workload: Workload, with_saved: bool) -> None:
     free = free_memory()
-    if (needed := _SUMMARY_COPIES * _summary_bytes(plan)) > free:
+    if (needed := _SUMMARY_COPIES * _summary_bytes(workload)) > free:
         raise StoreError(
-            f"the statistics of {plan.grid.size:,} grid points would take {_size(needed)} in "
+            f"the statistics of {workload.grid.size:,} grid points would take {_size(needed)} in "
             f"memory, but {_size(free)} is free; run a smaller grid or fewer years"
         )
     if with_saved:
-        needed += plan.bytes_per_lane(plan.saved) * plan.grid.size * plan.replicates
+        needed += workload.bytes_per_lane(workload.saved) * workload.grid.size * workload.replicates
         _check(needed, free, "in memory", "a folder (out)")
 
 
@@ -97,20 +105,22 @@ def _size(count: int) -> str:
     return format_bytes(min(count, sys.maxsize))
 
 
-def _totals_bytes(plan: Plan) -> int:
+def _totals_bytes(workload: Workload) -> int:
     """Of one grid point, in memory."""
-    case = max(plan.cases, key=lambda case: len(case.axes.get("year", ())))
+    case = max(workload.cases, key=lambda case: len(case.axes.get("year", ())))
     tallies = sum(statistic.tally_size(case.axes) for statistic in case.statistics.values())
-    bins = BAND_BINS if plan.replicates > FEW_REPLICATES else len(BAND_QUANTILES)
-    return 8 * (GROUPS * tallies + bins * sum(math.prod(plan.shape(n)) for n in plan.banded))
-
-
-def _summary_bytes(plan: Plan) -> int:
-    years = len(plan.axes.get("year", ()))
-    values = sum(
-        2 * math.prod(len(plan.axes[dim]) for dim in known.dims) if known.dims else 3 + GROUPS
-        for known in plan.statistics.values()
+    bins = BAND_BINS if workload.replicates > FEW_REPLICATES else len(BAND_QUANTILES)
+    return 8 * (
+        GROUPS * tallies + bins * sum(math.prod(workload.shape(n)) for n in workload.banded)
     )
-    values += len(BAND_QUANTILES) * years * len(plan.banded)
-    values += SAMPLES * sum(math.prod(plan.shape(name)) for name in plan.sampled)
-    return 8 * values * plan.grid.size
+
+
+def _summary_bytes(workload: Workload) -> int:
+    years = len(workload.axes.get("year", ()))
+    values = sum(
+        2 * math.prod(len(workload.axes[dim]) for dim in known.dims) if known.dims else 3 + GROUPS
+        for known in workload.statistics.values()
+    )
+    values += len(BAND_QUANTILES) * years * len(workload.banded)
+    values += SAMPLES * sum(math.prod(workload.shape(name)) for name in workload.sampled)
+    return 8 * values * workload.grid.size

@@ -1,14 +1,13 @@
 """Users' data files as labelled arrays: the Lowestoft suite, CSV and xlsx."""
 
+from gpumse.data.plus_group import check_oldest_age, propose_plus_group
 from gpumse.formats.data import Data
-from gpumse.formats.findings import Findings
-from gpumse.formats.inspection import inspect_data
-from gpumse.formats.lowestoft_fleets import read_lowestoft_fleets
-from gpumse.formats.lowestoft_table import read_lowestoft_table
-from gpumse.formats.lowestoft_writer import write_lowestoft
-from gpumse.formats.plus_group import check_oldest_age, propose_plus_group
+from gpumse.formats.inspection import Findings, inspect_data
+from gpumse.formats.lowestoft.fleets import read_lowestoft_fleets
+from gpumse.formats.lowestoft.table import read_lowestoft_table
+from gpumse.formats.lowestoft.writer import write_lowestoft
 from gpumse.formats.reading import read_data, read_lowestoft
-from gpumse.formats.tables import read_table
+from gpumse.formats.spreadsheet.tables import read_table
 
 __all__ = [
     "Data",

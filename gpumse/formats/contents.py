@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import xarray as xr
 
+from gpumse.data.tables import COUNTS
 from gpumse.errors import InputError
-from gpumse.formats.names import COUNTS
-from gpumse.formats.text import MOST_CELLS, MOST_FLEETS
+from gpumse.formats.text import MAX_CELLS, MAX_FLEETS
 
 
 @dataclass(frozen=True)
@@ -66,9 +66,10 @@ class Contents:
         self, names: Sequence[str], years: Iterable[int], ages: Iterable[int]
     ) -> xr.Dataset:
         """Some fleets on common years and ages, matched by label."""
-        year, age = np.array(years, np.int64), np.array(ages, np.int64)
-        if len(names) > MOST_FLEETS:
-            raise InputError(f"there are {len(names)} fleets, and at most {MOST_FLEETS} are read")
+        year = np.array(years, np.int64)
+        age = np.array(ages, np.int64)
+        if len(names) > MAX_FLEETS:
+            raise InputError(f"there are {len(names)} fleets, and at most {MAX_FLEETS} are read")
         check_size(len(names), len(year), len(age))
         fleets = [self.fleets[name] for name in names]
         index = np.full((len(names), len(year), len(age)), np.nan)
@@ -107,9 +108,9 @@ def replicates(tables: Iterable[xr.DataArray]) -> int:
 
 
 def check_size(*sizes: int, source: str = "the data") -> None:
-    if np.prod(sizes, dtype=float) > MOST_CELLS:
+    if np.prod(sizes, dtype=float) > MAX_CELLS:
         shape = " x ".join(map(str, sizes))
-        raise InputError(f"{source}: a table of {shape} is over the limit of {MOST_CELLS:,} values")
+        raise InputError(f"{source}: a table of {shape} is over the limit of {MAX_CELLS:,} values")
 
 
 def spread(

@@ -6,16 +6,16 @@ from typing import Annotated
 import xarray as xr
 from pydantic import BeforeValidator
 
+from gpumse.data.units import stated_units
 from gpumse.errors import InputError
 from gpumse.formats.contents import Contents
 from gpumse.formats.fleet_tables import fleet_tables
-from gpumse.formats.lowestoft_index import Source
-from gpumse.formats.lowestoft_lines import kind_of
+from gpumse.formats.lowestoft.index import SourceFile
+from gpumse.formats.lowestoft.lines import kind_of
 from gpumse.formats.names import TABLES
 from gpumse.formats.reading import read_shared, read_source
 from gpumse.formats.sources import find_sources, is_folder, kinds_in
 from gpumse.formats.stock_tables import stock_tables
-from gpumse.formats.units import stated_units
 from gpumse.parameters import FilePath, Spec, Whole
 
 _ONE_OR_SEVERAL = BeforeValidator(
@@ -102,9 +102,9 @@ class Data(Spec):
         stock.update(fleet_tables(contents, stock, self.fleets, cut=bool(self.years)))
         return stock.assign_attrs(notes=notes, **stated_units(dict(self)))
 
-    def _sources(self, notes: list[str]) -> list[tuple[str, Source]]:
+    def _sources(self, notes: list[str]) -> list[tuple[str, SourceFile]]:
         """Each file to read, with the key that names it."""
-        named = {name: Source(name, path) for name in TABLES if (path := getattr(self, name))}
+        named = {name: SourceFile(name, path) for name in TABLES if (path := getattr(self, name))}
         try:
             found = find_sources(self.path, notes) if self.path else []
         except InputError as error:
@@ -112,7 +112,7 @@ class Data(Spec):
         return [
             *(("path", source) for source in found if source.name not in named),
             *named.items(),
-            *(("indices", Source("index", path)) for path in self.indices),
+            *(("indices", SourceFile("index", path)) for path in self.indices),
         ]
 
     def _index_files(self) -> list[Path]:

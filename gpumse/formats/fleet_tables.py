@@ -39,7 +39,8 @@ def fleet_tables(
 
 def _keep_true_ages(name: str, fleets: xr.Dataset, contents: Contents, required: bool) -> bool:
     """Blank the ages that a fleet cannot tune, and say whether anything is left."""
-    fleet, ages = contents.fleets[name], fleets["age"].values
+    fleet = contents.fleets[name]
+    ages = fleets["age"].values
     plus = ages[-1] if fleet.plus_age is None else min(ages[-1], fleet.plus_age)
     fleets["index"].loc[{"fleet": name, "age": slice(plus, None)}] = np.nan
     own = fleets.sel(fleet=name)
@@ -62,5 +63,6 @@ def _complete_timing(name: str, fleets: xr.Dataset, notes: list[str]) -> None:
     start, end = (fleets[key].loc[name].item() for key in ("survey_start", "survey_end"))
     if np.isnan(start + end):
         start, end = (0, 1) if np.isnan([start, end]).all() else [np.fmax(start, end)] * 2
-        fleets["survey_start"].loc[name], fleets["survey_end"].loc[name] = start, end
+        fleets["survey_start"].loc[name] = start
+        fleets["survey_end"].loc[name] = end
         notes.append(f"Fleet {name!r} lacks its timing, which is taken as {start:g} to {end:g}.")

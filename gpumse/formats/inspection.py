@@ -2,24 +2,172 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from gpumse.errors import InputError
+from gpumse.data.plus_group import check_oldest_age, propose_plus_group
+from gpumse.errors import InputError, brief
 from gpumse.formats.contents import Contents, Fleet, present, union
-from gpumse.formats.findings import Findings, FleetFinding, Labels, LeftOut, TableFinding
 from gpumse.formats.fleet_tables import fleet_tables
-from gpumse.formats.lowestoft_index import Source
-from gpumse.formats.lowestoft_lines import kind_of
+from gpumse.formats.lowestoft.index import SourceFile
+from gpumse.formats.lowestoft.lines import kind_of
 from gpumse.formats.names import TABLES
-from gpumse.formats.plus_group import check_oldest_age, propose_plus_group
 from gpumse.formats.reading import read_source
 from gpumse.formats.sources import find_sources, is_folder, kinds_in, table_name
+from gpumse.formats.spreadsheet.tables import names_in
 from gpumse.formats.stock_tables import stock_tables
-from gpumse.formats.tables import names_in
+
+YearsOrAges = tuple[int, ...]
+_TOLERANCE = 0.05
+_KINDS = {
+    "index": "a tuning file",
+    "index_file": "an index file",
+    "numbers": "an assessment's numbers",
+    "fishing_mortality": "an assessment's fishing_mortality",
+}
+
+
+@dataclass(frozen=True)
+class TableFinding:
+    """A table that was read. One value for all years or all ages leaves those labels empty."""
+
+    name: str
+    path: Path
+    years: YearsOrAges
+    ages: YearsOrAges
+    replicates: int
+    gap_years: YearsOrAges
+    """The years, and below the ages, in which a value is missing."""
+    gap_ages: YearsOrAges
+
+
+@dataclass(frozen=True)
+class FleetFinding:
+    """A tuning series. A biomass index has no ages."""
+
+    name: str
+    years: YearsOrAges
+    ages: YearsOrAges
+    timing: tuple[float, float] | None
+    parked: bool
+    gap_years: YearsOrAges
+    """The years without any value."""
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """A data file that lies beside the others, but is not read.
+
+    `holds` has the keys of `Data` that it appears to suit, with "index" for tuning data and
+    "index_file" for an index file. It is empty where nothing tells.
+    """
+
+    path: Path
+    holds: tuple[str, ...]
+    years: YearsOrAges = ()
+    ages: YearsOrAges = ()
+    fleets: tuple[FleetFinding, ...] = ()
+    problem: str | None = None
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What a data set holds, and what is wrong with it."""
+
+    path: Path
+    years: YearsOrAges
+    """The years, and below the ages, of the catches."""
+    ages: YearsOrAges
+    tables: tuple[TableFinding, ...]
+    fleets: tuple[FleetFinding, ...]
+    left_out: tuple[LeftOut, ...]
+    uncaught_ages: YearsOrAges
+    """The ages with no catch in any year."""
+    sum_of_products: tuple[tuple[int, float], ...]
+    """Each year with its sum of catch numbers times weights, over the reported catch."""
+    plus_group: int | None
+    """The plus group that an assessment needs, if it cannot use the oldest age."""
+    problems: tuple[str, ...]
+    """Whatever stands in the way of an assessment."""
+    is_readable: bool
+    """Whether the data load, even if they need a plus group to be assessed."""
+    notes: tuple[str, ...]
+
+    def lines(self) -> list[str]:
+        """The findings as plain text."""
+        lines = [str(self.path)]
+        if self.years:
+            lines.append(f"Catches: years {brief(self.years)}, ages {brief(self.ages)}")
+        if self.uncaught_ages:
+            lines.append(f"Never caught: ages {brief(self.uncaught_ages)}")
+        for heading, items in (
+            ("Tables", [_table_line(table) for table in self.tables]),
+            ("Fleets", [_fleet_line(fleet) for fleet in self.fleets if not fleet.parked]),
+            (
+                "Parked fleets, used only if named",
+                [_fleet_line(f) for f in self.fleets if f.parked],
+            ),
+            ("Sum of products over reported catch", list(self._products())),
+            ("In the folder, but not read", [_left_out_line(file) for file in self.left_out]),
+            ("Notes", self.notes),
+            ("Problems", self.problems or ["none"]),
+        ):
+            lines += ["", heading, *(f"  {item}" for item in items)] if items else []
+        # Names from files must not steer the terminal.
+        return ["".join(c if c.isprintable() else "?" for c in line) for line in lines]
+
+    def _products(self) -> Iterator[str]:
+        if not self.sum_of_products:
+            return
+        ratios = sorted(ratio for _, ratio in self.sum_of_products)
+        median = ratios[len(ratios) // 2]
+        yield f"{ratios[0]:.4g} to {ratios[-1]:.4g}, median {median:.4g}"
+        unit = next((unit for unit in (1e-6, 1e-3, 1e3, 1e6) if 0.5 < median / unit < 2), 1)
+        if unit != 1:
+            yield f"the units appear to differ by a factor of {unit:g}"
+        off = [year for year, ratio in self.sum_of_products if abs(ratio / unit - 1) > _TOLERANCE]
+        if off:
+            yield f"more than {_TOLERANCE:.0%} apart in {brief(off)}"
+        if median / unit > 1 + _TOLERANCE:
+            yield "the reported catch may be landings, where the numbers include discards"
+
+
+def _extent(years: YearsOrAges, ages: YearsOrAges) -> list[str]:
+    return [
+        f"{dim} {brief(labels)}" for dim, labels in (("years", years), ("ages", ages)) if labels
+    ]
+
+
+def _table_line(table: TableFinding) -> str:
+    parts = _extent(table.years, table.ages)
+    if table.replicates > 1:
+        parts.append(f"{table.replicates} replicates")
+    if gaps := _extent(table.gap_years, table.gap_ages):
+        parts.append(f"gaps in {' at '.join(gaps)}")
+    return f"{table.name:<18} {table.path.name}: {'; '.join(parts)}"
+
+
+def _fleet_line(fleet: FleetFinding) -> str:
+    parts = _extent(fleet.years, fleet.ages) + ([] if fleet.ages else ["biomass"])
+    parts.append("timing {:g}-{:g}".format(*fleet.timing) if fleet.timing else "no timing")
+    if fleet.gap_years:
+        parts.append(f"no values in {brief(fleet.gap_years)}")
+    return f"{fleet.name}: {'; '.join(parts)}"
+
+
+def _left_out_line(file: LeftOut) -> str:
+    holds = ", ".join(_KINDS.get(name, name) for name in file.holds)
+    parts = [f"appears to be {holds}" if holds else "not recognised"]
+    parts += _extent(file.years, file.ages)
+    if file.fleets:
+        parts.append(f"fleets {brief(fleet.name for fleet in file.fleets)}")
+    if file.problem:
+        parts.append(file.problem)
+    return f"{file.path.name}: {'; '.join(parts)}"
 
 
 def inspect_data(path: str | PathLike[str]) -> Findings:
@@ -34,11 +182,13 @@ def inspect_data(path: str | PathLike[str]) -> Findings:
     path = Path(path)
     folder = is_folder(path)
     suite = folder or kind_of(path) == "index"
-    contents, problems = Contents(), list[str]()
+    contents = Contents()
+    problems = list[str]()
     try:
         sources = find_sources(path, contents.notes)
     except InputError as error:
-        sources, problems = [], [str(error)]
+        sources = []
+        problems = [str(error)]
     files: dict[str, Path] = {}
     for source in sources:
         try:
@@ -84,23 +234,25 @@ def _try_loading(contents: Contents, problems: list[str]) -> bool:
     return is_loaded
 
 
-def _labels(table: xr.DataArray, dim: str) -> Labels:
+def _labels(table: xr.DataArray, dim: str) -> YearsOrAges:
     return tuple(table[dim].values.tolist()) if dim in table.dims else ()
 
 
-def _where(marked: xr.DataArray, dim: str) -> Labels:
+def _where(marked: xr.DataArray, dim: str) -> YearsOrAges:
     return tuple(present(marked.where(marked), dim)) if dim in marked.dims else ()
 
 
 def _table(name: str, path: Path, contents: Contents) -> TableFinding:
     table = contents.tables[name]
-    years, ages = _labels(table, "year"), _labels(table, "age")
+    years = _labels(table, "year")
+    ages = _labels(table, "age")
     gaps = _where(table.isnull(), "year"), _where(table.isnull(), "age")
     return TableFinding(name, path, years, ages, table.sizes.get("replicate", 1), *gaps)
 
 
 def _fleet(fleet: Fleet, contents: Contents) -> FleetFinding:
-    years, held = _labels(fleet.index, "year"), set(present(fleet.index, "year"))
+    years = _labels(fleet.index, "year")
+    held = set(present(fleet.index, "year"))
     timing = contents.timing.get(fleet.name, (fleet.start, fleet.end))
     return FleetFinding(
         name=fleet.name,
@@ -122,7 +274,7 @@ def _sum_of_products(contents: Contents) -> tuple[tuple[int, float], ...]:
     return tuple(zip(ratios["year"].values.tolist(), ratios.values.tolist(), strict=True))
 
 
-def _left_out(path: Path, sources: list[Source]) -> Iterator[LeftOut]:
+def _left_out(path: Path, sources: list[SourceFile]) -> Iterator[LeftOut]:
     used = {path, *(source.path for source in sources)}
     kinds: dict[Path, str] = {}
     with suppress(InputError):  # an index file may be readable in a folder that is not
@@ -143,7 +295,7 @@ def _described(file: Path, holds: tuple[str, ...], name: str | None) -> LeftOut:
     if not holds:
         return LeftOut(file, ())
     try:
-        contents = read_source(Source(name, file))
+        contents = read_source(SourceFile(name, file))
     except InputError as error:
         return LeftOut(file, holds, problem=str(error))
     years, ages = (tuple(union(contents.tables.values(), dim).tolist()) for dim in ("year", "age"))

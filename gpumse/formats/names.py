@@ -31,7 +31,6 @@ _BY_WORD = {
 }
 FLEET_COLUMNS = ("index", "effort", "survey_start", "survey_end")
 TABLES = tuple(name for name in _ALIASES if name not in FLEET_COLUMNS)
-COUNTS = ("catch_numbers", "landings_numbers", "discard_numbers", "numbers")
 SHARES = ("maturity", "f_before_spawning", "m_before_spawning", "landed_share")
 ESTIMATES = ("numbers", "fishing_mortality")
 

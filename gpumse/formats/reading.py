@@ -10,14 +10,14 @@ import xarray as xr
 
 from gpumse.errors import InputError
 from gpumse.formats.contents import Contents
-from gpumse.formats.lowestoft_fleets import fleet_contents
-from gpumse.formats.lowestoft_index import Source
-from gpumse.formats.lowestoft_lines import SHEET_SUFFIXES, Document, kind_of
-from gpumse.formats.lowestoft_table import table_contents
+from gpumse.formats.lowestoft.fleets import fleet_contents
+from gpumse.formats.lowestoft.index import SourceFile
+from gpumse.formats.lowestoft.lines import SHEET_SUFFIXES, Document, kind_of
+from gpumse.formats.lowestoft.table import table_contents
 from gpumse.formats.names import TABLES
-from gpumse.formats.sheets import NoTableError
 from gpumse.formats.sources import find_sources, is_folder, table_name
-from gpumse.formats.tables import sheet_contents
+from gpumse.formats.spreadsheet.sheets import NoTableError
+from gpumse.formats.spreadsheet.tables import sheet_contents
 from gpumse.formats.text import fault
 
 
@@ -58,20 +58,21 @@ def read_lowestoft(path: str | PathLike[str]) -> xr.Dataset:
     return read_data(path)
 
 
-def read_shared(sources: Iterable[Source]) -> dict[Source, Contents]:
+def read_shared(sources: Iterable[SourceFile]) -> dict[SourceFile, Contents]:
     """The tables of each sheet that is named for several, so that a large one is parsed once."""
     sheets = [s for s in sources if s.name in TABLES and s.path.suffix.lower() in SHEET_SUFFIXES]
     shared = {}
     for path in (path for path, count in Counter(s.path for s in sheets).items() if count > 1):
         with suppress(InputError):  # each table then has its own try, and its own message
-            whole = read_source(Source(None, path))
+            whole = read_source(SourceFile(None, path))
             for name, table in whole.tables.items():
-                shared[Source(name, path)] = Contents({name: table}, notes=whole.notes)
+                shared[SourceFile(name, path)] = Contents({name: table}, notes=whole.notes)
     return shared
 
 
-def read_source(source: Source) -> Contents:
-    name, path = source.name, source.path
+def read_source(source: SourceFile) -> Contents:
+    name = source.name
+    path = source.path
     if name is not None and name not in (*TABLES, "index"):
         return Contents()
     kind = kind_of(path)

@@ -3,18 +3,18 @@
 from pathlib import Path
 
 from gpumse.errors import InputError, brief
-from gpumse.formats.lowestoft_index import Source, listed_sources
-from gpumse.formats.lowestoft_lines import SHEET_SUFFIXES, Document, kind_of
-from gpumse.formats.lowestoft_table import type_code
+from gpumse.formats.lowestoft.index import SourceFile, listed_sources
+from gpumse.formats.lowestoft.lines import SHEET_SUFFIXES, Document, kind_of
+from gpumse.formats.lowestoft.table import type_code
 from gpumse.formats.names import ESTIMATES, SAM_NAMES, TABLES, appears_to_be
-from gpumse.formats.tables import names_in
+from gpumse.formats.spreadsheet.tables import names_in
 from gpumse.formats.text import fault
 
 
-def find_sources(path: Path, notes: list[str]) -> list[Source]:
+def find_sources(path: Path, notes: list[str]) -> list[SourceFile]:
     if is_folder(path):
         return _folder_sources(path, notes)
-    return listed_sources(path, notes) if kind_of(path) == "index" else [Source(None, path)]
+    return listed_sources(path, notes) if kind_of(path) == "index" else [SourceFile(None, path)]
 
 
 def is_folder(path: Path) -> bool:
@@ -55,7 +55,7 @@ def table_name(path: Path) -> str | None:
         return appears_to_be(path, document.title, 0)
 
 
-def _folder_sources(folder: Path, notes: list[str]) -> list[Source]:
+def _folder_sources(folder: Path, notes: list[str]) -> list[SourceFile]:
     kinds = kinds_in(folder)
     indexes = [file for file, kind in kinds.items() if kind == "index"]
     if len(indexes) > 1:
@@ -70,7 +70,7 @@ def _folder_sources(folder: Path, notes: list[str]) -> list[Source]:
     if not any(source.name == "index" for source in sources):
         tuning = [file for file, kind in kinds.items() if kind == "tuning"]
         if len(tuning) == 1:
-            sources.append(Source("index", tuning[0]))
+            sources.append(SourceFile("index", tuning[0]))
             notes.append(f"The fleets are those of {tuning[0].name}, the only tuning file there.")
         elif tuning:
             names = ", ".join(file.name for file in tuning)
@@ -81,13 +81,13 @@ def _folder_sources(folder: Path, notes: list[str]) -> list[Source]:
     return sources
 
 
-def _sam_sources(folder: Path, alone: bool) -> list[Source]:
+def _sam_sources(folder: Path, alone: bool) -> list[SourceFile]:
     """The fullest set of files with SAM's names and a common prefix."""
     files = {file.name.lower(): file for file in files_in(folder)}
     shorts = SAM_NAMES | {"index": "survey"}
     sets = {
         catch: [
-            Source(name, files[sibling])
+            SourceFile(name, files[sibling])
             for name, short in shorts.items()
             if (sibling := f"{catch.removesuffix('cn.dat')}{short}.dat") in files
         ]
@@ -101,7 +101,7 @@ def _sam_sources(folder: Path, alone: bool) -> list[Source]:
     return sets[fullest[0]] if len(fullest) == 1 and len(sets[fullest[0]]) > 2 else []
 
 
-def _sam_extras(listed: list[Source], sam: list[Source]) -> list[Source]:
+def _sam_extras(listed: list[SourceFile], sam: list[SourceFile]) -> list[SourceFile]:
     """What SAM's set adds to an index file of the same catches."""
     if not sam or sam[0] not in listed:
         return []
@@ -112,7 +112,7 @@ def _sam_extras(listed: list[Source], sam: list[Source]) -> list[Source]:
     return [source for source in sam if source.name in wanted]
 
 
-def _guessed_sources(folder: Path, kinds: dict[Path, str], notes: list[str]) -> list[Source]:
+def _guessed_sources(folder: Path, kinds: dict[Path, str], notes: list[str]) -> list[SourceFile]:
     """Tables known by their own names, codes or columns. Lowestoft tables come before sheets."""
     held: dict[Path, list[str]] = {}
     for file in (file for file, kind in kinds.items() if kind == "table"):
@@ -126,9 +126,9 @@ def _guessed_sources(folder: Path, kinds: dict[Path, str], notes: list[str]) -> 
     sources = []
     for file, names in held.items():
         if len(names) > 1 and unsure.isdisjoint(names):
-            sources.append(Source(None, file))
+            sources.append(SourceFile(None, file))
         else:
-            sources += [Source(name, file) for name in names if name not in unsure]
+            sources += [SourceFile(name, file) for name in names if name not in unsure]
     return sources
 
 

@@ -3,11 +3,12 @@
 import numpy as np
 import xarray as xr
 
+from gpumse.data.catch_parts import Tables, add_catch, add_numbers, add_share_and_weights
+from gpumse.data.plus_group import counted_by, fold
+from gpumse.data.tables import COUNTS
 from gpumse.errors import InputError, brief
-from gpumse.formats.catch_parts import Tables, add_catch, add_numbers, add_share_and_weights
 from gpumse.formats.contents import check_size, present, replicates, spread
-from gpumse.formats.names import COUNTS, SHARES, TABLES
-from gpumse.formats.plus_group import counted_by, fold
+from gpumse.formats.names import SHARES, TABLES
 
 _REQUIRED = ("catch_weight", "stock_weight", "natural_mortality", "maturity")
 _ZERO_IF_ABSENT = ("f_before_spawning", "m_before_spawning")

@@ -7,11 +7,11 @@ from pathlib import Path
 
 from gpumse.errors import InputError
 
-MOST_BYTES = 200_000_000
-MOST_YEARS = 1000
-MOST_AGES = 200
-MOST_FLEETS = 500
-MOST_CELLS = 20_000_000
+MAX_BYTES = 200_000_000
+MAX_YEARS = 1000
+MAX_AGES = 200
+MAX_FLEETS = 500
+MAX_CELLS = 20_000_000
 LAST_YEAR = 9999
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "-", "--", "."}
@@ -52,8 +52,8 @@ def read_bytes(path: Path, most: int | None = None) -> bytes:
         if not path.is_file():
             what = "is not a file" if path.exists() else "does not exist"
             raise fault(path, None, f"{what}; check the name")
-        if most is None and path.stat().st_size > MOST_BYTES:
-            raise fault(path, None, f"is over {MOST_BYTES // 10**6} MB, the most that is read")
+        if most is None and path.stat().st_size > MAX_BYTES:
+            raise fault(path, None, f"is over {MAX_BYTES // 10**6} MB, the most that is read")
         with path.open("rb") as file:
             return file.read(most)
     except OSError as error:
@@ -96,7 +96,7 @@ def to_number(cell: str) -> float | None:
 
 def span(first: float, last: float, what: str, source: object, line: int | None) -> range:
     """The years or ages from first to last, unless they are absurd."""
-    highest, most = (LAST_YEAR, MOST_YEARS) if what == "year" else (MOST_AGES, MOST_AGES)
+    highest, most = (LAST_YEAR, MAX_YEARS) if what == "year" else (MAX_AGES, MAX_AGES)
     if first % 1 or last % 1 or not 0 <= first <= last <= highest or last - first >= most:
         raise fault(
             source,

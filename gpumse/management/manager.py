@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from gpumse.compute import Array, total
-from gpumse.management.outlook import Outlook
+from gpumse.management.estimators.short_cut import ShortCutEstimator
 from gpumse.management.procedure import Procedure
-from gpumse.management.rules import ConstantCatch, ConstantF
-from gpumse.management.shortcut import ShortCutEstimator
-from gpumse.management.stages import Advice, Estimate, Observation, Setting
+from gpumse.management.rules.base import ConstantCatch, ConstantF
+from gpumse.management.rules.outlook import Outlook
+from gpumse.management.stages import Advice, Context, Estimate, Observation
 from gpumse.population.biology import Biology
 from gpumse.population.dynamics import Target
 from gpumse.variables import Status
@@ -17,11 +17,11 @@ Interim = Callable[[int, Biology], Target]
 """The fishing of a year to which no advice applies yet, under some biology."""
 
 
-def interim_fishing(procedure: Procedure, setting: Setting) -> Interim:
+def interim_fishing(procedure: Procedure, context: Context) -> Interim:
     """The procedure's `interim`, or else the effort of the year before the first."""
     if isinstance(procedure.interim, ConstantF | ConstantCatch):
-        return procedure.interim.targets(setting)
-    return lambda year, biology: Target("effort", setting.start_effort)
+        return procedure.interim.targets(context)
+    return lambda year, biology: Target("effort", context.start_effort)
 
 
 class Manager:
@@ -30,19 +30,19 @@ class Manager:
     `advise` takes the years in order. `estimate` is that year's, if one was made.
     """
 
-    def __init__(self, procedure: Procedure, setting: Setting, estimate_yearly: bool) -> None:
+    def __init__(self, procedure: Procedure, context: Context, estimate_yearly: bool) -> None:
         self._procedure = procedure
-        self._setting = setting
-        self._assess = procedure.estimator.start(setting)
-        self._decide = procedure.rule.start(setting)
-        self._cap = procedure.cap and procedure.cap.start(setting, procedure.rule)
-        self._bank = procedure.banking and procedure.banking.start(setting)
-        self._implement = procedure.implementation.start(setting)
-        self._interim = interim_fishing(procedure, setting)
+        self._context = context
+        self._assess = procedure.estimator.start(context)
+        self._decide = procedure.rule.start(context)
+        self._cap = procedure.cap and procedure.cap.start(context, procedure.rule)
+        self._bank = procedure.banking and procedure.banking.start(context)
+        self._implement = procedure.implementation.start(context)
+        self._interim = interim_fishing(procedure, context)
         self._estimate_yearly = (
-            estimate_yearly or procedure.estimator.remembers or setting.index_years > 0
+            estimate_yearly or procedure.estimator.remembers or context.index_years > 0
         )
-        start = setting.lanes.axes["year"][0]
+        start = context.lanes.axes["year"][0]
         self._first_decision = start if procedure.first_year is None else procedure.first_year
         self._advice: dict[int, Advice] = {}
         self._allowed: dict[int, Target] = {}  # after banking and borrowing
@@ -60,7 +60,7 @@ class Manager:
             self.estimate = self._assess(observation)
             if decides:
                 self._set_advice(year + self._procedure.advice_lag, self.estimate)
-        forgotten = year - self._setting.data_lag - 1
+        forgotten = year - self._context.data_lag - 1
         self._advice.pop(forgotten, None)
         self._allowed.pop(forgotten, None)
         if year not in self._advice:
@@ -76,7 +76,7 @@ class Manager:
             }
         last = self._advice.get(year - 1) or Advice(self._interim(year - 1, estimate.biology))
         outlook = Outlook(
-            self._setting, estimate, year, intermediate, last.target, estimate.indices
+            self._context, estimate, year, intermediate, last.target, estimate.indices
         )
         advice = self._decide(outlook)
         if self._cap:
@@ -110,7 +110,7 @@ def _last_advice_as(new: Target, outlook: Outlook) -> Array:
         return last.value
     if new.kind == "effort":
         if last.kind != "effort":
-            return outlook.setting.start_effort
+            return outlook.context.start_effort
         pattern, effort = last.pattern(outlook.biology)
         return outlook.biology.effort_at(effort * pattern.fbar_per_effort, "fbar")
     tacs = outlook.estimate.last_catch(new.kind)

@@ -5,13 +5,13 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from gpumse.errors import InputError
-from gpumse.management.census import Census
-from gpumse.management.full_assessment import FullAssessment
-from gpumse.management.implementation import AsAdvised
-from gpumse.management.rules import ConstantCatch, ConstantF, Rule
-from gpumse.management.shortcut import TrueNumbers
+from gpumse.management.estimators.full_assessment import FullAssessment
+from gpumse.management.estimators.short_cut import TrueNumbers
+from gpumse.management.implementation.error import AsAdvised
+from gpumse.management.implementation.tac_limits import Banking, TacCap
+from gpumse.management.observation.perfect import PerfectObserver
+from gpumse.management.rules.base import ConstantCatch, ConstantF, Rule
 from gpumse.management.stages import Estimator, Implementation, Observer
-from gpumse.management.tac_limits import Banking, TacCap
 from gpumse.parameters import Count, Spec, Whole
 from gpumse.parameters.idle import IdleKeys
 
@@ -37,7 +37,7 @@ class Procedure(Spec):
     5
     """
 
-    observer: Observer = Census()
+    observer: Observer = PerfectObserver()
     estimator: Estimator = TrueNumbers()
     rule: Rule
     cap: TacCap | None = None

@@ -12,29 +12,29 @@ from gpumse.variables import VARIABLES, Status
 
 
 @dataclass(frozen=True)
-class Year:
+class RecordedYear:
     fished: FishedYear
     advice: Advice
     estimate: Estimate | None
 
 
-def _tac(year: Year) -> Array | None:
+def _tac(year: RecordedYear) -> Array | None:
     target = year.advice.target
     if target.kind == "effort":
         return None
     return total(target.value) if target.by_fleet else target.value
 
 
-def _biomass(year: Year) -> Array:
+def _biomass(year: RecordedYear) -> Array:
     biology = year.fished.biology
     return weighted_sum(biology.backend, year.fished.population.numbers, biology.stock_weight)
 
 
-def _multiplier(year: Year) -> Array | None:
+def _multiplier(year: RecordedYear) -> Array | None:
     return year.fished.effort if year.fished.fleet_efforts is None else None
 
 
-def _if_solved(year: Year, estimated: Array | None) -> Array | None:
+def _if_solved(year: RecordedYear, estimated: Array | None) -> Array | None:
     """A fit that failed has estimated nothing."""
     if estimated is None or year.estimate is None or year.estimate.status is None:
         return estimated
@@ -42,7 +42,7 @@ def _if_solved(year: Year, estimated: Array | None) -> Array | None:
     return xp.where(year.estimate.status == int(Status.SOLVED), estimated, np.nan)
 
 
-READERS: dict[str, Callable[[Year], Array | None]] = {
+READERS: dict[str, Callable[[RecordedYear], Array | None]] = {
     "ssb": lambda year: year.fished.ssb,
     "biomass": _biomass,
     "recruits": lambda year: year.fished.population.recruits,
@@ -86,7 +86,7 @@ class Recorder:
             else:
                 self.arrays[name] = lanes.xp.empty(shape, lanes.backend.dtype)
 
-    def record(self, row: int, year: Year) -> None:
+    def record(self, row: int, year: RecordedYear) -> None:
         for name, array in self.arrays.items():
             values = READERS[name](year)
             if name in ESTIMATED:

@@ -20,7 +20,7 @@ Catches = Callable[[Quantity], Array]
 
 
 @dataclass(frozen=True)
-class Setting:
+class Context:
     """What every stage knows from the start. None of it is the true state."""
 
     lanes: Lanes
@@ -71,7 +71,7 @@ class Estimate:
     fbar: Array | None = None
     """Of the last data year, if that has been fished."""
     indices: tuple[Array, ...] = ()
-    """A biomass index for each of the last `Setting.index_years` data years, oldest first."""
+    """A biomass index for each of the last `Context.index_years` data years, oldest first."""
     status: Array | None = None
     """How a fit ended. In a lane where it failed, the last advice stands."""
 
@@ -99,7 +99,7 @@ class Observer(Choice):
     makes: ClassVar[type[Observation]]
 
     @abstractmethod
-    def start(self, setting: Setting, model: OperatingModel) -> Observe:
+    def start(self, context: Context, model: OperatingModel) -> Observe:
         """The function is called every year. No other stage is given the true `model`."""
 
     def working_values(self, years: int, ages: int, fleets: int) -> int:
@@ -117,9 +117,9 @@ class Estimator(Choice):
         return True
 
     @abstractmethod
-    def start(self, setting: Setting) -> Assess: ...
+    def start(self, context: Context) -> Assess: ...
 
 
 class Implementation(Choice):
     @abstractmethod
-    def start(self, setting: Setting) -> Implement: ...
+    def start(self, context: Context) -> Implement: ...

@@ -1,10 +1,10 @@
 """Labelled inputs: parameters, alternatives, the frozen values that hold them, and their grid."""
 
 from gpumse.parameters.alternatives import Each, each, for_each
-from gpumse.parameters.grid import Grid
+from gpumse.parameters.grid import Grid, GridPoint
 from gpumse.parameters.parameter import (
+    MAX_LOG_SD,
     MODEL_DIMENSIONS,
-    MOST_LOG_SD,
     Axes,
     LogSd,
     NonNegative,
@@ -17,14 +17,15 @@ from gpumse.parameters.spec import Choice, Count, FilePath, Spec, Whole, relativ
 from gpumse.parameters.tree import check_labels, leaves, refuse_alternatives, to_data
 
 __all__ = [
+    "MAX_LOG_SD",
     "MODEL_DIMENSIONS",
-    "MOST_LOG_SD",
     "Axes",
     "Choice",
     "Count",
     "Each",
     "FilePath",
     "Grid",
+    "GridPoint",
     "LogSd",
     "NonNegative",
     "Parameter",

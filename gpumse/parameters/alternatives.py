@@ -11,7 +11,7 @@ import xarray as xr
 from gpumse.errors import InputError, suggest
 from gpumse.parameters.parameter import MODEL_DIMENSIONS, check_grid_labels, is_number
 
-MOST_ALTERNATIVES = 100_000
+MAX_ALTERNATIVES = 100_000
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ def _steps(table: Mapping[str, Any]) -> list[float]:
         raise InputError("a range needs numbers, as in { from = 1, to = 20, by = 0.5 }")
     # Decimals, so that 0.1 three times is labelled 0.3.
     first, last, step = (Decimal(str(end)) for end in ends)
-    if step <= 0 or last < first or (last - first) / step >= MOST_ALTERNATIVES:
-        raise InputError(f"a range must rise from 'from' to 'to' in 1 to {MOST_ALTERNATIVES} steps")
+    if step <= 0 or last < first or (last - first) / step >= MAX_ALTERNATIVES:
+        raise InputError(f"a range must rise from 'from' to 'to' in 1 to {MAX_ALTERNATIVES} steps")
     number = int if all(isinstance(end, int) for end in ends) else float
     return [number(first + i * step) for i in range(int((last - first) / step) + 1)]

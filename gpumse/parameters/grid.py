@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from typing import Any, Self, TypeVar, cast
 
 from gpumse.errors import InputError, Key, brief
-from gpumse.parameters.alternatives import MOST_ALTERNATIVES, Each
+from gpumse.parameters.alternatives import MAX_ALTERNATIVES, Each
 from gpumse.parameters.parameter import MODEL_DIMENSIONS, Parameter
 from gpumse.parameters.spec import Spec
 from gpumse.parameters.tree import leaves, rebuilt
 
+GridPoint = Mapping[str, Any]
+"""A label along each of some dimensions."""
 T = TypeVar("T")
 
 
@@ -54,7 +56,7 @@ class Grid:
 
     def case_labels(self) -> Iterator[dict[str, Any]]:
         """Every combination of structural labels in turn."""
-        if (count := math.prod(self.shape[: len(self.structural)])) > MOST_ALTERNATIVES:
+        if (count := math.prod(self.shape[: len(self.structural)])) > MAX_ALTERNATIVES:
             dims = ", ".join(self.structural)
             raise InputError(f"the grid over {dims} has {count:,} cases; narrow it")
         for labels in itertools.product(*(self.labels[dim] for dim in self.structural)):

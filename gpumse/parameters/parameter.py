@@ -46,7 +46,8 @@ class Parameter:
 
     def positions(self, dim: str, wanted: Sequence[Any]) -> NDArray[np.intp]:
         """Where each wanted label lies. Only years may be more than are wanted."""
-        size, index = self.array.sizes[dim], self.array.indexes.get(dim)
+        size = self.array.sizes[dim]
+        index = self.array.indexes.get(dim)
         if index is None:
             if size != len(wanted):
                 raise InputError(
@@ -123,9 +124,9 @@ class Values:
 NonNegative = Annotated[Parameter, Values(least=0)]
 Positive = Annotated[Parameter, Values(above=0)]
 Share = Annotated[Parameter, Values(least=0, most=1)]
-MOST_LOG_SD = 5
+MAX_LOG_SD = 5
 """Nothing in a fishery is so variable, so a larger one is a slip, such as a percentage."""
-LogSd = Annotated[Parameter, Values(least=0, most=MOST_LOG_SD)]
+LogSd = Annotated[Parameter, Values(least=0, most=MAX_LOG_SD)]
 
 
 def _labelled(value: object, along: str | None) -> xr.DataArray:
@@ -140,13 +141,15 @@ def _labelled(value: object, along: str | None) -> xr.DataArray:
                 "{ age = [1, 2], values = [0.5, 1] }, or a grid such as { each = [1, 2] }"
             )
         labels = {dim: value[dim] for dim in value if dim not in ("values", "dims")}
-        dims, numbers = value.get("dims", list(labels)), _numbers(value["values"])
+        dims = value.get("dims", list(labels))
+        numbers = _numbers(value["values"])
     elif hasattr(value, "to_xarray"):  # a pandas Series, whose index must not be lost
         if value.index.name is None and along:  # type: ignore[attr-defined]
             value = value.rename_axis(along)  # type: ignore[attr-defined]
         return _labelled(value.to_xarray(), along)
     else:
-        numbers, labels = _numbers(value), {}
+        numbers = _numbers(value)
+        labels = {}
         if numbers.ndim > (along is not None):
             raise InputError(
                 "a plain list has no meaning here; write a grid as { each = [...] }, "

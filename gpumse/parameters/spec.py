@@ -69,7 +69,8 @@ class Spec(BaseModel):
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
         """For `help`, since pydantic shows the fields only once the class has been used."""
-        empty, keyword = inspect.Parameter.empty, inspect.Parameter.KEYWORD_ONLY
+        empty = inspect.Parameter.empty
+        keyword = inspect.Parameter.KEYWORD_ONLY
         defaults = {n: empty if f.is_required() else f.default for n, f in cls.model_fields.items()}
         cls.__signature__ = inspect.Signature(
             [inspect.Parameter(name, keyword, default=value) for name, value in defaults.items()]

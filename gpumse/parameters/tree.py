@@ -30,7 +30,8 @@ def leaves(value: object, key: Key = ()) -> Iterator[tuple[Key, Any]]:
 
 def rebuilt(value: Any, change: Callable[[Any], Any]) -> Any:
     """A spec, table or list with each child changed, validated again; itself if none differs."""
-    before, after = children(value), {}
+    before = children(value)
+    after = {}
     for name, child in before.items():
         try:
             after[name] = change(child)

@@ -1,46 +1,38 @@
 """`plan`, the way in from Python."""
 
 import warnings
-from collections.abc import Collection, Mapping
-from pathlib import Path
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Unpack
 
 import xarray as xr
 
-from gpumse.compute import BackendName, Precision
-from gpumse.ensemble import Execution, Progress, ResultFolder, Run, run
+from gpumse.ensemble import (
+    RunOptions,
+    read_options,
+    run,
+    takes_run_options,
+)
 from gpumse.errors import GpumseWarning
-from gpumse.planning.findings import problems
+from gpumse.planning.cautions import problems
 from gpumse.planning.job import Planning
-from gpumse.planning.parts import ProductionStock
-from gpumse.planning.rebuilding import Rebuilding
+from gpumse.planning.spec import ProductionStock, Rebuilding
 from gpumse.population.stock import Stock
 
 
+@takes_run_options
 def plan(
     stocks: Stock | ProductionStock | Mapping[str, Stock | ProductionStock],
     rebuilding: Rebuilding,
     *,
     years: int,
-    replicates: int | None = None,
-    seed: int = 1,
-    save: Collection[str] | None = None,
-    backend: BackendName = "auto",
-    precision: Precision = 64,
-    workers: int | None = None,
-    block: int | None = None,
-    out: str | Path | None = None,
-    resume: bool = False,
-    force: bool = False,
-    client: Any = None,
-    progress: Progress | None = None,
+    **options: Unpack[RunOptions],
 ) -> xr.Dataset:
     """The best F for each of so many `years`, for one stock or for several by name.
 
     Returns `directed_f` over (*grid, year, fishery); `tac`, `catch` and `ssb` over (*grid, year,
     stock); and statistics over the grid. Anything random adds a `replicate` dimension. A plan
     that cannot keep to its constraints comes as near as it can, with a warning that says how
-    near. The other arguments are those of `simulate`.
+    near. The other keywords are the `RunOptions`.
 
     >>> import gpumse as gm
     >>> stock = gm.ProductionStock(growth_rate=0.5, carrying_capacity=1000, biomass=100)
@@ -53,17 +45,8 @@ def plan(
         {"stocks": dict(stocks)} if isinstance(stocks, Mapping) else {"stock": stocks}
     )
     job = Planning(**given, plan=rebuilding, years=years)
-    settings = Run(
-        replicates=replicates,
-        seed=seed,
-        backend=backend,
-        precision=precision,
-        workers=workers,
-        block=block,
-        save=save,
-    )
-    folder = ResultFolder.if_asked(out, resume, force)
-    results = run(job, settings, Execution(folder, client, progress))
+    settings, execution = read_options(options)
+    results = run(job, settings, execution)
     for sentence in problems(results):
         warnings.warn(sentence, GpumseWarning, stacklevel=2)
     return results

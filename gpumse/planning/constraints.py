@@ -6,14 +6,14 @@ from dataclasses import dataclass, fields, replace
 from typing import ClassVar, Self
 
 from gpumse.compute import Array, Backend, total, weighted_sum
-from gpumse.planning.projection import Paths, Seeds, pick
+from gpumse.planning.projection.paths import AdjointInputs, Paths, pick
 
 TOLERANCE = 1e-4
 """An excess up to this counts as none."""
 
 
 @dataclass(frozen=True)
-class Constraint(ABC):
+class PlanConstraint(ABC):
     backend: Backend
 
     is_firm: ClassVar[bool] = False
@@ -29,7 +29,7 @@ class Constraint(ABC):
         """(row, lane), and linear in the paths."""
 
     @abstractmethod
-    def seed(self, weights: Array, seeds: Seeds) -> None:
+    def seed(self, weights: Array, adjoint_inputs: AdjointInputs) -> None:
         """Add the slopes of the rows, each times its weight."""
 
     def common(self) -> Self:
@@ -43,7 +43,7 @@ class Constraint(ABC):
 
 
 @dataclass(frozen=True)
-class ReachLevel(Constraint):
+class ReachLevel(PlanConstraint):
     """`deadline` is (year, lane): 1 in the year that counts."""
 
     path: str
@@ -64,14 +64,14 @@ class ReachLevel(Constraint):
         reached = weighted_sum(self.backend, self.amount(paths), self.deadline) / self.level
         return (1 - reached)[None]
 
-    def seed(self, weights: Array, seeds: Seeds) -> None:
+    def seed(self, weights: Array, adjoint_inputs: AdjointInputs) -> None:
         slope = self.deadline * (-weights / self.level)
         for k in self.stocks:
-            seeds.add(self.path, k, slope)
+            adjoint_inputs.add(self.path, k, slope)
 
 
 @dataclass(frozen=True)
-class LimitTotalF(Constraint):
+class LimitTotalF(PlanConstraint):
     """`where` is a stock, its patterns and the planned years, whose F counts by its `shares`.
 
     `unit` is the limit, kept above zero.
@@ -86,12 +86,12 @@ class LimitTotalF(Constraint):
     def excess(self, paths: Paths) -> Array:
         return (total(paths.total_f[self.where] * self.shares) - self.limit) / self.unit
 
-    def seed(self, weights: Array, seeds: Seeds) -> None:
-        seeds.add("total_f", self.where, self.shares * (weights / self.unit))
+    def seed(self, weights: Array, adjoint_inputs: AdjointInputs) -> None:
+        adjoint_inputs.add("total_f", self.where, self.shares * (weights / self.unit))
 
 
 @dataclass(frozen=True)
-class LimitChange(Constraint):
+class LimitChange(PlanConstraint):
     """Rises and then falls, from each of the years `first` to `last` - 1 into the next."""
 
     stock: int
@@ -114,18 +114,21 @@ class LimitChange(Constraint):
         rows = [after - (1 + self.most) * before, (1 - self.most) * before - after]
         return self.backend.xp.concatenate(rows)
 
-    def seed(self, weights: Array, seeds: Seeds) -> None:
+    def seed(self, weights: Array, adjoint_inputs: AdjointInputs) -> None:
         rises, falls = (weights / self.unit).reshape(2, self.last - self.first, -1)
         before = (1 - self.most) * falls - (1 + self.most) * rises
-        seeds.add("catch", (self.stock, slice(self.first, self.last)), before)
-        seeds.add("catch", (self.stock, slice(self.first + 1, self.last + 1)), rises - falls)
+        adjoint_inputs.add("catch", (self.stock, slice(self.first, self.last)), before)
+        adjoint_inputs.add(
+            "catch", (self.stock, slice(self.first + 1, self.last + 1)), rises - falls
+        )
 
     def worst_ratio(self, paths: Paths) -> Array:
         """The catch as a multiple of the year before, in the step that most tries the limit.
 
         It is 1 between two closed years, and NaN where the catch rises from nothing.
         """
-        xp, (before, after) = self.backend.xp, self._steps(paths)
+        xp = self.backend.xp
+        (before, after) = self._steps(paths)
         beyond = abs(after - before) - self.most * before
         was_fished = before > TOLERANCE
         ratio = xp.where(was_fished, after / xp.maximum(before, TOLERANCE), 1)

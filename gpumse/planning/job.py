@@ -13,14 +13,13 @@ from gpumse.errors import InputError
 from gpumse.parameters import Axes, Count, Parameter, leaves
 from gpumse.parameters.idle import IdleKeys
 from gpumse.planning import outputs
-from gpumse.planning.batched import solve_batch
-from gpumse.planning.course import AgedCourse, Course, ProductionCourse, own_draws
-from gpumse.planning.parts import AnyStock, ProductionStock
-from gpumse.planning.posing import Posed
-from gpumse.planning.problem import Evaluation, Problem
-from gpumse.planning.rebuilding import Rebuilding, Stocks
-from gpumse.planning.scoring import Score, verdict
-from gpumse.planning.single import solve_single
+from gpumse.planning.problem import Iterate, Problem
+from gpumse.planning.problem_builder import ProblemBuilder
+from gpumse.planning.scoring import Score, solve_status
+from gpumse.planning.solvers.batched import solve_batch
+from gpumse.planning.solvers.single import solve_single
+from gpumse.planning.spec import AnyStock, ProductionStock, Rebuilding, Stocks
+from gpumse.planning.stock_model import AgedStockModel, ProductionModel, StockModel, own_draws
 from gpumse.population.curves import Resampled
 from gpumse.population.noise import Noise
 from gpumse.population.stock import BIOLOGY_FIELDS, FISHERY_FIELDS, Stock
@@ -135,7 +134,8 @@ class Planning(Job):
                 raise error.under(*key) from None
 
     def axes(self) -> Axes:
-        plan, stocks = self.plan, list(self.named_stocks)
+        plan = self.plan
+        stocks = list(self.named_stocks)
         axes: dict[str, Any] = {
             "year": range(self._first_stock.first_year, self.planned.stop),
             "stock": stocks,
@@ -165,40 +165,43 @@ class Planning(Job):
         axes = self.axes()
         return self.years * (50 * len(axes["fishery"]) + 30 * len(axes["stock"]))
 
-    def rehearse(self, lanes: Lanes) -> None:
+    def dry_run(self, lanes: Lanes) -> None:
         problem = self.pose(lanes).problem
         problem.at(problem.guess)
 
-    def pose(self, lanes: Lanes) -> Posed:
-        biases, courses = lanes.take(self.plan.start_bias, "stock"), dict[str, Course]()
+    def pose(self, lanes: Lanes) -> ProblemBuilder:
+        biases = lanes.take(self.plan.start_bias, "stock")
+        stock_models = dict[str, StockModel]()
         for (name, stock), bias in zip(self.named_stocks.items(), biases, strict=True):
             own = lanes if self.stock is not None else own_draws(lanes, f"stock {name}")
             price = self.plan.prices.get(name)
             try:
-                courses[name] = (
-                    ProductionCourse(stock, own, bias, price)
+                stock_models[name] = (
+                    ProductionModel(stock, own, bias, price)
                     if isinstance(stock, ProductionStock)
-                    else AgedCourse.of(stock, own, bias, price)
+                    else AgedStockModel.of(stock, own, bias, price)
                 )
             except InputError as error:
                 key = error.key[1:] if error.key[:1] == ("stock",) else error.key
                 parents = ("stocks", name) if self.stock is None else ("stock",)
                 raise InputError(error.message, (*parents, *key)) from None
         if self.plan.foresight:
-            courses = {name: course.as_drawn() for name, course in courses.items()}
-        posed = Posed(self.plan, courses, lanes, self.planned)
-        posed.check()
-        return posed
+            stock_models = {
+                name: stock_model.as_drawn() for name, stock_model in stock_models.items()
+            }
+        builder = ProblemBuilder(self.plan, stock_models, lanes, self.planned)
+        builder.check()
+        return builder
 
     def compute(self, lanes: Lanes, wanted: Collection[str]) -> Mapping[str, Array]:
         if not self.has_replicates:  # or the runner would solve again, for its samples
             wanted = {*wanted, *outputs.tables_of(self.plan)}
         planner = self._as_planned()
-        posed = planner.pose(lanes)
-        found = planner._solve(posed)
-        planned = posed.problem.under(found.pop("directed_f"))
-        truth = posed if planner is self else self.pose(lanes)
-        found |= Score(posed, truth, planned, found.pop("tac")).variables(wanted)
+        builder = planner.pose(lanes)
+        found = planner._solve(builder)
+        planned = builder.problem.under(found.pop("directed_f"))
+        truth = builder if planner is self else self.pose(lanes)
+        found |= Score(builder, truth, planned, found.pop("tac")).variables(wanted)
         return {name: lanes.xp.ascontiguousarray(found[name]) for name in wanted}
 
     def _as_planned(self) -> Self:
@@ -212,9 +215,11 @@ class Planning(Job):
             return self.replace(stocks=stocks)
         return self.replace(stock=stocks[ONLY_STOCK])
 
-    def _solve(self, posed: Posed) -> dict[str, Array]:
+    def _solve(self, builder: ProblemBuilder) -> dict[str, Array]:
         """The choice of solver rests on the case alone, so blocks and grids cannot change it."""
-        plan, lanes, problem = self.plan, posed.lanes, posed.problem
+        plan = self.plan
+        lanes = builder.lanes
+        problem = builder.problem
         uncertain = self._is_uncertain()
         own_plans = uncertain and plan.foresight
         if uncertain and not own_plans:
@@ -225,7 +230,7 @@ class Planning(Job):
             return _joined(lanes, [self._alone(one) for one in trained])
         if plan.solver == "batched" or (plan.solver == "auto" and own_plans):
             solution = solve_batch(problem, plan.max_evaluations)
-            return verdict(problem.at(solution.point), solution)
+            return solve_status(problem.at(solution.point), solution)
         firsts = range(0, lanes.size, 1 if own_plans else len(lanes.replicates))
         alone = (problem.only(lanes.backend.asarray([lane], np.int64)) for lane in firsts)
         return _joined(lanes, [self._alone(one) for one in alone])
@@ -237,7 +242,8 @@ class Planning(Job):
 
     def _training(self, lanes: Lanes, point: int) -> Problem:
         """One grid point under futures of its own. Parameters keep their first replicates."""
-        count, labels = self.plan.training_draws, self.grid().replicates
+        count = self.plan.training_draws
+        labels = self.grid().replicates
         replicates = np.arange(count) if labels is None else np.array(labels[:count])
         points = {dim: values[point : point + 1] for dim, values in lanes.points.items()}
         training = replace(own_draws(lanes, "training"), points=points, replicates=replicates)
@@ -245,7 +251,7 @@ class Planning(Job):
 
     def _alone(self, problem: Problem) -> dict[str, Array]:
         solution = solve_single(problem, self.plan.max_evaluations)
-        return verdict(_on_average(problem.at(solution.point)), solution)
+        return solve_status(_on_average(problem.at(solution.point)), solution)
 
 
 def _without_multiplier(stock: AnyStock) -> AnyStock:
@@ -262,7 +268,7 @@ def _resamples(leaf: object) -> bool:
     return any(isinstance(value, Parameter) and "past_year" in value.dims for _, value in values)
 
 
-def _on_average(at: Evaluation) -> Evaluation:
+def _on_average(at: Iterate) -> Iterate:
     """The mean over the futures that one plan serves."""
 
     def mean(values: Array) -> Array:
@@ -274,7 +280,8 @@ def _on_average(at: Evaluation) -> Evaluation:
 
 def _joined(lanes: Lanes, plans: list[dict[str, Array]]) -> dict[str, Array]:
     """Plans for runs of consecutive lanes, as arrays over all the lanes."""
-    xp, repeats = lanes.xp, lanes.size // len(plans)
+    xp = lanes.xp
+    repeats = lanes.size // len(plans)
     joined = {}
     for name in plans[0]:
         parts = [plan[name] for plan in plans]

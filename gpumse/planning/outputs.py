@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from gpumse.ensemble import Statistic
-from gpumse.ensemble.statistics import Mean, StatusShare, YearlyMean, YearlyProbability
+from gpumse.ensemble.statistics.general import Mean, StatusShare, YearlyMean, YearlyProbability
 from gpumse.parameters import Axes
-from gpumse.planning.rebuilding import Rebuilding
+from gpumse.planning.spec import Rebuilding
 from gpumse.variables import VARIABLES, Variable
 
-_BY_STOCK, _BY_FISHERY, _BY_TARGET = ("year", "stock"), ("year", "fishery"), ("target",)
+_BY_STOCK = ("year", "stock")
+_BY_FISHERY = ("year", "fishery")
+_BY_TARGET = ("target",)
 
 ALWAYS = {
     **{

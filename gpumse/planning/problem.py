@@ -6,10 +6,9 @@ from typing import Self
 import numpy as np
 
 from gpumse.compute import Array, Backend, total
-from gpumse.planning.constraints import Constraint
-from gpumse.planning.projection import Paths, Projection, Seeds, Slopes, pick
-from gpumse.planning.setting import PlanSetting
-from gpumse.planning.terms import Term
+from gpumse.planning.constraints import PlanConstraint
+from gpumse.planning.objective import Term, TermContext
+from gpumse.planning.projection.paths import AdjointInputs, Paths, Projection, Slopes, pick
 
 LAST_RESORT = 1e3
 """The price of missing a true constraint, in units of the loss's own size. It makes a problem
@@ -72,9 +71,9 @@ class Solution:
 class Problem:
     projection: Projection
     controls: Controls
-    setting: PlanSetting
+    setting: TermContext
     terms: tuple[Term, ...]
-    constraints: tuple[Constraint, ...] = ()
+    constraints: tuple[PlanConstraint, ...] = ()
 
     @property
     def backend(self) -> Backend:
@@ -98,19 +97,20 @@ class Problem:
         """For a search, which would stall on the corner of a hockey stick."""
         return replace(self, projection=replace(self.projection, rounding=_ROUNDING))
 
-    def at(self, point: Array) -> "Evaluation":
+    def at(self, point: Array) -> "Iterate":
         return self.under(self.controls.directed_f(point))
 
-    def under(self, directed_f: Array) -> "Evaluation":
+    def under(self, directed_f: Array) -> "Iterate":
         paths = self.projection.paths(directed_f)
         planned = paths.during(self.controls.rows)
         losses, slopes = zip(*(t.evaluate(planned, self.setting) for t in self.terms), strict=True)
         excesses = tuple(constraint.excess(paths) for constraint in self.constraints)
-        return Evaluation(self, paths, total(losses), slopes, excesses)
+        return Iterate(self, paths, total(losses), slopes, excesses)
 
     def slopes_agree(self) -> bool:
         """Whether the gradient, in one direction, lies between the differences to either side."""
-        backend, step = self.backend, 1e-5 if self.backend.precision == 64 else 1e-2
+        backend = self.backend
+        step = 1e-5 if self.backend.precision == 64 else 1e-2
         point = backend.xp.clip(self.guess, 0.1, 0.9)
         direction = backend.asarray(np.linspace(0.5, 1, len(point))[:, None])
         at = self.at(point)
@@ -121,7 +121,7 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Evaluation:
+class Iterate:
     problem: Problem
     paths: Paths
     loss: Array
@@ -136,7 +136,8 @@ class Evaluation:
 
     @property
     def penalised_loss(self) -> Array:
-        xp, loss = self.problem.backend.xp, self.loss
+        xp = self.problem.backend.xp
+        loss = self.loss
         for constraint, excess in zip(self.problem.constraints, self.excesses, strict=True):
             if constraint.price is not None:
                 loss = loss + constraint.price * total(xp.maximum(excess, 0))
@@ -152,7 +153,8 @@ class Evaluation:
 
     def prices(self, size: Array) -> Array:
         """For each row, the most that a unit of excess may cost, in units of `size`."""
-        backend, rows = self.problem.backend, []
+        backend = self.problem.backend
+        rows = []
         for constraint, excess in zip(self.problem.constraints, self.excesses, strict=True):
             most = LAST_RESORT**2 if constraint.is_firm else LAST_RESORT
             price = most if constraint.price is None else constraint.price / size
@@ -167,17 +169,22 @@ class Evaluation:
 
     def gradient(self, weights: Array | None = None, of_loss: bool = True) -> Array:
         """By the unknowns: of the loss, plus the rows of excess times (row, lane) weights."""
-        problem, seeds, first = self.problem, Seeds(self.paths), 0
+        problem = self.problem
+        adjoint_inputs = AdjointInputs(self.paths)
+        first = 0
         for slopes in self.slopes if of_loss else ():
-            seeds.add_all(slopes, problem.controls.rows)
+            adjoint_inputs.add_all(slopes, problem.controls.rows)
         if weights is not None:
             for constraint, excess in zip(problem.constraints, self.excesses, strict=True):
-                constraint.seed(weights[first : first + len(excess)], seeds)
+                constraint.seed(weights[first : first + len(excess)], adjoint_inputs)
                 first += len(excess)
-        return problem.controls.slope(problem.projection.slope(self.paths.directed_f, seeds))
+        return problem.controls.slope(
+            problem.projection.slope(self.paths.directed_f, adjoint_inputs)
+        )
 
     def _rows(self, parts: list[Array]) -> Array:
-        xp, lanes = self.problem.backend.xp, max(part.shape[-1] for part in parts)
+        xp = self.problem.backend.xp
+        lanes = max(part.shape[-1] for part in parts)
         if len(parts) == 1:
             return parts[0]
         return xp.concatenate([xp.broadcast_to(part, (len(part), lanes)) for part in parts])

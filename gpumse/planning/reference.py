@@ -13,17 +13,18 @@ from gpumse.population.equilibrium import Equilibria
 from gpumse.population.start import Start
 from gpumse.variables import Status
 
-Point = Literal["f0.1", "fmsy", "fcrash", "max_f"]
+ReferenceName = Literal["f0.1", "fmsy", "fcrash", "max_f"]
 
 _HIGHEST_APICAL_F = 10
 
 
-def reference_effort(equilibria: Equilibria, point: Point) -> tuple[Array, Array]:
+def reference_effort(equilibria: Equilibria, point: ReferenceName) -> tuple[Array, Array]:
     """The effort at a point, and the status of its search, which may pass the stock's `max_f`.
 
     f0.1 is where the slope of the total yield, recruitment included, is a tenth of that at zero.
     """
-    biology, backend = equilibria.biology, equilibria.biology.backend
+    biology = equilibria.biology
+    backend = equilibria.biology.backend
     if point == "max_f":
         return biology.max_effort, backend.full(1, Status.SOLVED)
     highest = biology.effort_at(backend.full(1, _HIGHEST_APICAL_F), "apical")
@@ -36,7 +37,7 @@ def reference_effort(equilibria: Equilibria, point: Point) -> tuple[Array, Array
 class Reference(Spec):
     """`times` the F `at` a reference point. "f0.1" is of total yield, not per recruit."""
 
-    at: Point = "f0.1"
+    at: ReferenceName = "f0.1"
     times: NonNegative = Parameter(1)
 
     def effort(self, lanes: Lanes, equilibria: Equilibria) -> Array:
@@ -63,7 +64,7 @@ class Depleted(Start):
     """The equilibrium under `times` the F `at` "f0.1", "fmsy", "fcrash" or "max_f"."""
 
     kind: ClassVar[str] = "depleted"
-    at: Point = "f0.1"
+    at: ReferenceName = "f0.1"
     times: NonNegative = Parameter(1)
 
     def state(self, lanes: Lanes, biology: Biology, dynamics: Dynamics) -> tuple[Array, Array]:

@@ -12,11 +12,11 @@ selectivity."""
 
 PlusGroup = Literal["none", "accumulating", "lifetime"]
 PLUS_GROUPS: tuple[PlusGroup, ...] = ("none", "accumulating", "lifetime")
-"""In the order of their codes in kernels/catch_equation.h."""
+"""In the order of their codes in kernels/population/catch_equation.h."""
 
 Quantity = Literal["catch", "landings"]
 
-_LEAST_SELECTIVITY = 1e-20
+_MIN_SELECTIVITY = 1e-20
 _ALWAYS_NEEDED = (
     *("season_mortality", "off_season_survival", "spawner_weight", "spawning_selectivity"),
     *("yields", "fbar_per_effort", "max_effort"),
@@ -92,7 +92,7 @@ class Biology:
         """The pattern that (fleet, lane) efforts make, to be fished at an effort of 1."""
         max_f = self.max_f
         if self.conventions.max_f_scale == "multiplier":
-            max_f = max_f / self.backend.xp.maximum(efforts.max(axis=0), _LEAST_SELECTIVITY)
+            max_f = max_f / self.backend.xp.maximum(efforts.max(axis=0), _MIN_SELECTIVITY)
         return self.changed(
             fleet_selectivity=self.fleet_selectivity * efforts[:, None], max_f=max_f
         )
@@ -129,7 +129,7 @@ class Biology:
 
     @cached_property
     def fleet_yields(self) -> dict[Quantity, Array]:
-        """Selectivity x weight, which the catch equation multiplies by N x effort x exposure."""
+        """Selectivity x weight, which N x effort x mean survival turns into the catch."""
         caught = self.fleet_selectivity
         if self.conventions.season[0]:
             caught = caught * self.opening_survival
@@ -170,7 +170,7 @@ class Biology:
         return (self.fleet_selectivity if by_fleet else self.selectivity).max(axis=-2)
 
     def effort_at(self, f: Array, scale: Scale, by_fleet: bool = False) -> Array:
-        return f / self.backend.xp.maximum(self.f_per_effort(scale, by_fleet), _LEAST_SELECTIVITY)
+        return f / self.backend.xp.maximum(self.f_per_effort(scale, by_fleet), _MIN_SELECTIVITY)
 
     def ssb(self, numbers: Array, effort: Array | None = None) -> Array:
         """SSB at spawning time; without an effort, as if nothing were caught before then."""

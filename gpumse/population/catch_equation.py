@@ -9,10 +9,10 @@ from gpumse.compute import Array, Kernel, Reals, Statuses, total
 from gpumse.population.biology import PLUS_GROUPS
 from gpumse.variables import Status
 
-LEAST_MORTALITY = 1e-20
+MIN_MORTALITY = 1e-20
 """Keeps 1/Z finite, and changes no result."""
-_FEWEST_FISH = 1e-14
-"""The floor of a crashed stock's survivors at each age, as in kernels/fishing_year.h."""
+_MIN_FISH = 1e-14
+"""The floor of a crashed stock's survivors at each age, as in kernels/population/fishing_year.h."""
 
 BIOLOGY_INPUTS = {
     name: Reals("AGES")
@@ -28,17 +28,19 @@ BIOLOGY_INPUTS = {
 BIOLOGY_INTEGERS = ("fished_first", "PLUS")
 
 
-def season_fate(xp: Any, z: Array, plus_group: str) -> tuple[Array, Array]:
-    """Survival exp(-Z), and exposure (1 - exp(-Z)) / Z: the catch is N x F x exposure."""
-    z = z + LEAST_MORTALITY
-    surviving, dying = xp.exp(-z), -xp.expm1(-z)
+def season_survival(xp: Any, z: Array, plus_group: str) -> tuple[Array, Array]:
+    """Survival exp(-Z), and mean survival (1 - exp(-Z)) / Z: the catch is N x F x mean survival."""
+    z = z + MIN_MORTALITY
+    surviving = xp.exp(-z)
+    dying = -xp.expm1(-z)
     if plus_group == "lifetime":
-        surviving[-1], dying[-1] = 0, 1
+        surviving[-1] = 0
+        dying[-1] = 1
     return surviving, dying / z
 
 
 @dataclass(frozen=True)
-class Fishery:
+class Mortality:
     """The biology as the twins see it: the arguments of `Biology.for_kernel`, on the host."""
 
     selectivity: Array
@@ -54,9 +56,9 @@ class Fishery:
         values = [getattr(self, field.name) for field in fields(self)]
         return type(self)(*(value[:, lanes] if np.ndim(value) else value for value in values))
 
-    def fate(self, effort: Array) -> tuple[Array, Array]:
+    def survival_under(self, effort: Array) -> tuple[Array, Array]:
         z = self.selectivity * effort + self.season_mortality
-        return season_fate(np, z, PLUS_GROUPS[self.plus])
+        return season_survival(np, z, PLUS_GROUPS[self.plus])
 
     def ssb(self, numbers: Array, effort: Array) -> Array:
         if self.fished_first:
@@ -65,7 +67,7 @@ class Fishery:
 
     def survivors(self, numbers: Array, effort: Array) -> Array:
         """A year older, with the first age left empty for the recruits."""
-        alive = numbers * self.fate(effort)[0] * self.off_season_survival
+        alive = numbers * self.survival_under(effort)[0] * self.off_season_survival
         older = np.concatenate([np.zeros_like(alive[:1]), alive[:-1]])
         if PLUS_GROUPS[self.plus] == "accumulating":
             older[-1] += alive[-1]
@@ -78,14 +80,16 @@ class Fishery:
         """
         limits = np.finfo(numbers.dtype)
         stop = 1e-8 if limits.bits == 64 else 3e-4
-        biomass, m = numbers * self.target_yield, self.season_mortality + LEAST_MORTALITY
+        biomass = numbers * self.target_yield
+        m = self.season_mortality + MIN_MORTALITY
         effort = np.zeros_like(tac)
-        active, capped = np.ones(len(tac), bool), np.zeros(len(tac), bool)
+        active = np.ones(len(tac), bool)
+        capped = np.zeros(len(tac), bool)
         for _ in range(60):
             f = self.selectivity * effort
-            surviving, exposure = self.fate(effort)
-            miss = tac - effort * total(biomass * exposure)
-            slope = total(biomass * ((m * exposure + f * surviving) / (f + m)))
+            surviving, mean_survival = self.survival_under(effort)
+            miss = tac - effort * total(biomass * mean_survival)
+            slope = total(biomass * ((m * mean_survival + f * surviving) / (f + m)))
             active &= np.abs(miss) >= 4 * limits.eps * tac  # an infinite TAC goes on to the cap
             moved = np.clip(effort + miss / np.maximum(slope, limits.tiny), 0, cap)
             capped = np.where(active, (moved >= cap) & (miss > 0), capped)
@@ -106,7 +110,8 @@ def _fishing_year(
     by_tac: int,
     **biology: Any,
 ) -> tuple[Array, ...]:
-    fishery, wanted = Fishery(**biology), np.fmax(target, 0)
+    fishery = Mortality(**biology)
+    wanted = np.fmax(target, 0)
     if by_tac:
         effort, status = fishery.solve(numbers, wanted, max_effort)
     else:
@@ -115,10 +120,10 @@ def _fishing_year(
     status = np.select(
         [np.isnan(target), wanted == 0], [Status.NOT_CONVERGED, Status.CLOSED], status
     )
-    exposed = numbers * fishery.fate(effort)[1]
+    exposed = numbers * fishery.survival_under(effort)[1]
     catch, landings = (effort * total(exposed * rate) for rate in (catch_yield, landings_yield))
     survivors = fishery.survivors(numbers, effort)
-    survivors = np.where(survivors > 0, np.maximum(survivors, _FEWEST_FISH), 0)
+    survivors = np.where(survivors > 0, np.maximum(survivors, _MIN_FISH), 0)
     return effort, catch, landings, fishery.ssb(numbers, effort), status, survivors
 
 
@@ -150,7 +155,7 @@ def _example(rng: np.random.Generator, lanes: int, ages: int = 7) -> dict[str, A
 
 FISHING_YEAR = Kernel(
     "fishing_year",
-    "fishing_year.h",
+    "population/fishing_year.h",
     inputs={
         "numbers": Reals("AGES"),
         "target": Reals(),

@@ -9,7 +9,7 @@ from gpumse.population.biology import Biology, Quantity
 from gpumse.population.catch_equation import (
     BIOLOGY_INPUTS,
     BIOLOGY_INTEGERS,
-    Fishery,
+    Mortality,
     example_biology,
 )
 from gpumse.population.curves import CurveLanes, Form
@@ -63,11 +63,13 @@ def _constant_tac(
 ) -> tuple[Array, Array]:
     from gpumse.population.roots import first_root  # SciPy is slow to import
 
-    everywhere = Fishery(**biology)
+    everywhere = Mortality(**biology)
 
     def forecast(tac: Array, lanes: Array) -> tuple[Array, Array]:
-        fishery, stock_recruit = everywhere.only(lanes), CurveLanes(curve[:, lanes], Form(forms))
-        alive, spawned = numbers[:, lanes], list(past_ssb[:, lanes])
+        fishery = everywhere.only(lanes)
+        stock_recruit = CurveLanes(curve[:, lanes], Form(forms))
+        alive = numbers[:, lanes]
+        spawned = list(past_ssb[:, lanes])
         worst = np.zeros(len(lanes), int)
         for _ in range(horizon):
             effort, status = fishery.solve(alive, tac.astype(alive.dtype), max_effort[lanes])
@@ -78,7 +80,9 @@ def _constant_tac(
             alive[0] += stock_recruit.recruits(np, parents)
         return fishery.ssb(alive, effort) - target_ssb[lanes], worst
 
-    top = max_effort * total(numbers * everywhere.target_yield * everywhere.fate(max_effort)[1])
+    top = max_effort * total(
+        numbers * everywhere.target_yield * everywhere.survival_under(max_effort)[1]
+    )
     scan = top * np.linspace(0, 1, max(scan_steps, 1) + 1, dtype=top.dtype)[:, None]
     tac, status = first_root(lambda tac, lanes: forecast(tac, lanes)[0], scan)
     status = np.maximum(status, forecast(tac, np.arange(len(tac)))[1])
@@ -100,7 +104,7 @@ def _example(rng: np.random.Generator, lanes: int, ages: int = 7) -> dict[str, A
 
 CONSTANT_TAC = Kernel(
     "constant_tac",
-    "constant_tac.h",
+    "population/constant_tac.h",
     inputs={
         "numbers": Reals("AGES"),
         "past_ssb": Reals("PAST"),

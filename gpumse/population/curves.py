@@ -15,7 +15,7 @@ _ZERO = Parameter(0)
 
 
 class Form(IntFlag):
-    """Mirrors kernels/curves.h."""
+    """Mirrors kernels/population/curves.h."""
 
     CONSTANT = 1
     BEVERTON_HOLT = 2

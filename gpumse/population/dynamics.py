@@ -7,7 +7,7 @@ from typing import Literal, Self
 from gpumse.compute import Array, weighted_sum
 from gpumse.errors import InputError
 from gpumse.population.biology import Biology, Quantity
-from gpumse.population.catch_equation import FISHING_YEAR, season_fate
+from gpumse.population.catch_equation import FISHING_YEAR, season_survival
 from gpumse.population.curves import CurveLanes, Form
 from gpumse.population.joint_tacs import fleet_efforts
 
@@ -102,15 +102,16 @@ class FishedYear:
         return self._exposed * self.biology.opening_survival * self.biology.fleet_selectivity
 
     def fleet_yield(self, quantity: Quantity) -> Array:
-        backend, fleets = self.biology.backend, self.biology.fleet_yields[quantity]
+        backend = self.biology.backend
+        fleets = self.biology.fleet_yields[quantity]
         return backend.xp.stack([weighted_sum(backend, self._exposed, rate) for rate in fleets])
 
     @cached_property
     def _exposed(self) -> Array:
         biology = self.biology
         z = self.fishing_mortality + biology.season_mortality
-        _, exposure = season_fate(biology.backend.xp, z, biology.conventions.plus_group)
-        return self.population.numbers * exposure * self.effort
+        _, mean_survival = season_survival(biology.backend.xp, z, biology.conventions.plus_group)
+        return self.population.numbers * mean_survival * self.effort
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,8 @@ from gpumse.population.biology import PLUS_GROUPS, Biology, Quantity
 from gpumse.population.catch_equation import (
     BIOLOGY_INPUTS,
     BIOLOGY_INTEGERS,
-    LEAST_MORTALITY,
-    Fishery,
+    MIN_MORTALITY,
+    Mortality,
     example_biology,
 )
 from gpumse.population.curves import CurveLanes, Form
@@ -61,20 +61,20 @@ class Equilibria:
         return self.biology.backend.launch(kernel, **arguments)
 
 
-def _per_recruit(fishery: Fishery, effort: Array) -> tuple[Array, Array, Array]:
-    surviving, exposure = fishery.fate(effort)
+def _per_recruit(fishery: Mortality, effort: Array) -> tuple[Array, Array, Array]:
+    surviving, mean_survival = fishery.survival_under(effort)
     survival = surviving * fishery.off_season_survival
     numbers = np.ones_like(survival)
     for age in range(1, len(numbers)):
         numbers[age] = numbers[age - 1] * survival[age - 1]
     if PLUS_GROUPS[fishery.plus] == "accumulating":
-        numbers[-1] /= 1 - survival[-1] + LEAST_MORTALITY
-    caught = effort * total(numbers * exposure * fishery.target_yield)
+        numbers[-1] /= 1 - survival[-1] + MIN_MORTALITY
+    caught = effort * total(numbers * mean_survival * fishery.target_yield)
     return caught, fishery.ssb(numbers, effort), numbers
 
 
 def _equilibrium(effort: Array, curve: Array, forms: int, **biology: Any) -> tuple[Array, ...]:
-    caught, ssb, numbers = _per_recruit(Fishery(**biology), effort)
+    caught, ssb, numbers = _per_recruit(Mortality(**biology), effort)
     return CurveLanes(curve, Form(forms)).equilibrium(ssb), caught, ssb, numbers
 
 
@@ -83,7 +83,7 @@ def _search(
 ) -> tuple[Array, Array]:
     from gpumse.population.roots import first_root  # SciPy is slow to import
 
-    fishery = Fishery(**biology)
+    fishery = Mortality(**biology)
 
     def measure(effort: Array, lanes: Array) -> tuple[Array, Array]:
         # A complex step gives the slope to full precision.
@@ -130,7 +130,7 @@ def _search_example(rng: np.random.Generator, lanes: int, ages: int = 7) -> dict
 
 EQUILIBRIUM = Kernel(
     "equilibrium",
-    "equilibrium.h",
+    "population/equilibrium.h",
     inputs={"effort": Reals(), "curve": Reals(4), **BIOLOGY_INPUTS},
     integers=("FORMS", *BIOLOGY_INTEGERS),
     outputs={
@@ -145,7 +145,7 @@ EQUILIBRIUM = Kernel(
 
 SEARCH = Kernel(
     "equilibrium_search",
-    "equilibrium.h",
+    "population/equilibrium.h",
     inputs={"level": Reals(), "top": Reals(), "curve": Reals(4), **BIOLOGY_INPUTS},
     integers=("by_ssb", "scan_steps", "FORMS", *BIOLOGY_INTEGERS),
     outputs={"effort": Reals(), "status": Statuses()},

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpumse.compute import Array, Kernel, Reals, Statuses, total
 from gpumse.population.biology import PLUS_GROUPS, Biology, Quantity
-from gpumse.population.catch_equation import LEAST_MORTALITY, season_fate
+from gpumse.population.catch_equation import MIN_MORTALITY, season_survival
 from gpumse.variables import Status
 
 
@@ -27,7 +27,8 @@ def fleet_efforts(
 def _efforts(
     numbers: Array, biology: Biology, kind: Literal["effort"] | Quantity, targets: Array
 ) -> tuple[Array, ...]:
-    backend, xp = biology.backend, biology.backend.xp
+    backend = biology.backend
+    xp = biology.backend.xp
     cap = biology.max_effort
     if kind == "effort":
         status = xp.where(
@@ -55,14 +56,16 @@ def _joint_tacs(
     target_yield: Array,
     plus: int,
 ) -> tuple[Array, Array]:
-    limits, biomass = np.finfo(numbers.dtype), numbers * target_yield
+    limits = np.finfo(numbers.dtype)
+    biomass = numbers * target_yield
     stop = 1e-8 if limits.bits == 64 else 3e-4
-    efforts, done = np.zeros_like(tacs), np.zeros(tacs.shape[-1], bool)
+    efforts = np.zeros_like(tacs)
+    done = np.zeros(tacs.shape[-1], bool)
     for _ in range(60):
         z = season_mortality + total(selectivity * efforts[:, None])
-        surviving, exposure = season_fate(np, z, PLUS_GROUPS[plus])
-        falling = (exposure - surviving) / (z + LEAST_MORTALITY)
-        per_effort = total((biomass * exposure).swapaxes(0, 1))
+        surviving, mean_survival = season_survival(np, z, PLUS_GROUPS[plus])
+        falling = (mean_survival - surviving) / (z + MIN_MORTALITY)
+        per_effort = total((biomass * mean_survival).swapaxes(0, 1))
         crowding = (biomass * efforts[:, None] * falling)[:, None] * selectivity
         jacobian = np.eye(len(tacs))[..., None] * per_effort - total(np.moveaxis(crowding, 2, 0))
         miss = tacs - per_effort * efforts
@@ -84,7 +87,8 @@ def _newton_step(
     jacobian: Array, miss: Array, pinned: Array, efforts: Array, limit: Array
 ) -> Array:
     """The next efforts. The first fleet to pass its limit is pinned there, and the rest solved."""
-    room, identity = limit - efforts, np.eye(len(miss))[..., None]
+    room = limit - efforts
+    identity = np.eye(len(miss))[..., None]
     for _ in range(len(miss) + 1):
         matrix = np.moveaxis(np.where(pinned[:, None], identity, jacobian), -1, 0)
         inverse = np.linalg.pinv(np.nan_to_num(matrix / np.abs(matrix).max(axis=2, keepdims=True)))
@@ -110,7 +114,7 @@ def _example(rng: np.random.Generator, lanes: int, ages: int = 7) -> dict[str, A
 
 JOINT_TACS = Kernel(
     "joint_tacs",
-    "joint_tacs.h",
+    "population/joint_tacs.h",
     inputs={
         "numbers": Reals("AGES"),
         "tacs": Reals("FLEETS"),

@@ -15,7 +15,8 @@ class OperatingModel:
     """Each year, call `recruit` and then `fish`."""
 
     def __init__(self, stock: Stock, lanes: Lanes) -> None:
-        self.stock, self.lanes = stock, lanes
+        self.stock = stock
+        self.lanes = lanes
         self.dynamics = Dynamics(stock.recruitment.curve.in_lanes(lanes), stock.recruit_lag)
         self.biology = schedule(stock, lanes, resample=True)
         self.expected_biology = schedule(stock, lanes, resample=False)
@@ -39,7 +40,8 @@ class OperatingModel:
         year = self._last.population.year + 1
         if self._survival:
             self._last.survivors[...] *= self._survival(year)
-        deviation, given = self._deviations(year), self._given.get(year)
+        deviation = self._deviations(year)
+        given = self._given.get(year)
         return self.dynamics.advance(self._last, self.biology(year), deviation, given)
 
     def fish(self, population: Population, target: Target) -> FishedYear:
@@ -65,7 +67,9 @@ class OperatingModel:
         return biology.ssb(self._start_numbers, self.start_effort)
 
     def _first_population(self) -> Population:
-        lanes, start, year = self.lanes, self.stock.start, self.stock.first_year
+        lanes = self.lanes
+        start = self.stock.start
+        year = self.stock.first_year
         numbers = lanes.spread(self._start_numbers).copy()
         if start.noise:
             numbers *= start.noise.start(lanes, "start", len(numbers))(year)

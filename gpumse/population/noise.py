@@ -39,12 +39,16 @@ class Lognormal(Noise):
     previous: Annotated[Parameter, Values()] | None = None
 
     def start(self, lanes: Lanes, stream: str, *shape: int) -> Draws:
-        whole, lanes = lanes, lanes.narrowed(self.sigma, self.rho, self.clip, self.previous)
-        xp, sigma, rho = lanes.xp, lanes.take(self.sigma), lanes.take(self.rho)
+        whole = lanes
+        lanes = lanes.narrowed(self.sigma, self.rho, self.clip, self.previous)
+        xp = lanes.xp
+        sigma = lanes.take(self.sigma)
+        rho = lanes.take(self.rho)
         fresh = xp.sqrt(1 - rho * rho)
         marginal = sigma if self.sigma_of == "marginal" else sigma / fresh
         innovation = marginal * fresh
-        shift, reach = lanes.backend.full(1, 0), lanes.backend.full(1, np.inf)
+        shift = lanes.backend.full(1, 0)
+        reach = lanes.backend.full(1, np.inf)
         if self.clip is not None:
             reach = marginal * lanes.take(self.clip)
         if self.centre == "mean":
@@ -52,7 +56,8 @@ class Lognormal(Noise):
             sd = marginal if clip is None else lanes.backend.to_host(marginal).astype(float)
             shift = lanes.backend.asarray(log_mean(sd, clip))
         step = partial(lanes.backend.launch, LOGNORMAL, rho=rho, reach=reach, shift=shift)
-        remembers, rows = self.rho.values.any(), math.prod(shape)
+        remembers = self.rho.values.any()
+        rows = math.prod(shape)
         error = lanes.take(self.previous or Parameter(0))[None]
         reached = None if self.previous is None else lanes.axes["year"][0] - 1
 
@@ -129,7 +134,7 @@ def _example(rng: np.random.Generator, lanes: int) -> dict[str, Any]:
 
 LOGNORMAL = Kernel(
     "lognormal",
-    "noise.h",
+    "population/noise.h",
     inputs={
         "normal": Reals("rows"),
         "last": Reals("last_rows"),  # one for all rows, before the first year

@@ -15,12 +15,16 @@ def first_root(excess: Callable[[Array, Array], Array], scan: Array) -> tuple[Ar
     A lane is CLOSED at the start of the scan if it is never positive, and CAPPED at the end if it
     always is.
     """
-    root, status = scan[-1].copy(), np.full(scan.shape[1], Status.CAPPED)
-    low, searching = scan[0].copy(), np.arange(scan.shape[1])
+    root = scan[-1].copy()
+    status = np.full(scan.shape[1], Status.CAPPED)
+    low = scan[0].copy()
+    searching = np.arange(scan.shape[1])
     for step, trial in enumerate(scan):
         crossed = ~(excess(trial[searching], searching) > 0)
-        lanes, searching = searching[crossed], searching[~crossed]
-        root[lanes], status[lanes] = trial[lanes], Status.SOLVED if step else Status.CLOSED
+        lanes = searching[crossed]
+        searching = searching[~crossed]
+        root[lanes] = trial[lanes]
+        status[lanes] = Status.SOLVED if step else Status.CLOSED
         low[searching] = trial[searching]
         if not searching.size:
             break

@@ -23,7 +23,8 @@ def schedule(stock: Stock, lanes: Lanes, *, resample: bool) -> Schedule:
     if stock.discard_weight is None:
         series["discard_weight"] = series["catch_weight"]
     series["fleet_selectivity"] = series.pop("selectivity")
-    conventions, max_f = stock.conventions, narrow.take(stock.max_f)
+    conventions = stock.conventions
+    max_f = narrow.take(stock.max_f)
     latest: Biology | None = None
 
     @lru_cache(maxsize=4)

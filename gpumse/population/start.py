@@ -41,7 +41,8 @@ class Equilibrium(Start):
             yield ("scale",), "without an F; give f"
 
     def state(self, lanes: Lanes, biology: Biology, dynamics: Dynamics) -> tuple[Array, Array]:
-        equilibria, to_host = Equilibria(biology, dynamics.curve), lanes.backend.to_host
+        equilibria = Equilibria(biology, dynamics.curve)
+        to_host = lanes.backend.to_host
         if self.ssb is None:
             effort = biology.effort_at(lanes.take(self.f or Parameter(0)), self.scale)
         else:

@@ -16,14 +16,14 @@ from gpumse.population.noise import Noise
 from gpumse.population.recruitment import Recruitment
 from gpumse.population.start import Equilibrium, Start
 
-MOST_AGES = 200
+MAX_AGES = 200
 
 _AT_AGE = ("age", "year", "past_year")
 AtAge = Annotated[Parameter, Values(over=_AT_AGE, least=0)]
 ShareAtAge = Annotated[Parameter, Values(over=_AT_AGE, least=0, most=1)]
 ByFleet = Annotated[Parameter, Values(over=(*_AT_AGE, "fleet"), least=0)]
 ShareByFleet = Annotated[Parameter, Values(over=(*_AT_AGE, "fleet"), least=0, most=1)]
-Past = Annotated[Parameter, Values(over=("past_year",), least=0)]
+PastSeries = Annotated[Parameter, Values(over=("past_year",), least=0)]
 
 BIOLOGY_FIELDS = (
     "natural_mortality",
@@ -42,10 +42,10 @@ class History(Spec):
     a TAC in that year. The rest is for figures.
     """
 
-    ssb: Past
-    recruits: Past | None = None
-    catch: Past | None = None
-    fbar: Past | None = None
+    ssb: PastSeries
+    recruits: PastSeries | None = None
+    catch: PastSeries | None = None
+    fbar: PastSeries | None = None
 
     def check(self) -> None:
         for name, series in self:
@@ -74,7 +74,7 @@ class Stock(Spec):
     1
     """
 
-    ages: Annotated[tuple[Whole, ...], Field(min_length=1, max_length=MOST_AGES)]
+    ages: Annotated[tuple[Whole, ...], Field(min_length=1, max_length=MAX_AGES)]
     natural_mortality: AtAge
     stock_weight: AtAge
     maturity: ShareAtAge
@@ -144,7 +144,8 @@ class Stock(Spec):
 
     def check_years(self, years: Sequence[int]) -> None:
         """Years that all miss those of the run are a slip, most often of `first_year`."""
-        recruitment, named = self.recruitment, {}
+        recruitment = self.recruitment
+        named = {}
         if span := recruitment.multiplier_years:
             named["multiplier_years"] = any(span[0] <= year <= span[1] for year in years)
         if recruitment.given is not None:
@@ -164,7 +165,8 @@ class Stock(Spec):
     def _fleet_rows(self, position: int) -> slice:
         """As given, or the stock's Fbar ages, or if it fishes none of those the ages it does."""
         given = (self.fleet_fbar_ages or {}).get(str(self.fleets[position]))
-        rows, pattern = self._rows(given or self.fbar_ages), self.selectivity.array
+        rows = self._rows(given or self.fbar_ages)
+        pattern = self.selectivity.array
         if given or not {"fleet", "age"} <= set(pattern.dims):
             return rows
         # Years and replicates last, then grid points: each of those must stand as it would alone.
@@ -208,8 +210,8 @@ class Stock(Spec):
 
     def _check_lag(self) -> None:
         key = ("recruitment", "lag")
-        if self.recruit_lag > MOST_AGES:
-            raise InputError(f"must be at most {MOST_AGES}", key)
+        if self.recruit_lag > MAX_AGES:
+            raise InputError(f"must be at most {MAX_AGES}", key)
         follows_ssb = self.recruitment.curve.forms != Form.CONSTANT
         if self.recruit_lag == 0 and follows_ssb and self._at(self.maturity, slice(1)).any():
             raise InputError(

@@ -6,12 +6,12 @@ from typing import Any
 
 import xarray as xr
 
-from gpumse.ensemble.estimate import jackknife_error
-from gpumse.ensemble.statistics import YearlyMean
-from gpumse.management.full_assessment import FullAssessment
-from gpumse.management.sampling import CatchAtAge
-from gpumse.management.transition import Transition
-from gpumse.management.transition_statistics import years_to_break_even
+from gpumse.ensemble.statistics.base import jackknife_error
+from gpumse.ensemble.statistics.general import YearlyMean
+from gpumse.management.estimators.full_assessment import FullAssessment
+from gpumse.management.observation.catch_at_age import CatchAtAge
+from gpumse.management.performance.statistics import years_to_break_even
+from gpumse.management.rules.transition import Transition
 from gpumse.parameters import Parameter, leaves
 from gpumse.report import words
 from gpumse.report.evaluation import Evaluation
@@ -105,7 +105,9 @@ class Blends:
         """1 - the variability without errors / that with them, with its paired standard error."""
         if self.exact is None:
             return None
-        (dim, exact), results, shares = self.exact, self.evaluation.results, {}
+        (dim, exact) = self.exact
+        results = self.evaluation.results
+        shares = {}
 
         def share(values: xr.DataArray) -> xr.DataArray:
             noisy = values.drop_sel({dim: exact})
@@ -145,7 +147,8 @@ class Blends:
 
     def _is_exact(self, point: dict[str, Any]) -> bool:
         procedure = self.evaluation.case(point).procedure
-        observer, estimator = procedure.observer, procedure.estimator
+        observer = procedure.observer
+        estimator = procedure.estimator
         return (
             isinstance(observer, CatchAtAge)
             and isinstance(estimator, FullAssessment)

@@ -7,24 +7,24 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from gpumse.ensemble.statistics import Change
-from gpumse.management.simulation import Simulation
-from gpumse.management.tuning.space import circumstances
-from gpumse.parameters import Grid, Parameter
+from gpumse.ensemble.statistics.general import Change
+from gpumse.management.loop import Simulation
+from gpumse.parameters import Grid, GridPoint, Parameter
 from gpumse.report import words
-from gpumse.report.grids import Labels, first_labels, greatest
-from gpumse.report.page import Findings
+from gpumse.report.grids import first_labels, greatest
+from gpumse.report.page import Conclusions
+from gpumse.tuning.space import operating_model_dims
 from gpumse.variables import GAPPY, Variable
 
 ACCEPTED_RISK = 0.05
-_MOST_FEATURED = 3
+_MAX_FEATURED = 3
 
 
 @dataclass(frozen=True)
 class Evaluation:
     job: Simulation
     results: xr.Dataset
-    chosen: Sequence[Labels] = ()
+    chosen: Sequence[GridPoint] = ()
     """The strategies that the user wants drawn in detail."""
     tuned: Sequence[str] | None = None
     """The dimensions of the strategies, where a tuning has named them."""
@@ -45,7 +45,7 @@ class Evaluation:
             loaded[name].attrs = described.attributes(**case.units())
         return loaded
 
-    def case(self, point: Labels) -> Simulation:
+    def case(self, point: GridPoint) -> Simulation:
         """The simulation at a grid point, and at the first label of any dimension left out."""
         return Grid.select(self.job, first_labels(self.results, self.grid) | dict(point))
 
@@ -59,7 +59,7 @@ class Evaluation:
     def models(self) -> list[str]:
         """The dimensions that hold operating models, among which no manager can choose."""
         # A stock may start from each strategy's own equilibrium.
-        given = circumstances(self.job, with_start=False)
+        given = operating_model_dims(self.job, with_start=False)
         chosen = self.tuned or Grid.of(self.job.procedure).labels.keys() - given
         return [dim for dim in self.grid if dim not in chosen]
 
@@ -77,13 +77,13 @@ class Evaluation:
         return found if found is None else found.max(self.models, skipna=False, keep_attrs=True)
 
     @cached_property
-    def safe_best(self) -> Labels | None:
+    def safe_best(self) -> GridPoint | None:
         if self.harvest is None or self.risk is None:
             return None
         return greatest(self.harvest.where(self.risk <= ACCEPTED_RISK))
 
     @cached_property
-    def featured(self) -> list[Labels]:
+    def featured(self) -> list[GridPoint]:
         """As chosen, or the best strategy and its neighbours along its first dimension."""
         best = self.safe_best or (self.harvest is not None and greatest(self.harvest))
         centre = first_labels(self.results, self.grid) | dict(best or {})
@@ -92,17 +92,18 @@ class Evaluation:
         dim = next((dim for dim in self.grid if dim not in self.models), self.grid[0])
         labels = self.results.indexes[dim].tolist()
         ends = dict.fromkeys([centre[dim], labels[0], labels[-1], labels[len(labels) // 2]])
-        kept = list(ends)[:_MOST_FEATURED]
+        kept = list(ends)[:_MAX_FEATURED]
         return [centre | {dim: label} for label in labels if label in kept]
 
-    def limit(self, point: Labels) -> float | None:
+    def limit(self, point: GridPoint) -> float | None:
         return one_value(self.case(point).statistics.limit)
 
-    def findings(self) -> Findings:
-        return Findings(self._results(), self.cautions())
+    def findings(self) -> Conclusions:
+        return Conclusions(self._results(), self.cautions())
 
     def _results(self) -> list[str]:
-        harvest, risk = self.harvest, self.risk
+        harvest = self.harvest
+        risk = self.risk
         best = None if harvest is None else greatest(harvest)
         if self.grid == self.models or harvest is None or best is None:
             names = [str(name) for name in self.statistics if f"{name}_se" in self.statistics]
@@ -124,12 +125,12 @@ class Evaluation:
             return [*sentences, f"That keeps {bound}."]
         return [*sentences, f"With {bound}, it is at {self._verdict(self.safe_best)}."]
 
-    def _verdict(self, point: Labels) -> str:
+    def _verdict(self, point: GridPoint) -> str:
         ever = self.statistic("prob_ever_below", "prob2")
         shown = dict.fromkeys(str(s.name) for s in (self.harvest, self.risk, ever) if s is not None)
         return f"{words.point(point)}: " + "; ".join(self._value(name, point) for name in shown)
 
-    def _value(self, name: str, point: Labels) -> str:
+    def _value(self, name: str, point: GridPoint) -> str:
         values, errors = (self.statistics[key].sel(point).values for key in (name, f"{name}_se"))
         shown = words.percent if name.startswith(("prob", "kobe")) else words.number
         unit = f" {self.statistics[name].attrs['units']}".rstrip()
@@ -139,7 +140,8 @@ class Evaluation:
         return f"{name} {shown(values.item())}{unit} (s.e. {shown(words.rough(errors.item()))})"
 
     def cautions(self) -> list[str]:
-        cautions, failed = [], self.statistics["prob_failed"]
+        cautions = []
+        failed = self.statistics["prob_failed"]
         if failed.max() > 0:
             where = words.point(greatest(failed) or {})
             cautions.append(

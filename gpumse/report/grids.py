@@ -1,14 +1,12 @@
 """Choosing which points of a grid to show."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 
-Labels = Mapping[str, Any]
-"""A label along each of some dimensions."""
 T = TypeVar("T")
 
 

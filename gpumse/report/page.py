@@ -16,7 +16,7 @@ from gpumse.report.words import label, number
 if TYPE_CHECKING:
     import matplotlib.figure
 
-_MOST_ROWS = 400
+_MAX_ROWS = 400
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ Part = Figure | Table
 
 
 @dataclass(frozen=True)
-class Findings:
+class Conclusions:
     """Plain sentences, for the top of the page and for the terminal."""
 
     results: Sequence[str]
@@ -51,12 +51,12 @@ def write_page(
     folder: Path,
     title: str,
     description: str,
-    findings: Findings,
+    findings: Conclusions,
     parts: Iterable[Part],
     details: Mapping[str, Any],
 ) -> None:
     """`parts` is a generator, so that its figures are drawn in the page's style, one at a time."""
-    from gpumse.report.style import style  # Matplotlib is slow to import
+    from gpumse.report.plots.style import style  # Matplotlib is slow to import
 
     with style():
         sections = [_section(part, folder, place) for place, part in enumerate(parts, start=1)]
@@ -73,15 +73,15 @@ def _section(part: Part, folder: Path, place: int) -> dict[str, Any]:
     section = {"title": part.title, "caption": part.caption}
     if isinstance(part, Table):
         write_csv(part.frame, folder / "tables" / f"{name}.csv")
-        rows = part.frame.head(_MOST_ROWS).itertuples(index=False)
+        rows = part.frame.head(_MAX_ROWS).itertuples(index=False)
         shown = [label if column in part.labels else number for column in part.frame.columns]
         return section | {
             "file": f"tables/{name}.csv",
             "columns": list(part.frame.columns),
             "rows": [[show(x) for show, x in zip(shown, row, strict=True)] for row in rows],
-            "left_out": max(len(part.frame) - _MOST_ROWS, 0),
+            "left_out": max(len(part.frame) - _MAX_ROWS, 0),
         }
-    from gpumse.report.style import save
+    from gpumse.report.plots.style import save
 
     path = folder / "figures" / f"{name}.png"
     path.parent.mkdir(exist_ok=True)

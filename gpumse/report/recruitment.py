@@ -1,96 +1,96 @@
-"""Figures of recruitment: the fitted curve, and the simulated against the past."""
+"""Whether a simulation's recruitment is like the past's."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter
+from numpy.typing import NDArray
 
-from gpumse.assessment.recruitment_fit import FORMS, fitted_recruits
-from gpumse.management.conditioning.stock import Conditioned
+from gpumse.compute import Lanes, get_backend
+from gpumse.conditioning.points import past_series
+from gpumse.parameters import Grid, GridPoint
+from gpumse.population.noise import Lognormal
 from gpumse.population.stock import Stock
 from gpumse.report import words
 from gpumse.report.evaluation import Evaluation
-from gpumse.report.page import Figure
-from gpumse.report.recruitment_check import RecruitmentCheck, favoured, typical
-from gpumse.report.style import BLUE, GREY, INK, ORANGE, legend_below, panels, thousands, year_axis
 
-_CURVE_NAMES = {
-    "hockey_stick": "hockey stick",
-    "beverton_holt": "Beverton-Holt",
-    "ricker": "Ricker",
-}
+_REPLICATES = 400
+_RECENT_YEARS = 10
+_MIN_YEARS = 5
+_TOLERATED_RATIO = 1.5
 
 
-def stock_recruit_figure(model: Conditioned) -> Figure:
-    """For a model without a grid. Where it has replicates, all is their median."""
-    fitted, past = model.recruitment, model.recruitment.past
-    parents = typical(past.ssb).assign_coords(year=past.ssb["year"] + past.lag)
-    parents, recruits = xr.align(parents, typical(past.recruits))
-    used = recruits["year"].isin(fitted.recruits["year"]).values
-    drawing, (scatter, series) = panels(2, height=3.3)
-    ssb = xr.DataArray(np.linspace(0, 1.05 * float(parents.max()), 300), dims="ssb")
-    names = [
-        _CURVE_NAMES.get(name, name) for name in FORMS if (fitted.fit["form"] == FORMS[name]).any()
+@dataclass(frozen=True)
+class RecruitmentCheck:
+    """The past's pairs by year, and by (year, replicate) what the model makes of those parents."""
+
+    parents: xr.DataArray
+    recruits: xr.DataArray
+    modelled: NDArray[Any]
+
+    @classmethod
+    def of(cls, stock: Stock) -> Self | None:
+        """For a stock without a grid; None unless its history has enough pairs."""
+        if stock.history is None or stock.history.recruits is None:
+            return None
+        ssb, recruits = (typical(past_series(stock, name)) for name in ("ssb", "recruits"))
+        ssb = ssb.assign_coords(year=ssb["year"] + stock.recruit_lag)
+        ssb, recruits = xr.align(ssb, recruits[recruits > 0])
+        if len(ssb) < _MIN_YEARS:
+            return None
+        return cls(ssb, recruits, _modelled(stock, ssb.values))
+
+    def disagreements(self, future: float) -> list[str]:
+        """`future` is the simulation's median recruitment."""
+        past = self.recruits.values
+        recent = slice(-_RECENT_YEARS, None)
+        found = []
+        low, high = np.quantile(past, [0.25, 0.75])
+        if _differs(ratio := future / np.median(past)) and not low <= future <= high:
+            found.append(f"its median is {ratio:.2g} times the past's")
+        if _differs(ratio := self.modelled.mean() / past.mean()):
+            found.append(f"at the past's SSBs its mean would be {ratio:.2g} times what was seen")
+        if _differs(ratio := np.exp(np.log(np.median(self.modelled, 1) / past)[recent].mean())):
+            years = len(past[recent])
+            found.append(f"in the last {years} years it would be {ratio:.2g} times what was seen")
+        return found
+
+
+def recruitment_cautions(evaluation: Evaluation) -> list[str]:
+    point = recommended(evaluation)
+    check = RecruitmentCheck.of(evaluation.case(point).stock)
+    future = evaluation.results["recruits_band"].sel(point).sel(quantile=0.5).values
+    if check is None or not (found := check.disagreements(float(np.nanmedian(future)))):
+        return []
+    where = f" at {words.point(point)}" if point else ""
+    return [
+        f"Simulated recruitment{where} disagrees with the past: {'; '.join(found)}. "
+        "Check the curve, its years and its residuals."
     ]
-    scatter.plot(ssb, typical(fitted_recruits(fitted.fit, ssb)), color=BLUE, label=", ".join(names))
-    scatter.plot(parents[used], recruits[used], "o", color=INK, ms=3.5, label="fitted years")
-    if not used.all():
-        look = {"color": GREY, "mfc": "none", "ms": 3.5}
-        scatter.plot(parents[~used], recruits[~used], "o", label="left out", **look)  # type: ignore[arg-type]
-    _stock_recruit_axes(scatter, model.stock)
-    residuals = typical(fitted.residuals(slice(None)))
-    series.bar(residuals["year"], residuals, color=BLUE)
-    series.set_ylabel("Log recruits over the curve")
-    year_axis(series)
-    legend_below(drawing, scatter)
-    sigma, rho = (float(fitted.fit[name].median()) for name in ("sigma", "rho"))
-    caption = (
-        f"Recruits are set against the SSB at a lag of {past.lag}; the residuals have an SD of "
-        f"{sigma:.2f} and a correlation of {rho:.2f} from year to year."
-    )
-    return Figure("Stock and recruitment", drawing, caption)
 
 
-def simulated_recruitment(evaluation: Evaluation) -> Iterator[Figure]:
-    point = favoured(evaluation)
-    stock = evaluation.case(point).stock
-    if (check := RecruitmentCheck.of(stock)) is None:
-        return
-    ssb, recruits = (
-        evaluation.results[f"{n}_sample"].sel(point).values for n in ("ssb", "recruits")
-    )
-    drawing, (scatter, shares) = panels(2, height=3.3)
-    lag, years = stock.recruit_lag, ssb.shape[1]
-    parents, young = ssb[:, : max(years - lag, 0)].ravel(), recruits[:, lag:].ravel()
-    scatter.plot(parents, young, ".", color=ORANGE, alpha=0.6, ms=4)
-    scatter.plot(check.parents, check.recruits, "o", color=INK, ms=3.5)
-    _stock_recruit_axes(scatter, stock)
-    for values, colour, label in (
-        (check.recruits.values, INK, "the past"),
-        (check.modelled, BLUE, "the model at the past's SSBs"),
-        (recruits, ORANGE, "simulated: a few replicates"),
-    ):
-        shares.ecdf(values[np.isfinite(values)], color=colour, label=label)
-    top = max(float(check.recruits.max()), np.quantile(check.modelled, 0.99))
-    shares.set(xlabel=scatter.get_ylabel(), ylabel="Share of years with fewer", xlim=(0, 1.1 * top))
-    _large_numbers(shares)
-    scatter.set_title(words.point(point))
-    legend_below(drawing, shares)
-    caption = (
-        "The blue line should follow the black; the orange may part from both where the strategy "
-        "takes the SSB beyond its past range."
-    )
-    yield Figure("Simulated against past recruitment", drawing, caption)
+def recommended(evaluation: Evaluation) -> GridPoint:
+    """The strategy that the report recommends, or else the first that it features."""
+    return {**evaluation.featured[0], **(evaluation.safe_best or {})}
 
 
-def _stock_recruit_axes(axis: Axes, stock: Stock) -> None:
-    axis.set(xlabel=f"SSB ({stock.mass_unit})", ylabel=f"Recruits ({stock.count_unit})")
-    axis.set(xlim=(0, None), ylim=(0, None))
-    _large_numbers(axis)
+def typical(values: xr.DataArray) -> xr.DataArray:
+    return values.median("replicate") if "replicate" in values.dims else values
 
 
-def _large_numbers(axis: Axes) -> None:
-    axis.xaxis.set_major_formatter(FuncFormatter(thousands))
-    axis.locator_params(axis="x", nbins=4)
+def _differs(ratio: float) -> bool:
+    return not 1 / _TOLERATED_RATIO <= ratio <= _TOLERATED_RATIO
+
+
+def _modelled(stock: Stock, parents: NDArray[Any]) -> NDArray[Any]:
+    """Without what belongs to the future alone: a multiplier, and the memory of the last year."""
+    noise = stock.recruitment.noise
+    noise = noise.replace(previous=None) if isinstance(noise, Lognormal) else noise
+    recruitment = stock.recruitment.replace(noise=noise, multiplier=None, multiplier_years=None)
+    replicates = np.array(Grid.of(recruitment).replicates or range(_REPLICATES))[:_REPLICATES]
+    lanes = Lanes(get_backend("numpy"), {"year": range(len(parents))}, {}, replicates, seed=1)
+    curve = recruitment.curve.in_lanes(lanes)
+    deviations = recruitment.deviations(lanes)
+    yearly = (curve.recruits(np, ssb) * deviations(year) for year, ssb in enumerate(parents))
+    return np.stack([lanes.spread(recruits) for recruits in yearly])

@@ -1,48 +1,59 @@
-"""The curves from which stochastic reference points are read."""
+"""Stochastic reference points in words and as a table."""
 
+import itertools
 from collections.abc import Iterator
+from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from gpumse.report import words
-from gpumse.report.evaluation import ACCEPTED_RISK
-from gpumse.report.page import Figure
-from gpumse.report.stochastic_findings import models
-from gpumse.report.style import BLUE, GREEN, INK, ORANGE, RED, legend_below, panels
+from gpumse.report.grids import combinations
+from gpumse.report.page import Conclusions
+from gpumse.report.tables import to_frame
+from gpumse.tuning.stochastic_points import POINTS
 
-_RULES = {"constant": (BLUE, "constant F"), "trigger": (ORANGE, "with the trigger")}
+_MAX_MODELS = 6
 
 
-def curve_figures(results: xr.Dataset) -> Iterator[Figure]:
-    mass = results["ssb_band"].attrs["units"]
+def models(results: xr.Dataset) -> Iterator[dict[str, Any]]:
+    """The labels of the first few operating models."""
+    return itertools.islice(combinations(results, results["fmsy"].dims), _MAX_MODELS)
+
+
+def points_frame(results: xr.Dataset) -> Any:
+    columns = [column for name in POINTS for column in (name, f"{name}_se")]
+    return to_frame(results, columns, list(map(str, results["fmsy"].dims)))
+
+
+def point_findings(results: xr.Dataset) -> Conclusions:
+    sentences = []
+    cautions = []
     for labels in models(results):
-        model = results.sel(labels)
-        drawing, (landings, ssb, risk) = panels(3, height=3.2, sharex=True)
-        for rule in model["rule"].values:
-            curves, (colour, name) = model.sel(rule=rule), _RULES[rule]
-            f = curves["f_target"]
-            landings.plot(f, curves["median_landings_kept"], color=colour, label=name)
-            ssb.plot(f, curves["median_ssb_kept"], color=colour)
-            ssb.plot(f, curves["low_ssb_kept"], color=colour, ls=":")
-            risk.plot(f, curves["prob_below_kept"], color=colour)
-        fmsy, lower, upper, fp05 = (
-            float(model[n]) for n in ("fmsy", "fmsy_lower", "fmsy_upper", "fp05")
+        point = {name: float(results[name].sel(labels)) for name in (*POINTS, "fmsy_se", "fp05_se")}
+        point |= {name: words.rough(point[name]) for name in ("fmsy_se", "fp05_se")}
+        text = {name: words.number(value) for name, value in point.items()}
+        where = f"{words.point(labels)}: " if labels else ""
+        sentences.append(
+            where
+            + "Fmsy is {fmsy} (s.e. {fmsy_se}), with a range of {fmsy_lower} to {fmsy_upper}; "
+            "Fp.05 is {fp05} (s.e. {fp05_se}).".format_map(text)
         )
-        titles = (
-            f"Median landings ({mass})",
-            f"SSB: median and 5% ({mass})",
-            "Share of years below Blim",
-        )
-        for axis, title in zip((landings, ssb, risk), titles, strict=True):
-            axis.axvspan(lower, upper, color=GREEN, alpha=0.12, lw=0, label="Fmsy range")
-            axis.axvline(fmsy, color=GREEN, label=f"Fmsy {words.number(fmsy)}")
-            axis.axvline(fp05, color=RED, ls="--", label=f"Fp.05 {words.number(fp05)}")
-            axis.set(xlabel="F target (per year)", ylabel=title, ylim=(0, None))
-        risk.axhline(ACCEPTED_RISK, color=INK, ls="--", lw=1)
-        legend_below(drawing, landings)
-        yield Figure(
-            "Long-term landings, SSB and risk" + (f" for {words.point(labels)}" if labels else ""),
-            drawing,
-            "Fmsy is the peak of the blue landings curve, unless Fp.05, where the risk passes 5%, "
-            "comes first.",
-        )
+        if point["fp05"] < point["fmsy_uncapped"]:
+            sentences.append(f"{where}Fp.05 caps Fmsy, which would be {text['fmsy_uncapped']}.")
+        elif np.isnan(point["fmsy_uncapped"]) and point["fmsy"] == point["fp05"]:
+            sentences.append(f"{where}Fp.05 caps Fmsy, as the yield still rises at highest_f.")
+        elif point["fp05"] < point["fmsy_upper_uncapped"]:
+            sentences.append(
+                f"{where}Fp.05 caps the range, which would end at {text['fmsy_upper_uncapped']}."
+            )
+        if point["fp05"] == 0:
+            cautions.append(f"{where}The risk is above 5% even without fishing.")
+        capped = ("fmsy", "fmsy_lower", "fmsy_upper", "fp05")
+        if missing := [name for name in capped if np.isnan(point[name])]:
+            cautions.append(f"{where}Not found: {', '.join(missing)}; raise equilibrium.highest_f.")
+    if (left := results["fmsy"].size - _MAX_MODELS) > 0:
+        sentences.append(f"summary.csv has these and {left:,} more.")
+    if results["prob_failed"].max() > 0:
+        cautions.append("Some solves failed; see prob_failed in tables/curves.csv.")
+    return Conclusions(sentences, cautions)

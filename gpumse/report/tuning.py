@@ -1,111 +1,165 @@
-"""The map of a tuning's search."""
+"""A tuning's outcome in words and as a table."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
-from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter
 
-from gpumse.management.tuning.goal import Constraint, column, on_models
-from gpumse.management.tuning.tune import SEARCH
 from gpumse.report import words
-from gpumse.report.evaluation import Evaluation
-from gpumse.report.page import Figure, Part, Table
-from gpumse.report.style import BLUE, INK, RED, legend_below, panels, thousands
-from gpumse.report.tuned import Tuned
+from gpumse.report.grids import first_labels, greatest
+from gpumse.report.page import Conclusions
+from gpumse.report.tables import to_frame
+from gpumse.tuning.goal import Constraint, Tuning, column, on_models
+from gpumse.tuning.tune import FRESH, FULL_LOOP, NO_FISHING, SEARCH
 
-_DASHES = ("-", "--", ":", "-.")
-
-
-def tuning_parts(tuned: Tuned, evaluation: Evaluation) -> Iterator[Part]:
-    results = tuned.results
-    numeric = [d for d in tuned.best if results[d].dtype.kind in "iuf" and results.sizes[d] > 1]
-    dims = sorted(sorted(numeric, key=lambda dim: -results.sizes[dim])[:2], key=numeric.index)
-    fixed = {dim: label for dim, label in tuned.nearest_grid_point().items() if dim not in dims}
-    statistics = evaluation.statistics.sel(fixed, drop=True).sortby(dims)
-    named = {dim: label for dim, label in fixed.items() if dim in tuned.best}
-    where = f", at {words.point(named)}" if named else ""
-    if len(dims) == 2:
-        yield _map(tuned, statistics, dims, where)
-    elif dims:
-        yield _profile(tuned, statistics, dims[0], where)
-    caption = "The winner on each model, in the search and on fresh draws, beside no fishing."
-    yield Table("The tuned rule", tuned.table(rounded=True), caption, [*tuned.dims, *tuned.models])
+_NOISE = 2
+"""A miss within so many standard errors is not told apart from chance."""
 
 
-def _objective(tuned: Tuned, statistics: xr.Dataset) -> xr.DataArray:
-    """When a parameter itself is the objective, any statistic of yield is drawn instead."""
-    name = column(tuned.tuning.objective, tuned.tuning.window)
-    if tuned.tuning.objective in tuned.dims:
-        names = list(map(str, statistics))
-        name = next((n for n in names if "catch" in n or "landings" in n), names[0])
-    return on_models(statistics[name], tuned.tuning.models).mean(tuned.models, keep_attrs=True)
+@dataclass(frozen=True)
+class TuningResults:
+    tuning: Tuning
+    results: xr.Dataset
+
+    @property
+    def dims(self) -> list[str]:
+        return list(self.results.attrs["tuned"])
+
+    @cached_property
+    def best(self) -> dict[str, Any]:
+        """Along the dimensions that the winner has."""
+        labels = {dim: self.results[f"best_{dim}"].item() for dim in self.dims}
+        return {dim: label for dim, label in labels.items() if pd.notna(label)}
+
+    @cached_property
+    def rounded(self) -> dict[str, Any]:
+        """For reading: halving leaves more digits than a simulation can vouch for."""
+        return {
+            dim: label if label in self.results.indexes[dim] else words.rounded(label, 4)
+            for dim, label in self.best.items()
+        }
+
+    @cached_property
+    def models(self) -> list[str]:
+        return [dim for dim in self.results.attrs["grid"] if dim not in self.dims]
+
+    @cached_property
+    def trials(self) -> xr.Dataset:
+        """The winner's statistics under their usual names."""
+        names = {name: str(name).removeprefix("tuned_") for name in self.results.data_vars}
+        renamed = {name: short for name, short in names.items() if name != short}
+        return self.results[list(renamed)].rename(renamed)
+
+    def nearest_grid_point(self) -> dict[str, Any]:
+        def nearest(dim: str, label: Any) -> Any:
+            labels = self.results.indexes[dim].tolist()
+            return label if label in labels else min(labels, key=lambda known: abs(known - label))
+
+        first = first_labels(self.results, self.dims)
+        return first | {dim: nearest(dim, label) for dim, label in self.best.items()}
+
+    def featured(self) -> list[dict[str, Any]]:
+        """The winner on the first model, and on those where a constraint is tightest."""
+        search = self.trials.sel(trial=SEARCH)
+        first = first_labels(self.results, self.models)
+        tightest = [first | (_worst_model(bound, search) or {}) for bound in self.tuning.subject_to]
+        models = {tuple(model.values()): model for model in [first, *tightest]}
+        return [model | self.nearest_grid_point() for model in models.values()]
+
+    def table(self, rounded: bool = False) -> Any:
+        """The objective and the constraints come first, since a wide table scrolls."""
+        leading = [column(self.tuning.objective, self.tuning.window)]
+        leading += [constraint.column for constraint in self.tuning.subject_to]
+        names = sorted(map(str, self.trials), key=lambda n: n.removesuffix("_se") not in leading)
+        frame = to_frame(self.trials, names, ["trial", *self.models])
+        for place, (dim, label) in enumerate((self.rounded if rounded else self.best).items(), 1):
+            frame.insert(
+                place, dim, frame["trial"].map(lambda t, x=label: np.nan if t == NO_FISHING else x)
+            )
+        return frame
+
+    def findings(self) -> Conclusions:
+        attributes = self.results.attrs
+        rule = words.point(self.rounded)
+        bounds = " and ".join(
+            f"{bound} with a margin of {bound.margin:g} s.e." if bound.margin else str(bound)
+            for bound in self.tuning.subject_to
+        )
+        if attributes["qualifies"]:
+            kept = f" that keeps {bounds}" if bounds else ""
+            results = [f"The best rule{kept} is {rule}: {self._figures(SEARCH)}."]
+        else:
+            nearest = f"The nearest is {rule}: {self._figures(SEARCH)}."
+            results = [
+                f"No rule qualifies: none of those tried keeps {bounds.rstrip('.')}. {nearest}"
+            ]
+        cautions = [
+            f"The best {dim} lies on the edge of the search; widen its range."
+            for dim in attributes["on_edge"]
+            if self.best[dim] != 0  # there is nothing beyond no fishing, or no trigger
+        ]
+        if attributes["reuses_parameters"]:
+            cautions.append(
+                "The fresh replicates have the search's own starting states and parameters, so "
+                "they check only the later noise."
+            )
+        counts = dict(zip(self.trials["trial"].values, attributes["trial_replicates"], strict=True))
+        openings = {
+            FRESH: "On {:,} fresh replicates",
+            FULL_LOOP: "With an assessment in the loop, on {:,} replicates",
+        }
+        for trial in (trial for trial in openings if trial in counts):
+            opening = openings[trial].format(counts[trial])
+            results.append(f"{opening}: {self._figures(trial)}.")
+            cautions += self._misses(trial, opening) if attributes["qualifies"] else []
+            if (failed := self.trials["prob_failed"].sel(trial=trial).max()) > 0:
+                share = f"up to {words.percent(failed)} of replicate-years"
+                cautions.append(f"{opening}, a solve or a fit failed in {share}.")
+        if self.tuning.subject_to:
+            bound = self._figures(NO_FISHING, objective=False)
+            results.append(f"With no fishing, the bound: {bound}.")
+        return Conclusions(results, cautions)
+
+    def _figures(self, trial: str, objective: bool = True) -> str:
+        trials = self.trials.sel(trial=trial)
+        figures = []
+        if objective and self.tuning.objective not in self.dims:
+            name = column(self.tuning.objective, self.tuning.window)
+            mean = float(on_models(trials[name], self.tuning.models).mean())
+            is_mass = name.partition("_")[2].startswith(("catch", "landings", "ssb", "yield"))
+            unit = f" {self.results['ssb_band'].attrs['units']}" if is_mass else ""
+            over = " (mean over models)" if self.models else ""
+            figures.append(f"{name} {words.number(mean)}{unit}{over}")
+        figures += [self._worst(constraint, trials) for constraint in self.tuning.subject_to]
+        return "; ".join(figures) or "see the table"
+
+    def _worst(self, constraint: Constraint, trials: xr.Dataset) -> str:
+        values = on_models(trials[constraint.column], constraint.models)
+        worst = _worst_model(constraint, trials)
+        if worst is None:
+            return f"{constraint.column} n/a"
+        value, error = (float(trials[constraint.column + end].sel(worst)) for end in ("", "_se"))
+        where = f", at worst on {words.point(worst)}" if values.max() > values.min() else ""
+        spread = f"s.e. {words.number(words.rough(error))}{where}"
+        return f"{constraint.column} {words.number(value)} ({spread})"
+
+    def _misses(self, trial: str, opening: str) -> list[str]:
+        trials = self.trials.sel(trial=trial)
+        misses = []
+        for constraint in self.tuning.subject_to:
+            if constraint.shortfall(trials, self.models, -_NOISE) > 0:
+                misses.append(f"{opening}, the rule does not keep {constraint}.")
+            elif constraint.shortfall(trials, self.models, 0) > 0:
+                misses.append(
+                    f"{opening}, the rule just misses {constraint}, though within Monte Carlo "
+                    "error; run more replicates, or give the constraint a margin."
+                )
+        return misses
 
 
-def _worst(
-    tuned: Tuned, statistics: xr.Dataset, constraint: Constraint
-) -> tuple[xr.DataArray, Any]:
-    values = on_models(statistics[constraint.column], constraint.models)
-    if constraint.at_least is None:
-        return values.max(tuned.models, keep_attrs=True), constraint.at_most
-    return values.min(tuned.models, keep_attrs=True), constraint.at_least
-
-
-def _winner(tuned: Tuned) -> str:
-    return ("best: " if tuned.results.attrs["qualifies"] else "nearest: ") + words.point(
-        tuned.rounded
-    )
-
-
-def _map(tuned: Tuned, statistics: xr.Dataset, dims: list[str], where: str) -> Figure:
-    (across, up), objective = dims, _objective(tuned, statistics)
-    drawing, (axis,) = panels(1, height=5)
-    x, y = statistics[across].values, statistics[up].values
-    filled = axis.contourf(x, y, objective.transpose(up, across), levels=14, cmap="cividis")
-    label = words.axis_label(objective)
-    drawing.colorbar(filled, ax=axis, label=label, format=FuncFormatter(thousands))
-    for number, constraint in enumerate(tuned.tuning.subject_to):
-        values, _ = _worst(tuned, statistics, constraint)
-        beyond = constraint.beyond(values).transpose(up, across)
-        _draw_bound(axis, x, y, beyond.values, _DASHES[number % len(_DASHES)], str(constraint))
-    best = tuned.best[across], tuned.best[up]
-    axis.plot(
-        *best, "*", color="white", mec=INK, ms=18, label=_winner(tuned), clip_on=False, zorder=5
-    )
-    axis.set(xlabel=across, ylabel=up)
-    axis.grid(False)
-    legend_below(drawing, axis)
-    caption = "Yellow is most, faded rules break a constraint, and the star is the tuned rule."
-    return Figure(f"{objective.name} over {across} and {up}{where}", drawing, caption)
-
-
-def _draw_bound(axis: Axes, x: Any, y: Any, beyond: Any, dashes: str, label: str) -> None:
-    beyond = np.nan_to_num(beyond, nan=1)
-    if beyond.max() > 0:
-        axis.contourf(x, y, beyond, levels=[1e-12, np.inf], colors="white", alpha=0.45)
-    if beyond.min() <= 0 < beyond.max():
-        axis.contour(x, y, beyond, levels=[1e-12], colors=RED, linestyles=dashes, linewidths=2.5)
-    axis.plot([], [], color=RED, ls=dashes, lw=2.5, label=label)
-
-
-def _profile(tuned: Tuned, statistics: xr.Dataset, dim: str, where: str) -> Figure:
-    between = [d for d, label in tuned.best.items() if label not in tuned.results.indexes[d]]
-    if between == [dim]:
-        # Without the winner, a coarse grid's line may seem to put it beyond its bound.
-        winner = tuned.trials[list(statistics)].sel(trial=SEARCH, drop=True)
-        both = [statistics, winner.expand_dims({dim: [tuned.best[dim]]})]
-        statistics = xr.concat(both, dim, join="exact").sortby(dim)
-    curves = [(_objective(tuned, statistics), None)]
-    curves += [_worst(tuned, statistics, constraint) for constraint in tuned.tuning.subject_to]
-    drawing, axes = panels(len(curves), height=3.2)
-    for axis, (values, bound) in zip(axes, curves, strict=True):
-        axis.plot(values[dim], values, color=BLUE, marker="o", ms=3)
-        axis.axvline(tuned.best[dim], color=INK, lw=1, label=_winner(tuned))
-        if bound is not None:
-            axis.axhline(bound, color=RED, ls="--", label="bound")
-        axis.set(title=str(values.name), xlabel=dim, ylabel=words.axis_label(values))
-    legend_below(drawing, axes[-1])
-    caption = "The tuned value is the best at which the worst model keeps within every bound."
-    return Figure(f"The search along {dim}{where}", drawing, caption)
+def _worst_model(constraint: Constraint, trials: xr.Dataset) -> dict[str, Any] | None:
+    values = on_models(trials[constraint.column], constraint.models)
+    return greatest(values if constraint.at_least is None else -values)

@@ -2,6 +2,7 @@
 
 import codecs
 import itertools
+import re
 import runpy
 import tomllib
 import traceback
@@ -9,19 +10,56 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from gpumse.ensemble.provenance import digest
+from gpumse.ensemble.store.provenance import digest
 from gpumse.errors import GpumseError, InputError, Key, suggest
 from gpumse.parameters import relative_to
 from gpumse.parameters.alternatives import is_grid
 from gpumse.parameters.tree import children
 from gpumse.study.cells import with_varying_cells
 from gpumse.study.kinds import SimulationStudy, TuningStudy
+from gpumse.study.kinds.base import Study
 from gpumse.study.points import names_a_point
-from gpumse.study.study import Study
-from gpumse.study.syntax import explained
 
-_MOST_BYTES = 50 << 20
-_MOST_DEPTH, _MOST_COPIES = 30, 10_000
+# A pattern in the parser's message followed by the faulty line, and its cure.
+_CURES = {
+    r"Cannot (declare|overwrite)": "give each section and key once; add to the first",
+    r'"[^"]*\\': "write a path with / between its folders",
+    r"\b(True|False|TRUE|FALSE)\b": "write true and false in lower case",
+    r"= *-?\d+,\d": "write numbers with a decimal point, and no commas",
+    r"[=,\[] *-?\.\d": "write a 0 before the decimal point",
+    r"\d%": "write a share as a fraction, such as 0.05",
+    r"\bc\(|= *\d+[-:]\d": "write a list in square brackets, and a span as [first, last]",
+    r"[“”]": "use straight quotes",
+    r"= *(?!true|false)[A-Za-z]": "put text in quotes",
+}
+_LONGEST_QUOTE = 200
+
+
+def explained(fault: str, text: str) -> str:
+    r"""The parser's message, with the line that it names and a cure for the usual slips.
+
+    >>> explained("Invalid value (at line 1, column 5)", "a = True")
+    'Invalid value (at line 1, column 5) in `a = True`; write true and false in lower case'
+    >>> explained("Invalid value (at line 1, column 4)", "a =\xa01")
+    'Invalid value (at line 1, column 4); the line has a no-break space, so type its spaces again'
+    """
+    place = re.search(r"at line (\d+)", fault)
+    if place is None:
+        return fault
+    line = text.split("\n")[int(place[1]) - 1]
+    if "\N{NO-BREAK SPACE}" in line:  # pasted from a page or a document, and invisible
+        return f"{fault}; the line has a no-break space, so type its spaces again"
+    line = line.strip()[:_LONGEST_QUOTE]
+    if not line or not line.expandtabs().isprintable():
+        return fault
+    seen = f"{fault} in `{line}`"
+    cure = next((cure for slip, cure in _CURES.items() if re.search(slip, seen)), None)
+    return f"{seen}; {cure}" if cure else seen
+
+
+_MAX_BYTES = 50 << 20
+_MAX_DEPTH = 30
+_MAX_COPIES = 10_000
 _TELLING_SECTIONS = {
     "plan": "plan",
     "equilibrium": "reference_points",
@@ -80,11 +118,11 @@ def run_code(path: Path) -> dict[str, str]:
 def _read(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            content = file.read(_MOST_BYTES + 1)
+            content = file.read(_MAX_BYTES + 1)
     except OSError as error:
         raise GpumseError(f"cannot read {path}: {error.strerror}") from None
-    if len(content) > _MOST_BYTES:
-        raise GpumseError(f"{path} is over {_MOST_BYTES >> 20} MB; keep large tables in data files")
+    if len(content) > _MAX_BYTES:
+        raise GpumseError(f"{path} is over {_MAX_BYTES >> 20} MB; keep large tables in data files")
     return content
 
 
@@ -137,7 +175,7 @@ def _drop_settled_guesses(table: dict[str, Any], replaced: list[str]) -> None:
 
 def _refuse_chance_ties(table: Any, key: Key, grids: dict[str, Key]) -> None:
     """Grids on two keys that are both called `sigma` would vary together, which few intend."""
-    for name, value in _items(table).items() if len(key) <= _MOST_DEPTH else ():
+    for name, value in _items(table).items() if len(key) <= _MAX_DEPTH else ():
         own = (*key, name)
         if not is_grid(value):
             _refuse_chance_ties(value, own, grids)
@@ -164,7 +202,7 @@ def _resolve(
 
     Tables with grids among their values become arrays, unless they must wait for a point.
     """
-    if len(key) + hops > _MOST_DEPTH:
+    if len(key) + hops > _MAX_DEPTH:
         raise InputError("is nested too deeply, or is the same as itself", key[:6])
     if isinstance(value, list):
         return [_resolve(item, root, (*key, i), copies, hops) for i, item in enumerate(value)]
@@ -177,7 +215,7 @@ def _resolve(
         return table if not key or names_a_point(table) else with_varying_cells(table, key)
     if len(value) > 1:
         raise InputError("same_as cannot be combined with other keys", key)
-    if next(copies) > _MOST_COPIES:
+    if next(copies) > _MAX_COPIES:
         raise InputError("same_as is followed too often, through copies of copies", key[:6])
     found: Any = root
     source = str(value["same_as"]).split(".")

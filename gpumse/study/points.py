@@ -8,12 +8,12 @@ import xarray as xr
 from pydantic import BeforeValidator
 
 from gpumse.compute import BackendName
+from gpumse.conditioning.operating_model import Model, OperatingModelSpec, joined
+from gpumse.conditioning.points import Bpa, Derived, Given, NamedPoint
 from gpumse.errors import InputError, Key, suggest
-from gpumse.management.conditioning.points import Bpa, Derived, Given, Point
 from gpumse.parameters import Each, Parameter, leaves
 from gpumse.parameters.alternatives import is_grid
 from gpumse.study.cells import grid_of_numbers, with_varying_cells
-from gpumse.study.origin import Model, Origin, joined
 
 
 def _numbers_are_given(points: Any) -> Any:
@@ -29,18 +29,23 @@ def _numbers_are_given(points: Any) -> Any:
     return {name: as_point(name, value) for name, value in points.items()}
 
 
-Points = Annotated[dict[str, Point], BeforeValidator(_numbers_are_given)]
+Points = Annotated[dict[str, NamedPoint], BeforeValidator(_numbers_are_given)]
 
 
 class PointValues:
     """Derives each point when it is first asked for, and reads no data until then."""
 
     def __init__(
-        self, points: Mapping[str, Point], origin: Callable[[], Origin], backend: BackendName
+        self,
+        points: Mapping[str, NamedPoint],
+        model_spec: Callable[[], OperatingModelSpec],
+        backend: BackendName,
     ) -> None:
         if any(isinstance(leaf, Each) for _, leaf in leaves(points)):
             raise InputError("only numbers can be a grid here; name a point for each", ("points",))
-        self._points, self._origin, self._backend = points, origin, backend
+        self._points = points
+        self._model_spec = model_spec
+        self._backend = backend
         self.known: dict[str, xr.DataArray] = {}
 
     def value(self, name: Any, key: Key = (), asking: tuple[str, ...] = ()) -> xr.DataArray:
@@ -63,10 +68,10 @@ class PointValues:
 
     @cached_property
     def first_model(self) -> Model:
-        return self._origin().first_model(self._backend)
+        return self._model_spec().first_model(self._backend)
 
     def _derived(self, name: str, point: Derived) -> xr.DataArray:
-        each_model = point.per_model and list(self._origin().models(self._backend))
+        each_model = point.per_model and list(self._model_spec().models(self._backend))
         cases = []
         for labels, model in each_model or [({}, self.first_model)]:
             model.stock()  # so that a fault in the data is not laid at this point's door

@@ -4,29 +4,29 @@ from dataclasses import replace
 from typing import Any
 
 from gpumse.compute import BackendName
+from gpumse.conditioning.operating_model import Model, OperatingModelSpec
 from gpumse.errors import InputError
+from gpumse.management.observation.catch_at_age import CatchAtAge
+from gpumse.management.observation.from_fit import RealHistory, observer_from_fit
 from gpumse.management.procedure import Procedure
-from gpumse.management.real_history import RealHistory, observer_from_fit
-from gpumse.management.sampling import CatchAtAge
-from gpumse.parameters import Each, Grid, for_each
-from gpumse.study.origin import Labels, Model, Origin
+from gpumse.parameters import Each, Grid, GridPoint, for_each
 
 
-def with_real_history(value: Any, origin: Origin, backend: BackendName) -> Any:
+def with_real_history(value: Any, model_spec: OperatingModelSpec, backend: BackendName) -> Any:
     """A procedure, or alternatives of one, with each `RealHistory` observer filled in."""
     if isinstance(value, Each):
-        return for_each(value, lambda option: with_real_history(option, origin, backend))
+        return for_each(value, lambda option: with_real_history(option, model_spec, backend))
     if isinstance(value, Procedure):
-        observer = with_real_history(value.observer, origin, backend)
+        observer = with_real_history(value.observer, model_spec, backend)
         return value if observer is value.observer else value.replace(observer=observer)
     if not isinstance(value, RealHistory):
         return value
-    if origin.data is None or origin.assessment is None:
+    if model_spec.data is None or model_spec.assessment is None:
         message = "real_history needs a study with [data] and [assessment]; add them"
         raise InputError(message, ("procedure", "observer"))
-    fitted = origin.replace(conditioning=None)
+    fitted = model_spec.replace(conditioning=None)
 
-    def build(labels: Labels) -> CatchAtAge:
+    def build(labels: GridPoint) -> CatchAtAge:
         case = Grid.select(fitted, labels)
         assessed = Model(case, backend).assessed
         assert assessed is not None

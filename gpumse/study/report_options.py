@@ -2,9 +2,8 @@
 
 import xarray as xr
 
-from gpumse.parameters import Spec
+from gpumse.parameters import GridPoint, Spec
 from gpumse.report import words
-from gpumse.report.grids import Labels
 
 
 class ReportOptions(Spec):
@@ -12,7 +11,7 @@ class ReportOptions(Spec):
 
     feature: tuple[dict[str, bool | int | float | str], ...] = ()
 
-    def featured(self, results: xr.Dataset) -> list[Labels]:
+    def featured(self, results: xr.Dataset) -> list[GridPoint]:
         return [labels for labels in self.feature if not _absent(labels, results)]
 
     def cautions(self, results: xr.Dataset) -> list[str]:
@@ -24,7 +23,7 @@ class ReportOptions(Spec):
         ]
 
 
-def _absent(labels: Labels, results: xr.Dataset) -> list[str]:
+def _absent(labels: GridPoint, results: xr.Dataset) -> list[str]:
     return [
         words.point({dim: label})
         for dim, label in labels.items()

@@ -1,22 +1,68 @@
 """Opening stored results, taking new statistics from them, and replaying a replicate."""
 
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 import gpumse.study.kinds  # noqa: F401 (a stored study may name any of them)
+from gpumse import __version__
 from gpumse.compute import BackendName
 from gpumse.ensemble import Job, Run, run
-from gpumse.ensemble.provenance import code_digests
-from gpumse.ensemble.reading import finished, open_answer, read_input
-from gpumse.errors import InputError, brief, suggest
-from gpumse.management.performance import Performance
+from gpumse.ensemble.store.provenance import code_digests
+from gpumse.ensemble.store.reading import finished, open_answer, read_input
+from gpumse.errors import InputError, StoreError, brief, suggest
+from gpumse.management.performance.catalogue import Performance
 from gpumse.parameters import Grid
 from gpumse.parameters.idle import allowing_idle_keys
-from gpumse.study.releases import check_release, check_repeated
 from gpumse.study.saved import Saved
+
+_EARLIER_RELEASES = ("0.1.0",)
+
+
+def check_release(results: xr.Dataset) -> None:
+    if results.attrs["gpumse_version"] not in (__version__, *_EARLIER_RELEASES):
+        raise _refusal(results, f"{__version__} does not know how that release computes")
+
+
+def check_repeated(replayed: xr.Dataset, results: xr.Dataset, position: int) -> None:
+    """Refuse an earlier release's replicate, unless it has come out as it was stored."""
+    if results.attrs["gpumse_version"] == __version__:
+        return
+    held = dict(_held(replayed, results, position))
+    if not held:
+        raise _refusal(results, "they hold no values of this replicate to check a replay by")
+    tolerance = 1e-7 if results.attrs["precision"] == 64 else 1e-3
+    for name, values in held.items():
+        old, new = xr.align(values.compute(), replayed[name], join="inner")
+        is_close = abs(new - old) <= tolerance * abs(old).max()
+        if not (is_close | (old.isnull() & new.isnull())).all():
+            raise _refusal(results, f"{__version__} computes their {name} differently")
+
+
+def _held(
+    replayed: xr.Dataset, results: xr.Dataset, position: int
+) -> Iterator[tuple[str, xr.DataArray]]:
+    """The real variables that the results hold of a replicate, saved or as a sample."""
+    named = (dim for dim in results.attrs["grid"] if dim in results.dims)
+    results = results.sel({d: replayed[d].item() for d in named if d not in replayed.dims})
+    replicate = replayed["replicate"].item() if "replicate" in replayed.coords else None
+    for name in (str(name) for name, values in replayed.items() if values.dtype.kind == "f"):
+        if name in results and replicate is None:
+            yield name, results[name]
+        elif name in results and replicate in results.indexes.get("replicate", ()):
+            yield name, results[name].sel(replicate=replicate)
+        elif f"{name}_sample" in results and position in results.indexes.get("sample", ()):
+            yield name, results[f"{name}_sample"].sel(sample=position)
+
+
+def _refusal(results: xr.Dataset, reason: str) -> StoreError:
+    release = results.attrs["gpumse_version"]
+    cure = f"replay them with gpumse {release}, or run the study again"
+    return StoreError(f"gpumse {release} made these results, and {reason}; {cure}")
+
 
 _DEFINE = "define or import any rule or statistic of your own first, as it was for the run"
 
@@ -83,7 +129,8 @@ def replay(
     """
     results = finished(results)
     job = _job(results)
-    grid, count = job.grid(), results.attrs["replicates"]
+    grid = job.grid()
+    count = results.attrs["replicates"]
     known = range(count) if grid.replicates is None else grid.replicates[:count]
     if getattr(replicate, "size", 1) != 1 or replicate not in known:
         raise InputError(f"must be one of those from {known[0]} to {known[-1]}", ("replicate",))

@@ -11,7 +11,7 @@ from pydantic import InstanceOf
 from gpumse.compute import Array, Lanes
 from gpumse.ensemble import Job, Statistic
 from gpumse.errors import InputError, brief
-from gpumse.management.performance import Performance
+from gpumse.management.performance.catalogue import Performance
 from gpumse.parameters import Axes, Grid
 from gpumse.variables import GAPPY, VARIABLES, Variable
 
@@ -47,7 +47,8 @@ class Saved(Job):
         )
 
     def grid(self) -> Grid:
-        indexes, own = self.trajectories.indexes, Grid.of(self)
+        indexes = self.trajectories.indexes
+        own = Grid.of(self)
         dims = self.trajectories[next(iter(self.trajectories))].dims
         labels = {str(d): indexes[d].tolist() for d in dims if d not in ("replicate", "year")}
         for dim in labels.keys() & own.labels.keys():

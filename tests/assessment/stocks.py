@@ -80,7 +80,8 @@ def simulated(seed=1, plus_group="accumulating", timing=((0, 1), (0, 1)), steady
 
 def noisy(data, replicates=None, seed=2):
     """Lognormal errors on catches and indices."""
-    rng, changed = np.random.default_rng(seed), {}
+    rng = np.random.default_rng(seed)
+    changed = {}
     for name, sd in (("catch_numbers", 0.1), ("index", 0.3)):
         table = data[name].expand_dims(replicate=replicates) if replicates else data[name]
         changed[name] = table * rng.lognormal(0, sd, table.shape)

@@ -7,10 +7,9 @@ import xarray as xr
 from gpumse.assessment import Adapt, LaurecShepherd, Vpa, Xsa, assess, prepare, retrospective
 from gpumse.compute import Backend, get_backend
 from gpumse.errors import GpumseWarning, InputError
-from gpumse.formats import Data, read_lowestoft
+from gpumse.formats import Data
 from gpumse.parameters import each
 from gpumse.resources import EXAMPLES
-from gpumse.variables import Status
 from tests.assessment.stocks import noisy, simulated, worst
 
 pytestmark = pytest.mark.filterwarnings("error::gpumse.errors.GpumseWarning")
@@ -95,7 +94,8 @@ def test_weights_of_zero_leave_data_out():
 
 @pytest.mark.parametrize("cell", [{"index_year": 2007}, {"year": 2007}, {"age": 3}])
 def test_an_index_weight_may_lack_dimensions(cell):
-    data, ((dim, label),) = noisy(simulated()), cell.items()
+    data = noisy(simulated())
+    ((dim, label),) = cell.items()
     weighted = data.assign(index_weight=xr.where(data[dim] == label, 0, 1))
     kept = data["age" if dim == "age" else "index_year"] != label
     cut = data.assign(index=data["index"].where(kept))
@@ -126,14 +126,6 @@ def test_a_fleet_outside_the_ages_is_reported():
     data["index"].loc["survey", :, 0] = 1
     with pytest.warns(GpumseWarning, match="survey is not used: .* ages 1-7"):
         assess(data, Adapt())
-
-
-def test_mackerel_is_assessed_from_its_raw_files(reference):
-    data = read_lowestoft(reference("data/northeast-atlantic-mackerel"))
-    with pytest.warns(GpumseWarning) as caught:
-        result = assess(data, Xsa())
-    assert "biomass index of SSB-egg-based-survey" in str(caught[0].message)
-    assert (result.status, result.year[-1]) == (Status.SOLVED, 2015)
 
 
 def test_a_stand_in_replaces_a_zero_catch():
@@ -209,8 +201,10 @@ def test_contradictory_settings_are_refused(make):
 
 
 def test_mohns_rho_follows_its_definition():
-    data, method = noisy(simulated(), 2), Adapt(next_year_indices=True)
-    runs, full = retrospective(data, method, peels=3), assess(data, method)
+    data = noisy(simulated(), 2)
+    method = Adapt(next_year_indices=True)
+    runs = retrospective(data, method, peels=3)
+    full = assess(data, method)
     assert runs.ssb.dims == ("replicate", "peel", "year")
     for name in ("ssb", "fbar", "recruits"):
         errors = []

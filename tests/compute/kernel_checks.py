@@ -58,8 +58,8 @@ def check_an_edited_header_is_recompiled(backend, folder, monkeypatch):
     values = backend.asarray([[2.0], [3.0]])
     assert backend.to_host(weighted_sum(backend, values, values)) == [13]
     edited = shutil.copytree(source.KERNELS, folder / "kernels")
-    text = (edited / "lanes.h").read_text()  # which the kernel's own header only includes
-    (edited / "lanes.h").write_text(text + "#define fma(a, b, c) (1 + fma(a, b, c))\n")
+    text = (edited / "core/lanes.h").read_text()  # which the kernel's own header only includes
+    (edited / "core/lanes.h").write_text(text + "#define fma(a, b, c) (1 + fma(a, b, c))\n")
     monkeypatch.setattr(source, "KERNELS", edited)
     # A new declaration, as in a new process: only the disk cache could remember the old code.
     (total,) = backend.launch(dataclasses.replace(WEIGHTED_SUM), values=values, weights=values)

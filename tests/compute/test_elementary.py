@@ -17,8 +17,10 @@ def worst_ulp(got, exact):
 
 
 def check_accuracy(backend):
-    rng, limits = np.random.default_rng(1), np.finfo(backend.dtype)
-    low, high = np.log(float(limits.smallest_subnormal)), np.log(float(limits.max)) - 1e-3
+    rng = np.random.default_rng(1)
+    limits = np.finfo(backend.dtype)
+    low = np.log(float(limits.smallest_subnormal))
+    high = np.log(float(limits.max)) - 1e-3
     spread = np.concatenate([rng.uniform(low, high, 400_000), rng.uniform(-1, 1, 400_000)])
     x = backend.asarray(spread)
     assert worst_ulp(backend.launch(EXP_AND_LOG, x=x)[0], np.exp(x.astype(np.longdouble))) < 2
@@ -37,7 +39,9 @@ def test_within_two_ulp_without_fused_multiply_add(precision, monkeypatch):
 
 
 def test_special_values(precision):
-    backend, inf, nan = get_backend("native", precision), np.inf, np.nan
+    backend = get_backend("native", precision)
+    inf = np.inf
+    nan = np.nan
     exp, log = backend.launch(EXP_AND_LOG, x=backend.asarray([0, inf, -inf, nan, -1e4]))
     np.testing.assert_array_equal(exp, [1, inf, 0, nan, 0])
     np.testing.assert_array_equal(log, [-inf, inf, nan, nan, nan])

@@ -20,7 +20,7 @@ SCALE = Kernel(
     twin=lambda x, factor, offset: (x * factor + offset,),
     example=lambda rng, lanes: {},
 )
-SCALE_HEADER = """#include "lanes.h"
+SCALE_HEADER = """#include "core/lanes.h"
 namespace gpumse {
 FN void scale(In x, real factor, Size offset, Out y) { *y = *x * factor + real(offset); }
 }
@@ -83,7 +83,8 @@ class TestLauncher:
             backend.launch(SCALE, x=x, factor=1, offset=0.5)
 
     def test_a_stopped_backend_launches_nothing(self, backend):
-        stop, ones = threading.Event(), backend.full((3, 1), 1)
+        stop = threading.Event()
+        ones = backend.full((3, 1), 1)
         stoppable = backend.stopped_by(stop)
         assert stoppable.launch(WEIGHTED_SUM, values=ones, weights=ones)[0] == 3
         stop.set()

@@ -39,7 +39,8 @@ def test_the_address_of_a_draw_is_frozen(backend):
     unit = (philox(backend, [12, 2031, 1, stream], [5, 3]) + 0.5) / 2**32
     block = lanes(backend, [12], seed=(3 << 32) + 5)
     np.testing.assert_allclose(block.uniform("recruitment", 2031, 8)[4:, 0], unit, rtol=2e-7)
-    radius, angle = np.sqrt(-2 * np.log(unit[2])), 2 * np.pi * unit[3]
+    radius = np.sqrt(-2 * np.log(unit[2]))
+    angle = 2 * np.pi * unit[3]
     np.testing.assert_allclose(
         block.normal("recruitment", 2031, 8)[6:, 0],
         [radius * np.cos(angle), radius * np.sin(angle)],

@@ -3,13 +3,16 @@
 import numpy as np
 import xarray as xr
 
-YEARS, AGES = np.arange(1990, 2020), np.arange(1, 6)
-PLATEAU, BREAKPOINT = 1000, 900
+YEARS = np.arange(1990, 2020)
+AGES = np.arange(1, 6)
+PLATEAU = 1000
+BREAKPOINT = 900
 
 
 def simulated_past(sigma=0.0, seed=0, effort=None):
     """A hockey-stick stock that is fished down and recovers. 2020 is a year of numbers alone."""
-    rng, shape = np.random.default_rng(seed), (len(YEARS), len(AGES))
+    rng = np.random.default_rng(seed)
+    shape = (len(YEARS), len(AGES))
     effort = 0.2 + 1.1 * np.sin(np.linspace(0, 3, len(YEARS))) ** 2 if effort is None else effort
     f = np.outer(effort, [0.3, 0.8, 1.2, 1, 1])
     weight = np.outer(np.linspace(1, 1.2, len(YEARS)), [0.2, 0.6, 1.2, 2, 3])

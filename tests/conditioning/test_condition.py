@@ -99,7 +99,9 @@ def test_a_fleet_may_leave_some_of_its_ages_unfished_in_some_years():
 
 def test_replaced_year_classes_come_from_the_curve():
     spoilt = EXACT.copy(deep=True)
-    spoilt.numbers[-1, 0], spoilt.numbers[-1, 1], spoilt.numbers[-2, 0] = np.nan, 1e6, 1e6
+    spoilt.numbers[-1, 0] = np.nan
+    spoilt.numbers[-1, 1] = 1e6
+    spoilt.numbers[-2, 0] = 1e6
     spoilt["maturity"] = spoilt.maturity.where((spoilt.year < 2019) | (spoilt.age > 2), 0)
     stock = conditioned(spoilt, replaced_recruits=2)
     np.testing.assert_allclose(stock.start.numbers.values[1:], NEXT_NUMBERS[1:], 1e-9)
@@ -133,7 +135,8 @@ def test_simulated_recruits_are_like_the_past_under_either_centre(residuals):
     xr.testing.assert_allclose(
         recruits.sel(c="mean", drop=True), recruits.sel(c="median", drop=True)
     )
-    logs, past = np.log(recruits.values[0, :, 100:]), np.log(NOISY.numbers.values[1:, 0])
+    logs = np.log(recruits.values[0, :, 100:])
+    past = np.log(NOISY.numbers.values[1:, 0])
     assert logs.mean() == pytest.approx(past.mean(), abs=0.05)
     assert logs.std() == pytest.approx(past.std(), rel=0.05)
 
@@ -214,7 +217,8 @@ def test_refusals(source, options, message):
     ],
 )
 def test_discards_are_kept_apart_however_the_files_split_the_catch(given):
-    share, catch = xr.DataArray([0.1, 0.5, 0.9, 1, 1], {"age": EXACT.age}), EXACT.numbers / 5
+    share = xr.DataArray([0.1, 0.5, 0.9, 1, 1], {"age": EXACT.age})
+    catch = EXACT.numbers / 5
     tables = {
         "landings_numbers": catch * share,
         "discard_numbers": catch * (1 - share),

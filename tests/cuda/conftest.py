@@ -50,7 +50,8 @@ def cupy(request):
         unavailable("there is no GPU, and the stand-in needs its own process: pytest tests/cuda")
     yield importlib.import_module("cupy")
     if stand_in:
-        faults, stand_in.faults = stand_in.faults, []
+        faults = stand_in.faults
+        stand_in.faults = []
         assert not faults
 
 

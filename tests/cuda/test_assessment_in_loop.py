@@ -5,7 +5,7 @@ import pytest
 
 import gpumse as gm
 from gpumse.resources import EXAMPLES
-from tests.management.test_real_past import STOCK, surveyed
+from tests.management.observation.test_real_past import STOCK, surveyed
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpumse.GpumseWarning")
 

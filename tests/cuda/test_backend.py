@@ -27,7 +27,8 @@ def test_editing_a_header_changes_the_kernel(cupy, tmp_path, monkeypatch):
 @pytest.mark.parametrize("shape", [(1, 1), (3, 6)])
 def test_refuses_a_host_array_among_device_arrays(backend, shape):
     """CuPy itself would pass an array of size 1 by value, to be read as an address."""
-    on_device, on_host = backend.full(shape, 1), np.ones(shape, backend.dtype)
+    on_device = backend.full(shape, 1)
+    on_host = np.ones(shape, backend.dtype)
     with pytest.raises(TypeError, match="weights must be a cupy array, not numpy"):
         backend.launch(WEIGHTED_SUM, values=on_device, weights=on_host)
     with pytest.raises(TypeError, match="values must be a numpy array, not cupy"):
@@ -54,7 +55,8 @@ def test_auto_is_cuda(cupy):
 
 
 def test_block_size_follows_free_memory(cupy):
-    backend, pool = get_backend("cuda", 64), cupy.get_default_memory_pool()
+    backend = get_backend("cuda", 64)
+    pool = cupy.get_default_memory_pool()
     pool.free_all_blocks()
     free = cupy.cuda.runtime.memGetInfo()[0]
     lane_bytes = free // 40_000

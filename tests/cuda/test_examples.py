@@ -55,7 +55,8 @@ def assert_same_results(got, expected, tolerance):
     tables = sorted(path.name for path in expected.glob("*.csv"))
     assert "summary.csv" in tables
     for name in tables:
-        ours, theirs = pd.read_csv(got / name), pd.read_csv(expected / name)
+        ours = pd.read_csv(got / name)
+        theirs = pd.read_csv(expected / name)
         assert list(ours) == list(theirs)
         for column in theirs:
             assert_close(ours[column].to_numpy(), theirs[column].to_numpy(), column, tolerance)
@@ -67,7 +68,8 @@ def assert_same_results(got, expected, tolerance):
 
 @pytest.mark.parametrize("study", STUDIES, ids=lambda study: study.stem)
 def test_agrees_with_numpy(run, study, monkeypatch):
-    launched, launch = [], CudaBackend._run
+    launched = []
+    launch = CudaBackend._run
 
     def recorded(backend, kernel, *arguments):
         launched.append(kernel)
@@ -87,7 +89,8 @@ def test_a_year_of_celtic_sea_cod_takes_few_launches_and_no_copy(run, count, per
         return count(lambda: run(COD, "cuda", *flags))
 
     get_backend("cuda", 64)  # it checks itself on first use
-    short, long = cost(20), cost(60)
+    short = cost(20)
+    long = cost(60)
     launches = (long["launches"] - short["launches"]) / 40
     print(f"{launches:.1f} launches a year")
     assert 1 < launches <= 30

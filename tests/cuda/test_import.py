@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.compute.test_cupy_import import python
+from tests.test_cupy_import import python
 
 SCRIPT = """
 import os, gpumse, zarr, dask.array

@@ -34,6 +34,7 @@ def test_a_rule_agrees_with_numpy(cupy, rule):
 
 def test_the_custom_rule_example(cupy):
     compare = runpy.run_path(str(EXAMPLES / "custom_rule.py"))["compare"]
-    device, host = compare(4, "cuda"), compare(4, "numpy")
+    device = compare(4, "cuda")
+    host = compare(4, "numpy")
     for name in ("catch", "lean_years", "tac_variability"):
         np.testing.assert_allclose(device[name], host[name], rtol=1e-9)

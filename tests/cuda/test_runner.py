@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from gpumse.ensemble import Execution, Job, Run, run, statistics
+from gpumse.ensemble import Execution, Job, Run, run
+from gpumse.ensemble.statistics import general as statistics
 from gpumse.errors import BackendError
 from gpumse.parameters import Parameter, Values
 from gpumse.variables import VARIABLES

@@ -8,7 +8,8 @@ import pytest
 import xarray as xr
 
 import gpumse as gm
-from gpumse.ensemble import disk, runner
+from gpumse.ensemble import runner
+from gpumse.ensemble.store import disk
 from gpumse.errors import StoreError
 from tests.cuda.test_workers import cluster
 from tests.stocks import cod

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from gpumse.management.implementation import ImplementationError
-from gpumse.management.multiannual_tac import MultiannualTac
+from gpumse.management.estimators.short_cut import NoisyNumbers, ShortCut
+from gpumse.management.implementation.error import ImplementationError
+from gpumse.management.implementation.tac_limits import Banking, TacCap
+from gpumse.management.loop import simulate
 from gpumse.management.procedure import Procedure
-from gpumse.management.rules import ConstantF, Rule
-from gpumse.management.shortcut import NoisyNumbers, ShortCut
-from gpumse.management.simulation import simulate
+from gpumse.management.rules.base import ConstantF, Rule
+from gpumse.management.rules.multiannual_tac import MultiannualTac
 from gpumse.management.stages import Advice
-from gpumse.management.tac_limits import Banking, TacCap
 from gpumse.population.curves import BevertonHolt
 from gpumse.population.noise import Lognormal
 from gpumse.population.recruitment import Recruitment

@@ -33,7 +33,8 @@ VALUES = np.random.default_rng(1).random((5, 700))
 
 @pytest.mark.parametrize("name", OPERATIONS)
 def test_array_code_agrees_with_numpy(cupy, name):
-    got, expected = OPERATIONS[name](cupy, cupy.asarray(VALUES)), OPERATIONS[name](np, VALUES)
+    got = OPERATIONS[name](cupy, cupy.asarray(VALUES))
+    expected = OPERATIONS[name](np, VALUES)
     np.testing.assert_allclose(got.get(), expected, rtol=1e-12, strict=True)
 
 

@@ -9,7 +9,7 @@ from distributed import Client, LocalCluster
 
 import gpumse as gm
 from gpumse.compute.cuda import CudaBackend
-from gpumse.ensemble import Cost
+from gpumse.ensemble import LaneCost
 from tests.stocks import cod
 
 PROCEDURE = gm.Procedure(rule=gm.ConstantF(f=0.3))
@@ -92,7 +92,7 @@ def test_workers_with_a_card_each_take_whole_blocks(largest_block, monkeypatch):
 
 
 def test_a_gpu_that_drives_a_display_takes_smaller_blocks(launches, set_attributes, monkeypatch):
-    monkeypatch.setattr(Cost, "step_seconds", 1e-3)
+    monkeypatch.setattr(LaneCost, "step_seconds", 1e-3)
     for is_limited, least, most in ((0, 3000, 3000), (1, 500, 1000)):
         launches.clear()
         set_attributes(KernelExecTimeout=is_limited)

@@ -8,8 +8,9 @@ import pytest
 import xarray as xr
 
 from gpumse.cli import main
-from gpumse.ensemble import Execution, Job, ResultFolder, Run, Statistic, run, statistics
+from gpumse.ensemble import Execution, Job, ResultFolder, Run, Statistic, run
 from gpumse.ensemble.job import COUNTED
+from gpumse.ensemble.statistics import general as statistics
 from gpumse.parameters import Parameter, Values
 from gpumse.variables import VARIABLES
 
@@ -93,7 +94,8 @@ def contents(folder):
 
 def assert_same(got, expected):
     """Trajectories bit for bit, and statistics to 1e-12."""
-    got, expected = got.compute(), expected.compute()
+    got = got.compute()
+    expected = expected.compute()
     assert set(got.variables) == set(expected.variables)
     for name, variable in expected.data_vars.items():
         if "replicate" in variable.dims:

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 import gpumse as gm
 from gpumse.ensemble import Execution, ResultFolder, Run, run, schedulers
-from gpumse.ensemble.layout import Layout
-from gpumse.ensemble.plan import Plan
-from gpumse.ensemble.provenance import Engine, Request
-from gpumse.ensemble.sizing import choose_layout
-from gpumse.ensemble.store import write_whole
+from gpumse.ensemble.chunking import Chunking
+from gpumse.ensemble.sizing import choose_chunking
+from gpumse.ensemble.store.provenance import Engine, Request
+from gpumse.ensemble.store.writing import write_whole
+from gpumse.ensemble.workload import Workload
 from gpumse.parameters import Grid
 from tests.ensemble.jobs import Walk, assert_same, walk
 from tests.stocks import COD, cod, multiannual
@@ -43,7 +43,7 @@ def test_chunks_cover_every_lane_once(shape, structural, replicates, lanes):
     labels = {f"d{i}": list(range(size)) for i, size in enumerate(shape)}
     grid = Grid(labels, tuple(labels)[:structural], None)
     covered = np.zeros((*shape, replicates), int)
-    for chunk in Layout.fit(grid, replicates, lanes).chunks(grid, replicates):
+    for chunk in Chunking.fit(grid, replicates, lanes).chunks(grid, replicates):
         covered[chunk.region] += 1
         assert chunk.lanes <= lanes
         assert set(chunk.shape[:structural]) <= {1}
@@ -66,13 +66,15 @@ def test_a_tiled_grid_equals_its_points_run_alone(small_chunks, tmp_path, replic
 @pytest.mark.parametrize(("points", "replicates"), [(1, 10**8), (1000, 10**5), (50_000, 2000)])
 def test_a_hundred_million_lanes_are_a_few_thousand_chunks(points, replicates):
     job = Walk(scale=xr.DataArray(np.ones(points), dims="point"), years=50)
-    plan = Plan(job, job.grid(), replicates, 1, 64, None, True)
-    layout = choose_layout(plan, "native", 16_000, None, 2)
+    plan = Workload(job, job.grid(), replicates, 1, 64, None, True)
+    layout = choose_chunking(plan, "native", 16_000, None, 2)
     assert len(list(layout.chunks(plan.grid, replicates))) < 7500
 
 
 def test_the_graph_holds_few_tasks_and_results_come_in_order(monkeypatch):
-    sizes, taken, get = [], [], schedulers.dask.threaded.get
+    sizes = []
+    taken = []
+    get = schedulers.dask.threaded.get
 
     def measured(graph, keys, **options):
         sizes.append(len(graph))
@@ -178,7 +180,8 @@ class Steady(Walk):
 @pytest.mark.parametrize("scale", [2, gm.each("scale", [2.0, 3.0])])
 def test_a_job_without_chance_has_no_replicates(tmp_path, scale):
     job = Steady(scale=scale, sigma=0)
-    stored, in_memory = walk(job, tmp_path), walk(job)
+    stored = walk(job, tmp_path)
+    in_memory = walk(job)
     assert "replicate" not in stored.dims
     xr.testing.assert_equal(stored.ssb.compute(), in_memory.ssb)
     xr.testing.assert_equal(gm.replay(stored, 0).ssb, in_memory.ssb)

@@ -30,6 +30,8 @@ RULE = """
 import contextlib, os, pathlib, signal, time
 import gpumse as gm
 
+pytestmark = pytest.mark.slow
+
 @gm.rule
 def troubled(outlook, share=0.2):
     here = pathlib.Path({here!r})
@@ -47,7 +49,8 @@ def troubled(outlook, share=0.2):
 @pytest.fixture(scope="module")
 def start():
     """Starts a function in a process forked from one that has already imported everything."""
-    context, started = multiprocessing.get_context("forkserver"), []
+    context = multiprocessing.get_context("forkserver")
+    started = []
     context.set_forkserver_preload(["gpumse._api", "gpumse.study.file", "dask.array", "pytest"])
 
     def start(function, *arguments):
@@ -279,6 +282,7 @@ def test_a_run_on_threads_listens_nowhere(tmp_path):
     def listening():
         return {c.laddr for c in psutil.Process().net_connections() if c.status == "LISTEN"}
 
-    before, during = listening(), set()
+    before = listening()
+    during = set()
     children.simulate(tmp_path, progress=lambda done, lanes: during.update(listening()))
     assert during <= before

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 import gpumse as gm
 from gpumse.compute import Backend, free_memory
-from gpumse.ensemble.checksums import CheckedStore
-from gpumse.ensemble.layout import Layout
+from gpumse.ensemble.chunking import Chunking
+from gpumse.ensemble.store.checksums import CheckedStore
 from gpumse.parameters import Grid
 from tests.ensemble.jobs import Walk, assert_same, walk
 from tests.stocks import cod
@@ -56,7 +56,7 @@ def test_a_full_loop_gives_every_worker_a_chunk_and_a_short_cut_stays_whole():
 )
 def test_files_cover_every_lane_once(shape, replicates, lanes, file_lanes, rounding):
     grid = Grid({f"d{i}": list(range(size)) for i, size in enumerate(shape)}, (), None)
-    layout = Layout.fit(grid, replicates, lanes).in_files(file_lanes, rounding)
+    layout = Chunking.fit(grid, replicates, lanes).in_files(file_lanes, rounding)
     assert math.prod(layout.file_shape) <= file_lanes
     lane = np.arange(grid.size * replicates).reshape(*shape, replicates)
     found = []

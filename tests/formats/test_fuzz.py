@@ -41,7 +41,8 @@ KEYS = {
 def damaged(text, draw):
     for _ in range(draw.choice([1, 1, 2, 4])):
         parts = re.split(draw.choice([r"([\s,;])", r"([\s,;])", r"(?<=\n)"]), text)
-        i, j = draw.randrange(len(parts)), draw.randrange(len(parts))
+        i = draw.randrange(len(parts))
+        j = draw.randrange(len(parts))
         change = draw.randrange(6)
         if change == 0:
             parts[i], parts[j] = parts[j], parts[i]

@@ -31,6 +31,7 @@ def test_blocks_and_replicate_counts_change_no_bit(run):
     assert_same_bits(run(replicates=45, block=7), whole.isel(replicate=slice(45)))
 
 
+@pytest.mark.slow
 def test_workers_change_no_bit(run):
     assert_same_bits(run(replicates=5000, workers=1), run(replicates=5000, workers=2))
 

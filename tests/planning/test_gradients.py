@@ -106,11 +106,14 @@ def mixed(**plan):
 
 def check_gradient(job, backend_name, rounding=0.0):
     """Of the loss, and apart from it of a random mix of the constraints."""
-    problem, rng = posed(job, get_backend(backend_name, 64)).problem, np.random.default_rng(1)
+    problem = posed(job, get_backend(backend_name, 64)).problem
+    rng = np.random.default_rng(1)
     problem = replace(problem, projection=replace(problem.projection, rounding=rounding))
     point = rng.uniform(0.1, 0.7, problem.guess.shape)
-    at, step = problem.at(point), 1e-6 * np.eye(len(point))
-    up, down = problem.at(point + step), problem.at(point - step)
+    at = problem.at(point)
+    step = 1e-6 * np.eye(len(point))
+    up = problem.at(point + step)
+    down = problem.at(point - step)
     weights = rng.normal(size=at.excess.shape)
     for exact, change in (
         (at.gradient(), up.loss - down.loss),
@@ -155,7 +158,8 @@ def test_gradient_round_the_corner_of_a_hockey_stick(backend_name):
 @pytest.mark.parametrize("name", STOCKS)
 def test_the_sweep_is_the_operating_model(name, backend_name):
     """With the same draws, year by year."""
-    own, backend = STOCKS[name], get_backend(backend_name, 64)
+    own = STOCKS[name]
+    backend = get_backend(backend_name, 64)
     problem = posed(planning(own), backend, replicates=3).problem
     paths = problem.at(np.random.default_rng(2).uniform(0, 0.9, (6, 3))).paths
     # The twins, so that each kind of stock costs no compile.
@@ -194,6 +198,7 @@ def test_predation_on_recruits_is_a_term_of_the_ricker_curve():
     stocks = {"cod": stock(), "sprat": prey()}
     eaten = gm.Predation(predator="cod", prey="sprat", predator_ages=(1, 1), on_recruits=1e-3)
     paths = posed(planning(stocks, predation=[eaten])).problem.at(np.full((12, 1), 0.3)).paths
-    ssb, predators = paths.ssb[1, :-1], paths.recruits[0, :-1]
+    ssb = paths.ssb[1, :-1]
+    predators = paths.recruits[0, :-1]
     expected = np.log(20) - 6e-4 * ssb - 1e-3 * predators
     np.testing.assert_allclose(np.log(paths.recruits[1, 1:] / ssb), expected, 1e-12)

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 import gpumse as gm
 from gpumse.ensemble import Execution, ResultFolder
-from gpumse.planning.single import solve_single
-from gpumse.report.plan_tables import Plans
+from gpumse.planning.solvers.single import solve_single
+from gpumse.report.planning import Plans
 from gpumse.resources import EXAMPLES
 from gpumse.study.file import read_study
-from gpumse.study.study import carry_out
+from gpumse.study.kinds.base import run_study
 from tests.planning.cases import PLAN, example, planning, posed, prey, solve, stock
 
 SCHAEFER = gm.ProductionStock(growth_rate=0.5, carrying_capacity=1000, biomass=100)
@@ -73,7 +73,8 @@ def test_revenue_with_price_feedback():
 
 def test_unit_prices_without_costs_give_the_greatest_catch():
     revenue = [gm.Revenue(elasticity=0, reference_catch=100), gm.Cost()]
-    ours, plain = plan(stock(), objective=revenue, targets=TARGET), plan(stock(), targets=TARGET)
+    ours = plan(stock(), objective=revenue, targets=TARGET)
+    plain = plan(stock(), targets=TARGET)
     xr.testing.assert_allclose(ours[list(PLAN)], plain[list(PLAN)], atol=1e-6)
 
 
@@ -94,10 +95,8 @@ def test_two_half_areas_give_the_whole(together):
     targets = {name: gm.RebuildingTarget(level=1250) for name in ("north", "south")}
     if together:
         targets = {"cod": gm.RebuildingTarget(level=2500, stocks=["north", "south"])}
-    areas, whole = (
-        plan({"north": half, "south": half}, targets=targets),
-        plan(stock(), targets=TARGET),
-    )
+    areas = plan({"north": half, "south": half}, targets=targets)
+    whole = plan(stock(), targets=TARGET)
     assert areas.total_catch == pytest.approx(float(whole.total_catch), rel=1e-6)
 
 
@@ -124,7 +123,8 @@ def two_fleets(**changes):
 
 
 def test_a_fleets_fbar_is_over_its_own_ages_as_in_a_simulation():
-    cod, f = two_fleets(fleet_fbar_ages={"small": (1, 1)}), {"small": 0.2, "large": 0.3}
+    cod = two_fleets(fleet_fbar_ages={"small": (1, 1)})
+    f = {"small": 0.2, "large": 0.3}
     fisheries = {k: gm.Fishery(fleet=k, min_f=v, max_f=v) for k, v in f.items()}
     result = plan(cod, 3, fisheries=fisheries)
     np.testing.assert_allclose(result.fbar, 0.2 * 0.1 / 0.4 + 0.3)
@@ -251,7 +251,8 @@ def herring_plans(solver, precision):
 
 
 def test_the_batch_finds_the_optima_of_scipy(precision):
-    batch, scipy = herring_plans("batched", precision), herring_plans("scipy", 64)
+    batch = herring_plans("batched", precision)
+    scipy = herring_plans("scipy", 64)
     assert not batch.status.any()
     assert 5 < (batch.ssb.sel(year=2015) < 1301).sum() < 40
     # A poor replicate can have several local optima, which lie close together.
@@ -413,7 +414,7 @@ def test_a_dimension_cannot_take_the_name_of_an_unsaved_table():
 def test_a_study_writes_its_plans_and_can_be_replayed(tmp_path):
     changes = [("plan.control", "constant"), ("run.save", "none")]
     study = read_study(EXAMPLES / "georges_bank.toml", changes)
-    finished = carry_out(study, Execution(ResultFolder(tmp_path)), report=True)
+    finished = run_study(study, Execution(ResultFolder(tmp_path)), report=True)
     summary, yearly = (pd.read_csv(tmp_path / name) for name in ("summary.csv", "tables/plan.csv"))
     assert summary["bycatch"].tolist() == [True, False]
     np.testing.assert_allclose(summary["total_catch"], [719_308, 742_566], 1e-5)
@@ -446,7 +447,7 @@ targets.ssb.level = {{ point = "goal" }}
 def test_a_study_can_start_from_data(tmp_path):
     path = tmp_path / "study.toml"
     path.write_text(FROM_DATA.format(data=EXAMPLES / "hake_like"), encoding="utf-8")
-    results = carry_out(read_study(path), Execution(ResultFolder(tmp_path / "out")), False).results
+    results = run_study(read_study(path), Execution(ResultFolder(tmp_path / "out")), False).results
     assert (results.target_level == 400_000).all()
     np.testing.assert_allclose(results.reached, 1, 1e-4)
     assert 0.2 < results.prob_missed_ssb < 0.8

@@ -70,7 +70,8 @@ def test_nothing_to_catch_gives_no_nan(solve, numbers, tac, inputs, effort, stat
 def test_catch_and_survivors_at_every_z(backend):
     """Either side of Z = 4, where the kernels change from a ratio to the exponential."""
     f = np.concatenate([np.logspace(-12, -1, 99), np.arange(1, 800) / 64]).astype(backend.dtype)
-    one, none = backend.full((7, 1), 1), backend.full((7, 1), 0)
+    one = backend.full((7, 1), 1)
+    none = backend.full((7, 1), 0)
     rates = ("selectivity", "off_season_survival", "target_yield", "catch_yield", "landings_yield")
     _, catch, _, _, _, survivors = backend.launch(
         FISHING_YEAR,
@@ -83,7 +84,8 @@ def test_catch_and_survivors_at_every_z(backend):
         fished_first=0,
         PLUS=1,
     )
-    rounding, z = np.finfo(backend.dtype).eps, f.astype(float)
+    rounding = np.finfo(backend.dtype).eps
+    z = f.astype(float)
     np.testing.assert_allclose(catch, -7 * np.expm1(-z), rtol=4 * rounding)
     np.testing.assert_allclose(survivors[1], np.exp(-z), rtol=0, atol=3 * rounding)
     np.testing.assert_allclose(survivors[1, z > 4], np.exp(-z[z > 4]), rtol=3 * rounding)
@@ -98,7 +100,8 @@ def test_an_enormous_f_takes_everything(solve):
 @pytest.mark.parametrize("backend", ["native", "numpy"])
 @given(seed=st.integers(0, 2**32), cap=st.sampled_from([0.5, 3, 10]))
 def test_against_brent(backend, precision, ages, seed, cap):
-    rng, real = np.random.default_rng(seed), f"float{precision}"
+    rng = np.random.default_rng(seed)
+    real = f"float{precision}"
     numbers, weight, q, m = (
         values.astype(real).astype(float)
         for values in (
@@ -163,8 +166,10 @@ def test_two_fleets_hard_inputs(backend):
 
 
 def test_each_fleet_takes_its_tac_or_sits_at_its_cap(backend):
-    rng, lanes = np.random.default_rng(3), 3000
-    numbers, selectivity = rng.lognormal(5, 1, (7, lanes)), rng.random((4, 7, lanes)) ** 2
+    rng = np.random.default_rng(3)
+    lanes = 3000
+    numbers = rng.lognormal(5, 1, (7, lanes))
+    selectivity = rng.random((4, 7, lanes)) ** 2
 
     def catches(efforts):
         f = selectivity * efforts[:, None]
@@ -174,7 +179,8 @@ def test_each_fleet_takes_its_tac_or_sits_at_its_cap(backend):
     tacs = catches(rng.random((4, lanes)))
     tacs[0] *= rng.uniform(1, 6, lanes)
     efforts, status = joint(backend, numbers, tacs, selectivity)
-    taken, capped = catches(efforts.astype(float)), efforts == 2
+    taken = catches(efforts.astype(float))
+    capped = efforts == 2
     tolerance = 1e-11 if backend.precision == 64 else 1e-5
     assert 0.1 < capped.any(axis=0).mean() < 0.9
     np.testing.assert_array_equal(status, capped.any(axis=0))

@@ -45,7 +45,8 @@ def forecast(numbers, tac, years, recruits, before):
     ],
 )
 def test_against_nested_brent(backend_name, precision, period, curve, before):
-    rng, count = np.random.default_rng(period), 24
+    rng = np.random.default_rng(period)
+    count = 24
     numbers = (
         (3000 * 0.6 ** np.arange(7) * rng.lognormal(0, 0.8, (count, 7))).astype("f4").astype(float)
     )

@@ -43,7 +43,8 @@ def test_the_recruits_of_one_age_join_its_survivors(backend_name, start):
     procedure = gm.Procedure(rule=gm.ConstantF(f=0.1))
     options = {"replicates": 1, "backend": backend_name, "save": ["recruits", "ssb"]}
     result = gm.simulate(one_age(start=start), procedure, years=4, **options).isel(replicate=0)
-    ssb, recruits = result.ssb.values, result.recruits.values
+    ssb = result.ssb.values
+    recruits = result.recruits.values
     np.testing.assert_allclose(recruits[1:], 1000 * ssb[:-1] / (500 + ssb[:-1]))
     np.testing.assert_allclose(ssb[1:], ssb[:-1] * np.exp(-0.3) + 2 * recruits[1:])
     survivors = 800 if isinstance(start, gm.Numbers) else ssb[0] / 2 * np.exp(-0.8)

@@ -249,7 +249,8 @@ def test_resampled_weights_are_known_to_the_manager_only_as_means():
         stock, procedure, years=1, replicates=2000, save=["ssb", "tac", "fbar"]
     ).isel(year=0)
     np.testing.assert_allclose(year.tac, baranov(np.full(3, 1000), 0.3, 0.2, 2))
-    light_fish, light_catch = year.ssb.values == 1000, year.fbar.values > 0.3
+    light_fish = year.ssb.values == 1000
+    light_catch = year.fbar.values > 0.3
     for share, expected in (
         (light_fish, 0.5),
         (light_catch, 0.5),

@@ -15,7 +15,9 @@ from gpumse.ensemble import Execution, ResultFolder
 from gpumse.errors import GpumseError
 from gpumse.resources import EXAMPLES
 from gpumse.study.file import parse_override, read_study
-from gpumse.study.study import carry_out
+from gpumse.study.kinds.base import run_study
+
+pytestmark = pytest.mark.slow
 
 ODD = [
     *(0, -1, 1, 2, 0.5, 1e-300, 1e300, 10**30, float("nan"), float("inf"), True, "", "x", "a/b"),
@@ -43,7 +45,7 @@ def quick_overrides(text):
 def attempt(study, key, value, out):
     changes = [*quick_overrides(study.read_text()), (key, copy.deepcopy(value))]
     try:
-        carry_out(read_study(study, changes), Execution(ResultFolder(out)), report=False)
+        run_study(read_study(study, changes), Execution(ResultFolder(out)), report=False)
     except GpumseError as error:
         return str(error)
     return open_results(out)
@@ -62,7 +64,8 @@ def test_one_odd_value(tmp_path_factory, name, data):
 
 @given(start=st.integers(0, 1000), length=st.integers(0, 40), junk=st.binary(max_size=6))
 def test_damaged_text(tmp_path_factory, start, length, junk):
-    text, folder = (EXAMPLES / "celtic_cod.toml").read_bytes(), tmp_path_factory.mktemp("damaged")
+    text = (EXAMPLES / "celtic_cod.toml").read_bytes()
+    folder = tmp_path_factory.mktemp("damaged")
     text = re.sub(rb"(?m)^#.*\n", b"", text)  # damage to a comment proves little
     (folder / "study.toml").write_bytes(text[:start] + junk + text[start + length :])
     small = ["--replicates=2", "--set=years=2", "--set=procedure.rule.period=1", "--no-report"]

@@ -9,14 +9,17 @@ import pytest
 import xarray as xr
 
 import gpumse as gm
-from gpumse.ensemble import Execution, ResultFolder, provenance
+from gpumse.conditioning.past import AssessedPast
+from gpumse.ensemble import Execution, ResultFolder
 from gpumse.ensemble.blocks import Blocks
-from gpumse.management.conditioning.past import AssessedPast
+from gpumse.ensemble.store import provenance
 from gpumse.resources import EXAMPLES
 from gpumse.study.file import parse_override, read_study
-from gpumse.study.study import carry_out
+from gpumse.study.kinds.base import run_study
 from tests.conditioning.pasts import simulated_past
 from tests.ensemble.jobs import assert_same, command, contents
+
+pytestmark = pytest.mark.slow
 
 pytestmark = pytest.mark.usefixtures("small_chunks")
 PAST = simulated_past(sigma=0.4)[0]
@@ -51,7 +54,7 @@ def run(study):
     def run(*changes, out="out", report=False, **options):
         loaded = read_study(study, [parse_override(change) for change in changes])
         execution = Execution(ResultFolder(study.with_name(out), **options))
-        return carry_out(loaded, execution, report).results.compute()
+        return run_study(loaded, execution, report).results.compute()
 
     return run
 
@@ -73,11 +76,11 @@ def chunks(monkeypatch):
     compute = Blocks.compute
 
     def recorded(blocks, chunk, backend):
-        if blocks.plan.job.kind == "simulation":
+        if blocks.workload.job.kind == "simulation":
             if len(seen) == seen.most:
                 seen.most = None
                 raise KeyboardInterrupt
-            seen.append((blocks.plan.seed, chunk.replicates))
+            seen.append((blocks.workload.seed, chunk.replicates))
         return compute(blocks, chunk, backend)
 
     monkeypatch.setattr(Blocks, "compute", recorded)
@@ -236,7 +239,7 @@ def test_a_forced_study_that_stops_after_its_grid(run, study, monkeypatch, capsy
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr("gpumse.study.staged.stored_inputs", stop)
+        patch.setattr("gpumse.ensemble.analysis.stored_inputs", stop)
         with pytest.raises(KeyboardInterrupt):
             run(*changes, "run.seed=2", force=True)
     code, text = command(capsys, "inspect", out)
@@ -298,14 +301,16 @@ def test_a_disk_that_fills_during_the_report_leaves_the_old_one(run, study, monk
         (folder / "report.html").write_text("the n")
         raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr("gpumse.study.study.write_page", torn)
+    monkeypatch.setattr("gpumse.study.kinds.base.write_page", torn)
     with pytest.raises(gm.StoreError, match="is full"):
         run("run.replicates=5", report=True, **options)
     assert {name: held for name, held in contents(out).items() if "-next" not in name} == before
 
 
 def test_the_first_releases_results_are_not_resumed_but_stand(run, study):
-    out = shutil.copytree(Path(__file__).parents[1] / "ensemble/format_1", study.with_name("out"))
+    out = shutil.copytree(
+        Path(__file__).parents[1] / "ensemble/store/format_1", study.with_name("out")
+    )
     (out / ".gpumse").touch()
     before = contents(out)
     with pytest.raises(gm.StoreError, match=r"gpumse 0\.1\.0 made it"):

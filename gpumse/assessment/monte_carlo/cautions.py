@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import xarray as xr
 
-from gpumse.assessment.findings import idle_weights
+from gpumse.assessment.fit_warnings import idle_weights
 from gpumse.assessment.monte_carlo.job import MonteCarlo
-from gpumse.assessment.monte_carlo.variables import DETERMINISTIC
-from gpumse.assessment.tuned import Tuned
+from gpumse.assessment.monte_carlo.outputs import DETERMINISTIC
+from gpumse.assessment.vpa.tuned import TunedVpa
 from gpumse.errors import brief
 from gpumse.variables import Status
 
@@ -29,7 +29,7 @@ def cautions(job: MonteCarlo, results: xr.Dataset) -> list[str]:
 def _of_data(case: MonteCarlo) -> Iterator[str]:
     yield from case.data.notes
     yield from idle_weights(case.data.prepared, case.assessment)
-    if case.uncertainty and case.uncertainty.index and not isinstance(case.assessment, Tuned):
+    if case.uncertainty and case.uncertainty.index and not isinstance(case.assessment, TunedVpa):
         yield f"{case.assessment.kind} reads no index, so no chance reflects the indices' errors"
     youngest = case.data.maturity.array.isel(age=0)
     if case.has_immature_recruits and youngest.any():
@@ -37,7 +37,8 @@ def _of_data(case: MonteCarlo) -> Iterator[str]:
 
 
 def _of_failures(results: xr.Dataset) -> Iterator[str]:
-    share, replicates = results["failed_share"], results.attrs["replicates"]
+    share = results["failed_share"]
+    replicates = results.attrs["replicates"]
     if failed := round(float(share.sum()) * replicates):
         phrase = f"{failed:,} of {share.size * replicates:,} replicates failed and are left out"
         counts = _causes(results["status"]) if "status" in results else []

@@ -2,29 +2,35 @@
 
 import warnings
 from collections.abc import Collection
-from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import xarray as xr
 
-from gpumse.assessment.adapt import Adapt
-from gpumse.assessment.findings import check_determined
+from gpumse.assessment.fit_warnings import check_determined
 from gpumse.assessment.method import Method, plus_groups
 from gpumse.assessment.monte_carlo.cautions import cautions
 from gpumse.assessment.monte_carlo.job import MonteCarlo
 from gpumse.assessment.monte_carlo.observations import Observations
+from gpumse.assessment.monte_carlo.outputs import DETERMINISTIC, PERTURBED
 from gpumse.assessment.monte_carlo.predictions import Predictions
 from gpumse.assessment.monte_carlo.uncertainty import Uncertainty
-from gpumse.assessment.monte_carlo.variables import DETERMINISTIC, PERTURBED
-from gpumse.compute import BackendName, Precision
-from gpumse.ensemble import Execution, Progress, ResultFolder, Run, run
+from gpumse.assessment.vpa.adapt import Adapt
+from gpumse.data.units import stated_units
+from gpumse.ensemble import (
+    Execution,
+    Run,
+    RunOptions,
+    read_options,
+    run,
+    takes_run_options,
+)
 from gpumse.errors import GpumseWarning, InputError
-from gpumse.formats.units import stated_units
 from gpumse.parameters import Each, Parameter, Spec
 from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.parameters.tree import children
 
 
+@takes_run_options
 def monte_carlo(
     data: xr.Dataset,
     uncertainty: Uncertainty,
@@ -32,18 +38,7 @@ def monte_carlo(
     predictions: Predictions | None = None,
     *,
     fbar_ages: tuple[int, int] | None = None,
-    replicates: int | None = None,
-    seed: int = 1,
-    save: Collection[str] | None = None,
-    backend: BackendName = "auto",
-    precision: Precision = 64,
-    workers: int | None = None,
-    block: int | None = None,
-    out: str | Path | None = None,
-    resume: bool = False,
-    force: bool = False,
-    client: Any = None,
-    progress: Progress | None = None,
+    **options: Unpack[RunOptions],
 ) -> xr.Dataset:
     """Perturb the data, assess the stock and predict, once for each replicate.
 
@@ -53,7 +48,7 @@ def monte_carlo(
     its results, and no probability counts it. `attrs["notes"]` repeats every warning.
 
     `save` may name "default" and "all"; "numbers" keeps what `condition([data, result])` needs.
-    The other arguments are those of `simulate`.
+    The other keywords are the `RunOptions`.
 
     >>> import gpumse as gm
     >>> from gpumse.resources import EXAMPLES
@@ -73,17 +68,8 @@ def monte_carlo(
         uncertainty=uncertainty,
         predictions=predictions or Predictions(),
     )
-    settings = Run(
-        replicates=replicates,
-        seed=seed,
-        backend=backend,
-        precision=precision,
-        workers=workers,
-        block=block,
-        save=save,
-    )
-    folder = ResultFolder.if_asked(out, resume, force)
-    results = run_monte_carlo(job, settings, Execution(folder, client, progress))
+    settings, execution = read_options(options)
+    results = run_monte_carlo(job, settings, execution)
     results.attrs["notes"] = cautions(job, results)
     for note in results.attrs["notes"]:
         warnings.warn(note, GpumseWarning, stacklevel=2)

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from gpumse.assessment.monte_carlo.history import History, RickerFit, mean
+from gpumse.assessment.monte_carlo.history import AssessedYears, RickerFit, mean
 from gpumse.assessment.monte_carlo.predictions import STATUS_QUO, Predictions
 from gpumse.compute import Array, lowered, total
 from gpumse.population.biology import Biology
@@ -14,7 +14,7 @@ from gpumse.population.dynamics import Dynamics, FishedYear, Population, Target
 from gpumse.population.equilibrium import Equilibria
 from gpumse.variables import Status
 
-_MOST_LONG_TERM_FACTOR = 10.0
+_MAX_LONG_TERM_FACTOR = 10.0
 _STREAM = "predicted recruits"
 
 
@@ -22,7 +22,7 @@ _STREAM = "predicted recruits"
 class Forecast:
     """Every TAC and option of a lane meets the same recruitment noise, or without `noisy` none."""
 
-    history: History
+    history: AssessedYears
     predictions: Predictions
     biology: Biology
     lag: int
@@ -41,7 +41,9 @@ class Forecast:
         )
 
     def _state(self) -> dict[str, Array]:
-        lanes, ssb, ricker = self.history.lanes, self.history.ssb, self._ricker
+        lanes = self.history.lanes
+        ssb = self.history.ssb
+        ricker = self._ricker
         limit = self.predictions.ssb_limit
         return {
             "last_ssb": ssb[-1],
@@ -60,9 +62,11 @@ class Forecast:
         }
 
     def _long_term(self) -> dict[str, Array]:
-        lanes, steady = self.history.lanes, Equilibria.per_recruit(self.biology)
-        unfished, status_quo = steady.at(self._number(0)), steady.at(self._number(1))
-        top = self._number(_MOST_LONG_TERM_FACTOR)
+        lanes = self.history.lanes
+        steady = Equilibria.per_recruit(self.biology)
+        unfished = steady.at(self._number(0))
+        status_quo = steady.at(self._number(1))
+        top = self._number(_MAX_LONG_TERM_FACTOR)
         target = unfished.ssb_per_recruit * lanes.take(self.predictions.spr_target)
         found = {
             "yield_per_recruit": status_quo.yield_per_recruit,
@@ -79,7 +83,9 @@ class Forecast:
         return found
 
     def _short_term(self, population: Population, tacs: Sequence[float]) -> dict[str, Array]:
-        factors, ssb, xp = [], [], self.history.lanes.xp
+        factors = []
+        ssb = []
+        xp = self.history.lanes.xp
         for tac in tacs:
             target = Target("landings", self._number(tac))
             fished = self._dynamics.fish(population, self.biology, target)
@@ -92,7 +98,8 @@ class Forecast:
     def _medium_term(
         self, paths: Mapping[str, list[FishedYear]], recent_ssb: Array
     ) -> dict[str, Array]:
-        xp, found = self.history.lanes.xp, dict[str, Array]()
+        xp = self.history.lanes.xp
+        found = dict[str, Array]()
         for name in ("ssb", "recruits", "landings", "catch", "fbar"):
             rows = [
                 year.population.numbers[0] if name == "recruits" else getattr(year, name)
@@ -116,7 +123,9 @@ class Forecast:
 
     def _first_population(self) -> Population:
         """The survivors, and the recruits that follow the last assessed year."""
-        fit, ssb, one = self.history.fit, self.history.ssb, self._number(1)
+        fit = self.history.fit
+        ssb = self.history.ssb
+        one = self._number(1)
         past_ssb = tuple(ssb[-1 - max(self.lag, 1) : -1])
         last = Population(self.history.years[-1], fit.numbers[-1], past_ssb)
         caught = self._number(0)  # plays no part in what follows
@@ -151,13 +160,16 @@ class Forecast:
 
     @cached_property
     def _dynamics(self) -> Dynamics:
-        lanes, is_ricker = self.history.lanes, self.predictions.recruitment == "ricker"
-        form, rows = Form.RICKER if is_ricker else Form.CONSTANT, lanes.backend.full((4, 1), 0)
+        lanes = self.history.lanes
+        is_ricker = self.predictions.recruitment == "ricker"
+        form = Form.RICKER if is_ricker else Form.CONSTANT
+        rows = lanes.backend.full((4, 1), 0)
         rows = lanes.spread(rows)
         rows[0] = int(form)
         if is_ricker:
             # Resampled residuals restore the mean, so the intercept is not corrected as well.
-            rows[1], rows[2] = lanes.xp.exp(self._ricker.log_a), self._ricker.b
+            rows[1] = lanes.xp.exp(self._ricker.log_a)
+            rows[2] = self._ricker.b
         else:
             rows[1] = self._geometric_mean
         return Dynamics(CurveLanes(rows, form), self.lag)
@@ -165,7 +177,9 @@ class Forecast:
     @cached_property
     def _deviations(self) -> dict[int, Array]:
         """Each year's recruits as a multiple of the curve."""
-        lanes, xp, kind = self.history.lanes, self.history.lanes.xp, self.predictions.recruitment
+        lanes = self.history.lanes
+        xp = self.history.lanes.xp
+        kind = self.predictions.recruitment
         years = lanes.axes["forecast_year"]
         if not self.noisy or kind == "geometric_mean":
             return dict.fromkeys(years, self._number(1))

@@ -9,7 +9,7 @@ from gpumse.assessment.monte_carlo.predictions import Predictions
 from gpumse.compute import Array, Lanes, total
 from gpumse.population.biology import Biology, Conventions
 
-_MOST_FACTOR = 1000.0
+_MAX_FACTOR = 1000.0
 """A TAC that so many times status quo F does not land counts as out of reach."""
 
 
@@ -35,7 +35,8 @@ class RickerFit:
     def of(cls, xp: Any, ssb: Array, recruits: Array, lag: int) -> Self:
         parents = ssb[: len(ssb) - lag]
         success = xp.log(recruits[lag:] / parents)
-        typical, level = mean(parents), mean(success)
+        typical = mean(parents)
+        level = mean(success)
         spread = parents / typical - 1  # without units, so that its square fits in float32
         slope = total(spread * (success - level)) / total(spread * spread)
         return cls(level - slope, -slope / typical, success - level - slope * spread)
@@ -46,7 +47,7 @@ class RickerFit:
 
 
 @dataclass(frozen=True)
-class History:
+class AssessedYears:
     """The assessed years of every lane. `table` gives its data by name, as (year, age, lane)."""
 
     lanes: Lanes
@@ -60,22 +61,26 @@ class History:
 
     def biology(self, predictions: Predictions, conventions: Conventions) -> Biology:
         """That of the predictions, in which an effort of 1 is status quo F."""
-        lanes, xp, rows = self.lanes, self.lanes.xp, predictions.reference_rows(self.years)
+        lanes = self.lanes
+        xp = self.lanes.xp
+        rows = predictions.reference_rows(self.years)
 
         def recent(name: str) -> Array:
             return self.table(name)[rows]
 
         pattern = mean(self.fit.fishing_mortality[rows])
         if predictions.scale_to_last_year:
-            fbar, last = conventions.fbar_rows, self.fit.fishing_mortality[-1]
+            fbar = conventions.fbar_rows
+            last = self.fit.fishing_mortality[-1]
             pattern = pattern * (total(last[fbar]) / total(pattern[fbar]))
-        caught, share = recent("catch_numbers"), recent("landed_share")
+        caught = recent("catch_numbers")
+        share = recent("landed_share")
         given = predictions.landed_share
         landed_share = lanes.take(given, "age") if given else weighted_mean(xp, share, caught)
         return Biology(
             lanes.backend,
             conventions,
-            max_f=lanes.backend.full(1, _MOST_FACTOR),
+            max_f=lanes.backend.full(1, _MAX_FACTOR),
             natural_mortality=mean(recent("natural_mortality")),
             stock_weight=weighted_mean(xp, recent("stock_weight"), self.fit.numbers[rows]),
             maturity=mean(recent("maturity")),

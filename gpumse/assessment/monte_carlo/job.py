@@ -9,31 +9,32 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import StrictInt
 
-from gpumse.assessment.adapt import Adapt
-from gpumse.assessment.findings import check_method
+from gpumse.assessment.fit_warnings import check_method
 from gpumse.assessment.inputs import Inputs, Settings
 from gpumse.assessment.method import Method
 from gpumse.assessment.monte_carlo.forecast import Forecast
-from gpumse.assessment.monte_carlo.history import History, weighted_mean
+from gpumse.assessment.monte_carlo.history import AssessedYears, weighted_mean
 from gpumse.assessment.monte_carlo.observations import Observations
-from gpumse.assessment.monte_carlo.predictions import Predictions
-from gpumse.assessment.monte_carlo.statistics import OF_THE_FIT, OF_THE_PREDICTIONS
-from gpumse.assessment.monte_carlo.uncertainty import Uncertainty
-from gpumse.assessment.monte_carlo.variables import (
+from gpumse.assessment.monte_carlo.outputs import (
     ASSESSED,
+    OF_THE_FIT,
+    OF_THE_PREDICTIONS,
     PERTURBED,
     PREDICTED,
     QUANTITIES,
     YARDSTICKS,
 )
+from gpumse.assessment.monte_carlo.predictions import Predictions
+from gpumse.assessment.monte_carlo.uncertainty import Uncertainty
 from gpumse.assessment.summary import SUMMARIES, fbar_positions, summarise
-from gpumse.assessment.tuned import Tuned
-from gpumse.assessment.xsa import Xsa
+from gpumse.assessment.vpa.adapt import Adapt
+from gpumse.assessment.vpa.tuned import TunedVpa
+from gpumse.assessment.vpa.xsa import Xsa
 from gpumse.compute import Array, Lanes, total
-from gpumse.ensemble import Cost, Job, Statistic
+from gpumse.data.units import unit_labels
+from gpumse.ensemble import Job, LaneCost, Statistic
 from gpumse.ensemble.job import COUNTED
 from gpumse.errors import InputError
-from gpumse.formats.units import unit_labels
 from gpumse.parameters import Axes
 from gpumse.population.biology import Conventions
 from gpumse.variables import Status, Variable
@@ -73,7 +74,8 @@ class MonteCarlo(Job):
         """`check` has done so: weights and CVs may name only some years and fleets."""
 
     def axes(self) -> Axes:
-        prepared, predictions = self.data.prepared, self.predictions
+        prepared = self.data.prepared
+        predictions = self.predictions
         axes: dict[str, Any] = {
             "year": prepared.years,
             "age": prepared.layout.ages,
@@ -88,7 +90,9 @@ class MonteCarlo(Job):
         return axes
 
     def variables(self) -> Mapping[str, Variable]:
-        owners = {"objective": Adapt, "catchability_power": Xsa} | dict.fromkeys(_OF_TUNING, Tuned)
+        owners = {"objective": Adapt, "catchability_power": Xsa} | dict.fromkeys(
+            _OF_TUNING, TunedVpa
+        )
         known = ASSESSED | PERTURBED | (PREDICTED | YARDSTICKS if self.predictions else {})
         return {
             name: variable
@@ -103,15 +107,16 @@ class MonteCarlo(Job):
         return unit_labels(dict(self.data))
 
     def working_values(self) -> int:
-        prepared, predictions = self.data.prepared, self.predictions
+        prepared = self.data.prepared
+        predictions = self.predictions
         rows = 14 * len(prepared.years) + 60
         if predictions:
             rows += 2 * (predictions.years + 1) * len(predictions.factors())
         indices = 4 * len(prepared.layout.series) * len(prepared.index_years)
         return rows * len(prepared.layout.ages) + indices
 
-    def cost(self) -> Cost:
-        return Cost(steps=1, fitted_values=self.working_values(), python_seconds=0.02)
+    def cost(self) -> LaneCost:
+        return LaneCost(steps=1, fitted_values=self.working_values(), python_seconds=0.02)
 
     @property
     def has_immature_recruits(self) -> bool:
@@ -124,12 +129,13 @@ class MonteCarlo(Job):
         return [ages[0], ages[-1]]
 
     def compute(self, lanes: Lanes, wanted: Collection[str]) -> Mapping[str, Array]:
-        xp, inputs = lanes.xp, self._inputs(lanes)
+        xp = lanes.xp
+        inputs = self._inputs(lanes)
         fit = self.assessment.fit(lanes.backend, inputs, residuals="residuals" in wanted)
         table = functools.cache(functools.partial(self._table, lanes, inputs))
         with np.errstate(all="ignore"):  # failed lanes may hold anything
             ssb = summarise(lanes.backend, "ssb", fit, table, self._fbar_rows)
-            history = History(lanes, fit, ssb, table)
+            history = AssessedYears(lanes, fit, ssb, table)
             found = self._predict(history)
             status = _status(lanes, fit.status, found)
             found |= {"ssb": ssb, "status": status}
@@ -156,13 +162,14 @@ class MonteCarlo(Job):
     def _table(self, lanes: Lanes, inputs: Inputs, name: str) -> Array:
         if name in PERTURBED:
             return getattr(inputs, name)
-        given, ages = getattr(self.data, name), inputs.layout.ages
+        given = getattr(self.data, name)
+        ages = inputs.layout.ages
         values = inputs.settings.take(given, past_year=inputs.years, age=ages).copy()
         if name == "maturity" and self.has_immature_recruits:
             values[:, 0] = 0
         return lanes.backend.asarray(values)
 
-    def _predict(self, history: History) -> dict[str, Array]:
+    def _predict(self, history: AssessedYears) -> dict[str, Array]:
         predictions = self.predictions
         if predictions is None:
             return {}
@@ -174,12 +181,15 @@ class MonteCarlo(Job):
             max_f_scale="multiplier",
             fished_before_spawning=predictions.fished_before_spawning(self.data),
         )
-        biology, lag = history.biology(predictions, conventions), predictions.lag(self.data)
+        biology = history.biology(predictions, conventions)
+        lag = predictions.lag(self.data)
         forecast = Forecast(history, predictions, biology, lag, self.uncertainty is not None)
         return forecast.variables(history.lanes.axes["tac"])
 
-    def _assessed(self, name: str, history: History, inputs: Inputs) -> Array:
-        lanes, fit, fbar = history.lanes, history.fit, self._fbar_rows
+    def _assessed(self, name: str, history: AssessedYears, inputs: Inputs) -> Array:
+        lanes = history.lanes
+        fit = history.fit
+        fbar = self._fbar_rows
         if name in SUMMARIES:
             return summarise(lanes.backend, name, fit, history.table, fbar)
         if name == "weighted_fbar":

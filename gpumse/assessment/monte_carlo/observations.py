@@ -6,15 +6,15 @@ from typing import Annotated, Self
 import xarray as xr
 
 from gpumse.assessment.prepare import Prepared, prepare
+from gpumse.data.catch_parts import add_weights, landed_share
 from gpumse.errors import InputError
-from gpumse.formats.catch_parts import add_weights, landed_share
 from gpumse.parameters import Parameter, Spec, Values
 
 _AT_AGE = ("past_year", "age")
-AtAge = Annotated[Parameter, Values(over=_AT_AGE, least=0)]
-ShareAtAge = Annotated[Parameter, Values(over=_AT_AGE, least=0, most=1)]
+ObservedAtAge = Annotated[Parameter, Values(over=_AT_AGE, least=0)]
+ObservedShare = Annotated[Parameter, Values(over=_AT_AGE, least=0, most=1)]
 BySeries = Annotated[Parameter, Values(over=(*_AT_AGE, "fleet"))]
-ByFleet = Annotated[Parameter, Values(over=("fleet",))]
+BySurvey = Annotated[Parameter, Values(over=("fleet",))]
 
 _BY_SERIES = ("index", "index_weight")
 _PART_WEIGHTS = ("landings_weight", "discard_weight")
@@ -24,20 +24,20 @@ _MISSING = -1.0
 class Observations(Spec):
     """Complete tables by `past_year` and age. A missing index value is negative."""
 
-    catch_numbers: AtAge
-    natural_mortality: AtAge
-    catch_weight: AtAge
-    stock_weight: AtAge
-    maturity: ShareAtAge
-    f_before_spawning: ShareAtAge
-    m_before_spawning: ShareAtAge
-    landed_share: ShareAtAge
-    landings_weight: AtAge
-    discard_weight: AtAge
+    catch_numbers: ObservedAtAge
+    natural_mortality: ObservedAtAge
+    catch_weight: ObservedAtAge
+    stock_weight: ObservedAtAge
+    maturity: ObservedShare
+    f_before_spawning: ObservedShare
+    m_before_spawning: ObservedShare
+    landed_share: ObservedShare
+    landings_weight: ObservedAtAge
+    discard_weight: ObservedAtAge
     index: BySeries | None = None
     index_weight: BySeries | None = None
-    survey_start: ByFleet | None = None
-    survey_end: ByFleet | None = None
+    survey_start: BySurvey | None = None
+    survey_end: BySurvey | None = None
     notes: tuple[str, ...] = ()
     mass_unit: str | None = None
     count_unit: str | None = None
@@ -46,7 +46,8 @@ class Observations(Spec):
     def of(cls, data: xr.Dataset) -> Self:
         """From what `Data.load` or `read_lowestoft` returns."""
         prepared = prepare(data)
-        tables, layout = dict(prepared.tables), prepared.layout
+        tables = dict(prepared.tables)
+        layout = prepared.layout
         tables |= _landings(data.as_numpy(), tables)
         if layout.series:
             for name in tables.keys() & _BY_SERIES:

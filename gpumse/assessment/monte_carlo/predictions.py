@@ -11,7 +11,7 @@ from gpumse.parameters.idle import IdleKeys
 
 STATUS_QUO = "status quo"
 _DEFAULT_TACS = (0.5, 0.75, 1, 1.25, 1.5)
-_LEAST_PAIRS = 3
+_MIN_PAIRS = 3
 
 Window = tuple[StrictInt, StrictInt]
 Tac = Annotated[float, Field(strict=True, ge=0)]
@@ -67,7 +67,8 @@ class Predictions(Spec):
             yield ("recruit_cv",), 'on these recruits; set recruitment = "lognormal"'
 
     def check_against(self, data: Observations) -> None:
-        years, lag = data.prepared.years, self.lag(data)
+        years = data.prepared.years
+        lag = self.lag(data)
         for key in ("reference_years", "recruit_years"):
             window = getattr(self, key)
             if window and not years[0] <= window[0] <= window[1] <= years[-1]:
@@ -77,9 +78,9 @@ class Predictions(Spec):
                 self.landed_share.positions("age", data.prepared.layout.ages)
             except InputError as error:
                 raise error.under("landed_share") from None
-        if len(years) - lag < _LEAST_PAIRS:
+        if len(years) - lag < _MIN_PAIRS:
             raise InputError(
-                f"a Ricker fit needs {_LEAST_PAIRS} recruitments with their SSB, but the years are "
+                f"a Ricker fit needs {_MIN_PAIRS} recruitments with their SSB, but the years are "
                 f"{brief(years)} and the lag is {lag}; use more years",
                 ("recruit_lag",),
             )

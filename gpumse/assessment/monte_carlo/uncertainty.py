@@ -78,7 +78,8 @@ class Perturbation(Spec):
         out: Array,
     ) -> None:
         """Arrays are (year, cell, lane). Rows with the same one of `years` share their draws."""
-        xp, logs = lanes.xp, self.distribution == "lognormal"
+        xp = lanes.xp
+        logs = self.distribution == "lognormal"
         sd = np.sqrt(np.log1p(cvs**2)) if logs else cvs
         centre = sd**2 * (-0.5 if self.centre == "mean" else 0.0) if logs else np.ones_like(sd)
         sd, centre = map(lanes.backend.asarray, (sd, centre))
@@ -135,12 +136,15 @@ class Uncertainty(Spec):
         for name, perturbation in self:
             if perturbation is None:
                 continue
-            axes, table = _axes(name, prepared), getattr(nominal, name)
-            cvs, years = perturbation.cvs(nominal.settings, axes), axes["year"]
+            axes = _axes(name, prepared)
+            table = getattr(nominal, name)
+            cvs = perturbation.cvs(nominal.settings, axes)
+            years = axes["year"]
             out = changed[name] = lanes.xp.empty((*table.shape[:-1], lanes.size), table.dtype)
             if name == "index":
                 cvs = cvs[:, *prepared.layout.cells]
-                table, out = table.swapaxes(0, 1), out.swapaxes(0, 1)
+                table = table.swapaxes(0, 1)
+                out = out.swapaxes(0, 1)
             elif name == "natural_mortality":
                 years = [0] * len(years)
             perturbation.apply(lanes, table, cvs, f"assessed {name}", years, out)

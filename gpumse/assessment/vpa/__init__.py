@@ -1,0 +1,1 @@
+"""Virtual population analysis, and the methods that tune it to indices."""

@@ -1,0 +1,133 @@
+"""An assessed past: numbers, F and biology by year and age."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self, get_args
+
+import numpy as np
+import xarray as xr
+
+from gpumse.assessment.summary import fbar_positions
+from gpumse.conditioning.options import Conditioning, YearWindow
+from gpumse.conditioning.tables import Datasets, aligned, merged, refuse_unfolded
+from gpumse.data.units import stated_units
+from gpumse.errors import InputError, brief
+from gpumse.population.biology import PlusGroup
+
+
+@dataclass(frozen=True)
+class AssessedPast:
+    """Tables over year and age, and over any other dimensions that the source gives them."""
+
+    tables: dict[str, xr.DataArray]
+    fbar_ages: tuple[int, int]
+    plus_group: PlusGroup
+    lag: int
+    next_numbers: xr.DataArray | None
+    """The source's own numbers for the year after its last F, if it has them."""
+    units: dict[str, str]
+    """The `mass_unit` and `count_unit`, where they are stated."""
+
+    @classmethod
+    def of(cls, source: Datasets, options: Conditioning) -> Self:
+        given, attributes = merged(source)
+        tables = aligned(given, options.replaced_recruits)
+        years, ages = (tables["numbers"][dim].values.tolist() for dim in ("year", "age"))
+        plus_group = options.plus_group or attributes.get("plus_group", "accumulating")
+        if plus_group not in get_args(PlusGroup):
+            message = f"is required, as the assessments' last age is {plus_group}"
+            raise InputError(f"{message}; condition on those of one kind", ("plus_group",))
+        if plus_group != "none":
+            refuse_unfolded(given, years, ages[-1])
+        rows = fbar_positions(tuple(ages), options.fbar_ages or attributes.get("fbar_ages"))
+        following = given["numbers"].reindex(year=[years[-1] + 1], age=ages).isel(year=0, drop=True)
+        needed = following.isel(age=slice(1, None)) if len(ages) > 1 else following
+        return cls(
+            tables,
+            (ages[rows][0], ages[rows][-1]),
+            plus_group,
+            ages[0] if options.recruit_lag is None else options.recruit_lag,
+            following if (needed >= 0).all() else None,
+            _units(stated_units(attributes), stated_units(dict(options))),
+        )
+
+    def __getitem__(self, name: str) -> xr.DataArray:
+        return self.tables[name]
+
+    @property
+    def years(self) -> list[int]:
+        return list(self["numbers"]["year"].values.tolist())
+
+    @property
+    def ages(self) -> list[int]:
+        return list(self["numbers"]["age"].values.tolist())
+
+    @cached_property
+    def mortality(self) -> xr.DataArray:
+        return self["fishing_mortality"] + self["natural_mortality"]
+
+    @cached_property
+    def ssb(self) -> xr.DataArray:
+        early = self["f_before_spawning"] * self["fishing_mortality"]
+        early = early + self["m_before_spawning"] * self["natural_mortality"]
+        spawners = self["numbers"] * self["maturity"] * self["stock_weight"] * np.exp(-early)
+        return spawners.sum("age")
+
+    @property
+    def recruits(self) -> xr.DataArray:
+        """By year. A stock that is one plus group has none that are known in its first year."""
+        youngest = self["numbers"].isel(age=0, drop=True)
+        if len(self.ages) > 1 or self.plus_group != "accumulating":
+            return youngest
+        survivors = youngest * np.exp(-self.mortality.isel(age=0, drop=True))
+        entered = youngest - survivors.shift(year=1)
+        return entered.isel(year=slice(1, None)).clip(min=0)
+
+    @cached_property
+    def fbar(self) -> xr.DataArray:
+        return self["fishing_mortality"].sel(age=slice(*self.fbar_ages)).mean("age")
+
+    @cached_property
+    def catch(self) -> xr.DataArray:
+        """As observed, or else by the catch equation."""
+        numbers = self.tables.get("catch_numbers")
+        if numbers is None or numbers.isnull().any():
+            z = self.mortality.clip(min=1e-12)
+            numbers = self["numbers"] * self["fishing_mortality"] * -np.expm1(-z) / z
+        return (numbers * self["catch_weight"]).sum("age")
+
+    def survivors(self) -> xr.DataArray:
+        """On 1 January after the last year. It lacks the recruits unless the source gives them."""
+        if self.next_numbers is not None:
+            return self.next_numbers.fillna(0)
+        alive = (self["numbers"] * np.exp(-self.mortality)).isel(year=-1, drop=True)
+        stays = (alive["age"] == self.ages[-1]) & (self.plus_group == "accumulating")
+        return alive.shift(age=1, fill_value=0) + alive.where(stays, 0)
+
+    def with_recruits(self, recruits: xr.DataArray) -> Self:
+        """With other year classes in some last years, which die at the assessed rates."""
+        numbers = self["numbers"]
+        for entered in recruits["year"].values.tolist():
+            alive = recruits.sel(year=entered, drop=True)
+            for age, year in zip(self.ages, range(entered, self.years[-1] + 1), strict=False):
+                numbers = numbers.where((numbers["year"] != year) | (numbers["age"] != age), alive)
+                alive = alive * np.exp(-self.mortality.sel(year=year, age=age, drop=True))
+        return replace(self, tables=self.tables | {"numbers": numbers}, next_numbers=None)
+
+    def chosen_years(self, choice: YearWindow | None, key: str) -> list[int]:
+        years = self.years
+        if choice is None:
+            return years
+        first, last = (years[-1] - choice + 1, years[-1]) if isinstance(choice, int) else choice
+        if first < years[0] or last > years[-1]:
+            message = f"{first}-{last} go beyond the assessed years, {brief(years)}"
+            raise InputError(f"{message}; choose within those", (key,))
+        return list(range(first, last + 1))
+
+
+def _units(of_source: dict[str, str], of_options: dict[str, str]) -> dict[str, str]:
+    for key, unit in of_options.items():
+        if of_source.get(key, unit) != unit:
+            message = f'is "{unit}", but the data are in "{of_source[key]}"'
+            raise InputError(f"{message} and nothing is converted; remove it", (key,))
+    return of_source | of_options

@@ -1,0 +1,190 @@
+"""An assessed past becomes a stock to simulate."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import xarray as xr
+
+from gpumse.assessment.replicates import without_failures
+from gpumse.compute import BackendName
+from gpumse.conditioning.options import Conditioning
+from gpumse.conditioning.past import AssessedPast
+from gpumse.conditioning.recruitment import FittedRecruitment, Sampling
+from gpumse.conditioning.tables import Datasets
+from gpumse.errors import GpumseWarning, InputError, brief
+from gpumse.parameters import Grid, Spec
+from gpumse.parameters.idle import refuse_idle_keys
+from gpumse.population.start import Numbers
+from gpumse.population.stock import BIOLOGY_FIELDS, History, Stock
+
+
+class _AnyConditioning(Spec):
+    """Lets the conditioning itself be alternatives, or a table."""
+
+    conditioning: Conditioning
+
+
+def condition(
+    source: Datasets,
+    conditioning: Conditioning | None = None,
+    *,
+    replicates: int = 1000,
+    seed: int = 1,
+    backend: BackendName = "auto",
+) -> Stock:
+    """The stock that starts from an assessment's survivors, in the year after its last.
+
+    `source` has `numbers` and `fishing_mortality` over year and age, and the biology under the
+    names that `Data` uses. It is a Dataset, or a list in which later ones replace earlier ones.
+    Its other dimensions, such as `replicate`, carry over to the stock, and so does any grid in
+    `conditioning`; a grid of anything but real numbers gives a stock for each label.
+    `replicates` and `seed` are those of a bootstrap, unless the source has replicates itself.
+    Replicates whose fits failed are left out, with a warning.
+
+    >>> import gpumse as gm
+    >>> from gpumse.resources import EXAMPLES
+    >>> hake = gm.read_lowestoft(EXAMPLES / "hake_like")
+    >>> fitted = gm.assess(hake, gm.Adapt(), fbar_ages=(1, 4))
+    >>> stock = gm.condition([hake, fitted], gm.Conditioning(recruitment={"curve": "ricker"}))
+    >>> stock.first_year, stock.fbar_ages
+    (1992, (1, 4))
+    """
+    choice = _AnyConditioning(conditioning=conditioning or Conditioning())
+    cautions = list[str]()
+    refuse_idle_keys(choice.conditioning)
+    parts = without_failures(source if isinstance(source, list | tuple) else [source])
+
+    def build(labels: Mapping[str, Any]) -> Stock:
+        options = Grid.select(choice, labels).conditioning
+        chosen = [at_labels(part, labels) if labels else part for part in parts]
+        conditioned = Conditioned.of(chosen, options, Sampling(replicates, seed, backend))
+        cautions.extend(conditioned.recruitment.cautions())
+        return conditioned.stock
+
+    stock = Grid.of(choice).build(build)
+    for caution in dict.fromkeys(cautions):
+        warnings.warn(caution, GpumseWarning, stacklevel=2)
+    return stock
+
+
+def at_labels(source: Any, labels: Mapping[str, Any]) -> xr.Dataset:
+    """A source at one case of a grid with which it may share dimensions."""
+    if not isinstance(source, xr.Dataset):
+        raise InputError("expected a Dataset, or a list such as [data, assessment]")
+    shared = {dim: label for dim, label in labels.items() if dim in source.dims}
+    for dim, label in shared.items():
+        if label not in source[dim]:
+            raise InputError(f"the source has no {dim} {label}; give both the same labels")
+    return source.sel(shared, drop=True)
+
+
+@dataclass(frozen=True)
+class Conditioned:
+    """One operating model, with what it was made from."""
+
+    stock: Stock
+    recruitment: FittedRecruitment
+
+    @classmethod
+    def of(cls, source: Datasets, options: Conditioning, sampling: Sampling) -> Self:
+        past = AssessedPast.of(source, options)
+        fitted = FittedRecruitment.of(past, options, sampling)
+        # In turn, since one replaced year class may be among the parents of the next.
+        for year in past.years[len(past.years) - options.replaced_recruits :]:
+            past = past.with_recruits(fitted.expected(past, year))
+        fields = _biology(past, options) | _fishery(past, options)
+        passed_on = ("max_f", "max_f_scale", "survival_noise")
+        fields |= {name: getattr(options, name) for name in passed_on} | past.units
+        try:
+            stock = Stock(
+                ages=past.ages,
+                fbar_ages=past.fbar_ages,
+                fleet_fbar_ages=_fleet_fbar_ages(past.fbar_ages, options.fleets),
+                plus_group=past.plus_group,
+                recruitment=fitted.recruitment(),
+                first_year=past.years[-1] + 1,
+                start=_start(past, options),
+                history=History(
+                    ssb=past.ssb, recruits=past.recruits, catch=past.catch, fbar=past.fbar
+                ),
+                **fields,
+            )
+        except InputError as error:
+            if error.key == ("recruitment", "lag"):
+                raise InputError(error.message, ("recruit_lag",)) from None
+            raise
+        return cls(stock, fitted)
+
+
+def _biology(past: AssessedPast, options: Conditioning) -> dict[str, Any]:
+    years = past.chosen_years(options.biology_years, "biology_years")
+    tables = {name: past[name].sel(year=years) for name in BIOLOGY_FIELDS}
+    return _future(tables, resample=options.biology == "resample")
+
+
+def _fishery(past: AssessedPast, options: Conditioning) -> dict[str, Any]:
+    years = past.chosen_years(options.selectivity_years, "selectivity_years")
+    fbar = past.fbar.sel(year=years)
+    if (idle := (fbar == 0).any(set(fbar.dims) - {"year"})).any():
+        message = f"Fbar is 0 in {brief(fbar['year'].values[idle.values])}, so there is no pattern"
+        raise InputError(f"{message}; choose other years", ("selectivity_years",))
+    selectivity = past["fishing_mortality"].sel(year=years) / fbar
+    if options.fleets:
+        selectivity = selectivity * _age_groups(past.ages, options.fleets)
+    names = {"catch_weight": "catch_weight"}
+    if options.discards and "landed_share" in past.tables:
+        names = {
+            "landed_share": "landed_share",
+            "catch_weight": "landings_weight",
+            "discard_weight": "discard_weight",
+        }
+    tables = {field: past[name].sel(year=years) for field, name in names.items()}
+    return _future(tables | {"selectivity": selectivity}, options.selectivity == "resample")
+
+
+def _future(tables: Mapping[str, xr.DataArray], resample: bool) -> dict[str, Any]:
+    future = {}
+    for name, table in tables.items():
+        if name.endswith("_weight"):  # a weight of 0 stands for a year without such fish
+            weighed = table.where(table > 0)
+            table = weighed.fillna(weighed.mean("year")).fillna(0)
+        future[name] = table.rename(year="past_year") if resample else table.mean("year")
+    return future
+
+
+def _age_groups(ages: list[int], fleets: Mapping[str, tuple[int, int]]) -> xr.DataArray:
+    """1 where a fleet fishes an age."""
+    for name, (first, last) in fleets.items():
+        if not ages[0] <= first <= last <= ages[-1]:
+            raise InputError(f"must be a first and a last age of {brief(ages)}", ("fleets", name))
+    rows = [[int(first <= age <= last) for age in ages] for first, last in fleets.values()]
+    groups = xr.DataArray(rows, coords={"fleet": list(fleets), "age": ages})
+    if wrong := groups["age"].values[groups.sum("fleet").values != 1].tolist():
+        message = f"age {brief(wrong)} is in no fleet or in several; put every age in exactly one"
+        raise InputError(message, ("fleets",))
+    return groups
+
+
+def _fleet_fbar_ages(
+    usual: tuple[int, int], fleets: Mapping[str, tuple[int, int]] | None
+) -> dict[str, tuple[int, int]] | None:
+    """The stock's, or for a fleet that has none of those, its own."""
+    if not fleets:
+        return None
+    return {
+        name: usual if first <= usual[1] and usual[0] <= last else (first, last)
+        for name, (first, last) in fleets.items()
+    }
+
+
+def _start(past: AssessedPast, options: Conditioning) -> Numbers:
+    numbers = past.survivors()
+    has_recruits = past.next_numbers is not None and (numbers.isel(age=0) > 0).all()
+    return Numbers(
+        numbers=numbers,
+        f=past.fbar.isel(year=-1, drop=True),
+        recruits="given" if has_recruits else "drawn",
+        noise=options.start_noise,
+    )

@@ -1,0 +1,108 @@
+"""The `[uncertainty]` section: a study's data and assessment as a Monte Carlo job."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, Self
+
+import xarray as xr
+
+from gpumse.assessment.monte_carlo import Predictions, Uncertainty
+from gpumse.assessment.monte_carlo.driver import run_monte_carlo
+from gpumse.assessment.monte_carlo.job import MonteCarlo
+from gpumse.assessment.monte_carlo.observations import Observations
+from gpumse.assessment.replicates import solved_replicates
+from gpumse.conditioning.assessed import Assessment, assessed
+from gpumse.ensemble import Execution, Run
+from gpumse.ensemble.workload import DEFAULT_REPLICATES
+from gpumse.errors import InputError, StoreError
+from gpumse.formats import Data
+from gpumse.parameters import Grid
+
+
+def monte_carlo_job(
+    data: Data, assessment: Assessment, uncertainty: Uncertainty, predictions: Predictions | None
+) -> MonteCarlo:
+    """Any of the sections may hold alternatives."""
+
+    def of_assessment(name: str) -> Any:
+        return Grid.of(assessment).build(lambda at: getattr(Grid.select(assessment, at), name))
+
+    return MonteCarlo(
+        data=Grid.of(data).build(lambda at: Observations.of(load(Grid.select(data, at)))),
+        assessment=of_assessment("method"),
+        fbar_ages=of_assessment("fbar_ages"),
+        uncertainty=uncertainty,
+        predictions=predictions,
+    )
+
+
+def load(data: Data) -> xr.Dataset:
+    return assessed(data, None, "auto").data
+
+
+@contextmanager
+def study_keys() -> Iterator[None]:
+    """The job's errors name the keys of a study file."""
+    try:
+        yield
+    except InputError as error:
+        if error.key[:1] == ("assessment",):
+            raise InputError(error.message, ("assessment", "method", *error.key[1:])) from None
+        if error.key[:1] and error.key[0] in {"fbar_ages", *Observations.model_fields}:
+            raise error.under("assessment" if error.key[0] == "fbar_ages" else "data") from None
+        raise
+
+
+@dataclass(frozen=True)
+class AssessedReplicates:
+    """The numbers, F, M and catches from which the replicates of a simulation start."""
+
+    tables: xr.Dataset
+    cautions: list[str]
+
+    @classmethod
+    def of(
+        cls,
+        data: Data,
+        assessment: Assessment | None,
+        uncertainty: Uncertainty,
+        run: Run,
+        execution: Execution,
+    ) -> Self:
+        """The first so many replicates whose fits succeed under every case of the grid."""
+        if assessment is None:
+            raise InputError("is required with [uncertainty], which repeats it", ("assessment",))
+        wanted = tried = run.replicates or DEFAULT_REPLICATES
+        with study_keys():
+            job = monte_carlo_job(data, assessment, uncertainty, None)
+            while True:
+                settings = run.replace(replicates=tried, precision=64, save=["numbers"])
+                try:
+                    results = run_monte_carlo(job, settings, Execution(client=execution.client))
+                except StoreError:
+                    message = f"{tried:,} assessments do not fit in memory; run fewer replicates"
+                    raise InputError(message, ("uncertainty",)) from None
+                solved = solved_replicates(results["status"])[:wanted]
+                if len(solved) == wanted:
+                    break
+                tried = _more(tried, wanted, len(solved))
+        last = solved[-1] + 1
+        caution = (
+            f"{last - wanted:,} of the first {last:,} perturbed assessments failed and are left "
+            f"out; the simulation starts from the other {wanted:,}."
+        )
+        tables = results[results.attrs["saved"]].sel(replicate=solved)
+        return cls(tables.drop_attrs(), [caution] if last > wanted else [])
+
+
+def _more(tried: int, wanted: int, solved: int) -> int:
+    """Enough to replace the failures, unless they are so many that the rest would mislead."""
+    if tried >= 20 and solved < tried / 2:
+        raise InputError(
+            f"{tried - solved:,} of {tried:,} perturbed assessments failed; see why with a study "
+            'of kind "monte_carlo", and mend the assessment or lower the CVs',
+            ("uncertainty",),
+        )
+    return math.ceil(wanted * tried / max(solved, 1) * 1.02) + 10

@@ -1,0 +1,1 @@
+"""A stock's tables, and the arithmetic that completes them."""

@@ -1,0 +1,135 @@
+"""Catch, landings and discards, each derived from the others where it is not given."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+
+from gpumse.errors import InputError, brief
+
+Tables = dict[str, xr.DataArray]
+_ROUNDING = 0.01
+_PARTS = ("landings", "discard")
+_SPLITTING = ("landed_share", "landings_numbers", "discard_numbers", "catch_numbers")
+
+
+def add_catch(tables: Tables, notes: list[str]) -> None:
+    """Where only its parts are given, the catch is their sum."""
+    parts = [part for part in _PARTS if f"{part}_numbers" in tables]
+    if "landings" not in parts:
+        return
+    given = " plus ".join(f"{part}_numbers" for part in parts)
+    numbers = xr.align(*(tables[f"{part}_numbers"] for part in parts), join="outer")
+    total = sum(numbers[1:], numbers[0])
+    if "catch_numbers" not in tables:
+        if (
+            parts == ["landings"]
+            and "landed_share" in tables
+            and (tables["landed_share"] < 1).any()
+        ):
+            raise InputError(
+                "landed_share says that fish are discarded, but only landings_numbers are given; "
+                "add catch_numbers or discard_numbers"
+            )
+        tables["catch_numbers"] = total.assign_attrs(file=given)
+        notes.append(f"catch_numbers is not given, and is taken as {given}.")
+    if "catch_weight" not in tables and all(f"{part}_weight" in tables for part in parts):
+        weights = [tables[f"{part}_weight"].reindex_like(total) for part in parts]
+        yields = [(n * w).where(n != 0, 0) for n, w in zip(numbers, weights, strict=True)]
+        mean = sum(yields[1:], yields[0]) / total.where(total > 0)
+        tables["catch_weight"] = mean.where(total != 0, weights[0]).assign_attrs(file=given)
+        notes.append(f"catch_weight is not given, and is taken as the mean weight of {given}.")
+
+
+def add_numbers(tables: Tables, notes: list[str]) -> None:
+    """Both landings and discards in numbers, if the catch is split at all."""
+    catch = tables.get("catch_numbers")
+    given = [f"{part}_numbers" for part in _PARTS if f"{part}_numbers" in tables]
+    if catch is None or not (given or "landed_share" in tables):
+        return
+    for name in given or ["landed_share"]:
+        if not tables[name]["age"].equals(catch["age"]):
+            raise InputError(
+                f"{name} has ages {brief(tables[name]['age'].values)}, but catch_numbers has "
+                f"{brief(catch['age'].values)}; give both the same ages"
+            )
+    if not given:
+        share = tables["landed_share"]
+        tables["landings_numbers"] = (catch * share).where(catch != 0, 0).assign_attrs(share.attrs)
+        given = ["landings_numbers"]
+    if len(given) == 1:
+        part = tables[given[0]]
+        if years := _years(part > catch * (1 + _ROUNDING)):
+            raise InputError(
+                f"{given[0]} exceeds catch_numbers in {years}; catch_numbers must be the total, "
+                "in the same unit. If it holds the landings, give it as landings_numbers"
+            )
+        other = "discard_numbers" if given == ["landings_numbers"] else "landings_numbers"
+        tables[other] = (catch - part).clip(min=0).assign_attrs(part.attrs)
+    gap = abs(tables["landings_numbers"] + tables["discard_numbers"] - catch)
+    if years := _years(gap.sum("age") > _ROUNDING * catch.sum("age")):
+        notes.append(
+            f"Landings plus discards differ from catch_numbers by over 1% in {years}; "
+            "they set only the landed share."
+        )
+
+
+def add_share_and_weights(tables: Tables, notes: list[str]) -> None:
+    """The landed share, and the weights of both parts. All tables are complete by now."""
+    if "landings_numbers" in tables and "discard_numbers" in tables:
+        landings = tables["landings_numbers"]
+        total = landings + tables["discard_numbers"]
+        share = landings / total.where(total > 0)
+        if "landed_share" in tables:
+            if years := _years(abs(share - tables["landed_share"]) > _ROUNDING):
+                notes.append(f"landed_share differs from the numbers in {years}, and gives way.")
+            share = share.fillna(tables["landed_share"])
+        elif years := _years(share.isnull()):
+            notes.append(f"Where an age has no catch ({years}), its mean landed share is used.")
+        tables["landed_share"] = share.fillna(share.mean("year")).fillna(1)
+    elif "landed_share" not in tables:
+        if not any(name.startswith(_PARTS) for name in tables):
+            return
+        tables["landed_share"] = xr.ones_like(tables["catch_weight"])
+        notes.append("Nothing splits the catch in numbers, so all of it is taken as landed.")
+    add_weights(tables, notes)
+
+
+def landed_share(data: Mapping[Any, xr.DataArray]) -> xr.DataArray | None:
+    """Of data that may still be as the files have them, gaps and all. None if nothing is split."""
+    given = {name: data[name] for name in _SPLITTING if name in data and data[name].notnull().any()}
+    if "landed_share" in given:
+        return given["landed_share"]
+    landings, discards = (given.get(f"{part}_numbers") for part in _PARTS)
+    catch = given.get("catch_numbers")
+    if landings is not None and discards is not None:
+        catch = landings + discards
+    elif catch is not None and discards is not None:
+        landings = catch - discards
+    if catch is None or landings is None:
+        return None
+    return (landings / catch.where(catch > 0)).clip(0, 1)
+
+
+def add_weights(tables: Tables, notes: list[str]) -> None:
+    """The weights of both parts, from catch_weight and landed_share."""
+    whole = tables["catch_weight"]
+    landed = tables["landed_share"]
+    shares = {"landings_weight": landed, "discard_weight": 1 - landed}
+    absent = [name for name in shares if name not in tables]
+    if len(absent) == 2:
+        tables |= {name: whole.copy() for name in absent}
+        notes.append("Landings and discards have no weights of their own, and take catch_weight.")
+    elif absent:
+        (name,) = absent
+        (given,) = shares.keys() - absent
+        rest = (whole - shares[given] * tables[given]) / shares[name].where(shares[name] > 1e-9)
+        tables[name] = rest.where(rest > 0, whole)
+        notes.append(
+            f"{name} is what catch_weight leaves after {given}, or catch_weight if nothing is left."
+        )
+
+
+def _years(wrong: xr.DataArray) -> str:
+    by_year = wrong.any([dim for dim in wrong.dims if dim != "year"])
+    return brief(wrong["year"].values[by_year.values])

@@ -1,0 +1,1 @@
+"""Statistics from totals that can be merged in any order, with their standard errors."""

@@ -1,0 +1,195 @@
+"""A statistic: a function of totals that add up over replicates, with its standard error."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpumse.compute import Array, Lanes
+from gpumse.errors import InputError, brief
+from gpumse.parameters import Axes, Choice
+
+
+@dataclass(frozen=True)
+class StatisticEstimate:
+    """A statistic over (..., grid point)."""
+
+    value: NDArray[np.float64]
+    error: NDArray[np.float64]
+    """The whole standard error."""
+    jackknife: NDArray[np.float64]
+    """The value with each group of replicates left out, along a further axis."""
+    bin_error: NDArray[np.float64]
+    """The part of the error that a histogram's bins hide from the jackknife."""
+
+
+def group_sizes(counts: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the replicates in each group, from those in the whole and in all but each group."""
+    return counts[..., :1] - counts[..., 1:]
+
+
+def smoothed_jackknife(
+    value_at: Callable[[NDArray[np.float64]], NDArray[np.float64]], sizes: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Return the left-out values of a statistic that picks a year, as a maximum does.
+
+    Leaving out a group seldom changes the pick, as a new run would, and the plain jackknife then
+    overstates the error. So each group's effect on the inputs is stretched to the size of a new
+    run's, either way, and the effect on the statistic is shrunk back. `value_at` takes that
+    stretch for each group along the last axis: 0 gives the whole, and 1 the plain jackknife.
+    """
+    others = sizes.sum(axis=-1, keepdims=True) - sizes
+    stretch = np.sqrt(np.maximum(others, 1) / np.maximum(sizes, 1))
+    moves = (value_at(stretch) - value_at(-stretch)) / (2 * stretch)
+    smoothed = value_at(np.zeros_like(stretch)) + moves
+    is_undefined = np.isnan(smoothed)
+    if is_undefined.any():
+        return np.where(is_undefined, value_at(np.ones_like(stretch)), smoothed)
+    return np.asarray(smoothed)
+
+
+def jackknife_error(
+    value: NDArray[np.float64], left_out: NDArray[np.float64], sizes: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Return the delete-a-group jackknife error, for groups of unequal size along the last axis."""
+    used = sizes > 0
+    count = sizes.sum(axis=-1, keepdims=True)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        weight = count / sizes - 1
+        pseudo = np.where(used, weight * (value[..., None] - left_out), 0)
+        centre = (pseudo * sizes / count).sum(axis=-1, keepdims=True)
+        squares = np.where(used, (pseudo - centre) ** 2 / weight, 0)
+        return np.asarray(np.sqrt(squares.sum(axis=-1) / used.sum(axis=-1)))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The variables of one block, cut to a statistic's window of years. Lanes come last."""
+
+    lanes: Lanes
+    variables: Mapping[str, Array]
+    rows: slice
+    yearly: frozenset[str]
+
+    def __getitem__(self, name: str) -> Array:
+        values = self.variables[name]
+        return values[self.rows] if name in self.yearly else values[None]
+
+    def steps(self, name: str) -> tuple[Array, Array]:
+        """Each year of the window that has a year before it: the values before, and its own."""
+        values = self.variables[name]
+        first = max(self.rows.start, 1)
+        return values[first - 1 : self.rows.stop - 1], values[first : self.rows.stop]
+
+    def mean(self, values: Array) -> Array:
+        """Over the first axis, in float64."""
+        if values.dtype == bool:  # counting in narrow integers is several times faster
+            count = np.uint16 if len(values) < 2**16 else np.uint32
+            return values.view(np.uint8).sum(axis=0, dtype=count) / len(values)
+        return values.sum(axis=0, dtype=np.float64) / len(values)
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """Asks for the `Distribution` of (year, lane) values, in place of their total."""
+
+    values: Array
+
+
+class Statistic(Choice):
+    """`years` is a window, first and last; by default all years."""
+
+    dims: ClassVar[tuple[str, ...]] = ()
+    """("year",) for a statistic with a value in each year of its window; or other axes in full."""
+    counts_failures: ClassVar[bool] = False
+    """Whether the replicates that a job marks as failed are included."""
+    is_smooth: ClassVar[bool] = True
+    """False if it picks a year by its means, as a maximum or a first crossing does."""
+
+    years: tuple[int, int] | None = None
+
+    @abstractmethod
+    def needs(self) -> set[str]:
+        """The variables that `tally` reads."""
+
+    @abstractmethod
+    def tally(self, outcome: Outcome) -> Mapping[str, Array | Pooled]:
+        """Named values of each lane, to be added up over replicates."""
+
+    @abstractmethod
+    def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
+        """The statistic, from each tally's mean over replicates, or its `Distribution`.
+
+        The last two axes are the grid point and the subset of replicates; keep them.
+        """
+
+    def tally_size(self, axes: Axes) -> int:
+        """At most about how many totals of 8 bytes it keeps for a group of replicates."""
+        return 2 * math.prod(len(axes.get(dim, [0])) for dim in self.dims or ("year",))
+
+    def error(self, means: Mapping[str, Any], count: Any) -> NDArray[np.float64] | None:
+        """Its standard error from so many replicates, if a formula beats the jackknife."""
+        return None
+
+    def estimate(self, means: Mapping[str, Any], counts: NDArray[np.float64]) -> StatisticEstimate:
+        """Return the value and its error. The subsets are all replicates, then all but each group.
+
+        `counts` holds the replicates in each (grid point, subset).
+        """
+        values = self.value(means)
+        value = values[..., 0]
+        left_out = values[..., 1:]
+        sizes = group_sizes(counts)
+        if not self.is_smooth:
+            left_out = smoothed_jackknife(partial(self._stretched, means), sizes)
+        if (errors := self.error(means, counts)) is not None:
+            error = errors[..., 0]
+        else:
+            error = jackknife_error(value, left_out, sizes)
+        return StatisticEstimate(value, error, left_out, np.zeros_like(value))
+
+    def rows(self, axes: Axes) -> slice:
+        known = axes.get("year", [0])
+        first, last = self.years or (known[0], known[-1])
+        if not known[0] <= first <= last <= known[-1]:
+            raise InputError(f"the window {first}-{last} is not within the years {brief(known)}")
+        return slice(first - known[0], last - known[0] + 1)
+
+    def _stretched(self, means: Mapping[str, Any], by: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return the value with the effect of leaving out each group multiplied `by` so much."""
+        stretched = {}
+        for name, subsets in means.items():
+            whole = subsets[..., :1]
+            stretched[name] = whole + by * (subsets[..., 1:] - whole)
+        return self.value(stretched)
+
+
+class Average(Statistic):
+    """The mean over replicates of one value from each. Its standard error is exact."""
+
+    @abstractmethod
+    def of_replicate(self, outcome: Outcome) -> Array: ...
+
+    def tally(self, outcome: Outcome) -> Mapping[str, Array]:
+        values = self.of_replicate(outcome).astype(np.float64, copy=False)
+        return {"value": values, "square": values * values}
+
+    def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
+        return np.asarray(means["value"])
+
+    def error(self, means: Mapping[str, Any], count: Any) -> NDArray[np.float64]:
+        return np.asarray(np.sqrt(variance(means["value"], means["square"]) / (count - 1)))
+
+    def tally_size(self, axes: Axes) -> int:
+        return super().tally_size(axes) if self.dims else 3
+
+
+def variance(mean: Any, mean_square: Any) -> NDArray[np.float64]:
+    """What is left within rounding error of nothing is nothing."""
+    left = mean_square - mean * mean
+    return np.where(left <= 1e-14 * mean_square, 0, left)

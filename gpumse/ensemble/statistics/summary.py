@@ -1,0 +1,107 @@
+"""Statistics, bands and samples over the whole grid, gathered as chunks finish."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from gpumse.ensemble.chunking import Chunk
+from gpumse.ensemble.statistics.bands import BAND_QUANTILES, band
+from gpumse.ensemble.statistics.totals import GROUPS, SAMPLES, Settled, Totals, estimate_from, merge
+from gpumse.ensemble.workload import Workload, positions
+
+
+class Summary:
+    """Takes chunks in their layout's order, so it holds the totals of only one tile."""
+
+    def __init__(self, workload: Workload) -> None:
+        self._workload = workload
+        self._totals: Totals = {}
+        self._arrays: dict[str, tuple[tuple[str, ...], NDArray[np.float64]]] = {}
+        self._axes: dict[str, Sequence[Any]] = {
+            **workload.axes,
+            "quantile": BAND_QUANTILES,
+            "sample": range(min(SAMPLES, workload.replicates)),
+            "group": range(GROUPS),
+            "statistic": [name for name, known in workload.statistics.items() if not known.dims],
+        }
+
+    def add(self, chunk: Chunk, totals: Totals) -> None:
+        self._totals = merge(self._totals, totals)
+        if chunk.replicates.stop == self._workload.replicates:
+            self._finish_tile(chunk)
+            self._totals = {}
+
+    def dataset(self) -> xr.Dataset:
+        workload = self._workload
+        grid = tuple(self._workload.grid.labels)
+        variables = {name: ((*grid, *dims), array) for name, (dims, array) in self._arrays.items()}
+        used = {dim for dims, _ in self._arrays.values() for dim in dims}
+        axes = {
+            **workload.grid.labels,
+            **{dim: self._axes[dim] for dim in self._axes if dim in used},
+        }
+        dataset = xr.Dataset(variables, coords=coordinates(axes))
+        if "jackknife" in dataset:
+            dataset["group_size"] = ("group", workload.group_sizes())
+        for name in {*workload.banded, *workload.sampled}:
+            for derived in {f"{name}_band", f"{name}_sample"} & set(variables):
+                dataset[derived].attrs = workload.attributes(name)
+        return dataset
+
+    def _finish_tile(self, chunk: Chunk) -> None:
+        case = self._workload.case(chunk)
+        axes = case.axes
+        scalars = []
+        for name in self._workload.statistics:  # a case may list them in another order
+            statistic = case.statistics[name]
+            estimate = estimate_from(self._totals, f"statistic/{name}", statistic)
+            window = {dim: axes[dim] for dim in statistic.dims}
+            if "year" in window:
+                window["year"] = window["year"][statistic.rows(axes)]
+            self._put(name, chunk, estimate.value, window)
+            self._put(f"{name}_se", chunk, estimate.error, window)
+            if not statistic.dims:
+                scalars.append(estimate)
+        if scalars:
+            jackknives = np.stack([estimate.jackknife.T for estimate in scalars])
+            self._put("jackknife", chunk, jackknives, self._own("statistic", "group"))
+            bin_errors = np.stack([estimate.bin_error for estimate in scalars])
+            self._put("bin_error", chunk, bin_errors, self._own("statistic"))
+        for key, part in self._totals.items():
+            kind, name = key.split("/")[:2]
+            if kind == "band":
+                quantiles = part.values if isinstance(part, Settled) else band(part)
+                self._put(
+                    f"{name}_band", chunk, quantiles, self._own("quantile") | {"year": axes["year"]}
+                )
+            elif kind == "sample":
+                labels = self._own("sample") | {
+                    d: axes[d] for d in self._workload.variables[name].dims
+                }
+                self._put(f"{name}_sample", chunk, part.values, labels)
+
+    def _own(self, *dims: str) -> dict[str, Sequence[Any]]:
+        return {dim: self._axes[dim] for dim in dims}
+
+    def _put(
+        self, name: str, chunk: Chunk, values: NDArray[Any], labels: Mapping[str, Sequence[Any]]
+    ) -> None:
+        """Place values of shape (*labels, grid point) in the tile."""
+        if name not in self._arrays:
+            shape = (*self._workload.grid.shape, *(len(self._axes[dim]) for dim in labels))
+            self._arrays[name] = tuple(labels), np.full(shape, np.nan)
+        at = np.ix_(*(positions(labels[dim], self._axes[dim]) for dim in labels))
+        by_point = np.moveaxis(values, -1, 0).reshape((*chunk.shape, *values.shape[:-1]))
+        region: Any = (*chunk.tile, *at)
+        self._arrays[name][1][region] = by_point
+
+
+def coordinates(axes: Mapping[str, Sequence[Any]]) -> dict[str, NDArray[Any]]:
+    """Text is kept as objects, which Zarr stores at any length."""
+    return {
+        dim: np.array(labels, dtype=object if isinstance(labels[0], str) else None)
+        for dim, labels in axes.items()
+    }

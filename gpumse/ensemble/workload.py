@@ -1,0 +1,183 @@
+"""A job made ready to run: its cases, its axes, and what is to be kept of it."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpumse.compute import Backend, Lanes
+from gpumse.ensemble.chunking import Chunk
+from gpumse.ensemble.job import Job, LaneCost
+from gpumse.ensemble.statistics.base import Statistic
+from gpumse.ensemble.statistics.totals import GROUPS
+from gpumse.errors import InputError, suggest
+from gpumse.parameters import Axes, Grid
+from gpumse.parameters.idle import refuse_idle_keys
+from gpumse.variables import Variable
+
+DEFAULT_REPLICATES = 1000
+_RESERVED = (
+    *("replicate", "quantile", "sample", "statistic", "group", "group_size", "jackknife"),
+    *("bin_error", "inputs", "checksums", "zarr.json"),
+)
+
+
+@dataclass(frozen=True)
+class Case:
+    """A job with plain values, and what every block of it would otherwise work out again."""
+
+    job: Job
+    axes: Axes
+    statistics: Mapping[str, Statistic]
+    wanted: frozenset[str]
+
+    @classmethod
+    def of(cls, job: Job, kept: Collection[str]) -> Self:
+        axes = job.axes()
+        statistics = job.named_statistics()
+        variables = job.variables()
+        job.check_labels()
+        for name, statistic in statistics.items():
+            try:
+                statistic.rows(axes)
+                for needed in statistic.needs():
+                    if needed not in variables:
+                        raise InputError(f"'{needed}' is not at hand; {suggest(needed, variables)}")
+                    if variables[needed].dims not in ((), ("year",), statistic.dims):
+                        raise InputError(f"'{needed}' has more than one value a year")
+            except InputError as error:
+                raise error.under("statistics", name) from None
+        needs = (statistic.needs() for statistic in statistics.values())
+        return cls(job, axes, statistics, frozenset(kept).union(*needs).intersection(variables))
+
+
+class Workload:
+    """Checks everything that can be checked without computing. It travels to the workers."""
+
+    def __init__(
+        self,
+        job: Job,
+        grid: Grid,
+        replicates: int | None,
+        seed: int,
+        precision: int,
+        save: Collection[str] | None,
+        summarise: bool,
+    ) -> None:
+        self.job = job
+        self.seed = seed
+        self.grid = grid
+        self._real = np.dtype(f"float{precision}")
+        self.has_replicates = job.is_random or grid.replicates is not None
+        self.replicates = self._count_replicates(replicates)
+        jobs = list(grid.cases(job))
+        refuse_idle_keys(job, jobs)
+        self.variables: dict[str, Variable] = {}
+        for case in jobs:
+            self.variables |= case.variables()
+        usual = self.variables if job.saved is None else job.saved
+        self.saved = self._offered(usual) if save is None else tuple(dict.fromkeys(save))
+        self.banded = self._offered(job.banded if summarise else ())
+        self.sampled = self._offered(job.sampled if summarise else ())
+        self.cases = [Case.of(case, (*self.saved, *self.banded)) for case in jobs]
+        self.axes = _union([case.axes for case in self.cases])
+        self.statistics = dict(self.cases[0].statistics)
+        if any(case.statistics.keys() != self.statistics.keys() for case in self.cases):
+            raise InputError("every case of a grid must have the same statistics", ("statistics",))
+        self._check_names()
+
+    def attributes(self, name: str) -> dict[str, Any]:
+        return self.variables[name].attributes(**self.cases[0].job.units())
+
+    def shape(self, name: str) -> tuple[int, ...]:
+        return tuple(len(self.axes[dim]) for dim in self.variables[name].dims)
+
+    def dtype(self, name: str) -> np.dtype[Any]:
+        return np.dtype(np.int8) if self.variables[name].is_status else self._real
+
+    def missing(self, name: str) -> float:
+        """What pads a variable where a case lacks a year or an age."""
+        return -1 if self.variables[name].is_status else np.nan
+
+    def bytes_per_lane(self, names: Collection[str]) -> int:
+        return sum(math.prod(self.shape(n)) * self.dtype(n).itemsize for n in names)
+
+    def working_bytes(self) -> int:
+        """Per lane: outputs twice over, for their copies, and the job's own arrays."""
+        return max(
+            2 * self.bytes_per_lane(case.wanted) + case.job.working_values() * self._real.itemsize
+            for case in self.cases
+        )
+
+    def cost(self) -> LaneCost:
+        """Of a lane in the dearest case."""
+        return max((case.job.cost() for case in self.cases), key=lambda cost: cost.seconds)
+
+    def replicate_labels(self, positions: range) -> NDArray[np.int64]:
+        if self.grid.replicates is None:
+            return np.arange(positions.start, positions.stop)
+        return np.array(self.grid.replicates[positions.start : positions.stop])
+
+    def group_sizes(self) -> NDArray[np.int64]:
+        return (self.replicates + np.arange(GROUPS)[::-1]) // GROUPS
+
+    def case(self, chunk: Chunk) -> Case:
+        count = len(self.grid.structural)
+        corner = [part.start for part in chunk.tile[:count]]
+        return self.cases[np.ravel_multi_index(corner, self.grid.shape[:count]) if count else 0]
+
+    def lanes(self, chunk: Chunk, backend: Backend) -> Lanes:
+        cuts = zip(self.grid.labels.values(), chunk.tile, strict=True)
+        mesh = np.meshgrid(*(labels[part] for labels, part in cuts), indexing="ij")
+        points = {dim: labels.ravel() for dim, labels in zip(self.grid.labels, mesh, strict=True)}
+        replicates = self.replicate_labels(chunk.replicates)
+        return Lanes(backend, self.case(chunk).axes, points, replicates, self.seed)
+
+    def place(self, dims: Sequence[str], axes: Mapping[str, Sequence[Any]]) -> tuple[Any, ...]:
+        """Where a case's own labels lie along the run's axes."""
+        if all(list(axes[dim]) == self.axes[dim] for dim in dims):
+            return ()
+        return np.ix_(*(positions(axes[dim], self.axes[dim]) for dim in dims))
+
+    def _count_replicates(self, asked: int | None) -> int:
+        if self.grid.replicates is None:
+            return (asked or DEFAULT_REPLICATES) if self.job.is_random else 1
+        available = len(self.grid.replicates)
+        if asked is not None and asked > available:
+            message = f"is {asked}, but the parameters have values for only {available} replicates"
+            raise InputError(message, ("replicates",))
+        return asked or available
+
+    def _offered(self, names: Collection[str]) -> tuple[str, ...]:
+        return tuple(name for name in names if name in self.variables)
+
+    def _check_names(self) -> None:
+        for name in self.saved:
+            if name not in self.variables:
+                raise InputError(f"'{name}' is unknown; {suggest(name, self.variables)}", ("save",))
+        taken = {*_RESERVED, *self.axes, *self.saved, *(f"{name}_se" for name in self.statistics)}
+        taken |= {*self.job.reserved} - self.statistics.keys()
+        taken |= {f"{n}_band" for n in self.banded} | {f"{n}_sample" for n in self.sampled}
+        for name in (*self.statistics, *self.grid.labels):
+            # Each becomes a folder of the store.
+            if name in taken or {"/", "\\", "\0"} & set(name) or not name.strip(". "):
+                raise InputError(f"the name '{name}' cannot be used in the results; choose another")
+            taken.add(name)
+
+
+def positions(labels: Sequence[Any], among: Sequence[Any]) -> list[int]:
+    known = {label: position for position, label in enumerate(among)}
+    return [known[label] for label in labels]
+
+
+def _union(all_axes: Sequence[Mapping[str, Sequence[Any]]]) -> dict[str, list[Any]]:
+    union: dict[str, dict[Any, None]] = {}
+    for axes in all_axes:
+        for dim, labels in axes.items():
+            union.setdefault(dim, {}).update(dict.fromkeys(labels))
+    return {
+        dim: (sorted if dim in ("year", "age") else list)(found) for dim, found in union.items()
+    }

@@ -1,0 +1,1 @@
+"""The Lowestoft suite of text files."""

@@ -1,0 +1,155 @@
+"""Which table each file of an index file holds."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path, PureWindowsPath
+
+from gpumse.errors import InputError
+from gpumse.formats.lowestoft.lines import Document, Line
+from gpumse.formats.lowestoft.table import type_code
+from gpumse.formats.names import TYPE_CODES, appears_to_be, hinted
+from gpumse.formats.text import fault
+
+_MAX_ENTRIES = 100
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    """A file, and the table that it is read as: "index" for fleets, None for all that it holds."""
+
+    name: str | None
+    path: Path
+
+
+@dataclass(frozen=True)
+class _Entry:
+    line: int
+    path: Path | None
+    code: int = 0
+    guess: str | None = None
+    by_year: bool = False
+
+
+def listed_sources(path: Path, notes: list[str]) -> list[SourceFile]:
+    """The files of an index file, judged by position, type code and name together."""
+    lines = Document.read(path).lines[1:]
+    if len(lines) > _MAX_ENTRIES:
+        raise fault(path, lines[_MAX_ENTRIES].number, f"lists over {_MAX_ENTRIES} files")
+    entries = [_entry(path.parent, line) for line in lines]
+    # Some index files omit the landings, so that every file stands one place early.
+    first = max((1, 2), key=lambda first: _agreement(entries, first))
+    placed = list(enumerate(entries, first))
+    settled = {place for place, entry in placed if entry.code == place}
+    sources: dict[str, SourceFile] = {}
+    fleets = []
+    for place, entry in placed:
+        if entry.path is None or (place > 8 and _is_remark(entry.path)):
+            continue
+        if entry.guess == "index" or (place == 11 and not entry.code):
+            fleets.append(SourceFile("index", entry.path))
+        elif place > 8 and entry.guess is None:
+            notes.append(f"{entry.path.name}, in {path.name}, is absent or of no known kind.")
+        elif name := _judge(path, place, entry, settled, notes):
+            if name in sources and entry.code in (24, 25, 26):
+                _rename_as_landings(sources, name)
+            if name in sources:
+                message = f"{entry.path.name} and {sources[name].path.name} both appear to hold"
+                raise fault(path, entry.line, f"{message} {name}; correct the order or the codes")
+            sources[name] = SourceFile(name, entry.path)
+    codes = {entry.code for entry in entries}
+    if 22 in codes and 25 not in codes and "landings_numbers" not in sources:
+        _rename_as_landings(sources, "catch_numbers")
+        _rename_as_landings(sources, "catch_weight")
+        notes.append(f"{path.name} lists discards (type 22), so types 2 and 3 are landings.")
+    return [*sources.values(), *fleets]
+
+
+def find(folder: Path, name: str) -> Path:
+    """A listed file, whatever its letter case and whichever machine's folders precede it."""
+    written = PureWindowsPath(name)
+    with suppress(OSError):
+        if (exact := folder / written.as_posix()).is_file():
+            return exact
+        for parts in (written.parts, written.parts[-1:]):
+            found = [folder]
+            for part in parts:
+                inside = (file for parent in found if parent.is_dir() for file in parent.iterdir())
+                found = [file for file in inside if file.name.lower() == part.lower()]
+            if len(found) == 1:
+                return found[0]
+    return folder / written.as_posix()
+
+
+def _is_remark(path: Path) -> bool:
+    return not re.fullmatch(r"\.\w{1,8}", path.suffix) and not _exists(path)
+
+
+def _exists(path: Path) -> bool:
+    with suppress(OSError):
+        return path.is_file()
+    return False
+
+
+def _entry(folder: Path, line: Line) -> _Entry:
+    name = line.data.strip("'")
+    if not name.strip("*"):
+        return _Entry(line.number, None)
+    path = find(folder, name)
+    if not _exists(path) and _exists(before_remark := find(folder, name.split()[0])):
+        path = before_remark
+    try:
+        document = Document.read(path, 65536)
+        if document.kind in ("tuning", "biomass"):
+            return _Entry(line.number, path, guess="index")
+        code = type_code(document)
+        by_year = document.header(3, 1, "the layout code") == [5]
+    except InputError:  # reported when the table is read, unless another file replaces it
+        return _Entry(line.number, path)
+    return _Entry(line.number, path, code, appears_to_be(path, document.title, code), by_year)
+
+
+def _agreement(entries: list[_Entry], first: int) -> float:
+    """How well codes, names and layouts fit the entries' places, counted from `first`."""
+    score = 0.0
+    for place, entry in enumerate(entries[:8], first):
+        name = hinted(entry.path) if entry.path else None
+        score += (entry.code == place) + (name == TYPE_CODES[place])
+        if place == 2 and (entry.by_year or entry.path is None):
+            score -= 3
+        if place == 1 and entry.code and not entry.by_year:
+            score -= 1.5
+    return score
+
+
+def _judge(
+    index: Path, place: int, entry: _Entry, settled: set[int], notes: list[str]
+) -> str | None:
+    assert entry.path is not None
+    by_place = TYPE_CODES.get(place) if place <= 10 else None
+    by_code = TYPE_CODES.get(entry.code)
+    if by_place is None or (place > 8 and entry.code > 10):
+        return entry.guess
+    if place > 8 and entry.guess in ("landed_share", "landings_weight", "discard_weight"):
+        return entry.guess
+    if by_code in (None, by_place):
+        return by_place
+    by_name = hinted(entry.path)
+    if entry.code > 20 or (by_name == by_code and entry.code not in settled):
+        return by_code
+    if entry.code in settled or by_name == by_place:
+        notes.append(f"{entry.path.name} has type {entry.code}, but is read as {by_place}.")
+        return by_place
+    raise fault(
+        index,
+        entry.line,
+        f"{entry.path.name} stands in the place of {by_place}, but its type code {entry.code} "
+        f"means {by_code}; correct the order or the code, and write **** for an absent file",
+    )
+
+
+def _rename_as_landings(sources: dict[str, SourceFile], name: str) -> None:
+    """Where FLR's types for discards or total catch are used, types 1-3 are the landings."""
+    if name in sources:
+        landings = name.replace("catch", "landings")
+        sources[landings] = SourceFile(landings, sources.pop(name).path)

@@ -1,0 +1,1 @@
+"""The stage that estimates the stock from what was observed."""

@@ -1,0 +1,207 @@
+"""An estimator that refits a real assessment every year, in every lane."""
+
+from dataclasses import replace
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import StrictBool
+
+from gpumse.assessment import Fit, Inputs, Method, Xsa
+from gpumse.assessment.vpa.tuned import TunedVpa
+from gpumse.compute import Array, total, weighted_sum
+from gpumse.errors import InputError
+from gpumse.management.observation.catch_at_age import MIN_YEARS, AssessmentData
+from gpumse.management.stages import Assess, Context, Estimate, Estimator, Observation
+from gpumse.parameters import Count
+from gpumse.parameters.idle import IdleKeys
+from gpumse.population.biology import Biology
+from gpumse.population.dynamics import Population, Target
+from gpumse.variables import Status
+
+_KEY = ("procedure", "estimator", "method")
+_MIN_F = 1e-20
+
+
+class FullAssessment(Estimator):
+    """Fits `method` to the records each year.
+
+    With `warm_start` a fit starts from the last year's. That is the default except for XSA, which
+    can have several solutions, and must find the one that a working group's fresh fit would.
+
+    The status quo, and the fishing pattern of forecasts, is the mean F at age of the last
+    `status_quo_years`. The `recruits` of the year after the data are `observed`; or the `mean` or
+    `geometric_mean` of the last `recruit_years` estimates, by default all; or from the stock's
+    `curve`. A fit that ends on a bound has failed, unless `accept_capped`.
+
+    >>> from gpumse import Xsa
+    >>> FullAssessment(method=Xsa(shrinkage_se=1)).least_data_lag
+    1
+    """
+
+    kind: ClassVar[str] = "full_assessment"
+    needs: ClassVar[type[Observation]] = AssessmentData
+    least_data_lag: ClassVar[int] = 1
+
+    method: Method
+    status_quo_years: Count = 3
+    recruits: Literal["geometric_mean", "mean", "observed", "curve"] = "geometric_mean"
+    recruit_years: Count | None = None
+    accept_capped: StrictBool = False
+    warm_start: StrictBool | None = None
+
+    @property
+    def starts_warm(self) -> bool:
+        return not isinstance(self.method, Xsa) if self.warm_start is None else self.warm_start
+
+    def check(self) -> None:
+        if not isinstance(self.method, TunedVpa):
+            raise InputError("must be tuned to indices: laurec_shepherd, xsa or adapt", ("method",))
+
+    def idle_keys(self) -> IdleKeys:
+        if self.recruits == "curve":
+            yield ("recruit_years",), 'on the curve\'s recruits; set recruits = "geometric_mean"'
+
+    def start(self, context: Context) -> Assess:
+        conventions = context.conventions
+        if self.method.plus_group != conventions.plus_group:
+            message = f'must be "{conventions.plus_group}", as the stock\'s is'
+            raise InputError(message, (*_KEY, "plus_group"))
+        return _Assessor(self, context).assess
+
+
+class _Assessor:
+    """A lane whose fit fails keeps its last numbers, SSB and pattern, so that no rule sees it."""
+
+    def __init__(self, estimator: FullAssessment, context: Context) -> None:
+        self._estimator = estimator
+        self._context = context
+        self._xp = context.lanes.xp
+        self._fit: Fit | None = None
+        self._last_ssb: Array | None = None
+        self._numbers = self._correction = context.lanes.backend.full((1, 1), 1)
+
+    def assess(self, data: Observation) -> Estimate:
+        assert isinstance(data, AssessmentData)
+        xp = self._xp
+        fit = self._refit(data)
+        solved = fit.status == int(Status.SOLVED)
+        last = data.inputs.years[-1]
+        years = slice(-self._estimator.status_quo_years, None)
+        recent = fit.fishing_mortality[years] * ~data.closed[years]
+        status_quo = self._status_quo(total(recent) / len(recent), solved, data)
+        biology = self._perceived(self._correction, data)
+        before = range(last + 1 - max(self._context.dynamics.lag, 1), last + 1)
+        past_ssb = [self._ssb(fit, data, year) for year in before]
+        ssb, past_ssb = past_ssb[-1], [xp.where(solved, ssb, 1) for ssb in past_ssb]
+        if self._last_ssb is not None:
+            ssb = xp.where(solved, ssb, self._last_ssb)
+        self._last_ssb = ssb
+        numbers = fit.survivors.copy()
+        if self._estimator.recruits != "curve":
+            numbers[0] = self._recruits(fit, data)
+        elif self._context.dynamics.lag:
+            numbers[0] = self._context.dynamics.curve.recruits(xp, past_ssb[0])
+        else:
+            pattern, effort = status_quo.pattern(biology)
+            numbers[0] = self._context.dynamics.curve.recruits(xp, pattern.ssb(numbers, effort))
+        self._numbers = xp.where(solved, numbers, self._numbers)
+        population = Population(last + 1, self._numbers, tuple(past_ssb))
+        indexed = data.inputs.years[::-1][: self._context.index_years][::-1]
+        indices = tuple(xp.where(solved, self._ssb(fit, data, year), 1) for year in indexed)
+        fbar = self._fbar(recent[-1])
+        return Estimate(
+            population, biology, data.last_catch, status_quo, ssb, fbar, indices, fit.status
+        )
+
+    def _refit(self, data: AssessmentData) -> Fit:
+        method = self._estimator.method
+        inputs = self._inputs(data)
+        if len(inputs.years) < MIN_YEARS:
+            raise InputError(
+                f"an assessment needs {MIN_YEARS} years of data, but in {data.year} there are "
+                f"{len(inputs.years)}; decide first in a later year, or give the observer a past",
+                ("procedure", "first_year"),
+            )
+        try:
+            if self._fit is None:
+                method.check_labels(inputs.layout, inputs.years)
+            start = self._fit if self._estimator.starts_warm else None
+            fit = method.fit(self._context.lanes.backend, inputs, start)
+        except InputError as error:
+            raise error.under(*_KEY) from None
+        if self._estimator.accept_capped:
+            fit = replace(fit, status=fit.status * (fit.status != int(Status.CAPPED)))
+        self._fit = fit
+        return fit
+
+    def _inputs(self, data: AssessmentData) -> Inputs:
+        """XSA would shrink a sentinel F towards the usual one. It needs only the oldest ages'."""
+        method = self._estimator.method
+        inputs = data.inputs
+        if not isinstance(method, Xsa):
+            return inputs
+        caught = inputs.catch_numbers.copy()
+        young = slice(method.oldest(inputs.layout))
+        caught[:, young] *= ~data.closed[:, young]
+        return replace(inputs, catch_numbers=caught)
+
+    def _status_quo(self, f: Array, solved: Array, data: AssessmentData) -> Target:
+        """Splits F at age into an effort, and a correction of the expected selectivity.
+
+        An effort then stands for the same Fbar to the manager as to the fishery.
+        """
+        xp = self._xp
+        efforts = data.fleet_efforts
+        expected = data.latest_biology
+        if efforts is not None:
+            efforts = xp.where(efforts.max(axis=0) > 0, efforts, 1)
+            expected = expected.with_efforts(efforts)
+        effort = xp.where(solved, expected.effort_at(self._fbar(f), "fbar"), 0)
+        foreseen = expected.selectivity * effort
+        correction = f / xp.maximum(foreseen, _MIN_F)
+        self._correction = xp.where(foreseen > 0, correction, self._correction)
+        return Target("effort", effort if efforts is None else efforts * effort)
+
+    def _perceived(self, correction: Array, data: AssessmentData) -> Biology:
+        """The last data year's biology, with the estimated pattern and the observer's errors."""
+        latest = data.latest_biology
+        changed = {"fleet_selectivity": latest.fleet_selectivity * correction}
+        if data.weight_error is not None:
+            for name in ("stock_weight", "catch_weight", "discard_weight"):
+                changed[name] = getattr(latest, name) * data.weight_error
+        if data.natural_mortality is not None:
+            changed["natural_mortality"] = data.natural_mortality
+        return latest.changed(**changed)
+
+    def _ssb(self, fit: Fit, data: AssessmentData, year: int) -> Array:
+        row = max(year - fit.first_year, 0)
+        biology = data.biology(year)
+        if data.natural_mortality is not None and year in self._context.lanes.axes["year"]:
+            biology = biology.changed(natural_mortality=data.natural_mortality)
+        numbers = fit.numbers[row]
+        weight = biology.spawner_weight
+        if biology.conventions.fished_before_spawning:
+            numbers = numbers * self._xp.exp(
+                -biology.f_before_spawning * fit.fishing_mortality[row]
+            )
+        if data.weight_error is not None:
+            weight = weight * data.weight_error
+        return weighted_sum(biology.backend, numbers, weight)
+
+    def _fbar(self, f: Array) -> Array:
+        backend = self._context.lanes.backend
+        rows = f[self._context.conventions.fbar_rows]
+        return weighted_sum(backend, rows, backend.full((len(rows), 1), 1)) / len(rows)
+
+    def _recruits(self, fit: Fit, data: AssessmentData) -> Array:
+        xp = self._xp
+        backend = self._context.lanes.backend
+        estimator = self._estimator
+        if estimator.recruits == "observed" and data.recruits is not None:
+            return data.recruits
+        past = xp.ascontiguousarray(fit.numbers[-(estimator.recruit_years or 0) :, 0])
+        weights = backend.full((len(past), 1), 1 / len(past))
+        if estimator.recruits == "mean":
+            return weighted_sum(backend, past, weights)
+        logs = xp.log(xp.maximum(past, np.finfo(backend.dtype).tiny))
+        return xp.exp(weighted_sum(backend, logs, weights))

@@ -1,0 +1,197 @@
+"""A user's own rule or statistic, from a plain function."""
+
+import inspect
+import traceback
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Literal, TypeVar, overload
+
+from gpumse.compute import Array, Interrupted, Lanes
+from gpumse.ensemble import Average, Outcome
+from gpumse.errors import GpumseError, InputError
+from gpumse.management.rules.base import Decide, Rule
+from gpumse.management.rules.outlook import Outlook
+from gpumse.management.stages import Advice, Context
+from gpumse.parameters import Choice, Parameter, Values
+from gpumse.parameters.code import code_text
+from gpumse.population.dynamics import Target
+from gpumse.variables import VARIABLES
+
+Function = Callable[..., Any]
+Sets = Literal["catch", "landings", "fbar"]
+C = TypeVar("C", bound=Choice)
+
+_INDEX_YEARS = 10
+
+
+class _FunctionRule(Rule):
+    function: ClassVar[Function]
+    sets: ClassVar[Sets]
+
+    @property
+    def index_years(self) -> int:
+        return _INDEX_YEARS
+
+    def user_code(self) -> str:
+        return self.sets + code_text(type(self).function)
+
+    def start(self, context: Context) -> Decide:
+        lanes = context.lanes
+        parameters = _bound(dict(self), lanes)
+        fleets = len(lanes.axes["fleet"])
+        shapes = [(), (1,), (lanes.size,), (fleets, 1), (fleets, lanes.size)]
+
+        def decide(outlook: Outlook) -> Advice:
+            value = _call(type(self).function, _own_copy(outlook), **parameters)
+            value = _in_lanes(type(self).function, value, lanes, shapes)
+            if self.sets == "fbar":
+                return Advice(outlook.at_f(value, "fbar", "effort"))
+            return Advice(Target(self.sets, value))
+
+        return decide
+
+
+class _FunctionStatistic(Average):
+    function: ClassVar[Function]
+
+    def user_code(self) -> str:
+        return code_text(type(self).function)
+
+    def needs(self) -> set[str]:
+        return set(inspect.signature(type(self).function).parameters) & set(VARIABLES)
+
+    def of_replicate(self, outcome: Outcome) -> Array:
+        parameters = _bound({name: value for name, value in self if name != "years"}, outcome.lanes)
+        variables = {name: outcome[name] for name in self.needs()}
+        function = type(self).function
+        lanes = outcome.lanes
+        # One number for all is a sum without axis=0, which would pool the strategies of a block.
+        return _in_lanes(
+            function, _call(function, **variables, **parameters), lanes, [(lanes.size,)]
+        )
+
+
+@overload
+def rule(function: Function, /) -> Callable[..., Rule]: ...
+@overload
+def rule(*, sets: Sets) -> Callable[[Function], Callable[..., Rule]]: ...
+def rule(function: Function | None = None, /, *, sets: Sets = "catch") -> Any:
+    """Make a harvest rule of a function that takes an outlook and returns the TAC in each lane.
+
+    Its further arguments become the rule's parameters, so each may be a grid. With `sets` the
+    value is landings, or an Fbar to fish at. Use NumPy's functions, with `np.where` in place of
+    `if`, and the rule runs on every backend. In a study file its kind is the function's name.
+
+    >>> import numpy as np
+    >>> @rule
+    ... def stepped(outlook, f=0.3, trigger=20_000.0):
+    ...     return outlook.catch_at(np.where(outlook.ssb < trigger, f / 2, f))
+    >>> stepped(f=0.2).trigger
+    20000.0
+    """
+    if sets not in ("catch", "landings", "fbar"):
+        raise InputError("must be 'catch', 'landings' or 'fbar'", ("sets",))
+    if function is None:
+        return lambda later: _rule(later, sets)
+    return _rule(function, sets)
+
+
+def _rule(function: Function, sets: Sets) -> type[Rule]:
+    arguments = list(inspect.signature(function).parameters.values())[1:]
+    return _subclass(_FunctionRule, function, arguments, sets=sets)
+
+
+def statistic(function: Function, /) -> Callable[..., Average]:
+    """Make a statistic of a function that returns one value for each replicate; it is their mean.
+
+    An argument named after a yearly variable gets it as a (year, replicate) array over the window.
+    The others become parameters. Pass the result in `Performance(own=...)`.
+
+    >>> @statistic
+    ... def lean_years(catch, below=1000.0):
+    ...     return (catch < below).sum(axis=0)
+    >>> lean_years(below=500).needs()
+    {'catch'}
+    """
+    arguments = inspect.signature(function).parameters.values()
+    return _subclass(
+        _FunctionStatistic, function, [a for a in arguments if a.name not in VARIABLES]
+    )
+
+
+def _subclass(
+    base: type[C], function: Function, arguments: list[inspect.Parameter], **constants: Any
+) -> type[C]:
+    name = function.__name__
+    taken = base.kinds.get(function.__name__)
+    if taken and not issubclass(taken, base):
+        raise InputError(f"'{name}' is a built-in kind; give the function another name")
+    for argument in arguments:
+        if hasattr(base, argument.name) or argument.name in base.model_fields:
+            raise InputError(f"{name}() cannot have a parameter '{argument.name}'; rename it")
+    namespace = {
+        "__module__": function.__module__,
+        "__doc__": function.__doc__,
+        "__annotations__": {argument.name: _field_type(argument) for argument in arguments},
+        **{a.name: a.default for a in arguments if a.default is not inspect.Parameter.empty},
+        **{"kind": name, "function": staticmethod(function), **constants},
+    }
+    return type(name, (base,), namespace)
+
+
+def _field_type(argument: inspect.Parameter) -> Any:
+    """Text, truth values and what is annotated as `int` stay plain; the rest become arrays."""
+    for plain in (bool, str):
+        if isinstance(argument.default, plain) or argument.annotation in (plain, plain.__name__):
+            return plain
+    if argument.annotation in (int, "int"):
+        return int
+    return Annotated[Parameter, Values(over=("age", "fleet"))] | None
+
+
+def _bound(fields: dict[str, Any], lanes: Lanes) -> dict[str, Any]:
+    return {
+        name: lanes.take(value, *(dim for dim in ("fleet", "age") if dim in value.dims))
+        if isinstance(value, Parameter)
+        else value
+        for name, value in fields.items()
+    }
+
+
+def _own_copy(outlook: Outlook) -> Outlook:
+    """So that `tac *= 0.9` in a rule changes neither the advice in force nor the true stock."""
+    estimate = outlook.estimate
+    last = outlook.last_advice
+    population = replace(estimate.population, numbers=estimate.population.numbers.copy())
+    return replace(
+        outlook,
+        estimate=replace(estimate, population=population, ssb=estimate.ssb.copy()),
+        # A TAC that was NaN or negative closed the fishery.
+        last_advice=replace(
+            last, value=outlook.xp.fmax(outlook.context.lanes.spread(last.value), 0)
+        ),
+        indices=tuple(index.copy() for index in outlook.indices),
+    )
+
+
+def _call(function: Function, /, *arguments: Any, **named: Any) -> Any:
+    # The function may work in place.
+    named = {name: item.copy() if hasattr(item, "shape") else item for name, item in named.items()}
+    try:
+        return function(*arguments, **named)
+    except (GpumseError, Interrupted, MemoryError):
+        raise
+    except Exception as error:
+        line = traceback.extract_tb(error.__traceback__)[:2][-1]
+        hint = "; use np.where in place of if" if "truth value" in str(error) else ""
+        message = f"{function.__name__}() failed at line {line.lineno} of {line.filename}: {error}"
+        raise GpumseError(message + hint) from error
+
+
+def _in_lanes(function: Function, result: Any, lanes: Lanes, shapes: list[Any]) -> Array:
+    if result is None or getattr(result, "shape", ()) not in shapes:
+        raise GpumseError(
+            f"{function.__name__}() must return one number for each replicate; "
+            "sum or average over years or ages with axis=0"
+        )
+    return lanes.spread(lanes.backend.asarray(result))

@@ -1,0 +1,1 @@
+"""The stage that turns advice into what the fishery aims at."""

@@ -1,0 +1,1 @@
+"""The stage that observes the true stock."""

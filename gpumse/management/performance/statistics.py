@@ -1,0 +1,160 @@
+"""Statistics that mean something only for a fishery, or for the assessment that guides it."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpumse.compute import Array, lowered, raised
+from gpumse.ensemble import Average, Outcome, Statistic
+from gpumse.errors import InputError
+from gpumse.parameters import Axes, Positive
+from gpumse.variables import Status
+
+Quadrant = Literal["green", "yellow", "orange", "red"]
+
+
+class Kobe(Average):
+    """The share of replicate-years in a quadrant of the Kobe plot.
+
+    Green: SSB at least `ssb_msy` and Fbar at most `fmsy`. Yellow: only the SSB is too low.
+    Orange: only the F is too high. Red: both.
+    """
+
+    kind: ClassVar[str] = "kobe"
+    quadrant: Quadrant
+    ssb_msy: Positive
+    fmsy: Positive
+
+    def needs(self) -> set[str]:
+        return {"ssb", "fbar"}
+
+    def of_replicate(self, outcome: Outcome) -> Array:
+        low = outcome["ssb"] < lowered(outcome.lanes.take(self.ssb_msy))
+        high = outcome["fbar"] > raised(outcome.lanes.take(self.fmsy))
+        inside = (low == (self.quadrant in ("yellow", "red"))) & (
+            high == (self.quadrant in ("orange", "red"))
+        )
+        return outcome.mean(inside)
+
+
+class Rebuilt(Average):
+    """The share of replicate-years with an SSB of at least `target`."""
+
+    target: Positive
+
+    def needs(self) -> set[str]:
+        return {"ssb"}
+
+    def of_replicate(self, outcome: Outcome) -> Array:
+        return outcome.mean(outcome["ssb"] >= lowered(outcome.lanes.take(self.target)))
+
+
+class Recovery(Statistic):
+    """Whether the SSB is ever at least `target` in the window, or else the mean `years` until it
+    first is, among the replicates that get there. The window's first year counts as 0."""
+
+    kind: ClassVar[str] = "recovery"
+    target: Positive
+    measure: Literal["probability", "years"]
+
+    def needs(self) -> set[str]:
+        return {"ssb"}
+
+    def tally(self, outcome: Outcome) -> Mapping[str, Array]:
+        reached = outcome["ssb"] >= lowered(outcome.lanes.take(self.target))
+        return {"recovered": reached.any(axis=0), "years": reached.argmax(axis=0)}
+
+    def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
+        if self.measure == "probability":
+            return np.asarray(means["recovered"])
+        return np.asarray(means["years"] / means["recovered"])
+
+
+class Failure(Average):
+    """The share of replicate-years in which a solve did not converge or a fit failed."""
+
+    kind: ClassVar[str] = "failure"
+
+    def needs(self) -> set[str]:
+        return {"fishing_status", "advice_status", "estimate_status"}
+
+    def of_replicate(self, outcome: Outcome) -> Array:
+        failed = outcome["estimate_status"] != int(Status.SOLVED)
+        for name in ("fishing_status", "advice_status"):
+            failed |= outcome[name] == int(Status.NOT_CONVERGED)
+        return outcome.mean(failed)
+
+
+class Payback(Statistic):
+    """The years until mean yield regains that of the year before the window, or with
+    `measure="repay"` until its shortfalls against that yield have been made good.
+
+    Years are interpolated: 4.6 is met in the window's fifth year, and 0 means that the first has
+    no loss. It is NaN if that day does not come within the window.
+
+    >>> Payback(measure="repay", years=(1, 20)).of
+    'catch'
+    """
+
+    kind: ClassVar[str] = "payback"
+    is_smooth: ClassVar[bool] = False
+    of: Literal["catch", "landings"] = "catch"
+    measure: Literal["regain", "repay"] = "regain"
+
+    def needs(self) -> set[str]:
+        return {self.of}
+
+    def rows(self, axes: Axes) -> slice:
+        rows = super().rows(axes)
+        if self.years and rows.start == 0:
+            raise InputError("needs the yield of the year before its window; start that later")
+        if rows.stop < 2:
+            raise InputError("needs at least two years")
+        return rows
+
+    def tally(self, outcome: Outcome) -> Mapping[str, Array]:
+        before, after = outcome.steps(self.of)
+        return {"gain": after - before[0]}
+
+    def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
+        return years_to_break_even(means["gain"], cumulative=self.measure == "repay")
+
+
+def years_to_break_even(gain: NDArray[np.float64], cumulative: bool) -> NDArray[np.float64]:
+    """When a loss first turns into a gain, along a first axis of the years from 1; or else NaN."""
+    balance = gain.cumsum(axis=0) if cumulative else gain
+    year = (balance >= 0).argmax(axis=0)
+    before, after = (np.take_along_axis(balance, row[None], 0)[0] for row in (year - 1, year))
+    part = np.divide(before, before - after, out=np.zeros(year.shape), where=year > 0)
+    return np.where(after >= 0, year + part, np.nan)
+
+
+class EstimationError(Statistic):
+    """Estimated over true SSB or Fbar, less 1, in each year as it was the last data year.
+
+    The `size` is the mean, which is the bias, or the root of the mean square. Years with no
+    estimate, or with a true value of zero, are left out.
+    """
+
+    kind: ClassVar[str] = "estimation_error"
+    of: Literal["ssb", "fbar"]
+    size: Literal["mean", "root_mean_square"] = "mean"
+
+    def needs(self) -> set[str]:
+        return {self.of, f"estimated_{self.of}"}
+
+    def tally(self, outcome: Outcome) -> Mapping[str, Array]:
+        xp = outcome.lanes.xp
+        true = outcome[self.of]
+        estimate = outcome[f"estimated_{self.of}"]
+        counted = (true > 0) & xp.isfinite(estimate)
+        error = xp.where(counted, estimate - true, 0).astype(np.float64)
+        error /= xp.where(counted, true, 1)
+        size = error if self.size == "mean" else error * error
+        return {"size": outcome.mean(size), "years": outcome.mean(counted)}
+
+    def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
+        size = np.asarray(means["size"] / means["years"])
+        return size if self.size == "mean" else np.sqrt(size)

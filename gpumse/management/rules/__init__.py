@@ -1,0 +1,1 @@
+"""The stage that decides: harvest control rules."""

@@ -1,0 +1,164 @@
+"""Rules that cut F when the SSB is low: the general hockey stick, and the ICES advice rule."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Annotated, ClassVar, Literal
+
+from gpumse.compute import Array, Lanes, lowered
+from gpumse.errors import InputError
+from gpumse.management.rules.base import Decide, Rule, by_fleet_if_given
+from gpumse.management.rules.outlook import Control, Outlook, WhichSsb
+from gpumse.management.stages import Advice, Context
+from gpumse.parameters import NonNegative, Parameter, Share, Values
+from gpumse.population.biology import Scale
+from gpumse.population.constant_tac import constant_tac
+from gpumse.population.dynamics import Target
+
+ShareOfTarget = Callable[[Array], Array]
+"""The share of the target F to take at an SSB. It never falls as the SSB rises."""
+
+_HALVINGS = 20
+
+
+class SlopingRule(Rule):
+    """F is `f_target`, which may differ by fleet, at and above the `trigger`."""
+
+    f_target: Annotated[Parameter, Values(over=("fleet",), least=0)]
+    trigger: NonNegative
+    scale: Scale = "fbar"
+    control: Control = "catch"
+    ssb: WhichSsb = "advice_year"
+
+    @property
+    def ssb_trigger(self) -> Parameter:
+        return self.trigger
+
+    @abstractmethod
+    def share(self, lanes: Lanes) -> ShareOfTarget: ...
+
+    def start(self, context: Context) -> Decide:
+        f_target = context.lanes.take(self.f_target, *by_fleet_if_given(self.f_target))
+        share_at = self.share(context.lanes)
+        cut = self._further_cut(context)
+        whole = lowered(context.lanes.backend.full(1, 1))
+
+        def decide(outlook: Outlook) -> Advice:
+            full = outlook.biology.effort_at(f_target, self.scale, by_fleet=f_target.ndim == 2)
+            share, ssb = self._share_and_ssb(outlook, full, share_at)
+            share = cut(outlook, full, share, ssb)
+            target = outlook.at_effort(full * share, self.control)
+            return Advice(target, on_slope=share < whole, ssb=ssb)
+
+        return decide
+
+    def _further_cut(self, context: Context) -> Callable[[Outlook, Array, Array, Array], Array]:
+        return lambda outlook, full, share, ssb: share
+
+    def _share_and_ssb(
+        self, outlook: Outlook, full: Array, share_at: ShareOfTarget
+    ) -> tuple[Array, Array]:
+        if self.ssb == "data_year":
+            return share_at(outlook.ssb), outlook.ssb
+        biology, effort = Target("effort", full).pattern(outlook.biology)
+        xp = outlook.xp
+        numbers = outlook.population.numbers
+        ssb = biology.ssb(numbers, effort)
+        if not biology.conventions.fished_before_spawning:
+            return share_at(ssb), ssb
+        # The F sets the SSB that sets the F: find the greatest share that allows itself.
+        low = xp.zeros_like(ssb)
+        for halving in range(1, _HALVINGS + 1):
+            trial = low + 0.5**halving
+            low = xp.where(share_at(biology.ssb(numbers, effort * trial)) >= trial, trial, low)
+        # The share at the full F always does, and is exact in a lane that spawns before fishing.
+        low = xp.maximum(low, share_at(ssb))
+        return low, biology.ssb(numbers, effort * low)
+
+
+def _ramp(lanes: Lanes, start: Array, end: Array) -> ShareOfTarget:
+    """0 below the start and 1 from the end, which may be the same."""
+    xp = lanes.xp
+    width = xp.where(end > start, end - start, 1)
+    return lambda ssb: xp.minimum(xp.maximum((ssb - start) / width, ssb >= end), 1)
+
+
+class HockeyStickRule(SlopingRule):
+    """F falls in a line from `f_target` at the `trigger` to `floor` x `f_target` at the `limit`.
+
+    With `falls="catch"` it is F x SSB that falls in a line, as in the US 40-10 rule, whose trigger
+    and limit are 40% and 10% of the unfished SSB.
+    """
+
+    kind: ClassVar[str] = "hockey_stick"
+    limit: NonNegative = Parameter(0)
+    floor: Share = Parameter(0)
+    falls: Literal["f", "catch"] = "f"
+
+    def check(self) -> None:
+        if (self.limit.array > self.trigger.array).any():
+            raise InputError("must not be above the trigger, at any point of a grid", ("limit",))
+
+    def share(self, lanes: Lanes) -> ShareOfTarget:
+        xp = lanes.xp
+        trigger = lanes.take(self.trigger)
+        floor = lanes.take(self.floor)
+        ramp = _ramp(lanes, lanes.take(self.limit), trigger)
+
+        def share_at(ssb: Array) -> Array:
+            share = ramp(ssb)
+            if self.falls == "catch":
+                sloping = (share > 0) & (share < 1)
+                share = xp.where(sloping, share * trigger / xp.where(sloping, ssb, 1), share)
+            return xp.where(share < 1, floor + (1 - floor) * share, 1)
+
+        return share_at
+
+
+class AdviceRule(SlopingRule):
+    """The ICES advice rule: F = `f_target` x min(1, SSB / `trigger`).
+
+    With the SSB below the `limit` (Blim), `below_limit` may keep the "slope", "close" the fishery,
+    take a "quarter" of the target, keep the slope with a "floor" at a quarter, or "rebuild": cut
+    the catch until the next year's forecast SSB regains the limit, closing if none does.
+    """
+
+    kind: ClassVar[str] = "advice_rule"
+    limit: NonNegative | None = None
+    below_limit: Literal["slope", "close", "quarter", "floor", "rebuild"] = "slope"
+
+    def check(self) -> None:
+        if self.below_limit != "slope" and self.limit is None:
+            raise InputError(f'is required with below_limit = "{self.below_limit}"', ("limit",))
+
+    def share(self, lanes: Lanes) -> ShareOfTarget:
+        xp = lanes.xp
+        slope = _ramp(lanes, lanes.backend.full(1, 0), lanes.take(self.trigger))
+        if self.limit is None or self.below_limit in ("slope", "rebuild"):
+            return slope
+        limit = lowered(lanes.take(self.limit))
+        least, most = {"close": (0, 0), "quarter": (0.25, 0.25), "floor": (0.25, 1)}[
+            self.below_limit
+        ]
+
+        def share_at(ssb: Array) -> Array:
+            share = slope(ssb)
+            return xp.where(ssb < limit, xp.minimum(xp.maximum(share, least), most), share)
+
+        return share_at
+
+    def _further_cut(self, context: Context) -> Callable[[Outlook, Array, Array, Array], Array]:
+        if self.limit is None or self.below_limit != "rebuild":
+            return super()._further_cut(context)
+        xp = context.lanes.xp
+        dynamics = context.dynamics
+        limit = context.lanes.take(self.limit)
+        short = lowered(limit)
+
+        def cut(outlook: Outlook, full: Array, share: Array, ssb: Array) -> Array:
+            biology, effort = Target("effort", full).pattern(outlook.biology)
+            catch, _ = constant_tac(dynamics, outlook.population, biology, limit, 1, "catch")
+            allowed = dynamics.fish(outlook.population, biology, Target("catch", catch)).effort
+            too_much = (ssb < short) & (allowed < effort * share)
+            return xp.where(too_much, allowed / xp.where(too_much, effort, 1), share)
+
+        return cut

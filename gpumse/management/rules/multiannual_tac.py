@@ -1,0 +1,48 @@
+"""A TAC held for several years, aimed at a target SSB (Marchal and Horwood 1995)."""
+
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field
+
+from gpumse.management.rules.base import Decide, Rule
+from gpumse.management.rules.outlook import Outlook
+from gpumse.management.stages import Advice, Context
+from gpumse.parameters import Count, Positive
+from gpumse.population.biology import Quantity
+from gpumse.population.constant_tac import constant_tac
+from gpumse.population.dynamics import Target
+
+
+class MultiannualTac(Rule):
+    """Every `period` years, the TAC that brings the forecast SSB to `target_ssb`.
+
+    Method "II" aims at the end of the period, and Method "I" at the end of its first year. The
+    TAC is zero if even no fishing misses the target, and at most the first year's catch at max_f.
+    """
+
+    kind: ClassVar[str] = "multiannual_tac"
+    period: Annotated[Count, Field(le=1000)]
+    target_ssb: Positive
+    method: Literal["I", "II"] = "II"
+    quantity: Quantity = "catch"
+
+    @property
+    def own_period(self) -> int:
+        return self.period
+
+    def start(self, context: Context) -> Decide:
+        target = context.lanes.take(self.target_ssb)
+        horizon = self.period if self.method == "II" else 1
+
+        def decide(outlook: Outlook) -> Advice:
+            tac, status = constant_tac(
+                context.dynamics,
+                outlook.population,
+                outlook.biology,
+                target,
+                horizon,
+                self.quantity,
+            )
+            return Advice(Target(self.quantity, tac), status)
+
+        return decide

@@ -1,0 +1,104 @@
+"""A fresh optimal plan every year, of which only the first year is used."""
+
+from dataclasses import replace
+from typing import ClassVar
+
+from gpumse.errors import InputError
+from gpumse.management.rules.base import Decide, Rule
+from gpumse.management.rules.outlook import Control, Outlook
+from gpumse.management.stages import Advice, Context
+from gpumse.parameters import NonNegative, Parameter, Positive
+from gpumse.parameters.idle import IdleKeys
+from gpumse.planning.job import ONLY_STOCK, Horizon
+from gpumse.planning.objective import Cost, Objective, idle_target_f
+from gpumse.planning.problem_builder import ProblemBuilder
+from gpumse.planning.reference import NamedReference, Reference
+from gpumse.planning.scoring import solve_status
+from gpumse.planning.solvers.batched import solve_batch
+from gpumse.planning.spec import CalendarYear, Evaluations, Fishery, Rebuilding, RebuildingTarget
+from gpumse.planning.stock_model import AgedStockModel, SteadyStock
+from gpumse.population.biology import Biology, Quantity, Scale
+
+
+class Replanning(Rule):
+    """Minimises the `objective` over the next `horizon` years, with recruits on the curve.
+
+    It expects the last data year's biology to last. The horizon recedes, unless it would pass a
+    `last_year` that is still ahead. `target_ssb` is to be reached in the year after it. F is at
+    most `max_f`, by default the stock's. The target equilibrium, at `target_f`, is found once, at
+    the first decision. `quantity` is what the objective counts as harvest.
+
+    >>> Replanning(objective=["target_harvest", "end_point"], horizon=25).target_f.at
+    'f0.1'
+    """
+
+    kind: ClassVar[str] = "replanning"
+    objective: Objective
+    horizon: Horizon = 25
+    last_year: CalendarYear | None = None
+    target_f: NamedReference = Reference()
+    target_ssb: Positive | None = None
+    max_f: NonNegative | None = None
+    scale: Scale = "fbar"
+    quantity: Quantity = "catch"
+    control: Control = "effort"
+    max_evaluations: Evaluations = 2000
+
+    def check(self) -> None:
+        for position, term in enumerate(self.objective):
+            key = ("objective", position)
+            if term.stocks:
+                raise InputError("a simulation has one stock; remove this", (*key, "stocks"))
+            if isinstance(term, Cost):
+                raise InputError("a simulation has no cost of effort; remove this term", key)
+            for name, value in term:
+                is_dated = isinstance(value, Parameter) and "year" in value.dims
+                if is_dated or (name == "years" and value):
+                    message = "cannot go by year, since the horizon moves with each decision"
+                    raise InputError(message, (*key, name))
+
+    def idle_keys(self) -> IdleKeys:
+        return idle_target_f(self.objective)
+
+    def start(self, setting: Context) -> Decide:
+        steady: dict[str, SteadyStock] | None = None
+
+        def decide(outlook: Outlook) -> Advice:
+            nonlocal steady
+            builder = self._pose(setting, outlook, steady)
+            if builder.plan.needs_goal:
+                steady = builder.steady
+            solution = solve_batch(builder.problem, self.max_evaluations)
+            planned = builder.problem.at(solution.point)
+            target = outlook.at_f(planned.paths.directed_f[0, 0].copy(), self.scale, self.control)
+            return Advice(target, solve_status(planned, solution)["status"])
+
+        return decide
+
+    def _pose(
+        self, setting: Context, outlook: Outlook, steady: dict[str, SteadyStock] | None
+    ) -> ProblemBuilder:
+        years = range(outlook.year, outlook.year + self.horizon)
+        if self.last_year is not None and self.last_year in years:
+            years = range(outlook.year, self.last_year + 1)
+        targets = {}
+        if self.target_ssb is not None:
+            targets["ssb"] = RebuildingTarget(level=self.target_ssb, year=years.stop)
+        plan = Rebuilding(
+            objective=self.objective,
+            scale=self.scale,
+            quantity=self.quantity,
+            fisheries={ONLY_STOCK: Fishery(max_f=self.max_f)},
+            targets=targets,
+            target_f=self.target_f,
+        )
+        lanes = replace(setting.lanes, axes={"year": years})
+        current = outlook.biology
+
+        def biology(year: int) -> Biology:
+            return current
+
+        stock_model = AgedStockModel(
+            lanes, outlook.population, biology, biology, setting.dynamics, setting.start_effort
+        )
+        return ProblemBuilder(plan, {ONLY_STOCK: stock_model}, lanes, years, steady)

@@ -1,0 +1,56 @@
+"""A gradual move from the present F to a reference F (Pelletier and Laurec 1992)."""
+
+from dataclasses import replace
+from typing import ClassVar, Literal
+
+from gpumse.management.rules.base import Decide, Rule
+from gpumse.management.rules.outlook import Outlook
+from gpumse.management.stages import Advice, Context
+from gpumse.parameters import Parameter, Share
+from gpumse.population.biology import Quantity
+from gpumse.population.dynamics import Target
+from gpumse.population.equilibrium import Equilibria
+from gpumse.variables import Status
+
+_SLOPES = {"fmax": 0.0, "f0.1": 0.1}
+_MAX_REFERENCE_F = 5
+
+
+class Transition(Rule):
+    """TAC = `blend` x the catch at the status quo F + (1 - `blend`) x that at the `reference` F.
+
+    So a blend of 1 is the status quo, and 0 goes to the reference at once. The reference is found
+    afresh each year from the estimated yield per recruit: its first peak, "fmax", or where its
+    slope has fallen to a tenth, "f0.1". If there is none up to an F of 5, the status quo stands
+    in for it and the advice's status is "capped".
+
+    >>> Transition(reference="f0.1", blend=0.6).quantity
+    'catch'
+    """
+
+    kind: ClassVar[str] = "transition"
+    reference: Literal["fmax", "f0.1"] = "fmax"
+    blend: Share = Parameter(0)
+    quantity: Quantity = "catch"
+
+    def start(self, context: Context) -> Decide:
+        xp = context.lanes.xp
+        blend = context.lanes.take(self.blend)
+
+        def decide(outlook: Outlook) -> Advice:
+            status_quo = outlook.estimate.status_quo
+            pattern, effort = status_quo.pattern(outlook.biology)
+            top = pattern.effort_at(_MAX_REFERENCE_F, "apical")
+            per_recruit = Equilibria.per_recruit(pattern, self.quantity)
+            reference, status = per_recruit.effort_at_slope(_SLOPES[self.reference], top)
+            reference = xp.where(status == int(Status.SOLVED), reference, effort)
+            aim = status_quo.value * reference if status_quo.by_fleet else reference
+            steady, changed = (
+                outlook.fished(target).as_target(self.quantity, by_fleet=False).value
+                for target in (status_quo, replace(status_quo, value=aim))
+            )
+            tac = blend * steady + (1 - blend) * changed
+            ratio = reference / xp.where(effort > 0, effort, xp.nan)
+            return Advice(Target(self.quantity, tac), status, reference_ratio=ratio)
+
+        return decide

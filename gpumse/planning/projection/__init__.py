@@ -1,0 +1,1 @@
+"""Projecting a plan forwards, and carrying the slopes of its loss backwards."""

@@ -1,0 +1,154 @@
+"""Equilibrium curves and reference points of a stock, as labelled results."""
+
+from collections.abc import Collection, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+import xarray as xr
+
+from gpumse.compute import Array, BackendName, Lanes, Precision, weighted_sum
+from gpumse.ensemble import Job, Run, run
+from gpumse.parameters import Axes, NonNegative, Parameter, Share
+from gpumse.population.biology import Scale
+from gpumse.population.equilibrium import Equilibria
+from gpumse.population.schedule import schedule
+from gpumse.population.stock import Stock
+from gpumse.variables import EQUILIBRIUM_VARIABLES, Status, Variable
+
+REFERENCE_POINTS = ("msy", "fmax", "f0.1", "spr", "crash")
+
+
+class _AtEquilibrium(Job):
+    """Under the stock's first year of biology, or the means of what is resampled."""
+
+    is_random: ClassVar[bool] = False
+    stock: Stock
+
+    def axes(self) -> Axes:
+        return {"year": [self.stock.first_year], "age": self.stock.ages, "fleet": self.stock.fleets}
+
+    def units(self) -> dict[str, Any]:
+        return {"mass": self.stock.mass_unit, "count": self.stock.count_unit}
+
+    def _equilibria(self, lanes: Lanes) -> Equilibria:
+        biology = schedule(self.stock, lanes, resample=False)(self.stock.first_year)
+        return Equilibria(biology, self.stock.recruitment.curve.in_lanes(lanes))
+
+    @staticmethod
+    def _state(equilibria: Equilibria, effort: Array) -> dict[str, Array]:
+        biology = equilibria.biology
+        steady = equilibria.at(effort)
+        whole = Equilibria(biology, equilibria.curve, "catch").at(effort)
+        biomass = weighted_sum(biology.backend, steady.numbers_per_recruit, biology.stock_weight)
+        return {
+            "fbar": effort * biology.fbar_per_effort,
+            "f_multiplier": effort,
+            "recruits": steady.recruits,
+            "ssb": steady.recruits * steady.ssb_per_recruit,
+            "biomass": steady.recruits * biomass,
+            "catch": steady.recruits * whole.yield_per_recruit,
+            "landings": steady.recruits * steady.yield_per_recruit,
+            "yield_per_recruit": steady.yield_per_recruit,
+            "ssb_per_recruit": steady.ssb_per_recruit,
+        }
+
+
+class EquilibriumCurve(_AtEquilibrium):
+    kind: ClassVar[str] = "equilibrium"
+    f: NonNegative
+    scale: Scale = "fbar"
+
+    def variables(self) -> Mapping[str, Variable]:
+        return EQUILIBRIUM_VARIABLES
+
+    def compute(self, lanes: Lanes, wanted: Collection[str]) -> Mapping[str, Array]:
+        equilibria = self._equilibria(lanes)
+        return self._state(equilibria, equilibria.biology.effort_at(lanes.take(self.f), self.scale))
+
+
+class ReferencePoints(_AtEquilibrium):
+    kind: ClassVar[str] = "deterministic_reference_points"
+    spr: Share = Parameter(0.3)
+
+    def axes(self) -> Axes:
+        return {**super().axes(), "point": REFERENCE_POINTS}
+
+    def variables(self) -> Mapping[str, Variable]:
+        declared = EQUILIBRIUM_VARIABLES | {
+            "status": Variable((), "status", "How the search ended")
+        }
+        return {name: Variable(("point",), v.unit, v.meaning) for name, v in declared.items()}
+
+    def compute(self, lanes: Lanes, wanted: Collection[str]) -> Mapping[str, Array]:
+        xp = lanes.xp
+        equilibria = self._equilibria(lanes)
+        one = Equilibria.per_recruit(equilibria.biology)
+        top = equilibria.biology.max_effort
+        unfished = one.at(lanes.backend.full(1, 0)).ssb_per_recruit
+        searches = [
+            equilibria.effort_at_slope(0, top),
+            one.effort_at_slope(0, top),
+            one.effort_at_slope(0.1, top),
+            one.effort_at_ssb(unfished * lanes.take(self.spr), top),
+            one.effort_at_ssb(equilibria.curve.replacement(xp), top),
+        ]
+        points = []
+        for name, (effort, status) in zip(REFERENCE_POINTS, searches, strict=True):
+            if name == "msy":  # on a hockey stick it can be at the very edge of collapse
+                margin = 1e-12 if lanes.backend.precision == 64 else 1e-5
+                effort = xp.where(equilibria.at(effort).recruits > 0, effort, effort * (1 - margin))
+            found = status == int(Status.SOLVED)
+            state = self._state(equilibria, effort)
+            points.append(
+                {key: xp.where(found, state[key], np.nan) for key in state} | {"status": status}
+            )
+        return {key: xp.stack([lanes.spread(point[key]) for point in points]) for key in points[0]}
+
+
+def equilibrium(
+    stock: Stock,
+    f: Any = None,
+    *,
+    scale: Scale = "fbar",
+    backend: BackendName = "auto",
+    precision: Precision = 64,
+) -> xr.Dataset:
+    """SSB, recruits, catch and landings at equilibrium, and per recruit, without noise.
+
+    A list of `f` becomes the dimension `f`; by default it runs from 0 to 1.5.
+
+    >>> import gpumse as gm
+    >>> stock = gm.Stock(
+    ...     ages=[1, 2, 3], natural_mortality=0.2, stock_weight=1, maturity=[0, 0, 1],
+    ...     selectivity=1, recruitment=gm.Recruitment(curve=gm.Constant(recruits=1000)),
+    ... )
+    >>> round(float(gm.equilibrium(stock, 0).ssb), 2)
+    3697.92
+    """
+    f = np.arange(301) / 200 if f is None else f
+    if isinstance(f, list | tuple | np.ndarray):
+        f = xr.DataArray(f, coords={"f": list(f)})
+    job = EquilibriumCurve(stock=stock, f=f, scale=scale)
+    return run(job, Run(backend=backend, precision=precision))
+
+
+def reference_points(
+    stock: Stock, *, spr: Any = 0.3, backend: BackendName = "auto", precision: Precision = 64
+) -> xr.Dataset:
+    """The equilibrium at each deterministic reference point, along `point`. Yield is landings.
+
+    "msy" has the most yield, and "fmax" the most per recruit; at "f0.1" the slope of yield per
+    recruit is a tenth of that without fishing; "spr" leaves the share `spr` of the unfished SSB per
+    recruit; at "crash" the stock collapses. Each is the least such F. One that does not exist
+    below the stock's max_f is NaN.
+
+    >>> import gpumse as gm
+    >>> stock = gm.Stock(
+    ...     ages=[1, 2, 3], natural_mortality=0.2, stock_weight=[1, 4, 9], maturity=[0, 0, 1],
+    ...     selectivity=1, recruitment=gm.Recruitment(curve=gm.Constant(recruits=1000)),
+    ... )
+    >>> points = gm.reference_points(stock)
+    >>> bool(points.fbar.sel(point="f0.1") < points.fbar.sel(point="fmax"))
+    True
+    """
+    return run(ReferencePoints(stock=stock, spr=spr), Run(backend=backend, precision=precision))

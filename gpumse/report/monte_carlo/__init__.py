@@ -1,0 +1,1 @@
+"""A Monte Carlo assessment in words and tables."""

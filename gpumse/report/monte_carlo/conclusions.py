@@ -1,0 +1,151 @@
+"""What a Monte Carlo assessment found, in sentences and as the parts of a report."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import pandas as pd
+import xarray as xr
+
+from gpumse.assessment.monte_carlo.cautions import cautions
+from gpumse.assessment.monte_carlo.job import MonteCarlo
+from gpumse.assessment.monte_carlo.outputs import PREDICTED
+from gpumse.parameters import Grid
+from gpumse.report import words
+from gpumse.report.monte_carlo import tables
+from gpumse.report.monte_carlo.samples import PointResults
+from gpumse.report.page import Conclusions, Part, Table
+
+_HEADINGS = {
+    "tac": "TAC",
+    "prob_above_status_quo_f": "P(F > status quo)",
+    "prob_tac_ssb_below": "P(SSB < limit)",
+    "median_tac_factor": "F factor, median",
+    "deterministic_tac_factor": "F factor, deterministic",
+    "median_tac_ssb": "SSB, median",
+    "deterministic_tac_ssb": "SSB, deterministic",
+    "option": "Option",
+    "year": "Year",
+    "prob_forecast_ssb_below": "P(SSB < limit)",
+    "median_forecast_landings": "Landings, median",
+    "deterministic_forecast_landings": "Landings, deterministic",
+    "median_forecast_ssb": "SSB, median",
+    "deterministic_forecast_ssb": "SSB, deterministic",
+}
+
+
+def findings(job: MonteCarlo, results: xr.Dataset, featured: Sequence[PointResults]) -> Conclusions:
+    sentences = []
+    for point in featured:
+        if point.labels:
+            sentences.append(f"With {words.point(point.labels)}:")
+        sentences += _sentences(_case(job, point), point)
+    phrases = cautions(job, results)
+    if "fmax_factor" not in results:
+        phrases.append("the replicates were not saved, so quantiles and profiles are left out")
+    return Conclusions(sentences, [f"{phrase[0].upper()}{phrase[1:]}." for phrase in phrases])
+
+
+def parts(job: MonteCarlo, results: xr.Dataset, featured: Sequence[PointResults]) -> Iterator[Part]:
+    for point in featured:
+        for part in _parts_at(_case(job, point), point) if _any_solved(point) else ():
+            where = f" ({words.point(point.labels)})" if point.labels else ""
+            yield replace(part, title=part.title + where)
+    caption = "Each NAME_se is the Monte Carlo standard error of the column before it."
+    frame = tables.summary(results)
+    if len(frame) == 1:
+        frame = frame.astype(object).T.rename_axis("column").set_axis(["value"], axis=1)
+        frame = frame.reset_index()
+    yield Table("Summary", frame, caption, results.attrs["grid"])
+
+
+def _case(job: MonteCarlo, point: PointResults) -> MonteCarlo:
+    return Grid.select(job, point.labels)
+
+
+def _any_solved(point: PointResults) -> bool:
+    return float(point["failed_share"]) < 1
+
+
+def _sentences(case: MonteCarlo, point: PointResults) -> Iterator[str]:
+    if not _any_solved(point):
+        yield "Every replicate failed, so there are no probabilities."
+        return
+    last = case.data.prepared.years[-1]
+    mass = case.units()["mass"]
+    if point.has("last_ssb"):
+        ssb = point.sample("last_ssb")
+        values = *ssb.quantiles([0.05, 0.5, 0.95]), ssb.deterministic
+        low, median, high, fixed = map(words.number, values)
+        yield (
+            f"SSB in {last} has a median of {median} {mass}, and lies between {low} and {high} "
+            f"{mass} in nine replicates of ten; the deterministic run gives {fixed} {mass}."
+        )
+    fmax, f01 = (words.percent(point[f"prob_above_{name}"]) for name in ("fmax", "f01"))
+    yield f"Status quo F is above Fmax with a chance of {fmax}, and above F0.1 with {f01}."
+    tacs = sorted(point.held("prob_above_status_quo_f", "tac"))
+    for tac in dict.fromkeys((tacs[0], tacs[len(tacs) // 2], tacs[-1])):
+        exceeds, low = (
+            words.percent(point[name].sel(tac=tac))
+            for name in ("prob_above_status_quo_f", "prob_tac_ssb_below")
+        )
+        yield (
+            f"Landing {words.number(float(tac))} {mass} in {last + 2} takes more than status quo F "
+            f"with a chance of {exceeds}, and leaves the SSB of {last + 3} below {_limit(case)} "
+            f"with {low}."
+        )
+
+
+def _limit(case: MonteCarlo) -> str:
+    limit = case.predictions and case.predictions.ssb_limit
+    if not limit:
+        return "its lowest assessed level"
+    if limit.dims:
+        return "the limit"
+    return f"{words.number(float(limit.values))} {case.units()['mass']}"
+
+
+def _parts_at(case: MonteCarlo, point: PointResults) -> Iterator[Part]:
+    from gpumse.report.plots import monte_carlo_profiles as profiles
+    from gpumse.report.plots import monte_carlo_stock as stock
+
+    last = case.data.prepared.years[-1]
+    mass = case.units()["mass"]
+    errors = f"Masses are in {mass}. The limit is {_limit(case)}; s.e. is the Monte Carlo error."
+    yield _shown(
+        "Catch options",
+        tables.catch_options(point),
+        f"Each TAC is landed in {last + 2}, after a year at status quo F, and SSB is that of "
+        f"{last + 3}. {errors}",
+    )
+    yield from profiles.short_term(point, last, mass)
+    yield from stock.fans(point)
+    yield from stock.trajectories(point)
+    yield from profiles.long_term(point)
+    yield from profiles.medium_term(point)
+    yield _shown("Medium term", tables.medium_term(point), errors)
+    yield from profiles.histograms(point)
+    yield from stock.stock_and_recruits(point, case)
+    yield from stock.perturbed_inputs(point, case)
+    yield from _quantiles(point)
+
+
+def _shown(title: str, frame: pd.DataFrame, caption: str) -> Table:
+    errors = {f"{name}_se": "s.e." for name in _HEADINGS if name.startswith("prob")}
+    headings = _HEADINGS | errors
+    shown = frame[[column for column in frame if column in headings]]
+    return Table(title, shown.rename(columns=headings), caption)
+
+
+def _quantiles(point: PointResults) -> Iterator[Table]:
+    rows = [
+        {"Quantity": words.axis_label(point[name]), **labels} | tables.quantiles(sample)
+        for name, variable in PREDICTED.items()
+        if point.has(name) and variable.dims in ((), ("option",))
+        for labels, sample in point.samples(name)
+    ]
+    for row in rows:
+        row["Quantity"] += f", {row.pop('option')}" if "option" in row else ""
+    if rows:
+        columns = ["Quantity", "deterministic", "median", "median_se", "p05", "p25", "p75", "p95"]
+        caption = "quantiles.csv, profiles.csv and histograms.csv in tables/ hold every quantity."
+        yield Table("Quantiles", pd.DataFrame(rows)[columns], caption)

@@ -1,0 +1,1 @@
+"""The figures. Only these modules import Matplotlib, which is slow to load."""

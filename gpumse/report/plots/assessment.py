@@ -1,0 +1,161 @@
+"""The parts of an assessment's report."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from gpumse.conditioning.stock import Conditioned
+from gpumse.population.reference_points import equilibrium, reference_points
+from gpumse.population.stock import Stock
+from gpumse.report import words
+from gpumse.report.assessment import SERIES, AssessmentResults
+from gpumse.report.page import Figure, Part, Table
+from gpumse.report.plots.recruitment import stock_recruit_figure
+from gpumse.report.plots.style import (
+    BLUE,
+    INK,
+    PALETTE,
+    RED,
+    colours,
+    legend_below,
+    panels,
+    year_axis,
+)
+from gpumse.report.tables import summary_frame, to_frame
+
+_POINTS = {"msy": "Fmsy", "fmax": "Fmax", "f0.1": "F0.1", "spr": "F30%SPR", "crash": "Fcrash"}
+_MAX_FLEETS = 24
+_AREA_OF_ONE = 90
+
+
+def assessment_parts(results: AssessmentResults, model: Conditioned | None) -> Iterator[Part]:
+    """After the stock summary, all is of the grid's first point, which `model` is too."""
+    shown = results.shown()
+    yield _stock_summary(shown)
+    name, first = shown[0]
+    where = f" ({name})" if name else ""
+    yield from _residuals(first, where)
+    yield from _retrospective(first, where)
+    if model is not None:
+        figure = stock_recruit_figure(model)
+        yield Figure(figure.title + where, figure.drawing, figure.caption)
+        yield from _yield_curve(model.stock, where)
+    by_year = to_frame(first, [*SERIES, "biomass"], ["year"]).dropna(subset="fbar")
+    caption = f"{_units(first)} F and N at age are in tables/ too."
+    yield Table(f"The stock by year{where}", by_year, caption)
+    if results.grid:
+        frame = summary_frame(results.results)
+        yield Table("Every assessment", frame, "Status 0 is a solved fit.", results.grid)
+
+
+def _units(results: xr.Dataset) -> str:
+    mass = results["ssb"].attrs["units"]
+    count = results["recruits"].attrs["units"]
+    return f"Masses are in {mass}, and recruits in {count}."
+
+
+def _stock_summary(shown: list[tuple[str, xr.Dataset]]) -> Figure:
+    drawing, axes = panels(len(SERIES), 2, 2.4, sharex=True)
+    for axis, name in zip(axes, SERIES, strict=True):
+        for (label, case), colour in zip(shown, colours(len(shown)), strict=True):
+            axis.plot(case["year"], case[name], color=colour, label=label or None)
+        axis.set(ylabel=words.axis_label(shown[0][1][name]), ylim=(0, None))
+    for axis in axes[2:]:
+        year_axis(axis)
+    legend_below(drawing, axes[0])
+    caption = "The last few years are the least certain, and the last recruits most of all."
+    return Figure("Stock summary", drawing, caption)
+
+
+def _residuals(case: xr.Dataset, where: str) -> Iterator[Figure]:
+    if "residuals" not in case:
+        return
+    residuals = case["residuals"]
+    fleets = case["fleet"].values[residuals.notnull().any(["index_year", "age"]).values]
+    if not len(fleets := fleets[:_MAX_FLEETS]):
+        return
+    scale = float(np.sqrt((residuals**2).mean())) or 1.0
+    drawing, axes = panels(len(fleets), 2, 2.3)
+    for axis, fleet in zip(axes, fleets, strict=True):
+        _bubbles(axis, residuals.sel(fleet=fleet), scale)
+        axis.set_title(str(fleet))
+    legend_below(drawing, axes[0])
+    caption = (
+        f"Areas follow the size of the residuals, whose root mean square is {words.number(scale)}; "
+        "a column of one colour is a year effect, and a drift is a change in catchability."
+    )
+    yield Figure(f"Residuals by fleet{where}", drawing, caption)
+
+
+def _bubbles(axis: Axes, residuals: xr.DataArray, scale: float) -> None:
+    cells = residuals.to_series().dropna().reset_index(name="residual")
+    for sign, colour, label in ((1, BLUE, "index above the fit"), (-1, RED, "index below the fit")):
+        part = cells[sign * cells["residual"] > 0]
+        area = _AREA_OF_ONE / 2 * part["residual"].abs() / scale
+        axis.scatter(part["index_year"], part["age"], area, color=colour, alpha=0.6, lw=0)
+        axis.plot([], [], "o", color=colour, alpha=0.6, label=label)
+    axis.set(ylabel="Age", ylim=(cells["age"].min() - 0.6, cells["age"].max() + 0.6))
+    axis.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    year_axis(axis)
+
+
+def _retrospective(case: xr.Dataset, where: str) -> Iterator[Figure]:
+    if "peel" not in case.dims or case["retrospective_ssb"].isnull().all():
+        return
+    drawing, axes = panels(3)
+    peels = case["peel"].values[1:]
+    for axis, name in zip(axes, SERIES, strict=False):
+        runs = case[f"retrospective_{name}"].dropna("year", how="all")
+        runs = runs.isel(year=slice(-len(peels) - 12, None))
+        for peel, colour in zip(peels, colours(len(peels)), strict=True):
+            run = runs.sel(peel=peel).dropna("year")
+            axis.plot(
+                run["year"],
+                run,
+                color=colour,
+                lw=1,
+                marker="o",
+                ms=4,
+                markevery=[-1] * bool(run.size),
+            )
+        axis.plot(runs["year"], runs.sel(peel=0), color=INK)
+        rho = words.number(float(case[f"mohn_rho_{name}"]))
+        axis.set(ylabel=words.axis_label(case[name]), ylim=(0, None), title=f"Mohn's rho {rho}")
+        year_axis(axis)
+    caption = (
+        "Each coloured line is the assessment as it would have ended at its dot; Mohn's rho is the "
+        "dots' mean relative distance from the black line."
+    )
+    yield Figure(f"Retrospective{where}", drawing, caption)
+
+
+def _yield_curve(stock: Stock, where: str) -> Iterator[Part]:
+    # A few hundred lanes need no compiler.
+    points = reference_points(stock, backend="numpy").dropna("point", subset=["fbar"])
+    points = points.assign_coords(point=[_POINTS[name] for name in points["point"].values])
+    assert stock.history is not None
+    assert stock.history.fbar is not None
+    last = float(stock.history.fbar.values[-1])
+    top = 1.25 * max([last, *points["fbar"].values])
+    curve = equilibrium(stock, np.linspace(0, top, 300), backend="numpy")
+    drawing, axes = panels(3)
+    for axis, name in zip(axes, ("landings", "ssb", "yield_per_recruit"), strict=True):
+        axis.plot(curve["fbar"], curve[name], color=INK)
+        for label, colour, mark in zip(points["point"].values, PALETTE, "os^Dv", strict=False):
+            at = points.sel(point=label)
+            # Hollow, since points often lie on one another.
+            look: Any = {"mfc": "none", "mew": 1.5, "ms": 12 if label == "Fmsy" else 6}
+            axis.plot(at["fbar"], at[name], mark, color=colour, label=label, clip_on=False, **look)
+        axis.axvline(last, color=INK, ls=":", lw=1, label=f"Fbar in {stock.first_year - 1}")
+        axis.set(xlabel=words.axis_label(curve["fbar"]), ylabel=words.axis_label(curve[name]))
+        axis.set(xlim=(0, top), ylim=(0, None))
+    legend_below(drawing, axes[0])
+    caption = "Without noise, and with recent biology and selectivity, each F settles at these."
+    yield Figure(f"Yield curve{where}", drawing, caption)
+    columns = ["fbar", "landings", "catch", "ssb", "recruits", "yield_per_recruit"]
+    caption = f"{_units(points)} A point that does not exist below the greatest F is left out."
+    yield Table(f"Reference points{where}", to_frame(points, columns, ["point"]), caption)

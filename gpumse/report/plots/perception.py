@@ -1,0 +1,47 @@
+"""The stock as an assessment in the loop sees it, against the truth."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpumse.management.estimators.full_assessment import FullAssessment
+from gpumse.report import words
+from gpumse.report.evaluation import Evaluation
+from gpumse.report.page import Figure
+from gpumse.report.plots.style import BLUE, INK, ORANGE, legend_below, panels, year_axis
+
+
+def perceived_against_true(evaluation: Evaluation) -> Iterator[Figure]:
+    points = [
+        point
+        for point in evaluation.featured
+        if isinstance(evaluation.case(point).procedure.estimator, FullAssessment)
+    ]
+    if not points:
+        return
+    drawing, axes = panels(4 * len(points), columns=4, height=2.3)
+    for row, point in enumerate(points):
+        for column, (name, short) in enumerate({"ssb": "SSB", "fbar": "Fbar"}.items()):
+            series, cloud = axes[4 * row + 2 * column :][:2]
+            true, seen = (
+                evaluation.results[f"{key}_sample"].sel(point).compute()
+                for key in (name, f"estimated_{name}")
+            )
+            label = words.with_unit(short, true.attrs["units"])
+            series.plot(true["year"], true[0], color=BLUE, label="true, first replicate")
+            series.plot(seen["year"], seen[0], ".", color=ORANGE, label="as first estimated")
+            series.set(ylabel=label, ylim=(0, None))
+            year_axis(series)
+            cloud.plot(true.values.ravel(), seen.values.ravel(), ".", color=ORANGE, ms=2, alpha=0.6)
+            top = 1.05 * np.nanmax([true.values, seen.values]) or 1
+            cloud.plot([0, top], [0, top], color=INK, lw=1)
+            cloud.set(xlabel=f"True {label}", ylabel="Estimated", xlim=(0, top), ylim=(0, top))
+            cloud.locator_params(nbins=4)
+        axes[4 * row].set_title(words.point(point)).set_in_layout(False)
+    drawing.get_layout_engine().set(hspace=0.14, rect=(0, 0, 1, 0.97))  # type: ignore[union-attr, call-arg]
+    legend_below(drawing, axes[0])
+    caption = (
+        "Each year is shown as it was estimated when it was the last data year. The clouds pool "
+        "the first few replicates; points above the line are overestimates."
+    )
+    yield Figure("Perceived against true SSB and F", drawing, caption)

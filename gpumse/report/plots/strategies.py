@@ -1,0 +1,137 @@
+"""Figures that compare the strategies of a grid."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
+
+from gpumse.management.procedure import Procedure
+from gpumse.management.rules.multiannual_tac import MultiannualTac
+from gpumse.parameters import Parameter
+from gpumse.report import words
+from gpumse.report.evaluation import ACCEPTED_RISK, Evaluation
+from gpumse.report.grids import combinations, spread
+from gpumse.report.page import Figure
+from gpumse.report.plots.style import BLUE, GREY, INK, RED, colours, legend_below, panels, thousands
+
+_MAX_LINES = 8
+_MAX_FIGURES = 3
+_MAX_PANELS = 12
+
+
+def statistics_over_the_grid(evaluation: Evaluation) -> Iterator[Figure]:
+    """Each statistic along the longest dimension, with a line for each label of the next."""
+    if not evaluation.grid:
+        return
+    statistics = evaluation.statistics
+    along, *others = sorted(
+        evaluation.grid, key=lambda dim: (not _is_numeric(statistics, dim), -statistics.sizes[dim])
+    )
+    lines = others.pop(0) if others else None
+    shown = _shown(evaluation)
+    rest = list(combinations(statistics, others))
+    is_thinned = len(rest) > _MAX_FIGURES or statistics.sizes.get(lines, 0) > _MAX_LINES
+    for fixed in spread(rest, _MAX_FIGURES):
+        drawing, axes = panels(len(shown), columns=4 if len(shown) in (4, 7, 8) else 3, height=2.6)
+        for axis, (values, errors) in zip(axes, shown, strict=True):
+            _draw_lines(axis, values.sel(fixed), errors.sel(fixed), along, lines)
+        legend_below(drawing, axes[0], title=lines)
+        title = f"Statistics against {along}" + (f", at {words.point(fixed)}" if fixed else "")
+        each = f"one line per {lines}" if lines else "each line"
+        yield Figure(
+            title,
+            drawing,
+            f"Follow {each} across the panels to see what a change in {along} gains and risks; "
+            "shading is two standard errors." + " Only part of the grid is drawn." * is_thinned,
+        )
+
+
+def _shown(evaluation: Evaluation) -> list[tuple[xr.DataArray, xr.DataArray]]:
+    statistics = evaluation.statistics
+    procedure = evaluation.job.procedure
+    names = [str(name) for name in statistics if f"{name}_se" in statistics]
+    if not statistics["prob_failed"].any() and len(names) > 1:
+        names.remove("prob_failed")
+    if len(names) > _MAX_PANELS:  # the window that was named last matters most
+        last = "_".join(["", *list(evaluation.case({}).statistics.windows)[-1:]])
+        names.sort(key=lambda name: not name.endswith(last))
+    shown = {name: (statistics[name], statistics[f"{name}_se"]) for name in names[:_MAX_PANELS]}
+    rule = procedure.rule if isinstance(procedure, Procedure) else None
+    if (
+        isinstance(rule, MultiannualTac)
+        and isinstance(rule.target_ssb, Parameter)
+        and "mean_ssb" in shown
+    ):
+        target = rule.target_ssb.array
+        target = target.mean([dim for dim in target.dims if dim not in evaluation.grid])
+        ratio, error = (array / target for array in shown["mean_ssb"])
+        ratio.attrs = {"long_name": "Mean SSB / target"}
+        shown["mean_ssb"] = ratio.rename("mean_ssb / target"), error
+    return list(shown.values())
+
+
+def _draw_lines(
+    axis: Axes, values: xr.DataArray, errors: xr.DataArray, along: str, lines: str | None
+) -> None:
+    numeric = _is_numeric(values, along)
+    if numeric:
+        values = values.sortby(along)
+        errors = errors.sortby(along)
+    labels = values.indexes[along].tolist()
+    x = labels if numeric else np.arange(len(labels))
+    picks = spread(values.indexes[lines].tolist(), _MAX_LINES) if lines else [None]
+    for pick, colour in zip(picks, colours(len(picks)), strict=True):
+        y, error = (
+            (array.sel({lines: pick}) if lines else array).values for array in (values, errors)
+        )
+        name = words.label(pick) if lines else None
+        if numeric and len(labels) > 1:
+            axis.plot(x, y, color=colour, label=name, marker="o" if len(labels) < 8 else "", ms=3)
+            axis.fill_between(x, y - 2 * error, y + 2 * error, color=colour, alpha=0.2, lw=0)
+        else:
+            axis.errorbar(x, y, 2 * error, fmt="o", color=colour, label=name)
+            axis.set_xticks(x, map(words.label, labels))
+    if not (values < 0).any():  # else a risk of nought gets an axis of negative risks
+        bottom, top = axis.get_ylim()
+        axis.set_ylim(max(bottom, -0.04 * top), top)
+    axis.set(title=str(values.name), xlabel=along)
+    axis.set_ylabel(words.wrapped(words.axis_label(values), 30), fontsize=8)
+
+
+def trade_off(evaluation: Evaluation) -> Iterator[Figure]:
+    harvest = evaluation.harvest
+    risk = evaluation.risk
+    if harvest is None or risk is None or harvest.size < 3:
+        return
+    x = risk.values.ravel()
+    y = harvest.transpose(*risk.dims).values.ravel()
+    order = np.lexsort((-y, x))
+    front = order[y[order] >= np.fmax.accumulate(y[order])]
+    drawing, (axis,) = panels(1, height=3.6)
+    axis.plot(x, y, "o", color=GREY, ms=3, alpha=0.6, label="a strategy")
+    axis.plot(x[front], y[front], "o-", color=BLUE, ms=4, label="none has more yield for less risk")
+    axis.axvline(
+        ACCEPTED_RISK, color=INK, ls="--", lw=1, label=f"{words.percent(ACCEPTED_RISK)} risk"
+    )
+    if best := evaluation.safe_best:
+        label = f"best safe point of the grid: {words.point(best)}"
+        axis.plot(risk.sel(best), harvest.sel(best), "*", color=RED, ms=14, label=label)
+    axis.set_xscale("symlog", linthresh=0.01)
+    axis.set_xticks([0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1])
+    axis.xaxis.set_major_formatter(FuncFormatter(thousands))
+    axis.set(
+        xlim=(-0.0005, 1),
+        xlabel=f"{words.axis_label(risk)} ({risk.name})",
+        ylabel=words.axis_label(harvest),
+    )
+    legend_below(drawing, axis)
+    caption = "Up and to the left is better; only strategies on the blue front are worth choosing."
+    if evaluation.models:
+        caption += " Yield is the mean over the operating models, and risk the worst."
+    yield Figure("Yield against risk", drawing, caption)
+
+
+def _is_numeric(data: xr.Dataset | xr.DataArray, dim: str) -> bool:
+    return data[dim].dtype.kind in "iuf"

@@ -1,0 +1,137 @@
+"""How every figure looks."""
+
+import math
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from cycler import cycler
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.ticker import AutoLocator, FuncFormatter, MaxNLocator, ScalarFormatter
+
+from gpumse.report.words import wrapped
+
+# Okabe and Ito's palette, which readers with colour blindness can tell apart.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = PALETTE = (
+    "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#f0e442",
+)  # fmt: skip
+INK = "#1c2430"
+GREY = "#8a94a3"
+_WIDTH = 10.0
+_UNLABELLED = re.compile(r"|None|_nolegend_|_(child|container)\d+")
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    settings: Any = {
+        "text.parse_math": False,  # a user's dollar sign is a dollar sign
+        "figure.dpi": 130,
+        "savefig.dpi": "figure",
+        "font.size": 9.5,
+        "axes.prop_cycle": cycler(color=PALETTE),
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.grid": True,
+        "axes.axisbelow": True,
+        "axes.titlesize": 10,
+        "axes.titlelocation": "left",
+        "axes.formatter.useoffset": False,
+        "grid.color": "#e6e9ee",
+        "legend.frameon": False,
+        "lines.linewidth": 1.5,
+    }
+    with mpl.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def panels(
+    count: int, columns: int = 3, height: float = 2.8, **sharing: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure of the page's width, with its axes in reading order."""
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(_WIDTH, height * rows + 0.5), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
+    for spare in axes[count:]:
+        spare.remove()
+    for axis in axes[:count]:
+        axis.yaxis.set_major_formatter(FuncFormatter(thousands))
+    return figure, axes[:count]
+
+
+def thousands(value: float, _position: object = None) -> str:
+    return f"{round(value, 12) + 0:,.10g}"
+
+
+class _RoomyLocator(AutoLocator):
+    """Matplotlib leaves room for labels of three ems, which a million tonnes overflows."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        ems = 1 + 0.55 * len(f"{max(abs(vmin), abs(vmax)):,.0f}")
+        room = self.axis.get_tick_space()  # type: ignore[union-attr]
+        self.set_params(nbins=int(np.clip(room * min(3 / ems, 1), 3, 9)))
+        return super().tick_values(vmin, vmax)
+
+
+def finish_axes(figure: Figure) -> None:
+    """Keep the numbers along each horizontal axis apart and in full, and name no bare axis."""
+    for axis in figure.axes:
+        is_large = max(map(abs, axis.get_xlim())) >= 10_000  # so not years
+        if is_large and isinstance(axis.xaxis.get_major_formatter(), ScalarFormatter):
+            axis.xaxis.set_major_formatter(FuncFormatter(thousands))
+        if not axis.xaxis.majorTicks[0].label1.get_visible():
+            axis.set_xlabel("")
+        if type(axis.xaxis.get_major_locator()) is AutoLocator:
+            axis.xaxis.set_major_locator(_RoomyLocator())
+
+
+def save(figure: Figure, path: Path) -> None:
+    finish_axes(figure)
+    # Laid out here, since savefig would draw the whole figure once more to do it.
+    FigureCanvasAgg(figure)
+    figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
+    figure.set_layout_engine(None)
+    figure.savefig(path, pil_kwargs={"compress_level": 3})
+
+
+def colours(count: int) -> Sequence[Any]:
+    """Distinct colours for a few lines, and an ordered scale for many."""
+    return (
+        PALETTE[:count]
+        if count <= 6
+        else list(mpl.colormaps["viridis"](np.linspace(0, 0.92, count)))
+    )
+
+
+def year_axis(axis: Axes) -> None:
+    axis.xaxis.set_major_locator(MaxNLocator(nbins=6, integer=True, steps=[1, 2, 5, 10]))
+    axis.set_xlabel("Year")
+
+
+def legend_below(figure: Figure, *axes: Axes, title: str | None = None) -> None:
+    """One legend for the whole figure, with an entry for each label in these axes."""
+    # Matplotlib's own search would drop a user's label that begins with an underscore.
+    drawn: Any = (
+        item
+        for axis in axes
+        for item in (*axis.collections, *axis.patches, *axis.lines, *axis.containers)
+    )
+    entries = {str(item.get_label()): item for item in drawn}
+    entries = {label: item for label, item in entries.items() if not _UNLABELLED.fullmatch(label)}
+    if entries:
+        fit = max(int(125 / (max(map(len, entries)) + 8)), 1)
+        columns = math.ceil(len(entries) / math.ceil(len(entries) / fit))
+        handles = list(entries.values())
+        legend = figure.legend(
+            handles, [" "] * len(entries), title=title, loc="outside lower center", ncols=columns
+        )
+        for text, label in zip(legend.get_texts(), entries, strict=True):
+            text.set_text(wrapped(label, 110))

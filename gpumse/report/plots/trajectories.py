@@ -1,0 +1,115 @@
+"""Figures of a few strategies through time."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from gpumse.parameters import GridPoint
+from gpumse.report import words
+from gpumse.report.evaluation import ACCEPTED_RISK, Evaluation
+from gpumse.report.page import Figure
+from gpumse.report.plots.style import (
+    BLUE,
+    GREEN,
+    INK,
+    ORANGE,
+    RED,
+    colours,
+    legend_below,
+    panels,
+    year_axis,
+)
+
+_FANS = ("ssb", "catch", "fbar", "recruits")
+_SAMPLES_DRAWN = 2
+_MAX_YEARS_OF_ONE_REPLICATE = 100
+
+
+def fans(evaluation: Evaluation) -> Iterator[Figure]:
+    points = evaluation.featured
+    drawing, axes = panels(len(_FANS) * len(points), len(points), 1.9, sharex=True, sharey="row")
+    rows = np.reshape(np.array(axes, object), (len(_FANS), len(points)))
+    for column, point in enumerate(points):
+        for row, name in enumerate(_FANS):
+            _draw_fan(rows[row, column], evaluation, point, name)
+        _draw_limit(rows[0, column], evaluation, point)
+        rows[0, column].set_title(words.wrapped(words.point(point), 120 // len(points)))
+        year_axis(rows[-1, column])
+    for axis, name in zip(rows[:, 0], _FANS, strict=True):
+        axis.set_ylabel(words.axis_label(evaluation.results[f"{name}_band"]), fontsize=8.5)
+        axis.set_ylim(bottom=0)
+    legend_below(drawing, rows[0, 0])
+    yield Figure(
+        "The range of futures",
+        drawing,
+        "Half of all replicates lie in the dark band each year and nine in ten in the light one, "
+        "though single replicates wander in and out.",
+    )
+
+
+def _draw_fan(axis: Axes, evaluation: Evaluation, point: GridPoint, name: str) -> None:
+    band = evaluation.results[f"{name}_band"].sel(point).compute()
+    years = band["year"].values
+    low, lower, median, upper, high = band.transpose("quantile", "year").values
+    axis.fill_between(years, low, high, color=BLUE, alpha=0.15, lw=0, label="5-95%")
+    axis.fill_between(years, lower, upper, color=BLUE, alpha=0.3, lw=0, label="25-75%")
+    samples = evaluation.results[f"{name}_sample"].sel(point).values[:_SAMPLES_DRAWN]
+    for number, sample in enumerate(samples[: 1 if len(years) > 60 else None]):
+        label = None if number else "single replicates"
+        # Not plotted, since one spike would then set the scale and flatten the bands.
+        axis.add_artist(Line2D(years, sample, color=ORANGE, lw=0.7, label=label))
+    axis.plot(years, median, color=BLUE, label="median")
+    history = evaluation.case(point).stock.history
+    if past := history and getattr(history, name):
+        series = past.array.median([dim for dim in past.dims if dim != "past_year"])
+        series = series.sel(past_year=slice(None, years[0] - 1))
+        joined = [*series["past_year"].values, years[0]], [*series.values, median[0]]
+        axis.plot(*joined, color=INK, lw=1.2, label="history")
+
+
+def _draw_limit(axis: Axes, evaluation: Evaluation, point: GridPoint) -> None:
+    if limit := evaluation.limit(point):
+        axis.axhline(limit, color=RED, ls="--", lw=1, label="limit")
+
+
+def one_replicate(evaluation: Evaluation) -> Iterator[Figure]:
+    points = evaluation.featured
+    drawing, axes = panels(len(points), 1, 2.0, sharex=True, sharey=True)
+    names = {
+        "ssb": (BLUE, "SSB"),
+        "estimated_ssb": (ORANGE, "estimated SSB"),
+        "catch": (GREEN, "catch"),
+    }
+    for axis, point in zip(axes, points, strict=True):
+        for name, (colour, label) in names.items():
+            series = evaluation.results[f"{name}_sample"].sel(point)[
+                0, :_MAX_YEARS_OF_ONE_REPLICATE
+            ]
+            look = {"estimated_ssb": {"ls": "", "marker": "."}, "catch": {"drawstyle": "steps-mid"}}
+            axis.plot(series["year"], series, color=colour, label=label, **look.get(name, {}))  # type: ignore[arg-type]
+        _draw_limit(axis, evaluation, point)
+        axis.set(title=words.point(point), ylabel=words.with_unit("Weight", series.attrs["units"]))
+    axes[0].set_ylim(bottom=0)
+    year_axis(axes[-1])
+    legend_below(drawing, axes[0])
+    caption = "Every panel has the same random numbers, so no difference is due to chance."
+    yield Figure("One replicate: stock, estimate and catch", drawing, caption)
+
+
+def risk_by_year(evaluation: Evaluation) -> Iterator[Figure]:
+    if "risk" not in evaluation.results:
+        return
+    drawing, (axis,) = panels(1, height=2.8)
+    for point, colour in zip(evaluation.featured, colours(len(evaluation.featured)), strict=True):
+        risk, error = (evaluation.results[name].sel(point).values for name in ("risk", "risk_se"))
+        years = evaluation.results["year"].values
+        axis.plot(years, risk, color=colour, label=words.point(point) or "risk")
+        axis.fill_between(years, risk - 2 * error, risk + 2 * error, color=colour, alpha=0.2, lw=0)
+    axis.axhline(ACCEPTED_RISK, color=INK, ls="--", lw=1, label=words.percent(ACCEPTED_RISK))
+    axis.set(ylabel="Share of replicates below the limit", ylim=(0, None))
+    year_axis(axis)
+    legend_below(drawing, axis)
+    caption = "Prob1 is a line's mean over a window and Prob3 its peak; shading is two s.e."
+    yield Figure("Risk by year", drawing, caption)

@@ -1,0 +1,1 @@
+"""`gpumse init`: proposing and writing a study for a data set."""

@@ -1,0 +1,109 @@
+"""What `gpumse init` proposes for the `[data]` section: files, years and ages."""
+
+import bisect
+from pathlib import Path
+
+import xarray as xr
+
+from gpumse.errors import InputError, brief
+from gpumse.formats import Findings
+from gpumse.study.init.proposal import Proposal
+
+_CATCH_PARTS = ("landings_numbers", "landings_weight", "discard_numbers", "discard_weight")
+_MIN_PLUS_SHARE = 0.02
+_MIN_YEARS = 10
+
+
+def choose_files(proposal: Proposal, findings: Findings) -> xr.Dataset:
+    """The data, with what lies beside them and belongs to them."""
+    _choose_tuning_file(proposal, findings)
+    try:
+        data = proposal.load()
+    except InputError as error:
+        data = _complete_part(proposal, findings, error.message)
+    parts = beside(findings, _CATCH_PARTS)
+    try:
+        data = proposal.load(**parts) if parts else data
+    except InputError as error:
+        proposal.offer(parts, f"These lie beside the data, but cannot be added: {error}.")
+        return data
+    for name, file in parts.items():
+        proposal.guess(f"data.{name}", file, "not listed, but it lies beside the data")
+    return data
+
+
+def beside(findings: Findings, names: tuple[str, ...]) -> dict[str, Path]:
+    """The tables that one file each in the folder appears to hold, though nothing lists them."""
+    read = {table.name for table in findings.tables}
+    files = {
+        name: [f.path for f in findings.left_out if f.holds == (name,) and not f.problem]
+        for name in names
+        if name not in read
+    }
+    return {name: paths[0] for name, paths in files.items() if len(paths) == 1}
+
+
+def _choose_tuning_file(proposal: Proposal, findings: Findings) -> None:
+    if any(fleet.ages for fleet in findings.fleets):
+        return
+    reach = {
+        file.path: (max(ends), len(ends))
+        for file in findings.left_out
+        if (ends := [fleet.years[-1] for fleet in file.fleets if fleet.ages and not fleet.parked])
+    }
+    if reach:
+        why = f"of {', '.join(path.name for path in reach)}, it has the latest and most fleets"
+        proposal.guess("data.indices", max(reach, key=reach.__getitem__), why)
+
+
+def _complete_part(proposal: Proposal, findings: Findings, fault: str) -> xr.Dataset:
+    """The longest run of years, up to the last that the tables share, that can be loaded."""
+    tables = [table for table in findings.tables if table.name != "reported_catch"]
+    last = min((table.years[-1] for table in tables if table.years), default=0)
+    oldest = min((table.ages[-1] for table in tables if table.ages), default=None)
+    firsts = [year for year in findings.years if year <= last - _MIN_YEARS + 1]
+
+    def loads(first: int) -> bool:
+        try:
+            proposal.load(years=[first, last], plus_group=oldest)
+        except InputError:
+            return False
+        return True
+
+    if not firsts or not loads(firsts[-1]):
+        raise InputError(fault)
+    first = firsts[bisect.bisect_left(firsts, True, key=loads)]
+    if (first, last) != (findings.years[0], findings.years[-1]):
+        why = f"the longest recent run without a gap. With all years, {fault.partition(';')[0]}"
+        proposal.guess("data.years", [first, last], why)
+    proposal.guess("data.plus_group", oldest, "the last age that every table has")
+    return proposal.load()
+
+
+def choose_ages(proposal: Proposal, data: xr.Dataset) -> xr.Dataset:
+    catch = data["catch_numbers"]
+    ages = data["age"].values.tolist()
+    always = [age for age in ages if (catch.sel(age=age) > 0).all()]
+    if len(ages) < 3 or not (plus_groups := [age for age in ages[2:] if age - 1 in always]):
+        raise InputError(
+            "a VPA needs an age, above the first and below the last, that is caught in every year; "
+            "choose `years` in which one is, or supply an assessment's N and F tables"
+        )
+    first = next(age for age in ages if (catch.sel(age=age) > 0).any())
+    if first > ages[0]:
+        why = f"age {brief(range(ages[0], first))} is never caught, so a VPA cannot see it"
+        proposal.guess("data.ages", [first, ages[-1]], why)
+    if ages[-1] in plus_groups:
+        proposal.guess("data.plus_group", ages[-1], "the last age that every table has")
+    else:
+        weight = (catch * data["catch_weight"]).sum("year")
+        held = {
+            age: float(weight.sel(age=slice(age, None)).sum() / weight.sum()) for age in plus_groups
+        }
+        age = max((a for a in held if held[a] >= _MIN_PLUS_SHARE), default=plus_groups[0])
+        why = (
+            f"a VPA starts from the oldest true age, but age {ages[-2]} is not caught in every "
+            f"year. Age {age - 1} is, and {age}+ still holds {held[age]:.1%} of the catch in weight"
+        )
+        proposal.guess("data.plus_group", age, why)
+    return proposal.load() if first > ages[0] or ages[-1] not in plus_groups else data

@@ -1,0 +1,221 @@
+"""What `gpumse init` proposes for a data set, and why."""
+
+import math
+import warnings
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from gpumse.assessment import Adapt, Method, assess
+from gpumse.conditioning import Conditioning
+from gpumse.conditioning.past import AssessedPast
+from gpumse.conditioning.recruitment import Sampling
+from gpumse.conditioning.stock import Conditioned
+from gpumse.errors import GpumseWarning, InputError, brief
+from gpumse.formats import Findings, inspect_data
+from gpumse.population.reference_points import reference_points
+from gpumse.population.stock import Stock
+from gpumse.study.init.data import beside, choose_ages, choose_files
+from gpumse.study.init.proposal import Proposal, ProposedKey
+from gpumse.variables import Status
+
+_ESTIMATES = ("numbers", "fishing_mortality")
+_RECENT_YEARS = 3
+_AUTUMN = 0.6
+_SPASMODIC_SD = 1.0
+
+
+def propose(path: Path) -> Proposal:
+    """Raises `InputError` where the user must decide or mend something first."""
+    findings = inspect_data(path)
+    proposal = Proposal({"data.path": ProposedKey(path)})
+    data = choose_files(proposal, findings)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", GpumseWarning)  # the run repeats them
+        source = _estimates(proposal, findings, data)
+        _recruit_lag(proposal, source[0])
+        _recruitment(proposal, source)
+    proposal.replicates = source[0].sizes.get("replicate", proposal.replicates)
+    return proposal
+
+
+def _estimates(proposal: Proposal, findings: Findings, data: xr.Dataset) -> list[xr.Dataset]:
+    """Another tool's N and F if they are part of the data; else an assessment of our own."""
+    theirs = beside(findings, _ESTIMATES)
+    theirs = theirs if {*theirs, *data.data_vars} >= set(_ESTIMATES) else {}
+    tunable = "index" in data and bool((data["index"] > 0).any())
+    if set(_ESTIMATES) <= set(data.data_vars) or (theirs and not tunable):
+        for name, file in theirs.items():
+            proposal.guess(f"data.{name}", file, "it lies beside the data, which have no index")
+        data = proposal.load() if theirs else data
+        _fbar_ages(proposal, "conditioning", data)
+        return [data]
+    if not tunable:
+        raise InputError(
+            "the data have no index at age and no assessed numbers, so nothing says how large the "
+            "stock is; put a tuning file, or an assessment's N and F tables, beside them"
+        )
+    why = (
+        "To start from another tool's results, name these, move fbar_ages to the conditioning, "
+        "and remove the assessment section."
+    )
+    proposal.offer(theirs, why)
+    data = choose_ages(proposal, data)
+    return [data, _assessment(proposal, data, _fbar_ages(proposal, "assessment", data))]
+
+
+def _fbar_ages(proposal: Proposal, section: str, data: xr.Dataset) -> tuple[int, int]:
+    numbers = data.get("catch_numbers")
+    if numbers is None:
+        numbers = data["numbers"] * data["fishing_mortality"]
+    weight = (numbers * data["catch_weight"]).isel(year=slice(-20, None))
+    weight = weight.sum(set(weight.dims) - {"age"})
+    ends = np.searchsorted(weight.cumsum().values, float(weight.sum()) * np.array([0.15, 0.85]))
+    first, last = data["age"].values[np.minimum(ends, max(data.sizes["age"] - 2, 0))].tolist()
+    share = float(weight.sel(age=slice(first, last)).sum() / weight.sum())
+    why = (
+        f"these ages make {share:.0%} of the recent catch in weight. Every F in this study is a "
+        "mean over them, so use the working group's own"
+    )
+    proposal.guess(f"{section}.fbar_ages", [first, last], why)
+    return first, last
+
+
+def _assessment(proposal: Proposal, data: xr.Dataset, fbar_ages: tuple[int, int]) -> xr.Dataset:
+    ages = data["age"].values.tolist()
+    indexed = data["age"].values[(data["index"] > 0).any(["fleet", "index_year"]).values]
+    plateau = max(min(int(indexed.max()), ages[-3]), ages[0])
+    shrunk = min(3, len(ages) - 2)
+    xsa = {"kind": "xsa", "plateau_age": plateau, "shrinkage_se": 1.0, "shrinkage_ages": shrunk}
+    reasons = {
+        "xsa": "XSA, with catchability level over the oldest ages and weak shrinkage of F",
+        "adapt": "ADAPT, since XSA did not settle on these data",
+    }
+    faults = []
+    for table in (xsa, {"kind": Adapt.kind}):
+        try:
+            fit = assess(data, Method.from_table(table), fbar_ages=fbar_ages)
+        except InputError as error:
+            faults.append(f"{table['kind']}: {error}")
+            continue
+        if fit["status"] == Status.SOLVED:
+            why = f"{reasons[str(table['kind'])]}. It is not the working group's assessment"
+            proposal.guess("assessment.method", table, why)
+            _replaced_recruits(proposal, fit)
+            return fit
+        faults.append(
+            f"{table['kind']}: {Status(int(fit['status'])).name.lower().replace('_', ' ')}"
+        )
+    raise InputError(
+        f"no assessment fits these data as they are ({'; '.join(faults)}); choose the years, ages "
+        "and fleets in a study of the kind assessment, or supply an assessment's N and F tables"
+    )
+
+
+def _replaced_recruits(proposal: Proposal, fit: xr.Dataset) -> None:
+    blind = ((fit["untuned"] > 0) | ~(fit["numbers"].isel(year=-1) > 0)).values[:-2]
+    if count := int(np.cumprod(blind).sum()):
+        ages = brief(fit["age"].values[:count])
+        why = f"no index bears on age {ages} in the last year, so the curve stands in there"
+        proposal.guess("conditioning.replaced_recruits", count, why)
+
+
+def _recruit_lag(proposal: Proposal, data: xr.Dataset) -> None:
+    age = int(data["age"][0])
+    recent = data.isel(year=slice(-3, None))
+    spawning = float(recent["m_before_spawning"].mean())
+    lag = age
+    why = f"recruits are aged {age}, so their parents spawned that many years before"
+    if spawning >= _AUTUMN:
+        lag = age + 1
+        why = (
+            f"spawning is {spawning:.0%} through the year, and autumn spawners are aged by winter "
+            f"rings, so age {age} comes from the SSB of {lag} year(s) before. If ages count "
+            f"calendar years, use {age}"
+        )
+    elif age == 0 and (recent["f_before_spawning"].any() or recent["maturity"].isel(age=0).any()):
+        lag = 1
+        why = (
+            "recruits are aged 0, but under a TAC the same year's SSB would depend on them, so the "
+            f"year before stands in. Or leave age 0 out, with ages = [1, {int(data['age'][-1])}]"
+        )
+    proposal.guess("conditioning.recruit_lag", lag, why)
+
+
+def _recent_years(proposal: Proposal, past: AssessedPast) -> None:
+    recent = min(_RECENT_YEARS, len(past.years))
+    proposal.guess("conditioning.biology_years", recent, "the future is like the last years' mean")
+    fished = (past.fbar > 0).all(set(past.fbar.dims) - {"year"})
+    ends = fished["year"].values[fished.rolling(year=recent).sum().values == recent].tolist()
+    if not ends or ends[-1] == past.years[-1]:
+        proposal.guess("conditioning.selectivity_years", recent, "likewise")
+    else:
+        years = [ends[-1] - recent + 1, ends[-1]]
+        proposal.guess("conditioning.selectivity_years", years, "the last years with a fishery")
+
+
+def _barren_years(past: AssessedPast, replaced: int) -> list[int]:
+    """Those whose recruits or parents are not above zero."""
+    sound = (past.recruits > 0) & (past.ssb.shift(year=past.lag, fill_value=1) > 0)
+    barren = sound["year"].values[~sound.all(set(sound.dims) - {"year"}).values].tolist()
+    return [year for year in barren if year <= past.years[-1] - replaced]
+
+
+def _recruitment(proposal: Proposal, source: list[xr.Dataset]) -> None:
+    options = Conditioning(**proposal.section("conditioning"))
+    past = AssessedPast.of(source, options)
+    _recent_years(proposal, past)
+    barren = _barren_years(past, options.replaced_recruits)
+    options = Conditioning(
+        **proposal.section("conditioning"), recruitment={"excluded_years": barren}
+    )
+    model = Conditioned.of(source, options, Sampling())
+    fit = model.recruitment.fit.median()
+    years = model.recruitment.recruits["year"].values.tolist()
+    key = "conditioning.recruitment"
+    why = 'or "beverton_holt", "ricker", or a list from which each replicate takes the likeliest'
+    proposal.guess(f"{key}.curve", "hockey_stick", why)
+    why = "all that there are. This choice can decide the result: try a recent period as well"
+    proposal.guess(f"{key}.years", [years[0], years[-1]], why)
+    if barren:
+        proposal.guess(f"{key}.excluded_years", barren, "these have no recruits, or no parents")
+    why = "Each replicate is fitted to its own resample of the stock-recruit pairs."
+    proposal.settings[f"{key}.bootstrap"] = ProposedKey(True, why)
+    if (sigma := float(fit["sigma"])) > _SPASMODIC_SD:
+        why = f"recruitment is spasmodic (log SD {sigma:.2f}), which a lognormal would exaggerate"
+        proposal.guess(f"{key}.residuals", "resampled", why)
+        proposal.guess(f"{key}.block", min(3, len(years)), "runs of years keep poor spells whole")
+    else:
+        proposal.guess(f"{key}.residuals", "lognormal", f"AR(1), with a fitted SD of {sigma:.2f}")
+    _points(proposal, model)
+    proposal.first_year = model.stock.first_year
+    proposal.f_step = _f_step(model.stock)
+
+
+def _points(proposal: Proposal, model: Conditioned) -> None:
+    fit = model.recruitment.fit.median()
+    parents = model.recruitment.parents
+    bend = float(fit["b"])
+    method = "breakpoint"
+    if fit["status"] == Status.SOLVED:
+        why = f"recruitment falls below an SSB of {bend:,.0f}"
+    elif bend > parents.median():
+        why = f"recruitment falls with SSB all the way from the highest seen, {bend:,.0f}"
+    else:
+        lowest = float(model.recruitment.past.ssb.min())
+        method = "lowest_ssb"
+        why = f"recruitment holds up even near the lowest SSB seen, {lowest:,.0f}"
+    proposal.guess("points.blim", method, f"{why}. Put the agreed value here if there is one")
+    bpa = {"kind": "bpa", "sigma": 0.2}
+    proposal.guess("points.btrigger", bpa, "Blim x exp(1.645 sigma), or a number")
+
+
+def _f_step(stock: Stock) -> float:
+    """A round sixth of Fmsy, kept near F30%SPR because a flat yield curve puts Fmsy anywhere."""
+    points = reference_points(stock, backend="numpy")["fbar"]
+    spr, msy = (float(points.sel(point=name).fillna(0.5).median()) for name in ("spr", "msy"))
+    step = min(max(msy, spr), 2 * spr) / 6
+    decade = 10.0 ** math.floor(math.log10(step))
+    rounded = min((1, 2, 2.5, 4, 5, 10), key=lambda digit: abs(math.log(digit * decade / step)))
+    return float(f"{rounded * decade:.3g}")

@@ -1,0 +1,49 @@
+"""The settings that `gpumse init` writes, each with its reason."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from gpumse.formats import Data
+
+
+@dataclass(frozen=True)
+class ProposedKey:
+    """A line of the study. One that is not `active` is only offered, as a comment."""
+
+    value: Any
+    why: str = ""
+    guess: bool = False
+    active: bool = True
+
+
+@dataclass
+class Proposal:
+    """Settings by dotted key, in the order in which they are written."""
+
+    settings: dict[str, ProposedKey] = field(default_factory=dict)
+    first_year: int = 0
+    replicates: int = 1000
+    f_step: float = 0.05
+    """A step such that ten of them span the F targets worth trying."""
+
+    def guess(self, key: str, value: Any, why: str) -> None:
+        self.settings[key] = ProposedKey(value, why, guess=True)
+
+    def section(self, name: str) -> dict[str, Any]:
+        return {
+            key.rpartition(".")[2]: setting.value
+            for key, setting in self.settings.items()
+            if key.rpartition(".")[0] == name and setting.active
+        }
+
+    def offer(self, files: Mapping[str, Path], why: str) -> None:
+        for place, (name, file) in enumerate(files.items()):
+            self.settings[f"data.{name}"] = ProposedKey(file, "" if place else why, active=False)
+
+    def load(self, **trial: Any) -> xr.Dataset:
+        """The data as proposed so far, with any keys of `Data` on trial."""
+        return Data(**self.section("data") | trial).load()

@@ -1,0 +1,109 @@
+"""What every kind of study does, and how one is run into a folder."""
+
+import json
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, ClassVar
+
+import xarray as xr
+from pydantic import PrivateAttr
+
+from gpumse.ensemble import Execution, Run
+from gpumse.ensemble.store.provenance import digest
+from gpumse.ensemble.store.reading import open_store
+from gpumse.parameters import Choice, refuse_alternatives
+from gpumse.parameters.idle import refuse_idle_keys
+from gpumse.report.page import Conclusions, Part, write_page
+from gpumse.report.tables import summary_frame, write_csv
+from gpumse.tuning.goal import MAY_VARY
+
+_NOT_DECIDING = ("title", "description", "run", "report", "guesses")
+"""The settings of `run` that change a number are recorded one by one."""
+_ONE_FOR_ALL = (*_NOT_DECIDING, "tuning", "equilibrium")
+
+
+class Study(Choice):
+    """The top level of a study file."""
+
+    judged_later: ClassVar[tuple[str, ...]] = ("statistics",)
+    """The sections in which only the study's jobs can tell whether a key is idle."""
+
+    title: str = ""
+    description: str = ""
+    run: Run = Run()
+    _given: str = PrivateAttr("")
+
+    def __init__(self, /, **fields: Any) -> None:
+        super().__init__(**fields)
+        sections = {name: value for name, value in self if name in _ONE_FOR_ALL}
+        refuse_alternatives(sections, but=[("tuning", *key) for key in MAY_VARY])
+        for name, section in self:
+            if name not in self.judged_later:
+                refuse_idle_keys({name: section})
+
+    def remember_given(self, table: Mapping[str, Any]) -> None:
+        """Keep a digest of the file's settings, which unlike a fit is the same on any processor."""
+        deciding = {name: value for name, value in table.items() if name not in _NOT_DECIDING}
+        self._given = digest(json.dumps(deciding, default=str).encode())
+
+    def attributes(self) -> dict[str, str]:
+        """What its results record of it beyond the job, so that no other study resumes them."""
+        return {"kind": self.kind, "given": self._given}
+
+    @abstractmethod
+    def execute(self, execution: Execution) -> xr.Dataset:
+        """Compute the results, and store them in the execution's folder."""
+
+    @abstractmethod
+    def findings(self, results: xr.Dataset) -> Conclusions: ...
+
+    @abstractmethod
+    def parts(self, results: xr.Dataset) -> Iterator[Part]:
+        """The report's figures and tables. Import Matplotlib no earlier than here."""
+
+    def summary(self, results: xr.Dataset) -> Any:
+        """The DataFrame for summary.csv."""
+        return summary_frame(results)
+
+    def tables(self, results: xr.Dataset) -> Mapping[str, Any]:
+        """Further DataFrames for tables/NAME.csv, written even without a report."""
+        return {}
+
+
+@dataclass(frozen=True)
+class Finished:
+    results: xr.Dataset
+    findings: Conclusions
+    report: Path | None
+
+
+def run_study(study: Study, execution: Execution, report: bool) -> Finished:
+    """Run a study, and write its store, tables and report to the execution's folder."""
+    assert execution.folder is not None
+    with execution.folder as folder:
+        results = study.execute(replace(execution, of_study=study.attributes()))
+        findings = study.findings(results)
+        with folder.drafting() as draft:
+            write_csv(study.summary(results), draft / "summary.csv")
+            for name, frame in study.tables(results).items():
+                write_csv(frame, draft / "tables" / f"{name}.csv")
+            if report:
+                about = details(results.attrs)
+                parts = study.parts(results)
+                write_page(draft, study.title, study.description, findings, parts, about)
+    page = folder.path / "report.html" if report else None
+    return Finished(open_store(folder.path), findings, page)
+
+
+def details(attributes: Mapping[str, Any]) -> dict[str, Any]:
+    """How a result was made."""
+    libraries = json.loads(attributes["library_versions"])
+    return {
+        "Replicates": f"{attributes.get('replicates', 1):,}",
+        "Seed": attributes["seed"],
+        "Backend": "{backend} ({machine}), float{precision}".format_map(attributes),
+        "gpumse": attributes["gpumse_version"],
+        "Libraries": ", ".join(f"{name} {version}" for name, version in libraries.items()),
+    }

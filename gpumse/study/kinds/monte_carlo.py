@@ -1,0 +1,75 @@
+"""A study that repeats an assessment and its predictions on perturbed data."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any, ClassVar
+
+import xarray as xr
+
+from gpumse.assessment import Adapt
+from gpumse.assessment.monte_carlo import Predictions, Uncertainty
+from gpumse.assessment.monte_carlo.driver import run_monte_carlo
+from gpumse.assessment.monte_carlo.job import MonteCarlo
+from gpumse.conditioning.assessed import Assessment
+from gpumse.conditioning.uncertainty import load, monte_carlo_job, study_keys
+from gpumse.ensemble import Execution
+from gpumse.formats import Data
+from gpumse.parameters import Grid
+from gpumse.parameters.alternatives import is_grid
+from gpumse.report.grids import first_labels
+from gpumse.report.monte_carlo import conclusions, tables
+from gpumse.report.monte_carlo.samples import PointResults
+from gpumse.report.page import Conclusions, Part
+from gpumse.study.kinds.base import Study
+from gpumse.study.report_options import ReportOptions
+
+_MAX_LOADED_BYTES = 256 << 20
+"""Larger results are read one grid point at a time."""
+
+
+class MonteCarloStudy(Study):
+    kind: ClassVar[str] = "monte_carlo"
+    data: Data
+    assessment: Assessment
+    uncertainty: Uncertainty
+    predictions: Predictions = Predictions()
+    report: ReportOptions = ReportOptions()
+
+    def __init__(self, /, **fields: Any) -> None:
+        section = fields.get("assessment", {})
+        if isinstance(section, dict) and not is_grid(section):
+            fields["assessment"] = {"method": Adapt.kind} | section
+        super().__init__(**fields)
+
+    @cached_property
+    def job(self) -> MonteCarlo:
+        return monte_carlo_job(self.data, self.assessment, self.uncertainty, self.predictions)
+
+    def execute(self, execution: Execution) -> xr.Dataset:
+        with study_keys():
+            results = run_monte_carlo(self.job, self.run, execution)
+        return results.load() if results.nbytes < _MAX_LOADED_BYTES else results
+
+    def findings(self, results: xr.Dataset) -> Conclusions:
+        found = conclusions.findings(self.job, results, self._featured(results))
+        cautions = self.report.cautions(results)
+        cases = Grid.of(self.data).cases(self.data)
+        if notes := dict.fromkeys(note for data in cases for note in load(data).attrs["notes"]):
+            cautions.append(f"In the data: {' '.join(notes)}")
+        return Conclusions(found.results, [*found.cautions, *cautions])
+
+    def parts(self, results: xr.Dataset) -> Iterator[Part]:
+        return conclusions.parts(self.job, results, self._featured(results))
+
+    def summary(self, results: xr.Dataset) -> Any:
+        return tables.summary(results)
+
+    def tables(self, results: xr.Dataset) -> Mapping[str, Any]:
+        return tables.tables(results)
+
+    def _featured(self, results: xr.Dataset) -> list[PointResults]:
+        """A dimension that is not named takes its first label."""
+        first = first_labels(results, results.attrs["grid"])
+        return [
+            PointResults(results, {**first, **at}) for at in self.report.featured(results) or [{}]
+        ]

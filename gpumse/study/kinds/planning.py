@@ -1,0 +1,69 @@
+"""A study that finds rebuilding plans."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar
+
+import xarray as xr
+from pydantic import Field
+
+from gpumse.conditioning.operating_model import OperatingModelSpec
+from gpumse.ensemble import Execution, run
+from gpumse.errors import InputError
+from gpumse.planning.job import Horizon, Planning
+from gpumse.planning.spec import AnyStock, Rebuilding
+from gpumse.report.page import Conclusions, Part
+from gpumse.report.planning import Plans
+from gpumse.study.kinds.base import Study
+from gpumse.study.kinds.with_stock import StockStudy
+from gpumse.study.report_options import ReportOptions
+
+
+class PlanStudy(StockStudy):
+    """For one stock, given or made from data as in a simulation; or for `stocks` by name."""
+
+    kind: ClassVar[str] = "plan"
+    years: Horizon
+    stocks: dict[str, AnyStock] = Field(default_factory=dict)
+    plan: Rebuilding = Rebuilding()
+    report: ReportOptions = ReportOptions()
+
+    def __init__(self, /, **fields: Any) -> None:
+        if not fields.get("stocks"):
+            super().__init__(**fields)
+            return
+        for name in (*OperatingModelSpec.model_fields, "points", "guesses"):
+            if fields.get(name):
+                raise InputError("cannot be combined with [stocks]; keep one of them", (name,))
+        Study.__init__(self, **fields)
+
+    @property
+    def job(self) -> Planning:
+        stock = None if self.stocks else self.operating_model()
+        return Planning(stock=stock, stocks=self.stocks, plan=self.plan, years=self.years)
+
+    def execute(self, execution: Execution) -> xr.Dataset:
+        if not self.stocks:
+            self.operating_model(execution)
+            execution = self.tracked(execution)
+        return run(self.job, self.run, execution)
+
+    def summary(self, results: xr.Dataset) -> Any:
+        return self._plans(results).summary()
+
+    def tables(self, results: xr.Dataset) -> Mapping[str, Any]:
+        return self._plans(results).tables()
+
+    def findings(self, results: xr.Dataset) -> Conclusions:
+        found = self._plans(results).findings()
+        findings = Conclusions(found.results, [*found.cautions, *self.report.cautions(results)])
+        return findings if self.stocks else self.with_stock_cautions(findings)
+
+    def parts(self, results: xr.Dataset) -> Iterator[Part]:
+        from gpumse.report.plots.planning import plan_parts
+
+        yield from plan_parts(self._plans(results))
+        if not self.stocks:
+            yield from self.source_parts()
+
+    def _plans(self, results: xr.Dataset) -> Plans:
+        return Plans(self.job, results, self.report.featured(results))

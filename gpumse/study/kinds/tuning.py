@@ -1,0 +1,69 @@
+"""A study that tunes a rule."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any, ClassVar
+
+import xarray as xr
+
+from gpumse.ensemble import Execution
+from gpumse.management.procedure import Procedure
+from gpumse.management.rules.base import ConstantF
+from gpumse.parameters import Grid
+from gpumse.report.evaluation import Evaluation
+from gpumse.report.page import Conclusions, Part
+from gpumse.report.recruitment import recruitment_cautions
+from gpumse.report.tuning import TuningResults
+from gpumse.study.kinds.simulation import SimulationStudy
+from gpumse.tuning.goal import Tuning
+from gpumse.tuning.tune import Tuner
+
+
+class TuningStudy(SimulationStudy):
+    kind: ClassVar[str] = "tuning"
+    judged_later: ClassVar[tuple[str, ...]] = ("statistics", "procedure")
+    tuning: Tuning
+
+    @cached_property
+    def tuner(self) -> Tuner:
+        tuning = self.tuning
+        if loop := tuning.full_loop:
+            stages = Procedure(
+                observer=loop.observer, estimator=loop.estimator, rule=ConstantF(f=0)
+            )
+            observer = self.with_real_history(stages).observer
+            tuning = tuning.replace(full_loop=loop.replace(observer=observer))
+        others = Grid.of(self.procedure).replicates or Grid.of(self.statistics).replicates
+        can_redraw = self.draws_replicates and not others
+        return Tuner(self.job, tuning, self.run, self.redrawn if can_redraw else None)
+
+    def execute(self, execution: Execution) -> xr.Dataset:
+        self.operating_model(execution)
+        return self.tuner.run(self.tracked(execution))
+
+    def findings(self, results: xr.Dataset) -> Conclusions:
+        tuned = self._tuned(results).findings()
+        evaluation = self._evaluation(results)
+        cautions = [
+            *tuned.cautions,
+            *evaluation.cautions(),
+            *self.report.cautions(results),
+            *recruitment_cautions(evaluation),
+        ]
+        return self.with_stock_cautions(Conclusions(tuned.results, cautions))
+
+    def tables(self, results: xr.Dataset) -> Mapping[str, Any]:
+        return {"tuned_rule": self._tuned(results).table()}
+
+    def parts(self, results: xr.Dataset) -> Iterator[Part]:
+        from gpumse.report.plots.tuning import tuning_parts
+
+        yield from tuning_parts(self._tuned(results), self._evaluation(results))
+        yield from super().parts(results)
+
+    def _tuned(self, results: xr.Dataset) -> TuningResults:
+        return TuningResults(self.tuning, results)
+
+    def _evaluation(self, results: xr.Dataset) -> Evaluation:
+        chosen = self.report.featured(results) or self._tuned(results).featured()
+        return Evaluation(self.tuner.space.job, results, chosen, self.tuner.space.tuned)

@@ -1,0 +1,167 @@
+"""The space that a tuning searches: a simulation's grid, and the points between its labels."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gpumse.errors import InputError, suggest
+from gpumse.management.loop import Simulation
+from gpumse.management.procedure import Procedure
+from gpumse.parameters import Each, Grid, Parameter, for_each, leaves
+from gpumse.parameters.tree import with_parameters
+
+CANDIDATE = "candidate"
+Position = tuple[float, ...]
+"""Along each tuned dimension, in sorted labels from 0: 0.5 is midway between the first two."""
+
+
+@dataclass(frozen=True)
+class Space:
+    job: Simulation
+    over: Sequence[str] | None
+
+    @cached_property
+    def grid(self) -> Grid:
+        return self.job.grid()
+
+    @cached_property
+    def tuned(self) -> list[str]:
+        dims = list(dict.fromkeys(self._of_the_rule() if self.over is None else self.over))
+        for dim in dims:
+            if dim not in self.grid.labels:
+                message = f"'{dim}' is no dimension of the grid; {suggest(dim, self.grid.labels)}"
+                raise InputError(message, ("tuning", "over"))
+        if not dims:
+            cure = "give a rule's parameter a range, as in { from = 0.1, to = 0.5, by = 0.05 }"
+            raise InputError(f"there is nothing to tune; {cure}", ("tuning",))
+        return dims
+
+    @cached_property
+    def models(self) -> dict[str, list[Any]]:
+        return {dim: labels for dim, labels in self.grid.labels.items() if dim not in self.tuned}
+
+    @cached_property
+    def labels(self) -> dict[str, list[Any]]:
+        return {dim: sorted(self.grid.labels[dim]) for dim in self.tuned}
+
+    @cached_property
+    def continuous(self) -> list[str]:
+        """The tuned dimensions that hold only real numbers, under labels that are numbers."""
+        return [
+            dim
+            for dim, labels in self.labels.items()
+            if dim not in self.grid.structural
+            and len(labels) > 1
+            and not isinstance(labels[0], str | bool)
+        ]
+
+    def positions(self) -> Iterator[Position]:
+        """Those of the grid as given, in its order."""
+        return itertools.product(*(range(len(labels)) for labels in self.labels.values()))
+
+    def unused(self, position: Position) -> list[str]:
+        """The tuned dimensions that belong to other alternatives than those of a position."""
+        return self._unused[self._case(position)]
+
+    def is_repeat(self, position: Position) -> bool:
+        """Whether it differs from an earlier position only along unused dimensions."""
+        return any(position[self.tuned.index(dim)] for dim in self.unused(position))
+
+    def divisible(self, position: Position) -> list[str]:
+        """The dimensions along which there are other rules close to a position."""
+        return [dim for dim in self.continuous if dim not in self.unused(position)]
+
+    def point(self, position: Position) -> dict[str, Any]:
+        return {
+            dim: float(f"{np.interp(at, range(len(labels)), labels):.12g}")
+            if at % 1
+            else labels[int(at)]
+            for (dim, labels), at in zip(self.labels.items(), position, strict=True)
+        }
+
+    def edges(self, position: Position) -> list[str]:
+        """The numeric dimensions along which a position is at an end of the search."""
+        return [
+            dim
+            for (dim, labels), at in zip(self.labels.items(), position, strict=True)
+            if len(labels) > 1
+            and not isinstance(labels[0], str | bool)
+            and at in (0, len(labels) - 1)
+            and dim not in self.unused(position)
+        ]
+
+    def jobs(self, positions: Sequence[Position]) -> Iterator[tuple[Simulation, list[Position]]]:
+        """Simulations with these positions along `candidate`, one for each discrete choice."""
+        groups: dict[tuple[tuple[str, Any], ...], list[Position]] = {}
+        for position in positions:
+            discrete = (
+                item for item in self.point(position).items() if item[0] not in self.continuous
+            )
+            groups.setdefault(tuple(discrete), []).append(position)
+        for choice, members in groups.items():
+            points = [self.point(position) for position in members]
+            at = {
+                dim: xr.DataArray([p[dim] for p in points], dims=CANDIDATE)
+                for dim in self.continuous
+            }
+            yield _between(Grid.select(self.job, dict(choice)), at), members
+
+    def job_at(self, position: Position) -> Simulation:
+        ((job, _),) = self.jobs([position])
+        return Grid.select(job, {CANDIDATE: 0})
+
+    def _case(self, position: Position) -> Position:
+        along = zip(self.tuned, position, strict=True)
+        return tuple(at if dim in self.grid.structural else 0 for dim, at in along)
+
+    @cached_property
+    def _unused(self) -> dict[Position, list[str]]:
+        unused = {}
+        for case in dict.fromkeys(map(self._case, self.positions())):
+            chosen = {d: at for d, at in self.point(case).items() if d in self.grid.structural}
+            unused[case] = [dim for dim in self.tuned if not self._varies(dim, chosen)]
+        return unused
+
+    def _varies(self, dim: str, chosen: Mapping[str, Any]) -> bool:
+        others = {other: label for other, label in chosen.items() if other != dim}
+        return dim in Grid.of(Grid.select(self.job, others)).labels
+
+    def _of_the_rule(self) -> list[str]:
+        procedure = self.job.procedure
+        given = operating_model_dims(self.job)
+        stages = for_each(procedure, lambda one: (one.rule, one.cap, one.banking))
+        # Whole procedures that differ only in their errors are operating models.
+        while isinstance(stages, Each) and all(
+            option == stages.alternatives[0] for option in stages.alternatives
+        ):
+            stages = stages.alternatives[0]
+        return [dim for dim in Grid.of(stages).labels if dim not in given]
+
+
+def operating_model_dims(job: Simulation, with_start: bool = True) -> set[str]:
+    """The dimensions that no manager can choose, even where the rule follows them.
+
+    They are those of the stock, the errors, the interim, and the yardstick of success.
+    """
+    stock = for_each(job.stock, lambda one: dict(one) | ({} if with_start else {"start": None}))
+    procedures = (leaf for _, leaf in leaves(job.procedure) if isinstance(leaf, Procedure))
+    stages = ((one.observer, one.estimator, one.implementation, one.interim) for one in procedures)
+    given: Any = (stock, job.years, job.statistics, *stages)
+    return set(Grid.of(given).labels)
+
+
+def _between(job: Simulation, labels: Mapping[str, xr.DataArray]) -> Simulation:
+    """Every parameter at labels between its own, by straight lines."""
+
+    def interpolated(parameter: Parameter) -> Parameter:
+        at = {dim: labels[dim] for dim in parameter.dims if dim in labels}
+        if not at:
+            return parameter
+        return Parameter(parameter.array.sortby(list(at)).interp(at).drop_vars(list(at)))
+
+    return with_parameters(job, interpolated)

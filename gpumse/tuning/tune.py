@@ -1,0 +1,221 @@
+"""Tuning a rule: the search, then the winner on fresh random numbers beside no fishing."""
+
+import itertools
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, Unpack
+
+import numpy as np
+import xarray as xr
+
+from gpumse.ensemble import (
+    Execution,
+    Run,
+    RunOptions,
+    dry_run,
+    read_options,
+    run_stage,
+    run_then_analyse,
+    takes_run_options,
+)
+from gpumse.ensemble.workload import DEFAULT_REPLICATES
+from gpumse.errors import InputError
+from gpumse.management.loop import Simulation
+from gpumse.management.performance.catalogue import Performance
+from gpumse.management.procedure import Procedure
+from gpumse.management.rules.base import ConstantF
+from gpumse.management.stages import Estimator
+from gpumse.parameters import Grid, for_each, to_data
+from gpumse.parameters.idle import allowing_idle_keys, refuse_idle_keys
+from gpumse.population.stock import Stock
+from gpumse.tuning.goal import FullLoop, Tuning
+from gpumse.tuning.search import Search
+from gpumse.tuning.space import CANDIDATE, Position, Space
+
+SEARCH = "search"
+FRESH = "fresh"
+FULL_LOOP = "full loop"
+NO_FISHING = "no fishing"
+
+
+@dataclass(frozen=True)
+class Tuner:
+    """Searches a simulation's grid for the best rule, and confirms it."""
+
+    simulation: Simulation
+    tuning: Tuning
+    settings: Run
+    redraw: Callable[[Run, Execution], Stock] | None = None
+    """Makes the stock again with other replicates, such as those of a new bootstrap."""
+    _redrawn: list[Stock] = field(default_factory=list, init=False)
+
+    @cached_property
+    def space(self) -> Space:
+        """Over the simulation with every statistic that the tuning needs."""
+        space = Space(self.simulation, self.tuning.over)
+        self.tuning.check_objective(space.labels)
+        self.tuning.check_models(space.models)
+        if self.redraw is None:
+            self.tuning.check_replicates(space.grid.replicates)
+        given = self.simulation.statistics
+        statistics = Grid.of(given).build(
+            lambda labels: self.tuning.completed(Grid.select(given, labels), space.tuned)
+        )
+        for name in space.grid.labels:
+            if name in ("trial", CANDIDATE) or name.startswith(("tuned_", "best_")):
+                raise InputError(f"needs the name '{name}'; rename that dimension", ("tuning",))
+        return replace(space, job=self.simulation.replace(statistics=statistics))
+
+    def run(self, execution: Execution) -> xr.Dataset:
+        """Run the grid, refine it and confirm the winner. A folder keeps every stage."""
+        goal = json.dumps({"tuning": to_data(self.tuning)})
+        of_study = {**execution.of_study, "kind": "tuning", "goal": goal}
+        execution = replace(execution, of_study=of_study)
+        self._dry_run(execution)
+        conclude = partial(self._conclude, execution=execution)
+        with allowing_idle_keys():
+            return run_then_analyse(self.space.job, self.settings, execution, conclude)
+
+    def _dry_run(self, execution: Execution) -> None:
+        """Raise now whatever would be refused once the search has found its winner.
+
+        A key is idle only if no full loop reads it either, so run the grid `allowing_idle_keys`.
+        """
+        jobs = [self.space.job]
+        if loop := self.tuning.full_loop:
+            jobs.append(_with_full_loop(self.space.job, loop))
+        refuse_idle_keys(jobs, [case for job in jobs for case in job.grid().cases(job)])
+        with allowing_idle_keys():
+            for settings, trial in self._confirmations(self._confirming_job(execution)).values():
+                dry_run(trial, settings, execution)
+
+    def _conclude(self, grid_results: xr.Dataset, execution: Execution) -> xr.Dataset:
+        """The grid's results with the winner's: `best_DIM`, and `tuned_NAME` for each `trial`."""
+        refinements = itertools.count(1)
+
+        def refine(job: Simulation) -> xr.Dataset:
+            return run_stage(job, self.settings, execution, f"refinement-{next(refinements)}")
+
+        search = Search(self.space, self.tuning, grid_results)
+        search.refine(refine)
+        best = search.best
+        winner = replace(self.space, job=self._confirming_job(execution)).job_at(best)
+        stages = {SEARCH: (self.settings, self.space.job_at(best)), **self._confirmations(winner)}
+        trials = {
+            name: run_stage(job, settings, execution, name.replace(" ", "-"))
+            for name, (settings, job) in stages.items()
+        }
+        verdict = {
+            "qualifies": int(search.trials[best].qualifies),
+            "tuned": self.space.tuned,
+            "on_edge": self.space.edges(best),
+            "reuses_parameters": int(self.redraw is None and bool(self.space.grid.replicates)),
+            "rules_tried": len(search.trials),
+            "trial_replicates": [trial.attrs["replicates"] for trial in trials.values()],
+        }
+        outcome = self._outcome(best, trials, grid_results)
+        return grid_results.assign(outcome).assign_attrs(verdict)
+
+    @cached_property
+    def _fresh(self) -> Run:
+        """The settings of a confirmation."""
+        given = len(self.space.grid.replicates or range(DEFAULT_REPLICATES))
+        count = self.tuning.confirm_replicates or self.settings.replicates or given
+        return self.settings.replace(seed=(self.settings.seed + 1) % 2**63, replicates=count)
+
+    def _confirmations(self, job: Simulation) -> dict[str, tuple[Run, Simulation]]:
+        """The trials of a job on fresh random numbers."""
+        fresh = self._fresh
+        trials = {FRESH: (fresh, job)}
+        if loop := self.tuning.full_loop:
+            settings = fresh.replace(replicates=loop.replicates or fresh.replicates)
+            trials[FULL_LOOP] = settings, _with_full_loop(job, loop)
+        trials[NO_FISHING] = fresh, job.replace(procedure=for_each(job.procedure, _closed))
+        return trials
+
+    def _confirming_job(self, execution: Execution) -> Simulation:
+        """The space's job, with any stock that is drawn again. That is done only once."""
+        if self.redraw is None:
+            return self.space.job
+        if not self._redrawn:
+            loop = self.tuning.full_loop
+            most = max(self._fresh.replicates or 1, (loop and loop.replicates) or 1)
+            self._redrawn.append(self.redraw(self._fresh.replace(replicates=most), execution))
+        return self.space.job.replace(stock=self._redrawn[0])
+
+    def _outcome(
+        self, best: Position, trials: dict[str, xr.Dataset], grid_results: xr.Dataset
+    ) -> xr.Dataset:
+        names = [
+            name
+            for name in grid_results.attrs["statistics"]
+            if "year" not in grid_results[name].dims
+        ]
+        columns = [column for name in names for column in (name, f"{name}_se")]
+        # No fishing drops the stages, and with them any of their dimensions.
+        models = xr.Dataset(coords={dim: grid_results[dim] for dim in self.space.models})
+        whole = [
+            trial[columns].broadcast_like(models).reindex_like(models) for trial in trials.values()
+        ]
+        outcome = xr.concat(whole, dim="trial").assign_coords(trial=np.array(list(trials), object))
+        outcome = outcome.rename({column: f"tuned_{column}" for column in columns})
+        labels = self.space.point(best) | dict.fromkeys(self.space.unused(best), np.nan)
+        return outcome.assign({f"best_{dim}": label for dim, label in labels.items()})
+
+
+def _with_full_loop(job: Simulation, loop: FullLoop) -> Simulation:
+    def swapped(procedure: Procedure) -> Procedure:
+        def lag_for(estimator: Estimator) -> Any:
+            return for_each(procedure.data_lag, lambda lag: max(lag or 0, estimator.least_data_lag))
+
+        lag = for_each(loop.estimator, lag_for)
+        return procedure.replace(observer=loop.observer, estimator=loop.estimator, data_lag=lag)
+
+    return job.replace(procedure=for_each(job.procedure, swapped))
+
+
+def _closed(procedure: Procedure) -> Procedure:
+    """No fishing from the first year in which the rule could have applied."""
+    timing = {name: getattr(procedure, name) for name in ("advice_lag", "first_year", "interim")}
+    return Procedure(rule=ConstantF(f=0), **timing)
+
+
+@takes_run_options
+def tune(
+    stock: Stock,
+    procedure: Procedure,
+    tuning: Tuning,
+    *,
+    years: int,
+    statistics: Performance,
+    **options: Unpack[RunOptions],
+) -> xr.Dataset:
+    """Find the best rule in and between the points of a procedure's grid.
+
+    Returns the grid's statistics, as `simulate` does, and with them `best_DIM` for each tuned
+    dimension, or NaN for one that only other alternatives have. `tuned_NAME` holds the winner's
+    statistics on each operating model, along `trial`: "search", "fresh" (new random numbers), any
+    "full loop", and "no fishing" as the bound. The attribute `qualifies` is 0 if no rule met
+    the constraints, and the winner is then the one that came nearest; `on_edge` lists the
+    dimensions along which it is at an end of the grid. Parameters that vary by replicate are the
+    same in every trial, as `reuses_parameters` says; a study file draws them again.
+
+    The other keywords are the `RunOptions`. With `out`, any saved variables are in its stages/grid.
+
+    >>> import gpumse as gm
+    >>> stock = gm.Stock(
+    ...     ages=[1, 2, 3], natural_mortality=0.2, stock_weight=[1, 2, 3], maturity=[0, 1, 1],
+    ...     selectivity=1, recruitment=gm.Recruitment(curve=gm.Constant(recruits=1000)),
+    ... )
+    >>> procedure = gm.Procedure(rule=gm.ConstantF(f=gm.each("f", [0.1, 0.3, 0.5])))
+    >>> safe = gm.Constraint(statistic="prob3", at_most=0.05)
+    >>> tuning = gm.Tuning(maximise="mean_catch", subject_to=[safe])
+    >>> limit = gm.Performance(limit=3000)
+    >>> float(gm.tune(stock, procedure, tuning, years=50, statistics=limit, replicates=1).best_f)
+    0.4
+    """
+    job = Simulation(stock=stock, procedure=procedure, years=years, statistics=statistics)
+    settings, execution = read_options(options)
+    return Tuner(job, tuning, settings).run(execution)

@@ -1,0 +1,68 @@
+// The lane type on a GPU: one number a thread.
+#pragma once
+#include "core/precision.h"
+
+namespace gpumse {
+
+#define FN __device__ __forceinline__
+#define SELDOM_FN FN
+#define ENTRY extern "C" __global__
+#define UNROLL _Pragma("unroll (AGES <= 16 ? AGES : 1)")
+
+constexpr int WIDTH = 1;
+using Real = real;
+using Mask = bool;
+using Bits = bits;      // the bits of a Real
+using Word = unsigned;  // 32 bits a lane
+
+FN Real splat(Real x) { return x; }
+FN Real select(Mask mask, Real yes, Real no) { return mask ? yes : no; }
+FN bool any(Mask mask) { return mask; }
+FN Real fma(Real a, Real b, Real c) { return ::fma(a, b, c); }
+FN Real min(Real a, Real b) { return a < b ? a : b; }
+FN Real max(Real a, Real b) { return a > b ? a : b; }
+FN Real sqrt(Real x) { return ::sqrt(x); }
+#if PRECISION == 64
+FN Bits to_bits(Real x) { return __double_as_longlong(x); }
+FN Real from_bits(Bits x) { return __longlong_as_double(x); }
+#else
+FN Bits to_bits(Real x) { return __float_as_uint(x); }
+FN Real from_bits(Bits x) { return __uint_as_float(x); }
+#endif
+FN Real to_real(Word x) { return Real(x); }
+FN void multiply(Word a, unsigned b, Word& high, Word& low) {
+    high = __umulhi(a, b);
+    low = a * b;
+}
+
+// Left alone, NVRTC works out every row's address before a loop, and runs out of registers.
+FN Size row_offset(Size row, Size stride) {
+#ifdef __CUDA_ARCH__
+    asm volatile("" : "+l"(stride));
+#endif
+    return row * stride;
+}
+FN Real load(const real* from) { return *from; }
+FN Word load(const unsigned* from) { return *from; }
+FN Real load(const signed char* from) { return Real(*from); }
+FN void store(real* to, Real x) { *to = x; }
+FN void store(unsigned* to, Word x) { *to = x; }
+FN void store(signed char* to, Real x) { *to = (signed char)x; }
+FN void increment(unsigned* counts, Word cell, int) { atomicAdd(counts + cell, 1u); }
+
+// Calls body(first lane, how many of its lanes an earlier call has covered).
+template <class Body>
+FN void for_each_lane(Size lanes, Body body) {
+    Size lane = Size(blockIdx.x) * blockDim.x + threadIdx.x;
+    if (lane < lanes) body(lane, 0);
+}
+
+// Working rows for one lane, interleaved with the other threads' so that access coalesces.
+struct Scratch {
+    Real* data;
+    Size stride;
+    FN Scratch(real* all, Size lane, Size lanes) : data(all + lane), stride(lanes) {}
+    FN Real& operator[](Size row) const { return data[row * stride]; }
+};
+
+}  // namespace gpumse

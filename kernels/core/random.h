@@ -1,0 +1,69 @@
+// Addressed random numbers: Philox4x32-10 (Salmon et al. 2011), with normals by Box-Muller.
+#pragma once
+#include "core/elementary.h"
+
+namespace gpumse {
+
+FN void scramble(Word (&words)[4], unsigned key_low, unsigned key_high) {
+    for (int round = 0; round < 10; round++) {
+        Word high0, low0, high2, low2;
+        multiply(words[0], 0xD2511F53u, high0, low0);
+        multiply(words[2], 0xCD9E8D57u, high2, low2);
+        words[0] = high2 ^ words[1] ^ key_low;
+        words[1] = low2;
+        words[2] = high0 ^ words[3] ^ key_high;
+        words[3] = low0;
+        key_low += 0x9E3779B9u;
+        key_high += 0xBB67AE85u;
+    }
+}
+
+FN void philox(WordsIn counter, Size key_low, Size key_high, WordsOut words) {
+    Word block[4] = {counter[0], counter[1], counter[2], counter[3]};
+    scramble(block, unsigned(key_low), unsigned(key_high));
+    for (int i = 0; i < 4; i++) words[i] = block[i];
+}
+
+// In float32 this can round to 1.
+FN Real unit_interval(Word word) { return (to_real(word) + real(0.5)) * real(0x1p-32); }
+
+// 1/N! - x^2/(N + 2)! + ...: the series of cos x from N = 0, and of sin(x)/x from N = 1.
+template <int N>
+constexpr double INVERSE_FACTORIAL = INVERSE_FACTORIAL<N - 1> / N;
+template <>
+constexpr double INVERSE_FACTORIAL<0> = 1;
+
+template <int N>
+FN Real alternating_series(Real square) {
+    constexpr real TERM = INVERSE_FACTORIAL<N>;
+    if constexpr (N >= (DOUBLE ? 20 : 12)) return splat(TERM);
+    else return fma(-square, alternating_series<N + 2>(square), TERM);
+}
+
+FN void box_muller(Real& first, Real& second) {
+    Real radius = sqrt(-2 * log_of_normal(first));
+    // Taking out whole half turns leaves an angle within a quarter turn of zero.
+    Real half_turns = fma(second, 2, ROUNDER) - ROUNDER;
+    Real angle = fma(second, 2, -half_turns) * real(3.141592653589793), square = angle * angle;
+    radius = select(half_turns == 1, -radius, radius);
+    first = radius * alternating_series<0>(square);
+    second = radius * angle * alternating_series<1>(square);
+}
+
+FN void draw(WordsIn replicate, Size key_low, Size key_high, Size stream, Size year, Size count,
+             Size normal, Out values) {
+    for (Size index = 0; index < count; index += 4) {
+        Word words[4] = {*replicate, Word{} + unsigned(year), Word{} + unsigned(index / 4),
+                         Word{} + unsigned(stream)};
+        scramble(words, unsigned(key_low), unsigned(key_high));
+        for (int i = 0; i < 4; i += 2) {
+            if (index + i >= count) break;
+            Real first = unit_interval(words[i]), second = unit_interval(words[i + 1]);
+            if (normal) box_muller(first, second);
+            values[index + i] = first;
+            if (index + i + 1 < count) values[index + i + 1] = second;
+        }
+    }
+}
+
+}  // namespace gpumse

@@ -1,0 +1,125 @@
+import shutil
+import tomllib
+
+import pytest
+
+import gpumse as gm
+from gpumse.cli import main
+from gpumse.ensemble import Execution, run
+from gpumse.resources import EXAMPLES
+from gpumse.study.file import read_study
+from tests.conditioning.pasts import simulated_past
+
+SMALL = {"run.replicates": 8, "tuning.refinements": 0}
+
+
+def command(*arguments):
+    with pytest.raises(SystemExit) as stopped:
+        main([str(argument) for argument in arguments])
+    return stopped.value.code or 0
+
+
+def written(data, folder):
+    assert command("init", data, "--out", folder / "study.toml") == 0
+    return tomllib.loads((folder / "study.toml").read_text(encoding="utf-8"))
+
+
+def ran(folder):
+    """All that the command does with the study, short of the slow writing of files."""
+    study = read_study(folder / "study.toml", [*SMALL.items(), ("run.save", [])])
+    results = study.tuner.conclude(run(study.tuner.space.job, study.run), Execution())
+    assert "rule" in study.findings(results).results[0]
+    summary = study.summary(results)
+    assert (summary.prob_failed == 0).all()
+    assert ((summary.median_landings_long > 0) == (summary.f_target > 0)).all()
+
+
+def hake_with(folder, **changes):
+    hake = gm.read_lowestoft(EXAMPLES / "hake_like")
+    changed = hake.assign({name: change(hake[name]) for name, change in changes.items()})
+    return gm.write_lowestoft(changed, folder / "data")
+
+
+def test_a_study_runs_wherever_it_moves_with_its_data(tmp_path, capsys):
+    data = shutil.copytree(EXAMPLES / "hake_like", tmp_path / "here" / "ma's hake #1 é")
+    study = written(data, tmp_path / "here" / "studies")
+    text = (tmp_path / "here" / "studies" / "study.toml").read_text(encoding="utf-8")
+    assert text.count("# GUESS:") == len(study["guesses"]) > 8
+    moved = (tmp_path / "here").rename(tmp_path / "there") / "studies" / "study.toml"
+    flags = [f"--set={key}={value}" for key, value in SMALL.items()]
+    assert command("run", moved, "--out", tmp_path / "out", "--no-report", *flags) == 0
+    assert ", ".join(study["guesses"]) in capsys.readouterr().out
+
+
+def test_nothing_is_overwritten(tmp_path, capsys):
+    (tmp_path / "study.toml").write_text("mine")
+    assert command("init", EXAMPLES / "hake_like", "--out", tmp_path / "study.toml") == 2
+    assert (tmp_path / "study.toml").read_text() == "mine"
+    assert "never overwrites" in capsys.readouterr().err
+
+
+def test_ages_without_catches_are_left_out_or_folded(tmp_path):
+    def holed(catch):
+        return catch.where((catch.age > 0) & ((catch.age != 7) | (catch.year != 1980)), 0)
+
+    data = written(hake_with(tmp_path, catch_numbers=holed), tmp_path)["data"]
+    assert (data["ages"], data["plus_group"]) == ([1, 8], 7)
+    ran(tmp_path)
+
+
+@pytest.mark.parametrize(("m_share", "f_share", "lag"), [(0, 0, 0), (0.67, 0, 1), (0.2, 0.2, 1)])
+def test_the_recruit_lag_follows_the_spawning_time(tmp_path, m_share, f_share, lag):
+    shares = {"m_before_spawning": m_share, "f_before_spawning": f_share}
+    data = hake_with(tmp_path, **{k: lambda t, v=v: 0 * t + v for k, v in shares.items()})
+    assert written(data, tmp_path)["conditioning"]["recruit_lag"] == lag
+
+
+def test_another_tools_results_need_no_assessment(tmp_path):
+    simulated_past(0.2)[0].to_dataframe().to_csv(tmp_path / "past.csv")
+    study = written(tmp_path / "past.csv", tmp_path)
+    assert "assessment" not in study
+    assert study["points"]["blim"] == "breakpoint"
+    ran(tmp_path)
+
+
+def test_a_study_has_as_many_replicates_as_another_tools_results(tmp_path):
+    past = simulated_past(0.2)[0]
+    numbers = past.numbers.expand_dims(replicate=[1, 2, 3])
+    past.assign(numbers=numbers * numbers.replicate).to_dataframe().to_csv(tmp_path / "past.csv")
+    assert written(tmp_path / "past.csv", tmp_path)["run"]["replicates"] == 3
+
+
+def test_years_before_a_gap_are_left_out_unless_too_few_remain(tmp_path, capsys):
+    early = hake_with(tmp_path / "early", maturity=lambda table: table.where(table.year != 1979))
+    assert written(early, tmp_path)["data"]["years"] == [1980, 1991]
+    ran(tmp_path)
+    late = hake_with(tmp_path / "late", maturity=lambda table: table.where(table.year != 1988))
+    assert command("init", late, "--out", tmp_path / "late.toml") == 2
+    assert "has no value for years 1988" in capsys.readouterr().err
+
+
+def test_the_latest_of_several_tuning_files_is_taken(tmp_path):
+    data = shutil.copytree(EXAMPLES / "hake_like", tmp_path / "data")
+    (data / "index.low").unlink()
+    (data / "survey.dat").rename(data / "new.tun")
+    (data / "an_old.tun").write_text("Old\n101\nA\n1980 1981\n1 1 0 1\n1 1\n1 5\n1 6\n")
+    assert written(data, tmp_path)["data"]["indices"] == "data/new.tun"
+
+
+def test_a_closed_fishery_and_a_failed_year_class(tmp_path):
+    past = simulated_past(0.2)[0].copy(deep=True)
+    past.fishing_mortality[-2:] = 0
+    past.numbers[10, 0] = 0
+    past.to_dataframe().to_csv(tmp_path / "past.csv")
+    conditioning = written(tmp_path / "past.csv", tmp_path)["conditioning"]
+    assert conditioning["selectivity_years"] == [2015, 2017]
+    assert conditioning["recruitment"]["excluded_years"] == [2000]
+    ran(tmp_path)
+
+
+def test_catches_alone_are_not_enough(tmp_path, capsys):
+    past = simulated_past()[0].rename(numbers="catch_numbers").drop_vars("fishing_mortality")
+    past.to_dataframe().to_csv(tmp_path / "past.csv")
+    assert command("init", tmp_path, "--out", tmp_path / "study.toml") == 2
+    assert "put a tuning file" in capsys.readouterr().err
+    assert not (tmp_path / "study.toml").exists()

@@ -1,0 +1,48 @@
+"""Stochastic reference points, where their values are known."""
+
+import numpy as np
+import pytest
+
+import gpumse as gm
+from gpumse.report.stochastic_points import point_findings
+from tests.stocks import CURVES, cod
+
+
+@pytest.mark.parametrize(("fp05", "lower"), [(0.3, 0.3), (0.98, np.nan)])
+def test_fp05_is_fmsy_where_the_yield_is_still_rising(fp05, lower):
+    """A stock that lives a year and spawns at its end has 1000 exp(-F) spawners.
+
+    Its yield has no peak, so the range starts above 0.92, the F with 95% of the yield at 1.
+    """
+    stock = gm.Stock(
+        ages=[1],
+        plus_group="none",
+        natural_mortality=0,
+        stock_weight=1,
+        maturity=1,
+        selectivity=1,
+        f_before_spawning=1,
+        recruitment=gm.Recruitment(curve=gm.Constant(recruits=1000)),
+    )
+    long_term = gm.StochasticEquilibrium(limit=1000 * np.exp(-fp05), f_cv=0, years=2, kept=1)
+    points = gm.stochastic_reference_points(stock, long_term, replicates=2)
+    # The risk leaps from 0 to 1 in the next step of 0.02, and is read at a twentieth of it.
+    found = [points[name].item() for name in ("fp05", "fmsy", "fmsy_upper", "fmsy_lower")]
+    np.testing.assert_allclose(found, np.array([fp05, fp05, fp05, lower]) + 0.001)
+    assert np.isnan(points.fmsy_uncapped)
+    assert "Fp.05 caps Fmsy" in " ".join(point_findings(points).results)
+
+
+def test_without_noise_the_stochastic_points_are_the_deterministic_ones():
+    stock = cod(noise=None, curve=CURVES["beverton_holt"])
+    curve = gm.equilibrium(stock, np.linspace(0, 1, 10_001))
+    long_term = gm.StochasticEquilibrium(
+        limit=float(curve.ssb.sel(f=0.25)), f_cv=0, highest_f=0.5, steps=100
+    )
+    points = gm.stochastic_reference_points(stock, long_term, replicates=2)
+    good = curve.f[curve.landings >= 0.95 * curve.landings.max()]
+    assert points.fmsy == pytest.approx(float(curve.landings.idxmax()), abs=1e-3)
+    assert (points.fmsy_lower, points.fmsy_upper_uncapped) == pytest.approx(
+        good.values[[0, -1]], abs=1e-3
+    )
+    assert points.fmsy_upper == points.fp05 == pytest.approx(0.25, abs=0.005)
