@@ -1,7 +1,8 @@
 """The errors and the warning that gpumse raises."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 Key = tuple[str | int, ...]
 
@@ -37,6 +38,15 @@ class StoreError(GpumseError):
 
 class GpumseWarning(UserWarning):
     """Something that the user should know, though the work goes on."""
+
+
+@contextmanager
+def section(*key: str | int) -> Iterator[None]:
+    """Name the section of the input to which any `InputError` raised within belongs."""
+    try:
+        yield
+    except InputError as error:
+        raise error.under(*key) from None
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:

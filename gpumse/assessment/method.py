@@ -8,7 +8,7 @@ import numpy as np
 from gpumse.assessment.inputs import Fit, Inputs, Layout
 from gpumse.assessment.vpa.cohorts import PLUS_GROUPS
 from gpumse.compute import Backend, Kernel
-from gpumse.errors import InputError, brief
+from gpumse.errors import InputError, brief, section
 from gpumse.parameters import Axes, Choice, Parameter, Positive, Values
 
 FAtAge = Annotated[Parameter, Values(over=("age",), above=0)]
@@ -39,10 +39,8 @@ class Method(Choice):
             for dim in set(value.dims) & set(axes) if isinstance(value, Parameter) else ():
                 # Weights need name only the years and fleets that they change.
                 if not (name.endswith("_weights") and value.labels(dim)):
-                    try:
+                    with section(name):
                         value.positions(dim, axes[dim])
-                    except InputError as error:
-                        raise error.under(name) from None
 
     def oldest(self, layout: Layout) -> int:
         """The position of the oldest true age."""

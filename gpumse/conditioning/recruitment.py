@@ -11,7 +11,7 @@ from gpumse.assessment.stock_recruit import fit_recruitment, fitted_recruits, pa
 from gpumse.compute import BackendName
 from gpumse.conditioning.options import Conditioning, RecruitmentOptions
 from gpumse.conditioning.past import AssessedPast
-from gpumse.errors import InputError, brief
+from gpumse.errors import InputError, brief, section
 from gpumse.population.curves import (
     BevertonHolt,
     Constant,
@@ -77,7 +77,7 @@ class FittedRecruitment:
 
     def recruitment(self) -> Recruitment:
         options = self.options
-        try:
+        with section("recruitment"):
             noise, mean = self._noise()
             return Recruitment(
                 curve=self._curve(self.fit["a"] * (mean if options.centre == "mean" else 1)),
@@ -86,8 +86,6 @@ class FittedRecruitment:
                 multiplier=options.multiplier,
                 multiplier_years=options.multiplier_years,
             )
-        except InputError as error:
-            raise error.under("recruitment") from None
 
     def cautions(self) -> list[str]:
         return [*self._shape_cautions(), *self._noise_cautions()]

@@ -13,7 +13,7 @@ from gpumse.ensemble.chunking import Chunk
 from gpumse.ensemble.job import Job, LaneCost
 from gpumse.ensemble.statistics.base import Statistic
 from gpumse.ensemble.statistics.totals import GROUPS
-from gpumse.errors import InputError, suggest
+from gpumse.errors import InputError, section, suggest
 from gpumse.parameters import Axes, Grid
 from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.variables import Variable
@@ -41,15 +41,13 @@ class Case:
         variables = job.variables()
         job.check_labels()
         for name, statistic in statistics.items():
-            try:
+            with section("statistics", name):
                 statistic.rows(axes)
                 for needed in statistic.needs():
                     if needed not in variables:
                         raise InputError(f"'{needed}' is not at hand; {suggest(needed, variables)}")
                     if variables[needed].dims not in ((), ("year",), statistic.dims):
                         raise InputError(f"'{needed}' has more than one value a year")
-            except InputError as error:
-                raise error.under("statistics", name) from None
         needs = (statistic.needs() for statistic in statistics.values())
         return cls(job, axes, statistics, frozenset(kept).union(*needs).intersection(variables))
 

@@ -7,7 +7,7 @@ import xarray as xr
 from pydantic import BeforeValidator
 
 from gpumse.data.units import stated_units
-from gpumse.errors import InputError
+from gpumse.errors import InputError, section
 from gpumse.formats.contents import Contents
 from gpumse.formats.fleet_tables import fleet_tables
 from gpumse.formats.lowestoft.index import SourceFile
@@ -93,10 +93,8 @@ class Data(Spec):
         sources = self._sources(contents.notes)
         shared = read_shared(source for _, source in sources)
         for key, source in sources:
-            try:
+            with section(key):
                 contents.update(shared.get(source) or read_source(source))
-            except InputError as error:
-                raise error.under(key) from None
         notes = contents.notes
         stock = stock_tables(contents.tables, self.years, self.ages, self.plus_group, notes)
         stock.update(fleet_tables(contents, stock, self.fleets, cut=bool(self.years)))
@@ -105,10 +103,8 @@ class Data(Spec):
     def _sources(self, notes: list[str]) -> list[tuple[str, SourceFile]]:
         """Each file to read, with the key that names it."""
         named = {name: SourceFile(name, path) for name in TABLES if (path := getattr(self, name))}
-        try:
+        with section("path"):
             found = find_sources(self.path, notes) if self.path else []
-        except InputError as error:
-            raise error.under("path") from None
         return [
             *(("path", source) for source in found if source.name not in named),
             *named.items(),

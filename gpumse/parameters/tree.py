@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar, cast
 
-from gpumse.errors import InputError, Key
+from gpumse.errors import InputError, Key, section
 from gpumse.parameters.alternatives import Each, for_each
 from gpumse.parameters.parameter import MODEL_DIMENSIONS, Axes, Parameter
 from gpumse.parameters.spec import Choice, Spec
@@ -33,10 +33,8 @@ def rebuilt(value: Any, change: Callable[[Any], Any]) -> Any:
     before = children(value)
     after = {}
     for name, child in before.items():
-        try:
+        with section(name):
             after[name] = change(child)
-        except InputError as error:
-            raise error.under(name) from None
     if all(after[name] is before[name] for name in before):
         return value
     if isinstance(value, Spec):
@@ -73,10 +71,8 @@ def check_labels(value: object, axes: Axes, but: Sequence[Key] = (), key: Key = 
             continue
         for dim in leaf.dims:
             if dim in MODEL_DIMENSIONS and dim in axes:
-                try:
+                with section(*place):
                     leaf.positions(dim, axes[dim])
-                except InputError as error:
-                    raise error.under(*place) from None
 
 
 def to_data(value: Any, write: Callable[[Parameter], Any] = Parameter.to_data) -> Any:

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from gpumse.compute import Array, Lanes
 from gpumse.ensemble import Job, Statistic
-from gpumse.errors import InputError
+from gpumse.errors import InputError, section
 from gpumse.parameters import Axes, Count, Parameter, leaves
 from gpumse.parameters.idle import IdleKeys
 from gpumse.planning import outputs
@@ -95,10 +95,8 @@ class Planning(Job):
             raise InputError(message, ("plan", "first_year"))
         if self.plan.catch_change and self.years + self.plan.catch_change.anchored < 2:
             raise InputError("needs at least two years", ("plan", "catch_change"))
-        try:
+        with section("plan"):
             self.plan.check_against(self.named_stocks, self.planned)
-        except InputError as error:
-            raise error.under("plan") from None
 
     def idle_keys(self) -> IdleKeys:
         yield from self._idle_past()
@@ -126,12 +124,10 @@ class Planning(Job):
             years = self.planned if key[0] == "plan" else axes["year"]
             if key[-1] == "current_f":
                 years = range(axes["year"][0], self.planned[0])
-            try:
+            with section(*key):
                 for dim, labels in (("year", years), ("stock", axes["stock"])):
                     if dim in leaf.dims and labels:  # a case may have no year before the plan
                         leaf.positions(dim, labels)
-            except InputError as error:
-                raise error.under(*key) from None
 
     def axes(self) -> Axes:
         plan = self.plan

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, PlainValidator
 
-from gpumse.errors import InputError, Key, brief, suggest
+from gpumse.errors import InputError, Key, brief, section, suggest
 from gpumse.parameters import Count, NonNegative, Parameter, Positive, Spec, Values, Whole
 from gpumse.parameters.idle import IdleKeys
 from gpumse.planning.objective import Cost, MaxHarvest, Objective, Revenue, idle_target_f
@@ -238,10 +238,8 @@ class Rebuilding(Spec):
     def check_against(self, stocks: Stocks, planned: range) -> None:
         """Raise `InputError` for any name, year or age that the stocks do not have."""
         for position, term in enumerate(self.objective):
-            try:
+            with section("objective", position):
                 term.check_against({"stock": list(stocks), "year": planned})
-            except InputError as error:
-                raise error.under("objective", position) from None
         for name, fishery in self.fisheries_for(stocks).items():
             _check_fishery(fishery, stocks, planned, ("fisheries", name))
         self._check_current_f(stocks)
@@ -294,10 +292,8 @@ def _check_ages(parameter: Parameter, stock: AnyStock, key: Key) -> None:
         return
     if not isinstance(stock, Stock):
         raise InputError("cannot vary by age, since the stock has none", key)
-    try:
+    with section(*key):
         parameter.positions("age", stock.ages)
-    except InputError as error:
-        raise error.under(*key) from None
 
 
 def _check_fishery(fishery: Fishery, stocks: Stocks, planned: range, key: Key) -> None:

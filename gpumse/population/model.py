@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Literal
 
 from gpumse.compute import Array, Lanes
-from gpumse.errors import InputError
+from gpumse.errors import section
 from gpumse.population.dynamics import Dynamics, FishedYear, Population, Target
 from gpumse.population.schedule import schedule
 from gpumse.population.start import Numbers
@@ -25,12 +25,10 @@ class OperatingModel:
         noise = stock.survival_noise
         self._survival = noise and noise.start(lanes, "survival", len(stock.ages))
         self._last: FishedYear | None = None
-        try:
+        with section("stock", "start"):
             self._start_numbers, self.start_effort = stock.start.state(
                 lanes, self.expected_biology(stock.first_year), self.dynamics
             )
-        except InputError as error:
-            raise error.under("stock", "start") from None
         self.conventions = self.expected_biology(stock.first_year).conventions
 
     def recruit(self) -> Population:

@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from gpumse.errors import InputError, Key
+from gpumse.errors import InputError, Key, section
 from gpumse.parameters import Parameter
 from gpumse.parameters.alternatives import from_table, is_grid
 
@@ -28,13 +28,11 @@ def with_varying_cells(table: dict[str, Any], key: Key) -> Any:
     dims = [name for name in table if name not in ("values", "dims")]
     if len(dims) != 1:
         raise InputError("a grid can be among the values of one dimension only", key)
-    try:
+    with section(*key):
         # The labels are checked as any table's are.
         places = Parameter(table | {"values": list(range(len(cells)))}).array
         labels = table[dims[0]]
         arrays = [_cell(cell, f"{key[-1]}_{at}") for cell, at in zip(cells, labels, strict=True)]
-    except InputError as error:
-        raise error.under(*key) from None
     if any(dims[0] in array.dims for array in arrays):
         raise InputError(f"a grid among the values needs another dimension than {dims[0]}", key)
     try:

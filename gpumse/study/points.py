@@ -10,7 +10,7 @@ from pydantic import BeforeValidator
 from gpumse.compute import BackendName
 from gpumse.conditioning.operating_model import Model, OperatingModelSpec, joined
 from gpumse.conditioning.points import Bpa, Derived, Given, NamedPoint
-from gpumse.errors import InputError, Key, suggest
+from gpumse.errors import InputError, Key, section, suggest
 from gpumse.parameters import Each, Parameter, leaves
 from gpumse.parameters.alternatives import is_grid
 from gpumse.study.cells import grid_of_numbers, with_varying_cells
@@ -75,10 +75,8 @@ class PointValues:
         cases = []
         for labels, model in each_model or [({}, self.first_model)]:
             model.stock()  # so that a fault in the data is not laid at this point's door
-            try:
+            with section("points", name):
                 value = point.derive(model)
-            except InputError as error:
-                raise error.under("points", name) from None
             cases.append(
                 (labels, value.median("replicate") if "replicate" in value.dims else value)
             )
@@ -128,10 +126,8 @@ def with_points(value: Any, points: PointValues, key: Key) -> Any:
 
 
 def _factor(times: Any, key: Key) -> xr.DataArray:
-    try:
+    with section(*key, "times"):
         return grid_of_numbers(times, str(key[-1])) if is_grid(times) else Parameter(times).array
-    except InputError as error:
-        raise error.under(*key, "times") from None
 
 
 def _plain(value: xr.DataArray) -> Any:

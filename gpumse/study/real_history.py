@@ -5,7 +5,7 @@ from typing import Any
 
 from gpumse.compute import BackendName
 from gpumse.conditioning.operating_model import Model, OperatingModelSpec
-from gpumse.errors import InputError
+from gpumse.errors import InputError, section
 from gpumse.management.observation.catch_at_age import CatchAtAge
 from gpumse.management.observation.from_fit import RealHistory, observer_from_fit
 from gpumse.management.procedure import Procedure
@@ -40,10 +40,8 @@ def with_real_history(value: Any, model_spec: OperatingModelSpec, backend: Backe
             # A replicate's own M is not for the manager to know.
             nominal = assessed.data["natural_mortality"].isel(year=-1, drop=True)
             real = real.replace(natural_mortality=nominal)
-        try:
+        with section("procedure", "observer"):
             return value.over(real)
-        except InputError as error:
-            raise error.under("procedure", "observer") from None
 
     grid = Grid.of(fitted)
     return replace(grid, structural=tuple(grid.labels)).build(build)

@@ -8,7 +8,7 @@ import xarray as xr
 from pydantic import Field
 
 from gpumse.ensemble import Replicates
-from gpumse.errors import InputError, Key, brief, suggest
+from gpumse.errors import InputError, Key, brief, section, suggest
 from gpumse.management.performance.catalogue import CATALOGUE, Performance
 from gpumse.management.stages import Estimator, Observer
 from gpumse.parameters import Grid, Spec, Whole, leaves, refuse_alternatives
@@ -141,10 +141,8 @@ class Tuning(Spec):
             if name in statistics.own and statistics.own[name].dims:
                 raise InputError(f"{name} has many values for each rule; choose another", key)
             names += [name] if name in CATALOGUE and name not in names else []
-            try:
+            with section("statistics"):
                 statistics = statistics.replace(names=names)
-            except InputError as error:
-                raise error.under("statistics") from None
             if column(name, window) not in statistics.entries():
                 cure = suggest(window, statistics.windows) if window else "name one of the windows"
                 raise InputError(

@@ -7,7 +7,7 @@ import xarray as xr
 
 from gpumse.assessment.prepare import Prepared, prepare
 from gpumse.data.catch_parts import add_weights, landed_share
-from gpumse.errors import InputError
+from gpumse.errors import section
 from gpumse.parameters import Parameter, Spec, Values
 
 _AT_AGE = ("past_year", "age")
@@ -59,10 +59,8 @@ class Observations(Spec):
                 tables[f"survey_{end}"] = xr.DataArray(times, {"fleet": list(layout.fleets)})
         else:
             tables = {name: table for name, table in tables.items() if name not in _BY_SERIES}
-        try:
+        with section("data"):
             return cls(**tables, **prepared.units, notes=prepared.notes)
-        except InputError as error:
-            raise error.under("data") from None
 
     @property
     def prepared(self) -> Prepared:

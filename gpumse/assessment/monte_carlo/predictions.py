@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field, StrictBool, StrictInt
 
 from gpumse.assessment.monte_carlo.observations import Observations
-from gpumse.errors import InputError, brief
+from gpumse.errors import InputError, brief, section
 from gpumse.parameters import Count, NonNegative, Parameter, Positive, Spec, Values, Whole
 from gpumse.parameters.idle import IdleKeys
 
@@ -74,10 +74,8 @@ class Predictions(Spec):
             if window and not years[0] <= window[0] <= window[1] <= years[-1]:
                 raise InputError(f"must be a first and a last year of {brief(years)}", (key,))
         if self.landed_share and "age" in self.landed_share.dims:
-            try:
+            with section("landed_share"):
                 self.landed_share.positions("age", data.prepared.layout.ages)
-            except InputError as error:
-                raise error.under("landed_share") from None
         if len(years) - lag < _MIN_PAIRS:
             raise InputError(
                 f"a Ricker fit needs {_MIN_PAIRS} recruitments with their SSB, but the years are "

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from gpumse.assessment.inputs import Inputs, Settings
 from gpumse.assessment.prepare import Prepared
 from gpumse.compute import Array, Lanes
-from gpumse.errors import InputError, Key, brief
+from gpumse.errors import InputError, Key, brief, section
 from gpumse.parameters import MODEL_DIMENSIONS, Axes, Parameter, Spec, Values
 from gpumse.parameters.idle import IdleKeys
 
@@ -53,10 +53,8 @@ class Perturbation(Spec):
         given |= {("exceptions", i): exception for i, exception in enumerate(self.exceptions)}
         for key, cv in given.items():
             for dim in (dim for dim in cv.dims if dim in MODEL_DIMENSIONS):
-                try:
+                with section(*key):
                     _check_dimension(cv, dim, axes, in_full=key == ("cv",))
-                except InputError as error:
-                    raise error.under(*key) from None
 
     def cvs(self, settings: Settings, axes: Axes) -> NDArray[np.float64]:
         """Of shape (*axes, lane), on the host."""
@@ -124,11 +122,9 @@ class Uncertainty(Spec):
 
     def check_labels(self, prepared: Prepared) -> None:
         for name, perturbation in self:
-            try:
+            with section(name):
                 if perturbation is not None:
                     perturbation.check_labels(_axes(name, prepared))
-            except InputError as error:
-                raise error.under(name) from None
 
     def perturb(self, lanes: Lanes, prepared: Prepared, nominal: Inputs) -> Inputs:
         """The inputs of each lane. Every grid point has the same draws."""

@@ -9,7 +9,7 @@ from pydantic import StrictBool
 from gpumse.assessment import Fit, Inputs, Method, Xsa
 from gpumse.assessment.vpa.tuned import TunedVpa
 from gpumse.compute import Array, total, weighted_sum
-from gpumse.errors import InputError
+from gpumse.errors import InputError, section
 from gpumse.management.observation.catch_at_age import MIN_YEARS, AssessmentData
 from gpumse.management.stages import Assess, Context, Estimate, Estimator, Observation
 from gpumse.parameters import Count
@@ -122,13 +122,11 @@ class _Assessor:
                 f"{len(inputs.years)}; decide first in a later year, or give the observer a past",
                 ("procedure", "first_year"),
             )
-        try:
+        with section(*_KEY):
             if self._fit is None:
                 method.check_labels(inputs.layout, inputs.years)
             start = self._fit if self._estimator.starts_warm else None
             fit = method.fit(self._context.lanes.backend, inputs, start)
-        except InputError as error:
-            raise error.under(*_KEY) from None
         if self._estimator.accept_capped:
             fit = replace(fit, status=fit.status * (fit.status != int(Status.CAPPED)))
         self._fit = fit

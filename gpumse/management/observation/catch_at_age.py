@@ -10,7 +10,7 @@ from pydantic import Field, StrictBool
 
 from gpumse.assessment import Inputs, Layout, Series, Settings
 from gpumse.compute import Array, Lanes, total, weighted_sum
-from gpumse.errors import InputError
+from gpumse.errors import InputError, section
 from gpumse.management.observation.hindcast import raised_to_history, year_before
 from gpumse.management.observation.surveys import PastAtAge, Survey, SurveyAtAge, past_years
 from gpumse.management.stages import Catches, Context, Observation, Observe, Observer, Truth
@@ -109,10 +109,8 @@ class CatchAtAge(Observer):
         return assumed is None and not any(error.values.any() for error in errors)
 
     def start(self, context: Context, model: OperatingModel) -> Observe:
-        try:
+        with section("procedure", "observer"):
             return ObservationModel(self, context, model).observe
-        except InputError as error:
-            raise error.under("procedure", "observer") from None
 
     def working_values(self, years: int, ages: int, fleets: int) -> int:
         years += len(self.past.years) if self.past else 0

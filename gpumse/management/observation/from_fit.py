@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from gpumse.assessment import Adapt, LaurecShepherd, Method, Prepared, prepare
-from gpumse.errors import InputError, suggest
+from gpumse.errors import InputError, section, suggest
 from gpumse.management.observation.catch_at_age import CatchAtAge, Past
 from gpumse.management.observation.surveys import Survey
 from gpumse.management.stages import Context, Observe
@@ -39,10 +39,8 @@ class RealHistory(CatchAtAge):
                 if name not in merged and "catchability" not in keys:
                     message = f"is no fleet, and has no catchability; {suggest(name, real.surveys)}"
                     raise InputError(message, ("surveys", name))
-                try:
+                with section("surveys", name):
                     merged[name] = Survey(**dict(merged.get(name, {})) | keys)
-                except InputError as error:
-                    raise error.under("surveys", name) from None
             return merged
 
         silent = {name: value for name, value in real if getattr(self, name) is None}
