@@ -97,10 +97,9 @@ class Baseline:
 def compare(job, replicates, few):
     settings = Run(replicates=replicates, backend="native", workers=1, save=("loss", "status"))
     lanes = Lanes(get_backend("native", 64), job.axes(), {}, np.arange(few), settings.seed)
-    draw = job.stock.recruitment.deviations(lanes)
     baseline = Baseline(job)
     found = {}
-    deviations = np.transpose([draw(year) for year in job.planned])
+    deviations = np.transpose(job.stock.recruitment.deviations(lanes, job.planned))
     contenders = {
         "SciPy": Contender(lambda: found.update(scipy=list(map(baseline.loss, deviations))), few),
         "batch": Contender(lambda: found.update(batch=run(job, settings)), replicates),

@@ -26,7 +26,6 @@ from gpumse.management.estimators.short_cut import (
 from gpumse.management.from_function import rule, statistic
 from gpumse.management.implementation.error import ImplementationError
 from gpumse.management.implementation.tac_limits import Banking, TacCap
-from gpumse.management.loop import simulate
 from gpumse.management.observation.catch_at_age import CatchAtAge, Past
 from gpumse.management.observation.from_fit import observer_from_fit
 from gpumse.management.observation.surveys import Survey
@@ -39,6 +38,7 @@ from gpumse.management.rules.index import IndexRule
 from gpumse.management.rules.multiannual_tac import MultiannualTac
 from gpumse.management.rules.replanning import Replanning
 from gpumse.management.rules.transition import Transition
+from gpumse.management.simulation import simulate
 from gpumse.parameters import each
 from gpumse.planning.api import plan
 from gpumse.planning.objective import (

@@ -13,7 +13,7 @@ from gpumse.compute.kernel import (
     Statuses,
     Words,
 )
-from gpumse.compute.lanes import Lanes
+from gpumse.compute.lanes import Lanes, YearTable
 from gpumse.compute.margins import lowered, raised
 from gpumse.compute.memory import free_memory
 from gpumse.compute.sharing import card_in_use, most_sharers
@@ -34,6 +34,7 @@ __all__ = [
     "Scalar",
     "Statuses",
     "Words",
+    "YearTable",
     "card_in_use",
     "free_memory",
     "get_backend",

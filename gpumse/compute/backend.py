@@ -33,6 +33,10 @@ class Backend(ABC):
         # year's arrays would go back to the system, and be paged in again.
         np.empty(30_000_000, np.uint8)
 
+    def __deepcopy__(self, _copied: object) -> Self:
+        """A copy of some arrays stays on their backend."""
+        return self
+
     def stopped_by(self, stop: threading.Event) -> Self:
         """The same backend, whose launches raise `Interrupted` once the event is set."""
         stoppable = copy.copy(self)

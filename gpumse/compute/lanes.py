@@ -1,7 +1,9 @@
 """A block of lanes: the bridge from labelled parameters to bare arrays."""
 
+import bisect
+import hashlib
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -13,6 +15,23 @@ from gpumse.compute.backend import Backend
 from gpumse.compute.kernel import Array
 from gpumse.compute.random import draw
 from gpumse.parameters import MODEL_DIMENSIONS, Axes, Parameter
+
+
+@dataclass(frozen=True, eq=False)
+class YearTable:
+    """An input for every year. Call it with a year; outside its years the nearest value stands."""
+
+    lanes: "Lanes"
+    years: Sequence[int]
+    """None at all if the input is the same every year."""
+    values: Array
+    """Over (year, *dims, point, replicate); or without years, as `Lanes.take` gives them."""
+
+    def __call__(self, year: int) -> Array:
+        if not self.years:
+            return self.values
+        row = self.values[min(bisect.bisect_left(self.years, year), len(self.years) - 1)]
+        return self.lanes.backend.asarray(_flattened(row, self.lanes, self.lanes.xp))
 
 
 @dataclass(frozen=True)
@@ -45,6 +64,10 @@ class Lanes:
 
     def on_host(self, parameter: Parameter, *dims: str) -> NDArray[np.float64]:
         """As `take`, but in float64 on the host."""
+        return np.asarray(_flattened(self._picked(parameter, dims), self, np))
+
+    def _picked(self, parameter: Parameter, dims: Sequence[str]) -> NDArray[np.float64]:
+        """Return values over (*dims, point, replicate), with one of either if all share it."""
         rank = len(dims) + 2
         axes = {dim: self._labels(parameter, dim) for dim in dims}
         picks = []
@@ -60,10 +83,7 @@ class Lanes:
                 positions = parameter.array.indexes[dim].get_indexer(wanted)
             picks.append(positions.reshape([-1 if i == axis else 1 for i in range(rank)]))
         values = np.array(parameter.values[tuple(picks)], ndmin=rank, copy=None)
-        sizes = [len(axes[dim]) for dim in dims]
-        shared = values.shape[-2:] == (1, 1)
-        lanes = (1, 1) if shared else (self.point_count, len(self.replicates))
-        return np.broadcast_to(values, (*sizes, *lanes)).reshape(*sizes, -1)
+        return np.broadcast_to(values, (*(len(axes[dim]) for dim in dims), *values.shape[-2:]))
 
     def _labels(self, parameter: Parameter, dim: str) -> Sequence[Any]:
         """Along a dimension that the model does not have, a parameter keeps its own labels."""
@@ -71,18 +91,19 @@ class Lanes:
             return self.axes[dim]
         return parameter.labels(dim) or range(parameter.array.sizes.get(dim, 1))
 
-    def by_year(self, parameter: Parameter, *dims: str) -> Callable[[int], Array]:
-        """As `take`, one year at a time. Outside its years a parameter keeps its nearest value."""
+    def by_year(self, parameter: Parameter, *dims: str) -> YearTable:
+        """As `take`, for every year. The table is no larger than the parameter."""
         if "year" not in parameter.dims:
-            constant = self.take(parameter, *dims)
-            return lambda year: constant
-        years = parameter.labels("year") or list(self.axes["year"])
+            return YearTable(self, (), self.take(parameter, *dims))
+        labels = parameter.labels("year")
+        own = replace(self, axes={**self.axes, "year": labels or range(len(parameter.array.year))})
+        rows = self.backend.asarray(own._picked(parameter, ("year", *dims)))
+        return YearTable(self, labels or self.axes["year"], rows)
 
-        def in_year(year: int) -> Array:
-            position = min(int(np.searchsorted(years, year)), len(years) - 1)
-            return self.take(Parameter(parameter.array.isel(year=position, drop=True)), *dims)
-
-        return in_year
+    def own_draws(self, purpose: str) -> Self:
+        """Return the same lanes with random numbers of their own, as for one of several stocks."""
+        digest = hashlib.sha256(f"{self.seed} {purpose}".encode()).digest()
+        return replace(self, seed=int.from_bytes(digest[:8], "little") >> 1)
 
     def by_point(self, values: NDArray[Any], dtype: Any = None) -> Array:
         """Give each lane its grid point's value, from (..., point) values on the host."""
@@ -137,3 +158,11 @@ class Lanes:
     @cached_property
     def _addresses(self) -> Array:
         return self.backend.asarray(self.replicates, np.uint32)
+
+
+def _flattened(values: Array, lanes: Lanes, xp: Any) -> Array:
+    """Turn (..., point, replicate) values into (..., lane), with one lane if all share them."""
+    *sizes, points, replicates = values.shape
+    if points * replicates > 1:
+        values = xp.broadcast_to(values, (*sizes, lanes.point_count, len(lanes.replicates)))
+    return values.reshape(*sizes, -1)

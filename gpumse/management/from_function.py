@@ -9,7 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal, TypeVar, overload
 from gpumse.compute import Array, Interrupted, Lanes
 from gpumse.ensemble import Average, Outcome
 from gpumse.errors import GpumseError, InputError
-from gpumse.management.rules.base import Decide, Rule
+from gpumse.management.rules.base import Rule
 from gpumse.management.rules.outlook import Outlook
 from gpumse.management.stages import Advice, Context
 from gpumse.parameters import Choice, Parameter, Values
@@ -35,20 +35,18 @@ class _FunctionRule(Rule):
     def user_code(self) -> str:
         return self.sets + code_text(type(self).function)
 
-    def start(self, context: Context) -> Decide:
-        lanes = context.lanes
-        parameters = _bound(dict(self), lanes)
+    def init(self, context: Context) -> dict[str, Any]:
+        return _bound(dict(self), context.lanes)
+
+    def step(self, parameters: dict[str, Any], outlook: Outlook) -> tuple[Any, Advice]:
+        lanes = outlook.context.lanes
         fleets = len(lanes.axes["fleet"])
         shapes = [(), (1,), (lanes.size,), (fleets, 1), (fleets, lanes.size)]
-
-        def decide(outlook: Outlook) -> Advice:
-            value = _call(type(self).function, _own_copy(outlook), **parameters)
-            value = _in_lanes(type(self).function, value, lanes, shapes)
-            if self.sets == "fbar":
-                return Advice(outlook.at_f(value, "fbar", "effort"))
-            return Advice(Target(self.sets, value))
-
-        return decide
+        value = _call(type(self).function, _own_copy(outlook), **parameters)
+        value = _in_lanes(type(self).function, value, lanes, shapes)
+        if self.sets == "fbar":
+            return parameters, Advice(outlook.at_f(value, "fbar", "effort"))
+        return parameters, Advice(Target(self.sets, value))
 
 
 class _FunctionStatistic(Average):

@@ -1,180 +1,101 @@
-"""The closed loop."""
+"""The closed loop: a `State`, and the `step` from one year to the next."""
 
-from collections.abc import Collection, Mapping
-from typing import Annotated, Any, ClassVar, Unpack
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-import xarray as xr
-from pydantic import Field
-
-from gpumse.compute import Array, Lanes
-from gpumse.ensemble import (
-    Job,
-    LaneCost,
-    RunOptions,
-    Statistic,
-    read_options,
-    run,
-    takes_run_options,
-)
-from gpumse.errors import InputError
-from gpumse.management.manager import Manager, interim_fishing
-from gpumse.management.observation.catch_at_age import CatchAtAge
-from gpumse.management.performance.catalogue import Performance
+from gpumse.compute import Lanes
+from gpumse.management.manager import Manager, ManagerState
 from gpumse.management.procedure import Procedure
-from gpumse.management.recorder import ESTIMATED, RecordedYear, Recorder
-from gpumse.management.stages import Advice, Context, Truth
-from gpumse.parameters import Axes, Count, Parameter, check_labels, leaves
-from gpumse.parameters.idle import IdleKeys
+from gpumse.management.stages import Advice, Context, Estimate, Truth
 from gpumse.population.dynamics import FishedYear
-from gpumse.population.model import OperatingModel
+from gpumse.population.model import OperatingModel, StockState
 from gpumse.population.stock import Stock
-from gpumse.variables import VARIABLES, Variable
-
-YearCount = Annotated[Count, Field(le=100_000)]
 
 
-class Simulation(Job):
-    """A stock under a procedure for some years."""
+class ManagedState(NamedTuple):
+    """One stock on a 1 January, with all that its observer and its manager remember."""
 
-    kind: ClassVar[str] = "simulation"
-    saved: ClassVar[tuple[str, ...]] = (
-        "ssb",
-        "catch",
-        "fbar",
-        "recruits",
-        "fishing_status",
-        "advice_status",
-    )
-    banded: ClassVar[tuple[str, ...]] = ("ssb", "catch", "fbar", "recruits")
-    sampled: ClassVar[tuple[str, ...]] = (*banded, "tac", "estimated_ssb", "estimated_fbar")
+    truth: StockState
+    observer: Any
+    manager: ManagerState
 
-    stock: Stock
-    procedure: Procedure
-    years: YearCount
-    statistics: Performance = Performance()
 
-    def check(self) -> None:
-        years = self.axes()["year"]
-        first = self.procedure.first_year
-        if first is not None and first not in years:
-            message = f"must be one of the simulated years, {years[0]} to {years[-1]}"
-            raise InputError(message, ("procedure", "first_year"))
-        self.stock.check_years(years)
+class State(NamedTuple):
+    """Everything that passes from one year to the next."""
 
-    def idle_keys(self) -> IdleKeys:
-        observer = self.procedure.observer
-        # The efforts of several fleets also set the pattern of the forecast.
-        is_one_fleet = len(self.stock.fleets) == 1
-        if isinstance(observer, CatchAtAge) and is_one_fleet and not observer.uses_fleets:
-            reason = "as catch per effort is no index; set commercial_indices = true"
-            yield ("procedure", "observer", "effort_cv"), reason
+    year: int
+    stocks: tuple[ManagedState, ...]
 
-    def check_labels(self) -> None:
-        """An assessment method checks its own, since its fleets and years are the data's."""
-        axes = self.axes()
-        procedure = self.procedure
-        interim = ("procedure", "interim")
-        check_labels(self, axes, but=[("procedure", "estimator", "method"), interim])
-        for key, leaf in leaves(procedure.interim, interim):
-            if isinstance(leaf, Parameter):
-                labelled = (
-                    {"year": axes["year"][: self._interim_years]} if leaf.labels("year") else {}
-                )
-                check_labels(leaf, {**axes, **labelled}, key=key)
 
-    @property
-    def _interim_years(self) -> int:
-        first_decision = self.procedure.first_year
-        wait = 0 if first_decision is None else first_decision - self.stock.first_year
-        return wait + self.procedure.advice_lag
+class RecordedYear(NamedTuple):
+    """What happened to one stock in a year."""
 
-    def axes(self) -> Axes:
-        stock = self.stock
-        years = range(stock.first_year, stock.first_year + self.years)
-        return {"year": years, "age": stock.ages, "fleet": stock.fleets}
+    fished: FishedYear
+    advice: Advice
+    estimate: Estimate | None
 
-    def variables(self) -> Mapping[str, Variable]:
-        return VARIABLES
 
-    def named_statistics(self) -> Mapping[str, Statistic]:
-        return self.statistics.statistics()
+class ManagedStock:
+    """What never changes of a stock and its procedure in a block of lanes.
 
-    def units(self) -> dict[str, Any]:
-        return {"mass": self.stock.mass_unit, "count": self.stock.count_unit}
+    With `estimate_yearly`, an estimate is also made in the years without a decision.
+    `forgets` promises that no state is used again once it has been stepped.
+    """
 
-    def working_values(self) -> int:
-        at_age = 30 * len(self.stock.ages) * len(self.stock.fleets)
-        return at_age + 2 * self.procedure.period + self._observed_values()
-
-    def cost(self) -> LaneCost:
-        return LaneCost(self.years, fitted_values=self._observed_values())
-
-    def _observed_values(self) -> int:
-        sizes = len(self.stock.ages), len(self.stock.fleets)
-        return self.procedure.observer.working_values(self.years, *sizes)
-
-    def compute(self, lanes: Lanes, wanted: Collection[str]) -> Mapping[str, Array]:
-        return self._loop(lanes, wanted, self.years)
-
-    def dry_run(self, lanes: Lanes) -> None:
-        self._loop(lanes, (), min(self._interim_years + 2, self.years))
-
-    def _loop(self, lanes: Lanes, wanted: Collection[str], years: int) -> Mapping[str, Array]:
-        procedure = self.procedure
-        data_lag = procedure.years_of_data_lag
-        model = OperatingModel(self.stock, lanes)
-        context = Context(
+    def __init__(
+        self,
+        stock: Stock,
+        procedure: Procedure,
+        lanes: Lanes,
+        estimate_yearly: bool = False,
+        forgets: bool = False,
+    ) -> None:
+        self._model = model = OperatingModel(stock, lanes)
+        self._observer = procedure.observer
+        self._context = Context(
             lanes,
             model.dynamics,
             model.conventions,
             model.start_effort,
-            data_lag,
+            procedure.years_of_data_lag,
             procedure.rule.index_years,
+            forgets,
         )
-        observe = procedure.observer.start(context, model)
-        manager = Manager(procedure, context, estimate_yearly=not ESTIMATED.isdisjoint(wanted))
-        interim = interim_fishing(procedure, context)
-        recorder = Recorder(lanes, wanted, data_lag)
-        fished: dict[int, FishedYear] = {}
-        for row, year in enumerate(lanes.axes["year"][:years]):
-            population = model.recruit()
-            in_force = manager.advise(observe(Truth(population, model.biology(year), fished)))
-            if in_force:
-                advice, target = in_force
-            else:
-                target = interim(year, model.expected_biology(year))
-                advice = Advice(target)
-            fished[year] = model.fish(population, target)
-            fished.pop(year - max(data_lag, 1), None)
-            recorder.record(row, RecordedYear(fished[year], advice, manager.estimate))
-        return recorder.arrays
+        self._manager = Manager(procedure, self._context, estimate_yearly)
+
+    def init(self) -> ManagedState:
+        truth = self._model.init(max(self._context.data_lag + self._observer.delay, 1))
+        observer = self._observer.init(self._context, self._shown(truth))
+        return ManagedState(truth, observer, self._manager.init())
+
+    def step(self, state: ManagedState, year: int) -> tuple[ManagedState, RecordedYear]:
+        """Observe, estimate, decide, implement, fish, age and recruit."""
+        observer, data = self._observer.step(
+            state.observer, self._context, self._shown(state.truth)
+        )
+        manager, estimate, in_force = self._manager.step(state.manager, data)
+        advice, aim = in_force or self._manager.interim(year, self._model.expected_biology(year))
+        truth, fished = self._model.step(state.truth, aim)
+        return ManagedState(truth, observer, manager), RecordedYear(fished, advice, estimate)
+
+    def _shown(self, truth: StockState) -> Truth:
+        return Truth(self._model, truth.population, truth.biology, truth.fished)
 
 
-@takes_run_options
-def simulate(
-    stock: Stock,
-    procedure: Procedure,
-    *,
-    years: int,
-    statistics: Performance | None = None,
-    **options: Unpack[RunOptions],
-) -> xr.Dataset:
-    """Simulate a stock under a procedure.
+@dataclass(frozen=True)
+class ClosedLoop:
+    """Stocks that start in the same year. Give each of several its lanes' `own_draws`."""
 
-    Returns the variables named in `save` over (*grid, replicate, year), and each statistic over
-    the grid with its standard error as `NAME_se`. The grid is whatever dimensions the inputs have.
-    The other keywords are the `RunOptions`.
+    stocks: tuple[ManagedStock, ...]
 
-    >>> import gpumse as gm
-    >>> stock = gm.Stock(
-    ...     ages=[1, 2, 3], natural_mortality=0.2, stock_weight=[1, 2, 3], maturity=[0, 1, 1],
-    ...     selectivity=1, recruitment=gm.Recruitment(curve=gm.Constant(recruits=1000)),
-    ... )
-    >>> rule = gm.ConstantF(f=gm.each("f", [0.1, 0.3]))
-    >>> result = gm.simulate(stock, gm.Procedure(rule=rule), years=30, replicates=10)
-    >>> result.ssb.dims
-    ('f', 'replicate', 'year')
-    """
-    job = Simulation(stock=stock, procedure=procedure, years=years, statistics=statistics or {})
-    settings, execution = read_options(options)
-    return run(job, settings, execution)
+    def init(self) -> State:
+        """Return the state of the first 1 January."""
+        stocks = tuple(stock.init() for stock in self.stocks)
+        (year,) = {stock.truth.population.year for stock in stocks}
+        return State(year, stocks)
+
+    def step(self, state: State) -> tuple[State, tuple[RecordedYear, ...]]:
+        """Return the state a year later, and what happened to each stock. Nothing is changed."""
+        pairs = zip(self.stocks, state.stocks, strict=True)
+        stocks, years = zip(*(stock.step(own, state.year) for stock, own in pairs), strict=True)
+        return State(state.year + 1, stocks), years

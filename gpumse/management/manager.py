@@ -1,91 +1,119 @@
 """A procedure at work in a block of lanes: which stage acts in which year."""
 
-from collections.abc import Callable
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 from gpumse.compute import Array, total
-from gpumse.management.estimators.short_cut import ShortCutEstimator
 from gpumse.management.procedure import Procedure
 from gpumse.management.rules.base import ConstantCatch, ConstantF
 from gpumse.management.rules.outlook import Outlook
 from gpumse.management.stages import Advice, Context, Estimate, Observation
 from gpumse.population.biology import Biology
 from gpumse.population.dynamics import Target
+from gpumse.population.recent import Recent
 from gpumse.variables import Status
 
-Interim = Callable[[int, Biology], Target]
-"""The fishing of a year to which no advice applies yet, under some biology."""
+
+class InForce(NamedTuple):
+    """A year's advice."""
+
+    advice: Advice
+    target: Target
+    """What it allows after banking and borrowing, or then what the fishery aims at."""
 
 
-def interim_fishing(procedure: Procedure, context: Context) -> Interim:
-    """The procedure's `interim`, or else the effort of the year before the first."""
-    if isinstance(procedure.interim, ConstantF | ConstantCatch):
-        return procedure.interim.targets(context)
-    return lambda year, biology: Target("effort", context.start_effort)
+class ManagerState(NamedTuple):
+    """The state of each stage that never sees the truth, and the advice that has been given."""
+
+    estimator: Any
+    rule: Any
+    cap: Any
+    banking: Any
+    implementation: Any
+    given: Recent[InForce]
+    """From the last data year to the last year that has advice."""
 
 
 class Manager:
-    """Turns observations into advice, and never sees the truth.
-
-    `advise` takes the years in order. `estimate` is that year's, if one was made.
-    """
+    """Turns observations into advice, and never sees the truth."""
 
     def __init__(self, procedure: Procedure, context: Context, estimate_yearly: bool) -> None:
         self._procedure = procedure
         self._context = context
-        self._assess = procedure.estimator.start(context)
-        self._decide = procedure.rule.start(context)
-        self._cap = procedure.cap and procedure.cap.start(context, procedure.rule)
-        self._bank = procedure.banking and procedure.banking.start(context)
-        self._implement = procedure.implementation.start(context)
-        self._interim = interim_fishing(procedure, context)
+        self._interim: Any = procedure.interim and procedure.interim.init(context)
         self._estimate_yearly = (
             estimate_yearly or procedure.estimator.remembers or context.index_years > 0
         )
         start = context.lanes.axes["year"][0]
         self._first_decision = start if procedure.first_year is None else procedure.first_year
-        self._advice: dict[int, Advice] = {}
-        self._allowed: dict[int, Target] = {}  # after banking and borrowing
-        self.estimate: Estimate | None = None
 
-    def advise(self, observation: Observation) -> tuple[Advice, Target] | None:
-        """The advice in force this year and what the fishery then aims at; None if none is."""
-        year = observation.year
-        since_first = year - self._first_decision
-        decides = since_first >= 0 and since_first % self._procedure.period == 0
-        self.estimate = None
-        # Before the first decision, a full assessment may lack the data for a fit.
-        possible = since_first >= 0 or isinstance(self._procedure.estimator, ShortCutEstimator)
-        if decides or (possible and self._estimate_yearly):
-            self.estimate = self._assess(observation)
-            if decides:
-                self._set_advice(year + self._procedure.advice_lag, self.estimate)
-        forgotten = year - self._context.data_lag - 1
-        self._advice.pop(forgotten, None)
-        self._allowed.pop(forgotten, None)
-        if year not in self._advice:
-            return None
-        return self._advice[year], self._implement(self._allowed[year], year)
-
-    def _set_advice(self, year: int, estimate: Estimate) -> None:
-        intermediate = {}
-        if self._procedure.intermediate_year == "advice":
-            intermediate = {
-                between: self._allowed.get(between) or self._interim(between, estimate.biology)
-                for between in range(estimate.population.year, year)
-            }
-        last = self._advice.get(year - 1) or Advice(self._interim(year - 1, estimate.biology))
-        outlook = Outlook(
-            self._context, estimate, year, intermediate, last.target, estimate.indices
+    def init(self) -> ManagerState:
+        procedure = self._procedure
+        context = self._context
+        return ManagerState(
+            procedure.estimator.init(context),
+            procedure.rule.init(context),
+            procedure.cap and procedure.cap.init(context, procedure.rule),
+            procedure.banking and procedure.banking.init(context),
+            procedure.implementation.init(context),
+            Recent.empty(context.data_lag + procedure.advice_lag + procedure.period),
         )
-        advice = self._decide(outlook)
-        if self._cap:
-            advice = replace(advice, target=self._cap(advice, outlook))
+
+    def step(
+        self, state: ManagerState, data: Observation
+    ) -> tuple[ManagerState, Estimate | None, InForce | None]:
+        """Return the next state, any estimate that was made, and any advice that is in force."""
+        procedure = self._procedure
+        since_first = data.year - self._first_decision
+        decides = since_first >= 0 and since_first % procedure.period == 0
+        can_estimate = since_first >= 0 or not procedure.estimator.needs_years_of_data
+        estimate = None
+        if decides or (can_estimate and self._estimate_yearly):
+            estimator, estimate = procedure.estimator.step(state.estimator, self._context, data)
+            state = state._replace(estimator=estimator)
+            if decides:
+                state = self._decide(state, data.year + procedure.advice_lag, estimate)
+        if (given := state.given.get(data.year)) is None:
+            return state, estimate, None
+        implementation, aim = procedure.implementation.step(
+            state.implementation, given.target, data.year
+        )
+        return state._replace(implementation=implementation), estimate, InForce(given.advice, aim)
+
+    def interim(self, year: int, biology: Biology) -> InForce:
+        """Return the fishing of a year to which no advice applies yet, under some biology."""
+        target = Target("effort", self._context.start_effort)
+        if isinstance(self._procedure.interim, ConstantF | ConstantCatch):
+            target = self._procedure.interim.target(self._interim, year, biology)
+        return InForce(Advice(target), target)
+
+    def _decide(self, state: ManagerState, year: int, estimate: Estimate) -> ManagerState:
+        """Return the state with advice for a period that starts in some year."""
+        procedure = self._procedure
+
+        def in_force(year: int) -> InForce:
+            return state.given.get(year) or self.interim(year, estimate.biology)
+
+        between = range(estimate.population.year, year)
+        is_followed = procedure.intermediate_year == "advice"
+        assumed = {year: in_force(year).target for year in between if is_followed}
+        last = in_force(year - 1).advice
+        outlook = Outlook(self._context, estimate, year, assumed, last.target, estimate.indices)
+        rule, advice = procedure.rule.step(state.rule, outlook)
+        cap = state.cap
+        if procedure.cap:
+            cap, advice = procedure.cap.step(cap, advice, outlook)
         if estimate.status is not None:
             advice = _unless_failed(advice, last, outlook)
-        for covered in range(year, year + self._procedure.period):
-            self._advice[covered] = advice
-            self._allowed[covered] = self._bank(advice, outlook) if self._bank else advice.target
+        banking = state.banking
+        covered = []
+        for _ in range(procedure.period):
+            allowed = advice.target
+            if procedure.banking:
+                banking, allowed = procedure.banking.step(banking, advice, outlook)
+            covered.append(InForce(advice, allowed))
+        given = state.given.then(year, *covered)
+        return state._replace(rule=rule, cap=cap, banking=banking, given=given)
 
 
 def _unless_failed(advice: Advice, last: Advice, outlook: Outlook) -> Advice:

@@ -1,21 +1,12 @@
 """The variables of a simulation, filled in year by year."""
 
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
 
 import numpy as np
 
 from gpumse.compute import Array, Lanes, total, weighted_sum
-from gpumse.management.stages import Advice, Estimate
-from gpumse.population.dynamics import FishedYear
+from gpumse.management.loop import RecordedYear
 from gpumse.variables import VARIABLES, Status
-
-
-@dataclass(frozen=True)
-class RecordedYear:
-    fished: FishedYear
-    advice: Advice
-    estimate: Estimate | None
 
 
 def _tac(year: RecordedYear) -> Array | None:

@@ -1,19 +1,21 @@
 """The stages of a management procedure, and what passes between them.
 
-A stage is a frozen value. Its `start` binds it to a block of lanes and returns a function, which
-holds any state. That function is array code that never waits for the device.
+A stage is a frozen value. Its `init` returns its state for a block of lanes: its parameters as
+arrays, and its memory. Its `step` returns the next state with its output, and changes nothing that
+it is given. A step is array code that never waits for the device.
 """
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from gpumse.compute import Array, Lanes
 from gpumse.parameters import Choice
 from gpumse.population.biology import Biology, Conventions, Quantity
 from gpumse.population.dynamics import Dynamics, FishedYear, Population, Target
 from gpumse.population.model import OperatingModel
+from gpumse.population.recent import Recent
 
 Catches = Callable[[Quantity], Array]
 """One year's catch or landings in weight, over (fleet, lane)."""
@@ -31,16 +33,23 @@ class Context:
     data_lag: int
     index_years: int
     """How many years of a biomass index the rule reads."""
+    forgets: bool = False
+    """Whether each state is dropped once it has been stepped, so that its arrays may be reused."""
+
+    def to_write_in(self, array: Array) -> Array:
+        """Return a state's array as one that a step may write in."""
+        return array if self.forgets else array.copy()
 
 
 @dataclass(frozen=True)
 class Truth:
     """The stock as a year opens. Only an observer sees it."""
 
+    model: OperatingModel
     population: Population
     biology: Biology
-    fished: Mapping[int, FishedYear]
-    """The latest simulated years, back to `data_lag` years ago."""
+    fished: Recent[FishedYear]
+    """The latest simulated years, back to the last data year and the observer's `delay`."""
 
 
 @dataclass(frozen=True)
@@ -89,18 +98,23 @@ class Advice:
     """The SSB that the rule set against its trigger, if it has one."""
 
 
-Observe = Callable[[Truth], Observation]
-Assess = Callable[[Observation], Estimate]
-Implement = Callable[[Target, int], Target]
-"""What the fishery aims at, from the advice in force and the year."""
-
-
 class Observer(Choice):
+    """The stage that turns the truth into data. No other stage is shown the truth."""
+
     makes: ClassVar[type[Observation]]
 
+    @property
+    def delay(self) -> int:
+        """The most years before the last data year that it may yet have to report."""
+        return 0
+
     @abstractmethod
-    def start(self, context: Context, model: OperatingModel) -> Observe:
-        """The function is called every year. No other stage is given the true `model`."""
+    def init(self, context: Context, truth: Truth) -> Any:
+        """Return its first state, from the stock as it starts."""
+
+    @abstractmethod
+    def step(self, state: Any, context: Context, truth: Truth) -> tuple[Any, Observation]:
+        """Return its next state and the data at hand. It is called every year."""
 
     def working_values(self, years: int, ages: int, fleets: int) -> int:
         """Roughly how many numbers a lane holds for these data and their assessment."""
@@ -108,18 +122,34 @@ class Observer(Choice):
 
 
 class Estimator(Choice):
+    """The stage that turns data into the manager's view of the stock."""
+
     needs: ClassVar[type[Observation]]
     least_data_lag: ClassVar[int] = 0
+    needs_years_of_data: ClassVar[bool] = True
+    """If not, it also estimates the years before the first decision."""
 
     @property
     def remembers(self) -> bool:
         """Whether one estimate depends on the last. If not, years without advice may be skipped."""
         return True
 
+    def init(self, context: Context) -> Any:
+        """Return its first state."""
+        return None
+
     @abstractmethod
-    def start(self, context: Context) -> Assess: ...
+    def step(self, state: Any, context: Context, data: Observation) -> tuple[Any, Estimate]:
+        """Return its next state and an estimate."""
 
 
 class Implementation(Choice):
+    """The stage that turns the advice in force into what the fishery aims at."""
+
+    def init(self, context: Context) -> Any:
+        """Return its first state."""
+        return None
+
     @abstractmethod
-    def start(self, context: Context) -> Implement: ...
+    def step(self, state: Any, target: Target, year: int) -> tuple[Any, Target]:
+        """Return its next state and the year's aim. It is called in each year that has advice."""

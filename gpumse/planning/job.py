@@ -19,7 +19,7 @@ from gpumse.planning.scoring import Score, solve_status
 from gpumse.planning.solvers.batched import solve_batch
 from gpumse.planning.solvers.single import solve_single
 from gpumse.planning.spec import AnyStock, ProductionStock, Rebuilding, Stocks
-from gpumse.planning.stock_model import AgedStockModel, ProductionModel, StockModel, own_draws
+from gpumse.planning.stock_model import AgedStockModel, ProductionModel, StockModel
 from gpumse.population.curves import Resampled
 from gpumse.population.noise import Noise
 from gpumse.population.stock import BIOLOGY_FIELDS, FISHERY_FIELDS, Stock
@@ -169,7 +169,7 @@ class Planning(Job):
         biases = lanes.take(self.plan.start_bias, "stock")
         stock_models = dict[str, StockModel]()
         for (name, stock), bias in zip(self.named_stocks.items(), biases, strict=True):
-            own = lanes if self.stock is not None else own_draws(lanes, f"stock {name}")
+            own = lanes if self.stock is not None else lanes.own_draws(f"stock {name}")
             price = self.plan.prices.get(name)
             try:
                 stock_models[name] = (
@@ -242,7 +242,7 @@ class Planning(Job):
         labels = self.grid().replicates
         replicates = np.arange(count) if labels is None else np.array(labels[:count])
         points = {dim: values[point : point + 1] for dim, values in lanes.points.items()}
-        training = replace(own_draws(lanes, "training"), points=points, replicates=replicates)
+        training = replace(lanes.own_draws("training"), points=points, replicates=replicates)
         return self.pose(training).problem.common()
 
     def _alone(self, problem: Problem) -> dict[str, Array]:

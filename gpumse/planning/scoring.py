@@ -73,8 +73,10 @@ class Score:
             return self.planned
         f = self.planned.paths.directed_f[:, builder.rows] * lanes.take(plan.implementation_bias)
         if plan.implementation_noise:
-            draw = plan.implementation_noise.start(lanes, "implementation", len(f))
-            f = f * stack(lanes.xp, [draw(year) for year in builder.planned], 1)
+            errors = plan.implementation_noise.series(
+                lanes, "implementation", builder.planned, len(f)
+            )
+            f = f * stack(lanes.xp, errors, 1)
         return replace(builder.problem, projection=self.truth.tables).under(builder.controls.pad(f))
 
     def variables(self, wanted: Collection[str]) -> dict[str, Array]:

@@ -1,7 +1,6 @@
 """One stock as a projection needs it: its state, and its biology and recruitment year by year."""
 
 import functools
-import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -19,6 +18,7 @@ from gpumse.population.curves import Form
 from gpumse.population.dynamics import Dynamics, Population
 from gpumse.population.equilibrium import Equilibria
 from gpumse.population.model import OperatingModel
+from gpumse.population.noise import scan
 from gpumse.population.schedule import Schedule
 from gpumse.population.stock import Stock
 from gpumse.variables import Status
@@ -133,15 +133,10 @@ class AgedStockModel(StockModel):
         check_labels(stock, lanes.axes)
         stock.check_years(lanes.axes["year"])
         model = OperatingModel(stock, lanes)
+        state = model.init()
+        population = state.population
         later = [year + 1 for year in lanes.axes["year"]]
-        population = model.recruit()
-        draw = stock.recruitment.deviations(lanes)
-        if population.deviation is not None:
-            draw(population.year)
-        survival = {}
-        if stock.survival_noise:
-            thin = stock.survival_noise.start(lanes, "survival", len(stock.ages))
-            survival = {year - 1: thin(year) for year in later}
+        drawn = dict(zip(later, scan(model.draw, state.draws, later), strict=True))
         past_ssb = population.past_ssb
         if stock.history is None:  # it came from the numbers, so it shares their bias
             past_ssb = tuple(ssb * bias for ssb in past_ssb)
@@ -152,9 +147,9 @@ class AgedStockModel(StockModel):
             model.expected_biology,
             model.dynamics,
             model.start_effort,
-            {year: draw(year) for year in later},
-            stock.recruitment.given_by_year(lanes),
-            survival,
+            {year: deviation for year, (deviation, _) in drawn.items()},
+            model.given_recruits,
+            {year - 1: thinning for year, (_, thinning) in drawn.items() if thinning is not None},
             None if price is None else lanes.by_year(price, "age"),
         )
 
@@ -328,9 +323,3 @@ class ProductionModel(StockModel):
         if (self.lanes.backend.to_host(biomass) <= 0).any():
             raise InputError("reaches the growth rate, where no fish are left", ("times",))
         return SteadyStock(f, biomass[None], f * biomass, biomass, biomass, biomass)
-
-
-def own_draws(lanes: Lanes, purpose: str) -> Lanes:
-    """The same lanes with random numbers of their own, which no other name shares."""
-    digest = hashlib.sha256(f"{lanes.seed} {purpose}".encode()).digest()
-    return replace(lanes, seed=int.from_bytes(digest[:8], "little") >> 1)

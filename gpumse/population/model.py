@@ -1,88 +1,111 @@
 """The operating model: the true stock in a block of lanes."""
 
 from dataclasses import replace
-from typing import Literal
+from typing import NamedTuple
 
 from gpumse.compute import Array, Lanes
 from gpumse.errors import section
+from gpumse.parameters import Parameter
+from gpumse.population.biology import Biology
 from gpumse.population.dynamics import Dynamics, FishedYear, Population, Target
+from gpumse.population.noise import Noises
+from gpumse.population.recent import Recent
+from gpumse.population.recruitment import RecruitmentState
 from gpumse.population.schedule import schedule
 from gpumse.population.start import Numbers
 from gpumse.population.stock import Stock
 
 
+class Draws(NamedTuple):
+    """The state of a stock's own random processes."""
+
+    recruitment: RecruitmentState
+    survival: Noises
+
+
+class StockState(NamedTuple):
+    """The true stock on a 1 January."""
+
+    population: Population
+    biology: Biology
+    """Of the year that begins."""
+    fished: Recent[FishedYear]
+    draws: Draws
+
+
 class OperatingModel:
-    """Each year, call `recruit` and then `fish`."""
+    """What never changes of a stock. `init` gives its first state, and `step` each next one."""
 
     def __init__(self, stock: Stock, lanes: Lanes) -> None:
         self.stock = stock
         self.lanes = lanes
         self.dynamics = Dynamics(stock.recruitment.curve.in_lanes(lanes), stock.recruit_lag)
         self.biology = schedule(stock, lanes, resample=True)
-        self.expected_biology = schedule(stock, lanes, resample=False)
-        self._deviations = stock.recruitment.deviations(lanes)
-        self._given = stock.recruitment.given_by_year(lanes)
-        noise = stock.survival_noise
-        self._survival = noise and noise.start(lanes, "survival", len(stock.ages))
-        self._last: FishedYear | None = None
+        self.expected_biology = self.biology
+        if stock.is_resampled:
+            self.expected_biology = schedule(stock, lanes, resample=False)
+        self.given_recruits = _by_past_year(stock.recruitment.given, lanes)
+        self.real_ssb = _by_past_year(getattr(stock.history, "ssb", None), lanes)
+        self.real_catch = _by_past_year(getattr(stock.history, "catch", None), lanes)
+        self._start_biology = self.expected_biology(stock.first_year)
+        self.conventions = self._start_biology.conventions
         with section("stock", "start"):
             self._start_numbers, self.start_effort = stock.start.state(
-                lanes, self.expected_biology(stock.first_year), self.dynamics
+                lanes, self._start_biology, self.dynamics
             )
-        self.conventions = self.expected_biology(stock.first_year).conventions
+        self._start_ssb = self._start_biology.ssb(self._start_numbers, self.start_effort)
 
-    def recruit(self) -> Population:
-        """The next 1 January."""
-        if self._last is None:
-            return self._first_population()
-        year = self._last.population.year + 1
-        if self._survival:
-            self._last.survivors[...] *= self._survival(year)
-        deviation = self._deviations(year)
-        given = self._given.get(year)
-        return self.dynamics.advance(self._last, self.biology(year), deviation, given)
+    def init(self, years_kept: int = 1) -> StockState:
+        """Return the first 1 January. Each state keeps so many of the years that were fished."""
+        stock = self.stock
+        year = stock.first_year
+        biology = self.biology(year)
+        recruitment = stock.recruitment.init(self.lanes)
+        population = self._first_population()
+        if year in self.given_recruits:
+            population = population.with_recruits(self.given_recruits[year])
+        elif self._draws_first_recruits:
+            parents = population.past_ssb[0]
+            if not self.dynamics.lag:
+                parents = biology.ssb(population.numbers, self.start_effort)
+            recruitment, deviation = stock.recruitment.step(recruitment, year)
+            recruits = self.dynamics.curve.recruits(self.lanes.xp, parents) * deviation
+            population = replace(population.with_recruits(recruits), deviation=deviation)
+        survival = Noises.of(self.lanes, (stock.survival_noise, "survival", len(stock.ages)))
+        return StockState(
+            population, biology, Recent.empty(years_kept), Draws(recruitment, survival)
+        )
 
-    def fish(self, population: Population, target: Target) -> FishedYear:
-        self._last = self.dynamics.fish(population, self.biology(population.year), target)
-        return self._last
+    def step(self, state: StockState, target: Target) -> tuple[StockState, FishedYear]:
+        """Fish the year to a target, and return the next 1 January with what the year was like."""
+        year = state.population.year + 1
+        fished = self.dynamics.fish(state.population, state.biology, target)
+        draws, (deviation, survival) = self.draw(state.draws, year)
+        if survival is not None:
+            fished = replace(fished, survivors=fished.survivors * survival)
+        biology = self.biology(year)
+        given = self.given_recruits.get(year)
+        population = self.dynamics.advance(fished, biology, deviation, given)
+        return StockState(population, biology, state.fished.then(year - 1, fished), draws), fished
 
-    def history(self, name: Literal["ssb", "catch"]) -> dict[int, Array]:
-        """One series of the stock's history, by year; empty if it has none."""
-        series = getattr(self.stock.history, name, None)
-        if series is None:
-            return {}
-        values = self.lanes.take(series, "past_year")
-        return dict(zip(series.labels("past_year"), values, strict=True))
+    def draw(self, draws: Draws, year: int) -> tuple[Draws, tuple[Array, Array | None]]:
+        """Draw the multipliers of a year's recruits, and of any on the survivors that reach it."""
+        recruitment, deviation = self.stock.recruitment.step(draws.recruitment, year)
+        survival, thinning = draws.survival.step(year)
+        return Draws(recruitment, survival), (deviation, thinning)
 
     def past_ssb(self, years: range) -> tuple[Array, ...]:
         """The SSB of years before the first. One that the history lacks had that of the start."""
-        known = self.history("ssb")
-        steady = self._start_ssb()
-        return tuple(self.lanes.spread(known.get(year, steady)) for year in years)
-
-    def _start_ssb(self) -> Array:
-        biology = self.expected_biology(self.stock.first_year)
-        return biology.ssb(self._start_numbers, self.start_effort)
+        return tuple(self.lanes.spread(self.real_ssb.get(year, self._start_ssb)) for year in years)
 
     def _first_population(self) -> Population:
-        lanes = self.lanes
-        start = self.stock.start
+        """Return the starting numbers with their noise, before any recruits replace theirs."""
         year = self.stock.first_year
-        numbers = lanes.spread(self._start_numbers).copy()
-        if start.noise:
-            numbers *= start.noise.start(lanes, "start", len(numbers))(year)
+        numbers = self.lanes.spread(self._start_numbers).copy()
+        if noise := self.stock.start.noise:
+            numbers *= noise.series(self.lanes, "start", [year], len(numbers))[0]
         past_ssb = self.past_ssb(range(year - max(self.dynamics.lag, 1), year))
-        population = Population(year, numbers, past_ssb, survivors=self._first_survivors(numbers))
-        if year in self._given:
-            return population.with_recruits(self._given[year])
-        if not self._draws_first_recruits:
-            return population
-        parents = past_ssb[0]
-        if not self.dynamics.lag:
-            parents = self.biology(year).ssb(numbers, self.start_effort)
-        deviation = self._deviations(year)
-        recruits = self.dynamics.curve.recruits(lanes.xp, parents) * deviation
-        return replace(population.with_recruits(recruits), deviation=deviation)
+        return Population(year, numbers, past_ssb, survivors=self._first_survivors(numbers))
 
     @property
     def _draws_first_recruits(self) -> bool:
@@ -96,5 +119,11 @@ class OperatingModel:
             return numbers[0].copy()
         xp = self.lanes.xp
         whole = self._start_numbers[0]
-        older = xp.maximum(whole - self.dynamics.curve.recruits(xp, self._start_ssb()), 0)
+        older = xp.maximum(whole - self.dynamics.curve.recruits(xp, self._start_ssb), 0)
         return numbers[0] * older / xp.where(whole > 0, whole, 1)
+
+
+def _by_past_year(series: Parameter | None, lanes: Lanes) -> dict[int, Array]:
+    if series is None:
+        return {}
+    return dict(zip(series.labels("past_year") or [], lanes.take(series, "past_year"), strict=True))

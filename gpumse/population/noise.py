@@ -2,9 +2,8 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
-from functools import partial
-from typing import Annotated, Any, ClassVar, Literal
+from collections.abc import Callable, Iterable
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -12,14 +11,66 @@ from gpumse.compute import Array, Kernel, Lanes, Reals
 from gpumse.errors import InputError
 from gpumse.parameters import Choice, Count, LogSd, Parameter, Positive, Values
 
-Draws = Callable[[int], Array]
-"""A year's multipliers. Call it once a year, in order."""
-
 
 class Noise(Choice):
+    """A random multiplier for each year."""
+
     @abstractmethod
-    def start(self, lanes: Lanes, stream: str, *shape: int) -> Draws:
-        """Independent series of shape (*shape, lane) from a named stream."""
+    def init(self, lanes: Lanes, stream: str, *shape: int) -> Any:
+        """Return the state of independent series of shape (*shape, lane) from a named stream."""
+
+    @abstractmethod
+    def step(self, state: Any, year: int) -> tuple[Any, Array]:
+        """Return the next state, and the multipliers of a year later than the last."""
+
+    def series(self, lanes: Lanes, stream: str, years: Iterable[int], *shape: int) -> list[Array]:
+        """Return the multipliers of some years in turn."""
+        return scan(self.step, self.init(lanes, stream, *shape), years)
+
+
+class Noises(NamedTuple):
+    """The state of any number of noises, whose multipliers are multiplied together."""
+
+    noises: tuple[Noise, ...]
+    states: tuple[Any, ...]
+
+    @classmethod
+    def of(cls, lanes: Lanes, *sources: tuple[Noise | None, str, *tuple[int, ...]]) -> "Noises":
+        """Start each (noise, stream, *shape) whose noise is not None."""
+        given = [(noise, address) for noise, *address in sources if noise]
+        states = tuple(noise.init(lanes, *address) for noise, address in given)  # type: ignore[arg-type]
+        return cls(tuple(noise for noise, _ in given), states)
+
+    def step(self, year: int, scale: Array | None = None) -> tuple["Noises", Array | None]:
+        """Return the next state, and any `scale` times the year's multiplier from each noise."""
+        states = []
+        for noise, state in zip(self.noises, self.states, strict=True):
+            state, multiplier = noise.step(state, year)
+            states.append(state)
+            scale = multiplier if scale is None else scale * multiplier
+        return Noises(self.noises, tuple(states)), scale
+
+
+class Stream(NamedTuple):
+    """Where a noise gets its random numbers."""
+
+    lanes: Lanes
+    name: str
+    shape: tuple[int, ...]
+
+
+class Autoregression(NamedTuple):
+    """The state of a lognormal noise. Its arrays are over the `narrow` lanes."""
+
+    stream: Stream
+    narrow: Lanes
+    constants: dict[str, Array]
+    marginal: Array
+    innovation: Array
+    error: Array
+    """The e of the `last_year`."""
+    last_year: int | None
+    """None until a series that starts stationary has begun."""
 
 
 class Lognormal(Noise):
@@ -38,15 +89,14 @@ class Lognormal(Noise):
     clip: Positive | None = None
     previous: Annotated[Parameter, Values()] | None = None
 
-    def start(self, lanes: Lanes, stream: str, *shape: int) -> Draws:
-        whole = lanes
+    def init(self, lanes: Lanes, stream: str, *shape: int) -> Autoregression:
+        source = Stream(lanes, stream, shape)
         lanes = lanes.narrowed(self.sigma, self.rho, self.clip, self.previous)
         xp = lanes.xp
         sigma = lanes.take(self.sigma)
         rho = lanes.take(self.rho)
         fresh = xp.sqrt(1 - rho * rho)
         marginal = sigma if self.sigma_of == "marginal" else sigma / fresh
-        innovation = marginal * fresh
         shift = lanes.backend.full(1, 0)
         reach = lanes.backend.full(1, np.inf)
         if self.clip is not None:
@@ -55,24 +105,38 @@ class Lognormal(Noise):
             clip = self.clip and lanes.on_host(self.clip)
             sd = marginal if clip is None else lanes.backend.to_host(marginal).astype(float)
             shift = lanes.backend.asarray(log_mean(sd, clip))
-        step = partial(lanes.backend.launch, LOGNORMAL, rho=rho, reach=reach, shift=shift)
-        remembers = self.rho.values.any()
-        rows = math.prod(shape)
+        constants = {"rho": rho, "reach": reach, "shift": shift}
         error = lanes.take(self.previous or Parameter(0))[None]
-        reached = None if self.previous is None else lanes.axes["year"][0] - 1
+        last_year = None if self.previous is None else lanes.axes["year"][0] - 1
+        return Autoregression(
+            source, lanes, constants, marginal, marginal * fresh, error, last_year
+        )
 
-        def draw(year: int) -> Array:
-            nonlocal error, reached
-            # Also through years that needed no draw, as when the first recruits are given.
-            first = year if reached is None or not remembers else reached + 1
-            scale = marginal if reached is None else innovation
-            for passed in range(first, year + 1):
-                normal = lanes.normal(stream, passed, rows)
-                error, multiplier = step(normal=normal, last=error, innovation=scale)
-            reached = year
-            return whole.spread(whole.widened(multiplier)).reshape(*shape, whole.size)
+    def step(self, state: Autoregression, year: int) -> tuple[Autoregression, Array]:
+        lanes, name, shape = state.stream
+        first = year
+        if state.last_year is not None and state.last_year < year - 1 and self.rho.values.any():
+            first = state.last_year + 1  # through years that needed no draw, as of given recruits
+        scale = state.marginal if state.last_year is None else state.innovation
+        error = state.error
+        for passed in range(first, year + 1):
+            normal = state.narrow.normal(name, passed, math.prod(shape))
+            error, multiplier = lanes.backend.launch(
+                LOGNORMAL, normal=normal, last=error, innovation=scale, **state.constants
+            )
+        multiplier = lanes.spread(lanes.widened(multiplier)).reshape(*shape, lanes.size)
+        return state._replace(error=error, last_year=year), multiplier
 
-        return draw
+
+def scan(
+    step: Callable[[Any, int], tuple[Any, Any]], state: Any, years: Iterable[int]
+) -> list[Any]:
+    """Step a state through some years, and return what each gave."""
+    given = []
+    for year in years:
+        state, values = step(state, year)
+        given.append(values)
+    return given
 
 
 def log_mean(sd: Any, clip: Any = None) -> Any:
@@ -100,18 +164,16 @@ class ResampledResiduals(Noise):
         if self.block > self.residuals.array.sizes.get("past_year", 1):
             raise InputError("is longer than the series of residuals", ("block",))
 
-    def start(self, lanes: Lanes, stream: str, *shape: int) -> Draws:
-        multipliers = lanes.xp.exp(lanes.take(self.residuals, "past_year"))
-        first_year = lanes.axes["year"][0]
+    def init(self, lanes: Lanes, stream: str, *shape: int) -> tuple[Stream, Array]:
+        return Stream(lanes, stream, shape), lanes.xp.exp(lanes.take(self.residuals, "past_year"))
 
-        def draw(year: int) -> Array:
-            into_run = (year - first_year) % self.block
-            runs = lanes.choice(stream, year - into_run, len(multipliers), *shape)
-            index = (runs + into_run) % len(multipliers)
-            rows = [lanes.pick(multipliers, row) for row in index.reshape(-1, lanes.size)]
-            return lanes.xp.stack(rows).reshape(index.shape) if shape else rows[0]
-
-        return draw
+    def step(self, state: tuple[Stream, Array], year: int) -> tuple[Any, Array]:
+        (lanes, name, shape), multipliers = state
+        into_run = (year - lanes.axes["year"][0]) % self.block
+        runs = lanes.choice(name, year - into_run, len(multipliers), *shape)
+        index = (runs + into_run) % len(multipliers)
+        rows = [lanes.pick(multipliers, row) for row in index.reshape(-1, lanes.size)]
+        return state, lanes.xp.stack(rows).reshape(index.shape) if shape else rows[0]
 
 
 def _lognormal(

@@ -1,12 +1,19 @@
 """Recruitment: a curve, a lag and a noise."""
 
-from typing import Annotated
+from collections.abc import Iterable
+from typing import Annotated, NamedTuple
 
-from gpumse.compute import Array, Lanes
+from gpumse.compute import Array, Lanes, YearTable
 from gpumse.errors import InputError
 from gpumse.parameters import Parameter, Spec, Values, Whole
 from gpumse.population.curves import Curve
-from gpumse.population.noise import Draws, Noise
+from gpumse.population.noise import Noise, Noises, scan
+
+
+class RecruitmentState(NamedTuple):
+    noises: Noises
+    multiplier: YearTable | None
+    one: Array
 
 
 class Recruitment(Spec):
@@ -33,27 +40,18 @@ class Recruitment(Spec):
         if self.multiplier_years and self.multiplier_years[0] > self.multiplier_years[1]:
             raise InputError("must be a first year and then a last", ("multiplier_years",))
 
-    def deviations(self, lanes: Lanes) -> Draws:
-        """Each year's recruits as a multiple of the curve."""
-        sources = {"recruitment": self.noise, "recruitment resampling": self.curve.scatter()}
-        series = [noise.start(lanes, stream) for stream, noise in sources.items() if noise]
+    def init(self, lanes: Lanes) -> RecruitmentState:
+        sources = (self.noise, "recruitment"), (self.curve.scatter(), "recruitment resampling")
         multiplier = None if self.multiplier is None else lanes.by_year(self.multiplier)
-        one = lanes.backend.full(1, 1)
+        return RecruitmentState(Noises.of(lanes, *sources), multiplier, lanes.backend.full(1, 1))
 
-        def draw(year: int) -> Array:
-            factors = [draws(year) for draws in series]
-            first, last = self.multiplier_years or (year, year)
-            if multiplier is not None and first <= year <= last:
-                factors.append(multiplier(year))
-            deviation = factors.pop() if factors else one
-            for factor in factors:
-                deviation = deviation * factor
-            return deviation
+    def step(self, state: RecruitmentState, year: int) -> tuple[RecruitmentState, Array]:
+        """Return the next state, and the year's recruits as a multiple of the curve."""
+        first, last = self.multiplier_years or (year, year)
+        scale = state.multiplier(year) if state.multiplier and first <= year <= last else None
+        noises, deviation = state.noises.step(year, scale)
+        return state._replace(noises=noises), state.one if deviation is None else deviation
 
-        return draw
-
-    def given_by_year(self, lanes: Lanes) -> dict[int, Array]:
-        if self.given is None:
-            return {}
-        years = self.given.labels("past_year") or []
-        return dict(zip(years, lanes.take(self.given, "past_year"), strict=True))
+    def deviations(self, lanes: Lanes, years: Iterable[int]) -> list[Array]:
+        """Return the recruits of some years in turn, as multiples of the curve."""
+        return scan(self.step, self.init(lanes), years)

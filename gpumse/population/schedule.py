@@ -1,7 +1,6 @@
 """A stock's biology year by year: as it is, and as the manager expects it."""
 
 from collections.abc import Callable
-from functools import lru_cache
 
 from gpumse.compute import Array, Lanes
 from gpumse.parameters import Parameter
@@ -9,6 +8,7 @@ from gpumse.population.biology import Biology
 from gpumse.population.stock import BIOLOGY_FIELDS, FISHERY_FIELDS, Stock
 
 Schedule = Callable[[int], Biology]
+"""The biology of any year. It keeps no state, so years may be asked for in any order."""
 
 
 def schedule(stock: Stock, lanes: Lanes, *, resample: bool) -> Schedule:
@@ -25,23 +25,19 @@ def schedule(stock: Stock, lanes: Lanes, *, resample: bool) -> Schedule:
     series["fleet_selectivity"] = series.pop("selectivity")
     conventions = stock.conventions
     max_f = narrow.take(stock.max_f)
-    latest: Biology | None = None
 
-    @lru_cache(maxsize=4)
-    def in_year(year: int) -> Biology:
-        nonlocal latest
+    def arrays(year: int) -> dict[str, Array]:
         drawn = {values: values(year) for values in dict.fromkeys(series.values())}
-        arrays = {name: drawn[values] for name, values in series.items()}
-        latest = (
-            latest.changed(**arrays)
-            if latest
-            else Biology(lanes.backend, conventions, max_f, **arrays)
-        )
-        return latest if narrow.size == lanes.size else latest.repeated(lanes.point_count)
+        return {name: drawn[values] for name, values in series.items()}
 
+    def widened(biology: Biology) -> Biology:
+        return biology if narrow.size == lanes.size else biology.repeated(lanes.point_count)
+
+    first = Biology(lanes.backend, conventions, max_f, **arrays(stock.first_year))
     if "year" in dims or (resample and "past_year" in dims):
-        return in_year
-    return lambda year: in_year(stock.first_year)
+        return lambda year: widened(first.changed(**arrays(year)))
+    constant = widened(first)
+    return lambda year: constant
 
 
 def _series(

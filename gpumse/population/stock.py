@@ -107,6 +107,12 @@ class Stock(Spec):
         )
 
     @property
+    def is_resampled(self) -> bool:
+        """Whether each simulated year draws its biology or its fishery from past years."""
+        values = (getattr(self, name) for name in BIOLOGY_FIELDS + FISHERY_FIELDS)
+        return any(value is not None and "past_year" in value.dims for value in values)
+
+    @property
     def recruit_lag(self) -> int:
         return self.ages[0] if self.recruitment.lag is None else self.recruitment.lag
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from gpumse.ensemble.statistics.general import Change
-from gpumse.management.loop import Simulation
+from gpumse.management.simulation import Simulation
 from gpumse.parameters import Grid, GridPoint, Parameter
 from gpumse.report import words
 from gpumse.report.grids import first_labels, greatest

@@ -91,6 +91,6 @@ def _modelled(stock: Stock, parents: NDArray[Any]) -> NDArray[Any]:
     replicates = np.array(Grid.of(recruitment).replicates or range(_REPLICATES))[:_REPLICATES]
     lanes = Lanes(get_backend("numpy"), {"year": range(len(parents))}, {}, replicates, seed=1)
     curve = recruitment.curve.in_lanes(lanes)
-    deviations = recruitment.deviations(lanes)
-    yearly = (curve.recruits(np, ssb) * deviations(year) for year, ssb in enumerate(parents))
+    deviations = recruitment.deviations(lanes, range(len(parents)))
+    yearly = (curve.recruits(np, ssb) * deviations[year] for year, ssb in enumerate(parents))
     return np.stack([lanes.spread(recruits) for recruits in yearly])

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from gpumse.management.loop import Simulation
+from gpumse.management.simulation import Simulation
 from gpumse.tuning.goal import Tuning
 from gpumse.tuning.space import CANDIDATE, Position, Space
 

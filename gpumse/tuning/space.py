@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from gpumse.errors import InputError, suggest
-from gpumse.management.loop import Simulation
 from gpumse.management.procedure import Procedure
+from gpumse.management.simulation import Simulation
 from gpumse.parameters import Each, Grid, Parameter, for_each, leaves
 from gpumse.parameters.tree import with_parameters
 

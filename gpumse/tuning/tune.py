@@ -22,10 +22,10 @@ from gpumse.ensemble import (
 )
 from gpumse.ensemble.workload import DEFAULT_REPLICATES
 from gpumse.errors import InputError
-from gpumse.management.loop import Simulation
 from gpumse.management.performance.catalogue import Performance
 from gpumse.management.procedure import Procedure
 from gpumse.management.rules.base import ConstantF
+from gpumse.management.simulation import Simulation
 from gpumse.management.stages import Estimator
 from gpumse.parameters import Grid, for_each, to_data
 from gpumse.parameters.idle import allowing_idle_keys, refuse_idle_keys

@@ -9,10 +9,10 @@ import xarray as xr
 from gpumse.management.estimators.short_cut import NoisyNumbers, ShortCut
 from gpumse.management.implementation.error import ImplementationError
 from gpumse.management.implementation.tac_limits import Banking, TacCap
-from gpumse.management.loop import simulate
 from gpumse.management.procedure import Procedure
 from gpumse.management.rules.base import ConstantF, Rule
 from gpumse.management.rules.multiannual_tac import MultiannualTac
+from gpumse.management.simulation import simulate
 from gpumse.management.stages import Advice
 from gpumse.population.curves import BevertonHolt
 from gpumse.population.noise import Lognormal
@@ -41,15 +41,14 @@ class Escapement(Rule):
 
     kind: ClassVar[str] = "device_escapement"
 
-    def start(self, setting):
-        xp = setting.lanes.xp
+    def init(self, context):
+        return None
 
-        def decide(outlook):
-            ssb = outlook.estimate.ssb
-            f = xp.where(ssb > 2000, xp.clip(0.3 * xp.log(ssb / 2000), 0.05, 0.5), 0)
-            return Advice(outlook.at_f(f, "fbar", "catch"))
-
-        return decide
+    def step(self, state, outlook):
+        xp = outlook.xp
+        ssb = outlook.estimate.ssb
+        f = xp.where(ssb > 2000, xp.clip(0.3 * xp.log(ssb / 2000), 0.05, 0.5), 0)
+        return state, Advice(outlook.at_f(f, "fbar", "catch"))
 
 
 def multiannual(target=TARGET):

@@ -84,8 +84,8 @@ def test_a_class_without_a_kind_can_be_replayed():
             return -setting.total(paths.ssb), gm.Slopes(ssb=0 * paths.ssb - 1)
 
     class Cautious(gm.ConstantF):
-        def start(self, setting):
-            return gm.ConstantF(f=0.1).start(setting)
+        def init(self, context):
+            return gm.ConstantF(f=0.1).init(context)
 
     planned = gm.plan(stock(), gm.Rebuilding(objective=Spawners()), years=3)
     np.testing.assert_array_equal(gm.replay(planned, 0).ssb, planned.ssb)

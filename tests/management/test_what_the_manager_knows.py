@@ -71,12 +71,9 @@ class Listener(Implementation):
 
     told: ClassVar[dict] = {}
 
-    def start(self, setting):
-        def implement(target, year):
-            self.told[year] = target.value.copy()
-            return target
-
-        return implement
+    def step(self, state, target, year):
+        self.told[year] = target.value.copy()
+        return state, target
 
 
 def changing_stock(rng, changes_in):

@@ -165,9 +165,10 @@ def test_the_sweep_is_the_operating_model(name, backend_name):
     # The twins, so that each kind of stock costs no compile.
     axes = {"year": range(1, 8), "age": own.ages, "fleet": own.fleets}
     model = OperatingModel(own, Lanes(get_backend("numpy", 64), axes, {}, np.arange(3), 1))
-    for row, year in enumerate(axes["year"]):
-        effort = model.biology(year).effort_at(paths.directed_f[0, row], "fbar")
-        fished = model.fish(model.recruit(), Target("effort", effort))
+    state = model.init()
+    for row in range(len(axes["year"])):
+        effort = state.biology.effort_at(paths.directed_f[0, row], "fbar")
+        state, fished = model.step(state, Target("effort", effort))
         numbers = fished.population.numbers
         expected = {
             "catch": fished.catch,

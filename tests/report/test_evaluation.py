@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpumse as gm
-from gpumse.management.loop import Simulation
+from gpumse.management.simulation import Simulation
 from gpumse.report.evaluation import Evaluation
 from gpumse.report.tuning import TuningResults
 from tests.stocks import cod

@@ -1,7 +1,7 @@
 """An estimator that refits a real assessment every year, in every lane."""
 
-from dataclasses import replace
-from typing import ClassVar, Literal
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import StrictBool
@@ -11,7 +11,7 @@ from gpumse.assessment.vpa.tuned import TunedVpa
 from gpumse.compute import Array, total, weighted_sum
 from gpumse.errors import InputError, section
 from gpumse.management.observation.catch_at_age import MIN_YEARS, AssessmentData
-from gpumse.management.stages import Assess, Context, Estimate, Estimator, Observation
+from gpumse.management.stages import Context, Estimate, Estimator, Observation
 from gpumse.parameters import Count
 from gpumse.parameters.idle import IdleKeys
 from gpumse.population.biology import Biology
@@ -20,6 +20,16 @@ from gpumse.variables import Status
 
 _KEY = ("procedure", "estimator", "method")
 _MIN_F = 1e-20
+
+
+class LastAssessment(NamedTuple):
+    """A lane whose fit fails keeps its last numbers, SSB and pattern, so that no rule sees it."""
+
+    fit: Fit | None
+    ssb: Array | None
+    numbers: Array
+    correction: Array
+    """The estimated selectivity, over the expected."""
 
 
 class FullAssessment(Estimator):
@@ -61,41 +71,47 @@ class FullAssessment(Estimator):
         if self.recruits == "curve":
             yield ("recruit_years",), 'on the curve\'s recruits; set recruits = "geometric_mean"'
 
-    def start(self, context: Context) -> Assess:
+    def init(self, context: Context) -> LastAssessment:
         conventions = context.conventions
         if self.method.plus_group != conventions.plus_group:
             message = f'must be "{conventions.plus_group}", as the stock\'s is'
             raise InputError(message, (*_KEY, "plus_group"))
-        return _Assessor(self, context).assess
+        one = context.lanes.backend.full((1, 1), 1)
+        return LastAssessment(None, None, one, one)
 
-
-class _Assessor:
-    """A lane whose fit fails keeps its last numbers, SSB and pattern, so that no rule sees it."""
-
-    def __init__(self, estimator: FullAssessment, context: Context) -> None:
-        self._estimator = estimator
-        self._context = context
-        self._xp = context.lanes.xp
-        self._fit: Fit | None = None
-        self._last_ssb: Array | None = None
-        self._numbers = self._correction = context.lanes.backend.full((1, 1), 1)
-
-    def assess(self, data: Observation) -> Estimate:
+    def step(
+        self, state: LastAssessment, context: Context, data: Observation
+    ) -> tuple[LastAssessment, Estimate]:
         assert isinstance(data, AssessmentData)
+        return _Assessor(self, context).assess(state, data)
+
+
+@dataclass(frozen=True)
+class _Assessor:
+    _estimator: FullAssessment
+    _context: Context
+
+    @property
+    def _xp(self) -> Any:
+        return self._context.lanes.xp
+
+    def assess(
+        self, state: LastAssessment, data: AssessmentData
+    ) -> tuple[LastAssessment, Estimate]:
         xp = self._xp
-        fit = self._refit(data)
+        fit = self._refit(data, state.fit)
         solved = fit.status == int(Status.SOLVED)
         last = data.inputs.years[-1]
         years = slice(-self._estimator.status_quo_years, None)
         recent = fit.fishing_mortality[years] * ~data.closed[years]
-        status_quo = self._status_quo(total(recent) / len(recent), solved, data)
-        biology = self._perceived(self._correction, data)
+        f = total(recent) / len(recent)
+        status_quo, correction = self._status_quo(f, solved, data, state.correction)
+        biology = self._perceived(correction, data)
         before = range(last + 1 - max(self._context.dynamics.lag, 1), last + 1)
         past_ssb = [self._ssb(fit, data, year) for year in before]
         ssb, past_ssb = past_ssb[-1], [xp.where(solved, ssb, 1) for ssb in past_ssb]
-        if self._last_ssb is not None:
-            ssb = xp.where(solved, ssb, self._last_ssb)
-        self._last_ssb = ssb
+        if state.ssb is not None:
+            ssb = xp.where(solved, ssb, state.ssb)
         numbers = fit.survivors.copy()
         if self._estimator.recruits != "curve":
             numbers[0] = self._recruits(fit, data)
@@ -104,16 +120,16 @@ class _Assessor:
         else:
             pattern, effort = status_quo.pattern(biology)
             numbers[0] = self._context.dynamics.curve.recruits(xp, pattern.ssb(numbers, effort))
-        self._numbers = xp.where(solved, numbers, self._numbers)
-        population = Population(last + 1, self._numbers, tuple(past_ssb))
+        numbers = xp.where(solved, numbers, state.numbers)
+        population = Population(last + 1, numbers, tuple(past_ssb))
         indexed = data.inputs.years[::-1][: self._context.index_years][::-1]
         indices = tuple(xp.where(solved, self._ssb(fit, data, year), 1) for year in indexed)
         fbar = self._fbar(recent[-1])
-        return Estimate(
+        return LastAssessment(fit, ssb, numbers, correction), Estimate(
             population, biology, data.last_catch, status_quo, ssb, fbar, indices, fit.status
         )
 
-    def _refit(self, data: AssessmentData) -> Fit:
+    def _refit(self, data: AssessmentData, last: Fit | None) -> Fit:
         method = self._estimator.method
         inputs = self._inputs(data)
         if len(inputs.years) < MIN_YEARS:
@@ -123,13 +139,12 @@ class _Assessor:
                 ("procedure", "first_year"),
             )
         with section(*_KEY):
-            if self._fit is None:
+            if last is None:
                 method.check_labels(inputs.layout, inputs.years)
-            start = self._fit if self._estimator.starts_warm else None
+            start = last if self._estimator.starts_warm else None
             fit = method.fit(self._context.lanes.backend, inputs, start)
         if self._estimator.accept_capped:
             fit = replace(fit, status=fit.status * (fit.status != int(Status.CAPPED)))
-        self._fit = fit
         return fit
 
     def _inputs(self, data: AssessmentData) -> Inputs:
@@ -143,8 +158,10 @@ class _Assessor:
         caught[:, young] *= ~data.closed[:, young]
         return replace(inputs, catch_numbers=caught)
 
-    def _status_quo(self, f: Array, solved: Array, data: AssessmentData) -> Target:
-        """Splits F at age into an effort, and a correction of the expected selectivity.
+    def _status_quo(
+        self, f: Array, solved: Array, data: AssessmentData, correction: Array
+    ) -> tuple[Target, Array]:
+        """Split F at age into an effort, and a correction of the expected selectivity.
 
         An effort then stands for the same Fbar to the manager as to the fishery.
         """
@@ -156,9 +173,8 @@ class _Assessor:
             expected = expected.with_efforts(efforts)
         effort = xp.where(solved, expected.effort_at(self._fbar(f), "fbar"), 0)
         foreseen = expected.selectivity * effort
-        correction = f / xp.maximum(foreseen, _MIN_F)
-        self._correction = xp.where(foreseen > 0, correction, self._correction)
-        return Target("effort", effort if efforts is None else efforts * effort)
+        correction = xp.where(foreseen > 0, f / xp.maximum(foreseen, _MIN_F), correction)
+        return Target("effort", effort if efforts is None else efforts * effort), correction
 
     def _perceived(self, correction: Array, data: AssessmentData) -> Biology:
         """The last data year's biology, with the estimated pattern and the observer's errors."""

@@ -1,23 +1,24 @@
 """Short-cut estimators: the true numbers with an error, in place of an assessment."""
 
-from abc import abstractmethod
-from collections import deque
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import xarray as xr
 
-from gpumse.compute import Array, weighted_sum
+from gpumse.compute import Array, Lanes, weighted_sum
 from gpumse.conditioning.measured_error import measured_error
 from gpumse.management.observation.perfect import TrueState
-from gpumse.management.stages import Assess, Context, Estimate, Estimator, Observation
+from gpumse.management.stages import Context, Estimate, Estimator, Observation
 from gpumse.parameters import Parameter, Values
 from gpumse.population.dynamics import Population
-from gpumse.population.noise import Lognormal, Noise
+from gpumse.population.noise import Lognormal, Noise, Noises
 
-Errors = Callable[[int], Array | None]
-"""A year's multipliers of the numbers at age."""
+
+class ShortCutState(NamedTuple):
+    errors: Any
+    survey: Array | None
+    indices: tuple[Array, ...]
+    """Those of the latest data years, oldest first: at most `Context.index_years`."""
 
 
 class ShortCutEstimator(Estimator):
@@ -28,35 +29,41 @@ class ShortCutEstimator(Estimator):
     """
 
     needs: ClassVar[type[Observation]] = TrueState
+    needs_years_of_data: ClassVar[bool] = False
     survey: Annotated[Parameter, Values(over=("age",), least=0)] | None = None
 
-    @abstractmethod
-    def errors(self, context: Context) -> Errors: ...
+    def init_errors(self, lanes: Lanes) -> Any:
+        """Return the first state of its errors."""
+        return None
 
-    def start(self, context: Context) -> Assess:
-        errors = self.errors(context)
-        survey = None if self.survey is None else context.lanes.take(self.survey, "age")
-        indices: deque[Array] = deque(maxlen=context.index_years)
-        first_year = context.lanes.axes["year"][0]
+    def step_errors(self, state: Any, lanes: Lanes, year: int) -> tuple[Any, Array | None]:
+        """Return their next state, and any multipliers of the year's numbers at age."""
+        return state, None
 
-        def assess(state: Observation) -> Estimate:
-            assert isinstance(state, TrueState)
-            population = _with_errors(state, errors(state.year), context)
-            estimate = _estimate(population, state, context)
-            if not context.index_years:
-                return estimate
-            index = estimate.ssb
-            if survey is not None:
-                weight = survey * state.biology.stock_weight
-                index = weighted_sum(state.biology.backend, population.numbers, weight)
-            if state.year - context.data_lag <= first_year:
-                indices.clear()  # every estimate so far was of the starting numbers
-                indices.extend(_past_indices(index, state))
-            if not indices or state.year - context.data_lag >= first_year:
-                indices.append(index)
-            return replace(estimate, indices=tuple(indices))
+    def init(self, context: Context) -> ShortCutState:
+        survey = self.survey and context.lanes.take(self.survey, "age")
+        return ShortCutState(self.init_errors(context.lanes), survey, ())
 
-        return assess
+    def step(
+        self, state: ShortCutState, context: Context, data: Observation
+    ) -> tuple[ShortCutState, Estimate]:
+        assert isinstance(data, TrueState)
+        errors, error = self.step_errors(state.errors, context.lanes, data.year)
+        population = _with_errors(data, error, context)
+        estimate = _estimate(population, data, context)
+        if not context.index_years:
+            return state._replace(errors=errors), estimate
+        index = estimate.ssb
+        if state.survey is not None:
+            weight = state.survey * data.biology.stock_weight
+            index = weighted_sum(data.biology.backend, population.numbers, weight)
+        since_first = data.year - context.data_lag - context.lanes.axes["year"][0]
+        # Until the data pass the first year, every estimate is of the starting numbers.
+        indices = state.indices if since_first > 0 else _past_indices(index, data)
+        if not indices or since_first >= 0:
+            indices = (*indices, index)
+        indices = indices[-context.index_years :]
+        return ShortCutState(errors, state.survey, indices), replace(estimate, indices=indices)
 
 
 def _with_errors(state: TrueState, error: Array | None, context: Context) -> Population:
@@ -79,17 +86,17 @@ def _estimate(population: Population, state: TrueState, context: Context) -> Est
     return Estimate(survivors, biology, state.last_catch, fished.applied, fished.ssb, fished.fbar)
 
 
-def _past_indices(index: Array, state: TrueState) -> list[Array]:
+def _past_indices(index: Array, state: TrueState) -> tuple[Array, ...]:
     """The real past's SSBs, on the scale of the `index` of the starting numbers.
 
     So neither a bias nor a survey's catchability makes a step where the past meets the future.
     """
     if not state.past_ssb:
-        return []
+        return ()
     xp = state.biology.backend.xp
     ssb = state.ssb_at_last_effort(state.population.numbers)
     scale = xp.where(ssb > 0, index / xp.where(ssb > 0, ssb, 1), 1)
-    return [past * scale for past in state.past_ssb]
+    return tuple(past * scale for past in state.past_ssb)
 
 
 def _with_estimated_parents(estimated: Population, state: TrueState) -> Population:
@@ -110,9 +117,6 @@ class TrueNumbers(ShortCutEstimator):
     def remembers(self) -> bool:
         return False
 
-    def errors(self, context: Context) -> Errors:
-        return lambda year: None
-
 
 class NoisyNumbers(ShortCutEstimator):
     """N (1 + cv e), with a normal e for each age and year. A negative estimate is zero."""
@@ -124,17 +128,16 @@ class NoisyNumbers(ShortCutEstimator):
     def remembers(self) -> bool:
         return False
 
-    def errors(self, context: Context) -> Errors:
-        lanes = context.lanes.narrowed(self.cv)
-        cv = lanes.take(self.cv, "age")
+    def init_errors(self, lanes: Lanes) -> tuple[Lanes, Array]:
+        narrow = lanes.narrowed(self.cv)
+        return narrow, narrow.take(self.cv, "age")
 
-        def errors(year: int) -> Array:
-            error = lanes.normal("estimation", year, len(cv))
-            error *= cv
-            error += 1
-            return context.lanes.widened(lanes.xp.maximum(error, 0, out=error))
-
-        return errors
+    def step_errors(self, state: tuple[Lanes, Array], lanes: Lanes, year: int) -> tuple[Any, Array]:
+        narrow, cv = state
+        error = narrow.normal("estimation", year, len(cv))
+        error *= cv
+        error += 1
+        return state, lanes.widened(lanes.xp.maximum(error, 0, out=error))
 
 
 class ShortCut(ShortCutEstimator):
@@ -148,17 +151,15 @@ class ShortCut(ShortCutEstimator):
     age_noise: Noise | None = None
     bias: Annotated[Parameter, Values(over=("age",), above=0)] = Parameter(1)
 
-    def errors(self, context: Context) -> Errors:
-        lanes = context.lanes
+    def init_errors(self, lanes: Lanes) -> tuple[Array, Noises]:
         bias = lanes.take(self.bias, "age")
-        shared = self.noise and self.noise.start(lanes, "estimation of the stock")
-        by_age = self.age_noise and self.age_noise.start(lanes, "estimation", len(bias))
+        shared = self.noise, "estimation of the stock"
+        return bias, Noises.of(lanes, shared, (self.age_noise, "estimation", len(bias)))
 
-        def errors(year: int) -> Array:
-            error = bias * shared(year) if shared else bias
-            return error * by_age(year) if by_age else error
-
-        return errors
+    def step_errors(self, state: tuple[Array, Noises], lanes: Lanes, year: int) -> tuple[Any, Any]:
+        bias, noises = state
+        noises, error = noises.step(year, bias)
+        return (bias, noises), error
 
 
 def measure_short_cut(results: xr.Dataset) -> ShortCut:

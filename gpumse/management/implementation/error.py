@@ -1,19 +1,20 @@
 """How advice becomes what the fishery aims at."""
 
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from gpumse.management.stages import Context, Implement, Implementation
+from gpumse.compute import Array
+from gpumse.management.stages import Context, Implementation
 from gpumse.parameters import NonNegative, Parameter
 from gpumse.population.dynamics import Target
-from gpumse.population.noise import Noise
+from gpumse.population.noise import Noise, Noises
 
 
 class AsAdvised(Implementation):
     kind: ClassVar[str] = "as_advised"
 
-    def start(self, context: Context) -> Implement:
-        return lambda target, year: target
+    def step(self, state: None, target: Target, year: int) -> tuple[None, Target]:
+        return None, target
 
 
 class ImplementationError(Implementation):
@@ -23,11 +24,11 @@ class ImplementationError(Implementation):
     noise: Noise | None = None
     bias: NonNegative = Parameter(1)
 
-    def start(self, context: Context) -> Implement:
-        bias = context.lanes.take(self.bias)
-        draws = self.noise and self.noise.start(context.lanes, "implementation")
+    def init(self, context: Context) -> tuple[Array, Noises]:
+        lanes = context.lanes
+        return lanes.take(self.bias), Noises.of(lanes, (self.noise, "implementation"))
 
-        def implement(target: Target, year: int) -> Target:
-            return replace(target, value=target.value * (bias * draws(year) if draws else bias))
-
-        return implement
+    def step(self, state: tuple[Array, Noises], target: Target, year: int) -> tuple[Any, Target]:
+        bias, noises = state
+        noises, error = noises.step(year, bias)
+        return (bias, noises), replace(target, value=target.value * error)

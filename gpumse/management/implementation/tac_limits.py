@@ -1,9 +1,7 @@
 """Limits that can be put on any rule's TAC: change caps, and banking and borrowing."""
 
-import itertools
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field
 
@@ -16,9 +14,6 @@ from gpumse.parameters import NonNegative, Parameter, Positive, Share, Spec, Val
 from gpumse.parameters.idle import IdleKeys
 from gpumse.population.biology import Quantity
 from gpumse.population.dynamics import Target
-
-Limit = Callable[[Advice, Outlook], Target]
-"""The TAC that is left of some advice, given the outlook in which it was set."""
 
 
 class TacCap(Spec):
@@ -40,28 +35,28 @@ class TacCap(Spec):
         """Return the SSB below which the cap is lifted, or None if the rule itself says when."""
         return self.while_ssb_above or (rule.ssb_trigger if self.ssb else None)
 
-    def start(self, context: Context, rule: Rule) -> Limit:
+    def init(self, context: Context, rule: Rule) -> tuple[Array, Array, Array | None]:
         lanes = context.lanes
-        xp = context.lanes.xp
-        lower = lanes.take(self.lower)
-        upper = lanes.take(self.upper)
         least_ssb = self.least_ssb(rule)
         threshold = least_ssb and lowered(lanes.take(least_ssb))
+        return lanes.take(self.lower), lanes.take(self.upper), threshold
 
-        def cap(advice: Advice, outlook: Outlook) -> Target:
-            target = advice.target
-            before = _last_tacs_like(target, outlook)
-            applies = before > 0
-            if self.closure == "wins":
-                applies = applies & (target.value > 0)
-            if threshold is not None:
-                applies = applies & (_ssb(self.ssb, advice, outlook) >= threshold)
-            elif advice.on_slope is not None:
-                applies = applies & ~advice.on_slope
-            held = xp.minimum(xp.maximum(target.value, lower * before), upper * before)
-            return replace(target, value=xp.where(applies, held, target.value))
-
-        return cap
+    def step(self, bounds: Any, advice: Advice, outlook: Outlook) -> tuple[Any, Advice]:
+        """Return the advice with its TAC held within the bounds."""
+        lower, upper, threshold = bounds
+        xp = outlook.xp
+        tac = advice.target.value
+        before = _last_tacs_like(advice.target, outlook)
+        applies = before > 0
+        if self.closure == "wins":
+            applies = applies & (tac > 0)
+        if threshold is not None:
+            applies = applies & (_ssb(self.ssb, advice, outlook) >= threshold)
+        elif advice.on_slope is not None:
+            applies = applies & ~advice.on_slope
+        held = xp.minimum(xp.maximum(tac, lower * before), upper * before)
+        target = replace(advice.target, value=xp.where(applies, held, tac))
+        return bounds, replace(advice, target=target)
 
 
 def _last_tacs_like(target: Target, outlook: Outlook) -> Array:
@@ -77,6 +72,15 @@ def _last_tacs_like(target: Target, outlook: Outlook) -> Array:
     shares = xp.where(total(target.value) > 0, target.value, caught)
     summed = total(shares)
     return last.value * shares / xp.where(summed > 0, summed, 1)
+
+
+class Account(NamedTuple):
+    least_ssb: Array | None
+    most_f: Array | None
+    owed: Array = 0.0
+    """Borrowed last year; negative if banked."""
+    turn: int = 0
+    """Which of the rates is next."""
 
 
 class Banking(Spec):
@@ -100,38 +104,34 @@ class Banking(Spec):
         if self.suspend_ssb_below is None and self.ssb == "advice_year":
             yield ("ssb",), "as no SSB is judged; give suspend_ssb_below"
 
-    def start(self, context: Context) -> Limit:
-        """The function takes each year's advice in turn."""
-        lanes = context.lanes
-        xp = context.lanes.xp
-        least_ssb = self.suspend_ssb_below and lowered(lanes.take(self.suspend_ssb_below))
-        most_f = self.suspend_f_above and raised(lanes.take(self.suspend_f_above))
-        rates = itertools.cycle(self.rates)
-        owed = 0.0
+    def init(self, context: Context) -> Account:
+        take = context.lanes.take
+        return Account(
+            self.suspend_ssb_below and lowered(take(self.suspend_ssb_below)),
+            self.suspend_f_above and raised(take(self.suspend_f_above)),
+        )
 
-        def bank(advice: Advice, outlook: Outlook) -> Target:
-            nonlocal owed
-            target = advice.target
-            _quantity(target, "banking")
-            borrowed = next(rates) * target.value
-            settled = target.value - owed
-            tests = []
-            if least_ssb is not None:
-                tests.append(_ssb(self.ssb, advice, outlook) < least_ssb)
-            if most_f is not None:
-                taken = replace(target, value=xp.maximum(settled + borrowed, 0))
-                tests.append(outlook.fished(taken).fbar > most_f)
-            if tests:
-                first = tests[0]
-                last = tests[-1]
-                borrowed = xp.where(
-                    first | last if self.suspend == "either" else first & last, 0, borrowed
-                )
-            owed = xp.where(target.value > 0, borrowed, 0)  # a NaN is not handed on
-            # A debt that the TAC cannot pay is forgiven, and a closed fishery takes nothing.
-            return replace(target, value=xp.maximum(settled + borrowed, 0) * (target.value > 0))
-
-        return bank
+    def step(self, account: Account, advice: Advice, outlook: Outlook) -> tuple[Account, Target]:
+        """Return next year's account, and the catch allowed after banking and borrowing."""
+        xp = outlook.xp
+        target = advice.target
+        _quantity(target, "banking")
+        borrowed = self.rates[account.turn] * target.value
+        settled = target.value - account.owed
+        tests = []
+        if account.least_ssb is not None:
+            tests.append(_ssb(self.ssb, advice, outlook) < account.least_ssb)
+        if account.most_f is not None:
+            taken = replace(target, value=xp.maximum(settled + borrowed, 0))
+            tests.append(outlook.fished(taken).fbar > account.most_f)
+        if tests:
+            suspended = tests[0] | tests[-1] if self.suspend == "either" else tests[0] & tests[-1]
+            borrowed = xp.where(suspended, 0, borrowed)
+        is_open = target.value > 0
+        owed = xp.where(is_open, borrowed, 0)  # a NaN is not handed on
+        # A debt that the TAC cannot pay is forgiven, and a closed fishery takes nothing.
+        allowed = replace(target, value=xp.maximum(settled + borrowed, 0) * is_open)
+        return account._replace(owed=owed, turn=(account.turn + 1) % len(self.rates)), allowed
 
 
 def _ssb(which: WhichSsb | None, advice: Advice, outlook: Outlook) -> Array:

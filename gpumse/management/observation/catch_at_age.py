@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Annotated, ClassVar, Literal
+from functools import cached_property, partial
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field, StrictBool
@@ -13,12 +13,12 @@ from gpumse.compute import Array, Lanes, total, weighted_sum
 from gpumse.errors import InputError, section
 from gpumse.management.observation.hindcast import raised_to_history, year_before
 from gpumse.management.observation.surveys import PastAtAge, Survey, SurveyAtAge, past_years
-from gpumse.management.stages import Catches, Context, Observation, Observe, Observer, Truth
+from gpumse.management.stages import Catches, Context, Observation, Observer, Truth
 from gpumse.parameters import Count, NonNegative, Parameter, Spec, Values
 from gpumse.population.biology import Biology, Quantity
 from gpumse.population.catch_equation import season_survival
 from gpumse.population.dynamics import FishedYear
-from gpumse.population.model import OperatingModel
+from gpumse.population.recent import Recent
 from gpumse.population.schedule import Schedule
 
 MIN_YEARS = 3
@@ -108,9 +108,19 @@ class CatchAtAge(Observer):
         assumed = self.past or self.natural_mortality
         return assumed is None and not any(error.values.any() for error in errors)
 
-    def start(self, context: Context, model: OperatingModel) -> Observe:
+    @property
+    def delay(self) -> int:
+        return max([0, *(survey.lag for survey in self.surveys.values())])
+
+    def init(self, context: Context, truth: Truth) -> tuple["ObservationModel", "Samples"]:
         with section("procedure", "observer"):
-            return ObservationModel(self, context, model).observe
+            model = ObservationModel(self, context, truth)
+        return model, model.real_samples()
+
+    def step(self, state: Any, context: Context, truth: Truth) -> tuple[Any, Observation]:
+        model, samples = state
+        samples = model.sample(samples, truth)
+        return (model, samples), model.data(samples, truth)
 
     def working_values(self, years: int, ages: int, fleets: int) -> int:
         years += len(self.past.years) if self.past else 0
@@ -118,11 +128,28 @@ class CatchAtAge(Observer):
         return years * ages * (6 + indices)
 
 
-class ObservationModel:
-    """One buffer holds all years, since an assessment passes over indices that it cannot use."""
+class Samples(NamedTuple):
+    """All that has been sampled, in arrays that hold every year from the start.
 
-    def __init__(self, observer: CatchAtAge, context: Context, model: OperatingModel) -> None:
-        self._model = model
+    An assessment passes over the indices that it cannot yet use.
+    """
+
+    catch: Array
+    """(year, age, lane)."""
+    closed: Array
+    """Where that catch is only a sentinel fishery's."""
+    index: Array
+    """(series, year, lane)."""
+    biology: Recent[Biology]
+    fleet_efforts: Array | None
+    """As reported for the last data year, if each fleet had its own."""
+
+
+class ObservationModel:
+    """What never changes of an observer in a block of lanes: its errors, and the real past."""
+
+    def __init__(self, observer: CatchAtAge, context: Context, start: Truth) -> None:
+        self._model = start.model
         self._observer = observer
         self._context = context
         lanes = context.lanes
@@ -141,58 +168,77 @@ class ObservationModel:
         self._effort_sigma = lanes.xp.sqrt(
             lanes.xp.log1p(lanes.take(observer.effort_cv, "fleet") ** 2)
         )
-        self._measures = {name: one.start(lanes, name) for name, one in observer.surveys.items()}
-        years = len(self._years)
-        series = len(self._layout.series)
-        self._catch = lanes.xp.empty(
-            (years, len(self._layout.ages), lanes.size), lanes.backend.dtype
-        )
-        self._closed = lanes.xp.zeros(self._catch.shape, bool)
-        self._index = lanes.backend.full((series, years, lanes.size), np.nan)
-        self._biology = self._read_past(observer.past) if observer.past else {}
+        self._measures = {name: one.in_lanes(lanes, name) for name, one in observer.surveys.items()}
+        self._real_catch, self._real_biology = self._read_past()
         assumed = observer.natural_mortality
         self._assumed_mortality = assumed and lanes.take(assumed, "age")
         self._mortality = self._known_mortality()
-        self._index_weight = self._read_past_surveys()
-        self._fished: dict[int, FishedYear] = {}
-        self._fleet_efforts: Array | None = None
-        self._unsurveyed: dict[int, tuple[Array, Array, Biology]] = {}
-        """The true numbers, F and biology of the real years that a late survey has yet to show."""
+        self._index_weight = None
+        if any(survey.past_weight for survey in observer.surveys.values()):
+            self._index_weight = self._real_indices("past_weight", 1)
+        self._unsurveyed = self._work_back(start.population.numbers)
 
-    def observe(self, truth: Truth) -> AssessmentData:
+    def real_samples(self) -> Samples:
+        """Return the samples before any year has been simulated."""
+        context = self._context
+        lanes = context.lanes
+        shape = (len(self._years), len(self._layout.ages), lanes.size)
+        catch = lanes.xp.empty(shape, lanes.backend.dtype)
+        catch[: len(self._real_catch)] = self._real_catch
+        years_kept = context.data_lag + max(context.dynamics.lag, context.index_years) + 1
+        index = self._real_indices("past", np.nan)
+        return Samples(catch, lanes.xp.zeros(shape, bool), index, Recent.empty(years_kept), None)
+
+    def sample(self, before: Samples, truth: Truth) -> Samples:
+        """Return the samples with those that come in this year."""
+        year = truth.population.year
+        last = year - self._context.data_lag
+        arrays = map(self._context.to_write_in, (before.catch, before.closed, before.index))
+        catch, closed, index = arrays
+        samples = Samples(catch, closed, index, before.biology.then(year, truth.biology), None)
+        if fished := truth.fished.get(last):
+            samples = self._sample_fleets(samples, fished)
+        for name, survey in self._observer.surveys.items():
+            # One that is ahead of the catches is sampled again once its year's F is known.
+            for surveyed in range(min(last, last - survey.lag), last - survey.lag + 1):
+                self._sample_survey(index, name, surveyed, truth)
+        return samples
+
+    def data(self, samples: Samples, truth: Truth) -> AssessmentData:
+        """Return what this year's assessment is given."""
         year = truth.population.year
         observer = self._observer
         last = year - self._context.data_lag
-        self._biology[year] = truth.biology
-        self._fished |= truth.fished
-        if year == self._simulated[0]:
-            self._work_back(truth.population.numbers)
-        if last in self._fished:
-            self._sample_fleets(last)
-        for name, survey in observer.surveys.items():
-            # One that is ahead of the catches is sampled again once its year's F is known.
-            for surveyed in range(min(last, last - survey.lag), last - survey.lag + 1):
-                self._sample_survey(name, surveyed, truth)
-        wait = max([0, *(survey.lag for survey in observer.surveys.values())])
-        self._fished = {y: fished for y, fished in self._fished.items() if y > last - wait}
-        remembered = max(self._context.dynamics.lag, self._context.index_years)
-        self._biology.pop(last - remembered - 1, None)
         stop = max(last + 1 - self._years.start, 0)
         rows = slice(max(stop - (observer.window or stop), 0), stop)
         drawn_in = year if observer.weight_errors == "yearly" else self._simulated[0]
         weight_error = self._multipliers("weight sampling", drawn_in, self._weight_cv)
+        inputs = Inputs(
+            samples.catch[rows],
+            self._mortality[rows],
+            samples.index,
+            self._layout,
+            first_year=self._years.start + rows.start,
+            first_index_year=self._years.start,
+            index_weight=self._index_weight,
+            settings=self._settings,
+        )
         return AssessmentData(
             year,
             self._latest_biology(last),
-            self._reported_catch(last, weight_error),
-            self._inputs(rows),
-            self._closed[rows],
-            lambda year: self._biology.get(year) or self._model.expected_biology(year),
+            self._reported_catch(samples, last, weight_error),
+            inputs,
+            samples.closed[rows],
+            partial(self._biology, samples),
             weight_error,
             self._assumed_mortality,
             self._recruits(last + 1, truth),
-            self._fleet_efforts,
+            samples.fleet_efforts,
         )
+
+    def _biology(self, samples: Samples, year: int) -> Biology:
+        known = samples.biology.get(year) or self._real_biology.get(year)
+        return known or self._model.expected_biology(year)
 
     def _latest_biology(self, year: int) -> Biology:
         """The stock's own in a data year; or the real past's, if the stock's years begin later."""
@@ -208,20 +254,20 @@ class ObservationModel:
                 and "year" in own.dims
                 and year not in (own.labels("year") or ())
             ):
-                real[name] = getattr(self._biology[year], name)
+                real[name] = getattr(self._real_biology[year], name)
         return expected.changed(**real) if real else expected
 
-    def _reported_catch(self, year: int, weight_error: Array | None) -> Catches:
+    def _reported_catch(self, samples: Samples, year: int, weight_error: Array | None) -> Catches:
         """A data year's sampled catch at age, weighed and shared out over the fleets."""
-        efforts = self._fleet_efforts
+        efforts = samples.fleet_efforts
 
         def catches(quantity: Quantity) -> Array:
-            biology = self._biology[year]
+            biology = self._biology(samples, year)
             if efforts is not None:
                 biology = biology.with_efforts(efforts)
             xp = biology.backend.xp
             row = year - self._years.start
-            caught = self._catch[row] * ~self._closed[row]
+            caught = samples.catch[row] * ~samples.closed[row]
             if weight_error is not None:
                 caught = caught * weight_error
             selected = biology.selectivity * biology.opening_survival
@@ -233,31 +279,22 @@ class ObservationModel:
         is_real = year < self._simulated[0]
         return raised_to_history(catches, year, self._model) if is_real else catches
 
-    def _work_back(self, numbers: Array) -> None:
-        """Find the true stock in the last real years, from its starting numbers."""
+    def _work_back(self, numbers: Array) -> dict[int, tuple[Array, Array, Biology]]:
+        """Find the true numbers, F and biology of the real years that a survey has yet to show."""
         wait = max([0, *(s.lag for s in self._observer.surveys.values() if s.past is not None)])
         first = self._simulated[0]
+        found = {}
         for year in reversed(range(max(first - wait, self._years.start), first)):
-            biology = self._biology[year]
-            numbers, f = year_before(numbers, self._catch[year - self._years.start], biology)
-            self._unsurveyed[year] = numbers, f, biology
+            biology = self._real_biology[year]
+            numbers, f = year_before(numbers, self._real_catch[year - self._years.start], biology)
+            found[year] = numbers, f, biology
+        return found
 
-    def _inputs(self, rows: slice) -> Inputs:
-        return Inputs(
-            self._catch[rows],
-            self._mortality[rows],
-            self._index,
-            self._layout,
-            first_year=self._years.start + rows.start,
-            first_index_year=self._years.start,
-            index_weight=self._index_weight,
-            settings=self._settings,
-        )
-
-    def _sample_fleets(self, year: int) -> None:
+    def _sample_fleets(self, samples: Samples, fished: FishedYear) -> Samples:
+        """Write a year's catches and catch per effort in the samples' arrays."""
         lanes = self._context.lanes
-        fished = self._fished[year]
-        biology = self._biology[year]
+        year = fished.population.year
+        biology = self._biology(samples, year)
         xp = lanes.xp
         row = year - self._years.start
         ages = self._true_ages
@@ -276,12 +313,14 @@ class ObservationModel:
             caught = total(per_effort * efforts.value[:, None])
         else:
             caught = total(per_effort) * efforts.value
-        self._fleet_efforts = efforts.value * misreported if efforts.by_fleet else None
-        self._closed[row] = closed = (caught == 0) & (caught[ages - 1] == 0)
-        self._catch[row] = xp.where(closed, self._sentinel_catch(exposed, biology), caught)
+        samples.closed[row] = closed = (caught == 0) & (caught[ages - 1] == 0)
+        samples.catch[row] = xp.where(closed, self._sentinel_catch(exposed, biology), caught)
         if self._observer.uses_fleets:
-            cells = self._index[: len(per_effort) * ages].reshape(-1, ages, *self._index.shape[1:])
+            cells = samples.index[: len(per_effort) * ages]
+            cells = cells.reshape(-1, ages, *cells.shape[1:])
             xp.multiply(per_effort[:, :ages], 1 / misreported[:, None], out=cells[:, :, row])
+        reported = efforts.value * misreported if efforts.by_fleet else None
+        return samples._replace(fleet_efforts=reported)
 
     def _sentinel_catch(self, exposed: Array, biology: Biology) -> Array:
         """Return a closed year's catch. Ages too young for any index keep their selection.
@@ -314,7 +353,8 @@ class ObservationModel:
         sigma = self._effort_sigma
         return lanes.xp.exp(sigma * (lanes.normal("effort reports", year, len(sigma)) - sigma / 2))
 
-    def _sample_survey(self, name: str, year: int, truth: Truth) -> None:
+    def _sample_survey(self, indices: Array, name: str, year: int, truth: Truth) -> None:
+        """Write a year of a survey in the `indices`, unless it is real or cannot be known."""
         survey = self._observer.surveys[name]
         first = self._simulated[0]
         if year in survey.years:
@@ -324,7 +364,7 @@ class ObservationModel:
             if not is_due or year not in self._unsurveyed:
                 return
             numbers, f, biology = self._unsurveyed[year]
-        elif fished := self._fished.get(year):
+        elif fished := truth.fished.get(year):
             numbers = fished.population.numbers
             f = fished.fishing_mortality
             biology = fished.biology
@@ -335,12 +375,12 @@ class ObservationModel:
             f = last.fishing_mortality if last else biology.selectivity * self._context.start_effort
         index = self._measures[name](year, numbers, f, biology)
         for series, age in self._survey_rows[name]:
-            self._index[series, year - self._years.start] = index[age]
+            indices[series, year - self._years.start] = index[age]
 
     def _recruits(self, year: int, truth: Truth) -> Array | None:
         if year < self._simulated[0]:
             return None
-        population = truth.fished[year].population if year in truth.fished else truth.population
+        population = (truth.fished.get(year) or truth).population
         error = self._multipliers("recruit survey", year, self._recruit_cv)
         return population.numbers[0] if error is None else population.numbers[0] * error
 
@@ -353,13 +393,15 @@ class ObservationModel:
         error += 1
         return lanes.xp.maximum(error, MIN_MULTIPLIER, out=error)
 
-    def _read_past(self, past: Past) -> dict[int, Biology]:
-        """Files the real catches, and returns the biology of their years."""
+    def _read_past(self) -> tuple[Array, dict[int, Biology]]:
+        """Return the real catches over (year, age, lane), and the biology of their years."""
         lanes = self._context.lanes
+        past = self._observer.past
+        if past is None:
+            return lanes.backend.full((0, 1, 1), 0), {}
         expected = self._model.expected_biology
         tables = {name: lanes.take(table, "past_year", "age") for name, table in past if table}
-        self._catch[: len(past.years)] = tables.pop("catch_numbers")
-        return {
+        return tables.pop("catch_numbers"), {
             year: replace(expected(year), **{name: table[row] for name, table in tables.items()})
             for row, year in enumerate(past.years)
         }
@@ -367,28 +409,26 @@ class ObservationModel:
     def _known_mortality(self) -> Array:
         xp = self._context.lanes.xp
         expected = self._model.expected_biology
-        yearly = [(self._biology.get(y) or expected(y)).natural_mortality for y in self._years]
+        yearly = [(self._real_biology.get(y) or expected(y)).natural_mortality for y in self._years]
         if self._assumed_mortality is not None:
             yearly[-len(self._simulated) :] = [self._assumed_mortality] * len(self._simulated)
         return xp.stack(xp.broadcast_arrays(*yearly))
 
-    def _read_past_surveys(self) -> Array | None:
-        """Files the real indices, and returns the weights of all values if any has one."""
+    def _real_indices(self, field: str, elsewhere: float) -> Array:
+        """Return every survey's real index, or its weight, by (series, year, lane)."""
         lanes = self._context.lanes
-        surveys = self._observer.surveys
-        weight = None
-        if any(survey.past_weight for survey in surveys.values()):
-            weight = lanes.backend.full(self._index.shape, 1)
-        for name, survey in surveys.items():
+        shape = (len(self._layout.series), len(self._years), lanes.size)
+        table = lanes.backend.full(shape, elsewhere)
+        for name, survey in self._observer.surveys.items():
+            given = getattr(survey, field)
             years = [year for year in survey.years if year in self._years]
-            for given, table in ((survey.past, self._index), (survey.past_weight, weight)):
-                if given is None or table is None or not years:
-                    continue
-                values = lanes.take(given, "age", "past_year")[:, years[0] - survey.years.start :]
-                first = years[0] - self._years.start
-                for series, age in self._survey_rows[name]:
-                    table[series, first : first + len(years)] = values[age, : len(years)]
-        return weight
+            if given is None or not years:
+                continue
+            values = lanes.take(given, "age", "past_year")[:, years[0] - survey.years.start :]
+            first = years[0] - self._years.start
+            for series, age in self._survey_rows[name]:
+                table[series, first : first + len(years)] = values[age, : len(years)]
+        return table
 
 
 def _cv(lanes: Lanes, cv: Parameter, *dims: str) -> Array | None:

@@ -1,6 +1,6 @@
 """The observer that carries a real assessment's data on into the simulated years."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 import xarray as xr
@@ -9,10 +9,9 @@ from gpumse.assessment import Adapt, LaurecShepherd, Method, Prepared, prepare
 from gpumse.errors import InputError, section, suggest
 from gpumse.management.observation.catch_at_age import CatchAtAge, Past
 from gpumse.management.observation.surveys import Survey
-from gpumse.management.stages import Context, Observe
+from gpumse.management.stages import Context, Truth
 from gpumse.parameters import for_each
 from gpumse.parameters.alternatives import is_grid
-from gpumse.population.model import OperatingModel
 
 _MAX_LAG = 2
 """A fleet whose last value is older than this has stopped."""
@@ -46,7 +45,7 @@ class RealHistory(CatchAtAge):
         silent = {name: value for name, value in real if getattr(self, name) is None}
         return CatchAtAge(**dict(self) | silent | {"surveys": for_each(self.surveys, surveys)})
 
-    def start(self, context: Context, model: OperatingModel) -> Observe:
+    def init(self, context: Context, truth: Truth) -> NoReturn:
         message = "real_history belongs in a study file; in Python, use observer_from_fit"
         raise InputError(message, ("procedure", "observer"))
 

@@ -15,7 +15,7 @@ def raised_to_history(catches: Catches, year: int, model: OperatingModel) -> Cat
     """Scale a past year's catches to the total in the stock's history, if that has one."""
 
     def raised(quantity: Quantity) -> Array:
-        real = model.history("catch").get(year)
+        real = model.real_catch.get(year)
         if real is None:
             return catches(quantity)
         caught = total(catches("catch"))

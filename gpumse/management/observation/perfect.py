@@ -1,11 +1,11 @@
 """The observer that reports the true stock, once the data lag has passed."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from gpumse.compute import Array
 from gpumse.management.observation.hindcast import raised_to_history
-from gpumse.management.stages import Catches, Context, Observation, Observe, Observer, Truth
+from gpumse.management.stages import Catches, Context, Observation, Observer, Truth
 from gpumse.population.biology import Biology, Quantity
 from gpumse.population.dynamics import FishedYear, Population, Target
 from gpumse.population.model import OperatingModel
@@ -34,39 +34,36 @@ class PerfectObserver(Observer):
     kind: ClassVar[str] = "census"
     makes: ClassVar[type[Observation]] = TrueState
 
-    def start(self, context: Context, model: OperatingModel) -> Observe:
-        opening: list[Population] = []
+    def init(self, context: Context, truth: Truth) -> Population:
+        latest = truth.model.expected_biology(truth.population.year - context.data_lag)
+        return _start_as_seen(truth.population, latest, context)
 
-        def observe(truth: Truth) -> TrueState:
-            year = truth.population.year
-            latest = model.expected_biology(year - context.data_lag)
-            past_ssb = _known_history(year - context.data_lag, context, model)
-            if last := truth.fished.get(year - max(context.data_lag, 1)):
-                seen = last if context.data_lag else truth
-                return TrueState(
-                    year=year,
-                    latest_biology=latest,
-                    last_catch=last.fleet_yield,
-                    population=seen.population,
-                    biology=seen.biology,
-                    fished=last if context.data_lag else None,
-                    last_effort=last.applied,
-                    past_ssb=past_ssb,
-                )
-            if not opening:
-                opening.append(_start_as_seen(truth.population, latest, context))
-            return TrueState(
+    def step(self, state: Population, context: Context, truth: Truth) -> tuple[Any, Observation]:
+        year = truth.population.year
+        latest = truth.model.expected_biology(year - context.data_lag)
+        past_ssb = _known_history(year - context.data_lag, context, truth.model)
+        if last := truth.fished.get(year - max(context.data_lag, 1)):
+            seen = last if context.data_lag else truth
+            return None, TrueState(
                 year=year,
                 latest_biology=latest,
-                last_catch=_catch_before_the_start(opening[0], latest, model),
-                population=opening[0],
-                biology=latest if context.data_lag else truth.biology,
-                fished=None,
-                last_effort=Target("effort", context.start_effort),
+                last_catch=last.fleet_yield,
+                population=seen.population,
+                biology=seen.biology,
+                fished=last if context.data_lag else None,
+                last_effort=last.applied,
                 past_ssb=past_ssb,
             )
-
-        return observe
+        return state, TrueState(
+            year=year,
+            latest_biology=latest,
+            last_catch=_catch_before_the_start(state, latest, truth.model),
+            population=state,
+            biology=latest if context.data_lag else truth.biology,
+            fished=None,
+            last_effort=Target("effort", context.start_effort),
+            past_ssb=past_ssb,
+        )
 
 
 def _start_as_seen(population: Population, biology: Biology, context: Context) -> Population:
@@ -92,7 +89,7 @@ def _catch_before_the_start(start: Population, biology: Biology, model: Operatin
 def _known_history(data_year: int, context: Context, model: OperatingModel) -> tuple[Array, ...]:
     """Return the real SSBs that the rule reads, until the data have passed the first year."""
     is_needed = context.index_years and data_year <= model.stock.first_year
-    history = model.history("ssb") if is_needed else {}
+    history = model.real_ssb if is_needed else {}
     if not history:
         return ()
     stop = min(data_year + 1, model.stock.first_year)

@@ -64,8 +64,8 @@ class Survey(Spec):
             covered |= positive.any([dim for dim in positive.dims if dim != "age"]).values
         return [int(row) for row in np.flatnonzero(covered)]
 
-    def start(self, lanes: Lanes, name: str) -> Measure:
-        """Gives NaN at an age that is not surveyed."""
+    def in_lanes(self, lanes: Lanes, name: str) -> Measure:
+        """Return the function that gives its index, with NaN at an age that is not surveyed."""
         xp = lanes.xp
         correlation = lanes.take(self.correlation)
         catchability, sigma, power = (

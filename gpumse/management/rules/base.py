@@ -1,16 +1,15 @@
 """The stage that decides, and the rules that need no estimate."""
 
 from abc import abstractmethod
-from collections.abc import Callable
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
+from gpumse.compute import YearTable
 from gpumse.management.rules.outlook import Control, Outlook
 from gpumse.management.stages import Advice, Context
 from gpumse.parameters import Choice, Parameter, Values
 from gpumse.population.biology import Biology, Quantity, Scale
 from gpumse.population.dynamics import Target
 
-Decide = Callable[[Outlook], Advice]
 ByYearAndFleet = Annotated[Parameter, Values(over=("year", "fleet"), least=0)]
 
 
@@ -19,6 +18,8 @@ def by_fleet_if_given(parameter: Parameter) -> tuple[str, ...]:
 
 
 class Rule(Choice):
+    """The stage that turns the manager's outlook into advice."""
+
     @property
     def own_period(self) -> int | None:
         """The years for which its advice stands, if the rule itself says."""
@@ -35,7 +36,12 @@ class Rule(Choice):
         return None
 
     @abstractmethod
-    def start(self, context: Context) -> Decide: ...
+    def init(self, context: Context) -> Any:
+        """Return its first state: its parameters as arrays, and any memory."""
+
+    @abstractmethod
+    def step(self, state: Any, outlook: Outlook) -> tuple[Any, Advice]:
+        """Return its next state and its advice. It is called at each decision."""
 
 
 class ConstantF(Rule):
@@ -46,19 +52,15 @@ class ConstantF(Rule):
     scale: Scale = "fbar"
     control: Control = "effort"
 
-    def start(self, context: Context) -> Decide:
-        f = context.lanes.by_year(self.f, *by_fleet_if_given(self.f))
-        return lambda outlook: Advice(outlook.at_f(f(outlook.year), self.scale, self.control))
+    def init(self, context: Context) -> YearTable:
+        return context.lanes.by_year(self.f, *by_fleet_if_given(self.f))
 
-    def targets(self, context: Context) -> Callable[[int, Biology], Target]:
-        """The effort that brings about each year's F, under some biology."""
-        f = context.lanes.by_year(self.f, *by_fleet_if_given(self.f))
-        by_fleet = "fleet" in self.f.dims
+    def step(self, state: YearTable, outlook: Outlook) -> tuple[YearTable, Advice]:
+        return state, Advice(outlook.at_f(state(outlook.year), self.scale, self.control))
 
-        def target(year: int, biology: Biology) -> Target:
-            return Target("effort", biology.effort_at(f(year), self.scale, by_fleet))
-
-        return target
+    def target(self, f: YearTable, year: int, biology: Biology) -> Target:
+        """Return the effort that brings about a year's F, under some biology."""
+        return Target("effort", biology.effort_at(f(year), self.scale, "fleet" in self.f.dims))
 
 
 class ConstantCatch(Rule):
@@ -68,11 +70,12 @@ class ConstantCatch(Rule):
     tac: ByYearAndFleet
     quantity: Quantity = "catch"
 
-    def start(self, context: Context) -> Decide:
-        targets = self.targets(context)
-        return lambda outlook: Advice(targets(outlook.year, outlook.biology))
+    def init(self, context: Context) -> YearTable:
+        return context.lanes.by_year(self.tac, *by_fleet_if_given(self.tac))
 
-    def targets(self, context: Context) -> Callable[[int, Biology], Target]:
-        """Each year's TAC."""
-        tac = context.lanes.by_year(self.tac, *by_fleet_if_given(self.tac))
-        return lambda year, biology: Target(self.quantity, tac(year))
+    def step(self, state: YearTable, outlook: Outlook) -> tuple[YearTable, Advice]:
+        return state, Advice(self.target(state, outlook.year, outlook.biology))
+
+    def target(self, tac: YearTable, year: int, biology: Biology) -> Target:
+        """Return a year's TAC."""
+        return Target(self.quantity, tac(year))

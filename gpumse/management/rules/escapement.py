@@ -1,8 +1,9 @@
 """Catching whatever is above a spawning stock that must be left."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from gpumse.management.rules.base import Decide, Rule
+from gpumse.compute import Array
+from gpumse.management.rules.base import Rule
 from gpumse.management.rules.outlook import Outlook
 from gpumse.management.stages import Advice, Context
 from gpumse.parameters import Positive
@@ -28,19 +29,16 @@ class Escapement(Rule):
         if self.f_cap is None:
             yield ("scale",), "without a cap on F; give f_cap"
 
-    def start(self, context: Context) -> Decide:
-        lanes = context.lanes
-        escapement = lanes.take(self.escapement)
-        f_cap = None if self.f_cap is None else lanes.take(self.f_cap)
+    def init(self, context: Context) -> tuple[Array, Array | None]:
+        return context.lanes.take(self.escapement), self.f_cap and context.lanes.take(self.f_cap)
 
-        def decide(outlook: Outlook) -> Advice:
-            biology = outlook.biology
-            if f_cap is not None:
-                share = biology.effort_at(f_cap, self.scale) / biology.max_effort
-                biology = biology.changed(max_f=biology.max_f * lanes.xp.minimum(share, 1))
-            tac, status = constant_tac(
-                context.dynamics, outlook.population, biology, escapement, 1, self.quantity
-            )
-            return Advice(Target(self.quantity, tac), status)
-
-        return decide
+    def step(self, state: tuple[Array, Array | None], outlook: Outlook) -> tuple[Any, Advice]:
+        escapement, f_cap = state
+        biology = outlook.biology
+        if f_cap is not None:
+            share = biology.effort_at(f_cap, self.scale) / biology.max_effort
+            biology = biology.changed(max_f=biology.max_f * outlook.xp.minimum(share, 1))
+        tac, status = constant_tac(
+            outlook.context.dynamics, outlook.population, biology, escapement, 1, self.quantity
+        )
+        return state, Advice(Target(self.quantity, tac), status)

@@ -2,11 +2,11 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 from gpumse.compute import Array, Lanes, lowered
 from gpumse.errors import InputError
-from gpumse.management.rules.base import Decide, Rule, by_fleet_if_given
+from gpumse.management.rules.base import Rule, by_fleet_if_given
 from gpumse.management.rules.outlook import Control, Outlook, WhichSsb
 from gpumse.management.stages import Advice, Context
 from gpumse.parameters import NonNegative, Parameter, Share, Values
@@ -18,6 +18,15 @@ ShareOfTarget = Callable[[Array], Array]
 """The share of the target F to take at an SSB. It never falls as the SSB rises."""
 
 _HALVINGS = 20
+
+
+class Slope(NamedTuple):
+    f_target: Array
+    share_at: ShareOfTarget
+    whole: Array
+    """A share below this is a cut."""
+    regained_ssb: Array | None = None
+    """An SSB below which the catch is cut further, so that the next year regains it."""
 
 
 class SlopingRule(Rule):
@@ -36,23 +45,19 @@ class SlopingRule(Rule):
     @abstractmethod
     def share(self, lanes: Lanes) -> ShareOfTarget: ...
 
-    def start(self, context: Context) -> Decide:
-        f_target = context.lanes.take(self.f_target, *by_fleet_if_given(self.f_target))
-        share_at = self.share(context.lanes)
-        cut = self._further_cut(context)
-        whole = lowered(context.lanes.backend.full(1, 1))
+    def init(self, context: Context) -> Slope:
+        lanes = context.lanes
+        f_target = lanes.take(self.f_target, *by_fleet_if_given(self.f_target))
+        return Slope(f_target, self.share(lanes), lowered(lanes.backend.full(1, 1)))
 
-        def decide(outlook: Outlook) -> Advice:
-            full = outlook.biology.effort_at(f_target, self.scale, by_fleet=f_target.ndim == 2)
-            share, ssb = self._share_and_ssb(outlook, full, share_at)
-            share = cut(outlook, full, share, ssb)
-            target = outlook.at_effort(full * share, self.control)
-            return Advice(target, on_slope=share < whole, ssb=ssb)
-
-        return decide
-
-    def _further_cut(self, context: Context) -> Callable[[Outlook, Array, Array, Array], Array]:
-        return lambda outlook, full, share, ssb: share
+    def step(self, slope: Slope, outlook: Outlook) -> tuple[Slope, Advice]:
+        by_fleet = slope.f_target.ndim == 2
+        full = outlook.biology.effort_at(slope.f_target, self.scale, by_fleet)
+        share, ssb = self._share_and_ssb(outlook, full, slope.share_at)
+        if slope.regained_ssb is not None:
+            share = _cut_to_regain(slope.regained_ssb, outlook, full, share, ssb)
+        target = outlook.at_effort(full * share, self.control)
+        return slope, Advice(target, on_slope=share < slope.whole, ssb=ssb)
 
     def _share_and_ssb(
         self, outlook: Outlook, full: Array, share_at: ShareOfTarget
@@ -146,19 +151,19 @@ class AdviceRule(SlopingRule):
 
         return share_at
 
-    def _further_cut(self, context: Context) -> Callable[[Outlook, Array, Array, Array], Array]:
+    def init(self, context: Context) -> Slope:
+        slope = super().init(context)
         if self.limit is None or self.below_limit != "rebuild":
-            return super()._further_cut(context)
-        xp = context.lanes.xp
-        dynamics = context.dynamics
-        limit = context.lanes.take(self.limit)
-        short = lowered(limit)
+            return slope
+        return slope._replace(regained_ssb=context.lanes.take(self.limit))
 
-        def cut(outlook: Outlook, full: Array, share: Array, ssb: Array) -> Array:
-            biology, effort = Target("effort", full).pattern(outlook.biology)
-            catch, _ = constant_tac(dynamics, outlook.population, biology, limit, 1, "catch")
-            allowed = dynamics.fish(outlook.population, biology, Target("catch", catch)).effort
-            too_much = (ssb < short) & (allowed < effort * share)
-            return xp.where(too_much, allowed / xp.where(too_much, effort, 1), share)
 
-        return cut
+def _cut_to_regain(limit: Array, outlook: Outlook, full: Array, share: Array, ssb: Array) -> Array:
+    """Lower the share of the `full` effort wherever the SSB would otherwise stay below a limit."""
+    xp = outlook.xp
+    dynamics = outlook.context.dynamics
+    biology, effort = Target("effort", full).pattern(outlook.biology)
+    catch, _ = constant_tac(dynamics, outlook.population, biology, limit, 1, "catch")
+    allowed = dynamics.fish(outlook.population, biology, Target("catch", catch)).effort
+    too_much = (ssb < lowered(limit)) & (allowed < effort * share)
+    return xp.where(too_much, allowed / xp.where(too_much, effort, 1), share)

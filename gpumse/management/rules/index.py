@@ -1,11 +1,11 @@
 """A rule that follows a biomass index, with no model of the stock."""
 
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
 from gpumse.compute import Array, lowered, total
-from gpumse.management.rules.base import Decide, Rule
+from gpumse.management.rules.base import Rule
 from gpumse.management.rules.outlook import Outlook
 from gpumse.management.stages import Advice, Context
 from gpumse.parameters import Count, NonNegative, Parameter, Positive
@@ -44,30 +44,26 @@ class IndexRule(Rule):
         if self.target is not None:
             yield ("earlier",), "as the index is compared with the target; drop the target"
 
-    def start(self, context: Context) -> Decide:
-        lanes = context.lanes
-        xp = context.lanes.xp
-        gain = lanes.take(self.gain)
-        multiplier = lanes.take(self.multiplier)
-        target, trigger = (
-            None if p is None else lanes.take(p) for p in (self.target, self.trigger)
-        )
+    def init(self, context: Context) -> tuple[Array | None, ...]:
+        given = self.gain, self.multiplier, self.target, self.trigger
+        return tuple(value and context.lanes.take(value) for value in given)
+
+    def step(self, state: tuple[Array, ...], outlook: Outlook) -> tuple[Any, Advice]:
+        gain, multiplier, target, trigger = state
+        xp = outlook.xp
 
         def log_mean(indices: tuple[Array, ...]) -> Array:
             return xp.log(xp.maximum(total(indices) / len(indices), _MIN_INDEX))
 
-        def decide(outlook: Outlook) -> Advice:
-            recent = outlook.indices[-self.recent :]
-            earlier = outlook.indices[: -self.recent]
-            base = (earlier or recent) if target is None else (target,)
-            change = multiplier * xp.exp(gain * (log_mean(recent) - log_mean(base)))
-            low = None
-            if trigger is not None:
-                low = recent[-1] < lowered(trigger)
-                change = change * xp.minimum(recent[-1] / trigger, 1)
-            last = outlook.last(self.quantity)
-            is_open = (last > 0) & (change > 0)
-            tac = xp.where(is_open, xp.maximum(last * change, _MIN_TAC), last * change)
-            return Advice(Target(self.quantity, tac), on_slope=low)
-
-        return decide
+        recent = outlook.indices[-self.recent :]
+        earlier = outlook.indices[: -self.recent]
+        base = (earlier or recent) if target is None else (target,)
+        change = multiplier * xp.exp(gain * (log_mean(recent) - log_mean(base)))
+        low = None
+        if trigger is not None:
+            low = recent[-1] < lowered(trigger)
+            change = change * xp.minimum(recent[-1] / trigger, 1)
+        last = outlook.last(self.quantity)
+        is_open = (last > 0) & (change > 0)
+        tac = xp.where(is_open, xp.maximum(last * change, _MIN_TAC), last * change)
+        return state, Advice(Target(self.quantity, tac), on_slope=low)

@@ -4,7 +4,8 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from gpumse.management.rules.base import Decide, Rule
+from gpumse.compute import Array
+from gpumse.management.rules.base import Rule
 from gpumse.management.rules.outlook import Outlook
 from gpumse.management.stages import Advice, Context
 from gpumse.parameters import Count, Positive
@@ -30,19 +31,13 @@ class MultiannualTac(Rule):
     def own_period(self) -> int:
         return self.period
 
-    def start(self, context: Context) -> Decide:
-        target = context.lanes.take(self.target_ssb)
+    def init(self, context: Context) -> Array:
+        return context.lanes.take(self.target_ssb)
+
+    def step(self, target_ssb: Array, outlook: Outlook) -> tuple[Array, Advice]:
+        dynamics = outlook.context.dynamics
         horizon = self.period if self.method == "II" else 1
-
-        def decide(outlook: Outlook) -> Advice:
-            tac, status = constant_tac(
-                context.dynamics,
-                outlook.population,
-                outlook.biology,
-                target,
-                horizon,
-                self.quantity,
-            )
-            return Advice(Target(self.quantity, tac), status)
-
-        return decide
+        tac, status = constant_tac(
+            dynamics, outlook.population, outlook.biology, target_ssb, horizon, self.quantity
+        )
+        return target_ssb, Advice(Target(self.quantity, tac), status)

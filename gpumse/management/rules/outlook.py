@@ -9,6 +9,7 @@ from gpumse.compute import Array, total
 from gpumse.management.stages import Catches, Context, Estimate
 from gpumse.population.biology import Biology, Quantity, Scale
 from gpumse.population.dynamics import FishedYear, Population, Target
+from gpumse.population.forecast import forecast
 
 Control = Literal["effort"] | Quantity
 """How an F is put into effect: directly, or as the TAC that a forecast gives for it."""
@@ -87,15 +88,13 @@ class Outlook:
     @cached_property
     def _forecast(self) -> tuple[Population, Catches]:
         """The stock as the advice year opens, and the catches of the year before."""
-        dynamics = self.context.dynamics
-        population = self.estimate.population
-        catches = self.estimate.last_catch
-        for year in range(population.year, self.year):
-            target = self.intermediate.get(year, self.estimate.status_quo)
-            fished = dynamics.fish(population, self.biology, target)
-            population = dynamics.advance(fished, self.biology)
-            catches = fished.fleet_yield
-        return population, catches
+        estimate = self.estimate
+        between = range(estimate.population.year, self.year)
+        targets = (self.intermediate.get(year, estimate.status_quo) for year in between)
+        years, population = forecast(
+            self.context.dynamics, estimate.population, self.biology, targets
+        )
+        return population, years[-1].fleet_yield if years else estimate.last_catch
 
     @property
     def biology(self) -> Biology:

@@ -1,10 +1,10 @@
 """A fresh optimal plan every year, of which only the first year is used."""
 
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from gpumse.errors import InputError
-from gpumse.management.rules.base import Decide, Rule
+from gpumse.management.rules.base import Rule
 from gpumse.management.rules.outlook import Control, Outlook
 from gpumse.management.stages import Advice, Context
 from gpumse.parameters import NonNegative, Parameter, Positive
@@ -60,24 +60,20 @@ class Replanning(Rule):
     def idle_keys(self) -> IdleKeys:
         return idle_target_f(self.objective)
 
-    def start(self, setting: Context) -> Decide:
-        steady: dict[str, SteadyStock] | None = None
+    def init(self, context: Context) -> None:
+        return None
 
-        def decide(outlook: Outlook) -> Advice:
-            nonlocal steady
-            builder = self._pose(setting, outlook, steady)
-            if builder.plan.needs_goal:
-                steady = builder.steady
-            solution = solve_batch(builder.problem, self.max_evaluations)
-            planned = builder.problem.at(solution.point)
-            target = outlook.at_f(planned.paths.directed_f[0, 0].copy(), self.scale, self.control)
-            return Advice(target, solve_status(planned, solution)["status"])
+    def step(self, steady: dict[str, SteadyStock] | None, outlook: Outlook) -> tuple[Any, Advice]:
+        builder = self._pose(outlook, steady)
+        if builder.plan.needs_goal:
+            steady = builder.steady
+        solution = solve_batch(builder.problem, self.max_evaluations)
+        planned = builder.problem.at(solution.point)
+        target = outlook.at_f(planned.paths.directed_f[0, 0].copy(), self.scale, self.control)
+        return steady, Advice(target, solve_status(planned, solution)["status"])
 
-        return decide
-
-    def _pose(
-        self, setting: Context, outlook: Outlook, steady: dict[str, SteadyStock] | None
-    ) -> ProblemBuilder:
+    def _pose(self, outlook: Outlook, steady: dict[str, SteadyStock] | None) -> ProblemBuilder:
+        context = outlook.context
         years = range(outlook.year, outlook.year + self.horizon)
         if self.last_year is not None and self.last_year in years:
             years = range(outlook.year, self.last_year + 1)
@@ -92,13 +88,13 @@ class Replanning(Rule):
             targets=targets,
             target_f=self.target_f,
         )
-        lanes = replace(setting.lanes, axes={"year": years})
+        lanes = replace(context.lanes, axes={"year": years})
         current = outlook.biology
 
         def biology(year: int) -> Biology:
             return current
 
         stock_model = AgedStockModel(
-            lanes, outlook.population, biology, biology, setting.dynamics, setting.start_effort
+            lanes, outlook.population, biology, biology, context.dynamics, context.start_effort
         )
         return ProblemBuilder(plan, {ONLY_STOCK: stock_model}, lanes, years, steady)

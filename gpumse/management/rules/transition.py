@@ -3,7 +3,8 @@
 from dataclasses import replace
 from typing import ClassVar, Literal
 
-from gpumse.management.rules.base import Decide, Rule
+from gpumse.compute import Array
+from gpumse.management.rules.base import Rule
 from gpumse.management.rules.outlook import Outlook
 from gpumse.management.stages import Advice, Context
 from gpumse.parameters import Parameter, Share
@@ -33,24 +34,22 @@ class Transition(Rule):
     blend: Share = Parameter(0)
     quantity: Quantity = "catch"
 
-    def start(self, context: Context) -> Decide:
-        xp = context.lanes.xp
-        blend = context.lanes.take(self.blend)
+    def init(self, context: Context) -> Array:
+        return context.lanes.take(self.blend)
 
-        def decide(outlook: Outlook) -> Advice:
-            status_quo = outlook.estimate.status_quo
-            pattern, effort = status_quo.pattern(outlook.biology)
-            top = pattern.effort_at(_MAX_REFERENCE_F, "apical")
-            per_recruit = Equilibria.per_recruit(pattern, self.quantity)
-            reference, status = per_recruit.effort_at_slope(_SLOPES[self.reference], top)
-            reference = xp.where(status == int(Status.SOLVED), reference, effort)
-            aim = status_quo.value * reference if status_quo.by_fleet else reference
-            steady, changed = (
-                outlook.fished(target).as_target(self.quantity, by_fleet=False).value
-                for target in (status_quo, replace(status_quo, value=aim))
-            )
-            tac = blend * steady + (1 - blend) * changed
-            ratio = reference / xp.where(effort > 0, effort, xp.nan)
-            return Advice(Target(self.quantity, tac), status, reference_ratio=ratio)
-
-        return decide
+    def step(self, blend: Array, outlook: Outlook) -> tuple[Array, Advice]:
+        xp = outlook.xp
+        status_quo = outlook.estimate.status_quo
+        pattern, effort = status_quo.pattern(outlook.biology)
+        top = pattern.effort_at(_MAX_REFERENCE_F, "apical")
+        per_recruit = Equilibria.per_recruit(pattern, self.quantity)
+        reference, status = per_recruit.effort_at_slope(_SLOPES[self.reference], top)
+        reference = xp.where(status == int(Status.SOLVED), reference, effort)
+        aim = status_quo.value * reference if status_quo.by_fleet else reference
+        steady, changed = (
+            outlook.fished(target).as_target(self.quantity, by_fleet=False).value
+            for target in (status_quo, replace(status_quo, value=aim))
+        )
+        tac = blend * steady + (1 - blend) * changed
+        ratio = reference / xp.where(effort > 0, effort, xp.nan)
+        return blend, Advice(Target(self.quantity, tac), status, reference_ratio=ratio)

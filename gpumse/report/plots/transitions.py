@@ -7,8 +7,8 @@ import xarray as xr
 
 from gpumse.ensemble import Run, run
 from gpumse.errors import InputError
-from gpumse.management.loop import Simulation
 from gpumse.management.rules.transition import Transition
+from gpumse.management.simulation import Simulation
 from gpumse.parameters import Grid, GridPoint, each
 from gpumse.parameters.idle import allowing_idle_keys
 from gpumse.population.reference_points import EquilibriumCurve, ReferencePoints

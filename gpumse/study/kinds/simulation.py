@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 import xarray as xr
 
 from gpumse.ensemble import Execution, run
-from gpumse.management.loop import Simulation, YearCount
 from gpumse.management.performance.catalogue import Performance
 from gpumse.management.procedure import Procedure
+from gpumse.management.simulation import Simulation, YearCount
 from gpumse.report.blends import Blends
 from gpumse.report.evaluation import Evaluation
 from gpumse.report.page import Conclusions, Part

@@ -68,17 +68,12 @@ class Spy(Estimator):
     least_data_lag: ClassVar[int] = 1
     shown: ClassVar[dict] = {}
 
-    def start(self, setting):
-        def assess(records):
-            self.shown[records.year] = records, records.inputs.index.copy()
-            one = setting.lanes.backend.full(1, 1)
-            population = Population(
-                records.year, np.ones((len(setting.lanes.axes["age"]), 1)), (one,)
-            )
-            known = records.latest_biology, records.last_catch
-            return Estimate(population, *known, Target("effort", one), one)
-
-        return assess
+    def step(self, state, context, records):
+        self.shown[records.year] = records, records.inputs.index.copy()
+        one = context.lanes.backend.full(1, 1)
+        population = Population(records.year, np.ones((len(context.lanes.axes["age"]), 1)), (one,))
+        known = records.latest_biology, records.last_catch
+        return state, Estimate(population, *known, Target("effort", one), one)
 
 
 def records_of(observer, replicates=4000, **options):
@@ -297,9 +292,10 @@ def carried_on(data, method, stock, observer, **options):
     seen = []
 
     class Watched(gm.FullAssessment):
-        def start(self, setting):
-            assess = super().start(setting)
-            return lambda records: (seen.append(assess(records)), seen[-1])[1]
+        def step(self, *arguments):
+            state, estimate = super().step(*arguments)
+            seen.append(estimate)
+            return state, estimate
 
     timing = {"first_year": None}
     return simulate(observer, Watched(method=method), stock, timing, **options), seen[0]

@@ -3,7 +3,7 @@ import pytest
 import xarray as xr
 
 import gpumse as gm
-from gpumse.management.loop import Simulation
+from gpumse.management.simulation import Simulation
 from gpumse.report.evaluation import Evaluation
 from tests.stocks import cod
 
