@@ -2,6 +2,7 @@
 
 import inspect
 import traceback
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, TypeVar, overload
@@ -22,6 +23,8 @@ Sets = Literal["catch", "landings", "fbar"]
 C = TypeVar("C", bound=Choice)
 
 _INDEX_YEARS = 10
+_CALLED_ON_THE_CLASS = ("init", "step")
+"""So a user's parameter may have the same name."""
 
 
 class _FunctionRule(Rule):
@@ -125,16 +128,19 @@ def _subclass(
     if taken and not issubclass(taken, base):
         raise InputError(f"'{name}' is a built-in kind; give the function another name")
     for argument in arguments:
-        if hasattr(base, argument.name) or argument.name in base.model_fields:
+        is_taken = hasattr(base, argument.name) or argument.name in base.model_fields
+        if is_taken and argument.name not in _CALLED_ON_THE_CLASS:
             raise InputError(f"{name}() cannot have a parameter '{argument.name}'; rename it")
     namespace = {
         "__module__": function.__module__,
         "__doc__": function.__doc__,
         "__annotations__": {argument.name: _field_type(argument) for argument in arguments},
-        **{a.name: a.default for a in arguments if a.default is not inspect.Parameter.empty},
+        **{a.name: ... if a.default is a.empty else a.default for a in arguments},
         **{"kind": name, "function": staticmethod(function), **constants},
     }
-    return type(name, (base,), namespace)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Field name .* shadows an attribute")
+        return type(name, (base,), namespace)
 
 
 def _field_type(argument: inspect.Parameter) -> Any:

@@ -52,7 +52,7 @@ class Manager:
         context = self._context
         return ManagerState(
             procedure.estimator.init(context),
-            procedure.rule.init(context),
+            type(procedure.rule).init(procedure.rule, context),
             procedure.cap and procedure.cap.init(context, procedure.rule),
             procedure.banking and procedure.banking.init(context),
             procedure.implementation.init(context),
@@ -99,7 +99,8 @@ class Manager:
         assumed = {year: in_force(year).target for year in between if is_followed}
         last = in_force(year - 1).advice
         outlook = Outlook(self._context, estimate, year, assumed, last.target, estimate.indices)
-        rule, advice = procedure.rule.step(state.rule, outlook)
+        # On the class, since a user's rule may well have a parameter called `step`.
+        rule, advice = type(procedure.rule).step(procedure.rule, state.rule, outlook)
         cap = state.cap
         if procedure.cap:
             cap, advice = procedure.cap.step(cap, advice, outlook)

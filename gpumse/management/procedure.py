@@ -19,17 +19,10 @@ Lag = Annotated[Whole, Field(le=100)]
 
 
 class Procedure(Spec):
-    """Stages that can each be swapped, and their timing.
+    """A management procedure: stages that can each be swapped, and their timing.
 
-    A decision in year y uses data up to year y - `data_lag`, and applies from year
-    y + `advice_lag` for `advice_period` years. A data lag of 0 means the numbers on 1 January of
-    year y itself; by default it is the least that the estimator allows. ICES's yearly cycle has
-    both lags at 1.
-
-    The first decision is in `first_year`, by default the stock's. Until it applies, the fishery
-    follows `interim`, by default at the F of the year before the simulation. A forecast through
-    the years before the advice assumes the advice in force, or with
-    `intermediate_year="status_quo"` the F of the last data year.
+    A decision in year y uses data up to year y - `data_lag`, and applies from year y +
+    `advice_lag` for `advice_period` years. ICES's yearly cycle has both lags at 1.
 
     >>> from gpumse import MultiannualTac, NoisyNumbers
     >>> rule = MultiannualTac(period=5, target_ssb=30_000)
@@ -38,24 +31,44 @@ class Procedure(Spec):
     """
 
     observer: Observer = PerfectObserver()
+    """What is seen of the true stock. By default all of it is, as a short cut needs; a full
+    assessment needs sampled data."""
     estimator: Estimator = TrueNumbers()
+    """How the stock is estimated; by default without error."""
     rule: Rule
+    """The harvest control rule."""
     cap: TacCap | None = None
+    """Bounds on the change of any rule's TAC; by default none."""
     banking: Banking | None = None
+    """Banking and borrowing between years, after the cap; by default none."""
     implementation: Implementation = AsAdvised()
+    """How advice becomes what the fishery aims at; by default as advised."""
     data_lag: Lag | None = None
+    """Years from the last data to the decision; by default 0, or for a full assessment 1. With
+    0, the manager has the numbers of 1 January."""
     advice_lag: Lag = 0
+    """Years from the decision to the first year of its advice."""
     advice_period: Count | None = None
+    """Years for which the TAC, or for an F the effort, stands; by default 1, or the rule's own
+    period."""
     intermediate_year: Literal["advice", "status_quo"] = "advice"
+    """What a forecast assumes before the advice year: the "advice" in force, or the "status_quo"
+    F of the last data year."""
     first_year: Annotated[int, Field(strict=True)] | None = None
+    """The year of the first decision; by default the stock's first year."""
     interim: Rule | None = None
+    """The fishing until advice applies: a `constant_catch` (the first TAC) or a `constant_f` by
+    effort, without implementation error. By default it is the effort of the year before the
+    simulation. Values labelled by year need cover only those years."""
 
     @property
     def period(self) -> int:
+        """The years from one decision to the next."""
         return self.rule.own_period or self.advice_period or 1
 
     @property
     def years_of_data_lag(self) -> int:
+        """The `data_lag`, or by default the least that the estimator allows."""
         return self.estimator.least_data_lag if self.data_lag is None else self.data_lag
 
     def check(self) -> None:

@@ -46,9 +46,13 @@ class Simulation(Job):
     sampled: ClassVar[tuple[str, ...]] = (*banded, "tac", "estimated_ssb", "estimated_fbar")
 
     stock: Stock
+    """The operating model."""
     procedure: Procedure
+    """The management procedure."""
     years: YearCount
+    """The years to simulate."""
     statistics: Performance = Performance()
+    """The statistics to take; by default the usual ones."""
 
     def check(self) -> None:
         years = self.axes()["year"]

@@ -87,6 +87,8 @@ class CurveLanes:
 
 
 class Curve(Choice):
+    """Recruits R at an SSB of S, without their noise."""
+
     form_of_kind: ClassVar[Form]
 
     @property
@@ -108,22 +110,24 @@ class Curve(Choice):
 
 
 class Constant(Curve):
-    """R = `recruits`, whatever the SSB."""
+    """Constant recruitment, whatever the SSB."""
 
     kind: ClassVar[str] = "constant"
     form_of_kind: ClassVar[Form] = Form.CONSTANT
     recruits: NonNegative
+    """Recruits a year, in the stock's count unit."""
 
     def coefficients(self) -> tuple[Parameter, ...]:
         return Parameter(int(Form.CONSTANT)), self.recruits, _ZERO, _ZERO
 
 
 class Resampled(Curve):
-    """R is drawn each year from past `recruits`. Forecasts and equilibria use their mean."""
+    """Recruitment drawn each year from past years. Forecasts and equilibria use their mean."""
 
     kind: ClassVar[str] = "resampled"
     form_of_kind: ClassVar[Form] = Form.CONSTANT
     recruits: Annotated[Parameter, Values(over=("past_year",), above=0)]
+    """The past recruits, in the stock's count unit."""
 
     def check(self) -> None:
         if "past_year" not in self.recruits.dims:
@@ -138,53 +142,64 @@ class Resampled(Curve):
 
 
 class BevertonHolt(Curve):
-    """R = a S / (b + S)."""
+    """The Beverton-Holt curve, R = a S / (b + S)."""
 
     kind: ClassVar[str] = "beverton_holt"
     form_of_kind: ClassVar[Form] = Form.BEVERTON_HOLT
     a: Positive
+    """The recruits of a very large stock, in the stock's count unit."""
     b: NonNegative
+    """The SSB that gives half of those, in the stock's mass unit."""
 
 
 class Ricker(Curve):
-    """R = a S exp(-b S)."""
+    """The Ricker curve, R = a S exp(-b S)."""
 
     kind: ClassVar[str] = "ricker"
     form_of_kind: ClassVar[Form] = Form.RICKER
     a: Positive
+    """Recruits per unit of SSB in a very small stock."""
     b: Positive
+    """One over the SSB that gives the most recruits."""
 
 
 class HockeyStick(Curve):
-    """R = a min(1, S / b): the plateau a is reached at the breakpoint b."""
+    """The hockey stick, or segmented regression, R = a min(1, S / b)."""
 
     kind: ClassVar[str] = "hockey_stick"
     form_of_kind: ClassVar[Form] = Form.HOCKEY_STICK
     a: Positive
+    """The recruits on the plateau, in the stock's count unit."""
     b: Positive
+    """The SSB at the breakpoint, in the stock's mass unit."""
 
 
 class Shepherd(Curve):
-    """R = a S / (1 + (S / b)^c)."""
+    """The Shepherd curve, R = a S / (1 + (S / b)^c)."""
 
     kind: ClassVar[str] = "shepherd"
     form_of_kind: ClassVar[Form] = Form.SHEPHERD
     a: Positive
+    """Recruits per unit of SSB in a very small stock."""
     b: Positive
+    """The SSB at which that rate is halved, in the stock's mass unit."""
     c: Positive
+    """The degree of compensation: 1 is Beverton-Holt, and above 1 the curve has a peak."""
 
 
 class Mixture(Curve):
-    """A curve whose form varies, usually by replicate, as a bootstrap over several curves gives.
-
-    `form` is 1 constant, 2 Beverton-Holt, 4 Ricker, 8 hockey stick or 16 Shepherd.
-    """
+    """A curve whose form varies, usually by replicate, as a bootstrap over several curves gives."""
 
     kind: ClassVar[str] = "mixture"
     form: Positive
+    """1 for constant, 2 for Beverton-Holt, 4 for Ricker, 8 for a hockey stick or 16 for
+    Shepherd."""
     a: Positive
+    """The `a` of that form, or a constant's recruits."""
     b: Annotated[Parameter, Values()]
+    """The `b` of that form."""
     c: Positive = Parameter(1)
+    """The `c` of a Shepherd curve."""
 
     def check(self) -> None:
         if not np.isin(self.form.values, list(Form)).all():

@@ -74,20 +74,22 @@ class Autoregression(NamedTuple):
 
 
 class Lognormal(Noise):
-    """exp(e), where e[y] = rho e[y - 1] + a normal innovation.
-
-    `sigma` is the SD of e itself, or of its innovation if `sigma_of` says so. The multiplier has a
-    mean of 1, or with `centre="median"` a median of 1. `clip` holds e within so many of its SDs.
-    The series starts stationary, unless `previous` gives the e of the year before the first.
-    """
+    """A multiplier exp(e), where e[y] = `rho` e[y - 1] + a normal innovation."""
 
     kind: ClassVar[str] = "lognormal"
     sigma: LogSd
+    """The SD of e, or of its innovation if `sigma_of` says so."""
     rho: Annotated[Parameter, Values(above=-1, below=1)] = Parameter(0)
+    """The autocorrelation of e from one year to the next."""
     sigma_of: Literal["marginal", "innovation"] = "marginal"
+    """Whether `sigma` is the "marginal" SD of e, or that of its "innovation"."""
     centre: Literal["mean", "median"] = "mean"
+    """Whether the multiplier's "mean" or its "median" is 1."""
     clip: Positive | None = None
+    """Holds e within so many marginal SDs; by default it is not held. The mean or median stays
+    1."""
     previous: Annotated[Parameter, Values()] | None = None
+    """The e of the year before the first; by default the series starts stationary."""
 
     def init(self, lanes: Lanes, stream: str, *shape: int) -> Autoregression:
         source = Stream(lanes, stream, shape)
@@ -151,14 +153,14 @@ def log_mean(sd: Any, clip: Any = None) -> Any:
 
 
 class ResampledResiduals(Noise):
-    """exp(e), with e drawn from past log residuals, in runs of `block` consecutive years.
-
-    A run that passes the last year goes on from the first, so every year is equally likely.
-    """
+    """A multiplier exp(e), with e drawn from past log residuals."""
 
     kind: ClassVar[str] = "resampled"
     residuals: Annotated[Parameter, Values(over=("past_year",))]
+    """The past values of e, in the order of their years."""
     block: Count = 1
+    """The years in a run of consecutive residuals. A run that passes the last year goes on from
+    the first, so every year is equally likely."""
 
     def check(self) -> None:
         if self.block > self.residuals.array.sizes.get("past_year", 1):

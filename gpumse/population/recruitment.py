@@ -17,20 +17,24 @@ class RecruitmentState(NamedTuple):
 
 
 class Recruitment(Spec):
-    """Recruits are the curve at the SSB of `lag` years before, times the noise.
-
-    The lag is by default the first age; autumn spawners recruit at age 0 with a lag of 1.
-    `multiplier`, which may differ by year, scales recruitment in `multiplier_years` (first and
-    last) or else always; a manager's forecast does not know of it. `given` fixes the recruits of
-    the years that label it.
-    """
+    """Recruits are the curve at the SSB of `lag` years before, times the noise."""
 
     curve: Curve
+    """Recruits as a function of the SSB. Forecasts and equilibria use it without the noise."""
     noise: Noise | None = None
+    """A random multiplier of the recruits; by default none."""
     lag: Whole | None = None
+    """Years from the parents' SSB; by default the first age. Autumn spawners recruit at age 0
+    with a lag of 1. With fishing before spawning, a lag of 0 is refused under a TAC."""
     multiplier: Annotated[Parameter, Values(over=("year",), least=0)] | None = None
+    """A factor on recruitment, which may differ by year, and of which the manager does not know;
+    by default none."""
     multiplier_years: tuple[int, int] | None = None
+    """The first and last year of the `multiplier`; by default all. They must include a simulated
+    year."""
     given: Annotated[Parameter, Values(over=("past_year",), least=0)] | None = None
+    """Fixed recruits in the stock's count unit, in the years that label them; by default none.
+    They must include a simulated year."""
 
     def check(self) -> None:
         if self.given is not None and self.given.labels("past_year") is None:

@@ -15,9 +15,10 @@ from gpumse.variables import Status
 
 
 class Start(Choice):
-    """Numbers on 1 January of the first year, each age times its own draw of any `noise`."""
+    """The numbers on 1 January of the first year."""
 
     noise: Noise | None = None
+    """A noise on the starting numbers, drawn for each age; by default none."""
 
     @abstractmethod
     def state(self, lanes: Lanes, biology: Biology, dynamics: Dynamics) -> tuple[Array, Array]:
@@ -25,12 +26,17 @@ class Start(Choice):
 
 
 class Equilibrium(Start):
-    """The equilibrium at an `f` or with an `ssb`; unfished if neither is given."""
+    """A start from the equilibrium at an `f` or with an `ssb`; unfished if neither is given."""
 
     kind: ClassVar[str] = "equilibrium"
     f: NonNegative | None = None
+    """The F of the equilibrium, per year; by default 0, unless `ssb` is given."""
     scale: Scale = "fbar"
+    """What the F is: "fbar", "apical" (the largest at any age) or "multiplier" (the effort)."""
     ssb: Positive | None = None
+    """The SSB of the equilibrium, in the stock's mass unit; by default that which `f` gives. It
+    may lie below a hockey stick's breakpoint: the stock then starts there, at the F at which it
+    just replaces itself."""
 
     def check(self) -> None:
         if self.f is not None and self.ssb is not None:
@@ -65,17 +71,19 @@ class Equilibrium(Start):
 
 
 class Numbers(Start):
-    """Given `numbers`. `f` is the F of the year before; by default, the selectivity itself.
-
-    With `recruits="drawn"` the first age is not known, and comes from the stock's recruitment.
-    If that age is also the plus group, `numbers` are its survivors, which the recruits join.
-    """
+    """A start from given numbers."""
 
     kind: ClassVar[str] = "numbers"
     numbers: Annotated[Parameter, Values(over=("age",), least=0)]
+    """Numbers at age, in the stock's count unit."""
     f: NonNegative | None = None
+    """The F of the year before, per year; by default that of an effort of 1."""
     scale: Scale = "fbar"
+    """What the F is: "fbar", "apical" (the largest at any age) or "multiplier" (the effort)."""
     recruits: Literal["given", "drawn"] = "given"
+    """Whether the first age is "given", or unknown and so "drawn" from the stock's recruitment.
+    If that age is also the plus group, `numbers` are then its survivors, which the recruits
+    join."""
 
     def idle_keys(self) -> IdleKeys:
         if self.f is None:

@@ -36,16 +36,17 @@ FISHERY_FIELDS = ("selectivity", "catch_weight", "discard_weight", "landed_share
 
 
 class History(Spec):
-    """The years before the first.
-
-    The SSB gives the first recruits, and an index rule's first indices. The last catch stands for
-    a TAC in that year. The rest is for figures.
-    """
+    """The real years before the first simulated one, each series labelled by year."""
 
     ssb: PastSeries
+    """SSB, in the stock's mass unit. It gives the first recruits, and an index rule's first
+    indices."""
     recruits: PastSeries | None = None
+    """Recruits in the stock's count unit, for figures; by default none."""
     catch: PastSeries | None = None
+    """Catch, in the stock's mass unit; by default none. The last stands for that year's TAC."""
     fbar: PastSeries | None = None
+    """Fbar per year, for figures; by default none."""
 
     def check(self) -> None:
         for name, series in self:
@@ -56,14 +57,10 @@ class History(Spec):
 class Stock(Spec):
     """An age-structured stock and the fleets that fish it.
 
-    A value at age is a number, a list in the order of `ages`, or a labelled array. It may vary by
-    `year`; or by `past_year`, and then each simulated year draws one past year for the biology
-    and another for the fishery, while the manager knows only their means.
-
-    F = selectivity x effort. `catch_weight` is that of landed fish, and of discards too unless
-    `discard_weight` is given. Fishing takes place in `season`, in fractions of the year. `max_f`
-    caps the F, in the truth and in forecasts. The last age is a `plus_group` that is
-    "accumulating", or holds one year class whose "lifetime" catch is booked at once, or "none".
+    A value at age is a number, a list in the order of `ages`, or a labelled array. It may vary
+    by `replicate` and by `year`; or by `past_year`, and then each simulated year draws one past
+    year for the biology and another for the fishery, while the manager knows only their means.
+    No unit is converted: numbers in thousands and weights in kg give tonnes.
 
     >>> from gpumse import Constant, Recruitment
     >>> stock = Stock(
@@ -75,31 +72,58 @@ class Stock(Spec):
     """
 
     ages: Annotated[tuple[Whole, ...], Field(min_length=1, max_length=MAX_AGES)]
+    """Every age, in years and in order."""
     natural_mortality: AtAge
+    """M at age, per year."""
     stock_weight: AtAge
+    """The weight of a fish in the stock, at age."""
     maturity: ShareAtAge
+    """The share of fish that are mature, at age."""
     selectivity: ByFleet
+    """F at age for an effort of 1, per year. With a `fleet` dimension, each fleet's."""
     recruitment: Recruitment
+    """How many fish enter at the first age."""
     catch_weight: ByFleet | None = None
+    """The weight of a landed fish, at age and by fleet; by default the `stock_weight`."""
     discard_weight: ByFleet | None = None
+    """The weight of a discarded fish, at age and by fleet; by default the `catch_weight`."""
     landed_share: ShareByFleet = Parameter(1)
+    """The share by number of the catch that is landed, at age and by fleet. Discards die."""
     f_before_spawning: ShareAtAge = Parameter(0)
+    """The share of the year's F that acts before spawning, at age."""
     m_before_spawning: ShareAtAge = Parameter(0)
+    """The share of the year's M that acts before spawning, at age."""
     season: tuple[float, float] = (0.0, 1.0)
+    """When fishing starts and ends, as shares of the year. F stays the whole year's total."""
     plus_group: PlusGroup = "accumulating"
+    """Whether the last age is "accumulating", or holds one year class whose whole "lifetime"
+    catch is booked at once, or is "none", so that its survivors are lost."""
     fbar_ages: tuple[Whole, Whole] | None = None
+    """The first and last age over which F is averaged; by default all ages."""
     fleet_fbar_ages: dict[str, tuple[Whole, Whole]] | None = None
+    """Each fleet's own Fbar ages, by its name. By default they are the stock's, or for a fleet
+    that fishes none of those, the ages that it does. They are required if that choice would
+    differ between years, replicates or grid points."""
     max_f: Positive = Parameter(3)
+    """The cap on F, per year, in the truth and in forecasts."""
     max_f_scale: Scale = "apical"
+    """What `max_f` is: "fbar", "apical" (the largest at any age) or "multiplier" (the effort)."""
     survival_noise: Noise | None = None
+    """A noise on the survivors of each age; by default none."""
     start: Start = Equilibrium()
+    """The stock on 1 January of the first year; by default at its unfished equilibrium."""
     first_year: Annotated[int, Field(strict=True, ge=-100_000, le=100_000)] = 1
+    """The label of the first simulated year."""
     history: History | None = None
+    """The real years before the first; by default none."""
     mass_unit: str = "t"
+    """The name of the unit of SSB and catch. It is only a label."""
     count_unit: str = "thousands"
+    """The name of the unit of numbers. It is only a label."""
 
     @property
     def fleets(self) -> list[Any]:
+        """The names of the fleets; "all" if the selectivity has no `fleet` dimension."""
         if "fleet" not in self.selectivity.dims:
             return ["all"]
         return self.selectivity.labels("fleet") or list(
@@ -114,10 +138,12 @@ class Stock(Spec):
 
     @property
     def recruit_lag(self) -> int:
+        """The years from the parents' SSB to their recruits."""
         return self.ages[0] if self.recruitment.lag is None else self.recruitment.lag
 
     @property
     def conventions(self) -> Conventions:
+        """The choices that all of its lanes and years share."""
         return Conventions(
             plus_group=self.plus_group,
             season=self.season,

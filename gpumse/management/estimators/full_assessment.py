@@ -33,15 +33,7 @@ class LastAssessment(NamedTuple):
 
 
 class FullAssessment(Estimator):
-    """Fits `method` to the records each year.
-
-    With `warm_start` a fit starts from the last year's. That is the default except for XSA, which
-    can have several solutions, and must find the one that a working group's fresh fit would.
-
-    The status quo, and the fishing pattern of forecasts, is the mean F at age of the last
-    `status_quo_years`. The `recruits` of the year after the data are `observed`; or the `mean` or
-    `geometric_mean` of the last `recruit_years` estimates, by default all; or from the stock's
-    `curve`. A fit that ends on a bound has failed, unless `accept_capped`.
+    """An estimator that fits an assessment to the sampled data each year.
 
     >>> from gpumse import Xsa
     >>> FullAssessment(method=Xsa(shrinkage_se=1)).least_data_lag
@@ -53,11 +45,22 @@ class FullAssessment(Estimator):
     least_data_lag: ClassVar[int] = 1
 
     method: Method
+    """The assessment, which must be tuned to indices and have the stock's `plus_group`."""
     status_quo_years: Count = 3
+    """The last years whose mean F at age is the status quo, and the fishing pattern of
+    forecasts."""
     recruits: Literal["geometric_mean", "mean", "observed", "curve"] = "geometric_mean"
+    """The recruits of the year after the data: the "geometric_mean" or "mean" of the estimates;
+    "observed", which is the geometric mean until that year is a simulated one; or the stock's
+    "curve" at the estimated SSB. Later forecast years always use the curve."""
     recruit_years: Count | None = None
+    """The last years that those means cover; by default all."""
     accept_capped: StrictBool = False
+    """Whether a fit that ends on a bound is used, rather than counted as failed."""
     warm_start: StrictBool | None = None
+    """Whether each fit starts from the year before's. By default it does, except for XSA: on
+    noisy data that can have several solutions, so it is fitted afresh, as a working group fits
+    it."""
 
     @property
     def starts_warm(self) -> bool:

@@ -22,15 +22,17 @@ class ShortCutState(NamedTuple):
 
 
 class ShortCutEstimator(Estimator):
-    """In a data year that has been fished, the known catch is taken from the estimated numbers.
+    """An estimator that puts an error on the true numbers, in place of an assessment.
 
-    So an estimate that is too high comes with an F that is too low, as in a real assessment.
-    With a `survey` catchability at age, the biomass that it sees is the index for empirical rules.
+    In a data year that has been fished, the known catch is taken from the estimated numbers. So
+    an estimate that is too high comes with an F that is too low, as in a real assessment.
     """
 
     needs: ClassVar[type[Observation]] = TrueState
     needs_years_of_data: ClassVar[bool] = False
     survey: Annotated[Parameter, Values(over=("age",), least=0)] | None = None
+    """A catchability at age; the biomass that it sees is the index for an index rule. By default
+    the index is the estimated SSB."""
 
     def init_errors(self, lanes: Lanes) -> Any:
         """Return the first state of its errors."""
@@ -109,7 +111,7 @@ def _with_estimated_parents(estimated: Population, state: TrueState) -> Populati
 
 
 class TrueNumbers(ShortCutEstimator):
-    """No error at all."""
+    """An estimator that knows the true numbers."""
 
     kind: ClassVar[str] = "true_numbers"
 
@@ -119,10 +121,12 @@ class TrueNumbers(ShortCutEstimator):
 
 
 class NoisyNumbers(ShortCutEstimator):
-    """N (1 + cv e), with a normal e for each age and year. A negative estimate is zero."""
+    """An estimator that gives N (1 + `cv` e), with a normal e for each age and year, and never
+    below 0."""
 
     kind: ClassVar[str] = "noisy_numbers"
     cv: Annotated[Parameter, Values(over=("age",), least=0)]
+    """The coefficient of variation, at age."""
 
     @property
     def remembers(self) -> bool:
@@ -141,15 +145,16 @@ class NoisyNumbers(ShortCutEstimator):
 
 
 class ShortCut(ShortCutEstimator):
-    """N times `bias`, times a `noise` that all ages share, times an `age_noise` for each age.
-
-    With a lognormal noise whose centre is the median, the bias is that of the median.
-    """
+    """An estimator that gives N x `bias` x `noise` x `age_noise`."""
 
     kind: ClassVar[str] = "short_cut"
     noise: Noise | None = None
+    """A random multiplier that all ages share; by default none."""
     age_noise: Noise | None = None
+    """A random multiplier for each age; by default none."""
     bias: Annotated[Parameter, Values(over=("age",), above=0)] = Parameter(1)
+    """A constant multiplier, at age. With a lognormal noise whose centre is the median, it is
+    the bias of the median."""
 
     def init_errors(self, lanes: Lanes) -> tuple[Array, Noises]:
         bias = lanes.take(self.bias, "age")

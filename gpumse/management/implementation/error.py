@@ -11,6 +11,8 @@ from gpumse.population.noise import Noise, Noises
 
 
 class AsAdvised(Implementation):
+    """The fishery aims at exactly what was advised."""
+
     kind: ClassVar[str] = "as_advised"
 
     def step(self, state: None, target: Target, year: int) -> tuple[None, Target]:
@@ -18,11 +20,13 @@ class AsAdvised(Implementation):
 
 
 class ImplementationError(Implementation):
-    """The advised TAC or F, times `bias`, times a `noise` that all fleets share."""
+    """The fishery aims at the advised TAC or F, times a bias and a noise."""
 
     kind: ClassVar[str] = "error"
     noise: Noise | None = None
+    """A random multiplier that all fleets share; by default none."""
     bias: NonNegative = Parameter(1)
+    """A constant multiplier."""
 
     def init(self, context: Context) -> tuple[Array, Noises]:
         lanes = context.lanes

@@ -17,19 +17,25 @@ from gpumse.population.dynamics import Target
 
 
 class TacCap(Spec):
-    """Holds a new TAC within `lower` and `upper` times the last TAC.
+    """Holds each new TAC within bounds around the last one.
 
-    A year that had no TAC counts with its catch, as the manager forecasts it. The cap is lifted
-    below the rule's trigger, or else below `while_ssb_above`; and after a TAC of zero, so that a
-    closed fishery can reopen. It judges the same SSB as the rule, unless `ssb` names one. A rule's
-    `closure` "wins" over the cap, or where the cap applies is "capped" like any other cut.
+    A year that had no TAC counts with its catch, as the manager forecasts it. No cap applies
+    after a TAC of zero, so that a closed fishery can reopen.
     """
 
     lower: Share = Parameter(0.8)
+    """The least TAC, as a multiple of the last."""
     upper: Annotated[Parameter, Values(least=1)] = Parameter(1.25)
+    """The greatest TAC, as a multiple of the last."""
     while_ssb_above: NonNegative | None = None
+    """The SSB below which the cap is lifted, in the stock's mass unit; with 0 it never is. By
+    default it is the rule's trigger, as at ICES, or an index rule's trigger on its index. A rule
+    without a trigger is always capped."""
     ssb: WhichSsb | None = None
+    """The SSB that is judged: the "advice_year"'s or the "data_year"'s. By default it is the one
+    that the rule judges, or for a rule without that key the data year's."""
     closure: Literal["wins", "capped"] = "wins"
+    """Whether a TAC of zero "wins", or is "capped" like any other cut unless the cap is lifted."""
 
     def least_ssb(self, rule: Rule) -> Parameter | None:
         """Return the SSB below which the cap is lifted, or None if the rule itself says when."""
@@ -84,19 +90,23 @@ class Account(NamedTuple):
 
 
 class Banking(Spec):
-    """Takes TAC[y] + r[y] TAC[y] - r[y - 1] TAC[y - 1]: a positive r borrows from the next year.
+    """Moves catch between years: it takes TAC[y] + r[y] TAC[y] - r[y - 1] TAC[y - 1].
 
-    r goes through `rates` again and again, from the first advice on. It is 0, though the last
-    balance still settles, while the SSB is below `suspend_ssb_below` or the forecast Fbar is above
-    `suspend_f_above`; or with `suspend="both"`, only while both hold. It judges the same SSB as
-    the rule, unless `ssb` names one.
+    While it is suspended r is 0, though the last balance still settles.
     """
 
     rates: Annotated[tuple[Annotated[float, Field(ge=-1, le=1)], ...], Field(min_length=1)]
+    """The values through which r goes again and again, from the first advice on. A positive one
+    borrows from the next year."""
     suspend_ssb_below: NonNegative | None = None
+    """An SSB below which it is suspended, in the stock's mass unit; by default none."""
     suspend_f_above: Positive | None = None
+    """A forecast Fbar above which it is suspended, per year; by default none."""
     suspend: Literal["either", "both"] = "either"
+    """Whether "either" test suspends it, or only "both" together."""
     ssb: WhichSsb | None = None
+    """The SSB that is judged: the "advice_year"'s or the "data_year"'s. By default it is the one
+    that the rule judges, or for a rule without that key the data year's."""
 
     def idle_keys(self) -> IdleKeys:
         if self.suspend_ssb_below is None or self.suspend_f_above is None:

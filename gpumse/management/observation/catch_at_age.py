@@ -32,15 +32,20 @@ _PAST_BIOLOGY = ("natural_mortality", "stock_weight", "maturity")
 
 
 class Past(Spec):
-    """The real data of the years before the simulation. What is left out is the stock's own."""
+    """The real data of the years before the simulation, each by year and age."""
 
     catch_numbers: PastAtAge
+    """Catches in the stock's count unit, up to the year before the first."""
     natural_mortality: PastAtAge | None = None
+    """M, per year; by default the stock's."""
     stock_weight: PastAtAge | None = None
+    """Weights in the stock; by default the stock's."""
     maturity: PastAtAge | None = None
+    """The shares that are mature; by default the stock's."""
 
     @property
     def years(self) -> range:
+        """The years that it covers."""
         return past_years(self.catch_numbers, "catch_numbers")
 
     def check(self) -> None:
@@ -69,15 +74,10 @@ class AssessmentData(Observation):
 
 
 class CatchAtAge(Observer):
-    """Each fleet's catch at age and effort, the weights at age, the recruits, and any `surveys`.
+    """An observer that samples catches at age, efforts, weights, recruits and surveys.
 
-    Catches, weights and recruits are the truth times 1 + cv e, with a normal e, and at least a
-    twentieth of it. Effort has a lognormal error of mean 1. A year's catches and indices are drawn
-    once and kept; weights are drawn for each assessment, or with `weight_errors="once"` for each
-    replicate. With `commercial_indices`, each fleet's catch per effort is an index; by default it
-    is if there are no surveys. The history starts with any real `past`, and grows, or slides over
-    a `window` of years. In the simulated years the manager assumes `natural_mortality`, by default
-    the stock's.
+    A year's catches and indices are drawn once and kept. Each source of error has its own random
+    stream, so a CV of 0 switches it off and moves no other.
 
     >>> CatchAtAge(catch_cv=0.2, effort_cv=0.15, window=10).is_exact
     False
@@ -87,15 +87,32 @@ class CatchAtAge(Observer):
     makes: ClassVar[type[Observation]] = AssessmentData
 
     catch_cv: Annotated[Parameter, Values(over=("age", "fleet"), least=0)] = Parameter(0)
+    """The CV of each fleet's catch, by age and fleet. It is the truth x (1 + cv e), with a
+    normal e, and at least 5% of the truth. The total is their sum."""
     effort_cv: Annotated[Parameter, Values(over=("fleet",), least=0)] = Parameter(0)
+    """The CV of each fleet's reported effort, whose error is lognormal with a mean of 1."""
     weight_cv: SurveyAtAge = Parameter(0)
+    """The CV of the weights at age, as for catches, with one error an age for stock, catch and
+    discard weights."""
     weight_errors: Literal["yearly", "once"] = "yearly"
+    """Whether those errors are drawn "yearly", for each assessment, or "once" for each
+    replicate."""
     recruit_cv: NonNegative = Parameter(0)
+    """The CV of the recruits of the year after the data, as for catches. The estimator uses them
+    with `recruits = "observed"`."""
     commercial_indices: StrictBool | None = None
+    """Whether each fleet's catch per effort is an index; by default it is if there are no
+    surveys."""
     surveys: dict[str, Survey] = {}  # noqa: RUF012 (pydantic copies it)
+    """Research surveys by name; by default none."""
     window: Annotated[Count, Field(ge=MIN_YEARS)] | None = None
+    """The last years that an assessment sees; by default all."""
     past: Past | None = None
+    """The real data before the simulation; by default none."""
     natural_mortality: SurveyAtAge | None = None
+    """The M at age, per year, that the assessment assumes for the simulated years; give another
+    than the stock's to test a wrong M. By default it is the stock's in each data year, or its
+    mean if that is resampled. Forecasts hold the last data year's."""
 
     @property
     def uses_fleets(self) -> bool:

@@ -20,11 +20,12 @@ _NEEDED = ("numbers", "fishing_mortality", "catchability", "index_sd", "residual
 
 
 class RealHistory(CatchAtAge):
-    """In a study file: `observer_from_fit` of its data and assessment, with these settings."""
+    """An observer that carries a study's own data and assessment on, as `observer_from_fit`
+    does."""
 
     kind: ClassVar[str] = "real_history"
     surveys: dict[str, dict[str, Any]] = {}  # type: ignore[assignment] # noqa: RUF012
-    """The keys that differ from a fitted survey's, or all those of a new one."""
+    """By name, the keys that differ from a fitted survey's, or all those of a new one."""
 
     def over(self, real: CatchAtAge) -> CatchAtAge:
         """These settings, with the real history wherever they are silent."""

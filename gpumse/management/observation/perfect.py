@@ -29,7 +29,7 @@ class TrueState(Observation):
 
 
 class PerfectObserver(Observer):
-    """Sees the true stock as it was `data_lag` years ago; or, before that, as it started."""
+    """An observer that sees the true stock of the last data year, or before that as it started."""
 
     kind: ClassVar[str] = "census"
     makes: ClassVar[type[Observation]] = TrueState

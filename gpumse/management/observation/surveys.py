@@ -20,26 +20,32 @@ Measure = Callable[[int, Array, Array, Biology], Array]
 
 
 class Survey(Spec):
-    """Index = `catchability` x the mean numbers during `timing` x exp(e), at each age.
+    """A research survey of the numbers at each age.
 
-    An age with no catchability is not surveyed. e is normal with SD `sigma`, and with a
-    `correlation` between ages that makes year effects. With a `power`, the index is also
-    multiplied by N^(power - 1). The latest value at hand is `lag` years older than the latest
-    catch; -1 is a survey early in the year after it. `past` holds the real index, in which a
-    negative value is missing, and `past_weight` any weights of those values.
+    Index = `catchability` x the mean numbers during `timing` x exp(e), with a normal e.
 
     >>> Survey(catchability=[0.2, 0.1, 0], sigma=0.3, timing=(0.75, 0.85)).lag
     0
     """
 
     catchability: SurveyAtAge
+    """The index per fish, at age. An age with 0 is not surveyed."""
     sigma: Annotated[Parameter, Values(over=("age",), least=0, most=MAX_LOG_SD)] = Parameter(0)
+    """The SD of e, at age."""
     correlation: Share = Parameter(0)
+    """The correlation of e between ages, which makes year effects."""
     power: Annotated[Parameter, Values(over=("age",))] = Parameter(1)
+    """The index is also multiplied by N^(`power` - 1), at age."""
     timing: tuple[float, float] = (0.0, 1.0)
+    """Its start and end, as shares of the year."""
     lag: Annotated[int, Field(strict=True, ge=-1, le=100)] = 0
+    """Years by which its latest value is older than the latest catch. -1 is a survey in the year
+    after, which only ADAPT's `next_year_indices` uses; until that year is fished, the last F
+    stands in."""
     past: Annotated[Parameter, Values(over=("age", "past_year"))] | None = None
+    """The real index by year and age, negative where it is missing; by default none."""
     past_weight: PastAtAge | None = None
+    """Weights for the values of the real index; by default 1."""
 
     def check(self) -> None:
         if not 0 <= self.timing[0] <= self.timing[1] <= 1:

@@ -45,12 +45,16 @@ class Rule(Choice):
 
 
 class ConstantF(Rule):
-    """Fish at `f`, which may differ by year or fleet: directly, or by `control` through a TAC."""
+    """A rule that fishes at a given F."""
 
     kind: ClassVar[str] = "constant_f"
     f: ByYearAndFleet
+    """The F, per year. It may differ by year or fleet."""
     scale: Scale = "fbar"
+    """What the F is: "fbar", "apical" (the largest at any age) or "multiplier" (the effort)."""
     control: Control = "effort"
+    """How the F is put into effect: as the TAC of "catch" or "landings" that a short-term
+    forecast gives for it, or directly, as "effort"."""
 
     def init(self, context: Context) -> YearTable:
         return context.lanes.by_year(self.f, *by_fleet_if_given(self.f))
@@ -64,11 +68,13 @@ class ConstantF(Rule):
 
 
 class ConstantCatch(Rule):
-    """The same `tac` whatever the stock does. It may differ by year or fleet."""
+    """A rule that sets a given TAC, whatever the stock does."""
 
     kind: ClassVar[str] = "constant_catch"
     tac: ByYearAndFleet
+    """The TAC, in the stock's mass unit. It may differ by year or fleet."""
     quantity: Quantity = "catch"
+    """Whether the TAC counts the "catch" or the "landings"."""
 
     def init(self, context: Context) -> YearTable:
         return context.lanes.by_year(self.tac, *by_fleet_if_given(self.tac))

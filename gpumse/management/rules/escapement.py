@@ -14,16 +14,18 @@ from gpumse.population.dynamics import Target
 
 
 class Escapement(Rule):
-    """The TAC that leaves a forecast SSB of `escapement` in the next year, at no more than `f_cap`.
-
-    The fishery closes if even no fishing leaves less.
-    """
+    """A rule that catches whatever is above a spawning stock that must be left."""
 
     kind: ClassVar[str] = "escapement"
     escapement: Positive
+    """The forecast SSB to leave in the next year, in the stock's mass unit. The fishery closes
+    if even no fishing leaves less."""
     f_cap: Positive | None = None
+    """The most F that the TAC may take, per year; by default the stock's `max_f`."""
     scale: Scale = "fbar"
+    """What the F is: "fbar", "apical" (the largest at any age) or "multiplier" (the effort)."""
     quantity: Quantity = "catch"
+    """Whether the TAC counts the "catch" or the "landings"."""
 
     def idle_keys(self) -> IdleKeys:
         if self.f_cap is None:

@@ -30,13 +30,21 @@ class Slope(NamedTuple):
 
 
 class SlopingRule(Rule):
-    """F is `f_target`, which may differ by fleet, at and above the `trigger`."""
+    """A harvest control rule that lowers F when the SSB is below a trigger."""
 
     f_target: Annotated[Parameter, Values(over=("fleet",), least=0)]
+    """The F at and above the trigger, per year. It may differ by fleet."""
     trigger: NonNegative
+    """The SSB below which F is lowered (MSY Btrigger), in the stock's mass unit."""
     scale: Scale = "fbar"
+    """What the F is: "fbar", "apical" (the largest at any age) or "multiplier" (the effort)."""
     control: Control = "catch"
+    """How the F is put into effect: as the TAC of "catch" or "landings" that a short-term
+    forecast gives for it, or directly, as "effort"."""
     ssb: WhichSsb = "advice_year"
+    """The SSB that is judged: the forecast at spawning time in the "advice_year", or the
+    estimate of the last "data_year". With fishing before spawning, the F is the one that agrees
+    with the SSB that it leaves, to 1e-6 of the target."""
 
     @property
     def ssb_trigger(self) -> Parameter:
@@ -88,16 +96,16 @@ def _ramp(lanes: Lanes, start: Array, end: Array) -> ShareOfTarget:
 
 
 class HockeyStickRule(SlopingRule):
-    """F falls in a line from `f_target` at the `trigger` to `floor` x `f_target` at the `limit`.
-
-    With `falls="catch"` it is F x SSB that falls in a line, as in the US 40-10 rule, whose trigger
-    and limit are 40% and 10% of the unfished SSB.
-    """
+    """A rule whose F falls in a line from the trigger to a limit."""
 
     kind: ClassVar[str] = "hockey_stick"
     limit: NonNegative = Parameter(0)
+    """The SSB at which F reaches its floor, in the stock's mass unit; at most the trigger."""
     floor: Share = Parameter(0)
+    """The share of `f_target` that is left at and below the limit."""
     falls: Literal["f", "catch"] = "f"
+    """Whether "f" falls in a line, or the "catch", F x SSB, as in the US 40-10 rule, whose
+    trigger and limit are 40% and 10% of the unfished SSB."""
 
     def check(self) -> None:
         if (self.limit.array > self.trigger.array).any():
@@ -120,16 +128,15 @@ class HockeyStickRule(SlopingRule):
 
 
 class AdviceRule(SlopingRule):
-    """The ICES advice rule: F = `f_target` x min(1, SSB / `trigger`).
-
-    With the SSB below the `limit` (Blim), `below_limit` may keep the "slope", "close" the fishery,
-    take a "quarter" of the target, keep the slope with a "floor" at a quarter, or "rebuild": cut
-    the catch until the next year's forecast SSB regains the limit, closing if none does.
-    """
+    """The ICES advice rule: F = `f_target` x min(1, SSB / `trigger`)."""
 
     kind: ClassVar[str] = "advice_rule"
     limit: NonNegative | None = None
+    """Blim, in the stock's mass unit; by default none. It is required unless the slope is kept."""
     below_limit: Literal["slope", "close", "quarter", "floor", "rebuild"] = "slope"
+    """What happens below the limit: keep the "slope"; "close" the fishery; take a "quarter" of
+    the target; keep the slope with a "floor" at a quarter; or "rebuild", which cuts the catch
+    until the next year's forecast SSB regains the limit, and closes if none does."""
 
     def check(self) -> None:
         if self.below_limit != "slope" and self.limit is None:

@@ -19,22 +19,30 @@ _MIN_TAC = 1e-30
 
 
 class IndexRule(Rule):
-    """TAC = the last TAC x ratio^`gain` x `multiplier` x min(1, latest index / `trigger`).
+    """A rule that follows a biomass index, with no model of the stock.
 
-    The ratio is the mean index of the `recent` years over `target`; or without a target, over the
+    TAC = the last TAC x ratio^`gain` x `multiplier` x min(1, latest index / `trigger`). The
+    ratio is the mean index of the `recent` years over `target`; or without a target, over the
     mean of the `earlier` years before them, as in ICES's two-over-three rule. The series starts
-    with the stock's history; while it is short, the years at hand are used. With no last TAC, that
-    year's forecast catch stands in.
+    with the stock's history; while it is short, the years at hand are used. With no last TAC,
+    that year's forecast catch stands in.
     """
 
     kind: ClassVar[str] = "index_rule"
     recent: Annotated[Count, Field(le=100)] = 2
+    """The latest years, whose mean index is judged."""
     earlier: Annotated[Count, Field(le=100)] = 3
+    """The years before those, with whose mean it is compared."""
     target: Positive | None = None
+    """An index to compare it with instead, in the index's unit; by default none."""
     gain: NonNegative = Parameter(1)
+    """The power of the ratio."""
     multiplier: NonNegative = Parameter(1)
+    """A factor on each new TAC, such as a precautionary 0.95."""
     trigger: Positive | None = None
+    """The index below which the TAC is cut in proportion; by default none."""
     quantity: Quantity = "catch"
+    """Whether the TAC counts the "catch" or the "landings"."""
 
     @property
     def index_years(self) -> int:

@@ -15,17 +15,21 @@ from gpumse.population.dynamics import Target
 
 
 class MultiannualTac(Rule):
-    """Every `period` years, the TAC that brings the forecast SSB to `target_ssb`.
+    """A rule that holds for several years the TAC that brings the forecast SSB to a target.
 
-    Method "II" aims at the end of the period, and Method "I" at the end of its first year. The
-    TAC is zero if even no fishing misses the target, and at most the first year's catch at max_f.
+    The TAC is zero if even no fishing misses the target, and at most the first year's catch at
+    the stock's `max_f`.
     """
 
     kind: ClassVar[str] = "multiannual_tac"
     period: Annotated[Count, Field(le=1000)]
+    """The years for which each TAC stands."""
     target_ssb: Positive
+    """The SSB to reach, in the stock's mass unit."""
     method: Literal["I", "II"] = "II"
+    """Method "II" aims at the end of the period, and Method "I" at the end of its first year."""
     quantity: Quantity = "catch"
+    """Whether the TAC counts the "catch" or the "landings"."""
 
     @property
     def own_period(self) -> int:

@@ -21,12 +21,9 @@ from gpumse.population.biology import Biology, Quantity, Scale
 
 
 class Replanning(Rule):
-    """Minimises the `objective` over the next `horizon` years, with recruits on the curve.
+    """A rule that finds a fresh optimal plan every year, and uses only its first year.
 
-    It expects the last data year's biology to last. The horizon recedes, unless it would pass a
-    `last_year` that is still ahead. `target_ssb` is to be reached in the year after it. F is at
-    most `max_f`, by default the stock's. The target equilibrium, at `target_f`, is found once, at
-    the first decision. `quantity` is what the objective counts as harvest.
+    It expects recruits on the curve, and the last data year's biology to last.
 
     >>> Replanning(objective=["target_harvest", "end_point"], horizon=25).target_f.at
     'f0.1'
@@ -34,15 +31,26 @@ class Replanning(Rule):
 
     kind: ClassVar[str] = "replanning"
     objective: Objective
+    """The terms whose sum each plan minimises."""
     horizon: Horizon = 25
+    """The years of each plan."""
     last_year: CalendarYear | None = None
+    """A year that no plan passes while it is still ahead; by default the horizon always recedes."""
     target_f: NamedReference = Reference()
+    """The F of the target equilibrium, which is found once, at the first decision."""
     target_ssb: Positive | None = None
+    """An SSB to reach in the year after the plan, in the stock's mass unit; by default none."""
     max_f: NonNegative | None = None
+    """The most F in a plan, per year; by default the stock's."""
     scale: Scale = "fbar"
+    """What the F is: "fbar", "apical" (the largest at any age) or "multiplier" (the effort)."""
     quantity: Quantity = "catch"
+    """Whether the objective counts the "catch" or the "landings" as harvest."""
     control: Control = "effort"
+    """How the F is put into effect: as the TAC of "catch" or "landings" that a short-term
+    forecast gives for it, or directly, as "effort"."""
     max_evaluations: Evaluations = 2000
+    """The most projections that the search for one plan may take."""
 
     def check(self) -> None:
         for position, term in enumerate(self.objective):

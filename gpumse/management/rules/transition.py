@@ -18,12 +18,10 @@ _MAX_REFERENCE_F = 5
 
 
 class Transition(Rule):
-    """TAC = `blend` x the catch at the status quo F + (1 - `blend`) x that at the `reference` F.
+    """A rule that moves gradually from the present F to a reference F.
 
-    So a blend of 1 is the status quo, and 0 goes to the reference at once. The reference is found
-    afresh each year from the estimated yield per recruit: its first peak, "fmax", or where its
-    slope has fallen to a tenth, "f0.1". If there is none up to an F of 5, the status quo stands
-    in for it and the advice's status is "capped".
+    TAC = `blend` x the forecast catch at the status quo F + (1 - `blend`) x that at the
+    `reference` F, which is found afresh each year from the estimated yield per recruit.
 
     >>> Transition(reference="f0.1", blend=0.6).quantity
     'catch'
@@ -31,8 +29,14 @@ class Transition(Rule):
 
     kind: ClassVar[str] = "transition"
     reference: Literal["fmax", "f0.1"] = "fmax"
+    """The first peak of yield per recruit, "fmax", or where its slope has fallen to a tenth,
+    "f0.1". If there is none up to an F of 5, the status quo stands in and the advice's status is
+    "capped"."""
     blend: Share = Parameter(0)
+    """The weight of the status quo, Pelletier and Laurec's lambda. 1 keeps it, and 0 goes to the
+    reference at once."""
     quantity: Quantity = "catch"
+    """Whether the TAC and the yield count the "catch" or the "landings"."""
 
     def init(self, context: Context) -> Array:
         return context.lanes.take(self.blend)

@@ -367,3 +367,15 @@ def test_a_rule_reopens_after_a_tac_that_was_no_number():
 
     result = gm.simulate(cod(), gm.Procedure(rule=test_slips_once()), years=3, replicates=1)
     np.testing.assert_allclose(result.catch[0], [0, 100, 200])
+
+
+def test_a_users_parameters_may_be_called_init_and_step():
+    @gm.rule
+    def rising(outlook, init, step=100):
+        return init + step * outlook.year
+
+    with pytest.raises(gm.InputError, match="init: is required"):
+        rising()
+    rule = rising(init=1000, step=gm.each("step", [10, 20]))
+    result = gm.simulate(cod(), gm.Procedure(rule=rule), years=3, replicates=1)
+    np.testing.assert_allclose(result.catch.squeeze(), [[1010, 1020, 1030], [1020, 1040, 1060]])
