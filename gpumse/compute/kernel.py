@@ -4,8 +4,11 @@ A kernel is a C++ function of the same name in `kernels/`, and a NumPy twin. Bot
 inputs and integers by name. The C++ function also takes its outputs and scratch, and may take any
 dimension's size, by name.
 
-A dimension or integer in UPPER CASE is a compile-time constant. One in lower case is passed at
-run time, so it can grow without a recompile.
+A dimension or integer in UPPER CASE is an `int` template parameter of the C++ function. One in
+lower case is passed at run time, so it can grow without a recompile.
+
+An array reaches the function as a view of its lane's rows. One with no dimensions may instead be
+taken as a value: `Real` or `Word` for an input, and `Real&` for an output.
 """
 
 from collections.abc import Callable, Mapping
@@ -79,14 +82,19 @@ class Kernel:
     """A kernel's signature, its two implementations, and a case on which they must agree."""
 
     name: str
+    """The name of the C++ function, without its namespace."""
     header: str
+    """The file that holds the function: a path within `kernels/`, or an absolute one."""
     inputs: Mapping[str, Argument]
+    """The arrays and plain numbers that it reads, by name."""
     outputs: Mapping[str, Argument]
+    """The arrays that it writes, by name, in the order in which a launch returns them."""
     twin: Callable[..., tuple[Array, ...]]
     """Returns the outputs in their declared order. Its inputs come broadcast to every lane."""
     example: Callable[[np.random.Generator, int], dict[str, Any]]
     """Typical arguments for so many lanes, real ones in float64."""
     integers: tuple[str, ...] = ()
+    """The names of its whole-number arguments, other than the sizes of its inputs."""
     scratch: Mapping[str, Callable[[Sizes], int]] = field(default_factory=dict)
     """Rows of working space per lane, from the sizes and integers."""
     vectors: Literal[1, 2] = 1

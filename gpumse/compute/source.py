@@ -4,6 +4,7 @@ Headers are pasted in rather than included, because compile caches key on the te
 """
 
 import re
+from dataclasses import dataclass
 from pathlib import Path
 
 from gpumse.compute.kernel import Kernel, Scalar, Sizes
@@ -21,22 +22,27 @@ def constants(sizes: Sizes) -> tuple[tuple[str, int], ...]:
 
 
 def source(kernel: Kernel, sizes: Sizes, precision: int) -> str:
+    """The kernel's headers, and an entry point that calls its function in every lane."""
     headers = _paste(KERNELS / kernel.header, set())
-    return "\n".join(
-        [
-            f"#define PRECISION {precision}",
-            f"#define VECTORS {kernel.vectors}",
-            *(f"constexpr int {name} = {size};" for name, size in constants(sizes)),
-            headers,
-            _entry_point(kernel, sizes, _parameter_names(kernel, headers)),
-        ]
-    )
+    macros = f"#define PRECISION {precision}\n#define VECTORS {kernel.vectors}"
+    return "\n".join([macros, headers, _entry_point(kernel, sizes, _signature(kernel, headers))])
 
 
-def _paste(header: Path, seen: set[str]) -> str:
-    if header.name in seen:
+@dataclass(frozen=True)
+class _Signature:
+    """A C++ function as its header declares it."""
+
+    namespace: str
+    constants: list[str]
+    """Its `int` template parameters, which come before any type that is deduced."""
+    parameters: dict[str, str]
+    """The type of each parameter, by name and in order."""
+
+
+def _paste(header: Path, seen: set[Path]) -> str:
+    if header in seen:
         return ""
-    seen.add(header.name)
+    seen.add(header)
     lines = [f'#line 1 "{header.name}"']
     for number, line in enumerate(header.read_text(encoding="utf-8").splitlines(), start=1):
         if included := re.fullmatch(r'#include "(.+)"', line):
@@ -46,36 +52,50 @@ def _paste(header: Path, seen: set[str]) -> str:
     return "\n".join(lines)
 
 
-def _parameter_names(kernel: Kernel, headers: str) -> list[str]:
-    found = re.search(rf"\bvoid {kernel.name}\(([^)]*)\)", re.sub(r"//.*", "", headers))
+def _signature(kernel: Kernel, headers: str) -> _Signature:
+    code = re.sub(r"//.*", "", headers)
+    found = re.search(rf"^(?:template <([^>]*)>\s*)?FN void {kernel.name}\(([^)]*)\)", code, re.M)
     if found is None:
         raise TypeError(f"{kernel.header} has no function {kernel.name}")
-    return [parameter.split()[-1] for parameter in found[1].split(",")]
-
-
-def _entry_point(kernel: Kernel, sizes: Sizes, wanted: list[str]) -> str:
-    """Takes its arguments in the order in which `CompiledBackend` passes them."""
-    parameters, views = _arguments(kernel)
-    for name in sorted(name for name in sizes if not name.isupper()):
-        parameters.append(f"Size {name}_")
-        views[name] = f"{name}_"
-    unmatched = (set(wanted) - set(views)) | ({*kernel.inputs, *kernel.outputs} - set(wanted))
-    if unmatched:
-        raise TypeError(f"{kernel.name}: header and declaration differ in {sorted(unmatched)}")
-    return (
-        '#line 1 "entry point"\n'
-        "namespace gpumse {\n"
-        f"ENTRY void {entry_name(kernel)}(Size lanes, {', '.join(parameters)}) {{\n"
-        "    for_each_lane(lanes, [&](Size lane, int covered) {\n"
-        f"        {kernel.name}({', '.join(views[name] for name in wanted)});\n"
-        "    });\n"
-        "}\n"
-        "}\n"
+    parameters = (parameter.strip().rsplit(maxsplit=1) for parameter in found[2].split(","))
+    return _Signature(
+        namespace=re.findall(r"^namespace (gpumse\S*)", code[: found.start()], re.M)[-1],
+        constants=re.findall(r"\bint (\w+)", found[1] or ""),
+        parameters={name: ctype for ctype, name in parameters},
     )
 
 
-def _arguments(kernel: Kernel) -> tuple[list[str], dict[str, str]]:
-    """The entry point's array parameters, and what the kernel sees of each."""
+def _entry_point(kernel: Kernel, sizes: Sizes, function: _Signature) -> str:
+    """A function that takes its arguments in the order in which `CompiledBackend` passes them."""
+    parameters, views = _arguments(kernel, sizes)
+    fixed = dict(constants(sizes))
+    unmatched = function.parameters.keys() - views.keys()
+    unmatched |= {*kernel.inputs, *kernel.outputs} - function.parameters.keys()
+    unmatched |= fixed.keys() ^ function.constants
+    if unmatched:
+        raise TypeError(f"{kernel.name}: header and declaration differ in {sorted(unmatched)}")
+    results = [name for name, ctype in function.parameters.items() if ctype == "Real&"]
+    arguments = [
+        name if name in results else f"*{views[name]}" if ctype in ("Real", "Word") else views[name]
+        for name, ctype in function.parameters.items()
+    ]
+    template = f"<{', '.join(str(fixed[name]) for name in function.constants)}>" if fixed else ""
+    return "\n".join(
+        [
+            '#line 1 "entry point"',
+            "namespace gpumse {",
+            f"ENTRY void {entry_name(kernel)}(Size lanes, {', '.join(parameters)}) {{",
+            "    for_each_lane(lanes, [&](Size lane, int covered) {",
+            *(f"        Real {name};" for name in results),
+            f"        {function.namespace}::{kernel.name}{template}({', '.join(arguments)});",
+            *(f"        *{views[name]} = {name};" for name in results),
+            "    });\n}\n}\n",
+        ]
+    )
+
+
+def _arguments(kernel: Kernel, sizes: Sizes) -> tuple[list[str], dict[str, str]]:
+    """The entry point's parameters, and what one lane sees of each."""
     parameters = []
     views = {}
     for name, declared in kernel.inputs.items():
@@ -95,4 +115,7 @@ def _arguments(kernel: Kernel) -> tuple[list[str], dict[str, str]]:
     for name in kernel.scratch:
         parameters.append(f"real* {name}_")
         views[name] = f"Scratch({name}_, lane, lanes)"
+    for name in sorted(name for name in sizes if not name.isupper()):
+        parameters.append(f"Size {name}_")
+        views[name] = f"{name}_"
     return parameters, views

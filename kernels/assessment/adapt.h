@@ -2,11 +2,11 @@
 #pragma once
 #include "assessment/adapt_equations.h"
 
-namespace gpumse {
+namespace gpumse::assessment {
 
 FN void adapt(In catch_numbers, In natural_mortality, In stand_in, In index, In year_weight,
               In value_weight, In prior, const int* layout, In earlier_f,
-              Input<signed char> earlier_status, In timing, In initial_f, In nominal_catch,
+              StatusIn earlier_status, In timing, In initial_f, In nominal_catch,
               In nominal_m, In oldest_ratio, In minimum_sd, real tolerance, Size years, Size ages,
               Size series, Size span, Size index_years, Size weighted_series, Size earlier_years,
               Size plus_group, Size pope, Size first, Size skip, Size residual_years,
@@ -65,4 +65,4 @@ FN void adapt(In catch_numbers, In natural_mortality, In stand_in, In index, In 
     tuning.write(skip, catchability, index_sd, residuals);
 }
 
-}  // namespace gpumse
+}  // namespace gpumse::assessment

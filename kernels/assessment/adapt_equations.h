@@ -4,12 +4,12 @@
 // or, if it has reached the oldest true age, of its F there. So the sweep carries only numbers, and
 // the normal equations take one outer product a cohort and one a series, not one an index value.
 #pragma once
-#include "core/least_squares.h"
 #include "assessment/tuning.h"
+#include "core/least_squares.h"
 
-namespace gpumse {
+namespace gpumse::assessment {
 
-// Mirrors gpumse.assessment.adapt_twin.TRANSFORMS.
+// Mirrors TRANSFORMS in Python.
 constexpr Size LOG_TRANSFORM = 0, SQUARE_ROOT = 1, UNTRANSFORMED = 2;
 constexpr real LOG_BOUND = 6.907755278982137;  // survivors stay within 1,000 times their start
 
@@ -56,9 +56,7 @@ struct Adapt {
         return per_cohort(spare() + 1, 4 * k + field);
     }
     FN Real& left(Size k) const { return per_unknown(k, 0); }
-    FN Real& seen(Size k) const {
-        return per_unknown(k, 1);
-    }  // 1 if any index value has the cohort
+    FN Real& seen(Size k) const { return per_unknown(k, 1); }  // 1 if an index has the cohort
     FN Real& level_slope(Size k) const { return per_unknown(k, 2); }
     FN Real& overlap(Size k) const { return per_unknown(k, 3); }
     FN Real& series_weight(Size s) const { return per_unknown(unknowns(), 2 * s); }
@@ -293,4 +291,4 @@ struct Adapt {
     }
 };
 
-}  // namespace gpumse
+}  // namespace gpumse::assessment

@@ -3,17 +3,15 @@
 // Ages and years are run-time sizes and the table lives in scratch, so each method compiles once.
 #pragma once
 #include "core/elementary.h"
+#include "population/plus_group.h"
 
-namespace gpumse {
+namespace gpumse::assessment {
 
-// Mirrors gpumse.assessment.cohorts.PLUS_GROUPS.
-constexpr Size NO_PLUS_GROUP = 0, ACCUMULATING_GROUP = 1, LIFETIME_GROUP = 2;
-
-FN Mask everywhere() { return !nowhere(); }
 FN Mask is_positive(Real x) { return (x > 0) & (x < infinity()); }
 FN Mask is_amount(Real x) { return (x >= 0) & (x < infinity()); }
 
-// The mean share alive while a mortality z acts.
+// The mean share alive while a mortality z acts. It has no branch and no slopes, unlike
+// population::season_survival, whose mean survival differs from it in the last bits.
 FN Real mean_alive(Real z) {
     z = max(EPSILON, z);
     return decay(z).dying / z;
@@ -44,7 +42,7 @@ struct Cohorts {
           plus_group(plus_group),
           pope(pope),
           last(years - 1),
-          oldest(ages - (plus_group == NO_PLUS_GROUP ? 1 : 2)),
+          oldest(ages - (plus_group == population::NO_PLUS_GROUP ? 1 : 2)),
           determined(everywhere()) {}
 
     FN Real& cell(Size y, Size a, Size field) const { return cells[(y * ages + a) * 5 + field]; }
@@ -124,7 +122,8 @@ struct Cohorts {
     // N from the catch and a known F.
     FN void fish(Size y, Size a, Real rate) const {
         Real total = rate + m(y, a);
-        Real dying = plus_group == LIFETIME_GROUP && a > oldest ? splat(1) : decay(total).dying;
+        bool lives_out = plus_group == population::LIFETIME && a > oldest;
+        Real dying = lives_out ? splat(1) : decay(total).dying;
         f(y, a) = rate;
         n(y, a) = caught(y, a) * total / (rate * dying);
     }
@@ -163,7 +162,7 @@ struct Cohorts {
         Real arriving = unknown;
         for (Size a = 0; a < ages; a++) {
             Real leaving = n(last, a) * decay(z(last, a)).surviving + unknown;
-            bool stays = a > oldest && plus_group == ACCUMULATING_GROUP;
+            bool stays = a > oldest && plus_group == population::ACCUMULATING;
             survivors[a] = stays ? arriving + leaving : arriving;
             arriving = leaving;
         }
@@ -171,4 +170,4 @@ struct Cohorts {
     }
 };
 
-}  // namespace gpumse
+}  // namespace gpumse::assessment

@@ -5,7 +5,7 @@
 #pragma once
 #include "assessment/tuning.h"
 
-namespace gpumse {
+namespace gpumse::assessment {
 
 constexpr real MIN_TUNED_F = 1e-4, MAX_TUNED_F = 5, MIN_VARIANCE = 1e-6;
 
@@ -124,7 +124,7 @@ struct LaurecShepherd {
 
 FN void laurec_shepherd(In catch_numbers, In natural_mortality, In stand_in, In index,
                         In year_weight, In value_weight, In prior, const int* layout, In earlier_f,
-                        Input<signed char> earlier_status, In initial_f, In oldest_ratio,
+                        StatusIn earlier_status, In initial_f, In oldest_ratio,
                         real tolerance, Size years, Size ages, Size series, Size span,
                         Size index_years, Size weighted_series, Size earlier_years, Size plus_group,
                         Size pope, Size first, Size skip, Size residual_years, Size max_iterations,
@@ -173,4 +173,4 @@ FN void laurec_shepherd(In catch_numbers, In natural_mortality, In stand_in, In 
     tuning.write(skip, catchability, index_sd, residuals);
 }
 
-}  // namespace gpumse
+}  // namespace gpumse::assessment

@@ -3,13 +3,13 @@
 // Each curve is a level times a shape with one parameter. The best level is a mean, so only the
 // shape is searched for. SSB and recruits are taken over their geometric means.
 #pragma once
-#include "core/elementary.h"
+#include "population/curves.h"
 
-namespace gpumse {
+namespace gpumse::assessment {
 
-constexpr int FIT_BEVERTON_HOLT = 2, FIT_RICKER = 4, FIT_HOCKEY_STICK = 8;
+using population::BEVERTON_HOLT, population::RICKER, population::HOCKEY_STICK;
 
-struct Shape {
+struct CurveShape {
     Real parameter;
     Mask on_bound;
 };
@@ -45,9 +45,9 @@ struct Pairs {
 
     // Log recruits less the log of the shape.
     FN Real excess(Size i, Real p) const {
-        if (form == FIT_BEVERTON_HOLT) return y(i) - x(i) + log(p + (1 - p) * s(i));
-        if (form == FIT_RICKER) return y(i) - x(i) + p * s(i);
-        return form == FIT_HOCKEY_STICK ? y(i) - min(x(i) - p, 0) : y(i);
+        if (form == BEVERTON_HOLT) return y(i) - x(i) + log(p + (1 - p) * s(i));
+        if (form == RICKER) return y(i) - x(i) + p * s(i);
+        return form == HOCKEY_STICK ? y(i) - min(x(i) - p, 0) : y(i);
     }
 };
 
@@ -64,23 +64,23 @@ FN Real covariance(const Pairs& pairs, First first, Second second) {
     return (products - sum_u * sum_v / pairs.total) / pairs.total;
 }
 
-FN Shape ricker_shape(const Pairs& pairs) {
-    constexpr real LEAST = 1e-6;
+FN CurveShape ricker_shape(const Pairs& pairs) {
+    constexpr real MIN_FALL = 1e-6;
     auto ssb = [&](Size i) { return pairs.s(i); };
     auto per_spawner = [&](Size i) { return pairs.y(i) - pairs.x(i); };
     Real spread = covariance(pairs, ssb, ssb);
     Real fall = select(spread > 16 * EPSILON, -covariance(pairs, ssb, per_spawner) / spread, 0);
-    return {max(fall, LEAST), fall < LEAST};
+    return {max(fall, MIN_FALL), fall < MIN_FALL};
 }
 
 // The parameter is b / (b + mean SSB), which runs from constant to proportional recruitment.
 // A scan finds the deepest valley, and bisection on the slope finds its floor.
-FN Shape beverton_holt_shape(const Pairs& pairs) {
+FN CurveShape beverton_holt_shape(const Pairs& pairs) {
     constexpr int NODES = 24;
-    constexpr real MOST = 0.9999;
+    constexpr real MAX_SHAPE = 0.9999;
     auto node = [](int k) {
         real t = real(k < 0 ? 0 : k > NODES ? NODES : k) / NODES;
-        return splat(MOST * (t * t * (3 - 2 * t)));
+        return splat(MAX_SHAPE * (t * t * (3 - 2 * t)));
     };
     Real least = infinity(), low = node(0), high = node(NODES);
     for (int k = 0; k <= NODES; k++) {
@@ -99,12 +99,12 @@ FN Shape beverton_holt_shape(const Pairs& pairs) {
         low = select(falling, p, low);
         high = select(falling, high, p);
     }
-    return {low, Mask((low <= 0) | (high >= MOST))};
+    return {low, Mask((low <= 0) | (high >= MAX_SHAPE))};
 }
 
 // Between two neighbouring SSBs the sum of squares is a parabola in the log breakpoint, so the
 // best of all these intervals is the global optimum.
-FN Shape hockey_stick_shape(const Pairs& pairs) {
+FN CurveShape hockey_stick_shape(const Pairs& pairs) {
     Real lowest = infinity(), highest = -infinity();
     for (Size i = 0; i < pairs.count; i++) {
         lowest = select(pairs.weight[i] > 0, min(pairs.x(i), lowest), lowest);
@@ -160,10 +160,10 @@ FN void recruitment_fit(In ssb, In recruits, In weight, In breakpoint, const int
                         Size form, Size pairs, Scratch logs, Out a, Out b, Out sigma, Out rho,
                         StatusOut status) {
     Pairs data(ssb, recruits, weight, logs, pairs, form);
-    Shape shape = {splat(0), nowhere()};
-    if (form == FIT_RICKER) shape = ricker_shape(data);
-    if (form == FIT_BEVERTON_HOLT) shape = beverton_holt_shape(data);
-    if (form == FIT_HOCKEY_STICK) {
+    CurveShape shape = {splat(0), nowhere()};
+    if (form == RICKER) shape = ricker_shape(data);
+    if (form == BEVERTON_HOLT) shape = beverton_holt_shape(data);
+    if (form == HOCKEY_STICK) {
         Mask fixed = *breakpoint > 0;
         if (any(!fixed)) shape = hockey_stick_shape(data);
         shape.parameter = select(fixed, log(max(*breakpoint, TINY)) - data.mean_x, shape.parameter);
@@ -177,14 +177,14 @@ FN void recruitment_fit(In ssb, In recruits, In weight, In breakpoint, const int
         squares += weight[i] * residual * residual;
     }
     Real height = exp(level + data.mean_y), scale = exp(data.mean_x);
-    *a = form == FIT_BEVERTON_HOLT ? height / (1 - p) : form == FIT_RICKER ? height / scale : height;
-    *b = form == FIT_BEVERTON_HOLT  ? scale * p / (1 - p)
-         : form == FIT_RICKER       ? p / scale
-         : form == FIT_HOCKEY_STICK ? scale * exp(p)
+    *a = form == BEVERTON_HOLT ? height / (1 - p) : form == RICKER ? height / scale : height;
+    *b = form == BEVERTON_HOLT  ? scale * p / (1 - p)
+         : form == RICKER       ? p / scale
+         : form == HOCKEY_STICK ? scale * exp(p)
                                     : splat(0);
     *sigma = sqrt(squares / data.total);
     *rho = autocorrelation(data, follows, p, level);
     *status = select(shape.on_bound, CAPPED, SOLVED);
 }
 
-}  // namespace gpumse
+}  // namespace gpumse::assessment

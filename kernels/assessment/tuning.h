@@ -2,7 +2,7 @@
 #pragma once
 #include "assessment/cohorts.h"
 
-namespace gpumse {
+namespace gpumse::assessment {
 
 // The log of the mean numbers between two times of the year.
 FN Real log_available(Real n, Real z, Real start, Real end) {
@@ -120,4 +120,4 @@ struct Tuning {
     }
 };
 
-}  // namespace gpumse
+}  // namespace gpumse::assessment

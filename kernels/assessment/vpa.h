@@ -2,9 +2,9 @@
 #pragma once
 #include "assessment/cohorts.h"
 
-namespace gpumse {
+namespace gpumse::assessment {
 
-// Mirrors gpumse.assessment.vpa.OLDEST_RULES.
+// Mirrors OLDEST_RULES in Python.
 constexpr Size MEAN_OF_YOUNGER = 0, GIVEN_F = 1, LINKED_TO_PLUS_GROUP = 2;
 
 // The F at which the oldest true age and the plus group leave next year's plus group.
@@ -51,4 +51,4 @@ FN void vpa(In catch_numbers, In natural_mortality, In stand_in, In terminal_f, 
     *status = stock.write(splat(SOLVED), numbers, fishing_mortality, survivors);
 }
 
-}  // namespace gpumse
+}  // namespace gpumse::assessment

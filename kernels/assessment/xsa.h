@@ -5,7 +5,7 @@
 #pragma once
 #include "assessment/tuning.h"
 
-namespace gpumse {
+namespace gpumse::assessment {
 
 constexpr Size FIRST_POWER_ROUND = 6;  // a regression on a cold start's numbers means nothing
 
@@ -154,7 +154,7 @@ struct Xsa {
 
 FN void xsa(In catch_numbers, In natural_mortality, In stand_in, In index, In year_weight,
             In value_weight, In prior, const int* layout, In earlier_f,
-            Input<signed char> earlier_status, In timing, const int* plateau, In taper,
+            StatusIn earlier_status, In timing, const int* plateau, In taper,
             In minimum_se, In shrinkage_se, real tolerance, Size years, Size ages, Size series,
             Size span, Size index_years, Size weighted_series, Size earlier_years, Size plus_group,
             Size pope, Size first, Size skip, Size residual_years, Size max_iterations,
@@ -230,4 +230,4 @@ FN void xsa(In catch_numbers, In natural_mortality, In stand_in, In index, In ye
         catchability_power[s] = select(tuning.total_weight(s) > 0, tuning.extra(s), not_a_number());
 }
 
-}  // namespace gpumse
+}  // namespace gpumse::assessment

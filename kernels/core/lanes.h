@@ -5,6 +5,13 @@
 // `select` and `any`. `min` and `max` return their second argument if either is NaN.
 // Write a fractional constant as real(0.5): on a GPU a bare 0.5 is a double.
 // Nothing is fused unless `fma` asks for it, so a lane's bits never depend on its neighbours.
+//
+// core/ is the namespace gpumse, and each other folder has its own inside that. Sizes are template
+// arguments or parameters, never globals, so one kernel can call any mix of these functions.
+//
+// What a year of a simulation calls takes values: a `Real` for one number, a `Real&` for one
+// result, and for rows a template type, which is a view of memory or a pointer to a local array.
+// Rows of `State` come from the year before, `Rows` are other inputs, and `Results` are written.
 #pragma once
 #include "core/precision.h"
 #ifdef __CUDACC__
@@ -17,12 +24,13 @@ namespace gpumse {
 
 #define RARELY(condition) __builtin_expect(condition, 0)
 
-// Loops over a compile-time number of ages, so that short arrays stay in registers.
+// Loops over the template argument AGES, unrolled so that short arrays stay in registers.
 #define FOR_AGES(a) UNROLL for (int a = 0; a < AGES; a++)
 
 FN Real clip(Real x, Real low, Real high) { return min(max(x, low), high); }
 FN Real abs(Real x) { return from_bits(to_bits(x) & (~bits(0) >> 1)); }
 FN Mask nowhere() { return splat(1) < 0; }
+FN Mask everywhere() { return !nowhere(); }
 FN Real infinity() { return from_bits(Bits{} + (~bits(0) >> 1 >> MANTISSA << MANTISSA)); }
 FN Real not_a_number() { return from_bits(Bits{} + (~bits(0) >> 1)); }
 
@@ -64,6 +72,7 @@ struct Counters {
 using In = Input<real>;
 using Out = Output<real>;
 using WordsIn = Input<unsigned>;
+using StatusIn = Input<signed char>;
 using WordsOut = Output<unsigned>;
 using StatusOut = Output<signed char>;
 

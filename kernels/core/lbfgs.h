@@ -7,8 +7,8 @@
 
 namespace gpumse {
 
-constexpr real ARMIJO = 1e-4, LONGEST_STRIDE = 1e12;
-constexpr real SHORTEST_STEP = DOUBLE ? 1e-11 : 1e-6;
+constexpr real ARMIJO = 1e-4, MAX_STRIDE = 1e12;
+constexpr real MIN_STEP = DOUBLE ? 1e-11 : 1e-6;
 
 // The latest steps and the changes of the gradient over them, newest first.
 struct Secants {
@@ -81,9 +81,9 @@ FN void descend(In point, In value, In gradient, In trial, In trial_value, In tr
         secant[unknowns + i] = y;
     }
     Real longer = select(better & !anew, 4 * *stride, *stride);
-    Real reach = min(select(bend > 0, bend / max(turn, TINY), longer), LONGEST_STRIDE);
+    Real reach = min(select(bend > 0, bend / max(turn, TINY), longer), MAX_STRIDE);
     Mask done = select(better, steepest, infinity()) <= *tolerance;
-    done = done | (!anew & (length <= SHORTEST_STEP));
+    done = done | (!anew & (length <= MIN_STEP));
     *next_value = select(better, *trial_value, *value);
     *next_stride = reach;
     *settled = select(done, 1, 0);

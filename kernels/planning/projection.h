@@ -3,26 +3,27 @@
 // A cell is one age of one stock. Every size is known only at run time, so one compiled kernel
 // serves any mix of age ranges, plus groups and curves.
 #pragma once
-
-constexpr int AGES = 1, PLUS = 0, FORMS = 31;  // one cell at a time, under any curve
-#include "population/catch_equation.h"
 #include "population/curves.h"
+#include "population/plus_group.h"
+#include "population/survival.h"
 
 // Unrolling these short loops quadruples NVRTC's compile time, and costs registers.
 #define FOR_BELOW(i, count) _Pragma("unroll 1") for (Size i = 0; i < (count); i++)
 #define FOR_CELLS(c, own) _Pragma("unroll 1") for (Size c = own.first; c <= own.last; c++)
 
-namespace gpumse {
+namespace gpumse::planning {
 
-constexpr int PRODUCTION = 3;  // after the kinds of plus group
+using namespace population;
+
+constexpr int PRODUCTION = LIFETIME + 1;  // after the kinds of plus group
 
 // The columns of each table, as in gpumse/planning/projection/twins.py.
 struct StockShape {
     int first, last, kind, lag, classes, fished_first;
 };
 enum { SEASON_M, OFF_SEASON, SPAWNER, F_BEFORE, M_BEFORE, WEIGHT, LATE_WEIGHT, LATE_SPAWNER };
-constexpr int VITALS = LATE_SPAWNER + 1;
-enum { SELECTIVITY, YIELD, VALUE, GEAR };
+constexpr int BIOLOGY_COLUMNS = LATE_SPAWNER + 1;
+enum { SELECTIVITY, YIELD, VALUE, PATTERN_COLUMNS };
 enum { GROWTH_RATE = 1, CAPACITY, OPENS = 4, LASTS, CLASSES };
 enum { PREDATOR, PREY, PREY_RECRUITS, ROLES };
 
@@ -40,7 +41,8 @@ struct YearRates {
 };
 
 struct Projection {
-    In directed_f, bycatch, fixed_f, start, biology_rows, selection, stock_parameters, deviation, known, predation;
+    In directed_f, bycatch, fixed_f, start, biology_rows, selection, stock_parameters, deviation;
+    In known, predation;
     const int* layout;
     real rounding;
     Size stocks, patterns, fisheries, years, cells, periods, parameter_count, predator_links;
@@ -51,13 +53,15 @@ struct Projection {
         return {row[0], row[1], row[2], row[3], row[4], row[5]};
     }
     FN Size place(Size y, Size c) const { return (periods > 1 ? y : 0) * cells + c; }
-    FN Real vital(Size y, Size c, int column) const {
-        return biology_rows[place(y, c) * VITALS + column];
+    FN Real biology(Size y, Size c, int column) const {
+        return biology_rows[place(y, c) * BIOLOGY_COLUMNS + column];
     }
-    FN Real of_gear(Size y, Size c, Size j, int column) const {
-        return selection[(place(y, c) * patterns + j) * GEAR + column];
+    FN Real of_pattern(Size y, Size c, Size j, int column) const {
+        return selection[(place(y, c) * patterns + j) * PATTERN_COLUMNS + column];
     }
-    FN Real trait(Size k, Size column) const { return stock_parameters[k * parameter_count + column]; }
+    FN Real parameter(Size k, Size column) const {
+        return stock_parameters[k * parameter_count + column];
+    }
     FN Real role(Size p, Size c, int column) const {
         return predation[(p * cells + c) * ROLES + column];
     }
@@ -88,37 +92,38 @@ struct Projection {
 
     FN Real at_total_f(Size y, Size c, int column) const {
         Real sum = splat(0);
-        FOR_BELOW(j, patterns) sum = fma(of_gear(y, c, j, column), total_f(j), sum);
+        FOR_BELOW(j, patterns) sum = fma(of_pattern(y, c, j, column), total_f(j), sum);
         return sum;
     }
 
     // SSB per fish of 1 January.
     FN Real spawner(StockShape own, Size y, Size c) const {
-        Real weight = vital(y, c, SPAWNER);
+        Real weight = biology(y, c, SPAWNER);
         if (!own.fished_first && !predator_links) return weight;
-        Real z = fma(vital(y, c, F_BEFORE), fishing(c), vital(y, c, M_BEFORE) * eaten(c));
+        Real z = fma(biology(y, c, F_BEFORE), fishing(c), biology(y, c, M_BEFORE) * eaten(c));
         return weight * decay(z).surviving;
     }
 
     FN YearRates year_rates(StockShape own, Size k, Size y, Size c) const {
-        Real z = fishing(c) + max(vital(y, c, SEASON_M), MIN_MORTALITY);
-        Real opening = splat(1), off_season = vital(y, c, OFF_SEASON);
+        Real z = fishing(c) + max(biology(y, c, SEASON_M), MIN_MORTALITY);
+        Real opening = splat(1), off_season = biology(y, c, OFF_SEASON);
         if (predator_links) {
-            z = fma(eaten(c), trait(k, LASTS), z);
-            opening = decay(eaten(c) * trait(k, OPENS)).surviving;
-            off_season *= decay(eaten(c) * (1 - trait(k, LASTS))).surviving;
+            z = fma(eaten(c), parameter(k, LASTS), z);
+            opening = decay(eaten(c) * parameter(k, OPENS)).surviving;
+            off_season *= decay(eaten(c) * (1 - parameter(k, LASTS))).surviving;
         }
-        Survival season = own.kind == LIFETIME && c == own.last ? lifetime_survival(z) : season_survival(z);
+        Survival season = survival_under(z, own.kind == LIFETIME && c == own.last);
         return {season, opening, off_season, at_total_f(y, c, YIELD), at_total_f(y, c, VALUE)};
     }
 
     // Next year's biomass of a production stock as a multiple of this year's, if positive.
     FN Real growth(Size k, Size y, Size c) const {
-        return 1 + trait(k, GROWTH_RATE) * (1 - alive(y, c) / trait(k, CAPACITY)) - fishing(c);
+        Real room = 1 - alive(y, c) / parameter(k, CAPACITY);
+        return 1 + parameter(k, GROWTH_RATE) * room - fishing(c);
     }
 
     // A parabola in place of a hockey stick, within a share `rounding` of its breakpoint.
-    FN Dual round_the_corner(const Curve& curve, Real parents, Dual born) const {
+    FN Dual round_the_corner(const Curve<ALL_FORMS>& curve, Real parents, Dual born) const {
         Real left = 1 + rounding - parents / curve.b, slope = left * (1 / (2 * rounding));
         Mask within = (curve.form == real(HOCKEY_STICK)) & (slope > 0) & (slope < 1);
         return {select(within, curve.a * fma(real(-0.5) * left, slope, 1), born.value),
@@ -129,12 +134,12 @@ struct Projection {
     FN Dual offspring(Size k, Size y) const {
         StockShape own = stock(k);
         Real parents = y >= own.lag ? ssb(k, y - own.lag) : known[(k * years + y) * 2 + 1];
-        Curve curve(from_row(stock_parameters, k * parameter_count));
+        Curve<ALL_FORMS> curve(from_row(stock_parameters, k * parameter_count));
         Dual born = curve.recruits({parents, splat(1)});
         if (rounding > 0) born = round_the_corner(curve, parents, born);
         FOR_BELOW(n, own.classes) {
-            Mask within = parents >= trait(k, CLASSES + 2 * n);
-            born = {select(within, trait(k, CLASSES + 2 * n + 1), born.value), splat(0)};
+            Mask within = parents >= parameter(k, CLASSES + 2 * n);
+            born = {select(within, parameter(k, CLASSES + 2 * n + 1), born.value), splat(0)};
         }
         Real share = deviation[k * years + y];
         FOR_BELOW(p, y > 0 ? predator_links : 0)
@@ -192,9 +197,9 @@ struct Projection {
             Real late = opening * through.season.surviving;
             sum.caught = fma(exposed, through.yield, sum.caught);
             sum.revenue = fma(exposed, through.value, sum.revenue);
-            sum.biomass = fma(n, vital(y, c, WEIGHT), sum.biomass);
-            sum.late_biomass = fma(late, vital(y, c, LATE_WEIGHT), sum.late_biomass);
-            sum.late_spawners = fma(late, vital(y, c, LATE_SPAWNER), sum.late_spawners);
+            sum.biomass = fma(n, biology(y, c, WEIGHT), sum.biomass);
+            sum.late_biomass = fma(late, biology(y, c, LATE_WEIGHT), sum.late_biomass);
+            sum.late_spawners = fma(late, biology(y, c, LATE_SPAWNER), sum.late_spawners);
             alive(y + 1, c) = younger;
             younger = n * through.season.surviving * through.off_season;
             younger = select(younger < TINY, 0, younger);  // subnormal numbers are slow
@@ -210,7 +215,8 @@ struct Projection {
         // No more is caught than the stock and its year's growth.
         Real met = select(left > 0, 1, max(left + fishing(c), 0) / max(fishing(c), TINY));
         Real exposed = now * met;
-        return {exposed * at_total_f(y, c, YIELD), exposed * at_total_f(y, c, VALUE), now, next, next};
+        Real caught = exposed * at_total_f(y, c, YIELD);
+        return {caught, exposed * at_total_f(y, c, VALUE), now, next, next};
     }
 };
 
@@ -231,19 +237,20 @@ struct Paths {
     }
 };
 
-FN void plan_sweep(In directed_f, In bycatch, In fixed_f, In start, In biology_rows, In selection, In stock_parameters,
-                   In deviation, In known, In predation, const int* layout, real rounding,
-                   Size stocks, Size patterns, Size fisheries, Size years, Size cells, Size periods,
-                   Size parameter_count, Size predator_links, Scratch numbers, Scratch spawned,
-                   Scratch pressures, Scratch rates, Out catch_weight, Out revenue, Out ssb,
-                   Out biomass, Out late_biomass, Out late_spawners, Out total_f,
-                   Out final_numbers, Out recruits) {
-    Projection model = {directed_f, bycatch, fixed_f, start, biology_rows, selection, stock_parameters, deviation, known,
-                        predation, layout, rounding, stocks, patterns, fisheries, years, cells,
-                        periods, parameter_count, predator_links, numbers, spawned, pressures, rates};
+FN void plan_sweep(In directed_f, In bycatch, In fixed_f, In start, In biology_rows, In selection,
+                   In stock_parameters, In deviation, In known, In predation, const int* layout,
+                   real rounding, Size stocks, Size patterns, Size fisheries, Size years,
+                   Size cells, Size periods, Size parameter_count, Size predator_links,
+                   Scratch numbers, Scratch spawned, Scratch pressures, Scratch rates,
+                   Out catch_weight, Out revenue, Out ssb, Out biomass, Out late_biomass,
+                   Out late_spawners, Out total_f, Out final_numbers, Out recruits) {
+    Projection model = {
+        directed_f, bycatch, fixed_f, start, biology_rows, selection, stock_parameters, deviation,
+        known, predation, layout, rounding, stocks, patterns, fisheries, years, cells, periods,
+        parameter_count, predator_links, numbers, spawned, pressures, rates};
     model.run(
         Paths{catch_weight, revenue, ssb, biomass, late_biomass, late_spawners, recruits, total_f});
     FOR_BELOW(c, cells) final_numbers[c] = model.alive(years - 1, c);
 }
 
-}  // namespace gpumse
+}  // namespace gpumse::planning

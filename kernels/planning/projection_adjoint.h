@@ -4,7 +4,7 @@
 #pragma once
 #include "planning/projection.h"
 
-namespace gpumse {
+namespace gpumse::planning {
 
 struct Unrecorded {
     FN void recruited(Size, Real) const {}
@@ -20,7 +20,9 @@ struct Adjoint {
     // Two years are held: this one and the next.
     FN Real& by_alive(Size y, Size c) const { return by_numbers[(y & 1) * model.cells + c]; }
     FN Real& by_ssb(Size k, Size y) const { return by_spawned[k * model.years + y]; }
-    FN Real& by_pressure(Size y, Size p) const { return by_pressures[y * model.predator_links + p]; }
+    FN Real& by_pressure(Size y, Size p) const {
+        return by_pressures[y * model.predator_links + p];
+    }
     FN Real& by_fishing(Size c) const { return by_rates[c]; }
     FN Real& by_eaten(Size c) const { return by_rates[model.cells + c]; }
     FN Real& exposed(Size c) const { return by_rates[2 * model.cells + c]; }
@@ -55,19 +57,19 @@ struct Adjoint {
                                                     : splat(0);
             // The worth of one fish through the catch, the season's end and the next year.
             Real taken = fma(by_catch[row], through.yield, by_revenue[row] * through.value);
-            Real late = fma(by_late_biomass[row], model.vital(y, c, LATE_WEIGHT),
-                            by_late_spawners[row] * model.vital(y, c, LATE_SPAWNER));
+            Real late = fma(by_late_biomass[row], model.biology(y, c, LATE_WEIGHT),
+                            by_late_spawners[row] * model.biology(y, c, LATE_SPAWNER));
             taken *= through.opening;
             late *= through.opening * season.surviving;
             older *= through.off_season * season.surviving;
             Real n = model.alive(y, c), in_season = fma(taken, season.mean_survival, late);
-            by_alive(y, c) += fma(by_biomass[row], model.vital(y, c, WEIGHT), in_season + older);
+            by_alive(y, c) += fma(by_biomass[row], model.biology(y, c, WEIGHT), in_season + older);
             Real shrinking = -season.falling;
             by_fishing(c) = n * fma(taken, shrinking, -(late + older));
             exposed(c) = n * through.opening * season.mean_survival;
             if (!model.predator_links) continue;
-            Real lasts = model.trait(k, LASTS);
-            Real outside = fma(model.trait(k, OPENS), in_season, (1 - lasts) * older);
+            Real lasts = model.parameter(k, LASTS);
+            Real outside = fma(model.parameter(k, OPENS), in_season, (1 - lasts) * older);
             by_eaten(c) = fma(lasts, by_fishing(c), -n * outside);
         }
     }
@@ -77,7 +79,7 @@ struct Adjoint {
         Real now = model.alive(y, c), growth = model.growth(k, y, c);
         Real later = by_alive(y + 1, c) + by_late_biomass[row] + by_late_spawners[row];
         later = select(growth > 0, later, 0);
-        Real crowding = model.trait(k, GROWTH_RATE) * now / model.trait(k, CAPACITY);
+        Real crowding = model.parameter(k, GROWTH_RATE) * now / model.parameter(k, CAPACITY);
         Real taken = fma(by_catch[row], model.at_total_f(y, c, YIELD),
                          by_revenue[row] * model.at_total_f(y, c, VALUE));
         // A stock that is fished out yields all that it has, whatever the F.
@@ -103,8 +105,8 @@ struct Adjoint {
         FOR_CELLS(c, own) {
             Real each = by_ssb(k, y) * model.spawner(own, y, c), all = each * model.alive(y, c);
             by_alive(y, c) += each;
-            if (own.fished_first) by_fishing(c) -= all * model.vital(y, c, F_BEFORE);
-            if (model.predator_links) by_eaten(c) -= all * model.vital(y, c, M_BEFORE);
+            if (own.fished_first) by_fishing(c) -= all * model.biology(y, c, F_BEFORE);
+            if (model.predator_links) by_eaten(c) -= all * model.biology(y, c, M_BEFORE);
         }
     }
 
@@ -115,10 +117,10 @@ struct Adjoint {
             Size pattern = k * model.patterns + j;
             Real slope = by_total_f[pattern * model.years + y];
             FOR_CELLS(c, own) {
-                Real taken = fma(by_catch[row], model.of_gear(y, c, j, YIELD),
-                                 by_revenue[row] * model.of_gear(y, c, j, VALUE));
+                Real taken = fma(by_catch[row], model.of_pattern(y, c, j, YIELD),
+                                 by_revenue[row] * model.of_pattern(y, c, j, VALUE));
                 taken *= exposed(c);
-                slope += fma(by_fishing(c), model.of_gear(y, c, j, SELECTIVITY), taken);
+                slope += fma(by_fishing(c), model.of_pattern(y, c, j, SELECTIVITY), taken);
             }
             FOR_BELOW(i, model.fisheries)
                 by_directed(i) += model.bycatch[pattern * model.fisheries + i] * slope;
@@ -129,17 +131,19 @@ struct Adjoint {
     }
 };
 
-FN void plan_adjoint(In directed_f, In bycatch, In fixed_f, In start, In biology_rows, In selection, In stock_parameters,
-                     In deviation, In known, In predation, const int* layout, real rounding,
-                     Size stocks, Size patterns, Size fisheries, Size years, Size cells,
-                     Size periods, Size parameter_count, Size predator_links, Scratch numbers, Scratch spawned,
-                     Scratch pressures, Scratch rates, In by_catch, In by_revenue, In by_ssb,
-                     In by_biomass, In by_late_biomass, In by_late_spawners, In by_total_f,
-                     In by_final_numbers, Scratch by_numbers, Scratch by_spawned,
-                     Scratch by_pressures, Scratch by_rates, Out by_directed_f) {
-    Projection model = {directed_f, bycatch, fixed_f, start, biology_rows, selection, stock_parameters, deviation, known,
-                        predation, layout, rounding, stocks, patterns, fisheries, years, cells,
-                        periods, parameter_count, predator_links, numbers, spawned, pressures, rates};
+FN void plan_adjoint(In directed_f, In bycatch, In fixed_f, In start, In biology_rows, In selection,
+                     In stock_parameters, In deviation, In known, In predation, const int* layout,
+                     real rounding, Size stocks, Size patterns, Size fisheries, Size years,
+                     Size cells, Size periods, Size parameter_count, Size predator_links,
+                     Scratch numbers, Scratch spawned, Scratch pressures, Scratch rates,
+                     In by_catch, In by_revenue, In by_ssb, In by_biomass, In by_late_biomass,
+                     In by_late_spawners, In by_total_f, In by_final_numbers, Scratch by_numbers,
+                     Scratch by_spawned, Scratch by_pressures, Scratch by_rates,
+                     Out by_directed_f) {
+    Projection model = {
+        directed_f, bycatch, fixed_f, start, biology_rows, selection, stock_parameters, deviation,
+        known, predation, layout, rounding, stocks, patterns, fisheries, years, cells, periods,
+        parameter_count, predator_links, numbers, spawned, pressures, rates};
     model.run(Unrecorded{});
     Adjoint back = {model, by_catch, by_revenue, by_biomass, by_late_biomass, by_late_spawners,
                     by_total_f, by_final_numbers, by_numbers, by_spawned, by_pressures, by_rates};
@@ -152,4 +156,4 @@ FN void plan_adjoint(In directed_f, In bycatch, In fixed_f, In start, In biology
     }
 }
 
-}  // namespace gpumse
+}  // namespace gpumse::planning

@@ -1,66 +1,66 @@
 // Baranov's catch equation, and its solve for the effort that takes a TAC.
 //
-// Needs the constants AGES and PLUS. F = selectivity x effort, and Z = F + M within the season.
+// F = selectivity x effort, and Z = F + M within the season.
 #pragma once
+#include "population/plus_group.h"
 #include "population/survival.h"
 
-namespace gpumse {
-
-constexpr int NO_PLUS_GROUP = 0, ACCUMULATING = 1, LIFETIME = 2;
-constexpr real MIN_MORTALITY = 1e-20;  // keeps 1/Z finite, and changes no result
-
-FN bool lives_out(int age) { return PLUS == LIFETIME && age == AGES - 1; }
-
-FN Survival survival_under(int age, Real z) { return lives_out(age) ? lifetime_survival(z) : season_survival(z); }
+namespace gpumse::population {
 
 // An input by age. With many ages a GPU reads it afresh each time, to spare its registers.
+template <int AGES, class Rows>
 struct AtAge {
     static constexpr bool HELD = WIDTH > 1 || AGES <= 8;
-    In rows;
+    Rows rows;
     Real held[HELD ? AGES : 1];
 
-    FN AtAge(In rows) : rows(rows) {
+    FN AtAge(Rows rows) : rows(rows) {
         if (HELD) FOR_AGES(a) held[a] = rows[a];
     }
     FN Real operator[](int a) const { return HELD ? held[a] : rows[a]; }
 };
 
+// What an effort does to each age within the season.
+template <int AGES, int PLUS, class Rows>
 struct Mortality {
-    AtAge selectivity, season_mortality;
-    AtAge yield;          // selectivity x the weight that counts against the TAC
-    Real unfished[AGES];  // at least the mean survival without fishing
+    AtAge<AGES, Rows> selectivity, season_mortality;
+    AtAge<AGES, Rows> yield;  // selectivity x the weight that counts against the TAC
+    Real unfished[AGES];      // at least the mean survival without fishing
 
-    FN Mortality(In selectivities, In mortalities, In yields)
+    FN Mortality(Rows selectivities, Rows mortalities, Rows yields)
         : selectivity(selectivities), season_mortality(mortalities), yield(yields) {
         FOR_AGES(a) {
-            Real m = mortality(a), series = min(polynomial(m, 1, real(-0.5), real(1.0 / 6)), 1);
+            Real m = natural(a), series = min(polynomial(m, 1, real(-0.5), real(1.0 / 6)), 1);
             unfished[a] = lives_out(a) ? 1 / m : series;
         }
     }
-    FN Real mortality(int a) const {
+    static FN bool lives_out(int a) { return PLUS == LIFETIME && a == AGES - 1; }
+    FN Real natural(int a) const {
         return lives_out(a) ? max(season_mortality[a], MIN_MORTALITY) : season_mortality[a];
     }
-    FN Real z(int a, Real effort) const { return fma(selectivity[a], effort, mortality(a)); }
-    FN Survival at(int a, Real effort) const { return survival_under(a, z(a, effort)); }
+    FN Real z(int a, Real effort) const { return fma(selectivity[a], effort, natural(a)); }
+    FN Survival at(int a, Real effort) const { return survival_under(z(a, effort), lives_out(a)); }
 };
 
 // The effort that takes a TAC. The catch rises and is concave in the effort, so the root is unique.
 //
 // It starts from a closed-form guess. `estimate` improves that from a short series, usually so
 // well that `solve` needs a single evaluation.
+template <int AGES, int PLUS, class Rows>
 struct CatchSolver {
     // What follows `step` was last evaluated at effort - step.
     Real effort, step, slope, surviving[AGES], mean_survival[AGES];
     Mask capped, converged;
 
-    FN CatchSolver(const Mortality& fishery, const Real (&numbers)[AGES], Real tac, Real cap)
-        : fishery(fishery), tac(tac), cap(cap) {
+    FN CatchSolver(const Mortality<AGES, PLUS, Rows>& mortality, const Real (&numbers)[AGES],
+                   Real tac, Real cap)
+        : mortality(mortality), tac(tac), cap(cap) {
         Real first = splat(0), second = splat(0);
         FOR_AGES(a) {
-            biomass[a] = fishery.yield[a] * numbers[a];
-            Real open = biomass[a] * fishery.unfished[a];
+            biomass[a] = mortality.yield[a] * numbers[a];
+            Real open = biomass[a] * mortality.unfished[a];
             first += open;
-            second = fma(open, fishery.selectivity[a], second);
+            second = fma(open, mortality.selectivity[a], second);
         }
         Real inverse = 1 / max(first, TINY);
         least = min(tac * inverse, cap);
@@ -69,29 +69,34 @@ struct CatchSolver {
         effort = min(least * (6 - x) / fma(x, -4, 6), cap);
     }
 
-    FN void start_from(Mask lanes, Real guess) { effort = select(lanes, clip(guess, least, cap), effort); }
+    FN void start_from(Mask lanes, Real guess) {
+        effort = select(lanes, clip(guess, least, cap), effort);
+    }
 
     // One Newton step, with 1 / mean survival from its series: good to 1e-6 up to Z = 1.
     FN void estimate() {
         Real per_effort = splat(0), falling = splat(0);
         FOR_AGES(a) {
-            Real z = fishery.z(a, effort), square = z * z;
+            Real z = mortality.z(a, effort), square = z * z;
             Real even = polynomial(square, 1, real(1.0 / 12), real(-1.0 / 720), real(1.0 / 30240));
-            Real rise = fma(polynomial(square, real(1.0 / 6), real(-1.0 / 180), real(1.0 / 5040)), z, real(0.5));
-            mean_survival[a] = 1 / (lives_out(a) ? z : fma(z, real(0.5), even));
-            surviving[a] = lives_out(a) ? splat(0) : fma(-z, mean_survival[a], 1);
-            Real exposed = biomass[a] * mean_survival[a], fall = mean_survival[a] * (lives_out(a) ? 1 : rise);
+            Real rise = polynomial(square, real(1.0 / 6), real(-1.0 / 180), real(1.0 / 5040));
+            bool lives_out = mortality.lives_out(a);
+            mean_survival[a] = 1 / (lives_out ? z : fma(z, real(0.5), even));
+            surviving[a] = lives_out ? splat(0) : fma(-z, mean_survival[a], 1);
+            Real exposed = biomass[a] * mean_survival[a];
+            Real fall = mean_survival[a] * (lives_out ? 1 : fma(rise, z, real(0.5)));
             per_effort += exposed;
-            falling = fma(exposed * fishery.selectivity[a], fall, falling);
+            falling = fma(exposed * mortality.selectivity[a], fall, falling);
         }
         // The floors keep the step sane where Z is too large for the series.
         slope = max(fma(-effort, falling, per_effort), fma(per_effort, real(0.05), TINY));
         Real miss = fma(-effort, per_effort, tac);
-        Real next = clip(effort + miss / slope, max(least, real(0.5) * effort), min(2 * effort, cap));
+        Real low = max(least, real(0.5) * effort), high = min(2 * effort, cap);
+        Real next = clip(effort + miss / slope, low, high);
         step = next - effort;
         effort = next;
         capped = (effort >= cap) & (miss > 0);
-        converged = !nowhere();
+        converged = everywhere();
     }
 
     // Halley's method.
@@ -118,20 +123,20 @@ struct CatchSolver {
 
     // Survival through the season at the final effort, without another evaluation.
     FN Real survival(int a) const {
-        Real x = fishery.selectivity[a] * step;
+        Real x = mortality.selectivity[a] * step;
         return surviving[a] * polynomial(x, 1, -1, real(0.5), real(-1.0 / 6));
     }
 
 private:
-    const Mortality& fishery;
+    const Mortality<AGES, PLUS, Rows>& mortality;
     Real tac, cap, least, biomass[AGES];
 
     // The catch. Sets its slope, and `bend` to minus its second derivative.
     FN Real evaluate(Real trial, Real& bend) {
         Real per_effort = splat(0), falling = splat(0), curving = splat(0);
         FOR_AGES(a) {
-            Survival season = fishery.at(a, trial);
-            Real q = fishery.selectivity[a], weighted = biomass[a] * q;
+            Survival season = mortality.at(a, trial);
+            Real q = mortality.selectivity[a], weighted = biomass[a] * q;
             per_effort = fma(biomass[a], season.mean_survival, per_effort);
             falling = fma(weighted, season.falling, falling);
             curving = fma(weighted, q * season.curving, curving);
@@ -144,11 +149,4 @@ private:
     }
 };
 
-// Survivors move up one age. The first age is left empty for the recruits.
-FN void grow_older(Real (&numbers)[AGES]) {
-    Real oldest = numbers[AGES - 1];
-    FOR_AGES(a) numbers[AGES - 1 - a] = a < AGES - 1 ? numbers[AGES - 2 - a] : splat(0);
-    if (PLUS == ACCUMULATING) numbers[AGES - 1] += oldest;
-}
-
-}  // namespace gpumse
+}  // namespace gpumse::population

@@ -1,20 +1,24 @@
-// Stock-recruit curves. Needs the constant FORMS: the sum of the forms that some lane has.
+// Stock-recruit curves.
 #pragma once
 #include "core/elementary.h"
 
-namespace gpumse {
+namespace gpumse::population {
 
 constexpr int CONSTANT = 1, BEVERTON_HOLT = 2, RICKER = 4, HOCKEY_STICK = 8, SHEPHERD = 16;
+constexpr int ALL_FORMS = CONSTANT | BEVERTON_HOLT | RICKER | HOCKEY_STICK | SHEPHERD;
 
 // A value, and its derivative by whatever the caller varies.
 struct Dual {
     Real value, slope;
 };
 
+// FORMS is the sum of the forms that some lane has.
+template <int FORMS>
 struct Curve {
     Real form, a, b, c;
 
-    FN explicit Curve(In rows) : form(rows[0]), a(rows[1]), b(rows[2]), c(rows[3]) {}
+    template <class Rows>
+    FN explicit Curve(Rows rows) : form(rows[0]), a(rows[1]), b(rows[2]), c(rows[3]) {}
 
     FN Dual recruits(Dual ssb) const {
         Real s = ssb.value;
@@ -55,9 +59,9 @@ struct Curve {
 
 private:
     FN void keep(int which, Dual& result, Real value, Real slope) const {
-        Mask mine = FORMS == which ? !nowhere() : form == real(which);
+        Mask mine = FORMS == which ? everywhere() : form == real(which);
         result = {select(mine, value, result.value), select(mine, slope, result.slope)};
     }
 };
 
-}  // namespace gpumse
+}  // namespace gpumse::population

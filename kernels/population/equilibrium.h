@@ -3,19 +3,21 @@
 #include "population/catch_equation.h"
 #include "population/curves.h"
 
-namespace gpumse {
+namespace gpumse::population {
 
+// What one recruit comes to over its life.
+template <int AGES, int PLUS, class Rows>
 struct PerRecruit {
     Real numbers[AGES];
     Dual yield, ssb;  // with their slopes by effort
 
-    FN PerRecruit(const Mortality& fishery, In off_season_survival, In spawner_weight,
-                  In spawning_selectivity, bool fished_first, Real effort) {
+    FN PerRecruit(const Mortality<AGES, PLUS, Rows>& mortality, Rows off_season_survival,
+                  Rows spawner_weight, Rows spawning_selectivity, bool fished_first, Real effort) {
         Real alive = splat(1), rate = splat(0);  // rate: the slope of log(alive)
         yield = ssb = {splat(0), splat(0)};
         FOR_AGES(a) {
-            Survival season = fishery.at(a, effort);
-            Real q = fishery.selectivity[a], rest = off_season_survival[a];
+            Survival season = mortality.at(a, effort);
+            Real q = mortality.selectivity[a], rest = off_season_survival[a];
             Real survival = season.surviving * rest;
             if (PLUS == ACCUMULATING && a == AGES - 1) {
                 Real years = 1 / fma(max(season.dying, MIN_MORTALITY), rest, 1 - rest);
@@ -23,8 +25,8 @@ struct PerRecruit {
                 rate -= q * survival * years;
             }
             numbers[a] = alive;
-            Real worth = alive * fishery.yield[a], taken = worth * effort * season.mean_survival;
-            Real f = q * effort, m = max(fishery.mortality(a), MIN_MORTALITY);
+            Real worth = alive * mortality.yield[a], taken = worth * effort * season.mean_survival;
+            Real f = q * effort, m = max(mortality.natural(a), MIN_MORTALITY);
             Real marginal = fma(m, season.mean_survival, f * season.surviving) / (f + m);
             yield.value += taken;
             yield.slope += fma(taken, rate, worth * marginal);
@@ -38,16 +40,17 @@ struct PerRecruit {
     }
 };
 
-FN void equilibrium(In effort, In curve, In selectivity, In season_mortality,
-                    In off_season_survival, In target_yield, In spawner_weight,
-                    In spawning_selectivity, Size fished_first, Out recruits, Out yield_per_recruit,
-                    Out ssb_per_recruit, Out numbers_per_recruit) {
-    Mortality fishery(selectivity, season_mortality, target_yield);
-    PerRecruit one(fishery, off_season_survival, spawner_weight, spawning_selectivity,
-                   fished_first, *effort);
-    *recruits = Curve(curve).equilibrium(one.ssb).value;
-    *yield_per_recruit = one.yield.value;
-    *ssb_per_recruit = one.ssb.value;
+template <int AGES, int PLUS, int FORMS, class Rows, class Results>
+FN void equilibrium(Real effort, Rows curve, Rows selectivity, Rows season_mortality,
+                    Rows off_season_survival, Rows target_yield, Rows spawner_weight,
+                    Rows spawning_selectivity, Size fished_first, Real& recruits,
+                    Real& yield_per_recruit, Real& ssb_per_recruit, Results numbers_per_recruit) {
+    Mortality<AGES, PLUS, Rows> mortality(selectivity, season_mortality, target_yield);
+    PerRecruit one(mortality, off_season_survival, spawner_weight, spawning_selectivity,
+                   fished_first, effort);
+    recruits = Curve<FORMS>(curve).equilibrium(one.ssb).value;
+    yield_per_recruit = one.yield.value;
+    ssb_per_recruit = one.ssb.value;
     FOR_AGES(a) numbers_per_recruit[a] = one.numbers[a];
 }
 
@@ -56,24 +59,26 @@ FN void equilibrium(In effort, In curve, In selectivity, In season_mortality,
 //
 // A scan finds the first crossing, since a yield curve can rise again; the Illinois rule refines
 // it. One loop does both, so that the per-recruit sums are compiled once.
-FN void equilibrium_search(In level, In top, In curve, In selectivity, In season_mortality,
-                           In off_season_survival, In target_yield, In spawner_weight,
-                           In spawning_selectivity, Size fished_first, Size by_ssb, Size scan_steps,
-                           Out effort, StatusOut status) {
+template <int AGES, int PLUS, int FORMS, class Rows>
+FN void equilibrium_search(Real level, Real top, Rows curve, Rows selectivity,
+                           Rows season_mortality, Rows off_season_survival, Rows target_yield,
+                           Rows spawner_weight, Rows spawning_selectivity, Size fished_first,
+                           Size by_ssb, Size scan_steps, Real& effort, Real& status) {
     constexpr real STOP = DOUBLE ? 1e-13 : 1e-6;
     constexpr int MAX_REFINEMENTS = 200;
-    Mortality fishery(selectivity, season_mortality, target_yield);
-    Curve stock_recruit(curve);
-    Real trial = splat(0), goal = *level, origin = splat(0);
+    Mortality<AGES, PLUS, Rows> mortality(selectivity, season_mortality, target_yield);
+    Curve<FORMS> stock_recruit(curve);
+    Real trial = splat(0), goal = level, origin = splat(0);
     Real low = trial, high = trial, low_excess = trial, high_excess = trial, last_side = trial;
     Real outcome = splat(NOT_CONVERGED);
     Mask bracketed = nowhere(), done = nowhere();
     for (int step = 0; step <= scan_steps + MAX_REFINEMENTS && any(!done); step++) {
-        PerRecruit one(fishery, off_season_survival, spawner_weight, spawning_selectivity,
+        PerRecruit one(mortality, off_season_survival, spawner_weight, spawning_selectivity,
                        fished_first, trial);
         Dual recruits = stock_recruit.equilibrium(one.ssb);
-        Real measure = by_ssb ? recruits.value * one.ssb.value
-                              : fma(recruits.value, one.yield.slope, recruits.slope * one.yield.value);
+        Real measure = recruits.value * one.ssb.value;
+        if (!by_ssb)
+            measure = fma(recruits.value, one.yield.slope, recruits.slope * one.yield.value);
         if (step == 0) {
             origin = measure;
             if (!by_ssb) goal *= origin;
@@ -99,10 +104,10 @@ FN void equilibrium_search(In level, In top, In curve, In selectivity, In season
         real reach = real(step + 1) / real(scan_steps), margin = STOP / 2;
         Real secant = fma(high - low, low_excess / (low_excess - high_excess), low);
         secant = clip(secant, fma(high, margin, low), fma(high, -margin, high));
-        trial = select(done, trial, select(bracketed, secant, *top * (reach * reach)));
+        trial = select(done, trial, select(bracketed, secant, top * (reach * reach)));
     }
-    *effort = trial;
-    *status = outcome;
+    effort = trial;
+    status = outcome;
 }
 
-}  // namespace gpumse
+}  // namespace gpumse::population

@@ -1,12 +1,14 @@
-// The efforts at which several fleets each take a TAC from one stock. Needs AGES, PLUS and FLEETS.
+// The efforts at which several fleets each take a TAC from one stock.
 #pragma once
-#include "population/catch_equation.h"
+#include "population/plus_group.h"
+#include "population/survival.h"
 
-namespace gpumse {
+namespace gpumse::population {
 
 // The Newton step, in which a `pinned` fleet moves by `pin` whatever its catch.
 //
 // No pivoting is needed: each fleet's own effort raises its catch, and lowers the others'.
+template <int FLEETS>
 FN void newton_step(const Real (&jacobian)[FLEETS][FLEETS], const Real (&miss)[FLEETS],
                     const Mask (&pinned)[FLEETS], const Real (&pin)[FLEETS], Real (&step)[FLEETS]) {
     Real matrix[FLEETS][FLEETS];
@@ -29,8 +31,9 @@ FN void newton_step(const Real (&jacobian)[FLEETS][FLEETS], const Real (&miss)[F
 
 // Newton's method with an active set: the first fleet that a step would take past its cap is
 // pinned there, and the step is solved again. Merely clipping the step gives wrong answers.
-FN void joint_tacs(In numbers, In tacs, In max_efforts, In selectivity, In season_mortality,
-                   In target_yield, Out efforts, StatusOut status) {
+template <int AGES, int PLUS, int FLEETS, class State, class Rows, class Results>
+FN void joint_tacs(State numbers, Rows tacs, Rows max_efforts, Rows selectivity,
+                   Rows season_mortality, Rows target_yield, Results efforts, Real& status) {
     constexpr real STOP = DOUBLE ? 1e-8 : 3e-4;
     constexpr int MAX_STEPS = 60;
     Real effort[FLEETS];
@@ -41,16 +44,16 @@ FN void joint_tacs(In numbers, In tacs, In max_efforts, In selectivity, In seaso
         FOR_AGES(a) {
             Real z = max(season_mortality[a], MIN_MORTALITY);
             for (int i = 0; i < FLEETS; i++) z = fma(selectivity[i * AGES + a], effort[i], z);
-            Survival season = survival_under(a, z);
+            Survival season = survival_under(z, PLUS == LIFETIME && a == AGES - 1);
             for (int i = 0; i < FLEETS; i++) {
                 Real biomass = numbers[a] * target_yield[i * AGES + a];
                 per_effort[i] = fma(biomass, season.mean_survival, per_effort[i]);
-                for (int j = 0; j < FLEETS; j++)
-                    jacobian[i][j] -= biomass * effort[i] * season.falling * selectivity[j * AGES + a];
+                Real fall = biomass * effort[i] * season.falling;
+                for (int j = 0; j < FLEETS; j++) jacobian[i][j] -= fall * selectivity[j * AGES + a];
             }
         }
         Real miss[FLEETS], pin[FLEETS], step[FLEETS];
-        Mask pinned[FLEETS], met = !nowhere(), small = met;
+        Mask pinned[FLEETS], met = everywhere(), small = met;
         for (int i = 0; i < FLEETS; i++) {
             jacobian[i][i] += per_effort[i];
             miss[i] = tacs[i] - per_effort[i] * effort[i];
@@ -68,7 +71,8 @@ FN void joint_tacs(In numbers, In tacs, In max_efforts, In selectivity, In seaso
                 first = min(share[i], first);
             }
             if (!any(first < 1)) break;
-            for (int i = 0; i < FLEETS; i++) pinned[i] = pinned[i] | ((first < 1) & (share[i] == first));
+            for (int i = 0; i < FLEETS; i++)
+                pinned[i] = pinned[i] | ((first < 1) & (share[i] == first));
         }
         done = done | met;
         for (int i = 0; i < FLEETS; i++) {
@@ -85,7 +89,7 @@ FN void joint_tacs(In numbers, In tacs, In max_efforts, In selectivity, In seaso
         capped = capped | (effort[i] >= max_efforts[i]);
         open = open | (tacs[i] > 0);
     }
-    *status = select(done, select(open, select(capped, CAPPED, SOLVED), CLOSED), NOT_CONVERGED);
+    status = select(done, select(open, select(capped, CAPPED, SOLVED), CLOSED), NOT_CONVERGED);
 }
 
-}  // namespace gpumse
+}  // namespace gpumse::population

@@ -2,15 +2,16 @@
 #pragma once
 #include "core/elementary.h"
 
-namespace gpumse {
+namespace gpumse::population {
 
-FN void lognormal(In normal, In last, In rho, In innovation, In reach, In shift, Size rows,
-                  Size last_rows, Out error, Out multiplier) {
+template <class State, class Rows, class Results>
+FN void lognormal(Rows normal, State last, Real rho, Real innovation, Real reach, Real shift,
+                  Size rows, Size last_rows, Results error, Results multiplier) {
     for (Size row = 0; row < rows; row++) {
-        Real e = fma(*rho, last[last_rows == 1 ? 0 : row], *innovation * normal[row]);
+        Real e = fma(rho, last[last_rows == 1 ? 0 : row], innovation * normal[row]);
         error[row] = e;
-        multiplier[row] = exp(clip(e, -*reach, *reach) - *shift);
+        multiplier[row] = exp(clip(e, -reach, reach) - shift);
     }
 }
 
-}  // namespace gpumse
+}  // namespace gpumse::population

@@ -2,11 +2,13 @@
 #pragma once
 #include "core/elementary.h"
 
-namespace gpumse {
+namespace gpumse::population {
+
+constexpr real MIN_MORTALITY = 1e-20;  // keeps 1/Z finite, and changes no result
 
 struct Survival {
     Real surviving, dying;
-    Real mean_survival;          // (1 - exp(-Z)) / Z: the catch is N x F x mean survival
+    Real mean_survival;     // (1 - exp(-Z)) / Z: the catch is N x F x mean survival
     Real falling, curving;  // minus its first derivative by Z, and its second
 };
 
@@ -43,15 +45,22 @@ FN Survival season_survival(Real z) {
     Real twice = odd + odd, inverse = 1 / fma(z, fma(-z, gap, odd), twice);
     Real mean_survival = twice * inverse, falling = fma(z, gap, odd);
     Survival near = {fma(-z, mean_survival, 1), z * mean_survival, mean_survival, falling * inverse,
-                 fma(gap, 2, falling) * inverse};
+                     fma(gap, 2, falling) * inverse};
     Mask beyond = square > PADE_REACH * PADE_REACH;
     if (RARELY(any(beyond))) {
         Survival far = exponential_survival(z);
-        return {select(beyond, far.surviving, near.surviving), select(beyond, far.dying, near.dying),
-                select(beyond, far.mean_survival, near.mean_survival), select(beyond, far.falling, near.falling),
+        return {select(beyond, far.surviving, near.surviving),
+                select(beyond, far.dying, near.dying),
+                select(beyond, far.mean_survival, near.mean_survival),
+                select(beyond, far.falling, near.falling),
                 select(beyond, far.curving, near.curving)};
     }
     return near;
 }
 
-}  // namespace gpumse
+// A fish that `lives_out` its life in a lifetime plus group is fished until it dies.
+FN Survival survival_under(Real z, bool lives_out) {
+    return lives_out ? lifetime_survival(z) : season_survival(z);
+}
+
+}  // namespace gpumse::population
