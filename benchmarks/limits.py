@@ -21,7 +21,7 @@ from gpumse.compute import Kernel, Reals, get_backend
 from gpumse.compute.toolchain import Toolchain
 from gpumse.ensemble import Execution, Run, run
 from gpumse.parameters import Grid
-from gpumse.resources import EXAMPLES
+from gpumse.resources import EXAMPLES, KERNELS
 from gpumse.study.file import read_study
 
 OPERATIONS = ("exponentials", "logs", "divisions", "Padé ratios")
@@ -40,10 +40,15 @@ COUNTERS = {
     "FN Real log_of_normal(Real x, Real shift = Real{}) {": (
         "{} counted[1] += WIDTH; counted[2] -= WIDTH;"  # a log's time includes its division
     ),
-    "FN Survival season_survival(Real z) {": "{} counted[3] += WIDTH; counted[2] -= WIDTH;",
+    "FN Survival season_survival(Real z) {": ("{} counted[3] += WIDTH; counted[2] -= WIDTH;"),
     "#define OPERATOR(Type, op)": "extern long long counted[4];\n{}",
-    "friend FN Type operator op(Type a, Type b) {": "{} if (*#op == '/') counted[2] += WIDTH;",
+    "friend FN Type operator op(Type a, Type b) {": ("{} if (*#op == '/') counted[2] += WIDTH;"),
 }
+"""What each line of a header becomes."""
+TAKE = """namespace gpumse {
+long long counted[4];
+ENTRY Size take(int i) { Size n = counted[i]; counted[i] = 0; return n; }
+}"""
 
 
 def workloads(precision: int) -> dict[str, Contender]:
@@ -72,21 +77,29 @@ def workloads(precision: int) -> dict[str, Contender]:
     }
 
 
+def with_counters(text: str) -> str:
+    """A kernel's source that counts its operations, and gives them up through `take`."""
+    # A kernel may not include a header, so the lines are looked for in the files.
+    headers = "".join(path.read_text(encoding="utf-8") for path in KERNELS.rglob("*.h"))
+    for line, counting in COUNTERS.items():
+        if headers.count(line) != 1:
+            raise LookupError(f"the headers must hold {line!r} once; mend COUNTERS in {__file__}")
+        text = text.replace(line, counting.format(line))
+    return text + TAKE
+
+
 def count(work: Callable[[], object]) -> np.ndarray:
     libraries = {}
     load = Toolchain.load
 
-    def with_counters(toolchain: Toolchain, text: str) -> ctypes.CDLL:
-        for line, counting in COUNTERS.items():
-            text = text.replace(line, counting.format(line))
-        text += "namespace gpumse { long long counted[4];\n"
-        text += "ENTRY Size take(int i) { Size n = counted[i]; counted[i] = 0; return n; } }"
+    def load_counting(toolchain: Toolchain, text: str) -> ctypes.CDLL:
+        text = with_counters(text)
         libraries[text] = load(toolchain, text)
         libraries[text].take.restype = ctypes.c_longlong
         return libraries[text]
 
     get_backend.cache_clear()
-    with mock.patch.object(Toolchain, "load", with_counters):
+    with mock.patch.object(Toolchain, "load", load_counting):
         work()
     get_backend.cache_clear()
     return np.array([sum(library.take(i) for library in libraries.values()) for i in range(4)])

@@ -8,7 +8,7 @@ A dimension or integer in UPPER CASE is an `int` template parameter of the C++ f
 lower case is passed at run time, so it can grow without a recompile.
 
 An array reaches the function as a view of its lane's rows. One with no dimensions may instead be
-taken as a value: `Real` or `Word` for an input, and `Real&` for an output.
+taken as a value: `Real` for an input, and `Real&` for an output.
 """
 
 from collections.abc import Callable, Mapping

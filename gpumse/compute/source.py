@@ -76,7 +76,7 @@ def _entry_point(kernel: Kernel, sizes: Sizes, function: _Signature) -> str:
         raise TypeError(f"{kernel.name}: header and declaration differ in {sorted(unmatched)}")
     results = [name for name, ctype in function.parameters.items() if ctype == "Real&"]
     arguments = [
-        name if name in results else f"*{views[name]}" if ctype in ("Real", "Word") else views[name]
+        name if name in results else f"*{views[name]}" if ctype == "Real" else views[name]
         for name, ctype in function.parameters.items()
     ]
     template = f"<{', '.join(str(fixed[name]) for name in function.constants)}>" if fixed else ""

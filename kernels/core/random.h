@@ -51,11 +51,11 @@ FN void box_muller(Real& first, Real& second) {
 }
 
 // Uniform or standard normal numbers, the same wherever and whenever their address is asked for.
-template <class Results>
-FN void draw(Word replicate, Size key_low, Size key_high, Size stream, Size year, Size count,
+template <class Rows, class Results>
+FN void draw(Rows replicate, Size key_low, Size key_high, Size stream, Size year, Size count,
              Size normal, Results values) {
     for (Size index = 0; index < count; index += 4) {
-        Word words[4] = {replicate, Word{} + unsigned(year), Word{} + unsigned(index / 4),
+        Word words[4] = {*replicate, Word{} + unsigned(year), Word{} + unsigned(index / 4),
                          Word{} + unsigned(stream)};
         scramble(words, unsigned(key_low), unsigned(key_high));
         for (int i = 0; i < 4; i += 2) {

@@ -21,7 +21,7 @@ struct Forecast {
     Mortality<AGES, PLUS, Rows> mortality;
     Curve<FORMS> curve;
     Real cap;
-    Size horizon;
+    int horizon;
     bool fished_first;
     Scratch efforts;  // each year's effort and its slope, to start the next projection from
 
@@ -34,7 +34,7 @@ struct Forecast {
         FOR_AGES(a) numbers[a] = start[a], slopes[a] = splat(0);
         for (int i = 0; i < PAST; i++) spawned[i] = {past_ssb[i], splat(0)};
         Mask capped = nowhere(), converged = everywhere();
-        for (Size year = 0; year < horizon; year++) {
+        for (int year = 0; year < horizon; year++) {
             CatchSolver solver(mortality, numbers, tac, cap);
             solver.start_from(warm, fma(efforts[2 * year + 1], moved, efforts[2 * year]));
             if (rough) solver.estimate();
@@ -133,7 +133,7 @@ template <int AGES, int PLUS, int FORMS, int LAG, int PAST, class State, class R
 FN void constant_tac(State numbers, State past_ssb, Real target_ssb, Real max_effort, Rows curve,
                      Rows selectivity, Rows season_mortality, Rows off_season_survival,
                      Rows target_yield, Rows spawner_weight, Rows spawning_selectivity,
-                     Size fished_first, Size horizon, Size scan_steps, Real& tac, Real& status,
+                     Size fished_first, int horizon, int scan_steps, Real& tac, Real& status,
                      Scratch efforts) {
     constexpr real ROUGH_STOP = 3e-3, STOP = DOUBLE ? 1e-9 : 1e-5;
     constexpr int ROUGH_STEPS = 12, MAX_STEPS = 60;
@@ -141,7 +141,7 @@ FN void constant_tac(State numbers, State past_ssb, Real target_ssb, Real max_ef
         numbers, past_ssb, off_season_survival, spawner_weight, spawning_selectivity,
         {selectivity, season_mortality, target_yield}, Curve<FORMS>(curve), max_effort, horizon,
         fished_first != 0, efforts};
-    for (Size row = 0; row < 2 * horizon; row++) efforts[row] = splat(0);
+    for (int row = 0; row < 2 * horizon; row++) efforts[row] = splat(0);
     Real top = splat(0);
     FOR_AGES(a) {
         Real mean_survival = forecast.mortality.at(a, forecast.cap).mean_survival;

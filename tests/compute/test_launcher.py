@@ -10,6 +10,7 @@ import pytest
 from gpumse.compute import Interrupted, Kernel, Reals, Scalar, source
 from gpumse.compute.random import PHILOX
 from gpumse.compute.sums import WEIGHTED_SUM
+from gpumse.population.catch_equation import FISHING_YEAR
 
 SCALE = Kernel(
     "scale",
@@ -97,3 +98,11 @@ def test_a_declaration_must_match_its_header():
     renamed = dataclasses.replace(WEIGHTED_SUM, outputs={"sum": Reals()})
     with pytest.raises(TypeError, match=r"differ in \['sum', 'total'\]"):
         source.source(renamed, {"rows": 1}, 64)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "wrong"), [({"AGES": 3}, "PLUS"), ({"AGES": 3, "PLUS": 1, "LAG": 1}, "LAG")]
+)
+def test_constants_must_be_the_headers_template_parameters(sizes, wrong):
+    with pytest.raises(TypeError, match=rf"differ in \['{wrong}'\]"):
+        source.source(FISHING_YEAR, sizes | {"by_tac": 1, "fished_first": 0}, 64)
