@@ -51,6 +51,7 @@ FN void box_muller(Real& first, Real& second) {
 }
 
 // Uniform or standard normal numbers, the same wherever and whenever their address is asked for.
+// `replicate` is one row, since holding it through the loop costs a GPU registers.
 template <class Rows, class Results>
 FN void draw(Rows replicate, Size key_low, Size key_high, Size stream, Size year, Size count,
              Size normal, Results values) {

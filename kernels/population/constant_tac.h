@@ -96,7 +96,7 @@ struct TacSearch {
           has_high(nowhere()), done(nowhere()) {}
 
     // Takes the forecast at `trial`. A scan goes on to `ahead` until the target has been crossed.
-    FN void step(ForecastEnd forecast, Real target, real stop, bool scans, Real ahead) {
+    FN void step(const ForecastEnd& forecast, Real target, real stop, bool scans, Real ahead) {
         Real excess = forecast.ssb.value - target;
         Mask spare = excess > 0;
         low = select(spare, trial, low);
