@@ -50,8 +50,11 @@ FN void box_muller(Real& first, Real& second) {
     second = radius * angle * alternating_series<1>(square);
 }
 
-FN void draw(WordsIn replicate, Size key_low, Size key_high, Size stream, Size year, Size count,
-             Size normal, Out values) {
+// Uniform or standard normal numbers, the same wherever and whenever their address is asked for.
+// `replicate` is one row, since holding it through the loop costs a GPU registers.
+template <class Rows, class Results>
+FN void draw(Rows replicate, Size key_low, Size key_high, Size stream, Size year, Size count,
+             Size normal, Results values) {
     for (Size index = 0; index < count; index += 4) {
         Word words[4] = {*replicate, Word{} + unsigned(year), Word{} + unsigned(index / 4),
                          Word{} + unsigned(stream)};

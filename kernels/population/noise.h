@@ -2,10 +2,12 @@
 #pragma once
 #include "core/elementary.h"
 
-namespace gpumse {
+namespace gpumse::population {
 
-FN void lognormal(In normal, In last, In rho, In innovation, In reach, In shift, Size rows,
-                  Size last_rows, Out error, Out multiplier) {
+// The four settings are one row each, since holding them through the loop costs a GPU registers.
+template <class State, class Rows, class Results>
+FN void lognormal(Rows normal, State last, Rows rho, Rows innovation, Rows reach, Rows shift,
+                  Size rows, Size last_rows, Results error, Results multiplier) {
     for (Size row = 0; row < rows; row++) {
         Real e = fma(*rho, last[last_rows == 1 ? 0 : row], *innovation * normal[row]);
         error[row] = e;
@@ -13,4 +15,4 @@ FN void lognormal(In normal, In last, In rho, In innovation, In reach, In shift,
     }
 }
 
-}  // namespace gpumse
+}  // namespace gpumse::population
