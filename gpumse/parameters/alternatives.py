@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from gpumse.errors import InputError, suggest
-from gpumse.parameters.parameter import MODEL_DIMENSIONS, check_grid_labels, is_number
+from gpumse.parameters.parameter import MODEL_DIMENSIONS, Parameter, check_grid_labels, is_number
 
 MAX_ALTERNATIVES = 100_000
 
@@ -19,8 +19,11 @@ class Each:
     """One alternative for each label along a dimension of the result."""
 
     dimension: str
+    """The name of the dimension."""
     labels: tuple[Any, ...]
+    """The name of each alternative: all numbers, or all text."""
     alternatives: tuple[Any, ...]
+    """The values, in the order of their labels."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.dimension, str) or not self.dimension or "/" in self.dimension:
@@ -37,11 +40,16 @@ class Each:
         if len(set(self.labels)) < len(self.labels):
             raise InputError(f"the grid '{self.dimension}' has a label twice")
 
+    def to_xarray(self) -> xr.DataArray:
+        """Alternatives that are single numbers, as an array along their dimension."""
+        return Parameter({self.dimension: list(self.labels), "values": self.alternatives}).array
+
 
 def each(dimension: str, values: Iterable[Any] | None = None, /, **named: Any) -> Any:
     """Alternatives for any input. They become a dimension of the result.
 
-    Plain values label themselves; anything else is named.
+    Plain `values` label themselves; anything else is named, by keyword or in a mapping. Inputs that
+    name the same `dimension` vary together.
 
     >>> each("period", [1, 5]).labels
     (1, 5)
@@ -75,6 +83,7 @@ def from_array(array: xr.DataArray) -> Any:
 
 
 def is_grid(value: object) -> bool:
+    """Whether a value is a grid as a study file writes it."""
     return isinstance(value, dict) and ("each" in value or "from" in value)
 
 

@@ -25,9 +25,9 @@ _LIBRARY_FOLDERS = tuple(sysconfig.get_path(name) for name in ("stdlib", "pureli
 
 
 def code_text(code: type | FunctionType | Any) -> str:
-    """Its compiled code and the values that it refers to; nothing for gpumse's own.
+    """The compiled code of a user's function or class, and the values that it refers to.
 
-    Source text is not always at hand, and would miss a changed global.
+    It is empty for gpumse's own. Source text is not always at hand, and misses a changed global.
     """
     home = _package(code)
     return "" if home == "gpumse" else _Reader(home).text(code)
@@ -124,13 +124,13 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
 
 
 def _globals_read(code: CodeType) -> Iterator[str]:
-    """Not attributes: `outlook.ssb` has nothing to do with a script's own `ssb`."""
+    """The names of the globals that some code reads. An attribute of the same name is not one."""
     steps = (step for inner in _nested(code) for step in dis.get_instructions(inner))
     return (step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
 
 
 def _settings(held: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    """Of a library's object, all but what may be a log or a cache."""
+    """What a library's object holds, but for what may be a log or a cache."""
     for name, item in held.items():
         if isinstance(item, float | np.ndarray | FunctionType):
             yield name, item

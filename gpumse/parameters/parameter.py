@@ -1,13 +1,17 @@
 """A real-valued input with its labels."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
+from numpy.lib.mixins import NDArrayOperatorsMixin
 from numpy.typing import NDArray
+from pydantic import ValidationInfo
 from pydantic_core import CoreSchema, core_schema
 
 from gpumse.errors import InputError, brief
@@ -20,25 +24,53 @@ Axes = Mapping[str, Sequence[Any]]
 """The labels along each of some dimensions."""
 
 
-class Parameter:
-    """An immutable array of finite numbers, aligned by label.
+class Parameter(NDArrayOperatorsMixin):
+    """An immutable array of finite numbers, aligned by label. Every real input becomes one.
 
     It is made from a number, a DataArray, or a table such as `{"age": [1, 2], "values": [3, 4]}`.
     A plain list has no labels: it lies along `along`, in the order in which the model has it.
+    `implied` holds the model's labels, where they are known.
+
+    Arithmetic, NumPy's ufuncs and indexing give another `Parameter`. The other operand may be a
+    number, a list, a DataArray or a grid from `each`; labels that differ are refused. A result that
+    is not all finite numbers, such as a comparison's, is a DataArray. `==` compares two values
+    whole, and a `Parameter` is true even if it is 0.
+
+    >>> weight = Parameter({"age": [1, 2, 3], "values": [1, 2, 4]})
+    >>> (2 / weight).values.tolist(), float(weight.sel(age=3)), weight[0]
+    ([2.0, 1.0, 0.5], 4.0, 1.0)
     """
 
-    def __init__(self, value: object, along: str | None = None) -> None:
-        array = value.array if isinstance(value, Parameter) else _labelled(value, along)
+    array: xr.DataArray
+    """The values as a DataArray. Along a plain list it has no labels."""
+
+    def __init__(
+        self, value: object, along: str | None = None, implied: Axes | None = None
+    ) -> None:
+        array = value.array if isinstance(value, Parameter) else _finite(_labelled(value, along))
         array.data.flags.writeable = False
-        self.array: xr.DataArray = array
+        self.array = array
+        self._along = along
+        self._implied = implied or {}
 
     @property
     def dims(self) -> tuple[str, ...]:
+        """The names of its dimensions; none for a single number."""
         return tuple(map(str, self.array.dims))
 
     @property
     def values(self) -> NDArray[np.float64]:
+        """The values as a NumPy array that cannot be written to."""
         return self.array.values
+
+    @property
+    def labelled(self) -> xr.DataArray:
+        """The values as a DataArray, in which a stock's plain list has the stock's ages."""
+        array = self.array
+        for dim, labels in self._implied.items():
+            if dim not in array.indexes and array.sizes.get(dim) == len(labels):
+                array = array.assign_coords({dim: list(labels)})
+        return array
 
     def labels(self, dim: str) -> list[Any] | None:
         """The labels along a dimension; None where the values came as a plain list."""
@@ -66,19 +98,86 @@ class Parameter:
     def to_data(self) -> Any:
         """Plain numbers, lists and tables, from which the same parameter is made again."""
         if not self.dims:
-            return float(self.values)
+            return float(self)
         labels = {dim: self.labels(dim) for dim in self.dims if dim in self.array.indexes}
         return {"dims": list(self.dims), **labels, "values": self.values.tolist()}
 
+    def sel(self, indexers: Mapping[str, Any] | None = None, **labels: Any) -> "Parameter":
+        """The values at some labels, as by `DataArray.sel`."""
+        array = self.labelled
+        # xarray would take the label for a position.
+        for dim in {*(indexers or ()), *labels} & set(array.dims) - set(array.indexes):
+            raise InputError(f"these values came without {dim} labels; use isel, by position")
+        return self._like(array.sel(indexers, **labels))
+
+    def isel(self, indexers: Mapping[str, Any] | None = None, **positions: Any) -> "Parameter":
+        """The values at some positions, as by `DataArray.isel`."""
+        return self._like(self.labelled.isel(indexers, **positions))
+
+    def _like(self, array: xr.DataArray) -> "Parameter":
+        return Parameter(array, self._along, self._implied)
+
+    def __getitem__(self, positions: Any) -> "Parameter":
+        return self._like(self.labelled[positions])
+
+    def __iter__(self) -> Iterator["Parameter"]:
+        return map(self._like, self.labelled)
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def __bool__(self) -> bool:
+        """True, so that `if parameter` asks whether an optional one was given."""
+        return True
+
+    def __float__(self) -> float:
+        if self.values.size != 1:
+            raise TypeError(f"{self} is not a single number; select one, or take its .values")
+        return float(self.values.item())
+
+    def __format__(self, style: str) -> str:
+        return format(float(self), style) if style else repr(self)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.values, dtype, copy=copy)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
+        """Do every operator and ufunc by label. A reduction, such as a sum, is NumPy's own."""
+        if method != "__call__" or ufunc.signature or ufunc.nout > 1:
+            bare = [one.values if isinstance(one, Parameter) else one for one in inputs]
+            return getattr(ufunc, method)(*bare, **options)
+        if options.get("out", [None])[0] is self:  # `x *= 2` makes a new one, as for a float
+            del options["out"]
+        along = self._along or (self.dims[0] if len(self.dims) == 1 else None)
+        result = ufunc(*_aligned([_operand(one, along) for one in inputs]), **options)
+        is_real = result.dtype.kind == "f" and np.isfinite(result).all()
+        return self._like(result) if is_real else result
+
+    # Without these two, `DataArray * Parameter` would go by position.
+    @property
+    def variable(self) -> xr.Variable:
+        """The values with the names of their dimensions, as xarray reads them."""
+        return self.array.variable
+
+    @property
+    def coords(self) -> xr.Coordinates:
+        """The labels along each dimension, as xarray reads them."""
+        return self.labelled.coords
+
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Parameter) and self.array.equals(other.array)
+        if isinstance(other, int | float):
+            return not self.dims and float(self) == other
+        return self.array.equals(other.array) if isinstance(other, Parameter) else NotImplemented
+
+    def __ne__(self, other: object) -> bool:
+        return object.__ne__(self, other)
 
     def __hash__(self) -> int:
-        return hash((self.dims, self.values.shape))
+        return hash((self.dims, self.values.shape) if self.dims else float(self))
 
     def __repr__(self) -> str:
         if not self.dims:
-            return repr(float(self.values))
+            return repr(float(self))
         return f"Parameter({', '.join(f'{dim}: {n}' for dim, n in self.array.sizes.items())})"
 
 
@@ -87,7 +186,8 @@ class Values:
     """What a field of type `Annotated[Parameter, Values(...)]` accepts.
 
     `over` lists the model dimensions that it may have; a plain list lies along the first.
-    Replicates and grid dimensions are always allowed.
+    Replicates and grid dimensions are always allowed. Where an earlier field of the same spec
+    lists the `ages`, they label a plain list in indexing and arithmetic.
     """
 
     over: tuple[str, ...] = ()
@@ -97,15 +197,18 @@ class Values:
     below: float = np.inf
 
     def __get_pydantic_core_schema__(self, source: object, handler: object) -> CoreSchema:
-        return core_schema.no_info_plain_validator_function(
+        return core_schema.with_info_plain_validator_function(
             self.validate,
             serialization=core_schema.plain_serializer_function_ser_schema(Parameter.to_data),
         )
 
-    def validate(self, value: object) -> Parameter:
-        parameter = Parameter(value, along=self.over[0] if self.over else None)
+    def validate(self, value: object, info: ValidationInfo) -> Parameter:
+        """The value as a `Parameter`, if it has only these dimensions and is within bounds."""
+        along = self.over[0] if self.over else None
+        ages = (info.data or {}).get("ages")
+        parameter = Parameter(value, along, {"age": ages} if isinstance(ages, tuple) else None)
         if "year" in parameter.dims and "year" not in self.over and "past_year" in self.over:
-            parameter = Parameter(parameter.array.rename(year="past_year"))
+            parameter = Parameter(parameter.array.rename(year="past_year"), along)
         for dim in parameter.dims:
             if dim in MODEL_DIMENSIONS and dim not in self.over:
                 raise InputError(f"cannot vary by {dim}; remove that dimension")
@@ -129,7 +232,33 @@ MAX_LOG_SD = 5
 LogSd = Annotated[Parameter, Values(least=0, most=MAX_LOG_SD)]
 
 
+def _operand(value: Any, along: str | None) -> xr.DataArray:
+    """Any operand as a DataArray. Unlike an input, it may be a mask or hold NaN."""
+    if isinstance(value, Parameter):
+        return value.labelled
+    is_mask = isinstance(value, bool) or getattr(value, "dtype", None) == np.bool_
+    return _labelled(1 * value if is_mask else value, along)
+
+
+def _aligned(arrays: Sequence[xr.DataArray]) -> tuple[xr.DataArray, ...]:
+    """The arrays with their labels in one order. xarray alone would drop those that differ."""
+    with suppress(ValueError):
+        common = xr.align(*arrays, join="inner", copy=False)
+        if [array.shape for array in common] == [array.shape for array in arrays]:
+            return common
+    described = " and ".join(map(_described, arrays))
+    raise InputError(f"{described} do not line up; give the same labels")
+
+
+def _described(array: xr.DataArray) -> str:
+    return " by ".join(
+        f"{dim} {brief(array.indexes[dim])}" if dim in array.indexes else f"a list of {size}"
+        for dim, size in array.sizes.items()
+    )
+
+
 def _labelled(value: object, along: str | None) -> xr.DataArray:
+    """Numbers in any of the forms that an input may take, as a DataArray of float64."""
     if isinstance(value, xr.DataArray):
         dims = [str(dim) for dim in value.dims]
         labels = {dim: value.indexes[dim] for dim in dims if dim in value.indexes}
@@ -143,9 +272,9 @@ def _labelled(value: object, along: str | None) -> xr.DataArray:
         labels = {dim: value[dim] for dim in value if dim not in ("values", "dims")}
         dims = value.get("dims", list(labels))
         numbers = _numbers(value["values"])
-    elif hasattr(value, "to_xarray"):  # a pandas Series, whose index must not be lost
-        if value.index.name is None and along:  # type: ignore[attr-defined]
-            value = value.rename_axis(along)  # type: ignore[attr-defined]
+    elif hasattr(value, "to_xarray"):  # a pandas Series or a grid, whose labels must not be lost
+        if isinstance(value, pd.Series) and value.index.name is None and along:
+            value = value.rename_axis(along)
         return _labelled(value.to_xarray(), along)
     else:
         numbers = _numbers(value)
@@ -178,20 +307,21 @@ def _numbers(value: object) -> NDArray[np.float64]:
 
 
 def check_grid_labels(labels: Sequence[Any]) -> None:
-    """They must survive being stored, and be found again by equality."""
+    """Refuse labels that would not survive being stored, or be found again by equality."""
     for label in labels:
         if not (isinstance(label, str | bool) or is_number(label)):
             raise InputError(f"a label must be text or a finite number, but is {str(label)[:60]}")
 
 
 def is_number(value: object) -> bool:
-    """Finite, and if whole then of a size that NumPy holds."""
+    """Whether a value is a finite number, and if whole then of a size that NumPy holds."""
     if isinstance(value, float):
         return math.isfinite(value)
     return isinstance(value, int) and not isinstance(value, bool) and abs(value) < 2**63
 
 
 def _tidy(array: xr.DataArray) -> xr.DataArray:
+    """The array with its labels checked, and its ages, years and replicates in order."""
     for dim in map(str, array.dims):
         index = array.indexes.get(dim)
         if index is None:
@@ -205,6 +335,10 @@ def _tidy(array: xr.DataArray) -> xr.DataArray:
             array = array.assign_coords({dim: index.to_numpy().astype(np.int64)}).sortby(dim)
         else:
             check_grid_labels(index.tolist())
+    return array
+
+
+def _finite(array: xr.DataArray) -> xr.DataArray:
     wrong = ~np.isfinite(array.values)
     if wrong.any():
         raise InputError(f"must be a finite number, but is {_first(array, wrong)}")

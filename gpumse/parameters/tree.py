@@ -58,7 +58,7 @@ def _is_under(key: Key, parents: Sequence[Key]) -> bool:
 
 
 def refuse_alternatives(spec: Spec | dict[str, Any], but: Sequence[Key] = ()) -> None:
-    """For settings that hold for a whole study."""
+    """Raise `InputError` for any alternatives inside, except under the keys in `but`."""
     for key, leaf in leaves(spec):
         if isinstance(leaf, Each) and not _is_under(key, but):
             raise InputError("cannot be a grid", key)
