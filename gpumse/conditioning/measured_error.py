@@ -12,7 +12,7 @@ _MAX_RHO = 0.99
 
 
 def measured_error(results: xr.Dataset) -> dict[str, xr.DataArray]:
-    """`bias`, `sigma` and `rho`."""
+    """The `bias` (a ratio), log SD `sigma` and yearly correlation `rho` of estimates of SSB."""
     ratios = _ratios(results)
     errors = ufuncs.log(ratios.where((ratios > 0) & np.isfinite(ratios)))
     pooled = [dim for dim in ("replicate", "year") if dim in errors.dims]

@@ -10,8 +10,8 @@ import xarray as xr
 from gpumse.assessment.monte_carlo import Uncertainty
 from gpumse.assessment.stock_recruit import pair
 from gpumse.compute import BackendName
-from gpumse.conditioning import Conditioning
 from gpumse.conditioning.assessed import Assessed, Assessment, assessed, file_digests
+from gpumse.conditioning.options import Conditioning
 from gpumse.conditioning.points import past_series
 from gpumse.conditioning.recruitment import Sampling
 from gpumse.conditioning.stock import Conditioned
@@ -47,6 +47,7 @@ class OperatingModelSpec(Spec):
             yield labels, Model(Grid.select(self, labels), backend)
 
     def data_digests(self) -> dict[str, str]:
+        """A digest of every data file that any case reads, by its name."""
         cases = Grid.of(self).cases(self)
         digests = dict[str, str]()
         for data in dict.fromkeys(case.data for case in cases if case.data):
@@ -55,6 +56,7 @@ class OperatingModelSpec(Spec):
         return digests
 
     def first_model(self, backend: BackendName) -> "Model":
+        """The operating model at the first label of every grid."""
         first = {dim: labels[0] for dim, labels in Grid.of(self).labels.items()}
         return Model(Grid.select(self, first), backend)
 
@@ -68,15 +70,17 @@ class Model:
 
     @cached_property
     def assessed(self) -> Assessed | None:
+        """Its data and their fit; None for a stock that is written out."""
         data = self.model_spec.data
         return assessed(data, self.model_spec.assessment, self.backend) if data else None
 
     @property
     def conditioning(self) -> Conditioning:
+        """Its conditioning, or the default one."""
         return self.model_spec.conditioning or Conditioning()
 
     def conditioned(self, source: Datasets, sampling: Sampling | None = None) -> Conditioned:
-        """Without `sampling`, the curve is fitted to the pairs as they are."""
+        """The stock that starts from a source. Without `sampling` there is no bootstrap."""
         options = self.conditioning
         if sampling is None:
             options = options.replace(recruitment=options.recruitment.replace(bootstrap=False))
@@ -88,24 +92,34 @@ class Model:
 
     @cached_property
     def best_estimate(self) -> Conditioned | None:
-        """Named points rest on this, so that they do not move with the seed."""
+        """The stock without bootstrap or perturbation, so that points do not move with the seed."""
         return self.conditioned(self.assessed.source()) if self.assessed else None
 
     def stock(self) -> Stock:
+        """The best estimate, or the stock as it was written out."""
         stock = self.best_estimate.stock if self.best_estimate else self.model_spec.stock
         assert stock is not None
         return stock
 
     def pairs(self) -> tuple[xr.DataArray, xr.DataArray]:
+        """The parents and recruits to which its curve was fitted, or those of its history."""
         if self.best_estimate:
             return self.best_estimate.recruitment.parents, self.best_estimate.recruitment.recruits
         stock = self.stock()
         return pair(past_series(stock, "ssb"), past_series(stock, "recruits"), stock.recruit_lag)
 
     def retrospective(self) -> xr.Dataset:
+        """The retrospective of its assessment."""
         if self.assessed is None or self.assessed.retrospective is None:
             raise InputError("needs an [assessment] with peels")
         return self.assessed.retrospective
+
+    def nominal_mortality(self) -> xr.DataArray | None:
+        """The M that the manager knows, if `uncertainty` gives each replicate a hidden one."""
+        uncertainty = self.model_spec.uncertainty
+        if self.assessed is None or not (uncertainty and uncertainty.natural_mortality):
+            return None
+        return self.assessed.data["natural_mortality"].isel(year=-1, drop=True)
 
 
 def joined(cases: list[tuple[GridPoint, T]]) -> T:

@@ -29,14 +29,9 @@ _ONE_OR_SEVERAL = BeforeValidator(lambda value: (value,) if isinstance(value, st
 
 
 class RecruitmentOptions(Spec):
-    """How recruitment is fitted to the past. Years are those in which the recruits enter.
+    """How recruitment is fitted to the past.
 
-    Of several curves the likeliest is kept. With `bootstrap`, each replicate is fitted to its own
-    resample of the pairs, as in EqSim. `residuals` are lognormal AR(1), with the fitted marginal
-    `sigma` and `rho` unless these are given; or resampled, in runs of `block` years; or none.
-
-    The fitted curve is the median. `centre="mean"` raises it to the mean and lowers the noise to
-    match, which changes forecasts and equilibria but not the simulated recruits.
+    Years are those in which the recruits enter the stock, not their year classes.
 
     >>> RecruitmentOptions(curve=["ricker", "hockey_stick"], bootstrap=True).residuals
     'lognormal'
@@ -45,18 +40,41 @@ class RecruitmentOptions(Spec):
     curve: Annotated[tuple[CurveName, ...], _ONE_OR_SEVERAL, Field(min_length=1)] = (
         "hockey_stick",
     )
+    """The curve to fit. Of a list, the likeliest is kept."""
     years: YearWindow | None = None
+    """The pairs to fit: a number of last years, or a first and a last. By default all."""
     excluded_years: Annotated[tuple[int, ...], _ONE_OR_SEVERAL] = ()
+    """Years whose pairs are left out of the fit."""
     breakpoint: Positive | None = None
+    """The SSB, in the stock's mass unit, at which any hockey stick among the curves bends.
+
+    By default it is fitted. A study may fix it at `{ point = "blim" }`.
+    """
     bootstrap: StrictBool = False
+    """Whether each replicate resamples the pairs and keeps its own likeliest curve, as in EqSim."""
     residuals: Literal["lognormal", "resampled", "none"] = "lognormal"
+    """The noise about the curve: lognormal AR(1), the fit's own residuals, or none.
+
+    A lognormal goes on from the last year's residual, if that year is fitted.
+    """
     block: Count = 1
+    """The length, in fitted years, of the runs in which residuals are resampled."""
     sigma: LogSd | None = None
+    """The marginal SD of lognormal residuals, in logs. By default it is fitted."""
     rho: Annotated[Parameter, Values(above=-1, below=1)] | None = None
+    """The correlation of lognormal residuals from year to year. By default it is fitted."""
     clip: Positive | None = None
+    """The number of SDs within which lognormal residuals are held; EqSim uses 3. By default any."""
     centre: Literal["median", "mean"] = "median"
+    """What the curve stands for. The fitted one is the median, with no mean correction.
+
+    "mean" raises it to the mean for forecasts and equilibria. Simulated recruits stay the same, or
+    with `residuals = "none"` rise with it.
+    """
     multiplier: NonNegative | None = None
+    """A factor on future recruitment, unknown to the manager. By default there is none."""
     multiplier_years: tuple[int, int] | None = None
+    """The first and last year in which the `multiplier` holds; by default all."""
 
     @property
     def fixed_breakpoint(self) -> Parameter | None:
@@ -78,31 +96,57 @@ class RecruitmentOptions(Spec):
 class Conditioning(Spec):
     """Which part of the past the future is like.
 
-    M, maturity, stock weights and spawning time come from `biology_years`; selectivity, catch
-    weights and the landed share from `selectivity_years`. Each set is averaged, or one of its years
-    is drawn for every simulated year. `fleets` splits the fishery by first and last ages.
-    The last `replaced_recruits` year classes are taken from the fitted curve, not the assessment.
-    From `plus_group` on, the fields are those of `Stock`, and `start_noise` that of its start.
-    The units are by default those that the data state.
-
     >>> Conditioning(biology_years=10, biology="resample", recruitment={"curve": "ricker"}).fleets
     {}
     """
 
     fbar_ages: Span | None = None
+    """The first and last age of Fbar; by default the assessment's, or all but the two ends."""
     biology_years: YearWindow = 3
+    """The years that give M, maturity, stock weights and spawning time.
+
+    It is a number of last years, or a first and a last.
+    """
     biology: Literal["average", "resample"] = "average"
+    """Whether the `biology_years` are averaged, or each simulated year draws one of them.
+
+    If they are drawn, the manager knows only their mean.
+    """
     selectivity_years: YearWindow = 3
+    """The years that give selectivity (F over each year's Fbar), catch weights and landed share.
+
+    It is a number of last years, or a first and a last.
+    """
     selectivity: Literal["average", "resample"] = "average"
+    """Whether the `selectivity_years` are averaged, or drawn independently of the biology's."""
     discards: StrictBool = True
+    """Whether landings and discards are kept apart, if the data keep them so."""
     fleets: dict[str, Span] = {}  # noqa: RUF012 (pydantic copies it)
+    """The first and last age of each fleet; every age is in exactly one. By default one fleet."""
     recruit_lag: Whole | None = None
+    """The years from the parents' SSB to the recruits; by default the first age."""
     recruitment: RecruitmentOptions = RecruitmentOptions()
+    """How recruitment is fitted."""
     replaced_recruits: Whole = 0
+    """How many last year classes come from the fitted curve, and not from the assessment.
+
+    They have no noise, die at the assessed rates, and are left out of the fit.
+    """
     plus_group: PlusGroup | None = None
+    """The kind of the last age, as in `Stock`.
+
+    By default it is the assessment's, or for another tool's results "accumulating". It is required
+    after a grid of assessments that differ in it.
+    """
     max_f: Positive = Parameter(3)
+    """The cap on F, per year, in the truth and in forecasts."""
     max_f_scale: Scale = "apical"
+    """The scale of `max_f`: Fbar, the largest F at any age, or the effort."""
     survival_noise: Noise | None = None
+    """A noise on the survivors of each age, in every year. By default there is none."""
     start_noise: Noise | None = None
+    """A noise on each age of the starting numbers. By default there is none."""
     mass_unit: str | None = None
+    """The label of masses; by default the data's. It cannot differ from one that they state."""
     count_unit: str | None = None
+    """The label of numbers; by default the data's. It cannot differ from one that they state."""

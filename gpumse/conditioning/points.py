@@ -1,17 +1,20 @@
 """Named points, such as Blim and Btrigger, and the methods that derive them."""
 
 from abc import abstractmethod
-from typing import ClassVar, Literal, Protocol
+from numbers import Real
+from typing import Annotated, Any, ClassVar, Literal, Protocol
 
 import xarray as xr
-from pydantic import StrictBool
+from pydantic import BeforeValidator, StrictBool
 from xarray import ufuncs
 
 from gpumse.assessment.stock_recruit import fit_recruitment
 from gpumse.compute import BackendName
 from gpumse.conditioning.measured_error import measured_error
 from gpumse.errors import InputError, brief
-from gpumse.parameters import Choice, LogSd, NonNegative, Parameter, Share
+from gpumse.parameters import Choice, Each, LogSd, NonNegative, Parameter, Share
+from gpumse.parameters.alternatives import is_grid
+from gpumse.parameters.cells import with_dimension
 from gpumse.parameters.idle import IdleKeys, allowing_idle_keys
 from gpumse.population.reference_points import reference_points
 from gpumse.population.stock import Stock
@@ -34,12 +37,33 @@ class Evidence(Protocol):
 
 
 class NamedPoint(Choice):
-    """A number that a study names."""
+    """A number that a study names in `[points]`, and the method that gives it.
+
+    Write `blim = 800000`, `blim = "lowest_ssb"`, or `btrigger = { kind = "bpa", sigma = 0.3 }`.
+    """
 
 
 class Given(NamedPoint):
+    """A number, or a grid of them. It may be written without its table."""
+
     kind: ClassVar[str] = "given"
     value: NonNegative
+    """The number, in the unit of the keys that name it."""
+
+
+def _numbers_are_given(points: Any) -> Any:
+    def as_point(name: str, value: Any) -> Any:
+        if is_grid(value) or isinstance(value, Real | Each | Parameter | xr.DataArray):
+            return {"kind": Given.kind, "value": with_dimension(value, name)}
+        return value
+
+    if not isinstance(points, dict):
+        return points
+    return {name: as_point(name, value) for name, value in points.items()}
+
+
+Points = Annotated[dict[str, NamedPoint], BeforeValidator(_numbers_are_given)]
+"""The `[points]` section."""
 
 
 class Bpa(NamedPoint):
@@ -47,30 +71,36 @@ class Bpa(NamedPoint):
 
     kind: ClassVar[str] = "bpa"
     of: str = "blim"
+    """The name of the limit, which is multiplied by exp(1.645 `sigma`)."""
     sigma: LogSd = Parameter(0.2)
+    """The SD of the log of an estimate of SSB."""
 
     def above(self, limit: xr.DataArray) -> xr.DataArray:
+        """The point's value, from that of its limit."""
         margin: xr.DataArray = ufuncs.exp(_NORMAL_95 * self.sigma.array)
         return limit * margin
 
 
 class Derived(NamedPoint):
-    """Taken from the first of several operating models, or with `per_model` from each.
+    """A point that is taken from an operating model's best estimate.
 
-    Where a model has replicates, it is their median.
+    Where another tool's results have replicates, it is their median.
     """
 
     per_model: StrictBool = False
+    """Whether each operating model has its own value. By default all take the first model's."""
 
     @abstractmethod
-    def derive(self, evidence: Evidence) -> xr.DataArray: ...
+    def derive(self, evidence: Evidence) -> xr.DataArray:
+        """The point's value for one operating model."""
 
 
 class LowestSsb(Derived):
-    """The lowest past SSB, in all `years` or from a first to a last."""
+    """The lowest past SSB, in the stock's mass unit."""
 
     kind: ClassVar[str] = "lowest_ssb"
     years: tuple[int, int] | None = None
+    """The first and last year to look in; by default all."""
 
     def derive(self, evidence: Evidence) -> xr.DataArray:
         ssb = past_series(evidence.stock(), "ssb")
@@ -82,7 +112,7 @@ class LowestSsb(Derived):
 
 
 class Breakpoint(Derived):
-    """That of a hockey stick fitted freely to the model's stock-recruit pairs."""
+    """The SSB at the bend of a hockey stick fitted freely to the model's stock-recruit pairs."""
 
     kind: ClassVar[str] = "breakpoint"
 
@@ -91,7 +121,7 @@ class Breakpoint(Derived):
 
 
 class StatusQuo(Derived):
-    """The last past year's Fbar."""
+    """The last past year's Fbar, per year."""
 
     kind: ClassVar[str] = "status_quo_f"
 
@@ -100,12 +130,15 @@ class StatusQuo(Derived):
 
 
 class AtEquilibrium(Derived):
-    """A quantity `of` the deterministic equilibrium `at` a reference point."""
+    """A quantity of the equilibrium without noise, at a reference point."""
 
     kind: ClassVar[str] = "equilibrium"
     at: Literal["msy", "fmax", "f0.1", "spr", "crash"] = "msy"
+    """The reference point."""
     of: Literal["fbar", "ssb", "catch", "landings"] = "fbar"
+    """The quantity: Fbar, per year; or a mass, in the stock's unit."""
     spr: Share = Parameter(0.3)
+    """The share of the unfished spawners per recruit that is left at the point "spr"."""
 
     def idle_keys(self) -> IdleKeys:
         if self.at != "spr":
@@ -127,6 +160,7 @@ class RetrospectiveError(Derived):
 
     kind: ClassVar[str] = "retrospective"
     of: Literal["bias", "sigma", "rho"]
+    """The ratio of estimate to truth, its log SD, or its yearly correlation, for a short cut."""
 
     def derive(self, evidence: Evidence) -> xr.DataArray:
         return measured_error(evidence.retrospective())[self.of]

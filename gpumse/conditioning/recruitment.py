@@ -31,7 +31,7 @@ _ENOUGH_PAIRS = 10
 
 @dataclass(frozen=True)
 class Sampling:
-    """What a bootstrap needs. A source with replicates has its own count."""
+    """The size, seed and backend of a bootstrap. A source with replicates has its own count."""
 
     replicates: int = 1000
     seed: int = 1
@@ -40,7 +40,10 @@ class Sampling:
 
 @dataclass(frozen=True)
 class FittedRecruitment:
-    """`parents` and `recruits` are the fitted pairs, by the year in which the recruits entered."""
+    """A stock-recruit fit to an assessed past.
+
+    `parents` and `recruits` are the fitted pairs, by the year in which the recruits entered.
+    """
 
     options: RecruitmentOptions
     past: AssessedPast
@@ -50,6 +53,7 @@ class FittedRecruitment:
 
     @classmethod
     def of(cls, past: AssessedPast, conditioning: Conditioning, sampling: Sampling) -> Self:
+        """Fit the conditioning's curves to the pairs of its years."""
         options = conditioning.recruitment
         try:
             years = _fitted_years(past, options, conditioning.replaced_recruits)
@@ -76,6 +80,7 @@ class FittedRecruitment:
         return fitted_recruits(self.fit, parents.assign_coords(year=[year]))
 
     def recruitment(self) -> Recruitment:
+        """The fitted curve and noise, as a stock takes them."""
         options = self.options
         with section("recruitment"):
             noise, mean = self._noise()
@@ -88,6 +93,7 @@ class FittedRecruitment:
             )
 
     def cautions(self) -> list[str]:
+        """Sentences on what the pairs leave in doubt."""
         return [*self._shape_cautions(), *self._noise_cautions()]
 
     def _noise_cautions(self) -> list[str]:
@@ -103,7 +109,7 @@ class FittedRecruitment:
         ]
 
     def _shape_cautions(self) -> list[str]:
-        """Where the pairs do not fix the curve's shape."""
+        """Cautions for fits in which the pairs do not fix the curve's shape."""
         fit = self.fit
         at_bound = fit["status"] == Status.CAPPED
         middle = ufuncs.exp(ufuncs.log(self.parents).mean("year"))

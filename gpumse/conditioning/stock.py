@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
 import xarray as xr
 
 from gpumse.assessment.replicates import without_failures
@@ -16,12 +17,15 @@ from gpumse.conditioning.tables import Datasets
 from gpumse.errors import GpumseWarning, InputError, brief
 from gpumse.parameters import Grid, Spec
 from gpumse.parameters.idle import refuse_idle_keys
+from gpumse.population.future_biology import future_biology
 from gpumse.population.start import Numbers
 from gpumse.population.stock import BIOLOGY_FIELDS, History, Stock
 
+_WEIGHTS = ("stock_weight", "catch_weight", "discard_weight")
+
 
 class _AnyConditioning(Spec):
-    """Lets the conditioning itself be alternatives, or a table."""
+    """A holder, so that the conditioning itself may be alternatives, or a table."""
 
     conditioning: Conditioning
 
@@ -89,6 +93,7 @@ class Conditioned:
 
     @classmethod
     def of(cls, source: Datasets, options: Conditioning, sampling: Sampling) -> Self:
+        """Fit recruitment to an assessed past, and make the stock that follows it."""
         past = AssessedPast.of(source, options)
         fitted = FittedRecruitment.of(past, options, sampling)
         # In turn, since one replaced year class may be among the parents of the next.
@@ -144,14 +149,21 @@ def _fishery(past: AssessedPast, options: Conditioning) -> dict[str, Any]:
     return _future(tables | {"selectivity": selectivity}, options.selectivity == "resample")
 
 
-def _future(tables: Mapping[str, xr.DataArray], resample: bool) -> dict[str, Any]:
-    future = {}
-    for name, table in tables.items():
-        if name.endswith("_weight"):  # a weight of 0 stands for a year without such fish
-            weighed = table.where(table > 0)
-            table = weighed.fillna(weighed.mean("year")).fillna(0)
-        future[name] = table.rename(year="past_year") if resample else table.mean("year")
-    return future
+def _future(tables: Mapping[str, xr.DataArray], resample: bool) -> dict[str, xr.DataArray]:
+    """The stock's fields from some past years: all of them to draw from, or their mean."""
+    recent = {name: _weighed(t) if name in _WEIGHTS else t for name, t in tables.items()}
+    if resample:
+        return {name: table.rename(year="past_year") for name, table in recent.items()}
+    means = future_biology(
+        np, {name: t.transpose("year", ...).values for name, t in recent.items()}
+    )
+    return {name: t.isel(year=0, drop=True).copy(data=means[name]) for name, t in recent.items()}
+
+
+def _weighed(weights: xr.DataArray) -> xr.DataArray:
+    """Weights in which a 0, which stands for a year without such fish, is the other years' mean."""
+    known = weights.where(weights > 0)
+    return known.fillna(known.mean("year")).fillna(0)
 
 
 def _age_groups(ages: list[int], fleets: Mapping[str, tuple[int, int]]) -> xr.DataArray:
@@ -170,7 +182,7 @@ def _age_groups(ages: list[int], fleets: Mapping[str, tuple[int, int]]) -> xr.Da
 def _fleet_fbar_ages(
     usual: tuple[int, int], fleets: Mapping[str, tuple[int, int]] | None
 ) -> dict[str, tuple[int, int]] | None:
-    """The stock's, or for a fleet that has none of those, its own."""
+    """Each fleet's Fbar ages: the stock's, or its own ages if it fishes none of those."""
     if not fleets:
         return None
     return {

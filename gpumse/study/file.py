@@ -1,6 +1,5 @@
 """Reading a study file."""
 
-import codecs
 import itertools
 import re
 import runpy
@@ -10,15 +9,15 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from gpumse.conditioning.references import names_a_point
 from gpumse.ensemble.store.provenance import digest
 from gpumse.errors import GpumseError, InputError, Key, suggest
 from gpumse.parameters import relative_to
 from gpumse.parameters.alternatives import is_grid
+from gpumse.parameters.cells import with_dimension, with_varying_cells
 from gpumse.parameters.tree import children
-from gpumse.study.cells import with_varying_cells
 from gpumse.study.kinds import SimulationStudy, TuningStudy
 from gpumse.study.kinds.base import Study
-from gpumse.study.points import names_a_point
 
 # A pattern in the parser's message followed by the faulty line, and its cure.
 _CURES = {
@@ -32,7 +31,8 @@ _CURES = {
     r"[“”]": "use straight quotes",
     r"= *(?!true|false)[A-Za-z]": "put text in quotes",
 }
-_LONGEST_QUOTE = 200
+_MAX_QUOTED = 200
+_SAVE_AS_UTF8 = 'save the file again as UTF-8 (in Notepad: "Save as", and then "Encoding")'
 
 
 def explained(fault: str, text: str) -> str:
@@ -49,7 +49,9 @@ def explained(fault: str, text: str) -> str:
     line = text.split("\n")[int(place[1]) - 1]
     if "\N{NO-BREAK SPACE}" in line:  # pasted from a page or a document, and invisible
         return f"{fault}; the line has a no-break space, so type its spaces again"
-    line = line.strip()[:_LONGEST_QUOTE]
+    if "\0" in line:  # UTF-16 without its mark passes for UTF-8
+        return f"{fault}; {_SAVE_AS_UTF8}"
+    line = line.strip()[:_MAX_QUOTED]
     if not line or not line.expandtabs().isprintable():
         return fault
     seen = f"{fault} in `{line}`"
@@ -70,7 +72,10 @@ _TELLING_SECTIONS = {
 
 
 def read_study(path: Path, overrides: Sequence[tuple[str, Any]] = ()) -> Study:
-    """`overrides` are dotted keys with the values that replace the file's."""
+    """Read and check a study file. `overrides` are dotted keys, with values in place of its own.
+
+    No data are read, and no assessment is run, unless a `{ point = }` needs them.
+    """
     table = {"title": path.stem, **_parse(path)}
     for key, value in overrides:
         _put(table, key, value)
@@ -127,12 +132,11 @@ def _read(path: Path) -> bytes:
 
 
 def _parse(path: Path) -> dict[str, Any]:
-    content = _read(path)
-    is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = content.decode("utf-16" if is_utf16 else "utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
+        text = _read(path).decode("utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = error.object.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} is not UTF-8 text; {_SAVE_AS_UTF8}") from None
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     try:
         return tomllib.loads(text)
@@ -150,7 +154,7 @@ def _put(table: dict[str, Any], key: str, value: Any) -> None:
 
 
 def _default_kind(table: dict[str, Any]) -> str:
-    """A study that is plainly of another kind is told so, and not what a simulation lacks."""
+    """The kind of a study that names none. One that is plainly of another kind is told so."""
     if "tuning" in table:
         return TuningStudy.kind
     for section, kind in _TELLING_SECTIONS.items():
@@ -161,7 +165,7 @@ def _default_kind(table: dict[str, Any]) -> str:
 
 
 def _drop_settled_guesses(table: dict[str, Any], replaced: list[str]) -> None:
-    """A guess stands no longer once `--set` has replaced it, or its section is gone."""
+    """Take out of `guesses` those that `--set` has replaced, and those whose section is gone."""
 
     def settled(guess: Any) -> bool:
         return isinstance(guess, str) and (
@@ -174,14 +178,14 @@ def _drop_settled_guesses(table: dict[str, Any], replaced: list[str]) -> None:
 
 
 def _refuse_chance_ties(table: Any, key: Key, grids: dict[str, Key]) -> None:
-    """Grids on two keys that are both called `sigma` would vary together, which few intend."""
+    """Refuse grids on two keys of one name, such as `sigma`, which would vary together unasked."""
     for name, value in _items(table).items() if len(key) <= _MAX_DEPTH else ():
         own = (*key, name)
         if not is_grid(value):
             _refuse_chance_ties(value, own, grids)
             continue
         dim = _key_name(own)
-        if "dimension" not in value and isinstance(name, str) and grids.setdefault(dim, own) != own:
+        if "dimension" not in value and isinstance(dim, str) and grids.setdefault(dim, own) != own:
             raise InputError(
                 f"would vary together with {'.'.join(map(str, grids[dim]))}; add dimension = "
                 f'"{dim}" if you mean that, or another name for every combination',
@@ -226,36 +230,12 @@ def _resolve(
                 f"same_as names '{name}', which is not there; {suggest(name, known)}", key
             )
         found = known[name]
-    return _resolve(_with_dimension(found, _key_name(source)), root, key, copies, hops + 1)
+    # The copy shares the dimension of any grid that it copies.
+    return _resolve(with_dimension(found, str(_key_name(source))), root, key, copies, hops + 1)
 
 
-def _key_name(key: Sequence[str | int]) -> str:
+def _key_name(key: Sequence[str | int]) -> str | int:
     """The name that a grid at some key takes: that of the key, not of a part of its value."""
     if len(key) > 2 and key[-2] == "each":
         return _key_name(key[:-2])
-    return _key_name(key[:-1]) if len(key) > 1 and key[-1] == "times" else str(key[-1])
-
-
-def _with_dimension(value: Any, name: str) -> Any:
-    """A value whose grids name their dimensions, so that a copy under another key shares them."""
-    if not isinstance(value, dict):
-        return value
-    if is_grid(value):
-        named = {"dimension": name} | value
-        if isinstance(options := value.get("each"), dict):
-            named["each"] = {label: _if_grid(one, name) for label, one in options.items()}
-        elif isinstance(options, list):
-            named["each"] = [_if_grid(one, name) for one in options]
-        return named
-    if "point" in value and "times" in value:
-        return value | {"times": _if_grid(value["times"], name)}
-    labels = next((item for key, item in value.items() if key not in ("values", "dims")), None)
-    cells = value.get("values")
-    if isinstance(cells, list) and isinstance(labels, list) and len(cells) == len(labels):
-        pairs = zip(cells, labels, strict=True)
-        return value | {"values": [_if_grid(cell, f"{name}_{label}") for cell, label in pairs]}
-    return value
-
-
-def _if_grid(value: Any, name: str) -> Any:
-    return _with_dimension(value, name) if is_grid(value) else value
+    return _key_name(key[:-1]) if len(key) > 1 and key[-1] == "times" else key[-1]

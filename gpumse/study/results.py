@@ -23,6 +23,7 @@ _EARLIER_RELEASES = ("0.1.0",)
 
 
 def check_release(results: xr.Dataset) -> None:
+    """Refuse the results of a release that this one does not know."""
     if results.attrs["gpumse_version"] not in (__version__, *_EARLIER_RELEASES):
         raise _refusal(results, f"{__version__} does not know how that release computes")
 

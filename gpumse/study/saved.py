@@ -17,7 +17,10 @@ from gpumse.variables import GAPPY, VARIABLES, Variable
 
 
 class Saved(Job):
-    """Strategies that differ in their years are cases of their own, as they were in the run."""
+    """A job that reads saved trajectories in place of computing them.
+
+    Strategies that differ in their years are cases of their own, as they were in the run.
+    """
 
     trajectories: InstanceOf[xr.Dataset]
     statistics: Performance
@@ -70,7 +73,7 @@ class Saved(Job):
         return {str(name): VARIABLES[str(name)] for name in self.trajectories}
 
     def named_statistics(self) -> Mapping[str, Statistic]:
-        """What was not asked for by name is left out if its variables were not saved."""
+        """The statistics to take. One that was not named is left out if it lacks its variables."""
         unasked = {"prob_failed", "risk"}
         if self.statistics.names is None:
             unasked |= set(self.statistics.replace(own={}).statistics())

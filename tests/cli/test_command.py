@@ -112,7 +112,18 @@ def test_broken_or_missing_files_are_named(gpumse, tmp_path):
     assert "line 2" in gpumse("run", study, "--out", tmp_path / "out")[2]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-32", "cp1252"])
+def test_a_study_in_another_encoding_is_told_how_to_be_saved(gpumse, tmp_path, encoding):
+    study = tmp_path / "study.toml"
+    study.write_text(f'years = 3\ntitle = "{"Cod" if "le" in encoding else "Pêche"}"', encoding)
+    code, _, error = gpumse("run", study, "--out", tmp_path / "out")
+    assert code == 2
+    assert "study.toml" in error
+    assert "save the file again as UTF-8" in error
+    assert ("line 2" if encoding == "cp1252" else "line 1") in error
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-8"])
 def test_a_study_as_windows_saves_it(gpumse, tmp_path, encoding):
     study = tmp_path / "study.toml"
     study.write_text(COD.read_text().replace("Multi-annual", "Pêche"), encoding, newline="\r\n")

@@ -27,7 +27,7 @@ _SPASMODIC_SD = 1.0
 
 
 def propose(path: Path) -> Proposal:
-    """Raises `InputError` where the user must decide or mend something first."""
+    """The settings of a study for some data. `InputError` says what must be settled first."""
     findings = inspect_data(path)
     proposal = Proposal({"data.path": ProposedKey(path)})
     data = choose_files(proposal, findings)
@@ -156,7 +156,7 @@ def _recent_years(proposal: Proposal, past: AssessedPast) -> None:
 
 
 def _barren_years(past: AssessedPast, replaced: int) -> list[int]:
-    """Those whose recruits or parents are not above zero."""
+    """The fitted years whose recruits or parents are not above zero."""
     sound = (past.recruits > 0) & (past.ssb.shift(year=past.lag, fill_value=1) > 0)
     barren = sound["year"].values[~sound.all(set(sound.dims) - {"year"}).values].tolist()
     return [year for year in barren if year <= past.years[-1] - replaced]

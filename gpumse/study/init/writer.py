@@ -100,7 +100,7 @@ def _comment(text: str) -> list[str]:
 
 
 def _toml(value: Any, out: Path) -> str:
-    """One line, with paths relative to the study."""
+    """A value as one line of TOML, with paths relative to the study."""
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {_toml(item, out)}" for key, item in value.items()) + " }"
     if isinstance(value, list):
@@ -111,6 +111,6 @@ def _toml(value: Any, out: Path) -> str:
 
 
 def _from_study(path: Path, folder: Path) -> Path:
-    """Relative, so that the two can move together; unless they share nothing but a root."""
+    """A path relative to a folder, so that both can move; whole if they share only a root."""
     shared = path.parts[:2] == folder.parts[:2]
     return Path(os.path.relpath(path, folder)) if shared else path

@@ -7,6 +7,7 @@ import xarray as xr
 
 import gpumse as gm
 from gpumse.ensemble import Execution, ResultFolder
+from gpumse.parameters import Grid
 from gpumse.report.tuning import TuningResults
 from gpumse.resources import EXAMPLES
 from gpumse.study.file import parse_override, read_study
@@ -163,6 +164,7 @@ def test_recruitment_unlike_the_past_is_warned_of(study, tmp_path, multiplier, w
         (['points.blim="lowest"'], "points.blim.kind: .* did you mean 'lowest_ssb'"),
         (['points.blim={kind="bpa", of="btrigger"}'], "derived from itself"),
         (['points.unused={kind="retrospective", of="rho"}'], r"points.unused: needs an \[assess"),
+        (["run={each={a={seed=1}, b={seed=2}}}"], "run: cannot be a grid"),
         (["conditioning.biology_years=99"], "conditioning.biology_years: "),
         (['data.maturity="none.csv"'], "data.maturity: .*none.csv"),
         ([f'data.path="{(EXAMPLES / "hake_like").as_posix()}"'], "assessment: is required, unless"),
@@ -178,6 +180,13 @@ def test_recruitment_unlike_the_past_is_warned_of(study, tmp_path, multiplier, w
 def test_refusals(study, overrides, message):
     with pytest.raises(gm.InputError, match=message):
         study(*overrides).operating_model()
+
+
+def test_reading_a_study_loads_no_data_unless_a_point_needs_them(study):
+    absent = ['data.path="absent"', 'assessment.method="adapt"', 'points.unused="breakpoint"']
+    assert study(*absent, "points.blim=900").statistics.limit == 900
+    with pytest.raises(gm.InputError, match="absent"):
+        study(*absent)
 
 
 def test_a_study_has_one_source(study):
@@ -208,7 +217,18 @@ def test_values_by_label_may_mix_points_and_grids(study):
     cells = by_fleet('{ each = [0, 0.1] }, { point = "f", times = { each = [1, 2] } }')
     target = study(FLEETS, "points.f=0.2", cells).procedure.rule.f_target.array
     assert target.sel(fleet="young").max() == 0.1
-    assert sorted(set(target.sel(fleet="old").values.flat)) == [0.2, 0.4]
+    assert target.sel(fleet="old", f_target_young=0, f_target_old=[1, 2]).values.tolist() == [
+        0.2,
+        0.4,
+    ]
+
+
+def test_two_tables_may_each_have_a_grid_of_a_point_in_the_same_place(study):
+    cell = '{ point = "f", times = { each = [1, 2] } }'
+    interim = f'{{ kind = "constant_f", f = {{ fleet = ["young", "old"], values = [0, {cell}] }} }}'
+    changes = ["points.f=0.2", "procedure.advice_lag=1", f"procedure.interim={interim}"]
+    loaded = study(FLEETS, by_fleet(f"0, {cell}"), *changes)
+    assert set(Grid.of(loaded.procedure).labels) == {"f_target_old", "f_old"}
 
 
 @pytest.mark.parametrize(
