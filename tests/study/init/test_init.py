@@ -5,7 +5,7 @@ import pytest
 
 import gpumse as gm
 from gpumse.cli import main
-from gpumse.ensemble import Execution, run
+from gpumse.ensemble import Execution
 from gpumse.resources import EXAMPLES
 from gpumse.study.file import read_study
 from tests.conditioning.pasts import simulated_past
@@ -27,7 +27,7 @@ def written(data, folder):
 def ran(folder):
     """All that the command does with the study, short of the slow writing of files."""
     study = read_study(folder / "study.toml", [*SMALL.items(), ("run.save", [])])
-    results = study.tuner.conclude(run(study.tuner.space.job, study.run), Execution())
+    results = study.execute(Execution())
     assert "rule" in study.findings(results).results[0]
     summary = study.summary(results)
     assert (summary.prob_failed == 0).all()
