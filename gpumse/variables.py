@@ -9,20 +9,23 @@ class Status(IntEnum):
     """How a solve ended in one lane."""
 
     SOLVED = 0
+    """The goal was met."""
     CAPPED = 1
+    """A limit, such as the greatest F, was reached before the goal."""
     CLOSED = 2
+    """The answer is no fishing."""
     NOT_CONVERGED = 3
+    """The search ran out of steps, or broke down."""
 
 
 @dataclass(frozen=True)
 class Variable:
-    """`dims` are its own; the grid dimensions and `replicate` come before them.
-
-    A unit is a word that a stock turns into its own: mass, count, weight, rate, or none.
-    """
+    """The declaration of one variable of the results."""
 
     dims: tuple[str, ...]
+    """Its own dimensions, any `year` first. The grid's and `replicate` come before them."""
     unit: str
+    """A word that a stock turns into its own: mass, count, weight, rate, or none."""
     meaning: str
 
     @property

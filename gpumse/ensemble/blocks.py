@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -73,12 +74,9 @@ class Blocks:
             # On a GPU a second pass for the samples would cost as many launches as the first.
             wanted = wanted.union(workload.case(block).job.variables().keys() & workload.sampled)
         variables = self._variables(block, lanes, wanted)
-        totals = self._statistics(block, lanes, variables)
-        few = workload.replicates <= bands.FEW_REPLICATES
-        counted = variables.get(COUNTED)
-        for name in workload.banded:
-            if name in variables:
-                totals[f"band/{name}"] = bands.gather(lanes, variables[name], counted, few)
+        reducer = Reducer(lanes, block.replicates.start, variables.get(COUNTED))
+        totals = self._statistics(block, reducer, variables)
+        totals |= self._bands(block, reducer, variables)
         if block.replicates.start == 0:
             totals |= self._samples(block, backend, variables)
         saved = {
@@ -91,16 +89,35 @@ class Blocks:
         computed = self.workload.case(block).job.compute(lanes, wanted)
         return {name: lanes.spread(values) for name, values in computed.items()}
 
-    def _statistics(self, block: Chunk, lanes: Lanes, variables: Mapping[str, Array]) -> Totals:
-        reducer = Reducer(lanes, block.replicates.start, variables.get(COUNTED))
-        yearly = frozenset(
-            n for n, known in self.workload.variables.items() if "year" in known.dims
-        )
+    def _statistics(self, block: Chunk, reducer: Reducer, variables: Mapping[str, Array]) -> Totals:
+        case = self.workload.case(block)
+        lanes = reducer.lanes
+        declared = self.workload.variables
+        yearly = frozenset(name for name, known in declared.items() if "year" in known.dims)
         totals: Totals = {}
-        for name, statistic in self.workload.case(block).statistics.items():
-            outcome = Outcome(lanes, variables, statistic.rows(lanes.axes), yearly)
+        for name, statistic in case.statistics.items():
+            folding = case.foldings[name]
             counter = replace(reducer, counted=None) if statistic.counts_failures else reducer
+            counter = counter.folded(folding)
+            needed = {
+                key: folding.fold(lanes, variables[key], declared[key].dims)
+                for key in statistic.needs()
+            }
+            rows = statistic.rows(lanes.axes)
+            outcome = Outcome(counter.lanes, needed, rows, yearly, partial(folding.take, lanes))
             totals |= counter.tallies(f"statistic/{name}", statistic.tally(outcome))
+        return totals
+
+    def _bands(self, block: Chunk, reducer: Reducer, variables: Mapping[str, Array]) -> Totals:
+        workload = self.workload
+        few = workload.replicates <= bands.FEW_REPLICATES
+        totals: Totals = {}
+        for name in workload.banded:
+            if name in variables:
+                folding = workload.band_folding(name, workload.case(block))
+                values = folding.fold(reducer.lanes, variables[name], workload.variables[name].dims)
+                folded = reducer.folded(folding)
+                totals[f"band/{name}"] = bands.gather(folded.lanes, values, folded.counted, few)
         return totals
 
     def _samples(self, block: Chunk, backend: Backend, variables: Mapping[str, Array]) -> Totals:

@@ -1,5 +1,6 @@
 """Differences between strategies, with the errors that common random numbers earn."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,11 @@ from gpumse.ensemble.statistics.base import jackknife_error
 from gpumse.ensemble.store.reading import finished
 from gpumse.errors import InputError, brief, suggest
 
+_PARTS = ("jackknife", "bin_error")
+
 
 def differences(results: xr.Dataset | str | Path, /, **baseline: Any) -> xr.Dataset:
-    """Every statistic but the yearly ones, less its value at the `baseline` labels.
+    """Return every statistic but the yearly ones, less its value at the `baseline` labels.
 
     Strategies share their random numbers, so the paired `NAME_se` is far below either side's.
 
@@ -26,33 +29,43 @@ def differences(results: xr.Dataset | str | Path, /, **baseline: Any) -> xr.Data
     >>> gm.differences(results, quota=100).mean_catch.values.round()
     array([ 0., 50.])
     """
-    results = finished(results)
-    if "jackknife" not in results:
+    estimates = dict(_estimates(finished(results)))
+    if not estimates:
         raise InputError("these results have no statistics to compare")
-    grid = [str(dim) for dim in results["jackknife"].dims if dim not in ("statistic", "group")]
+    first, *others = estimates.values()
+    grid = [str(d) for d in first["value"].dims if all(d in other.dims for other in others)]
     for dim, label in baseline.items():
         if dim not in grid:
             raise InputError(f"is no dimension of the grid; {suggest(dim, grid)}", (dim,))
-        if label not in results.indexes[dim]:
-            raise InputError(f"{label} is not one of {brief(results.indexes[dim])}", (dim,))
+        if label not in first.indexes[dim]:
+            raise InputError(f"{label} is not one of {brief(first.indexes[dim])}", (dim,))
     if not baseline:
         raise InputError(f"name the baseline by its label along {' or '.join(grid) or 'a grid'}")
-    names = [name for name in results["statistic"].values.tolist() if name in results]
-    whole, left_out = (
-        (array - array.sel(baseline, drop=True)).compute()
-        for array in (results[names].to_dataarray("statistic"), results["jackknife"])
-    )
-    left_out = left_out.sel(statistic=names).transpose(*whole.dims, "group")
-    errors = jackknife_error(whole.values, left_out.values, results["group_size"].values + 0.0)
-    if "bin_error" in results:  # the first release kept none
-        hidden = _paired_bin_error(results["bin_error"].sel(statistic=names).compute(), baseline)
-        errors = np.hypot(errors, hidden.transpose(*whole.dims).values)
-    variables = {
-        full: (whole.dims[1:], values)
-        for name, value, error in zip(names, whole.values, errors, strict=True)
-        for full, values in ((name, value), (f"{name}_se", error))
-    }
-    return xr.Dataset(variables, whole.drop_vars("statistic").coords)
+    paired = {}
+    for name, estimate in estimates.items():
+        change = estimate - estimate.sel(baseline, drop=True)
+        value = change["value"].drop_attrs()
+        left_out = change["jackknife"].transpose(*value.dims, "group")
+        error = jackknife_error(value.values, left_out.values, estimate["group_size"].values + 0.0)
+        if "bin_error" in estimate:  # the first release kept none
+            hidden = _paired_bin_error(estimate["bin_error"], baseline)
+            error = np.hypot(error, hidden.transpose(*value.dims).values)
+        paired[name] = value
+        paired[f"{name}_se"] = value.copy(data=error)
+    return xr.Dataset(paired)
+
+
+def _estimates(results: xr.Dataset) -> Iterator[tuple[str, xr.Dataset]]:
+    """Yield each statistic's `value` with its `jackknife`, and any `bin_error`, in memory."""
+    shared = results[[part for part in _PARTS if part in results]].compute()
+    for name in map(str, results):
+        if f"{name}_jackknife" in results:
+            own = xr.Dataset({part: results[f"{name}_{part}"] for part in _PARTS})
+        elif "jackknife" in shared and name in shared.indexes["statistic"]:
+            own = shared.sel(statistic=name, drop=True)
+        else:
+            continue
+        yield name, own.assign(value=results[name], group_size=results["group_size"]).compute()
 
 
 def _paired_bin_error(own: xr.DataArray, baseline: dict[str, Any]) -> xr.DataArray:

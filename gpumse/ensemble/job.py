@@ -46,7 +46,7 @@ class Job(Choice):
     saved: ClassVar[tuple[str, ...] | None] = None
     """The variables to keep by default; None for all."""
     banded: ClassVar[tuple[str, ...]] = ()
-    """Yearly variables whose quantiles outlive a run, though the variables may not."""
+    """Yearly variables whose quantiles, by any stock or fleet, outlive a run that saves none."""
     sampled: ClassVar[tuple[str, ...]] = ()
     """Variables of which the first few replicates outlive a run."""
     reserved: ClassVar[tuple[str, ...]] = ()

@@ -108,7 +108,10 @@ def _size(count: int) -> str:
 def _totals_bytes(workload: Workload) -> int:
     """Of one grid point, in memory."""
     case = max(workload.cases, key=lambda case: len(case.axes.get("year", ())))
-    tallies = sum(statistic.tally_size(case.axes) for statistic in case.statistics.values())
+    tallies = sum(
+        statistic.tally_size(case.axes) * case.foldings[name].size
+        for name, statistic in case.statistics.items()
+    )
     bins = BAND_BINS if workload.replicates > FEW_REPLICATES else len(BAND_QUANTILES)
     return 8 * (
         GROUPS * tallies + bins * sum(math.prod(workload.shape(n)) for n in workload.banded)
@@ -116,11 +119,10 @@ def _totals_bytes(workload: Workload) -> int:
 
 
 def _summary_bytes(workload: Workload) -> int:
-    years = len(workload.axes.get("year", ()))
     values = sum(
-        2 * math.prod(len(workload.axes[dim]) for dim in known.dims) if known.dims else 3 + GROUPS
-        for known in workload.statistics.values()
+        (2 if "year" in dims else 3 + GROUPS) * math.prod(len(workload.axes[dim]) for dim in dims)
+        for dims in workload.statistics.values()
     )
-    values += len(BAND_QUANTILES) * years * len(workload.banded)
+    values += len(BAND_QUANTILES) * sum(math.prod(workload.shape(name)) for name in workload.banded)
     values += SAMPLES * sum(math.prod(workload.shape(name)) for name in workload.sampled)
     return 8 * values * workload.grid.size

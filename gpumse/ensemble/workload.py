@@ -12,6 +12,7 @@ from gpumse.compute import Backend, Lanes
 from gpumse.ensemble.chunking import Chunk
 from gpumse.ensemble.job import Job, LaneCost
 from gpumse.ensemble.statistics.base import Statistic
+from gpumse.ensemble.statistics.folding import Folding
 from gpumse.ensemble.statistics.totals import GROUPS
 from gpumse.errors import InputError, section, suggest
 from gpumse.parameters import Axes, Grid
@@ -32,6 +33,8 @@ class Case:
     job: Job
     axes: Axes
     statistics: Mapping[str, Statistic]
+    foldings: Mapping[str, Folding]
+    """Of each statistic."""
     wanted: frozenset[str]
 
     @classmethod
@@ -40,16 +43,21 @@ class Case:
         statistics = job.named_statistics()
         variables = job.variables()
         job.check_labels()
+        foldings = {}
         for name, statistic in statistics.items():
             with section("statistics", name):
                 statistic.rows(axes)
-                for needed in statistic.needs():
-                    if needed not in variables:
-                        raise InputError(f"'{needed}' is not at hand; {suggest(needed, variables)}")
-                    if variables[needed].dims not in ((), ("year",), statistic.dims):
-                        raise InputError(f"'{needed}' has more than one value a year")
+                foldings[name] = statistic.folding(variables, axes)
         needs = (statistic.needs() for statistic in statistics.values())
-        return cls(job, axes, statistics, frozenset(kept).union(*needs).intersection(variables))
+        wanted = frozenset(kept).union(*needs).intersection(variables)
+        return cls(job, axes, statistics, foldings, wanted)
+
+    def statistic_dims(self) -> dict[str, tuple[str, ...]]:
+        """Return the dimensions that each statistic has after the grid's."""
+        return {
+            name: (*statistic.dims, *self.foldings[name].labels)
+            for name, statistic in self.statistics.items()
+        }
 
 
 class Workload:
@@ -82,13 +90,17 @@ class Workload:
         self.sampled = self._offered(job.sampled if summarise else ())
         self.cases = [Case.of(case, (*self.saved, *self.banded)) for case in jobs]
         self.axes = _union([case.axes for case in self.cases])
-        self.statistics = dict(self.cases[0].statistics)
-        if any(case.statistics.keys() != self.statistics.keys() for case in self.cases):
+        self.statistics = self.cases[0].statistic_dims()
+        if any(case.statistic_dims() != self.statistics for case in self.cases):
             raise InputError("every case of a grid must have the same statistics", ("statistics",))
         self._check_names()
 
     def attributes(self, name: str) -> dict[str, Any]:
         return self.variables[name].attributes(**self.cases[0].job.units())
+
+    def band_folding(self, name: str, case: Case) -> Folding:
+        """Return the folding that gives a yearly variable a band for each stock or fleet."""
+        return Folding(case.axes, self.variables[name].dims[1:])
 
     def shape(self, name: str) -> tuple[int, ...]:
         return tuple(len(self.axes[dim]) for dim in self.variables[name].dims)
@@ -159,6 +171,7 @@ class Workload:
         taken = {*_RESERVED, *self.axes, *self.saved, *(f"{name}_se" for name in self.statistics)}
         taken |= {*self.job.reserved} - self.statistics.keys()
         taken |= {f"{n}_band" for n in self.banded} | {f"{n}_sample" for n in self.sampled}
+        taken |= {f"{n}_{part}" for n in self.statistics for part in ("jackknife", "bin_error")}
         for name in (*self.statistics, *self.grid.labels):
             # Each becomes a folder of the store.
             if name in taken or {"/", "\\", "\0"} & set(name) or not name.strip(". "):

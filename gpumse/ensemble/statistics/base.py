@@ -11,8 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpumse.compute import Array, Lanes
-from gpumse.errors import InputError, brief
-from gpumse.parameters import Axes, Choice
+from gpumse.ensemble.statistics.folding import Folding
+from gpumse.errors import InputError, brief, suggest
+from gpumse.parameters import Axes, Choice, Parameter
+from gpumse.variables import Variable
 
 
 @dataclass(frozen=True)
@@ -69,12 +71,17 @@ def jackknife_error(
 
 @dataclass(frozen=True)
 class Outcome:
-    """The variables of one block, cut to a statistic's window of years. Lanes come last."""
+    """The variables of one block as (year, lane) arrays, cut to a statistic's window of years.
+
+    Each stock or fleet of a variable has lanes of its own; see `Folding`.
+    """
 
     lanes: Lanes
     variables: Mapping[str, Array]
     rows: slice
     yearly: frozenset[str]
+    take: Callable[[Parameter], Array]
+    """Gives a parameter's value in each lane. Unlike `lanes.take`, by stock or fleet too."""
 
     def __getitem__(self, name: str) -> Array:
         values = self.variables[name]
@@ -102,16 +109,20 @@ class Pooled:
 
 
 class Statistic(Choice):
-    """`years` is a window, first and last; by default all years."""
+    """A figure taken over replicates, with its standard error.
+
+    It has a value for each stock, fleet or age that its variables have.
+    """
 
     dims: ClassVar[tuple[str, ...]] = ()
-    """("year",) for a statistic with a value in each year of its window; or other axes in full."""
+    """("year",) for a statistic with a value in each year of its window."""
     counts_failures: ClassVar[bool] = False
     """Whether the replicates that a job marks as failed are included."""
     is_smooth: ClassVar[bool] = True
     """False if it picks a year by its means, as a maximum or a first crossing does."""
 
     years: tuple[int, int] | None = None
+    """The first and last year of its window. By default it is taken over all years."""
 
     @abstractmethod
     def needs(self) -> set[str]:
@@ -159,6 +170,20 @@ class Statistic(Choice):
         if not known[0] <= first <= last <= known[-1]:
             raise InputError(f"the window {first}-{last} is not within the years {brief(known)}")
         return slice(first - known[0], last - known[0] + 1)
+
+    def folding(self, variables: Mapping[str, Variable], axes: Axes) -> Folding:
+        """Find the dimensions of its variables but `year`, which its results keep."""
+        further = {}
+        for name in sorted(self.needs()):
+            if name not in variables:
+                raise InputError(f"'{name}' is not at hand; {suggest(name, variables)}")
+            further[name] = tuple(dim for dim in variables[name].dims if dim != "year")
+        widest = max(further.values(), key=len, default=())
+        for name, dims in further.items():
+            if dims != tuple(dim for dim in widest if dim in dims):
+                message = f"'{name}' goes by {', '.join(dims)}, and another of its variables by"
+                raise InputError(f"{message} {', '.join(widest)}; choose variables that line up")
+        return Folding(axes, widest)
 
     def _stretched(self, means: Mapping[str, Any], by: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return the value with the effect of leaving out each group multiplied `by` so much."""

@@ -1,11 +1,15 @@
-"""Statistics of any variable. Those of a yearly one pool the years of their window."""
+"""Statistics of any variable. They pool the years of their window, but not stocks or fleets."""
 
-from collections.abc import Mapping
+import functools
+import itertools
+import operator
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from gpumse.compute import Array, lowered, raised
 from gpumse.ensemble.statistics.base import (
@@ -18,21 +22,40 @@ from gpumse.ensemble.statistics.base import (
     variance,
 )
 from gpumse.ensemble.statistics.distribution import FINE_BITS, GROUPED_BITS, Distribution
+from gpumse.ensemble.statistics.folding import Folding
 from gpumse.ensemble.statistics.histogram import bin_count
 from gpumse.ensemble.statistics.totals import GROUPS
-from gpumse.errors import InputError
-from gpumse.parameters import Axes, Parameter, Values
-from gpumse.variables import GAPPY, Status
+from gpumse.errors import InputError, brief, section, suggest
+from gpumse.parameters import MODEL_DIMENSIONS, Axes, Parameter, Values
+from gpumse.variables import GAPPY, Status, Variable
 
 
 class OfVariable(Statistic):
+    """A statistic of one variable."""
+
     of: str
+    """The name of the variable, such as "ssb" or "fleet_catch"."""
+    at: dict[str, Hashable] = Field(default_factory=dict)
+    """One label along some of its dimensions, as in `{ fleet = "trawl" }`. By default the
+    statistic has a value for every label."""
 
     def needs(self) -> set[str]:
         return {self.of}
 
+    def folding(self, variables: Mapping[str, Variable], axes: Axes) -> Folding:
+        folding = super().folding(variables, axes)
+        for dim, label in self.at.items():
+            if dim not in folding.dims:
+                cure = "set years" if dim == "year" else suggest(dim, folding.dims)
+                raise InputError(f"cannot be chosen for '{self.of}'; {cure}", ("at", dim))
+            if label not in axes[dim]:
+                raise InputError(f"{label} is not one of {brief(axes[dim])}", ("at", dim))
+        return replace(folding, at=self.at)
+
 
 class Mean(OfVariable, Average):
+    """The mean of all replicate-years, in the variable's unit."""
+
     kind: ClassVar[str] = "mean"
 
     def of_replicate(self, outcome: Outcome) -> Array:
@@ -40,7 +63,7 @@ class Mean(OfVariable, Average):
 
 
 class StandardDeviation(OfVariable):
-    """Of all replicate-years, dividing by their number."""
+    """The standard deviation of all replicate-years, dividing by their number."""
 
     kind: ClassVar[str] = "sd"
 
@@ -61,6 +84,7 @@ class Quantile(OfVariable):
 
     kind: ClassVar[str] = "quantile"
     probability: Annotated[float, Field(gt=0, lt=1)] = 0.5
+    """The share of the values that lie below the quantile; 0.5 gives the median."""
 
     def tally(self, outcome: Outcome) -> Mapping[str, Pooled]:
         return {"values": Pooled(outcome[self.of])}
@@ -80,26 +104,55 @@ class Quantile(OfVariable):
 
 
 class Threshold(OfVariable):
-    """Compares a variable with a limit: `below` it or `above`, by more than rounding."""
+    """Compares a variable with a limit. A value within rounding of the limit counts as equal."""
 
-    limit: Annotated[Parameter, Values()]
-    side: Literal["below", "above"] = "below"
+    limit: Annotated[Parameter, Values(over=("stock", "fleet"))]
+    """In the variable's unit. It may differ by stock or fleet, if the variable does."""
+    side: Literal["below", "above", "at_least", "at_most"] = "below"
+    """Which values count, as against the limit."""
+    relative_to: str | None = None
+    """Another variable, of which the limit is a multiple. By default the limit stands alone."""
+
+    def needs(self) -> set[str]:
+        return {self.of, self.relative_to or self.of}
+
+    def folding(self, variables: Mapping[str, Variable], axes: Axes) -> Folding:
+        folding = super().folding(variables, axes)
+        for dim in self.limit.dims:
+            with section("limit"):
+                if dim in folding.dims:
+                    self.limit.positions(dim, axes[dim])
+                elif dim in MODEL_DIMENSIONS:
+                    cure = "give one number, or a grid as { each = [...] }"
+                    raise InputError(f"cannot vary by {dim}, since '{self.of}' does not; {cure}")
+        return folding
 
     def beyond(self, outcome: Outcome) -> Array:
+        """Return whether each value counts, over (year, lane)."""
         values = outcome[self.of]
-        limit = outcome.lanes.take(self.limit)
-        return values < lowered(limit) if self.side == "below" else values > raised(limit)
+        limit = outcome.take(self.limit)
+        if self.relative_to:
+            limit = limit * outcome[self.relative_to]
+        match self.side:
+            case "below":
+                return values < lowered(limit)
+            case "above":
+                return values > raised(limit)
+            case "at_least":
+                return values >= lowered(limit)
+            case "at_most":
+                return values <= raised(limit)
 
     def unless_unknown(self, found: Array, outcome: Outcome) -> Array:
-        """NaN where a year has no value, which is on neither side."""
-        if self.of not in GAPPY:
-            return found
-        gaps = 0 * outcome[self.of]
-        return found + (gaps if found.ndim == 2 else gaps.sum(axis=0))
+        """Put NaN where a year has no value, which is on neither side."""
+        for name in self.needs().intersection(GAPPY):
+            gaps = 0 * outcome[name]
+            found = found + (gaps if found.ndim == 2 else gaps.sum(axis=0))
+        return found
 
 
 class Probability(Threshold, Average):
-    """The share of replicate-years beyond the limit."""
+    """The share of replicate-years on one side of a limit."""
 
     kind: ClassVar[str] = "probability"
 
@@ -146,6 +199,8 @@ class WorstProbability(YearlyProbability):
 
 
 class YearlyMean(OfVariable):
+    """The mean over replicates, in each year."""
+
     kind: ClassVar[str] = "yearly_mean"
     dims: ClassVar[tuple[str, ...]] = ("year",)
 
@@ -156,36 +211,52 @@ class YearlyMean(OfVariable):
         return np.asarray(means["value"])
 
 
+StatusName = Literal["solved", "capped", "closed", "not_converged", "unsolved"]
+_LISTED = BeforeValidator(lambda value: (value,) if isinstance(value, str) else value)
+
+
 class StatusShare(Average):
     """The share of replicate-years in which any of some status variables has a status."""
 
     kind: ClassVar[str] = "status_share"
     counts_failures: ClassVar[bool] = True
-    of: Annotated[tuple[str, ...], Field(min_length=1)]
-    status: Literal["solved", "capped", "closed", "not_converged"]
+    of: Annotated[tuple[str, ...], _LISTED, Field(min_length=1)]
+    """The name of a status variable, or a list of them."""
+    status: Annotated[tuple[StatusName, ...], _LISTED]
+    """One status for all the variables, or a list with one for each. "unsolved" is any status
+    but "solved"."""
+
+    def check(self) -> None:
+        if len(self.status) not in (1, len(self.of)):
+            raise InputError("needs one status, or one for each variable", ("status",))
 
     def needs(self) -> set[str]:
         return set(self.of)
 
     def of_replicate(self, outcome: Outcome) -> Array:
-        first, *others = (outcome[name] == int(Status[self.status.upper()]) for name in self.of)
-        for other in others:
-            first |= other
-        return outcome.mean(first)
+        pairs = zip(self.of, itertools.cycle(self.status))
+        found = (_has_status(outcome[name], status) for name, status in pairs)
+        return outcome.mean(functools.reduce(operator.or_, found))
+
+
+def _has_status(values: Array, status: StatusName) -> Array:
+    if status == "unsolved":
+        return values != int(Status.SOLVED)
+    return values == int(Status[status.upper()])
 
 
 class Change(OfVariable):
     """The typical size of the step into each year of the window from the year before.
 
-    A `relative` step is a share of the year before, and steps from zero are left out. The `size`
-    is the root of the mean square of all steps, or their mean absolute value; or their absolute
-    total as a "share_of_total" of the window, which no step up from almost nothing can swamp.
     It is NaN where there is nothing to divide by, as in a window without any catch.
     """
 
     kind: ClassVar[str] = "change"
     relative: bool = False
+    """Whether a step is a share of the year before. Steps from zero are then left out."""
     size: Literal["root_mean_square", "mean_absolute", "share_of_total"] = "root_mean_square"
+    """The root of the mean square of all steps, or their mean absolute value; or their absolute
+    total as a share of the window's total, which no step up from almost nothing can swamp."""
 
     def check(self) -> None:
         if self.relative and self.size == "share_of_total":

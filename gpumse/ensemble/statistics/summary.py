@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from gpumse.ensemble.chunking import Chunk
 from gpumse.ensemble.statistics.bands import BAND_QUANTILES, band
 from gpumse.ensemble.statistics.totals import GROUPS, SAMPLES, Settled, Totals, estimate_from, merge
-from gpumse.ensemble.workload import Workload, positions
+from gpumse.ensemble.workload import Case, Workload, positions
 
 
 class Summary:
@@ -25,7 +25,7 @@ class Summary:
             "quantile": BAND_QUANTILES,
             "sample": range(min(SAMPLES, workload.replicates)),
             "group": range(GROUPS),
-            "statistic": [name for name, known in workload.statistics.items() if not known.dims],
+            "statistic": [name for name, dims in workload.statistics.items() if not dims],
         }
 
     def add(self, chunk: Chunk, totals: Totals) -> None:
@@ -44,7 +44,7 @@ class Summary:
             **{dim: self._axes[dim] for dim in self._axes if dim in used},
         }
         dataset = xr.Dataset(variables, coords=coordinates(axes))
-        if "jackknife" in dataset:
+        if "group" in used:
             dataset["group_size"] = ("group", workload.group_sizes())
         for name in {*workload.banded, *workload.sampled}:
             for derived in {f"{name}_band", f"{name}_sample"} & set(variables):
@@ -52,36 +52,47 @@ class Summary:
         return dataset
 
     def _finish_tile(self, chunk: Chunk) -> None:
-        case = self._workload.case(chunk)
-        axes = case.axes
+        workload = self._workload
+        case = workload.case(chunk)
+        self._put_statistics(chunk, case)
+        for key, part in self._totals.items():
+            kind, name = key.split("/")[:2]
+            if kind == "statistic":
+                continue
+            labels = {dim: case.axes[dim] for dim in workload.variables[name].dims}
+            if kind == "band":
+                quantiles = part.values if isinstance(part, Settled) else band(part)
+                quantiles = workload.band_folding(name, case).unfold(quantiles)
+                self._put(f"{name}_band", chunk, quantiles, self._own("quantile") | labels)
+            else:
+                self._put(f"{name}_sample", chunk, part.values, self._own("sample") | labels)
+
+    def _put_statistics(self, chunk: Chunk, case: Case) -> None:
+        """Place each statistic and its error, and what `differences` needs of all but the yearly.
+
+        Those with one value at a grid point share the arrays `jackknife` and `bin_error`.
+        """
         scalars = []
-        for name in self._workload.statistics:  # a case may list them in another order
+        for name, dims in self._workload.statistics.items():  # a case may have another order
             statistic = case.statistics[name]
+            unfold = case.foldings[name].unfold
             estimate = estimate_from(self._totals, f"statistic/{name}", statistic)
-            window = {dim: axes[dim] for dim in statistic.dims}
-            if "year" in window:
-                window["year"] = window["year"][statistic.rows(axes)]
-            self._put(name, chunk, estimate.value, window)
-            self._put(f"{name}_se", chunk, estimate.error, window)
-            if not statistic.dims:
+            labels = {dim: case.axes[dim] for dim in dims}
+            if "year" in labels:
+                labels["year"] = labels["year"][statistic.rows(case.axes)]
+            self._put(name, chunk, unfold(estimate.value), labels)
+            self._put(f"{name}_se", chunk, unfold(estimate.error), labels)
+            if not dims:
                 scalars.append(estimate)
+            elif "year" not in dims:
+                left_out = unfold(estimate.jackknife.T)
+                self._put(f"{name}_jackknife", chunk, left_out, self._own("group") | labels)
+                self._put(f"{name}_bin_error", chunk, unfold(estimate.bin_error), labels)
         if scalars:
             jackknives = np.stack([estimate.jackknife.T for estimate in scalars])
             self._put("jackknife", chunk, jackknives, self._own("statistic", "group"))
             bin_errors = np.stack([estimate.bin_error for estimate in scalars])
             self._put("bin_error", chunk, bin_errors, self._own("statistic"))
-        for key, part in self._totals.items():
-            kind, name = key.split("/")[:2]
-            if kind == "band":
-                quantiles = part.values if isinstance(part, Settled) else band(part)
-                self._put(
-                    f"{name}_band", chunk, quantiles, self._own("quantile") | {"year": axes["year"]}
-                )
-            elif kind == "sample":
-                labels = self._own("sample") | {
-                    d: axes[d] for d in self._workload.variables[name].dims
-                }
-                self._put(f"{name}_sample", chunk, part.values, labels)
 
     def _own(self, *dims: str) -> dict[str, Sequence[Any]]:
         return {dim: self._axes[dim] for dim in dims}

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from gpumse.compute import Array, Lanes
 from gpumse.ensemble.statistics.base import Pooled, Statistic, StatisticEstimate
 from gpumse.ensemble.statistics.distribution import Distribution
+from gpumse.ensemble.statistics.folding import Folding
 
 GROUPS = 32
 """Replicates are dealt into so many groups in turn, for the jackknife."""
@@ -56,6 +57,13 @@ class Reducer:
     first: int
     """The position in the run of the block's first replicate."""
     counted: Array | None
+
+    def folded(self, folding: Folding) -> Self:
+        """Return the reducer of the same block's values after a folding."""
+        if not folding.dims:
+            return self
+        counted = None if self.counted is None else folding.fold(self.lanes, self.counted, ())
+        return type(self)(folding.lanes(self.lanes), self.first, counted)
 
     def tallies(self, name: str, tallies: Mapping[str, Array | Pooled]) -> Totals:
         totals: Totals = {name: self._counts}
