@@ -54,15 +54,7 @@ from gpumse.planning.objective import (
     Term,
 )
 from gpumse.planning.projection.paths import Slopes
-from gpumse.planning.reference import Depleted
-from gpumse.planning.spec import (
-    CatchChange,
-    Fishery,
-    Predation,
-    ProductionStock,
-    Rebuilding,
-    RebuildingTarget,
-)
+from gpumse.planning.spec import CatchChange, Rebuilding, RebuildingTarget
 from gpumse.population.curves import (
     BevertonHolt,
     Constant,
@@ -71,11 +63,13 @@ from gpumse.population.curves import (
     Ricker,
     Shepherd,
 )
+from gpumse.population.fleets import Fishery, Predation
 from gpumse.population.noise import Lognormal, ResampledResiduals
+from gpumse.population.production import ProductionStock
 from gpumse.population.recruitment import Recruitment
 from gpumse.population.reference_points import equilibrium, reference_points
 from gpumse.population.solve_catch import solve_catch
-from gpumse.population.start import Equilibrium, Numbers
+from gpumse.population.start import Depleted, Equilibrium, Numbers
 from gpumse.population.stock import History, Stock
 from gpumse.study.results import open_results, replay, summarise
 from gpumse.tuning import Constraint, FullLoop, Tuning, tune

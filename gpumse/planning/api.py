@@ -15,7 +15,8 @@ from gpumse.ensemble import (
 from gpumse.errors import GpumseWarning
 from gpumse.planning.cautions import problems
 from gpumse.planning.job import Planning
-from gpumse.planning.spec import ProductionStock, Rebuilding
+from gpumse.planning.spec import Rebuilding
+from gpumse.population.production import ProductionStock
 from gpumse.population.stock import Stock
 
 
@@ -27,7 +28,7 @@ def plan(
     years: int,
     **options: Unpack[RunOptions],
 ) -> xr.Dataset:
-    """The best F for each of so many `years`, for one stock or for several by name.
+    """Find the best F for each of so many `years`, for one stock or for several by name.
 
     Returns `directed_f` over (*grid, year, fishery); `tac`, `catch` and `ssb` over (*grid, year,
     stock); and statistics over the grid. Anything random adds a `replicate` dimension. A plan

@@ -128,7 +128,7 @@ class LimitChange(PlanConstraint):
         It is 1 between two closed years, and NaN where the catch rises from nothing.
         """
         xp = self.backend.xp
-        (before, after) = self._steps(paths)
+        before, after = self._steps(paths)
         beyond = abs(after - before) - self.most * before
         was_fished = before > TOLERANCE
         ratio = xp.where(was_fished, after / xp.maximum(before, TOLERANCE), 1)

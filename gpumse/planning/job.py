@@ -13,15 +13,17 @@ from gpumse.errors import InputError, section
 from gpumse.parameters import Axes, Count, Parameter, leaves
 from gpumse.parameters.idle import IdleKeys
 from gpumse.planning import outputs
+from gpumse.planning.building import build_problem, check_problem
+from gpumse.planning.plan_model import PlanModel
 from gpumse.planning.problem import Iterate, Problem
-from gpumse.planning.problem_builder import ProblemBuilder
 from gpumse.planning.scoring import Score, solve_status
 from gpumse.planning.solvers.batched import solve_batch
 from gpumse.planning.solvers.single import solve_single
-from gpumse.planning.spec import AnyStock, ProductionStock, Rebuilding, Stocks
+from gpumse.planning.spec import Rebuilding
 from gpumse.planning.stock_model import AgedStockModel, ProductionModel, StockModel, own_draws
 from gpumse.population.curves import Resampled
 from gpumse.population.noise import Noise
+from gpumse.population.production import AnyStock, ProductionStock, Stocks
 from gpumse.population.stock import BIOLOGY_FIELDS, FISHERY_FIELDS, Stock
 from gpumse.variables import Variable
 
@@ -37,9 +39,13 @@ class Planning(Job):
     reserved: ClassVar[tuple[str, ...]] = tuple(outputs.TABLES)
 
     stock: AnyStock | None = None
+    """The only stock. Give this or `stocks`."""
     stocks: dict[str, AnyStock] = Field(default_factory=dict)
+    """Several stocks by name, all with the same first year and mass unit."""
     plan: Rebuilding = Rebuilding()
+    """The objective, the fisheries and the limits. By default, the greatest catch."""
     years: Horizon
+    """How many years are planned, up to 1,000."""
 
     @property
     def named_stocks(self) -> Stocks:
@@ -75,8 +81,7 @@ class Planning(Job):
 
     @property
     def banded(self) -> tuple[str, ...]:  # type: ignore[override]
-        cases = self.grid().cases(self) if self.has_replicates else ()
-        return tuple({name: None for case in cases for name in outputs.bands_of(case.axes())})
+        return outputs.BANDED if self.has_replicates else ()
 
     def check(self) -> None:
         if (self.stock is None) == (not self.stocks):
@@ -142,7 +147,7 @@ class Planning(Job):
         return axes
 
     def variables(self) -> Mapping[str, Variable]:
-        return outputs.tables_of(self.plan) | outputs.series_of(self.axes())
+        return outputs.variables_of(self.plan)
 
     def named_statistics(self) -> Mapping[str, Statistic]:
         stocks = list(self.named_stocks)
@@ -162,10 +167,11 @@ class Planning(Job):
         return self.years * (50 * len(axes["fishery"]) + 30 * len(axes["stock"]))
 
     def dry_run(self, lanes: Lanes) -> None:
-        problem = self.pose(lanes).problem
+        problem = pose(self.model(lanes))
         problem.at(problem.guess)
 
-    def pose(self, lanes: Lanes) -> ProblemBuilder:
+    def model(self, lanes: Lanes) -> PlanModel:
+        """Return the stocks and fisheries in a block of lanes."""
         biases = lanes.take(self.plan.start_bias, "stock")
         stock_models = dict[str, StockModel]()
         for (name, stock), bias in zip(self.named_stocks.items(), biases, strict=True):
@@ -182,22 +188,19 @@ class Planning(Job):
                 parents = ("stocks", name) if self.stock is None else ("stock",)
                 raise InputError(error.message, (*parents, *key)) from None
         if self.plan.foresight:
-            stock_models = {
-                name: stock_model.as_drawn() for name, stock_model in stock_models.items()
-            }
-        builder = ProblemBuilder(self.plan, stock_models, lanes, self.planned)
-        builder.check()
-        return builder
+            stock_models = {name: model.as_drawn() for name, model in stock_models.items()}
+        return PlanModel(self.plan, stock_models, lanes, self.planned)
 
     def compute(self, lanes: Lanes, wanted: Collection[str]) -> Mapping[str, Array]:
         if not self.has_replicates:  # or the runner would solve again, for its samples
             wanted = {*wanted, *outputs.tables_of(self.plan)}
         planner = self._as_planned()
-        builder = planner.pose(lanes)
-        found = planner._solve(builder)
-        planned = builder.problem.under(found.pop("directed_f"))
-        truth = builder if planner is self else self.pose(lanes)
-        found |= Score(builder, truth, planned, found.pop("tac")).variables(wanted)
+        model = planner.model(lanes)
+        problem = pose(model)
+        found = planner._solve(lanes, problem)
+        planned = problem.under(found.pop("directed_f"))
+        truth = model if planner is self else self.model(lanes)
+        found |= Score(model, truth, planned, found.pop("tac")).variables(wanted)
         return {name: lanes.xp.ascontiguousarray(found[name]) for name in wanted}
 
     def _as_planned(self) -> Self:
@@ -211,11 +214,9 @@ class Planning(Job):
             return self.replace(stocks=stocks)
         return self.replace(stock=stocks[ONLY_STOCK])
 
-    def _solve(self, builder: ProblemBuilder) -> dict[str, Array]:
-        """The choice of solver rests on the case alone, so blocks and grids cannot change it."""
+    def _solve(self, lanes: Lanes, problem: Problem) -> dict[str, Array]:
+        """Solve by a solver that rests on the case alone, so that no block or grid changes it."""
         plan = self.plan
-        lanes = builder.lanes
-        problem = builder.problem
         uncertain = self._is_uncertain()
         own_plans = uncertain and plan.foresight
         if uncertain and not own_plans:
@@ -243,11 +244,18 @@ class Planning(Job):
         replicates = np.arange(count) if labels is None else np.array(labels[:count])
         points = {dim: values[point : point + 1] for dim, values in lanes.points.items()}
         training = replace(own_draws(lanes, "training"), points=points, replicates=replicates)
-        return self.pose(training).problem.common()
+        return pose(self.model(training)).common()
 
     def _alone(self, problem: Problem) -> dict[str, Array]:
         solution = solve_single(problem, self.plan.max_evaluations)
         return solve_status(_on_average(problem.at(solution.point)), solution)
+
+
+def pose(model: PlanModel) -> Problem:
+    """Return a plan's problem, once it has passed its checks."""
+    problem = build_problem(model)
+    check_problem(model, problem)
+    return problem
 
 
 def _without_multiplier(stock: AnyStock) -> AnyStock:

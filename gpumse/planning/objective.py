@@ -100,7 +100,7 @@ _MIN_MARKET_SHARE = 1e-6
 
 
 class Term(Choice):
-    """Counts `weight` times, for `stocks` in `years` (first and last); by default for all.
+    """One part of the loss that a plan minimises.
 
     A term of your own is array code that never waits for the device.
     """
@@ -108,12 +108,15 @@ class Term(Choice):
     is_discounted: ClassVar[bool] = False
 
     weight: Weight = Parameter(1)
+    """How many times the term counts, by stock or year if need be."""
     stocks: tuple[str, ...] = ()
+    """The stocks for which it counts; by default all."""
     years: tuple[int, int] | None = None
+    """The first and last year in which it counts; by default all the planned years."""
 
     @abstractmethod
     def evaluate(self, paths: Paths, setting: TermContext) -> tuple[Array, Slopes]:
-        """The loss in each lane, and its derivatives. The paths cover the planned years."""
+        """Return the loss in each lane, and its derivatives. The paths cover the planned years."""
 
     @property
     def needs_goal(self) -> bool:
@@ -160,15 +163,15 @@ def idle_target_f(objective: Objective) -> IdleKeys:
 
 
 class Tracking(Term):
-    """The sum of (value / aim - 1)^2. The aim is `level`, or `share` of the target equilibrium's.
-
-    A value above its aim counts `above` times as much as one below.
-    """
+    """The sum of (value / aim - 1)^2 over stocks and years."""
 
     path: ClassVar[str]
     level: Level | None = None
+    """The aim, in the stocks' mass unit. By default it is the value at the target equilibrium."""
     share: Level = Parameter(1)
+    """A multiplier on the aim."""
     above: NonNegative = Parameter(1)
+    """How many times a value above its aim counts, as against one below."""
 
     @property
     def needs_goal(self) -> bool:
@@ -187,32 +190,33 @@ class Tracking(Term):
 
 
 class TargetBiomass(Tracking):
-    """Holds the biomass at the season's end near an aim."""
+    """Holds the biomass at the season's end near an aim, by the sum of (value / aim - 1)^2."""
 
     kind: ClassVar[str] = "target_biomass"
     path: ClassVar[str] = "late_biomass"
 
 
 class TargetSpawning(Tracking):
-    """Holds the mature biomass at the season's end near an aim."""
+    """Holds the mature biomass at the season's end near an aim, as `TargetBiomass` does all."""
 
     kind: ClassVar[str] = "target_spawning"
     path: ClassVar[str] = "late_spawners"
 
 
 class TargetHarvest(Tracking):
-    """Holds the catch near an aim."""
+    """Holds the catch near an aim, by the sum of (catch / aim - 1)^2."""
 
     kind: ClassVar[str] = "target_harvest"
     path: ClassVar[str] = "catch"
 
 
 class MaxHarvest(Term):
-    """Minus the discounted catch; if `relative`, in units of the target equilibrium's."""
+    """Seeks the greatest catch: its loss is minus the discounted catch."""
 
     kind: ClassVar[str] = "max_harvest"
     is_discounted: ClassVar[bool] = True
     relative: bool = False
+    """Whether each catch is divided by that of the target equilibrium."""
 
     @property
     def needs_goal(self) -> bool:
@@ -226,11 +230,12 @@ class MaxHarvest(Term):
 
 
 class LogHarvest(Term):
-    """Minus the discounted sum of ln(1 + catch / `unit`). The plan depends on the unit."""
+    """Minus the discounted sum of ln(1 + catch / `unit`)."""
 
     kind: ClassVar[str] = "log_harvest"
     is_discounted: ClassVar[bool] = True
     unit: Positive = Parameter(1)
+    """A catch, in the stocks' mass unit. The plan depends on it."""
 
     def evaluate(self, paths: Paths, setting: TermContext) -> tuple[Array, Slopes]:
         weights = -self.weights(setting) * setting.discount
@@ -252,6 +257,7 @@ class EndPoint(Term):
 
     kind: ClassVar[str] = "end_point"
     weight: Weight = Parameter(1000)
+    """How many times the term counts, by stock if need be."""
 
     @property
     def needs_goal(self) -> bool:
@@ -263,17 +269,18 @@ class EndPoint(Term):
 
     def evaluate(self, paths: Paths, setting: TermContext) -> tuple[Array, Slopes]:
         backend = setting.backend
-        (squares, slope) = end_miss(paths, setting)
+        squares, slope = end_miss(paths, setting)
         owners = setting.keep("owners", lambda: backend.asarray([setting.owners], np.int32).T)
         weights = self.weights(setting)[:, -1].take(owners[:, 0], axis=0)
         return setting.total(weights * squares), Slopes(final_numbers=weights * slope)
 
 
 class Smoothing(Term):
-    """The sum of (catch - `level`)^2. Without a level, about the stock's own mean in the plan."""
+    """Evens out the catch, by the sum of (catch - `level`)^2."""
 
     kind: ClassVar[str] = "smoothing"
     level: Weight | None = None
+    """A catch, in the stocks' mass unit. By default it is the stock's own mean in the plan."""
 
     def evaluate(self, paths: Paths, setting: TermContext) -> tuple[Array, Slopes]:
         weights = self.weights(setting)
@@ -290,15 +297,19 @@ class Smoothing(Term):
 class Revenue(Term):
     """Minus the discounted value of the landings, at the plan's `prices`.
 
-    Prices are times (catch / `reference_catch`)^-`elasticity`. That is each stock's own catch,
-    or with `one_market` the catch of all the term's stocks, as for one species in several areas.
+    Prices are times (catch / `reference_catch`)^-`elasticity`.
     """
 
     kind: ClassVar[str] = "revenue"
     is_discounted: ClassVar[bool] = True
     elasticity: Annotated[Parameter, Values(over=_OVER, least=0, below=1)] = Parameter(0)
+    """How far prices fall as the catch rises: at least 0, and below 1."""
     reference_catch: Level | None = None
+    """The catch at which prices are as given, in the stocks' mass unit. Without it they are
+    fixed."""
     one_market: bool = False
+    """Whether prices follow the catch of all the term's stocks together, as for one species in
+    several areas, and not each stock's own."""
 
     def check(self) -> None:
         if self.elasticity.values.any() and self.reference_catch is None:

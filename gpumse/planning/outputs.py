@@ -5,13 +5,21 @@ from dataclasses import replace
 
 from gpumse.ensemble import Statistic
 from gpumse.ensemble.statistics.general import Mean, StatusShare, YearlyMean, YearlyProbability
-from gpumse.parameters import Axes
 from gpumse.planning.spec import Rebuilding
+from gpumse.population.reference_f import ReferenceName
 from gpumse.variables import VARIABLES, Variable
 
 _BY_STOCK = ("year", "stock")
 _BY_FISHERY = ("year", "fishery")
 _BY_TARGET = ("target",)
+
+REFERENCE_FS: dict[str, ReferenceName] = {
+    "f01": "f0.1",
+    "f01_total": "f0.1_total",
+    "fmsy": "fmsy",
+    "fcrash": "fcrash",
+}
+"""The variables that hold the Fbar at a reference point."""
 
 ALWAYS = {
     **{
@@ -24,7 +32,8 @@ ALWAYS = {
     "effort": Variable(_BY_FISHERY, "", "Effort as planned"),
     "total_f": Variable(_BY_FISHERY, "rate", "F on the fishery's stock, bycatch included"),
     "f_limit": Variable(_BY_FISHERY, "rate", "Limit on F"),
-    "f01": Variable(("stock",), "rate", "Fbar at f0.1 of total yield"),
+    "f01": Variable(("stock",), "rate", "Fbar at F0.1"),
+    "f01_total": Variable(("stock",), "rate", "Fbar at F0.1 of total yield"),
     "fmsy": Variable(("stock",), "rate", "Fbar of the greatest equilibrium yield"),
     "fcrash": Variable(("stock",), "rate", "Least Fbar at which the stock collapses"),
     "loss": Variable((), "", "Value of the objective, penalties included"),
@@ -44,6 +53,7 @@ WITH_TARGETS = {
     "achieved": Variable(_BY_TARGET, "", "Share of the level by then, as the plan turns out"),
     "shortest_time": Variable(_BY_TARGET, "years", "Closure that reaches the level"),
 }
+VERDICTS = {"falls_short": Variable(_BY_TARGET, "", "1 if short of the level at the deadline")}
 WITH_CHANGE = {
     "worst_change": Variable(
         ("stock",), "", "Catch over last year's where the limit is most tried"
@@ -52,60 +62,49 @@ WITH_CHANGE = {
 }
 WITH_PROFILE = {"profile": Variable(("multiplier",), "", "Minus the loss, with all F multiplied")}
 
-TABLES = ALWAYS | WITH_GOAL | WITH_TARGETS | WITH_CHANGE | WITH_PROFILE
+TABLES = ALWAYS | WITH_GOAL | WITH_TARGETS | VERDICTS | WITH_CHANGE | WITH_PROFILE
 ESSENTIAL = ("ssb", "catch", "tac", "directed_f", "status", *WITH_TARGETS, *WITH_CHANGE)
-BANDED = {"ssb": "stock", "catch": "stock", "total_f": "fishery"}
-"""Also offered for one stock or fishery at a time, as "ssb of cod", so that they get bands."""
+BANDED = ("ssb", "catch", "total_f")
 
-
-def own(variable: str, name: str) -> str:
-    return f"{variable} of {name}"
+_TALLIED = {
+    "harvest": Variable(("year",), "mass", "Catch of all stocks"),
+    "summed_harvest": Variable((), "mass", "Catch of all stocks and planned years"),
+    "summed_catch": Variable(("stock",), "mass", "Catch of all planned years"),
+    "harvest_cv": Variable((), "%", "CV of the harvest over the planned years"),
+    "years_closed": Variable((), "years", "Planned years with next to no fishing"),
+    "first_closure": Variable((), "years", "Closed years before the first fishing"),
+}
+_SHORTFALLS = {
+    "shortfall": Variable(("year", "target"), "mass", "Shortfall from the level"),
+    "final_shortfall": Variable(_BY_TARGET, "mass", "Shortfall at the deadline"),
+}
 
 
 def tables_of(plan: Rebuilding) -> dict[str, Variable]:
-    """The variables that describe each plan."""
+    """Return the variables that describe each plan."""
     optional = [
         (plan.needs_goal, WITH_GOAL),
-        (plan.targets, WITH_TARGETS),
+        (plan.targets, WITH_TARGETS | VERDICTS),
         (plan.catch_change, WITH_CHANGE),
         (plan.profile, WITH_PROFILE),
     ]
     return ALWAYS | {name: v for given, group in optional if given for name, v in group.items()}
 
 
-def bands_of(axes: Axes) -> dict[str, Variable]:
-    return {
-        own(variable, name): replace(ALWAYS[variable], dims=("year",))
-        for variable, dim in BANDED.items()
-        for name in axes[dim]
-    }
-
-
-def series_of(axes: Axes) -> dict[str, Variable]:
-    """The variables that statistics and bands are made from."""
-    found = {
-        "harvest": Variable(("year",), "mass", "Catch of all stocks"),
-        "summed_harvest": Variable((), "mass", "Catch of all stocks and planned years"),
-        "harvest_cv": Variable((), "%", "CV of the harvest over the planned years"),
-        "years_closed": Variable((), "years", "Planned years with next to no fishing"),
-        "first_closure": Variable((), "years", "Closed years before the first fishing"),
-    }
-    for name in axes["stock"]:
-        found[own("summed_catch", name)] = Variable((), "mass", "Catch of all planned years")
-    for name in axes["target"]:
-        found[own("shortfall", name)] = Variable(("year",), "mass", "Shortfall from the level")
-        found[own("final_shortfall", name)] = Variable((), "mass", "Shortfall at the deadline")
-        found[own("falls_short", name)] = Variable((), "", "1 if short at the deadline")
-    return found | bands_of(axes)
+def variables_of(plan: Rebuilding) -> dict[str, Variable]:
+    """Return a plan's tables, and the variables that only its statistics need."""
+    return tables_of(plan) | _TALLIED | (_SHORTFALLS if plan.targets else {})
 
 
 def statistics_of(
     plan: Rebuilding, stocks: Sequence[str], planned: range, is_random: bool
 ) -> dict[str, Statistic]:
+    """Return the statistics. One of a stock or a target is a column of its own in the summary."""
     window = (planned[0], planned[-1])
-    found: dict[str, Statistic] = {
-        "total_catch": Mean(of="summed_harvest"),
-        **{f"catch_{k}": Mean(of=own("summed_catch", k)) for k in stocks if len(stocks) > 1},
+    found: dict[str, Statistic] = {"total_catch": Mean(of="summed_harvest")}
+    for name in stocks if len(stocks) > 1 else ():
+        found[f"catch_{name}"] = Mean(of="summed_catch", at={"stock": name})
+    found |= {
         "mean_harvest": Mean(of="harvest", years=window),
         "cv_harvest": Mean(of="harvest_cv"),
         "closed_years": Mean(of="years_closed"),
@@ -113,12 +112,14 @@ def statistics_of(
         "mean_loss": Mean(of="loss"),
     }
     for name in plan.targets if is_random else ():
-        short = own("shortfall", name)
-        found[f"mean_risk_{name}"] = Mean(of=short, years=window)
-        found[f"final_risk_{name}"] = Mean(of=own("final_shortfall", name))
-        found[f"prob_missed_{name}"] = Mean(of=own("falls_short", name))
-        found[f"risk_{name}"] = YearlyMean(of=short)
-        found[f"prob_below_{name}"] = YearlyProbability(of=short, limit=0, side="above")
-    found["prob_infeasible"] = StatusShare(of=("status",), status="capped")
-    found["prob_not_converged"] = StatusShare(of=("status",), status="not_converged")
+        at = {"target": name}
+        found |= {
+            f"mean_risk_{name}": Mean(of="shortfall", at=at, years=window),
+            f"final_risk_{name}": Mean(of="final_shortfall", at=at),
+            f"prob_missed_{name}": Mean(of="falls_short", at=at),
+            f"risk_{name}": YearlyMean(of="shortfall", at=at),
+            f"prob_below_{name}": YearlyProbability(of="shortfall", at=at, limit=0, side="above"),
+        }
+    found["prob_infeasible"] = StatusShare(of="status", status="capped")
+    found["prob_not_converged"] = StatusShare(of="status", status="not_converged")
     return found

@@ -1,7 +1,7 @@
 """A plan as an optimisation: unknowns in the unit box, a loss, and constraints."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from gpumse.compute import Array, Backend, total
 from gpumse.planning.constraints import PlanConstraint
 from gpumse.planning.objective import Term, TermContext
 from gpumse.planning.projection.paths import AdjointInputs, Paths, Projection, Slopes, pick
+
+C = TypeVar("C", bound=PlanConstraint)
 
 LAST_RESORT = 1e3
 """The price of missing a true constraint, in units of the loss's own size. It makes a problem
@@ -82,6 +84,9 @@ class Problem:
     @property
     def guess(self) -> Array:
         return self.controls.guess.reshape(-1, self.controls.guess.shape[-1])
+
+    def constraints_of(self, kind: type[C]) -> list[C]:
+        return [constraint for constraint in self.constraints if isinstance(constraint, kind)]
 
     def only(self, lanes: Array) -> "Problem":
         constraints = tuple(constraint.only(lanes) for constraint in self.constraints)

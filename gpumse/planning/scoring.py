@@ -9,19 +9,18 @@ import numpy as np
 from gpumse.compute import Array, total, weighted_sum
 from gpumse.planning.constraints import TOLERANCE, LimitChange, ReachLevel
 from gpumse.planning.objective import end_miss
-from gpumse.planning.outputs import BANDED, own
-from gpumse.planning.problem import Iterate, Solution
-from gpumse.planning.problem_builder import ProblemBuilder
-from gpumse.planning.projection.paths import pick
-from gpumse.planning.reference import ReferenceName
+from gpumse.planning.outputs import REFERENCE_FS
+from gpumse.planning.plan_model import MIN_F, PlanModel
+from gpumse.planning.problem import Iterate, Problem, Solution
+from gpumse.planning.projection.paths import Paths, Projection, pick
 from gpumse.planning.spec import Profile
-from gpumse.planning.stock_model import Pattern, stack
-from gpumse.planning.tables import MIN_F, PlanTables
+from gpumse.planning.stock_model import stack
+from gpumse.planning.tables import pack_tables
+from gpumse.population.reference_f import ReferenceName
 from gpumse.variables import Status
 
 _CLOSED_SHARE = 0.01
 _PROFILE_LANES = 8192
-_POINTS: dict[str, ReferenceName] = {"f01": "f0.1", "fmsy": "fmsy", "fcrash": "fcrash"}
 
 
 def solve_status(planned: Iterate, solution: Solution) -> dict[str, Array]:
@@ -53,177 +52,159 @@ def solve_status(planned: Iterate, solution: Solution) -> dict[str, Array]:
 
 @dataclass(frozen=True)
 class Score:
-    """Yearly variables leave out the year after the plan."""
+    """Works out a solved plan's variables. Yearly ones leave out the year after the plan."""
 
-    builder: ProblemBuilder
+    model: PlanModel
     """The stocks as the planner knew them. They set the deadlines."""
-    truth: ProblemBuilder
+    truth: PlanModel
     planned: Iterate
     tac: Array
     """(stock, planned year, lane): the catch that the planner expects."""
 
+    @property
+    def problem(self) -> Problem:
+        return self.planned.problem
+
+    @cached_property
+    def true_projection(self) -> Projection:
+        return self.problem.projection if self.truth is self.model else pack_tables(self.truth)
+
     @cached_property
     def outcome(self) -> Iterate:
         """The plan on the true stocks, with the implementation error that it did not foresee."""
-        builder = self.builder
-        plan = self.builder.plan
-        lanes = self.builder.lanes
+        model = self.model
+        plan = model.plan
+        lanes = model.lanes
         is_biased = (plan.implementation_bias.values != 1).any()
-        if self.truth is builder and not (is_biased or plan.implementation_noise):
+        if self.truth is model and not (is_biased or plan.implementation_noise):
             return self.planned
-        f = self.planned.paths.directed_f[:, builder.rows] * lanes.take(plan.implementation_bias)
+        f = self.planned.paths.directed_f[:, model.rows] * lanes.take(plan.implementation_bias)
         if plan.implementation_noise:
             draw = plan.implementation_noise.start(lanes, "implementation", len(f))
-            f = f * stack(lanes.xp, [draw(year) for year in builder.planned], 1)
-        return replace(builder.problem, projection=self.truth.tables).under(builder.controls.pad(f))
+            f = f * stack(lanes.xp, [draw(year) for year in model.planned], 1)
+        problem = replace(self.problem, projection=self.true_projection)
+        return problem.under(problem.controls.pad(f))
 
     def variables(self, wanted: Collection[str]) -> dict[str, Array]:
-        found = self._paths() | self._harvest() | self._targets()
-        for variable, dim in BANDED.items():
-            names = self.builder.lanes.axes[dim]
-            found |= {own(variable, name): found[variable][:, i] for i, name in enumerate(names)}
-        if self.builder.plan.needs_goal:
+        plan = self.model.plan
+        found = self._paths() | self._harvest()
+        if plan.targets:
+            found |= self._targets()
+        if plan.needs_goal:
             found |= self._goal()
-        for name, point in _POINTS.items():
+        for name, point in REFERENCE_FS.items():
             if name in wanted:
                 found[name] = self._reference_fbar(point)
-        if self.builder.plan.profile and "profile" in wanted:
-            found["profile"] = self._profile(self.builder.plan.profile)
+        if plan.profile and "profile" in wanted:
+            found["profile"] = self._profile(plan.profile)
         return found
 
     def _paths(self) -> dict[str, Array]:
-        builder = self.builder
+        model = self.model
         paths = self.outcome.paths
-        xp = self.builder.lanes.xp
-        fisheries = builder.fisheries.values()
-        directed_f = self.planned.paths.directed_f
+        xp = model.lanes.xp
+        directed_f = self.planned.paths.directed_f[:, model.rows]
         found = {name: getattr(paths, name) for name in ("ssb", "biomass", "recruits", "catch")}
-        found |= {
-            "fbar": stack(xp, [self._fbar(name) for name in builder.stock_models]),
-            "total_f": stack(xp, [self._total_f(*builder.aim(fishery)) for fishery in fisheries]),
-            "unfished_ssb": self.truth.unfished.ssb,
-        }
+        found |= _realised_fs(self.truth, paths)
+        found["unfished_ssb"] = self.true_projection.unfished.ssb
         found = {name: values[:, :-1] for name, values in found.items()}
         planned = {
             "tac": self.tac,
-            "directed_f": directed_f[:, builder.rows],
-            "effort": directed_f[:, builder.rows] / builder.catchability,
-            "f_limit": stack(xp, [builder.max_f(fishery) for fishery in fisheries]),
+            "directed_f": directed_f,
+            "effort": directed_f / model.catchability,
+            "f_limit": stack(xp, list(map(model.max_f, model.fisheries.values()))),
         }
         for name, values in planned.items():
-            shape = (len(values), builder.rows.stop, values.shape[-1])
-            found[name] = builder.lanes.backend.full(shape, np.nan)
-            found[name][:, builder.rows] = values
+            shape = (len(values), model.rows.stop, values.shape[-1])
+            found[name] = model.lanes.backend.full(shape, np.nan)
+            found[name][:, model.rows] = values
         by_year = {name: values.swapaxes(0, 1) for name, values in found.items()}
         return by_year | {"loss": self.outcome.penalised_loss}
 
-    @cached_property
-    def _drawn(self) -> PlanTables:
-        stock_models = {
-            name: stock_model.as_drawn() for name, stock_model in self.truth.stock_models.items()
-        }
-        return replace(self.truth, stock_models=stock_models)
-
-    def _realised_f(self, name: str) -> Array:
-        """(pattern, year, lane): the F that the efforts give under each year's own selectivity."""
-        truth = self.truth
-        xp = truth.lanes.xp
-        aims = self.outcome.paths.total_f[truth.position(name)]
-        rows = []
-        for aim, pattern in zip(aims, truth.patterns[name], strict=True):
-            expected = xp.maximum(truth.f_per_effort(name, pattern), MIN_F)
-            rows.append(aim * (self._drawn.f_per_effort(name, pattern) / expected))
-        return stack(xp, rows)
-
-    def _fbar(self, name: str) -> Array:
-        pairs = zip(self._realised_f(name), self.truth.patterns[name], strict=True)
-        return total(f * self._drawn.fbar_per_f(name, pattern) for f, pattern in pairs)
-
-    def _total_f(self, name: str, pattern: Pattern) -> Array:
-        return total(self._realised_f(name) * self._drawn.total_f_shares(name, pattern))
-
     def _reference_fbar(self, point: ReferenceName) -> Array:
-        year = self.builder.planned[-1]
-        quantity = self.builder.plan.quantity
-        rows = [c.reference_fbar(year, point, quantity) for c in self.builder.stock_models.values()]
-        return stack(self.builder.lanes.xp, rows)
+        model = self.model
+        rows = [
+            stock.reference_fbar(model.planned[-1], point, model.plan.quantity)
+            for stock in model.stock_models.values()
+        ]
+        return stack(model.lanes.xp, rows)
 
     def _harvest(self) -> dict[str, Array]:
-        builder = self.builder
-        xp = self.builder.lanes.xp
+        model = self.model
+        controls = self.problem.controls
+        xp = model.lanes.xp
         catch = self.outcome.paths.catch
-        add = builder.problem.setting.total
-        count = len(builder.planned)
+        add = self.problem.setting.total
+        count = len(model.planned)
         harvest = total(catch)
-        summed = add(harvest[builder.rows])
-        spread = xp.sqrt(add((harvest[builder.rows] - summed / count) ** 2) / max(count - 1, 1))
-        usual = stack(xp, [builder.usual_f(fishery) for fishery in builder.fisheries.values()])
-        usual = xp.minimum(usual, builder.controls.floor + builder.controls.span)
-        fished = self.planned.paths.directed_f[:, builder.rows] > _CLOSED_SHARE * usual
+        summed = add(harvest[model.rows])
+        spread = xp.sqrt(add((harvest[model.rows] - summed / count) ** 2) / max(count - 1, 1))
+        usual = stack(xp, list(map(model.usual_f, model.fisheries.values())))
+        usual = xp.minimum(usual, controls.floor + controls.span)
+        fished = self.planned.paths.directed_f[:, model.rows] > _CLOSED_SHARE * usual
         is_open = fished.any(axis=0).astype(catch.dtype)
-        opening = builder.years_to_reach(builder.controls.pad(is_open[None])[0], 1)
-        by_stock = zip(builder.stock_models, catch[:, builder.rows], strict=True)
+        opening = model.years_to_reach(controls.pad(is_open[None])[0], 1)
         return {
             "harvest": harvest[:-1],
             "summed_harvest": summed,
+            "summed_catch": stack(xp, list(map(add, catch[:, model.rows]))),
             "harvest_cv": 100 * count * spread / xp.maximum(summed, 1e-30),
             "years_closed": count - add(is_open),
             "first_closure": xp.minimum(opening, count),
-            **{own("summed_catch", name): add(values) for name, values in by_stock},
         }
 
     def _closure(self, amount: Array, level: Array) -> Array:
-        """NaN if even the whole plan's closure does not do."""
-        years = self.builder.years_to_reach(amount, level)
-        xp = self.builder.lanes.xp
+        """Count the years of closure that reach a level; NaN if the whole plan's do not."""
+        years = self.model.years_to_reach(amount, level)
+        xp = self.model.lanes.xp
         return xp.where(xp.isfinite(years), years, xp.full_like(years, np.nan))
 
     def _targets(self) -> dict[str, Array]:
-        builder = self.builder
-        xp = self.builder.lanes.xp
-        backend = self.builder.lanes.backend
-        years = backend.asarray(np.array(builder.years)[:, None])
-        found = {}
-        rows = []
-        for name, target in builder.targets.items():
-            achieved = 1 - target.excess(self.outcome.paths)[0]
-            short = target.level - target.amount(self.outcome.paths)
-            short = short * (short > TOLERANCE * target.level) + 0.0
-            final = weighted_sum(backend, short, target.deadline)
-            found[own("shortfall", name)] = short[:-1]
-            found[own("final_shortfall", name)] = final
-            found[own("falls_short", name)] = (final > 0).astype(backend.dtype)
-            closure = self._closure(target.amount(self.truth.unfished), target.level)
-            deadline = weighted_sum(backend, years, target.deadline)
-            rows.append((target.level, deadline, achieved, closure))
-        names = ("target_level", "deadline", "achieved", "shortest_time")
-        columns = (stack(xp, column) for column in zip(*rows, strict=True))
-        return found | dict(zip(names, columns, strict=False))
+        rows = list(map(self._target, self.problem.constraints_of(ReachLevel)))
+        xp = self.model.lanes.xp
+        return {name: stack(xp, [row[name] for row in rows], -2) for name in rows[0]}
+
+    def _target(self, target: ReachLevel) -> dict[str, Array]:
+        backend = self.model.lanes.backend
+        years = backend.asarray(np.array(self.model.years)[:, None])
+        paths = self.outcome.paths
+        unfished = target.amount(self.true_projection.unfished)
+        short = target.level - target.amount(paths)
+        short = short * (short > TOLERANCE * target.level) + 0.0
+        final = weighted_sum(backend, short, target.deadline)
+        return {
+            "target_level": target.level,
+            "deadline": weighted_sum(backend, years, target.deadline),
+            "achieved": 1 - target.excess(paths)[0],
+            "shortest_time": self._closure(unfished, target.level),
+            "shortfall": short[:-1],
+            "final_shortfall": final,
+            "falls_short": (final > 0).astype(backend.dtype),
+        }
 
     def _goal(self) -> dict[str, Array]:
-        builder = self.builder
-        xp = self.builder.lanes.xp
-        states = self.builder.steady.values()
-        squares, _ = end_miss(self.outcome.paths, builder.problem.setting)
-        distances = [
-            builder.problem.setting.total(squares[cells.cells]) for cells in builder.layouts
-        ]
-        closures = map(self._closure, self.truth.unfished.ssb, (state.ssb for state in states))
+        xp = self.model.lanes.xp
+        setting = self.problem.setting
+        states = self.model.steady.values()
+        squares, _ = end_miss(self.outcome.paths, setting)
+        distances = [setting.total(squares[s.shape.cells]) for s in self.model.stocks.values()]
+        levels = [state.ssb for state in states]
+        closures = map(self._closure, self.true_projection.unfished.ssb, levels)
         return {
-            "goal_ssb": stack(xp, [state.ssb for state in states]),
+            "goal_ssb": stack(xp, levels),
             "goal_catch": stack(xp, [state.catch for state in states]),
             "years_to_goal": stack(xp, list(closures)),
             "end_miss": xp.sqrt(stack(xp, distances)),
         }
 
     def _profile(self, profile: Profile) -> Array:
-        """Each multiplier takes a lane of its own, as many at a time as fit a block."""
-        lanes = self.builder.lanes
-        backend = self.builder.lanes.backend
+        """Score each multiplier in a lane of its own, as many at a time as fit a block."""
+        lanes = self.model.lanes
+        backend = lanes.backend
         price = lanes.take(profile.penalty)
-        targets = self.builder.targets.values()
+        targets = self.problem.constraints_of(ReachLevel)
         charged = tuple(t if t.penalty is not None else replace(t, penalty=price) for t in targets)
-        problem = replace(self.builder.problem, constraints=charged)
+        problem = replace(self.problem, constraints=charged)
         scores = []
         multipliers = profile.multipliers
         step = max(_PROFILE_LANES // lanes.size, 1)
@@ -234,3 +215,23 @@ class Score:
             at = problem.only(copies).under(pick(self.planned.paths.directed_f, copies) * factor)
             scores.append(-at.penalised_loss.reshape(len(some), -1))
         return lanes.xp.concatenate(scores)
+
+
+def _realised_fs(truth: PlanModel, paths: Paths) -> dict[str, Array]:
+    """Return the `fbar` and `total_f` that the efforts give under each year's own selectivity."""
+    xp = truth.lanes.xp
+    drawn = {name: stock.as_drawn() for name, stock in truth.stocks.items()}
+    by_pattern = {}
+    fbar = []
+    for name, stock in truth.stocks.items():
+        realised = {}
+        for pattern, aim in zip(stock.patterns, paths.total_f[stock.in_total_f], strict=True):
+            expected = xp.maximum(stock.f_per_effort(pattern), MIN_F)
+            realised[pattern] = aim * (drawn[name].f_per_effort(pattern) / expected)
+        by_pattern[name] = stack(xp, list(realised.values()))
+        fbar.append(total(f * drawn[name].fbar_per_f(pattern) for pattern, f in realised.items()))
+    total_f = [
+        total(by_pattern[fishery.stock] * drawn[fishery.stock].total_f_shares(fishery.pattern))
+        for fishery in truth.fisheries.values()
+    ]
+    return {"fbar": stack(xp, fbar), "total_f": stack(xp, total_f)}

@@ -11,14 +11,14 @@ from gpumse.compute import Array, Lanes, weighted_sum
 from gpumse.errors import InputError
 from gpumse.parameters import Parameter, check_labels
 from gpumse.planning.projection.twins import KINDS, PlanBiology, StockShape
-from gpumse.planning.reference import Reference, ReferenceName, reference_effort
-from gpumse.planning.spec import ProductionStock
 from gpumse.population.biology import Biology, Quantity, Scale
 from gpumse.population.catch_equation import season_survival
 from gpumse.population.curves import Form
 from gpumse.population.dynamics import Dynamics, Population
 from gpumse.population.equilibrium import Equilibria
 from gpumse.population.model import OperatingModel
+from gpumse.population.production import ProductionStock
+from gpumse.population.reference_f import Reference, ReferenceName, reference_effort
 from gpumse.population.schedule import Schedule
 from gpumse.population.stock import Stock
 from gpumse.variables import Status

@@ -1,7 +1,7 @@
 """The stock at equilibrium under a constant effort, and the searches for reference points."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -16,6 +16,15 @@ from gpumse.population.catch_equation import (
 )
 from gpumse.population.curves import CurveLanes, Form
 from gpumse.variables import Status
+
+PointName = Literal["msy", "fmax", "f0.1", "f0.1_total", "spr", "crash"]
+"""The reference points.
+
+"msy" has the most yield, and "fmax" the most yield per recruit. At "f0.1" the slope of the yield
+per recruit is a tenth of that without fishing; at "f0.1_total" so is the slope of the total yield,
+recruitment included. "spr" leaves a share of the unfished SSB per recruit. At "crash" the stock
+collapses.
+"""
 
 _SCAN_STEPS = 48
 
@@ -46,6 +55,27 @@ class Equilibria:
 
     def at(self, effort: Array) -> SteadyState:
         return SteadyState(*self._launch(EQUILIBRIUM, effort=effort))
+
+    def effort_at_point(self, point: PointName, top: Array, spr: Array = 0.3) -> tuple[Array, ...]:
+        """Search for a reference point. `spr` is the share that the point "spr" leaves."""
+        backend = self.biology.backend
+        one = self.per_recruit(self.biology, self.quantity)
+        match point:
+            case "msy":
+                effort, status = self.effort_at_slope(0, top)
+                # On a hockey stick it can be at the very edge of collapse.
+                inside = effort * (1 - (1e-12 if backend.precision == 64 else 1e-5))
+                return backend.xp.where(self.at(effort).recruits > 0, effort, inside), status
+            case "fmax":
+                return one.effort_at_slope(0, top)
+            case "f0.1":
+                return one.effort_at_slope(0.1, top)
+            case "f0.1_total":
+                return self.effort_at_slope(0.1, top)
+            case "spr":
+                return one.effort_at_ssb(one.at(backend.full(1, 0)).ssb_per_recruit * spr, top)
+            case "crash":
+                return one.effort_at_ssb(self.curve.replacement(backend.xp), top)
 
     def effort_at_ssb(self, ssb: Array, top: Array) -> tuple[Array, ...]:
         return self._launch(SEARCH, level=ssb, top=top, by_ssb=True, scan_steps=_SCAN_STEPS)

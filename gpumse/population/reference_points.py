@@ -10,19 +10,20 @@ from gpumse.compute import Array, BackendName, Lanes, Precision, weighted_sum
 from gpumse.ensemble import Job, Run, run
 from gpumse.parameters import Axes, NonNegative, Parameter, Share
 from gpumse.population.biology import Scale
-from gpumse.population.equilibrium import Equilibria
+from gpumse.population.equilibrium import Equilibria, PointName
 from gpumse.population.schedule import schedule
 from gpumse.population.stock import Stock
 from gpumse.variables import EQUILIBRIUM_VARIABLES, Status, Variable
 
-REFERENCE_POINTS = ("msy", "fmax", "f0.1", "spr", "crash")
+REFERENCE_POINTS: tuple[PointName, ...] = ("msy", "fmax", "f0.1", "spr", "crash")
 
 
 class _AtEquilibrium(Job):
-    """Under the stock's first year of biology, or the means of what is resampled."""
+    """A job on a stock's equilibria."""
 
     is_random: ClassVar[bool] = False
     stock: Stock
+    """Taken with its first year of biology, or the means of what is resampled."""
 
     def axes(self) -> Axes:
         return {"year": [self.stock.first_year], "age": self.stock.ages, "fleet": self.stock.fleets}
@@ -54,9 +55,13 @@ class _AtEquilibrium(Job):
 
 
 class EquilibriumCurve(_AtEquilibrium):
+    """The job of `equilibrium`."""
+
     kind: ClassVar[str] = "equilibrium"
     f: NonNegative
+    """The constant F, per year."""
     scale: Scale = "fbar"
+    """Whether `f` is an Fbar, an apical F, or a multiplier on the selectivity."""
 
     def variables(self) -> Mapping[str, Variable]:
         return EQUILIBRIUM_VARIABLES
@@ -67,8 +72,11 @@ class EquilibriumCurve(_AtEquilibrium):
 
 
 class ReferencePoints(_AtEquilibrium):
+    """The job of `reference_points`."""
+
     kind: ClassVar[str] = "deterministic_reference_points"
     spr: Share = Parameter(0.3)
+    """The share of the unfished SSB per recruit that is left at the point "spr"."""
 
     def axes(self) -> Axes:
         return {**super().axes(), "point": REFERENCE_POINTS}
@@ -82,21 +90,10 @@ class ReferencePoints(_AtEquilibrium):
     def compute(self, lanes: Lanes, wanted: Collection[str]) -> Mapping[str, Array]:
         xp = lanes.xp
         equilibria = self._equilibria(lanes)
-        one = Equilibria.per_recruit(equilibria.biology)
-        top = equilibria.biology.max_effort
-        unfished = one.at(lanes.backend.full(1, 0)).ssb_per_recruit
-        searches = [
-            equilibria.effort_at_slope(0, top),
-            one.effort_at_slope(0, top),
-            one.effort_at_slope(0.1, top),
-            one.effort_at_ssb(unfished * lanes.take(self.spr), top),
-            one.effort_at_ssb(equilibria.curve.replacement(xp), top),
-        ]
+        spr = lanes.take(self.spr)
         points = []
-        for name, (effort, status) in zip(REFERENCE_POINTS, searches, strict=True):
-            if name == "msy":  # on a hockey stick it can be at the very edge of collapse
-                margin = 1e-12 if lanes.backend.precision == 64 else 1e-5
-                effort = xp.where(equilibria.at(effort).recruits > 0, effort, effort * (1 - margin))
+        for name in REFERENCE_POINTS:
+            effort, status = equilibria.effort_at_point(name, equilibria.biology.max_effort, spr)
             found = status == int(Status.SOLVED)
             state = self._state(equilibria, effort)
             points.append(
@@ -113,7 +110,7 @@ def equilibrium(
     backend: BackendName = "auto",
     precision: Precision = 64,
 ) -> xr.Dataset:
-    """SSB, recruits, catch and landings at equilibrium, and per recruit, without noise.
+    """Return SSB, recruits, catch and landings at equilibrium, and per recruit, without noise.
 
     A list of `f` becomes the dimension `f`; by default it runs from 0 to 1.5.
 
@@ -135,7 +132,7 @@ def equilibrium(
 def reference_points(
     stock: Stock, *, spr: Any = 0.3, backend: BackendName = "auto", precision: Precision = 64
 ) -> xr.Dataset:
-    """The equilibrium at each deterministic reference point, along `point`. Yield is landings.
+    """Return the equilibrium at each deterministic reference point. Yield is landings.
 
     "msy" has the most yield, and "fmax" the most per recruit; at "f0.1" the slope of yield per
     recruit is a tenth of that without fishing; "spr" leaves the share `spr` of the unfished SSB per

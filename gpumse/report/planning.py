@@ -11,9 +11,8 @@ import xarray as xr
 
 from gpumse.parameters import Grid, GridPoint
 from gpumse.planning.cautions import described, grid_points, problems
-from gpumse.planning.constraints import TOLERANCE
 from gpumse.planning.job import Planning
-from gpumse.planning.outputs import WITH_TARGETS
+from gpumse.planning.outputs import REFERENCE_FS, WITH_GOAL, WITH_TARGETS
 from gpumse.report import words
 from gpumse.report.grids import spread
 from gpumse.report.page import Conclusions
@@ -27,11 +26,12 @@ _MAX_REPLICATES = 5
 
 @dataclass(frozen=True)
 class Plans:
-    """`feature` names the grid points to draw. A dimension that it leaves out is drawn as lines."""
+    """Puts a planning study's results into tables and sentences."""
 
     job: Planning
     results: xr.Dataset
     feature: Sequence[GridPoint] = ()
+    """The grid points to draw. A dimension that one leaves out is drawn as lines."""
 
     @cached_property
     def points(self) -> list[dict[str, Any]]:
@@ -69,12 +69,17 @@ class Plans:
             self._loaded[name] = None if values is None else values.isel(few).compute()
         return self._loaded[name]
 
+    def first(self, name: str, point: GridPoint, **labels: str) -> Any:
+        """Return a variable of one plan's first replicate, or None if the plans lack it."""
+        values = self.values(name)
+        return None if values is None else values.sel({**point, **labels}).isel(replicate=0)
+
     @cached_property
     def _loaded(self) -> dict[str, xr.DataArray | None]:
         return {}
 
     def summary(self) -> Any:
-        """Where nothing is random, there are no standard errors."""
+        """Return a row for each plan, with standard errors only if something is random."""
         frame = _as_in_the_study(summary_frame(self.results))
         errors = [f"{name}_se" for name in self.results.attrs["statistics"]]
         return frame if self.is_random else frame.drop(columns=errors, errors="ignore")
@@ -105,8 +110,7 @@ class Plans:
         return frame.dropna(how="all", subset=list(columns)[: self.results.sizes["fishery"]])
 
     def stocks(self) -> Any:
-        names = ("f01", "fmsy", "fcrash", "goal_ssb", "goal_catch", "years_to_goal", "end_miss")
-        return self._of((*names, "worst_change"), "stock")
+        return self._of((*REFERENCE_FS, *WITH_GOAL, "worst_change"), "stock")
 
     def targets(self) -> Any:
         return self._of(tuple(WITH_TARGETS), "target")
@@ -153,14 +157,14 @@ class Plans:
         ]
         if closed and not (self.is_random and case.plan.foresight):
             parts.append(f"{words.number(closed)} of them closed")
-        if not self.is_random and (achieved := self.values("achieved")) is not None:
-            shares = achieved.sel(point).isel(replicate=0).to_series()
-            for name, share in shares[shares < 1 - TOLERANCE].items():
+        for name in case.plan.targets:
+            if self.is_random:
+                chance = words.percent(float(at[f"prob_missed_{name}"]))
+                risk = f"{words.number(float(at[f'final_risk_{name}']))} {unit}"
+                parts.append(f"target {name} missed with a probability of {chance} (risk {risk})")
+            elif self.first("falls_short", point, target=name):
+                share = float(self.first("achieved", point, target=name))
                 parts.append(f"target {name} at {100 * share:.4g}% of its level")
-        for name in case.plan.targets if self.is_random else ():
-            chance, risk = (float(at[f"{what}_{name}"]) for what in ("prob_missed", "final_risk"))
-            missed = f"target {name} missed with a probability of {words.percent(chance)}"
-            parts.append(f"{missed} (risk {words.number(risk)} {unit})")
         return f"{f'With {words.point(point)}' if point else 'The plan'}: {', '.join(parts)}."
 
 

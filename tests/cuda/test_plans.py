@@ -13,7 +13,7 @@ def every_term_and_constraint(backend):
     job = mixed(
         objective=list(TERMS.values()), targets=targets, catch_change={}, predation=[AS_MORTALITY]
     )
-    return posed(job, get_backend(backend, 64)).problem
+    return posed(job, get_backend(backend, 64))
 
 
 def gradient(problem):

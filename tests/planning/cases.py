@@ -6,7 +6,7 @@ import gpumse as gm
 from gpumse.compute import Lanes, get_backend
 from gpumse.ensemble import Run, run
 from gpumse.parameters import Grid
-from gpumse.planning.job import Planning
+from gpumse.planning.job import Planning, pose
 from gpumse.resources import EXAMPLES
 from gpumse.study.file import read_study
 
@@ -25,7 +25,7 @@ def solve(job, **settings):
 
 def posed(job, backend=None, replicates=1, seed=1):
     backend = backend or get_backend("native", 64)
-    return job.pose(Lanes(backend, job.axes(), {}, np.arange(replicates), seed))
+    return pose(job.model(Lanes(backend, job.axes(), {}, np.arange(replicates), seed)))
 
 
 def stock(curve=None, lag=None, noise=None, **changes):

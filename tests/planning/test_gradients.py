@@ -106,7 +106,7 @@ def mixed(**plan):
 
 def check_gradient(job, backend_name, rounding=0.0):
     """Of the loss, and apart from it of a random mix of the constraints."""
-    problem = posed(job, get_backend(backend_name, 64)).problem
+    problem = posed(job, get_backend(backend_name, 64))
     rng = np.random.default_rng(1)
     problem = replace(problem, projection=replace(problem.projection, rounding=rounding))
     point = rng.uniform(0.1, 0.7, problem.guess.shape)
@@ -160,7 +160,7 @@ def test_the_sweep_is_the_operating_model(name, backend_name):
     """With the same draws, year by year."""
     own = STOCKS[name]
     backend = get_backend(backend_name, 64)
-    problem = posed(planning(own), backend, replicates=3).problem
+    problem = posed(planning(own), backend, replicates=3)
     paths = problem.at(np.random.default_rng(2).uniform(0, 0.9, (6, 3))).paths
     # The twins, so that each kind of stock costs no compile.
     axes = {"year": range(1, 8), "age": own.ages, "fleet": own.fleets}
@@ -185,10 +185,10 @@ def test_predation_is_natural_mortality():
     """The prey alone, with the M that its predators caused, has the same history."""
     stocks = {"cod": stock(), "sprat": prey(**LATE)}
     eaten = gm.Predation(predator="cod", prey="sprat", predator_ages=(1, 1), mortality=3e-4)
-    both = posed(planning(stocks, predation=[eaten])).problem.at(np.full((12, 1), 0.3)).paths
+    both = posed(planning(stocks, predation=[eaten])).at(np.full((12, 1), 0.3)).paths
     m = xr.DataArray(0.5 + 3e-4 * both.recruits[0, :, 0], coords={"year": range(1, 8)})
     # Nothing spawned before the first year matters, since the lag is 1.
-    alone = posed(planning(prey(natural_mortality=m, **LATE))).problem
+    alone = posed(planning(prey(natural_mortality=m, **LATE)))
     paths = alone.at(np.full((6, 1), 0.3)).paths
     for path in ("catch", "ssb", "late_biomass", "recruits"):
         np.testing.assert_allclose(getattr(both, path)[1], getattr(paths, path)[0], 1e-12)
@@ -197,7 +197,7 @@ def test_predation_is_natural_mortality():
 def test_predation_on_recruits_is_a_term_of_the_ricker_curve():
     stocks = {"cod": stock(), "sprat": prey()}
     eaten = gm.Predation(predator="cod", prey="sprat", predator_ages=(1, 1), on_recruits=1e-3)
-    paths = posed(planning(stocks, predation=[eaten])).problem.at(np.full((12, 1), 0.3)).paths
+    paths = posed(planning(stocks, predation=[eaten])).at(np.full((12, 1), 0.3)).paths
     ssb = paths.ssb[1, :-1]
     predators = paths.recruits[0, :-1]
     expected = np.log(20) - 6e-4 * ssb - 1e-3 * predators

@@ -200,6 +200,61 @@ def test_a_target_is_reached_though_the_first_guess_wipes_the_stock_out(solver):
     assert result.ssb.sel(year=1).values.tolist() == [300, 2500, 400]
 
 
+def test_every_reference_point_is_that_of_reference_points():
+    cod = stock(max_f=9)
+    result = plan(cod, 1)
+    points = gm.reference_points(cod).fbar
+    for name, point in {"f01": "f0.1", "fmsy": "msy", "fcrash": "crash"}.items():
+        assert result[name] == pytest.approx(points.sel(point=point).item(), rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("point", "variable", "curve"),
+    [("f0.1", "f01", "yield_per_recruit"), ("f0.1_total", "f01_total", "catch")],
+)
+def test_f01_is_where_the_slope_of_its_own_curve_is_a_tenth(point, variable, curve):
+    """A stock that starts there is at the target equilibrium, so the plan stays there."""
+    cod = stock(start=gm.Depleted(at=point))
+    result = plan(cod, 3, objective="target_biomass", target_f=point)
+    f = result[variable].item()
+    np.testing.assert_allclose(result.directed_f, f, 1e-6)
+    values = gm.equilibrium(cod, [0, 1e-7, f, f + 1e-7])[curve].values
+    assert (values[3] - values[2]) / (values[1] - values[0]) == pytest.approx(0.1, rel=1e-4)
+
+
+@pytest.mark.parametrize("point", ["f0.1", "f0.1_total"])
+def test_a_production_stock_has_one_f01(point):
+    """Its yield is K F (1 - F / r), whose slope is a tenth of K at 0.45 r."""
+    result = plan(SCHAEFER, 1, objective="target_biomass", target_f=point)
+    assert result.f01 == result.f01_total == 0.45 * 0.5
+    assert result.goal_ssb == pytest.approx(550)
+
+
+def test_fmsy_at_the_edge_of_collapse_can_be_a_target():
+    """Yield per recruit still rises where these hockey sticks reach their breakpoints."""
+    breakpoints = np.linspace(4000, 6000, 9)
+    cod = stock(gm.HockeyStick(a=900, b=gm.each("b", breakpoints.tolist())))
+    result = plan(cod, 1, objective="target_biomass", target_f="fmsy")
+    np.testing.assert_allclose(result.goal_ssb, breakpoints, 1e-9)
+
+
+def test_each_stock_and_target_has_its_own_statistics_and_bands(tmp_path):
+    stocks = {"cod": NOISY, "sprat": prey()}
+    levels = {"cod": 1400, "sprat": 2500}
+    targets = {name: {"level": level, "penalty": 1} for name, level in levels.items()}
+    rebuilding = gm.Rebuilding(targets=targets, training_draws=10)
+    result = gm.plan(stocks, rebuilding, years=4, replicates=40, out=tmp_path).compute()
+    exact = result.ssb.quantile(result["quantile"].values, "replicate")
+    np.testing.assert_allclose(result.ssb_band, exact.transpose("quantile", "year", "stock"))
+    assert result.total_f_band.dims == ("quantile", "year", "fishery")
+    for name, level in levels.items():
+        own = result.sel(stock=name)
+        short = (level - own.ssb).where(own.ssb < level * (1 - 1e-4), 0)
+        assert result[f"catch_{name}"] == pytest.approx(own.catch.sum("year").mean().item())
+        np.testing.assert_allclose(result[f"risk_{name}"], short.mean("replicate"))
+        assert result[f"prob_missed_{name}"] == (short.sel(year=4) > 0).mean()
+
+
 def test_targets_in_stages():
     targets = {"first": {"level": 1500, "year": 4}, "second": {"level": 3000, "year": 8}}
     assert (plan(stock(), targets=targets).ssb.sel(year=[4, 8]) >= [1499.9, 2999.9]).all()
@@ -324,7 +379,7 @@ def test_the_report_says_when_an_overrun_misses_a_target():
 
 
 def test_stocks_have_their_own_draws():
-    problem = posed(planning({"a": NOISY, "b": NOISY}), replicates=2000).problem
+    problem = posed(planning({"a": NOISY, "b": NOISY}), replicates=2000)
     first, second = np.log(problem.at(problem.guess).paths.recruits[:, 1])
     assert abs(np.corrcoef(first, second)[0, 1]) < 0.08
 
@@ -458,7 +513,7 @@ def test_a_study_can_start_from_data(tmp_path):
 def test_one_plan_under_a_penalty_and_a_constraint_cannot_be_bettered_nearby():
     targets = {"cod": gm.RebuildingTarget(level=2500, penalty=3)}
     job = planning(NOISY, 6, targets=targets, catch_change={"most": 0.3})
-    problem = posed(job, replicates=50).problem
+    problem = posed(job, replicates=50)
     solution = solve_single(problem, 1000)
     # Scaling the F of every year keeps the catches in step, so it stays nearly feasible.
     losses = [problem.at(solution.point * m).penalised_loss.mean() for m in (1, 0.9, 1.1)]

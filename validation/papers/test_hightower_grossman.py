@@ -56,7 +56,7 @@ def test_how_the_objectives_compare(case):
     spawning, biomass = ours.mean_harvest.sel(objective=["spawning", "biomass"]).values
     assert spawning == pytest.approx(biomass, rel=2e-3)
     assert ours.cv_harvest.sel(objective=TARGETS).idxmin() == "target_harvest"
-    problem = posed(job(*case, objective="max_harvest")).problem
+    problem = posed(job(*case, objective="max_harvest"))
     f = ours.directed_f.transpose("year", "objective")
     losses = problem.under(problem.controls.pad(f.values[None])).loss
     assert f.objective[losses.argmin()] == "max_harvest"
@@ -73,10 +73,10 @@ def test_how_the_objectives_compare(case):
 def test_reference_points(species, horizon, fmsy, fcrash, msy):
     case = job(species, "heavy", horizon, objective="spawning")
     ours = plans(species, "heavy", horizon).sel(objective="spawning")
-    efforts = ours[["f01", "fmsy", "fcrash"]] / case.stock.selectivity.values.mean()
+    efforts = ours[["f01_total", "fmsy", "fcrash"]] / case.stock.selectivity.values.mean()
     np.testing.assert_allclose(efforts.to_dataarray(), [0.5, fmsy, fcrash], 1e-5)
     at_msy = posed(case.replace(plan=case.plan.replace(target_f="fmsy")))
-    assert at_msy.goal.catch.item() == pytest.approx(msy, rel=1e-5)
+    assert at_msy.setting.goal.catch.item() == pytest.approx(msy, rel=1e-5)
 
 
 @pytest.mark.parametrize("species", ["anchovy", "menhaden"])
@@ -98,12 +98,13 @@ def test_recruitment_after_four_closed_years(species, share):
     a = float(curve.a.values)
     b = float(curve.b.values)
     peak = a / (b * np.e) if species == "menhaden" else a
-    assert posed(case).unfished.recruits[0, 4, 0] / peak == pytest.approx(share, abs=0.01)
+    recruits = posed(case).projection.unfished.recruits
+    assert recruits[0, 4, 0] / peak == pytest.approx(share, abs=0.01)
 
 
 def test_twice_f01_may_pass_fcrash():
     case = job("perch", "moderate", 25, objective="spawning")
-    start = gm.Depleted(at="f0.1", times=2.6)
+    start = gm.Depleted(at="f0.1_total", times=2.6)
     with pytest.raises(gm.InputError, match=r"stock.start.times: .*fcrash"):
         solve(case.replace(stock=case.stock.replace(start=start)))
 

@@ -8,7 +8,7 @@ import numpy as np
 from gpumse.compute import Indices, Kernel, Reals, Scalar
 from gpumse.compute.kernel import Argument, Sizes
 from gpumse.planning.projection import twins
-from gpumse.planning.projection.twins import PlanBiology, StockShape
+from gpumse.planning.projection.twins import PlanBiology, PredatorLink, StockShape
 from gpumse.population.equilibrium import example_curve
 
 _BY_STOCK = Reals("stocks", "years")
@@ -27,8 +27,7 @@ _TABLES: dict[str, Argument] = {
     "deviation": _BY_STOCK,
     # Recruits that are given, and the parents' SSB where they spawned before the first year.
     "known": Reals("stocks", "years", 2),
-    # 1 for a predator; the M that a predator causes; the same for recruits, at their cell.
-    "predation": Reals("predation_rows", "cells", 3),
+    "predation": Reals("predation_rows", "cells", len(PredatorLink._fields)),
     "layout": Indices("stocks", len(StockShape._fields)),
     # Within this share of its breakpoint, a hockey stick's corner is rounded off.
     "rounding": Scalar(),
@@ -62,19 +61,23 @@ def _example(rng: np.random.Generator, lanes: int, ages: int = 4) -> dict[str, A
         StockShape(3 * ages, 3 * ages, kind=3, lag=1, classes=0, fished_first=0),
     ]
     biology_rows = rng.uniform(0.3, 0.9, (years, cells, len(PlanBiology._fields), 1))
-    biology_rows[:, ages, 2] = 0
-    biology_rows[:, -1, 3:5] = 0
-    biology_rows[:, -1, 5] = 1
+    biology = PlanBiology(*np.moveaxis(biology_rows, 2, 0))
+    biology.spawner_weight[:, ages] = 0
+    biology.f_before_spawning[:, -1] = 0
+    biology.m_before_spawning[:, -1] = 0
+    biology.weight[:, -1] = 1
     stock_parameters = np.zeros((4, 10, lanes))
-    stock_parameters[:3, :4] = [example_curve(rng, lanes)["curve"] for _ in range(3)]
-    stock_parameters[3, :3] = np.array([[1, 0.6, 2000]]).T
-    stock_parameters[:, 4:] = np.array([[0.2, 0.5, 0, 300, 100, 700]]).T
+    stock_parameters[:3, twins.CURVE] = [example_curve(rng, lanes)["curve"] for _ in range(3)]
+    stock_parameters[3, twins.CURVE] = np.array([[1, 0.6, 2000, 0]]).T
+    stock_parameters[:, twins.SEASON] = np.array([[0.2, 0.5]]).T
+    stock_parameters[:, twins.CLASSES] = np.array([[0, 300, 100, 700]]).T
     deviation = rng.uniform(0.5, 2, (4, years, lanes))
     deviation[3] = 0
-    predation = rng.uniform(0, 1e-4, (2, cells, 3, 1))
-    predation[:, :, 0] = 0
-    predation[:, -1, 1:] = 0
-    predation[0, :ages, 0] = predation[1, -1, 0] = 1
+    predation = rng.uniform(0, 1e-4, (2, cells, len(PredatorLink._fields), 1))
+    links = PredatorLink(*np.moveaxis(predation, 2, 0))
+    links.mortality[:, -1] = links.on_recruits[:, -1] = 0
+    links.predators[...] = 0
+    links.predators[0, :ages] = links.predators[1, -1] = 1
     return {
         "directed_f": rng.uniform(0, 0.2, (3, years, lanes)),
         "bycatch": rng.uniform(0, 1, (4, 2, 3, 1)),

@@ -1,6 +1,7 @@
 """A projection's bare arrays, the paths that it gives, and slopes by those paths."""
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import Any, Self
 
 from gpumse.compute import Array, Backend
@@ -40,17 +41,30 @@ class Paths:
 
 @dataclass(frozen=True)
 class Slopes:
-    """Derivatives by the `Paths` of the same names, which they broadcast to. None is zero."""
+    """The derivatives of a term's loss by the paths of the same names.
+
+    Each broadcasts to its path, which is over (stock, year, lane) unless it says otherwise. One
+    that is left as None is zero.
+    """
 
     catch: Array | None = None
+    """By the catch in weight, or the landings if they are the plan's `quantity`."""
     revenue: Array | None = None
+    """By the value of the landings at the plan's `prices`."""
     ssb: Array | None = None
+    """By the SSB at spawning time."""
     biomass: Array | None = None
+    """By the biomass on 1 January."""
     late_biomass: Array | None = None
+    """By the biomass as the fishing season ends."""
     late_spawners: Array | None = None
+    """By the mature biomass as the fishing season ends."""
     total_f: Array | None = None
+    """By the F with bycatch included, over (stock, pattern, year, lane)."""
     final_numbers: Array | None = None
+    """By the numbers on the 1 January after the plan, over (each stock's ages in turn, lane)."""
     directed_f: Array | None = None
+    """By the directed F, over (fishery, year, lane)."""
 
 
 class AdjointInputs:
@@ -81,7 +95,7 @@ class AdjointInputs:
 
 @dataclass(frozen=True)
 class Projection:
-    """The inputs of the kernels in `sweep`. Its last year is the one after the plan."""
+    """The inputs of the kernels in `kernels.py`. Its last year is the one after the plan."""
 
     backend: Backend
     tables: dict[str, Array]
@@ -94,7 +108,15 @@ class Projection:
 
     def paths(self, directed_f: Array) -> Paths:
         outputs = self.backend.launch(SWEEP, **self._arguments(directed_f))
-        return Paths(*outputs, directed_f=directed_f)  # type: ignore[misc]
+        named = dict(zip(SWEEP.outputs, outputs, strict=True))
+        return Paths(catch=named.pop("catch_weight"), directed_f=directed_f, **named)
+
+    @cached_property
+    def unfished(self) -> Paths:
+        """The paths with every fishery closed from the plan's first year."""
+        _, _, fisheries, _ = self.tables["bycatch"].shape
+        _, years, _ = self.tables["deviation"].shape
+        return self.paths(self.backend.full((fisheries, years, 1), 0))
 
     def slope(self, directed_f: Array, adjoint_inputs: AdjointInputs) -> Array:
         """By the directed F: a vector-Jacobian product."""

@@ -14,9 +14,15 @@ from gpumse.population.catch_equation import season_survival
 from gpumse.population.curves import CurveLanes, Form
 
 KINDS = (*PLUS_GROUPS, "production")
-CLASSES = 6
-"""A stock's parameters are its curve, when its season opens and how long it lasts; from this row
-on, the least SSB and the recruits of each class."""
+
+# The rows of a stock's parameters.
+CURVE = slice(0, 4)
+GROWTH = slice(1, 3)
+"""A production stock has its growth rate and its capacity in place of a curve's a and b."""
+SEASON = slice(4, 6)
+"""When it opens, and how long it lasts."""
+CLASSES = slice(6, None)
+"""The least SSB and the recruits of each class in turn."""
 
 
 class StockShape(NamedTuple):
@@ -45,6 +51,28 @@ class PlanBiology(NamedTuple):
     weight: Array
     late_weight: Array
     late_spawner_weight: Array
+
+
+class PredatorLink(NamedTuple):
+    """One predation, by cell."""
+
+    predators: Array
+    """1 in the cells that eat."""
+    mortality: Array
+    """The M that one predator causes."""
+    on_recruits: Array
+    """In the prey's first cell, what one predator takes off the logarithm of its recruits."""
+
+
+class _StockPaths(NamedTuple):
+    """The sweep's first outputs, each over (stock, year, lane)."""
+
+    catch: Array
+    revenue: Array
+    ssb: Array
+    biomass: Array
+    late_biomass: Array
+    late_spawners: Array
 
 
 @dataclass(frozen=True)
@@ -76,7 +104,8 @@ class _Projection:
         self.rounding = rounding
         self.stocks = [StockShape(*row) for row in layout.tolist()]
         self.tables = tables
-        self.predator_links = tables["predation"][:predator_links].swapaxes(1, 2)
+        links = tables["predation"][:predator_links].swapaxes(1, 2)
+        self.predator_links = [PredatorLink(*link) for link in links]
         self.total_f = tables["fixed_f"]
         for shares, f in zip(np.moveaxis(tables["bycatch"], 2, 0), directed_f, strict=True):
             self.total_f = self.total_f + shares[:, :, None] * f
@@ -84,7 +113,8 @@ class _Projection:
         start = tables["start"]
         self.numbers = np.zeros((self.years + 1, *start.shape), start.dtype)
         self.numbers[0] = start
-        self.paths = np.zeros((6, *tables["deviation"].shape), start.dtype)
+        shape = (len(_StockPaths._fields), *tables["deviation"].shape)
+        self.paths = _StockPaths(*np.zeros(shape, start.dtype))
         self.pressure = np.zeros((self.years, predator_links, start.shape[-1]), start.dtype)
         self.met: dict[tuple[int, int], _Year] = {}
         self.born: dict[tuple[int, int], tuple[Array, Array]] = {}
@@ -95,11 +125,11 @@ class _Projection:
         for k, own in enumerate(self.stocks):
             if own.lag:
                 self._recruit(k, y)
-        for p, (predators, _, _) in enumerate(self.predator_links):
-            self.pressure[y, p] = total(predators * self.numbers[y])
+        for p, link in enumerate(self.predator_links):
+            self.pressure[y, p] = total(link.predators * self.numbers[y])
         for k, own in enumerate(self.stocks):
             year = self.met[k, y] = self._year(k, y)
-            self.paths[2, k, y] = total(self.numbers[y, own.cells] * year.spawner)
+            self.paths.ssb[k, y] = total(self.numbers[y, own.cells] * year.spawner)
             if not own.lag:
                 self._recruit(k, y)
             (self._produce if KINDS[own.kind] == "production" else self._fish)(k, y)
@@ -111,9 +141,9 @@ class _Projection:
         selection = np.moveaxis(self.tables["selection"][period, own.cells], 0, 2)
         f, yields, values = total(selection * self.total_f[k, :, y, None, None])
         eaten = np.zeros_like(f)
-        for (_, prey, _), pressure in zip(self.predator_links, self.pressure[y], strict=True):
-            eaten += prey[own.cells] * pressure
-        opens, lasts = self.tables["stock_parameters"][k, 4:CLASSES]
+        for link, pressure in zip(self.predator_links, self.pressure[y], strict=True):
+            eaten += link.mortality[own.cells] * pressure
+        opens, lasts = self.tables["stock_parameters"][k, SEASON]
         z = f + biology_rows.season_mortality + eaten * lasts
         before_spawning = (
             biology_rows.f_before_spawning * f + biology_rows.m_before_spawning * eaten
@@ -130,8 +160,9 @@ class _Projection:
         own = self.stocks[k]
         stock_parameters = self.tables["stock_parameters"][k]
         given, earlier_ssb = self.tables["known"][k, y]
-        parents = self.paths[2, k, y - own.lag] if y >= own.lag else earlier_ssb
-        curve = CurveLanes(stock_parameters[:4], Form(int(np.unique(stock_parameters[0]).sum())))
+        parents = self.paths.ssb[k, y - own.lag] if y >= own.lag else earlier_ssb
+        forms, *_ = rows = stock_parameters[CURVE]
+        curve = CurveLanes(rows, Form(int(np.unique(forms).sum())))
         born = curve.recruits(np, parents)
         slope = _slope(curve, parents)
         if self.rounding > 0:
@@ -142,13 +173,13 @@ class _Projection:
             born, slope = np.where(
                 within, [a * (1 - left * share / 2), a / b * share], [born, slope]
             )
-        for least, recruits in stock_parameters[CLASSES:].reshape(-1, 2, len(parents))[
-            : own.classes
-        ]:
-            born, slope = np.where(parents >= least, recruits, born), np.zeros_like(born)
+        classes = stock_parameters[CLASSES].reshape(-1, 2, len(parents))
+        for least, recruits in classes[: own.classes]:
+            born = np.where(parents >= least, recruits, born)
+            slope = np.zeros_like(born)
         share = self.tables["deviation"][k, y]
-        for p, (_, _, rate) in enumerate(self.predator_links if y else ()):
-            share = share * np.exp(-rate[own.first] * self.pressure[y - 1, p])
+        for p, link in enumerate(self.predator_links if y else ()):
+            share = share * np.exp(-link.on_recruits[own.first] * self.pressure[y - 1, p])
         self.born[k, y] = born * share, slope * share
         self.numbers[y, own.first] += born * share + given
 
@@ -158,19 +189,18 @@ class _Projection:
         n = self.numbers[y, own.cells]
         exposed = n * year.opening * year.mean_survival
         late = n * year.opening * year.surviving
-        parts = [exposed * year.yields, exposed * year.values, n * year.biology_rows.weight]
-        parts += [
-            late * year.biology_rows.late_weight,
-            late * year.biology_rows.late_spawner_weight,
-        ]
-        self.paths[[0, 1, 3, 4, 5], k, y] = total(np.stack(parts, axis=1))
+        self.paths.catch[k, y] = total(exposed * year.yields)
+        self.paths.revenue[k, y] = total(exposed * year.values)
+        self.paths.biomass[k, y] = total(n * year.biology_rows.weight)
+        self.paths.late_biomass[k, y] = total(late * year.biology_rows.late_weight)
+        self.paths.late_spawners[k, y] = total(late * year.biology_rows.late_spawner_weight)
         survivors = n * year.surviving * year.off_season
         self.numbers[y + 1, own.first + 1 : own.last + 1] = survivors[:-1]
         if KINDS[own.kind] == "accumulating":
             self.numbers[y + 1, own.last] += survivors[-1]
 
     def growth(self, k: int, y: int) -> Array:
-        rate, capacity = self.tables["stock_parameters"][k, 1:3]
+        rate, capacity = self.tables["stock_parameters"][k, GROWTH]
         return (
             1 + rate * (1 - self.numbers[y, self.stocks[k].first] / capacity) - self.met[k, y].f[0]
         )
@@ -184,8 +214,11 @@ class _Projection:
         later = self.numbers[y + 1, cell] = now * np.maximum(growth, 0)
         # No more is caught than the stock and its year's growth.
         exposed = now * np.where(growth > 0, 1, np.maximum(growth + f, 0) / np.where(f > 0, f, 1))
-        taken = exposed * year.yields[0], exposed * year.values[0]
-        self.paths[[0, 1, 3, 4, 5], k, y] = *taken, now, later, later
+        self.paths.catch[k, y] = exposed * year.yields[0]
+        self.paths.revenue[k, y] = exposed * year.values[0]
+        self.paths.biomass[k, y] = now
+        self.paths.late_biomass[k, y] = later
+        self.paths.late_spawners[k, y] = later
 
 
 def _slope(curve: CurveLanes, ssb: Array) -> Array:
@@ -214,15 +247,14 @@ class _Adjoint:
         self.by = by
         self.by_ssb = by["ssb"].copy()
         self.by_total_f = by["total_f"].copy()
-        self.by_numbers, self.by_pressure = map(np.zeros_like, (model.numbers, model.pressure))
+        self.by_numbers = np.zeros_like(model.numbers)
+        self.by_pressure = np.zeros_like(model.pressure)
         self.by_numbers[-2] = by["final_numbers"]
         for y in reversed(range(model.years)):
             for k in range(len(model.stocks)):
                 self._stock_year(k, y)
-            for (predators, _, _), slope in zip(
-                model.predator_links, self.by_pressure[y], strict=True
-            ):
-                self.by_numbers[y] += predators * slope
+            for link, slope in zip(model.predator_links, self.by_pressure[y], strict=True):
+                self.by_numbers[y] += link.predators * slope
             for k, own in enumerate(model.stocks):
                 if own.lag:
                     self._recruit(k, y)
@@ -245,8 +277,8 @@ class _Adjoint:
         for j, (selectivity, yields, values) in enumerate(year.selection):
             taken = by_catch * yields + by_revenue * values
             self.by_total_f[k, j, y] += total(by_f * selectivity + taken * exposed)
-        for p, (_, prey, _) in enumerate(self.model.predator_links):
-            self.by_pressure[y, p] += total(by_eaten * prey[own.cells])
+        for p, link in enumerate(self.model.predator_links):
+            self.by_pressure[y, p] += total(by_eaten * link.mortality[own.cells])
 
     def _fish(self, k: int, y: int, taken: Array) -> tuple[Array, ...]:
         own = self.model.stocks[k]
@@ -263,7 +295,7 @@ class _Adjoint:
         self.by_numbers[y, own.cells] += in_season + older
         shrinking = np.where(year.z > 0, (year.surviving - year.mean_survival) / year.z, 0)
         by_f = n * (taken * shrinking - late - older)
-        opens, lasts = self.model.tables["stock_parameters"][k, 4:CLASSES]
+        opens, lasts = self.model.tables["stock_parameters"][k, SEASON]
         by_eaten = lasts * by_f - n * (opens * in_season + (1 - lasts) * older)
         return by_f, by_eaten, n * year.opening * year.mean_survival
 
@@ -271,7 +303,7 @@ class _Adjoint:
         cells = self.model.stocks[k].cells
         growth = self.model.growth(k, y)
         now = self.model.numbers[y, cells]
-        (rate, capacity) = self.model.tables["stock_parameters"][k, 1:3]
+        rate, capacity = self.model.tables["stock_parameters"][k, GROWTH]
         late = self.by["late_biomass"][k, y] + self.by["late_spawners"][k, y]
         later = np.where(growth > 0, self.by_numbers[y + 1, cells] + late, 0)
         f = self.model.met[k, y].f
@@ -284,12 +316,12 @@ class _Adjoint:
 
     def _recruit(self, k: int, y: int) -> None:
         own = self.model.stocks[k]
-        (born, slope) = self.model.born[k, y]
+        born, slope = self.model.born[k, y]
         worth = self.by_numbers[y, own.first]
         if y >= own.lag:
             self.by_ssb[k, y - own.lag] += worth * slope
-        for p, (_, _, rate) in enumerate(self.model.predator_links if y else ()):
-            self.by_pressure[y - 1, p] -= worth * born * rate[own.first]
+        for p, link in enumerate(self.model.predator_links if y else ()):
+            self.by_pressure[y - 1, p] -= worth * born * link.on_recruits[own.first]
 
 
 def adjoint(**arguments: Any) -> tuple[Array]:

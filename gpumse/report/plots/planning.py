@@ -5,12 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from matplotlib.axes import Axes
 
 from gpumse.parameters import GridPoint
 from gpumse.planning.job import ONLY_STOCK
-from gpumse.planning.outputs import own
 from gpumse.report import words
 from gpumse.report.page import Figure, Part, Table
 from gpumse.report.planning import Plans
@@ -50,12 +48,6 @@ def _label(point: GridPoint, shared: GridPoint) -> str:
     return words.point({dim: label for dim, label in point.items() if dim not in shared}) or "plan"
 
 
-def _first(plans: Plans, name: str, point: GridPoint, **labels: str) -> xr.DataArray | None:
-    """Of the first replicate."""
-    values = plans.values(name)
-    return None if values is None else values.sel({**point, **labels}).isel(replicate=0)
-
-
 def _paths(plans: Plans, lines: Sequence[_Line], suffix: str) -> Figure:
     case = plans.case(lines[0].point)
     stocks = list(case.named_stocks)
@@ -88,34 +80,27 @@ def _paths(plans: Plans, lines: Sequence[_Line], suffix: str) -> Figure:
 
 
 def _draw_path(axis: Axes, plans: Plans, line: _Line, variable: str, label: dict[str, str]) -> None:
-    band = f"{own(variable, *label.values())}_band"
-    if band in plans.results:
-        quantiles = plans.results[band].sel(line.point).transpose("quantile", "year").compute()
-        low = quantiles[0]
-        path = quantiles[2]
-        high = quantiles[-1]
+    if f"{variable}_band" in plans.results:
+        band = plans.results[f"{variable}_band"].sel({**line.point, **label}).compute()
+        low, path, high = band.sel(quantile=[0.05, 0.5, 0.95])
         axis.fill_between(path["year"], low, high, color=line.look["color"], alpha=0.1, lw=0)
-    elif (found := _first(plans, variable, line.point, **label)) is not None:
-        path = found
+    else:
+        path = plans.first(variable, line.point, **label)
     axis.plot(path["year"], path, lw=1.3, **line.look)
 
 
 def _draw_limits(axis: Axes, plans: Plans, point: GridPoint, variable: str, name: str) -> None:
     if variable == "total_f":
-        if (limit := _first(plans, "f_limit", point, fishery=name)) is not None:
+        if (limit := plans.first("f_limit", point, fishery=name)) is not None:
             axis.plot(limit["year"], limit, **_LIMIT)
         return
-    goal = _first(plans, f"goal_{variable}", point, stock=name)
+    goal = plans.first(f"goal_{variable}", point, stock=name)
     if goal is not None and np.isfinite(goal):
         axis.axhline(float(goal), **_LIMIT)
     case = plans.case(point)
     for key, target in case.plan.targets.items():
         if target.of == variable and case.plan.stocks_of(key, case.named_stocks) == (name,):
-            level, year = (
-                _first(plans, n, point, target=key) for n in ("target_level", "deadline")
-            )
-            assert level is not None
-            assert year is not None
+            level, year = (plans.first(n, point, target=key) for n in ("target_level", "deadline"))
             axis.plot([case.planned[0], float(year)], [float(level)] * 2, **_LIMIT)
             axis.plot(year, level, "D", color=INK, ms=4, label="deadline")
 
@@ -147,7 +132,7 @@ def _risk(plans: Plans, lines: Sequence[_Line], suffix: str) -> Figure:
 def _profile(plans: Plans, lines: Sequence[_Line], suffix: str) -> Figure:
     drawing, (whole, near) = panels(2, 2)
     for line in lines:
-        if (score := _first(plans, "profile", line.point)) is not None:
+        if (score := plans.first("profile", line.point)) is not None:
             score = score.dropna("multiplier")
             step = score["multiplier"].diff("multiplier").values.max(initial=0)
             reach = max(0.3, 1.01 * step)  # coarse steps still give a line

@@ -10,7 +10,8 @@ from gpumse.conditioning.operating_model import OperatingModelSpec
 from gpumse.ensemble import Execution, run
 from gpumse.errors import InputError
 from gpumse.planning.job import Horizon, Planning
-from gpumse.planning.spec import AnyStock, Rebuilding
+from gpumse.planning.spec import Rebuilding
+from gpumse.population.production import AnyStock
 from gpumse.report.page import Conclusions, Part
 from gpumse.report.planning import Plans
 from gpumse.study.kinds.base import Study
@@ -19,13 +20,18 @@ from gpumse.study.report_options import ReportOptions
 
 
 class PlanStudy(StockStudy):
-    """For one stock, given or made from data as in a simulation; or for `stocks` by name."""
+    """Finds rebuilding plans for one stock, given or made from data, or for several by name."""
 
     kind: ClassVar[str] = "plan"
     years: Horizon
+    """How many years are planned, up to 1,000."""
     stocks: dict[str, AnyStock] = Field(default_factory=dict)
+    """Several stocks by name, in place of `[stock]` or `[data]`. One with `growth_rate`,
+    `carrying_capacity` and `biomass` is a production stock."""
     plan: Rebuilding = Rebuilding()
+    """The objective, the fisheries and the limits. By default, the greatest catch."""
     report: ReportOptions = ReportOptions()
+    """Its `feature` lists the labels that the plans of each figure share."""
 
     def __init__(self, /, **fields: Any) -> None:
         if not fields.get("stocks"):
