@@ -79,9 +79,9 @@ class Score:
         if self.truth is model and not (is_biased or plan.implementation_noise):
             return self.planned
         f = self.planned.paths.directed_f[:, model.rows] * lanes.take(plan.implementation_bias)
-        if plan.implementation_noise:
-            draw = plan.implementation_noise.start(lanes, "implementation", len(f))
-            f = f * stack(lanes.xp, [draw(year) for year in model.planned], 1)
+        if noise := plan.implementation_noise:
+            errors = noise.series(lanes, "implementation", model.planned, len(f))
+            f = f * stack(lanes.xp, errors, 1)
         problem = replace(self.problem, projection=self.true_projection)
         return problem.under(problem.controls.pad(f))
 

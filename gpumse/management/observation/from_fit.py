@@ -1,6 +1,6 @@
 """The observer that carries a real assessment's data on into the simulated years."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 import xarray as xr
@@ -9,10 +9,9 @@ from gpumse.assessment import Adapt, LaurecShepherd, Method, Prepared, prepare
 from gpumse.errors import InputError, section, suggest
 from gpumse.management.observation.catch_at_age import CatchAtAge, Past
 from gpumse.management.observation.surveys import Survey
-from gpumse.management.stages import Context, Observe
+from gpumse.management.stages import Context, Truth
 from gpumse.parameters import for_each
 from gpumse.parameters.alternatives import is_grid
-from gpumse.population.model import OperatingModel
 
 _MAX_LAG = 2
 """A fleet whose last value is older than this has stopped."""
@@ -21,11 +20,12 @@ _NEEDED = ("numbers", "fishing_mortality", "catchability", "index_sd", "residual
 
 
 class RealHistory(CatchAtAge):
-    """In a study file: `observer_from_fit` of its data and assessment, with these settings."""
+    """An observer that carries a study's own data and assessment on, as `observer_from_fit`
+    does."""
 
     kind: ClassVar[str] = "real_history"
     surveys: dict[str, dict[str, Any]] = {}  # type: ignore[assignment] # noqa: RUF012
-    """The keys that differ from a fitted survey's, or all those of a new one."""
+    """By name, the keys that differ from a fitted survey's, or all those of a new one."""
 
     def over(self, real: CatchAtAge) -> CatchAtAge:
         """These settings, with the real history wherever they are silent."""
@@ -46,7 +46,7 @@ class RealHistory(CatchAtAge):
         silent = {name: value for name, value in real if getattr(self, name) is None}
         return CatchAtAge(**dict(self) | silent | {"surveys": for_each(self.surveys, surveys)})
 
-    def start(self, context: Context, model: OperatingModel) -> Observe:
+    def init(self, context: Context, truth: Truth) -> NoReturn:
         message = "real_history belongs in a study file; in Python, use observer_from_fit"
         raise InputError(message, ("procedure", "observer"))
 
