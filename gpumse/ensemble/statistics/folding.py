@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpumse.compute import Array, Lanes
-from gpumse.parameters import Axes, Parameter
+from gpumse.parameters import MODEL_DIMENSIONS, Axes, Parameter
 
 
 @dataclass(frozen=True)
@@ -55,15 +55,16 @@ class Folding:
         chosen = [
             self.axes[dim].index(self.at[dim]) if dim in self.at else slice(None) for dim in dims
         ]
-        leading = [len(self.axes[dim]) for dim in dims if dim not in self.dims]
+        leading = values.shape[: len(set(dims) - set(self.dims))]
         own = [len(labels) if dim in dims else 1 for dim, labels in self.labels.items()]
         values = values[tuple(chosen)].reshape(*leading, *own, -1)
         values = block.xp.broadcast_to(values, (*leading, *self.shape, block.size))
         return values.reshape(*leading, -1)
 
     def take(self, block: Lanes, parameter: Parameter) -> Array:
-        """Return a parameter's value in each of the folded lanes."""
-        dims = [dim for dim in self.dims if dim in parameter.dims]
+        """Return a parameter in the folded lanes, after any other model dimension that it has."""
+        others = (dim for dim in MODEL_DIMENSIONS if dim not in self.dims)
+        dims = [dim for dim in (*others, *self.dims) if dim in parameter.dims]
         return self.fold(block, block.take(parameter, *dims), dims)
 
     def unfold(self, values: NDArray[Any]) -> NDArray[Any]:

@@ -177,7 +177,12 @@ def test_paired_differences_by_stock():
 
 
 def test_a_simulation_has_statistics_by_fleet():
-    own = {"by_fleet": gm.Mean(of="fleet_catch")}
+    @gm.statistic
+    def fleet_surplus(fleet_catch, needed=0.0):
+        return (fleet_catch - needed).sum(axis=0)
+
+    needed = xr.DataArray([10.0, 200.0], {"fleet": ["small", "large"]})
+    own = {"by_fleet": gm.Mean(of="fleet_catch"), "surplus": fleet_surplus(needed=needed)}
     noise = gm.Recruitment(curve=gm.Constant(recruits=900), noise=gm.Lognormal(sigma=0.5))
     results = gm.simulate(
         two_fleets(recruitment=noise),
@@ -188,6 +193,7 @@ def test_a_simulation_has_statistics_by_fleet():
         save=["fleet_catch"],
     )
     xr.testing.assert_allclose(results.by_fleet, results.fleet_catch.mean(["replicate", "year"]))
+    xr.testing.assert_allclose(results.surplus, 4 * (results.by_fleet - needed))
 
 
 @pytest.mark.parametrize(
