@@ -54,10 +54,8 @@ class Case:
 
     def statistic_dims(self) -> dict[str, tuple[str, ...]]:
         """Return the dimensions that each statistic has after the grid's."""
-        return {
-            name: (*statistic.dims, *self.foldings[name].labels)
-            for name, statistic in self.statistics.items()
-        }
+        variables = self.job.variables()
+        return {name: known.dims_given(variables) for name, known in self.statistics.items()}
 
 
 class Workload:

@@ -16,6 +16,9 @@ from gpumse.errors import InputError, brief, suggest
 from gpumse.parameters import Axes, Choice, Parameter
 from gpumse.variables import Variable
 
+SHARE = "share"
+"""The unit of a probability, or of any other fraction from 0 to 1."""
+
 
 @dataclass(frozen=True)
 class StatisticEstimate:
@@ -120,6 +123,8 @@ class Statistic(Choice):
     """Whether the replicates that a job marks as failed are included."""
     is_smooth: ClassVar[bool] = True
     """False if it picks a year by its means, as a maximum or a first crossing does."""
+    unit: ClassVar[str] = ""
+    """Either "share", a `Variable`'s unit such as "mass", or a word such as "years"."""
 
     years: tuple[int, int] | None = None
     """The first and last year of its window. By default it is taken over all years."""
@@ -138,6 +143,10 @@ class Statistic(Choice):
 
         The last two axes are the grid point and the subset of replicates; keep them.
         """
+
+    def unit_given(self, variables: Mapping[str, Variable]) -> str:
+        """Return its unit, which may follow from its fields or from the job's variables."""
+        return self.unit
 
     def tally_size(self, axes: Axes) -> int:
         """At most about how many totals of 8 bytes it keeps for a group of replicates."""
@@ -171,8 +180,16 @@ class Statistic(Choice):
             raise InputError(f"the window {first}-{last} is not within the years {brief(known)}")
         return slice(first - known[0], last - known[0] + 1)
 
+    def dims_given(self, variables: Mapping[str, Variable]) -> tuple[str, ...]:
+        """Return the dimensions that its results have after the grid's."""
+        return (*self.dims, *self._further_dims(variables))
+
     def folding(self, variables: Mapping[str, Variable], axes: Axes) -> Folding:
-        """Find the dimensions of its variables but `year`, which its results keep."""
+        """Return the folding of its variables, or raise `InputError` for a label that they lack."""
+        return Folding(axes, self._further_dims(variables))
+
+    def _further_dims(self, variables: Mapping[str, Variable]) -> tuple[str, ...]:
+        """Return the dimensions of its variables but `year`."""
         further = {}
         for name in sorted(self.needs()):
             if name not in variables:
@@ -183,7 +200,7 @@ class Statistic(Choice):
             if dims != tuple(dim for dim in widest if dim in dims):
                 message = f"'{name}' goes by {', '.join(dims)}, and another of its variables by"
                 raise InputError(f"{message} {', '.join(widest)}; choose variables that line up")
-        return Folding(axes, widest)
+        return widest
 
     def _stretched(self, means: Mapping[str, Any], by: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return the value with the effect of leaving out each group multiplied `by` so much."""

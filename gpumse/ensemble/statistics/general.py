@@ -13,6 +13,7 @@ from pydantic import BeforeValidator, Field
 
 from gpumse.compute import Array, lowered, raised
 from gpumse.ensemble.statistics.base import (
+    SHARE,
     Average,
     Outcome,
     Pooled,
@@ -41,6 +42,13 @@ class OfVariable(Statistic):
 
     def needs(self) -> set[str]:
         return {self.of}
+
+    def dims_given(self, variables: Mapping[str, Variable]) -> tuple[str, ...]:
+        return tuple(dim for dim in super().dims_given(variables) if dim not in self.at)
+
+    def unit_given(self, variables: Mapping[str, Variable]) -> str:
+        variable = variables.get(self.of)
+        return self.unit or (variable.unit if variable and not variable.is_status else "")
 
     def folding(self, variables: Mapping[str, Variable], axes: Axes) -> Folding:
         folding = super().folding(variables, axes)
@@ -106,6 +114,7 @@ class Quantile(OfVariable):
 class Threshold(OfVariable):
     """Compares a variable with a limit. A value within rounding of the limit counts as equal."""
 
+    unit: ClassVar[str] = SHARE
     limit: Annotated[Parameter, Values(over=("stock", "fleet"))]
     """In the variable's unit. It may differ by stock or fleet, if the variable does."""
     side: Literal["below", "above", "at_least", "at_most"] = "below"
@@ -219,6 +228,7 @@ class StatusShare(Average):
     """The share of replicate-years in which any of some status variables has a status."""
 
     kind: ClassVar[str] = "status_share"
+    unit: ClassVar[str] = SHARE
     counts_failures: ClassVar[bool] = True
     of: Annotated[tuple[str, ...], _LISTED, Field(min_length=1)]
     """The name of a status variable, or a list of them."""
@@ -261,6 +271,10 @@ class Change(OfVariable):
     def check(self) -> None:
         if self.relative and self.size == "share_of_total":
             raise InputError("a share of the total is relative already", ("relative",))
+
+    def unit_given(self, variables: Mapping[str, Variable]) -> str:
+        is_ratio = self.relative or self.size == "share_of_total"
+        return "" if is_ratio else super().unit_given(variables)
 
     def rows(self, axes: Axes) -> slice:
         rows = super().rows(axes)
