@@ -35,6 +35,19 @@ def test_the_gradient_makes_no_copy_to_the_host(count):
     assert not cost["downloads"]
 
 
+def test_statistics_and_bands_by_stock(cupy):
+    targets = {"cod": gm.RebuildingTarget(level=900, penalty=1)}
+    stocks = {"cod": stock(noise=gm.Lognormal(sigma=0.5)), "other": stock()}
+    fixed = {name: gm.Fishery(min_f=0.3, max_f=0.3) for name in stocks}
+    rebuilding = gm.Rebuilding(fisheries=fixed, targets=targets, training_draws=2)
+    ours, theirs = (
+        gm.plan(stocks, rebuilding, years=2, replicates=3, save=[], backend=name)
+        for name in ("cuda", "numpy")
+    )
+    for name in ("ssb_band", "total_f_band", "catch_other", "risk_cod"):
+        np.testing.assert_allclose(ours[name], theirs[name], 1e-9)
+
+
 def test_replanning(cupy):
     rule = gm.Replanning(objective="target_spawning", horizon=2)
     ours, theirs = (
