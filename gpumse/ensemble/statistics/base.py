@@ -11,8 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpumse.compute import Array, Lanes
-from gpumse.errors import InputError, brief
-from gpumse.parameters import Axes, Choice
+from gpumse.ensemble.statistics.folding import Folding
+from gpumse.errors import InputError, brief, suggest
+from gpumse.parameters import Axes, Choice, Parameter
+from gpumse.variables import Variable
+
+SHARE = "share"
+"""The unit of a probability, or of any other fraction from 0 to 1."""
 
 
 @dataclass(frozen=True)
@@ -69,12 +74,17 @@ def jackknife_error(
 
 @dataclass(frozen=True)
 class Outcome:
-    """The variables of one block, cut to a statistic's window of years. Lanes come last."""
+    """The variables of one block as (year, lane) arrays, cut to a statistic's window of years.
+
+    Each stock or fleet of a variable has lanes of its own; see `Folding`.
+    """
 
     lanes: Lanes
     variables: Mapping[str, Array]
     rows: slice
     yearly: frozenset[str]
+    take: Callable[[Parameter], Array]
+    """Gives a parameter's value in each lane. Unlike `lanes.take`, by stock or fleet too."""
 
     def __getitem__(self, name: str) -> Array:
         values = self.variables[name]
@@ -102,16 +112,22 @@ class Pooled:
 
 
 class Statistic(Choice):
-    """`years` is a window, first and last; by default all years."""
+    """A figure taken over replicates, with its standard error.
+
+    It has a value for each stock, fleet or age that its variables have.
+    """
 
     dims: ClassVar[tuple[str, ...]] = ()
-    """("year",) for a statistic with a value in each year of its window; or other axes in full."""
+    """("year",) for a statistic with a value in each year of its window."""
     counts_failures: ClassVar[bool] = False
     """Whether the replicates that a job marks as failed are included."""
     is_smooth: ClassVar[bool] = True
     """False if it picks a year by its means, as a maximum or a first crossing does."""
+    unit: ClassVar[str] = ""
+    """Either "share", a `Variable`'s unit such as "mass", or a word such as "years"."""
 
     years: tuple[int, int] | None = None
+    """The first and last year of its window. By default it is taken over all years."""
 
     @abstractmethod
     def needs(self) -> set[str]:
@@ -127,6 +143,10 @@ class Statistic(Choice):
 
         The last two axes are the grid point and the subset of replicates; keep them.
         """
+
+    def unit_given(self, variables: Mapping[str, Variable]) -> str:
+        """Return its unit, which may follow from its fields or from the job's variables."""
+        return self.unit
 
     def tally_size(self, axes: Axes) -> int:
         """At most about how many totals of 8 bytes it keeps for a group of replicates."""
@@ -159,6 +179,28 @@ class Statistic(Choice):
         if not known[0] <= first <= last <= known[-1]:
             raise InputError(f"the window {first}-{last} is not within the years {brief(known)}")
         return slice(first - known[0], last - known[0] + 1)
+
+    def dims_given(self, variables: Mapping[str, Variable]) -> tuple[str, ...]:
+        """Return the dimensions that its results have after the grid's."""
+        return (*self.dims, *self._further_dims(variables))
+
+    def folding(self, variables: Mapping[str, Variable], axes: Axes) -> Folding:
+        """Return the folding of its variables, or raise `InputError` for a label that they lack."""
+        return Folding(axes, self._further_dims(variables))
+
+    def _further_dims(self, variables: Mapping[str, Variable]) -> tuple[str, ...]:
+        """Return the dimensions of its variables but `year`."""
+        further = {}
+        for name in sorted(self.needs()):
+            if name not in variables:
+                raise InputError(f"'{name}' is not at hand; {suggest(name, variables)}")
+            further[name] = tuple(dim for dim in variables[name].dims if dim != "year")
+        widest = max(further.values(), key=len, default=())
+        for name, dims in further.items():
+            if dims != tuple(dim for dim in widest if dim in dims):
+                message = f"'{name}' goes by {', '.join(dims)}, and another of its variables by"
+                raise InputError(f"{message} {', '.join(widest)}; choose variables that line up")
+        return widest
 
     def _stretched(self, means: Mapping[str, Any], by: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return the value with the effect of leaving out each group multiplied `by` so much."""
