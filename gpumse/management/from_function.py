@@ -62,7 +62,11 @@ class _FunctionStatistic(Average):
         return set(inspect.signature(type(self).function).parameters) & set(VARIABLES)
 
     def of_replicate(self, outcome: Outcome) -> Array:
-        parameters = _bound({name: value for name, value in self if name != "years"}, outcome.lanes)
+        parameters = {
+            name: outcome.take(value) if isinstance(value, Parameter) else value
+            for name, value in self
+            if name != "years"
+        }
         variables = {name: outcome[name] for name in self.needs()}
         function = type(self).function
         lanes = outcome.lanes

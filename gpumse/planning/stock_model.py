@@ -314,7 +314,7 @@ class ProductionModel(StockModel):
         return self._zero, self._zero, self._zero
 
     def reference_fbar(self, year: int, point: ReferenceName, quantity: Quantity) -> Array:
-        shares = {"f0.1": 0.45, "fmsy": 0.5, "fcrash": 1}
+        shares = {"f0.1": 0.45, "f0.1_total": 0.45, "fmsy": 0.5, "fcrash": 1}
         return self._max_f if point == "max_f" else self._rate * shares[point]
 
     def steady(self, year: int, reference: Reference, quantity: Quantity) -> SteadyStock:

@@ -11,6 +11,7 @@ from gpumse.population.biology import Biology, Scale
 from gpumse.population.dynamics import Dynamics
 from gpumse.population.equilibrium import Equilibria
 from gpumse.population.noise import Noise
+from gpumse.population.reference_f import Reference, ReferenceName
 from gpumse.variables import Status
 
 
@@ -68,6 +69,23 @@ class Equilibrium(Start):
         if not (to_host(recruits) > 0).all():
             raise InputError("the stock has collapsed at this equilibrium; start from a lower F")
         return steady.numbers_per_recruit * recruits, effort
+
+
+class Depleted(Start):
+    """A start from the equilibrium under a multiple of the F at a reference point."""
+
+    kind: ClassVar[str] = "depleted"
+    at: ReferenceName = "f0.1"
+    """The point, with the catch as yield: "f0.1" of the yield per recruit, "f0.1_total" of the
+    total yield, "fmsy", "fcrash", or the stock's own "max_f"."""
+    times: NonNegative = Parameter(1)
+    """The multiple of that F. One that reaches fcrash is refused."""
+
+    def state(self, lanes: Lanes, biology: Biology, dynamics: Dynamics) -> tuple[Array, Array]:
+        equilibria = Equilibria(biology, dynamics.curve, "catch")
+        effort = Reference(at=self.at, times=self.times).effort(lanes, equilibria)
+        steady = equilibria.at(effort)
+        return steady.numbers_per_recruit * steady.recruits, effort
 
 
 class Numbers(Start):

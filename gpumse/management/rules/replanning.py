@@ -9,15 +9,18 @@ from gpumse.management.rules.outlook import Control, Outlook
 from gpumse.management.stages import Advice, Context
 from gpumse.parameters import NonNegative, Parameter, Positive
 from gpumse.parameters.idle import IdleKeys
+from gpumse.planning.building import build_problem
 from gpumse.planning.job import ONLY_STOCK, Horizon
 from gpumse.planning.objective import Cost, Objective, idle_target_f
-from gpumse.planning.problem_builder import ProblemBuilder
-from gpumse.planning.reference import NamedReference, Reference
+from gpumse.planning.plan_model import PlanModel
 from gpumse.planning.scoring import solve_status
 from gpumse.planning.solvers.batched import solve_batch
-from gpumse.planning.spec import CalendarYear, Evaluations, Fishery, Rebuilding, RebuildingTarget
+from gpumse.planning.spec import Evaluations, Rebuilding, RebuildingTarget
 from gpumse.planning.stock_model import AgedStockModel, SteadyStock
 from gpumse.population.biology import Biology, Quantity, Scale
+from gpumse.population.fleets import Fishery
+from gpumse.population.production import CalendarYear
+from gpumse.population.reference_f import NamedReference, Reference
 
 
 class Replanning(Rule):
@@ -72,15 +75,16 @@ class Replanning(Rule):
         return None
 
     def step(self, steady: dict[str, SteadyStock] | None, outlook: Outlook) -> tuple[Any, Advice]:
-        builder = self._pose(outlook, steady)
-        if builder.plan.needs_goal:
-            steady = builder.steady
-        solution = solve_batch(builder.problem, self.max_evaluations)
-        planned = builder.problem.at(solution.point)
+        model = self._model(outlook, steady)
+        if model.plan.needs_goal:
+            steady = model.steady
+        problem = build_problem(model)
+        solution = solve_batch(problem, self.max_evaluations)
+        planned = problem.at(solution.point)
         target = outlook.at_f(planned.paths.directed_f[0, 0].copy(), self.scale, self.control)
         return steady, Advice(target, solve_status(planned, solution)["status"])
 
-    def _pose(self, outlook: Outlook, steady: dict[str, SteadyStock] | None) -> ProblemBuilder:
+    def _model(self, outlook: Outlook, steady: dict[str, SteadyStock] | None) -> PlanModel:
         context = outlook.context
         years = range(outlook.year, outlook.year + self.horizon)
         if self.last_year is not None and self.last_year in years:
@@ -105,4 +109,4 @@ class Replanning(Rule):
         stock_model = AgedStockModel(
             lanes, outlook.population, biology, biology, context.dynamics, context.start_effort
         )
-        return ProblemBuilder(plan, {ONLY_STOCK: stock_model}, lanes, years, steady)
+        return PlanModel(plan, {ONLY_STOCK: stock_model}, lanes, years, steady)

@@ -13,7 +13,6 @@ from gpumse.population.dynamics import Target
 from gpumse.population.equilibrium import Equilibria
 from gpumse.variables import Status
 
-_SLOPES = {"fmax": 0.0, "f0.1": 0.1}
 _MAX_REFERENCE_F = 5
 
 
@@ -47,7 +46,7 @@ class Transition(Rule):
         pattern, effort = status_quo.pattern(outlook.biology)
         top = pattern.effort_at(_MAX_REFERENCE_F, "apical")
         per_recruit = Equilibria.per_recruit(pattern, self.quantity)
-        reference, status = per_recruit.effort_at_slope(_SLOPES[self.reference], top)
+        reference, status = per_recruit.effort_at_point(self.reference, top)
         reference = xp.where(status == int(Status.SOLVED), reference, effort)
         aim = status_quo.value * reference if status_quo.by_fleet else reference
         steady, changed = (
