@@ -1,49 +1,113 @@
 """Labelled assessments: one data set or a million, under any grid of settings."""
 
-import functools
-import itertools
-import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+import warnings
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, cached_property
+from typing import Any, ClassVar, Unpack
 
-import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from pydantic import StrictInt
 
-from gpumse.assessment.fit_warnings import FitWarnings, check_determined, check_method
-from gpumse.assessment.inputs import Fit, Settings
+from gpumse.assessment.fit_warnings import DIAGNOSED, check_determined, failure_notes, index_notes
+from gpumse.assessment.inputs import Settings
 from gpumse.assessment.method import Method, plus_groups
-from gpumse.assessment.prepare import Prepared, prepare
-from gpumse.assessment.summary import SUMMARIES, fbar_positions, summarise
-from gpumse.compute import Array, Backend, BackendName, Precision, get_backend
+from gpumse.assessment.prepare import Prepared, stock_data
+from gpumse.assessment.summary import FitSummary, fit_variables
+from gpumse.compute import Array, Lanes
+from gpumse.data import StockData
+from gpumse.data.summaries import fbar_positions
 from gpumse.data.units import unit_labels
-from gpumse.ensemble import LaneCost
-from gpumse.errors import InputError, brief, suggest
-from gpumse.parameters import Grid, Spec
-from gpumse.parameters.idle import refuse_idle_keys
-from gpumse.variables import ASSESSMENT_VARIABLES, Status
+from gpumse.ensemble import Job, LaneCost, RunOptions, read_options, run, takes_run_options
+from gpumse.errors import GpumseWarning, InputError, suggest
+from gpumse.parameters import Axes
+from gpumse.variables import ASSESSMENT_VARIABLES, Variable
 
 
-class _AnyMethod(Spec):
-    """Lets the method itself be alternatives, or a kind's name."""
+class AssessmentJob(Job):
+    """One fit of a method to a data set in each lane."""
+
+    kind: ClassVar[str] = "assess"
+    is_random: ClassVar[bool] = False
+    reserved: ClassVar[tuple[str, ...]] = (*ASSESSMENT_VARIABLES, "peel")
 
     method: Method
+    """The assessment method. Its grid comes before the data's."""
+    data: StockData
+    """The stock's tables."""
+    fbar_ages: tuple[StrictInt, StrictInt] | None = None
+    """The first and last age of Fbar; by default all ages but the youngest and the last."""
+
+    @property
+    def prepared(self) -> Prepared:
+        return self._prepared
+
+    @cached_property
+    def _prepared(self) -> Prepared:  # private, or pydantic would list it among the fields
+        return Prepared(self.data)
+
+    def check_labels(self) -> None:
+        fbar_positions(self.prepared.layout.ages, self.fbar_ages)
+        self.method.check_against(self.prepared)
+
+    def axes(self) -> Axes:
+        return self.prepared.axes
+
+    def variables(self) -> Mapping[str, Variable]:
+        return fit_variables(self.method)
+
+    def units(self) -> dict[str, Any]:
+        return unit_labels(self.data.units)
+
+    def working_values(self) -> int:
+        sizes = {dim: len(labels) for dim, labels in self.prepared.axes.items()}
+        index_cells = sizes["fleet"] * (sizes["index_year"] + sizes["year"])
+        return sizes["age"] * (12 * sizes["year"] + 4 * index_cells)
+
+    def cost(self) -> LaneCost:
+        return LaneCost(steps=1, fitted_values=self.working_values(), python_seconds=0.01)
+
+    def compute(self, lanes: Lanes, wanted: Collection[str]) -> Mapping[str, Array]:
+        summary = self.fitted(lanes, wanted)
+        return {name: summary[name] for name in wanted}
+
+    def dry_run(self, lanes: Lanes) -> None:
+        first = {dim: labels[:1] for dim, labels in lanes.points.items()}
+        self.compute(replace(lanes, points=first), ())
+
+    def fitted(self, lanes: Lanes, wanted: Collection[str], peel: int = 0) -> FitSummary:
+        """Fit the method to the data without their last `peel` years of catches."""
+        backend = lanes.backend
+        prepared = self.prepared
+        settings = Settings.of(lanes)
+        inputs = prepared.inputs(backend, settings)
+        kept = slice(len(prepared.years) - peel)
+        inputs = replace(
+            inputs,
+            catch_numbers=inputs.catch_numbers[kept],
+            natural_mortality=inputs.natural_mortality[kept],
+        )
+        fit = self.method.fit(backend, inputs, residuals="residuals" in wanted)
+        table = cache(lambda name: prepared.take(backend, name, settings))
+        fbar = fbar_positions(prepared.layout.ages, self.fbar_ages)
+        return FitSummary(backend, self.method, fit, prepared.layout, table, fbar)
 
 
+@takes_run_options
 def assess(
     data: xr.Dataset,
     method: Method,
     *,
     fbar_ages: tuple[int, int] | None = None,
     variables: Sequence[str] | None = None,
-    backend: BackendName = "auto",
-    precision: Precision = 64,
+    **options: Unpack[RunOptions],
 ) -> xr.Dataset:
     """Assess a stock, for every label of the data's extra dimensions and of the method's grid.
 
-    `fbar_ages` are the first and last age of Fbar. `variables` limits what is kept. A fit that
-    fails has a `status` other than 0; `attrs["notes"]` repeats every warning.
+    `fbar_ages` are the first and last age of Fbar; by default it is over all ages but the youngest
+    and the last. `variables`, like `save`, limits what is kept; by default all is. A fit that
+    fails has a `status` other than 0; `attrs["notes"]` repeats every warning. The other keywords
+    are the `RunOptions`.
 
     >>> from gpumse.assessment import Adapt
     >>> from gpumse.formats import read_lowestoft
@@ -54,152 +118,50 @@ def assess(
     >>> result.ssb.dims, result.status.values.tolist()
     (('ratio', 'year'), [0, 0])
     """
-    prepared = prepare(data)
-    findings = FitWarnings(prepared)
-    chosen = get_backend(backend, precision)
-    result = assess_prepared(prepared, method, fbar_ages, variables, chosen, findings)
-    check_determined(result)
-    return findings.report(result)
-
-
-def assess_prepared(
-    prepared: Prepared,
-    method: Method,
-    fbar_ages: tuple[int, int] | None,
-    variables: Sequence[str] | None,
-    backend: Backend,
-    findings: FitWarnings,
-) -> xr.Dataset:
-    """As `assess`, with failures left to the status and the findings."""
-    choice = _AnyMethod(method=method)
-    refuse_idle_keys(choice.method)
-    grid = Grid.of(choice)
-    fbar = fbar_positions(prepared.layout.ages, fbar_ages)
-    labels = _result_labels(grid, prepared)
-    job = _Job(prepared, backend, fbar, _wanted(variables), findings)
-    shape = tuple(map(len, labels.values()))
-    stores = dict[str, NDArray[Any]]()
-    for rows, case, settings in _blocks(job, choice, grid, labels):
-        for name, values in job.run(case, settings).items():
-            if name not in stores:
-                blank = Status.CLOSED if name == "status" else np.nan
-                stores[name] = np.full((math.prod(shape), *values.shape[1:]), blank, values.dtype)
-            stores[name][rows] = values
-    ages = prepared.layout.ages[fbar]
-    attributes = {"fbar_ages": [ages[0], ages[-1]], "backend": backend.name}
-    attributes["plus_group"] = plus_groups(case.method for case in grid.cases(choice))
-    return _dataset(stores, labels, prepared).assign_attrs(attributes, **prepared.units)
-
-
-def _wanted(variables: Sequence[str] | None) -> list[str]:
+    job = AssessmentJob(method=method, data=stock_data(data), fbar_ages=fbar_ages)
     if variables is None:
-        return list(ASSESSMENT_VARIABLES)
-    names = [variables] if isinstance(variables, str) else list(variables)
-    for name in names:
-        if name not in ASSESSMENT_VARIABLES:
-            message = f"'{name}' is unknown; {suggest(name, ASSESSMENT_VARIABLES)}"
-            raise InputError(message, ("variables",))
-    return list(dict.fromkeys([*names, "status"]))
+        return run_assessments(job, options)
+    if options.get("save") is not None:
+        raise InputError("means the same as save; give one of them", ("variables",))
+    return run_assessments(job, {**options, "save": variables}, key="variables")
 
 
-def _result_labels(grid: Grid, prepared: Prepared) -> dict[str, NDArray[Any]]:
-    """The grid's dimensions, then the data's, and replicates last."""
-    labels = {dim: np.array(values) for dim, values in grid.labels.items()}
-    if grid.replicates is not None:
-        labels["replicate"] = np.array(grid.replicates)
-    for dim, values in prepared.lane_labels.items():
-        if set(labels.setdefault(dim, values).tolist()) != set(values.tolist()):
-            raise InputError(
-                f"the method has {dim} {brief(labels[dim])}, but the data have {dim} "
-                f"{brief(values)}; give the same labels"
-            )
-    if "replicate" in labels:
-        labels["replicate"] = labels.pop("replicate")
-    if taken := labels.keys() & {*ASSESSMENT_VARIABLES, "index_year", "peel"}:
-        raise InputError(f"'{taken.pop()}' names a part of the result; rename that dimension")
-    return labels
+def run_assessments(job: AssessmentJob, options: RunOptions, key: str = "save") -> xr.Dataset:
+    """Run a job, refuse a result without any stock, and warn of whatever the user must know."""
+    settings, execution = read_options(options)
+    cases = list(job.grid().cases(job))
+    offered = {name: None for case in cases for name in case.variables()}
+    wanted = (job.saved or offered) if settings.save is None else settings.save
+    for name in wanted:
+        if name not in offered | ASSESSMENT_VARIABLES:
+            raise InputError(f"'{name}' is unknown; {suggest(name, offered)}", (key,))
+    saved = [name for name in offered if name in (*wanted, "status", *DIAGNOSED)]
+    methods = [case.method for case in cases]
+    data = [case.prepared for case in cases]
+    attributes = conventions(methods, data, [case.fbar_ages for case in cases])
+    results = run(job, settings.replace(save=saved), execution, beside=xr.Dataset(attrs=attributes))
+    check_determined(results["status"].isel(peel=0, missing_dims="ignore"), methods)
+    notes = [note for one in data for note in one.data.notes]
+    notes += [note for case in cases for note in case.method.cautions(case.prepared)]
+    notes += [*failure_notes(results["status"], methods), *index_notes(results, data)]
+    results = results[[name for name in saved if name in (*wanted, "status")]]
+    results.attrs["notes"] = list(dict.fromkeys(notes))
+    for note in results.attrs["notes"]:
+        warnings.warn(note, GpumseWarning, stacklevel=3)
+    return results
 
 
-@dataclass(frozen=True)
-class _Job:
-    prepared: Prepared
-    backend: Backend
-    fbar: slice
-    wanted: list[str]
-    findings: FitWarnings
-
-    @property
-    def block_lanes(self) -> int:
-        years = len(self.prepared.years)
-        layout = self.prepared.layout
-        index_cells = len(layout.fleets) * (len(self.prepared.index_years) + years)
-        cells = len(layout.ages) * (12 * years + 4 * index_cells)
-        lanes = self.backend.block_lanes(cells * self.backend.dtype.itemsize)
-        return self.backend.within_time_limit(lanes, LaneCost(1, fitted_values=cells).seconds)
-
-    def run(self, method: Method, settings: Settings) -> dict[str, NDArray[Any]]:
-        """One block's results on the host, lane first."""
-        backend = self.backend
-        inputs = self.prepared.inputs(self.backend, settings)
-        fit = method.fit(backend, inputs, residuals="residuals" in self.wanted)
-        self.findings.add(backend, method, fit)
-        table = functools.cache(lambda name: self.prepared.take(backend, name, settings))
-        results = {}
-        for name in self.wanted:
-            if name in SUMMARIES:
-                results[name] = backend.to_host(summarise(backend, name, fit, table, self.fbar))
-            elif (values := getattr(fit, name)) is not None:
-                results[name] = self._placed(name, values, fit)
-        return {name: np.moveaxis(values, -1, 0) for name, values in results.items()}
-
-    def _placed(self, name: str, values: Array, fit: Fit) -> NDArray[Any]:
-        """Series go back to their fleets and ages."""
-        host = self.backend.to_host(values)
-        layout = self.prepared.layout
-        if name == "survivors":
-            host[0] = np.nan  # next year's recruits are not known
-        if "fleet" not in ASSESSMENT_VARIABLES[name].dims:
-            return host
-        placed = np.full(
-            (len(layout.fleets), len(layout.ages), *host.shape[1:]), np.nan, host.dtype
-        )
-        placed[layout.cells] = np.where(
-            self.backend.to_host(fit.status) == Status.CLOSED, np.nan, host
-        )
-        return np.moveaxis(placed, 1, -2)
-
-
-def _blocks(
-    job: _Job, choice: _AnyMethod, grid: Grid, labels: Mapping[str, NDArray[Any]]
-) -> Iterator[tuple[slice, Method, Settings]]:
-    """Each block's rows in the flattened result, its plain method, and its lanes' labels."""
-    along_lanes = {dim: at for dim, at in labels.items() if dim not in grid.structural}
-    lanes = math.prod(map(len, along_lanes.values()))
-    choices = itertools.product(*(labels[dim] for dim in grid.structural))
-    for number, (chosen, case) in enumerate(zip(choices, grid.cases(choice), strict=True)):
-        check_method(job.prepared, case.method)
-        fixed = {dim: np.array([at]) for dim, at in zip(grid.structural, chosen, strict=True)}
-        for first in range(0, lanes, job.block_lanes):
-            block = range(first, min(first + job.block_lanes, lanes))
-            rows = slice(number * lanes + block.start, number * lanes + block.stop)
-            yield rows, case.method, Settings.over(fixed | along_lanes, block)
-
-
-def _dataset(
-    stores: Mapping[str, NDArray[Any]], labels: Mapping[str, NDArray[Any]], prepared: Prepared
-) -> xr.Dataset:
-    shape = tuple(map(len, labels.values()))
-    arrays = {}
-    units = unit_labels(prepared.units)
-    for name, values in stores.items():
-        variable = ASSESSMENT_VARIABLES[name]
-        values = values.reshape((*shape, *values.shape[1:]))
-        arrays[name] = (*labels, *variable.dims), values, variable.attributes(**units)
-    result = xr.Dataset(arrays, coords=labels)
-    axes = {
-        "year": prepared.years,
-        "age": prepared.layout.ages,
-        "fleet": prepared.layout.fleets,
-        "index_year": prepared.index_years,
+def conventions(
+    methods: Sequence[Method], data: Sequence[Prepared], fbar_ages: Sequence[tuple[int, int] | None]
+) -> dict[str, Any]:
+    """Return the attributes that `condition` reads, as far as the cases of a grid share them."""
+    each_case = []
+    for prepared, given in zip(data, fbar_ages, strict=True):
+        ages = prepared.layout.ages[fbar_positions(prepared.layout.ages, given)]
+        each_case.append({"fbar_ages": [ages[0], ages[-1]], **prepared.data.units})
+    shared = {
+        name: value
+        for name, value in each_case[0].items()
+        if all(case.get(name) == value for case in each_case)
     }
-    return result.assign_coords({dim: list(at) for dim, at in axes.items() if dim in result.dims})
+    return {"plus_group": plus_groups(methods), **shared}

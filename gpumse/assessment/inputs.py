@@ -2,26 +2,31 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 
-from gpumse.compute import Array, Backend, Broadcast, Lanes
+from gpumse.compute import Array, Backend, Broadcast, Lanes, get_backend
 from gpumse.errors import InputError, brief
 from gpumse.parameters import Parameter
+
+_NO_REPLICATE = -1
 
 
 @dataclass(frozen=True)
 class Series:
-    """One fleet at one age. `fleet` and `age` are positions; the times are shares of the year."""
+    """An index of one fleet at one age."""
 
     fleet: int
+    """The fleet's position in `Layout.fleets`."""
     age: int
+    """The age's position in `Layout.ages`."""
     start: float = 0.0
+    """When the fleet begins to fish, as a share of the year."""
     end: float = 1.0
+    """When it stops, as a share of the year."""
 
 
 @dataclass(frozen=True)
@@ -29,53 +34,55 @@ class Layout:
     """The labels of the ages and the tuning fleets, and what each row of the index is."""
 
     ages: tuple[int, ...]
+    """The ages, youngest first, in years."""
     fleets: tuple[str, ...] = ()
+    """The names of the tuning fleets."""
     series: tuple[Series, ...] = ()
+    """What each row of `Inputs.index` is."""
 
     @property
     def cells(self) -> tuple[list[int], list[int]]:
         """Where the series lie in an array by (fleet, age)."""
         return [series.fleet for series in self.series], [series.age for series in self.series]
 
+    def by_fleet_and_age(self, backend: Backend, values: Array) -> Array:
+        """Place values by (series, ..., lane) in an array by (fleet, ..., age, lane), with NaN."""
+        shape = (len(self.fleets), *values.shape[1:-1], len(self.ages), values.shape[-1])
+        placed = backend.full(shape, math.nan)
+        for row, series in enumerate(self.series):
+            placed[series.fleet, ..., series.age, :] = values[row]
+        return placed
+
+
+def lanes_over(labels: Mapping[str, Any]) -> Lanes:
+    """Make a lane for each combination of labels. Replicates vary fastest, then the last named."""
+    grid = {dim: at for dim, at in labels.items() if dim != "replicate"}
+    mesh = np.meshgrid(*grid.values(), indexing="ij")
+    points = {dim: at.ravel() for dim, at in zip(grid, mesh, strict=True)}
+    replicates = np.asarray(labels.get("replicate", [_NO_REPLICATE]))
+    return Lanes(get_backend("numpy"), {}, points, replicates, seed=0)
+
 
 @dataclass(frozen=True)
 class Settings:
-    """Lays a method's parameters along lanes, given each lane's label on every grid dimension."""
+    """The lanes of an assessment, along which a method's real-valued settings may vary."""
 
-    labels: Mapping[str, NDArray[Any]] = field(default_factory=dict)
+    lanes: Lanes = field(default_factory=lambda: lanes_over({}))
+    """Their labels; by default there is one lane, without any."""
 
     @classmethod
     def of(cls, lanes: Lanes | Broadcast) -> Self:
-        if isinstance(lanes, Lanes):
-            labels = {dim: np.repeat(at, len(lanes.replicates)) for dim, at in lanes.points.items()}
-            return cls(labels | {"replicate": np.tile(lanes.replicates, lanes.point_count)})
-        sizes = {dim: lanes.sizes[dim] for dim in lanes.lane_dims}
-        return cls.over({dim: lanes.labels.get(dim, range(n)) for dim, n in sizes.items()})
-
-    @classmethod
-    def over(cls, axes: Mapping[str, Any], block: range | None = None) -> Self:
-        """A lane for each combination of labels, the last varying fastest; or a block of them."""
-        shape = tuple(map(len, axes.values()))
-        lanes = np.arange(math.prod(shape)) if block is None else np.arange(block.start, block.stop)
-        positions = np.unravel_index(lanes, shape) if axes else ()
-        return cls(
-            {dim: np.asarray(axes[dim])[at] for dim, at in zip(axes, positions, strict=True)}
-        )
+        """Return the settings of a block of a run, or of inputs that were broadcast."""
+        return cls(lanes if isinstance(lanes, Lanes) else lanes_over(lanes.lane_labels))
 
     def take(self, parameter: Parameter, **along: Sequence[Any]) -> NDArray[np.float64]:
-        """Shape (*along, lane) on the host, with one lane if all lanes share it."""
-        rank = len(along) + 1
-        picks = []
-        for dim in parameter.dims:
-            if dim in along:
-                axis = list(along).index(dim)
-                positions = parameter.positions(dim, along[dim])
-            else:
-                axis = rank - 1
-                positions = self.positions(parameter.array, dim)
-            picks.append(positions.reshape([-1 if i == axis else 1 for i in range(rank)]))
-        values = np.array(parameter.values[tuple(picks)], ndmin=rank)
-        return np.broadcast_to(values, (*map(len, along.values()), values.shape[-1]))
+        """Return a parameter by (*along, lane) on the host, with one lane if all lanes share it."""
+        labels = {**self.lanes.points, "replicate": self.lanes.replicates}
+        for dim in set(parameter.dims) - set(along):
+            held = parameter.array.get_index(dim)
+            if dim not in labels or (held.get_indexer(labels[dim]) < 0).any():
+                raise InputError(f"an input has {dim} {brief(held)}, unlike the lanes")
+        return replace(self.lanes, axes=along).on_host(parameter, *along)
 
     def weights(self, parameter: Parameter, dim: str, labels: Sequence[Any]) -> NDArray[np.float64]:
         """As `take` along one dimension, with 1 for each label that the parameter leaves out."""
@@ -83,15 +90,19 @@ class Settings:
             parameter = Parameter(parameter.array.reindex({dim: list(labels)}, fill_value=1.0))
         return self.take(parameter, **{dim: labels})
 
-    def positions(self, array: xr.DataArray, dim: str) -> NDArray[np.intp]:
-        """Where each lane lies along a dimension of an array."""
-        if dim not in self.labels:
-            raise InputError(f"an input varies by {dim}, but the lanes do not")
-        positions: NDArray[np.intp] = array.indexes[dim].get_indexer(self.labels[dim])
-        if (positions < 0).any():
-            absent = np.unique(self.labels[dim][positions < 0])
-            raise InputError(f"an input has no value for {dim} {brief(absent)}")
-        return positions
+
+@dataclass(frozen=True)
+class BiomassIndex:
+    """An index of one fleet that has no ages."""
+
+    fleet: str
+    """The fleet's name."""
+    first_year: int
+    """The year of the first value."""
+    values: Array
+    """The index by (year, lane), NaN where missing."""
+    timing: tuple[float, float]
+    """When the fleet begins and stops fishing, as shares of the year."""
 
 
 @dataclass(frozen=True)
@@ -103,22 +114,30 @@ class Inputs:
     """
 
     catch_numbers: Array
-    """(year, age, lane)"""
+    """The catch in numbers by (year, age, lane). It is NaN in a gap, if the method accepts any."""
     natural_mortality: Array
-    """(year, age, lane)"""
+    """M by (year, age, lane), per year."""
     index: Array
-    """(series, index year, lane): catch over effort, NaN where missing."""
+    """Catch over effort by (series, index year, lane), NaN where missing."""
     layout: Layout
+    """What the ages and the series are."""
     first_year: int = 0
+    """The year of the first catches."""
     first_index_year: int = 0
+    """The year of the index's first column."""
     index_weight: Array | None = None
-    """(series, index year, lane): a weight for each value, on top of the method's own."""
+    """A weight on each value of the index, on top of the method's own; by default 1."""
     settings: Settings = field(default_factory=Settings)
+    """The lanes' labels, so that real-valued settings can vary by lane; by default none."""
     nominal_last_year: tuple[Array, Array] | None = None
-    """The catch and M by (age, lane) that set ADAPT's start and bounds, if not the lane's own."""
+    """The catch and M by (age, lane) that set a search's start and bounds; by default the last
+    year's own."""
+    biomass_indices: tuple[BiomassIndex, ...] = ()
+    """The indices without ages, of which there are none by default."""
 
     @property
     def years(self) -> range:
+        """The years of the catches."""
         return range(self.first_year, self.first_year + len(self.catch_numbers))
 
     def take(self, backend: Backend, parameter: Parameter, **along: Sequence[Any]) -> Array:
@@ -128,29 +147,34 @@ class Inputs:
 
 @dataclass(frozen=True)
 class Fit:
-    """An assessment in each lane.
+    """An assessment in each lane, and the state from which the next can start.
 
-    The status is SOLVED; CAPPED at a bound; NOT_CONVERGED; or CLOSED where the data cannot fix
-    every cohort, as with no catch at the oldest true age. The stock of a CLOSED lane is NaN.
+    A method may return a subclass, with further results and whatever else its warm start needs.
+    What a method does not return is None.
     """
 
     first_year: int
+    """The year of the first row."""
     numbers: Array
-    """(year, age, lane), on 1 January."""
+    """Numbers on 1 January by (year, age, lane), in the unit of the catches."""
     fishing_mortality: Array
-    """(year, age, lane)"""
+    """F by (year, age, lane), per year."""
     survivors: Array
-    """(age, lane), on 1 January after the last year. The youngest age holds 0."""
+    """Numbers on 1 January after the last year, by (age, lane). The youngest age holds 0."""
     status: Array
+    """Each lane's `Status`: SOLVED; CAPPED at a bound; NOT_CONVERGED; or CLOSED where the data
+    cannot fix the stock, which is then NaN."""
     iterations: Array | None = None
+    """How many iterations each lane took."""
     untuned: Array | None = None
-    """(age, lane): 1 where no index bears on the last year's F."""
+    """By (age, lane), 1 where no index bears on the last year's F."""
     catchability: Array | None = None
-    """(series, lane), NaN for a series that was left out."""
+    """Catchability by (series, lane), NaN for a series that was left out."""
     index_sd: Array | None = None
-    """(series, lane): the standard deviation of the residuals."""
+    """The standard deviation of the residuals, by (series, lane)."""
     residuals: Array | None = None
-    """(series, index year, lane), if asked for. NaN for a value that was left out."""
+    """Observed less fitted indices by (series, index year, lane), NaN for those left out."""
     catchability_power: Array | None = None
-    """(series, lane): the index is catchability times numbers to this power."""
+    """By (series, lane): the index is catchability times numbers to this power."""
     objective: Array | None = None
+    """What the fit minimised, in each lane."""

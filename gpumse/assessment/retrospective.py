@@ -1,36 +1,108 @@
 """Retrospective runs, and Mohn's rho."""
 
-import dataclasses
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import ClassVar, Unpack
 
 import numpy as np
 import xarray as xr
+from pydantic import StrictInt
 
-from gpumse.assessment.assess import assess_prepared
-from gpumse.assessment.fit_warnings import FitWarnings, check_determined
+from gpumse.assessment.assess import AssessmentJob, run_assessments
 from gpumse.assessment.method import Method
-from gpumse.assessment.prepare import Prepared, prepare
-from gpumse.compute import BackendName, Precision, get_backend
+from gpumse.assessment.prepare import stock_data
+from gpumse.assessment.summary import FitSummary
+from gpumse.compute import Array, Lanes, total
+from gpumse.ensemble import LaneCost, RunOptions, takes_run_options
 from gpumse.errors import InputError
-from gpumse.variables import RETROSPECTIVE_VARIABLES, Status
+from gpumse.parameters import Axes
+from gpumse.variables import RETROSPECTIVE_VARIABLES, Status, Variable
 
-_JUDGED = ("ssb", "fbar", "recruits")
-_KEPT = (*_JUDGED, "biomass", "iterations")
+JUDGED = {"mohn_rho_ssb": "ssb", "mohn_rho_fbar": "fbar", "mohn_rho_recruits": "recruits"}
+"""The variable of which each Mohn's rho is."""
 _MIN_YEARS = 3
 
 
+class RetrospectiveJob(AssessmentJob):
+    """A fit to all the years and to each peel, in each lane."""
+
+    kind: ClassVar[str] = "retrospective"
+    saved: ClassVar[tuple[str, ...]] = (*JUDGED.values(), "biomass", "iterations", *JUDGED)
+
+    peels: StrictInt
+    """The most years that are taken off."""
+
+    def check_labels(self) -> None:
+        most = len(self.prepared.years) - _MIN_YEARS
+        if most < 1:
+            raise InputError(f"a retrospective needs {_MIN_YEARS + 1} years of catches", ("peels",))
+        if not 1 <= self.peels <= most:
+            message = f"must be a whole number from 1 to {most}, but is {self.peels}"
+            raise InputError(message, ("peels",))
+        super().check_labels()
+
+    def axes(self) -> Axes:
+        return {**super().axes(), "peel": range(self.peels + 1)}
+
+    def variables(self) -> Mapping[str, Variable]:
+        of_a_fit = super().variables().items()
+        by_peel = {name: replace(known, dims=("peel", *known.dims)) for name, known in of_a_fit}
+        return by_peel | RETROSPECTIVE_VARIABLES
+
+    def cost(self) -> LaneCost:
+        return replace(super().cost(), steps=self.peels + 1)
+
+    def compute(self, lanes: Lanes, wanted: Collection[str]) -> Mapping[str, Array]:
+        xp = lanes.xp
+        known = super().variables()
+        rows: dict[str, list[Array]] = {
+            name: [] for name in known if name in (*wanted, *JUDGED.values(), "status")
+        }
+        for peel in range(self.peels + 1):
+            summary = self._peeled(lanes, wanted, peel)
+            for name, peels in rows.items():
+                values = summary[name]
+                if known[name].dims[:1] == ("year",):
+                    gone = lanes.backend.full((peel, *values.shape[1:]), math.nan)
+                    values = xp.concatenate([values, gone])
+                peels.append(lanes.spread(values))
+        found = {name: xp.stack(peels) for name, peels in rows.items()}
+        is_solved = (found["status"] == int(Status.SOLVED)).all(axis=0)
+        for rho, name in JUDGED.items():
+            found[rho] = xp.where(is_solved, _mohn_rho(found[name]), math.nan)
+        return found
+
+    def _peeled(self, lanes: Lanes, wanted: Collection[str], peel: int) -> FitSummary:
+        try:
+            return self.fitted(lanes, wanted, peel)
+        except InputError as error:
+            if not peel:
+                raise
+            raise InputError(f"at peel {peel}, {error}; or use fewer", ("peels",)) from None
+
+
+@np.errstate(all="ignore")  # failed lanes may hold anything
+def _mohn_rho(values: Array) -> Array:
+    """Return Mohn's rho of values by (peel, year, lane)."""
+    peels = range(1, len(values))
+    return total(values[peel, -1 - peel] / values[0, -1 - peel] - 1 for peel in peels) / len(peels)
+
+
+@takes_run_options
 def retrospective(
     data: xr.Dataset,
     method: Method,
     peels: int = 5,
     *,
     fbar_ages: tuple[int, int] | None = None,
-    backend: BackendName = "auto",
-    precision: Precision = 64,
+    **options: Unpack[RunOptions],
 ) -> xr.Dataset:
-    """The assessment without its last 0, 1, ... `peels` years, along the dimension `peel`.
+    """Assess a stock without its last 0, 1, ... `peels` years, along the dimension `peel`.
 
     Mohn's rho is the mean, over the peels, of the relative difference between a peel's last year
-    and the full assessment in that year. It is NaN where any of these fits failed.
+    and the full assessment in that year. It is NaN where any of these fits failed. `fbar_ages` are
+    as in `assess`. The other keywords are the `RunOptions`; `save` may name any result of `assess`.
 
     >>> from gpumse.assessment import Adapt
     >>> from gpumse.formats import read_lowestoft
@@ -39,45 +111,5 @@ def retrospective(
     >>> runs.ssb.dims, runs.mohn_rho_ssb.dims
     (('peel', 'year'), ())
     """
-    prepared = prepare(data)
-    runs = []
-    most = len(prepared.years) - _MIN_YEARS
-    if most < 1:
-        raise InputError(f"a retrospective needs {_MIN_YEARS + 1} years of catches", ("peels",))
-    if not isinstance(peels, int | np.integer) or not 1 <= peels <= most:
-        raise InputError(f"must be a whole number from 1 to {most}, but is {peels}", ("peels",))
-    chosen = get_backend(backend, precision)
-    findings = FitWarnings(prepared)
-    for peel in range(peels + 1):
-        try:
-            peeled = _peeled(prepared, peel)
-            runs.append(assess_prepared(peeled, method, fbar_ages, _KEPT, chosen, findings))
-        except InputError as error:
-            if not peel:
-                raise
-            raise InputError(f"at peel {peel}, {error}; or use fewer", ("peels",)) from None
-    check_determined(runs[0])
-    result = xr.concat(runs, "peel", join="outer").assign_coords(peel=np.arange(peels + 1))
-    result = result.transpose(*runs[0]["status"].dims, "peel", ...)
-    for name in _JUDGED:
-        solved = result[name].where(result["status"] == Status.SOLVED)
-        rho = _mohn_rho(solved).assign_attrs(
-            RETROSPECTIVE_VARIABLES[f"mohn_rho_{name}"].attributes()
-        )
-        result[f"mohn_rho_{name}"] = rho
-    return findings.report(result)
-
-
-def _peeled(prepared: Prepared, peel: int) -> Prepared:
-    """Without the last catch years. Methods pass over the index years that then lie ahead."""
-    kept = slice(len(prepared.years) - peel)
-    tables = {name: t.isel(year=kept, missing_dims="ignore") for name, t in prepared.tables.items()}
-    return dataclasses.replace(prepared, tables=tables, years=prepared.years[kept])
-
-
-def _mohn_rho(values: xr.DataArray) -> xr.DataArray:
-    peel = xr.DataArray(np.arange(1, values.sizes["peel"]), dims="run")
-    last_years = values.isel(peel=peel, year=-1 - peel)
-    return (last_years / values.isel(peel=0, drop=True).isel(year=-1 - peel) - 1).mean(
-        "run", skipna=False
-    )
+    job = RetrospectiveJob(method=method, data=stock_data(data), fbar_ages=fbar_ages, peels=peels)
+    return run_assessments(job, options)

@@ -3,31 +3,19 @@
 kernels/assessment/recruitment_fit.h explains the method.
 """
 
-from collections.abc import Sequence
-from typing import Any, Literal
+from collections.abc import Collection, Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Literal, Unpack
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
+from pydantic import StrictBool
 
-from gpumse.compute import (
-    Array,
-    Backend,
-    BackendName,
-    Broadcast,
-    Indices,
-    Kernel,
-    Precision,
-    Reals,
-    Statuses,
-    free_memory,
-    get_backend,
-    total,
-)
-from gpumse.compute.random import draw
+from gpumse.compute import Array, Indices, Kernel, Lanes, Reals, Statuses, free_memory, total
+from gpumse.ensemble import Job, LaneCost, RunOptions, read_options, run, takes_run_options
 from gpumse.errors import InputError, brief, suggest
+from gpumse.parameters import Axes, Parameter, Positive, Values
 from gpumse.population.curves import CurveLanes, Form
-from gpumse.variables import RECRUITMENT_VARIABLES, Status
+from gpumse.variables import RECRUITMENT_VARIABLES, Status, Variable
 
 _MIN_RICKER = 1e-6
 _MAX_BEVERTON_HOLT = 0.9999
@@ -182,12 +170,74 @@ FORMS = {
     "constant": Form.CONSTANT,
 }
 _MIN_PAIRS = 3
-_PAIR_SECONDS = 5e-7
-"""Roughly what a Beverton-Holt fit, the slowest, takes on a CPU core for each pair."""
+_PAIR_VALUES = 25
+"""So many numbers of an assessment take as long as one pair of the slowest fit, Beverton-Holt."""
 _PAIR_BYTES = 32
 """Of memory for each pair of each resample, counting the residuals that are taken from its fit."""
 
 
+ByPastYear = Annotated[Parameter, Values(over=("past_year",), above=0)]
+
+
+class RecruitmentJob(Job):
+    """A stock-recruit fit in each lane."""
+
+    kind: ClassVar[str] = "fit_recruitment"
+
+    ssb: ByPastYear
+    """The parents, by the year of their recruits."""
+    recruits: ByPastYear
+    """The recruits of the same years."""
+    breakpoint: Positive | None
+    """The SSB at the hockey stick's bend, or None if it is fitted."""
+    curves: tuple[CurveName, ...]
+    """The curves, of which the likeliest is kept."""
+    bootstrap: StrictBool
+    """Whether each replicate is fitted to its own resample of the pairs."""
+
+    @property
+    def is_random(self) -> bool:  # type: ignore[override]
+        return self.bootstrap
+
+    def axes(self) -> Axes:
+        return {"past_year": self.recruits.labels("past_year") or ()}
+
+    def variables(self) -> Mapping[str, Variable]:
+        return RECRUITMENT_VARIABLES
+
+    def working_values(self) -> int:
+        return 10 * len(self.axes()["past_year"])
+
+    def cost(self) -> LaneCost:
+        return LaneCost(steps=1, fitted_values=_PAIR_VALUES * len(self.axes()["past_year"]))
+
+    def compute(self, lanes: Lanes, wanted: Collection[str]) -> Mapping[str, Array]:
+        backend = lanes.backend
+        years = lanes.axes["past_year"]
+        pairs = len(years)
+        fixed = self.breakpoint
+        arguments = {
+            "ssb": lanes.take(self.ssb, "past_year"),
+            "recruits": lanes.take(self.recruits, "past_year"),
+            "weight": _times_drawn(lanes, pairs) if self.bootstrap else backend.full((pairs, 1), 1),
+            "breakpoint": backend.full(1, 0) if fixed is None else lanes.take(fixed),
+            "follows": backend.asarray(np.diff(years, prepend=years[0]) == 1, np.int32),
+        }
+        best = dict[str, Array]()
+        for curve in self.curves:
+            outputs = backend.launch(RECRUITMENT_FIT, form=int(FORMS[curve]), **arguments)
+            fit = dict(zip(RECRUITMENT_FIT.outputs, outputs, strict=True))
+            fit["form"] = backend.full(1, int(FORMS[curve]))
+            if best:
+                # Curves on their bounds can coincide, and rounding must not choose among them.
+                margin = 64 * float(np.finfo(backend.dtype).eps)
+                is_better = fit["sigma"] < best["sigma"] * (1 - margin)
+                fit = {name: lanes.xp.where(is_better, fit[name], best[name]) for name in fit}
+            best = fit
+        return best
+
+
+@takes_run_options
 def fit_recruitment(
     ssb: Any,
     recruits: Any,
@@ -196,9 +246,7 @@ def fit_recruitment(
     lag: int = 0,
     breakpoint: Any = None,
     bootstrap: int | None = None,
-    seed: int = 1,
-    backend: BackendName = "auto",
-    precision: Precision = 64,
+    **options: Unpack[RunOptions],
 ) -> xr.Dataset:
     """Fit a curve by lognormal likelihood, for every label of the inputs' other dimensions.
 
@@ -209,43 +257,32 @@ def fit_recruitment(
     breakpoint at the lowest or highest SSB, or a curve that is flat or straight.
 
     `breakpoint` fixes that of the hockey stick. `bootstrap` is a number of replicates, each
-    fitted to its own resample of the pairs; inputs with replicates must have that many.
+    fitted to its own resample of the pairs; inputs with replicates must have that many. The
+    other keywords are the `RunOptions`.
 
     >>> fit = fit_recruitment([10, 20, 40, 80], [100, 200, 300, 300], "hockey_stick")
     >>> round(float(fit.a)), round(float(fit.b))
     (300, 30)
     """
-    forms = _forms(curve)
-    (parents, young) = pair(ssb, recruits, lag)
-    chosen = get_backend(backend, precision)
-    years = young["year"].values
-    inputs = {"ssb": (parents, ("year",)), "recruits": (young, ("year",))}
-    given: dict[str, Any] = inputs | {"breakpoint": (_fixed(breakpoint, forms), ())}
+    curves = _curves(curve)
+    if breakpoint is not None and "hockey_stick" not in curves:
+        raise InputError("belongs to the curve hockey_stick, which is not fitted", ("breakpoint",))
+    parents, young = pair(ssb, recruits, lag)
+    settings, execution = read_options(options)
     if bootstrap is not None:
-        given["bootstrap"] = _replicates(bootstrap, seed, young + parents), ()
-    lanes = Broadcast(chosen, given)
-    arrays = {name: lanes[name] for name in ("ssb", "recruits", "breakpoint")}
-    follows = chosen.asarray(np.diff(years, prepend=years[0]) == 1, np.int32)
-    labels = None if bootstrap is None else _replicate_of_lane(lanes)
-    size = chosen.within_time_limit(chosen.block_lanes(80 * len(years)), _PAIR_SECONDS * len(years))
-    blocks = []
-    for first in range(0, lanes.lanes, size):
-        block = slice(first, first + size)
-        arguments = {name: _cut(chosen, array, block) for name, array in arrays.items()}
-        arguments["weight"] = (
-            chosen.full((len(years), 1), 1)
-            if labels is None
-            else _times_drawn(chosen, labels[block], seed, len(years))
-        )
-        blocks.append(_likeliest(chosen, forms, arguments | {"follows": follows}))
-    return xr.Dataset(
-        {
-            name: lanes.label(chosen.xp.concatenate([block[name] for block in blocks]))
-            .as_numpy()
-            .assign_attrs(variable.attributes())
-            for name, variable in RECRUITMENT_VARIABLES.items()
-        }
+        _check_resamples(bootstrap, young + parents)
+        if settings.replicates not in (None, bootstrap):
+            raise InputError(f"must be {bootstrap}, as bootstrap is; leave it out", ("replicates",))
+        settings = settings.replace(replicates=bootstrap)
+    job = RecruitmentJob(
+        ssb=parents,
+        recruits=young,
+        breakpoint=breakpoint,
+        curves=curves,
+        bootstrap=bootstrap is not None,
     )
+    fit = run(job, settings, execution)
+    return fit.assign(form=fit["form"].astype(np.int8)) if "form" in fit else fit
 
 
 def fitted_recruits(fit: xr.Dataset, ssb: xr.DataArray) -> xr.DataArray:
@@ -296,30 +333,17 @@ def _by_year(name: str, series: Any) -> xr.DataArray:
     return labelled.reset_coords(drop=True)
 
 
-def _forms(curve: str | Sequence[str]) -> list[Form]:
+def _curves(curve: str | Sequence[str]) -> list[str]:
     names = [curve] if isinstance(curve, str) else list(curve)
     for name in names or [""]:
         if name not in FORMS:
             raise InputError(f"'{name}' is unknown; {suggest(name, FORMS)}", ("curve",))
-    return [FORMS[name] for name in names]
+    return names
 
 
-def _fixed(breakpoint: Any, forms: list[Form]) -> Any:
-    if breakpoint is None:
-        return 0.0
-    if Form.HOCKEY_STICK not in forms:
-        raise InputError("belongs to the curve hockey_stick, which is not fitted", ("breakpoint",))
-    values = np.asarray(breakpoint)
-    if values.dtype.kind not in "iuf" or not (np.isfinite(values) & (values > 0)).all():
-        raise InputError("must be a positive SSB", ("breakpoint",))
-    return breakpoint
-
-
-def _replicates(count: int, seed: int, data: xr.DataArray) -> xr.DataArray:
+def _check_resamples(count: int, data: xr.DataArray) -> None:
     if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:
         raise InputError(f"must be a number of replicates, but is {count}", ("bootstrap",))
-    if not isinstance(seed, int) or not 0 <= seed < 2**63:
-        raise InputError(f"must be a whole number from 0 up, but is {seed}", ("seed",))
     if (held := data.sizes.get("replicate", count)) != count:
         raise InputError(f"must be {held}, as many as the inputs' replicates", ("bootstrap",))
     copies = data.size // data.sizes.get("replicate", 1)
@@ -330,40 +354,11 @@ def _replicates(count: int, seed: int, data: xr.DataArray) -> xr.DataArray:
             "run fewer replicates",
             ("bootstrap",),
         )
-    labels = data["replicate"].values if "replicate" in data.dims else np.arange(count)
-    return xr.DataArray(np.zeros(count), coords={"replicate": labels})
 
 
-def _replicate_of_lane(lanes: Broadcast) -> NDArray[Any]:
-    shape = [lanes.sizes[dim] for dim in lanes.lane_dims]
-    along = [-1 if dim == "replicate" else 1 for dim in lanes.lane_dims]
-    return np.broadcast_to(np.reshape(lanes.labels["replicate"].to_numpy(), along), shape).ravel()
-
-
-def _cut(backend: Backend, array: Array, block: slice) -> Array:
-    return array if array.shape[-1] == 1 else backend.asarray(array[..., block])
-
-
-def _times_drawn(backend: Backend, replicates: NDArray[Any], seed: int, pairs: int) -> Array:
-    """How often each pair is in each replicate's resample."""
-    addresses = backend.asarray(replicates, np.uint32)
-    size = len(replicates)
-    uniform = draw(backend, addresses, seed, "recruitment bootstrap", 0, pairs, normal=False)
-    drawn = np.minimum((backend.to_host(uniform) * pairs).astype(np.intp), pairs - 1)
-    counts = np.bincount((drawn * size + np.arange(size)).ravel(), minlength=pairs * size)
-    return backend.asarray(counts.reshape(pairs, size))
-
-
-def _likeliest(backend: Backend, forms: list[Form], arguments: dict[str, Any]) -> dict[str, Array]:
-    xp = backend.xp
-    best = dict[str, Array]()
-    for form in forms:
-        outputs = backend.launch(RECRUITMENT_FIT, form=int(form), **arguments)
-        fit = dict(zip(RECRUITMENT_FIT.outputs, outputs, strict=True))
-        fit["form"] = xp.full(len(fit["a"]), int(form), np.int8)
-        if best:
-            # Curves on their bounds can coincide, and then rounding must not choose among them.
-            better = fit["sigma"] < best["sigma"] * (1 - 64 * float(np.finfo(backend.dtype).eps))
-            fit = {name: xp.where(better, fit[name], best[name]) for name in fit}
-        best = fit
-    return best
+def _times_drawn(lanes: Lanes, pairs: int) -> Array:
+    """Count how often each pair is in each lane's resample."""
+    drawn = lanes.backend.to_host(lanes.choice("recruitment bootstrap", 0, pairs, pairs))
+    cells = drawn.astype(np.intp) * lanes.size + np.arange(lanes.size)
+    counts = np.bincount(cells.ravel(), minlength=pairs * lanes.size)
+    return lanes.backend.asarray(counts.reshape(pairs, lanes.size))

@@ -1,43 +1,65 @@
 """What is reported of a fit."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 
-import numpy as np
-
-from gpumse.assessment.inputs import Fit
+from gpumse.assessment.inputs import Fit, Layout
+from gpumse.assessment.method import Method
 from gpumse.compute import Array, Backend, total
-from gpumse.errors import InputError, brief
+from gpumse.variables import ASSESSMENT_VARIABLES, Status, Variable
 
-SUMMARIES = ("ssb", "biomass", "recruits", "fbar", "catch")
-
-
-def fbar_positions(ages: tuple[int, ...], fbar_ages: tuple[int, int] | None) -> slice:
-    """Where the Fbar ages lie. By default they are all but the youngest and the last."""
-    if fbar_ages is None:
-        return slice(1, max(len(ages) - 1, 2)) if len(ages) > 1 else slice(0, 1)
-    ends = np.ravel(fbar_ages).tolist()
-    if len(ends) != 2 or any(end not in ages for end in ends) or ends[0] > ends[1]:
-        raise InputError(
-            f"expected the first and last of some of the ages {brief(ages)}, but is {fbar_ages}",
-            ("fbar_ages",),
-        )
-    return slice(ages.index(ends[0]), ages.index(ends[1]) + 1)
+_SUMMED = ("ssb", "biomass", "fbar", "catch")
+_OF_EVERY_FIT = ("numbers", "fishing_mortality", *_SUMMED, "recruits", "survivors", "status")
 
 
-def summarise(
-    backend: Backend, name: str, fit: Fit, table: Callable[[str], Array], fbar: slice
-) -> Array:
-    """One of `SUMMARIES` by (year, lane). `table` gives the data by name, as (year, age, lane)."""
-    if name == "recruits":
-        return fit.numbers[:, 0]
-    if name == "fbar":
-        terms = fit.fishing_mortality[:, fbar] / (fbar.stop - fbar.start)
-    elif name == "catch":
-        terms = table("catch_numbers") * table("catch_weight")
-    else:
-        terms = fit.numbers * table("stock_weight")
-    if name == "ssb":
+def fit_variables(method: Method) -> Mapping[str, Variable]:
+    """Return all that can be reported of a method's fit."""
+    return {**{name: ASSESSMENT_VARIABLES[name] for name in _OF_EVERY_FIT}, **method.returns}
+
+
+@dataclass(frozen=True)
+class FitSummary:
+    """The `fit_variables` of one fit by name, each of shape (*dims, lane)."""
+
+    backend: Backend
+    method: Method
+    fit: Fit
+    layout: Layout
+    table: Callable[[str], Array]
+    """Gives the data by name, as (year, age, lane), from the fit's first year on."""
+    fbar: slice
+
+    def __getitem__(self, name: str) -> Array:
+        fit = self.fit
+        if name in _SUMMED:
+            return total(self._terms(name).swapaxes(0, 1))
+        if name == "recruits":
+            return fit.numbers[:, 0]
+        values = getattr(fit, name)
+        if name == "survivors":
+            values = values.copy()
+            values[0] = math.nan  # next year's recruits are not known
+        if {"fleet", "age"} <= set(fit_variables(self.method)[name].dims):
+            is_closed = fit.status == int(Status.CLOSED)
+            values = self.backend.xp.where(is_closed, math.nan, values)
+            return self.layout.by_fleet_and_age(self.backend, values)
+        return values
+
+    def _terms(self, name: str) -> Array:
+        """Return what is summed over ages, by (year, age, lane)."""
+        fit = self.fit
+
+        def table(name: str) -> Array:
+            return self.table(name)[: len(fit.numbers)]
+
+        if name == "fbar":
+            return fit.fishing_mortality[:, self.fbar] / (self.fbar.stop - self.fbar.start)
+        if name == "catch":
+            return table("catch_numbers") * table("catch_weight")
+        biomass = fit.numbers * table("stock_weight")
+        if name == "biomass":
+            return biomass
         early = table("f_before_spawning") * fit.fishing_mortality
         early = early + table("m_before_spawning") * table("natural_mortality")
-        terms = terms * table("maturity") * backend.xp.exp(-early)
-    return total(terms.swapaxes(0, 1))
+        return biomass * table("maturity") * self.backend.xp.exp(-early)

@@ -16,7 +16,8 @@ class Broadcast:
     """Aligns inputs by label, and flattens all but their core dimensions into lanes.
 
     Each input comes with the core dimensions that the kernel expects of it. A plain list lies
-    along them. Results stay on the device if any input was there.
+    along them. Unlike `Lanes`, it takes arrays that are on the device, and then leaves its
+    results there. The order of its lanes is that of `Lanes`: the replicate varies fastest.
     """
 
     def __init__(self, backend: Backend, inputs: Mapping[str, tuple[Any, tuple[str, ...]]]) -> None:
@@ -29,8 +30,10 @@ class Broadcast:
         for name in inputs:
             self._align(name)
         core = {dim for dims in self._core.values() for dim in dims}
-        self.lane_dims = tuple(dim for dim in self.sizes if dim not in core)
-        self.lanes = math.prod(self.sizes[dim] for dim in self.lane_dims)
+        self._outer = tuple(dim for dim in self.sizes if dim not in core)
+        self.lane_dims = tuple(sorted(self._outer, key=lambda dim: dim == "replicate"))
+        self.lane_labels = {d: self.labels.get(d, range(self.sizes[d])) for d in self.lane_dims}
+        self.lanes = math.prod(map(len, self.lane_labels.values()))
 
     def __getitem__(self, name: str) -> Array:
         """An input as an array of shape (*core, lane), with one lane if all lanes share it."""
@@ -59,7 +62,7 @@ class Broadcast:
             values if self._stays else self._backend.to_host(values),
             dims=dims,
             coords={dim: self.labels[dim] for dim in dims if dim in self.labels},
-        ).transpose(*self.lane_dims, *core)
+        ).transpose(*self._outer, *core)
 
     def _align(self, name: str) -> None:
         array = self._inputs[name]

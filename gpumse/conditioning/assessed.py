@@ -5,29 +5,34 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import xarray as xr
 
 from gpumse.assessment import Method, assess, retrospective
 from gpumse.compute import BackendName, Precision
+from gpumse.data import StockData
 from gpumse.ensemble.store.provenance import digest
-from gpumse.errors import GpumseWarning, InputError
+from gpumse.errors import GpumseWarning, InputError, section
 from gpumse.formats import Data
-from gpumse.parameters import Spec, Whole
+from gpumse.parameters import Grid, GridPoint, Spec, Whole
 from gpumse.parameters.idle import allowing_idle_keys
 
 
 class Assessment(Spec):
-    """`peels` is the number of years that the retrospective takes off; 0 for none."""
+    """How a study's data are assessed."""
 
     method: Method
+    """The method and its settings: `vpa`, `laurec_shepherd`, `xsa` or `adapt`."""
     fbar_ages: tuple[Whole, Whole] | None = None
+    """The first and last age of Fbar; by default all ages but the youngest and the last."""
     peels: Whole = 5
+    """The most years that the retrospective takes off; 0 for none."""
 
 
 @dataclass(frozen=True, eq=False)
 class Assessed:
-    """Without an `assessment`, the data hold another tool's numbers and F."""
+    """A data set with its fit. Without an `assessment`, it holds another tool's numbers and F."""
 
     data: xr.Dataset
     assessment: Assessment | None
@@ -38,7 +43,7 @@ class Assessed:
     def fit(self) -> xr.Dataset | None:
         if self.assessment is None:
             return None
-        with _as_a_section():
+        with as_a_section():
             return assess(
                 self.data,
                 self.assessment.method,
@@ -51,7 +56,7 @@ class Assessed:
     def retrospective(self) -> xr.Dataset | None:
         if self.assessment is None or not self.assessment.peels:
             return None
-        with _as_a_section():
+        with as_a_section():
             return retrospective(
                 self.data,
                 self.assessment.method,
@@ -62,7 +67,7 @@ class Assessed:
             )
 
     def source(self) -> list[xr.Dataset]:
-        """What `condition` takes."""
+        """Return what `condition` takes: the data, and then any fit."""
         if self.fit is not None:
             return [self.data, self.fit]
         if not {"numbers", "fishing_mortality"} <= set(self.data.data_vars):
@@ -85,12 +90,31 @@ class Assessed:
 def assessed(
     data: Data, assessment: Assessment | None, backend: BackendName, precision: Precision = 64
 ) -> Assessed:
-    """For one case of a grid. The many operating models of a study often share it."""
+    """Read and assess one case of a grid, once for all the operating models that share it."""
     return _assessed(data, assessment, backend, precision, tuple(file_digests(data).items()))
 
 
+def load(data: Data) -> xr.Dataset:
+    """Read one case of a grid of data, once."""
+    return assessed(data, None, "auto").data
+
+
+def job_fields(data: Data, assessment: Assessment) -> dict[str, Any]:
+    """Return the `data` and each key of the `assessment` for a job. Either may be alternatives."""
+
+    def tables(labels: GridPoint) -> StockData:
+        loaded = load(Grid.select(data, labels))
+        with section("data"):
+            return StockData.of(loaded)
+
+    def key(name: str) -> Any:
+        return Grid.of(assessment).build(lambda at: getattr(Grid.select(assessment, at), name))
+
+    return {"data": Grid.of(data).build(tables)} | {n: key(n) for n in Assessment.model_fields}
+
+
 def file_digests(data: Data) -> dict[str, str]:
-    """By file name, so that a folder of data may move between a run and its resumption."""
+    """Digest the files by name, so that their folder may move before a run is resumed."""
     digests: dict[str, str] = {}
     try:
         for file in data.files():
@@ -111,15 +135,13 @@ def _assessed(
     precision: Precision,
     _contents: object,
 ) -> Assessed:
-    try:
+    with section("data"):
         return Assessed(data.load(), assessment, backend, precision)
-    except InputError as error:
-        raise error.under("data") from None
 
 
 @contextmanager
-def _as_a_section() -> Iterator[None]:
-    """Errors name the study's keys. Warnings are in the result's notes, and become cautions."""
+def as_a_section() -> Iterator[None]:
+    """Make errors name the study's keys, and leave warnings to the result's notes."""
     with warnings.catch_warnings(), allowing_idle_keys():
         warnings.simplefilter("ignore", GpumseWarning)
         try:
@@ -128,5 +150,5 @@ def _as_a_section() -> Iterator[None]:
             first = error.key[0] if error.key else "method"
             if first in Assessment.model_fields:
                 raise error.under("assessment") from None
-            section = ("data",) if first in Data.model_fields else ("assessment", "method")
-            raise error.under(*section) from None
+            key = ("data",) if first in Data.model_fields else ("assessment", "method")
+            raise error.under(*key) from None

@@ -4,54 +4,45 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import xarray as xr
 
 from gpumse.assessment.monte_carlo import Predictions, Uncertainty
 from gpumse.assessment.monte_carlo.driver import run_monte_carlo
 from gpumse.assessment.monte_carlo.job import MonteCarlo
-from gpumse.assessment.monte_carlo.observations import Observations
 from gpumse.assessment.replicates import solved_replicates
-from gpumse.conditioning.assessed import Assessment, assessed
+from gpumse.conditioning.assessed import Assessment, job_fields
 from gpumse.ensemble import Execution, Run
 from gpumse.ensemble.workload import DEFAULT_REPLICATES
 from gpumse.errors import InputError, StoreError
 from gpumse.formats import Data
-from gpumse.parameters import Grid
 
 
 def monte_carlo_job(
     data: Data, assessment: Assessment, uncertainty: Uncertainty, predictions: Predictions | None
 ) -> MonteCarlo:
-    """Any of the sections may hold alternatives."""
-
-    def of_assessment(name: str) -> Any:
-        return Grid.of(assessment).build(lambda at: getattr(Grid.select(assessment, at), name))
-
+    """Make the job from a study's sections, any of which may hold alternatives."""
+    fields = job_fields(data, assessment)
     return MonteCarlo(
-        data=Grid.of(data).build(lambda at: Observations.of(load(Grid.select(data, at)))),
-        assessment=of_assessment("method"),
-        fbar_ages=of_assessment("fbar_ages"),
+        data=fields["data"],
+        assessment=fields["method"],
+        fbar_ages=fields["fbar_ages"],
         uncertainty=uncertainty,
         predictions=predictions,
     )
 
 
-def load(data: Data) -> xr.Dataset:
-    return assessed(data, None, "auto").data
-
-
 @contextmanager
 def study_keys() -> Iterator[None]:
-    """The job's errors name the keys of a study file."""
+    """Make the job's errors name the keys of a study file."""
     try:
         yield
     except InputError as error:
         if error.key[:1] == ("assessment",):
             raise InputError(error.message, ("assessment", "method", *error.key[1:])) from None
-        if error.key[:1] and error.key[0] in {"fbar_ages", *Observations.model_fields}:
-            raise error.under("assessment" if error.key[0] == "fbar_ages" else "data") from None
+        if error.key[:1] == ("fbar_ages",):
+            raise error.under("assessment") from None
         raise
 
 

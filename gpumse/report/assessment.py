@@ -12,17 +12,25 @@ from gpumse.report.page import Conclusions
 from gpumse.report.tables import to_frame
 
 SERIES = ("ssb", "fbar", "recruits", "catch")
+_SUMMARY = (
+    *("last_ssb", "last_fbar", "last_recruits"),
+    *("mohn_rho_ssb", "mohn_rho_fbar", "mohn_rho_recruits"),
+    *("fmsy", "ssb_msy", "msy", "fmax", "f01", "fspr30"),
+    *("iterations", "status"),
+)
 _USUAL_RHO = (-0.15, 0.2)
 _MAX_SHOWN = 6
 
 
 @dataclass(frozen=True)
 class AssessmentResults:
+    """The Dataset of an assessment study."""
+
     results: xr.Dataset
 
     @property
     def grid(self) -> list[str]:
-        return list(self.results.attrs["grid"])
+        return list(map(str, self.results["status"].dims))
 
     def shown(self) -> list[tuple[str, xr.Dataset]]:
         """The first few grid points, each with its name."""
@@ -45,17 +53,20 @@ class AssessmentResults:
             sentences.append(f"summary.csv has these and {left:,} more.")
         return Conclusions(sentences, cautions)
 
+    def summary(self) -> Any:
+        """Return a DataFrame with a row for each grid point."""
+        return to_frame(
+            self.results, [name for name in _SUMMARY if name in self.results], self.grid
+        )
+
     def tables(self) -> dict[str, Any]:
-        """F and N have a column for each age."""
+        """Return DataFrames by year. Those of F and N have a column for each age."""
         rows = [*self.grid, "year"]
-        everywhere = self.results[[*SERIES, "biomass", "numbers", "fishing_mortality", "status"]]
-        tables = {"stock_summary": to_frame(everywhere, [*SERIES, "biomass", "status"], rows)}
+        tables = {"stock_summary": to_frame(self.results, [*SERIES, "biomass"], rows)}
         for name in ("numbers", "fishing_mortality"):
-            by_age = everywhere[name].broadcast_like(everywhere["status"]).to_dataset("age")
-            tables[name] = to_frame(
-                by_age.rename({a: str(a) for a in by_age}), [*map(str, by_age)], rows
-            )
-        tables["stock_summary"] = tables["stock_summary"].drop(columns="status")
+            by_age = self.results[name].to_dataset("age")
+            by_age = by_age.rename({age: str(age) for age in by_age})
+            tables[name] = to_frame(by_age, [*map(str, by_age)], rows)
         return tables
 
 

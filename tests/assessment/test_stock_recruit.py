@@ -116,7 +116,7 @@ def test_a_resample_of_one_pair_still_gives_a_curve(backend_name):
         ({"lag": 2}, "there are 2"),
         ({"curve": "riker"}, "did you mean 'ricker'"),
         ({"curve": "ricker", "breakpoint": 2}, "belongs to the curve hockey_stick"),
-        ({"breakpoint": -1}, "positive SSB"),
+        ({"breakpoint": -1}, "breakpoint: must be above 0"),
         ({"bootstrap": True}, "number of replicates"),
     ],
 )

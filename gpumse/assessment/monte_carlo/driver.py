@@ -6,16 +6,16 @@ from typing import Any, Unpack
 
 import xarray as xr
 
+from gpumse.assessment.assess import conventions
 from gpumse.assessment.fit_warnings import check_determined
-from gpumse.assessment.method import Method, plus_groups
+from gpumse.assessment.method import Method
 from gpumse.assessment.monte_carlo.cautions import cautions
 from gpumse.assessment.monte_carlo.job import MonteCarlo
-from gpumse.assessment.monte_carlo.observations import Observations
 from gpumse.assessment.monte_carlo.outputs import DETERMINISTIC, PERTURBED
 from gpumse.assessment.monte_carlo.predictions import Predictions
 from gpumse.assessment.monte_carlo.uncertainty import Uncertainty
+from gpumse.assessment.prepare import stock_data
 from gpumse.assessment.vpa.adapt import Adapt
-from gpumse.data.units import stated_units
 from gpumse.ensemble import (
     Execution,
     Run,
@@ -24,7 +24,7 @@ from gpumse.ensemble import (
     run,
     takes_run_options,
 )
-from gpumse.errors import GpumseWarning, InputError
+from gpumse.errors import GpumseWarning, InputError, section
 from gpumse.parameters import Each, Parameter, Spec
 from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.parameters.tree import children
@@ -62,7 +62,7 @@ def monte_carlo(
     if uncertainty is None:
         raise InputError("is required; Uncertainty() takes every input as exact", ("uncertainty",))
     job = MonteCarlo(
-        data=observe(data),
+        data=stock_data(data),
         assessment=assessment or Adapt(),
         fbar_ages=fbar_ages,
         uncertainty=uncertainty,
@@ -76,51 +76,36 @@ def monte_carlo(
     return results
 
 
-def observe(data: Any) -> Any:
-    """A Dataset as `Observations`, or alternatives of the one as alternatives of the other."""
-    if isinstance(data, Each):
-        return Each(data.dimension, data.labels, tuple(map(observe, data.alternatives)))
-    return Observations.of(data)
-
-
 def run_monte_carlo(job: MonteCarlo, settings: Run, execution: Execution) -> xr.Dataset:
-    """The deterministic run goes first, so data that cannot be assessed never touch a store."""
+    """Run the replicates, with the deterministic run beside them.
+
+    That goes first, so data that cannot be assessed never touch a store.
+    """
     refuse_idle_keys(job)
     nominal = _at_medians(job.replace(uncertainty=None))
     cases = list(nominal.grid().cases(nominal))
     known = list({name: None for case in cases for name in case.variables()})
     kept = [name for name in known if name not in PERTURBED]
     once = settings.replace(replicates=1, save=kept, workers=1)
-    try:
-        fixed = run(nominal, once, Execution(client=execution.client))[kept]
-        check_determined(fixed)
-    except InputError as error:
-        is_of_method = not error.key or str(error.key[0]).endswith("_weights")
-        raise (error.under("assessment") if is_of_method else error) from None
+    fixed = run(nominal, once, Execution(client=execution.client))[kept]
+    methods = [case.assessment for case in cases]
+    with section("assessment"):
+        check_determined(fixed["status"], methods)
     fixed = fixed.squeeze("replicate", drop=True).rename({n: DETERMINISTIC + n for n in kept})
-    fixed.attrs = _shared_conventions(cases)
+    data = [case.prepared for case in cases]
+    fixed.attrs = conventions(methods, data, [case.fbar_ages for case in cases])
     settings = settings.replace(save=settings.save and _expanded(settings.save, known))
     return run(job, settings, execution, beside=fixed)
 
 
 def _expanded(save: Collection[str], known: list[str]) -> list[str]:
-    """Numbers bring all that `condition` needs, lest they meet the nominal M there."""
+    """Spell out the groups of variables. Numbers bring all else that `condition` needs."""
     groups = {
         "all": known,
         "default": [name for name in MonteCarlo.saved if name in known],
         "numbers": ["numbers", "fishing_mortality", "natural_mortality", "catch_numbers"],
     }
     return [*(member for name in save for member in groups.get(name, [name])), "status"]
-
-
-def _shared_conventions(cases: list[MonteCarlo]) -> dict[str, Any]:
-    """Attributes that `condition` reads."""
-    found: dict[str, Any] = {"plus_group": plus_groups(case.assessment for case in cases)}
-    if all(case.fbar_range == cases[0].fbar_range for case in cases):
-        found["fbar_ages"] = cases[0].fbar_range
-    if all(case.units() == cases[0].units() for case in cases):
-        found |= stated_units(dict(cases[0].data))
-    return found
 
 
 def _at_medians(value: Any) -> Any:

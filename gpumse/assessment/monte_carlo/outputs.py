@@ -4,7 +4,7 @@ from typing import ClassVar, Literal
 
 from gpumse.compute import Array, lowered, raised
 from gpumse.ensemble import Average, Outcome, Statistic
-from gpumse.variables import ASSESSMENT_VARIABLES, VARIABLES, Status, Variable
+from gpumse.variables import VARIABLES, Status, Variable
 
 _FORECAST = ("option", "forecast_year")
 
@@ -13,9 +13,7 @@ PERTURBED = {
     "catch_numbers": VARIABLES["catch_numbers"],
     "index": Variable(("fleet", "index_year", "age"), "", "Index"),
 }
-ASSESSED = ASSESSMENT_VARIABLES | {
-    "weighted_fbar": Variable(("year",), "rate", "Fbar, weighted by numbers")
-}
+WEIGHTED = {"weighted_fbar": Variable(("year",), "rate", "Fbar, weighted by numbers")}
 PREDICTED = {
     "last_ssb": Variable((), "mass", "SSB in the last year"),
     "last_fbar": Variable((), "rate", "Fbar in the last year"),

@@ -21,19 +21,21 @@ Cv = Annotated[Parameter, Values(over=("age", "year", "fleet"), least=0, most=10
 class Perturbation(Spec):
     """A random factor on a nominal value, which is then clipped to the `brackets`.
 
-    `cv` may vary by age, year and fleet. Each of the `exceptions` replaces it at the labels that
-    it names. A lognormal factor has a mean of 1, or with `centre="median"` a median of 1.
-
     >>> poor_year = {"year": [1985], "values": [0.5]}
     >>> Perturbation(cv=0.2, exceptions=[poor_year]).brackets
     (0.05, 20.0)
     """
 
     cv: Cv
+    """The factor's coefficient of variation, as a fraction. It may vary by age, year and fleet."""
     exceptions: tuple[Cv, ...] = ()
+    """CVs, each of which replaces `cv` at the labels that it names. A later one wins."""
     distribution: Literal["lognormal", "normal", "uniform"] = "lognormal"
+    """The factor's distribution."""
     centre: Literal["mean", "median"] = "mean"
+    """Whether a lognormal factor has a mean of 1 or a median of 1."""
     brackets: tuple[float, float] = (0.05, 20.0)
+    """The least and the greatest factor."""
 
     def check(self) -> None:
         if not 0 < self.brackets[0] <= 1 <= self.brackets[1]:
@@ -117,10 +119,14 @@ class Uncertainty(Spec):
     """
 
     natural_mortality: Perturbation | None = None
+    """The error in M; by default none."""
     catch_numbers: Perturbation | None = None
+    """The error in the catches at age; by default none."""
     index: Perturbation | None = None
+    """The error in the indices at age; by default none."""
 
-    def check_labels(self, prepared: Prepared) -> None:
+    def check_against(self, prepared: Prepared) -> None:
+        """Raise `InputError` unless the CVs line up with the data."""
         for name, perturbation in self:
             with section(name):
                 if perturbation is not None:

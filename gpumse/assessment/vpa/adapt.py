@@ -3,6 +3,7 @@
 The twin holds the Jacobian in full, with the unknown first.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Literal
 
@@ -10,7 +11,7 @@ import numpy as np
 from pydantic import StrictBool
 
 from gpumse.assessment.inputs import Fit, Inputs
-from gpumse.assessment.method import FAtAge, launch_fit
+from gpumse.assessment.vpa.base import FAtAge, launch_fit
 from gpumse.assessment.vpa.cohorts import survivors_at
 from gpumse.assessment.vpa.tuned import (
     TUNING_INPUTS,
@@ -29,7 +30,7 @@ from gpumse.assessment.vpa.tuned import (
 from gpumse.compute import Array, Backend, Kernel, Reals, total
 from gpumse.compute.kernel import Sizes
 from gpumse.parameters import Count, NonNegative, Parameter, Positive
-from gpumse.variables import Status
+from gpumse.variables import ASSESSMENT_VARIABLES, Status, Variable
 
 TRANSFORMS = ("log", "sqrt", "none")
 _LOG_BOUND = float(np.log(1000))
@@ -236,32 +237,48 @@ def _solve(curvature: Array, descent: Array, damping: Array) -> Array:
 
 
 class Adapt(TunedVpa):
-    """The survivors of the last year that fit the indices best, by weighted least squares.
-
-    Residuals are taken after a `transform`. With `reweight`, each series is weighted by the inverse
-    of its own residual variance, and none counts as more precise than `minimum_sd` (half that for
-    square roots). `next_year_indices` admits the year after the last catch. Without
-    `weighted_catchability`, weights enter only the sum of squares, as in NOAA's VPA/ADAPT.
-
-    F at the oldest true age is `oldest_ratio` times the mean F of the `oldest_ages` ages below it.
-    Survivors stay within 1,000 times those at `initial_f`, by default 0.5. A cohort with no index
-    keeps that F if it is given, and otherwise its age's selection of the three years before.
+    """ADAPT: the VPA whose last year's survivors fit the indices best, by weighted least squares.
 
     >>> Adapt(taper_years=15, transform="sqrt").reweight
     True
     """
 
     kind: ClassVar[str] = "adapt"
+    returns: ClassVar[Mapping[str, Variable]] = {
+        **TunedVpa.returns,
+        "objective": ASSESSMENT_VARIABLES["objective"],
+    }
 
     transform: Literal["log", "sqrt", "none"] = "log"
+    """The scale of the residuals. For "sqrt" and "none", each series is first divided by its
+    mean."""
     reweight: StrictBool = True
+    """Whether each series is weighted by the inverse of its residual variance, until the weights
+    settle."""
     minimum_sd: NonNegative = Parameter(0.2)
+    """No series counts as more precise than this SD, or half of it for "sqrt". With 0, a short
+    series can take over the fit."""
     next_year_indices: StrictBool = False
+    """Whether the indices of the year after the last catch are used, with the last year's Z.
+    Their youngest age is dropped."""
     weighted_catchability: StrictBool = True
+    """Whether weights enter the catchabilities. If not, they enter only the sum of squares, as in
+    NOAA's VPA/ADAPT."""
     initial_f: FAtAge | None = None
+    """The last year's F by age to start from, per year, which a cohort without an index keeps. By
+    default the start is 0.5, and such a cohort keeps its age's selection of the three years before.
+    Survivors stay within a factor of 1,000 of the start, so give an age that is hardly fished a
+    small value."""
     oldest_ages: Count = 3
+    """How many ages below the oldest true age set its F, by their mean."""
     oldest_ratio: Positive = Parameter(1)
+    """F at the oldest true age, as a multiple of that mean."""
     max_iterations: Count = 500
+    """After so many iterations, the fit counts as not converged."""
+
+    @property
+    def fits_logs(self) -> bool:
+        return self.transform == "log"
 
     def fit(
         self, backend: Backend, inputs: Inputs, start: Fit | None = None, *, residuals: bool = False

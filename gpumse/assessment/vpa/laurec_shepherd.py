@@ -4,8 +4,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from gpumse.assessment.inputs import Fit, Inputs
-from gpumse.assessment.method import FAtAge, launch_fit
+from gpumse.assessment.inputs import Fit, Inputs, Series
+from gpumse.assessment.vpa.base import FAtAge, launch_fit
 from gpumse.assessment.vpa.cohorts import mean_alive
 from gpumse.assessment.vpa.tuned import (
     TUNING_INPUTS,
@@ -30,11 +30,9 @@ _MIN_VARIANCE = 1e-6
 
 
 class LaurecShepherd(TunedVpa):
-    """Each fleet's past catchability predicts the last year's F; precise fleets count for more.
+    """A VPA tuned by Laurec and Shepherd's method.
 
-    F at the oldest true age is `oldest_ratio` times the mean F of the `oldest_ages` ages below it.
-    An age that no fleet covers in the last year keeps its selection of the three years before, or
-    any `initial_f`. Fleets are taken to fish all year round.
+    Each fleet's past catchability predicts the last year's F, and precise fleets count for more.
 
     >>> LaurecShepherd(plus_group="lifetime").oldest_ages
     3
@@ -43,9 +41,18 @@ class LaurecShepherd(TunedVpa):
     kind: ClassVar[str] = "laurec_shepherd"
 
     initial_f: FAtAge | None = None
+    """The last year's F by age to start from, per year, which an age without an index keeps. By
+    default the start is 0.5, and such an age keeps its selection of the three years before."""
     oldest_ages: Count = 3
+    """How many ages below the oldest true age set its F, by their mean."""
     oldest_ratio: Positive = Parameter(1)
+    """F at the oldest true age, as a multiple of that mean."""
     tolerance: Tolerance = 1e-4
+    """The fit ends when no log unknown moves by more. In float32 it is at least 3e-5."""
+
+    def survey_timing(self, series: Series) -> tuple[float, float]:
+        """Take every index to follow the year's mean numbers."""
+        return 0.0, 1.0
 
     def fit(
         self, backend: Backend, inputs: Inputs, start: Fit | None = None, *, residuals: bool = False

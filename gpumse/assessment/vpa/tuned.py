@@ -1,14 +1,16 @@
 """What every tuned VPA shares: its settings, and the NumPy twin of kernels/assessment/tuning.h."""
 
-from collections.abc import Callable
-from typing import Annotated, Any
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, StrictInt
 
 from gpumse.assessment.inputs import Fit, Inputs, Layout, Series
-from gpumse.assessment.method import Method
+from gpumse.assessment.method import Accepts
+from gpumse.assessment.prepare import Prepared
+from gpumse.assessment.vpa.base import CohortAnalysis
 from gpumse.assessment.vpa.cohorts import (
     STOCK_INPUTS,
     STOCK_INTEGERS,
@@ -23,7 +25,7 @@ from gpumse.compute.kernel import Argument, Sizes
 from gpumse.errors import InputError, brief, suggest
 from gpumse.parameters import Count, NonNegative, Parameter, Positive, Values
 from gpumse.parameters.idle import IdleKeys
-from gpumse.variables import Status
+from gpumse.variables import ASSESSMENT_VARIABLES, Status, Variable
 
 TUNING_INPUTS: dict[str, Argument] = STOCK_INPUTS | {
     "index": Reals("series", "index_years"),
@@ -161,26 +163,44 @@ _MIN_TOLERANCE = {64: 1e-13, 32: 3e-5}
 """Below this, rounding alone keeps the unknowns moving."""
 
 
-class TunedVpa(Method):
-    """A VPA whose last year is fitted to abundance indices, from the year `tuning_from` on.
+class TunedVpa(CohortAnalysis):
+    """A VPA whose last year is fitted to abundance indices at age."""
 
-    A value k years before the last is weighted by (1 - (k / taper_years)^p)^p, p being
-    `taper_power`, times its `year_weights`. `fleet_weights` scale whole fleets. Years and fleets
-    that are not named have weight 1. The fit ends when no log unknown moves by `tolerance`.
-    """
+    accepts: ClassVar[Accepts] = Accepts(index=True)
+    returns: ClassVar[Mapping[str, Variable]] = {
+        name: ASSESSMENT_VARIABLES[name] for name in TUNING_OUTPUTS if name not in STOCK_OUTPUTS
+    }
+    partial_settings: ClassVar[tuple[str, ...]] = ("year_weights", "fleet_weights")
 
     tuning_from: StrictInt | None = None
+    """The first year whose indices count; by default all years do."""
     taper_years: Positive | None = None
+    """The reach of the taper, in years: a value k years before the last has the weight
+    (1 - (k / taper_years)^p)^p. By default there is no taper."""
     taper_power: NonNegative = Parameter(3)
+    """The power p of the taper. 0 turns the taper off."""
     year_weights: Annotated[Parameter, Values(over=("year",), least=0)] = Parameter(1)
+    """A weight on each year's indices, such as `{"year": [1985], "values": [0.5]}`. Years that
+    are not named keep 1."""
     fleet_weights: Annotated[Parameter, Values(over=("fleet",), least=0)] = Parameter(1)
+    """A weight on each fleet's indices. Fleets that are not named keep 1."""
     tolerance: Tolerance = 1e-6
+    """The fit ends when no log unknown moves by more. In float32 it is at least 3e-5."""
     max_iterations: Count = 200
+    """After so many iterations, the fit counts as not converged."""
 
     def idle_keys(self) -> IdleKeys:
         # A power of 0 asks for no taper, and gets none.
         if self.taper_years is None and self.taper_power.values.any():
             yield ("taper_power",), "without a taper; give taper_years"
+
+    def cautions(self, prepared: Prepared) -> list[str]:
+        """Also name a mistyped year, which would leave the weight that it was meant for at 1."""
+        named = self.year_weights.labels("year") or ()
+        cautions = super().cautions(prepared)
+        if idle := [year for year in named if year not in prepared.index_years]:
+            cautions.append(f"year_weights names {brief(idle)}, outside the years of the indices")
+        return cautions
 
     def taper(self, inputs: Inputs, years: range) -> NDArray[np.float64]:
         """The taper by (year, lane). It is 1 from the last catch year on."""

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 
 from gpumse.assessment.inputs import Fit, Inputs
-from gpumse.assessment.method import FAtAge, Method, launch_fit
+from gpumse.assessment.vpa.base import CohortAnalysis, FAtAge, launch_fit
 from gpumse.assessment.vpa.cohorts import (
     STOCK_INPUTS,
     STOCK_INTEGERS,
@@ -24,12 +24,8 @@ from gpumse.variables import Status
 OLDEST_RULES = ("mean", "given", "linked")
 
 
-class Vpa(Method):
-    """A VPA from a given `terminal_f` at every age of the last year.
-
-    In earlier years, F at the oldest true age follows `oldest_rule`: `oldest_ratio` times the
-    `mean` F of the `oldest_ages` ages below it; `given` by year in `oldest_f`; or `linked`, so
-    that this age and the plus group leave exactly the next year's plus group.
+class Vpa(CohortAnalysis):
+    """An untuned VPA, from a given F at every age of the last year.
 
     >>> Vpa(terminal_f=0.5, oldest_rule="linked").catch_equation
     'exact'
@@ -38,10 +34,17 @@ class Vpa(Method):
     kind: ClassVar[str] = "vpa"
 
     terminal_f: FAtAge
+    """F at every age of the last year, per year."""
     oldest_rule: Literal["mean", "given", "linked"] = "mean"
+    """What sets F at the oldest true age in earlier years: the "mean" F of the ages below it;
+    "given", in `oldest_f`; or "linked", so that this age and the plus group share the F at which
+    they leave exactly the next year's plus group."""
     oldest_ages: Count = 3
+    """How many ages below the oldest true age set its F, by their mean."""
     oldest_ratio: Positive = Parameter(1)
+    """F at the oldest true age, as a multiple of that mean."""
     oldest_f: Annotated[Parameter, Values(over=("year",), above=0)] | None = None
+    """F at the oldest true age by year, which the rule "given" requires and no other reads."""
 
     def check(self) -> None:
         if self.oldest_rule == "given" and self.oldest_f is None:

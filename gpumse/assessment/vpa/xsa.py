@@ -4,13 +4,15 @@ A cohort is named by the year in which it reaches the oldest true age. Each inde
 of the log survivors is the present one plus its residual.
 """
 
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import StrictBool
 
 from gpumse.assessment.inputs import Fit, Inputs, Layout
-from gpumse.assessment.method import launch_fit
+from gpumse.assessment.vpa.base import launch_fit
 from gpumse.assessment.vpa.cohorts import Cohorts, survivors_at
 from gpumse.assessment.vpa.tuned import (
     TUNING_INPUTS,
@@ -26,7 +28,7 @@ from gpumse.assessment.vpa.tuned import (
 from gpumse.compute import Array, Backend, Indices, Kernel, Reals, total
 from gpumse.errors import InputError
 from gpumse.parameters import Count, Parameter, Positive, Whole
-from gpumse.variables import Status
+from gpumse.variables import ASSESSMENT_VARIABLES, Status, Variable
 
 _FIRST_POWER_ROUND = 6
 
@@ -156,31 +158,47 @@ def _mean_f(stock: Cohorts, years: int, ages: int) -> Array:
 
 
 class Xsa(TunedVpa):
-    """Every index value of a cohort estimates its survivors; their weighted mean is iterated.
+    """Extended Survivors Analysis, with the conventions of FLXSA and Lowestoft VPA 3.1.
 
-    Ages above `plateau_age` take that age's catchability. Up to `power_age`, the index is a power
-    of abundance, and `population_shrinkage` pulls survivors towards their geometric mean. No series
-    counts as more precise than `minimum_se`. `f_shrinkage` pulls F, with `shrinkage_se`, towards
-    the mean of `shrinkage_years` earlier years, or at the oldest true age of `shrinkage_ages`
-    younger ages.
+    Every index value of a cohort estimates its survivors, and their weighted mean is iterated.
 
     >>> Xsa(plateau_age=3, shrinkage_se=1).shrinkage_se
     1.0
     """
 
     kind: ClassVar[str] = "xsa"
+    returns: ClassVar[Mapping[str, Variable]] = {
+        **TunedVpa.returns,
+        "catchability_power": ASSESSMENT_VARIABLES["catchability_power"],
+    }
+    starts_warm: ClassVar[bool] = False
+    """It can have several solutions, and must find the one that a fresh fit would."""
 
     catch_equation: Literal["exact", "pope"] = "pope"
+    """How a cohort is stepped back: by Pope's approximation, or by the exact catch equation.
+    Where F is known, N always comes from the exact equation."""
     taper_years: Positive | None = Parameter(20)
+    """The reach of the taper, in years: a value k years before the last has the weight
+    (1 - (k / taper_years)^p)^p. None turns the taper off."""
     max_iterations: Count = 5000
+    """After so many iterations, the fit counts as not converged. FLXSA stops after 30."""
     plateau_age: Whole | None = None
+    """Older ages take this age's catchability, or that of the fleet's youngest age if it is older
+    (FLXSA's `qage`). By default every age has its own."""
     power_age: Whole | None = None
+    """Up to this age the index is a power of abundance (`rage`). By default it is at no age."""
     population_shrinkage: StrictBool = True
+    """Whether survivors up to `power_age` are pulled towards their geometric mean (`shk.n`)."""
     minimum_se: Positive = Parameter(0.3)
+    """No series counts as more precise than this standard error, in logs (`min.nse`)."""
     f_shrinkage: StrictBool = True
+    """Whether each cohort's last F is pulled towards a mean F (`shk.f`)."""
     shrinkage_se: Positive = Parameter(0.5)
+    """The standard error of that mean F, in logs (`fse`)."""
     shrinkage_years: Count = 5
+    """How many earlier years give the mean F for the last year (`shk.yrs`)."""
     shrinkage_ages: Count = 5
+    """How many younger ages give the mean F for the oldest true age (`shk.ages`)."""
 
     def check(self) -> None:
         plateau = self.plateau_age
@@ -207,6 +225,13 @@ class Xsa(TunedVpa):
             "shrunk_ages": power_ages if self.population_shrinkage else 0,
         }
         return launch_fit(backend, XSA, inputs, arguments)
+
+    def with_closures(self, inputs: Inputs, closed: Array) -> Inputs:
+        """Keep only the oldest ages' sentinel catch, lest shrinkage pull its F up to the usual."""
+        caught = inputs.catch_numbers.copy()
+        young = slice(self.oldest(inputs.layout))
+        caught[:, young] *= ~closed[:, young]
+        return replace(inputs, catch_numbers=caught)
 
     def _power_ages(self, layout: Layout) -> int:
         oldest = layout.ages[self.oldest(layout)]

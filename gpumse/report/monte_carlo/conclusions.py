@@ -70,7 +70,7 @@ def _sentences(case: MonteCarlo, point: PointResults) -> Iterator[str]:
     if not _any_solved(point):
         yield "Every replicate failed, so there are no probabilities."
         return
-    last = case.data.prepared.years[-1]
+    last = case.prepared.years[-1]
     mass = case.units()["mass"]
     if point.has("last_ssb"):
         ssb = point.sample("last_ssb")
@@ -108,7 +108,7 @@ def _parts_at(case: MonteCarlo, point: PointResults) -> Iterator[Part]:
     from gpumse.report.plots import monte_carlo_profiles as profiles
     from gpumse.report.plots import monte_carlo_stock as stock
 
-    last = case.data.prepared.years[-1]
+    last = case.prepared.years[-1]
     mass = case.units()["mass"]
     errors = f"Masses are in {mass}. The limit is {_limit(case)}; s.e. is the Monte Carlo error."
     yield _shown(

@@ -3,14 +3,11 @@
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from gpumse.conditioning.stock import Conditioned
-from gpumse.population.reference_points import equilibrium, reference_points
-from gpumse.population.stock import Stock
 from gpumse.report import words
 from gpumse.report.assessment import SERIES, AssessmentResults
 from gpumse.report.page import Figure, Part, Table
@@ -25,7 +22,7 @@ from gpumse.report.plots.style import (
     panels,
     year_axis,
 )
-from gpumse.report.tables import summary_frame, to_frame
+from gpumse.report.tables import to_frame
 
 _POINTS = {"msy": "Fmsy", "fmax": "Fmax", "f0.1": "F0.1", "spr": "F30%SPR", "crash": "Fcrash"}
 _MAX_FLEETS = 24
@@ -43,12 +40,12 @@ def assessment_parts(results: AssessmentResults, model: Conditioned | None) -> I
     if model is not None:
         figure = stock_recruit_figure(model)
         yield Figure(figure.title + where, figure.drawing, figure.caption)
-        yield from _yield_curve(model.stock, where)
+        yield from _yield_curve(first, where)
     by_year = to_frame(first, [*SERIES, "biomass"], ["year"]).dropna(subset="fbar")
     caption = f"{_units(first)} F and N at age are in tables/ too."
     yield Table(f"The stock by year{where}", by_year, caption)
     if results.grid:
-        frame = summary_frame(results.results)
+        frame = results.summary()
         yield Table("Every assessment", frame, "Status 0 is a solved fit.", results.grid)
 
 
@@ -78,7 +75,7 @@ def _residuals(case: xr.Dataset, where: str) -> Iterator[Figure]:
     fleets = case["fleet"].values[residuals.notnull().any(["index_year", "age"]).values]
     if not len(fleets := fleets[:_MAX_FLEETS]):
         return
-    scale = float(np.sqrt((residuals**2).mean())) or 1.0
+    scale = float(case["residual_rms"]) or 1.0
     drawing, axes = panels(len(fleets), 2, 2.3)
     for axis, fleet in zip(axes, fleets, strict=True):
         _bubbles(axis, residuals.sel(fleet=fleet), scale)
@@ -133,15 +130,13 @@ def _retrospective(case: xr.Dataset, where: str) -> Iterator[Figure]:
     yield Figure(f"Retrospective{where}", drawing, caption)
 
 
-def _yield_curve(stock: Stock, where: str) -> Iterator[Part]:
-    # A few hundred lanes need no compiler.
-    points = reference_points(stock, backend="numpy").dropna("point", subset=["fbar"])
-    points = points.assign_coords(point=[_POINTS[name] for name in points["point"].values])
-    assert stock.history is not None
-    assert stock.history.fbar is not None
-    last = float(stock.history.fbar.values[-1])
-    top = 1.25 * max([last, *points["fbar"].values])
-    curve = equilibrium(stock, np.linspace(0, top, 300), backend="numpy")
+def _yield_curve(case: xr.Dataset, where: str) -> Iterator[Part]:
+    columns = ["fbar", "landings", "catch", "ssb", "recruits", "yield_per_recruit"]
+    curve = xr.Dataset({name: case[f"curve_{name}"] for name in columns})
+    points = xr.Dataset({name: case[f"reference_{name}"] for name in columns})
+    points = points.sel(point=list(_POINTS)).assign_coords(point=list(_POINTS.values()))
+    points = points.dropna("point", subset=["fbar"])
+    last = case["fbar"].dropna("year")[-1]
     drawing, axes = panels(3)
     for axis, name in zip(axes, ("landings", "ssb", "yield_per_recruit"), strict=True):
         axis.plot(curve["fbar"], curve[name], color=INK)
@@ -150,12 +145,11 @@ def _yield_curve(stock: Stock, where: str) -> Iterator[Part]:
             # Hollow, since points often lie on one another.
             look: Any = {"mfc": "none", "mew": 1.5, "ms": 12 if label == "Fmsy" else 6}
             axis.plot(at["fbar"], at[name], mark, color=colour, label=label, clip_on=False, **look)
-        axis.axvline(last, color=INK, ls=":", lw=1, label=f"Fbar in {stock.first_year - 1}")
+        axis.axvline(float(last), color=INK, ls=":", lw=1, label=f"Fbar in {int(last['year'])}")
         axis.set(xlabel=words.axis_label(curve["fbar"]), ylabel=words.axis_label(curve[name]))
-        axis.set(xlim=(0, top), ylim=(0, None))
+        axis.set(xlim=(0, float(curve["fbar"][-1])), ylim=(0, None))
     legend_below(drawing, axes[0])
     caption = "Without noise, and with recent biology and selectivity, each F settles at these."
     yield Figure(f"Yield curve{where}", drawing, caption)
-    columns = ["fbar", "landings", "catch", "ssb", "recruits", "yield_per_recruit"]
     caption = f"{_units(points)} A point that does not exist below the greatest F is left out."
     yield Table(f"Reference points{where}", to_frame(points, columns, ["point"]), caption)

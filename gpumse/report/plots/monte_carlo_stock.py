@@ -72,7 +72,7 @@ def trajectories(point: PointResults) -> Iterator[Figure]:
 def stock_and_recruits(point: PointResults, case: MonteCarlo) -> Iterator[Figure]:
     if not (case.predictions and point.has("ssb", "recruits", "ricker_log_a", "ricker_b")):
         return
-    lag = case.predictions.lag(case.data)
+    lag = case.predictions.lag(case.prepared)
     some = _solved(point, _CURVES)
     drawing, (axis,) = panels(1, height=3.4)
     names = ("ssb", "recruits", "ricker_log_a", "ricker_b")
@@ -101,10 +101,10 @@ def perturbed_inputs(point: PointResults, case: MonteCarlo) -> Iterator[Figure]:
     if not names:
         return
     drawing, axes = panels(len(names), height=2.4)
-    nominal = case.data.dataset()
     for axis, name in zip(axes, names, strict=True):
         some = point.results[name].sel(point.labels).isel(replicate=slice(_INPUT_REPLICATES))
-        factors = some.compute() / nominal[name].where(nominal[name] > 0)
+        nominal = case.data.table(name)
+        factors = some.compute() / nominal.where(nominal > 0)
         histogram(axis, Sample.of(factors.values.ravel()), "Factor on the nominal value")
         axis.set_title(PERTURBED[name].meaning)
     caption = "All years, ages and fleets together. A spike at either end is a bracket."

@@ -1,31 +1,36 @@
 """A study that assesses a data set."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
+import numpy as np
 import xarray as xr
 
-from gpumse.compute import get_backend
+from gpumse.assessment.assess import AssessmentJob
+from gpumse.assessment.fit_warnings import failure_notes
+from gpumse.assessment.retrospective import JUDGED, RetrospectiveJob
+from gpumse.compute import Array, Lanes
 from gpumse.conditioning import Conditioning
-from gpumse.conditioning.assessed import Assessed, Assessment, assessed
+from gpumse.conditioning.assessed import Assessed, Assessment, as_a_section, assessed, job_fields
 from gpumse.conditioning.operating_model import Model, OperatingModelSpec, joined
 from gpumse.conditioning.stock import Conditioned
-from gpumse.ensemble import Execution
-from gpumse.ensemble.store.provenance import Engine, Request
-from gpumse.ensemble.store.resuming import find_start
-from gpumse.ensemble.store.writing import write_whole
+from gpumse.data.units import stated_units, unit_labels
+from gpumse.ensemble import Execution, run
 from gpumse.errors import InputError
 from gpumse.formats import Data
-from gpumse.parameters import Grid, GridPoint, Spec
+from gpumse.parameters import Axes, Grid, GridPoint, Spec, Whole
 from gpumse.parameters.idle import IdleKeys, refuse_idle_keys
-from gpumse.population.reference_points import reference_points
+from gpumse.population.reference_points import equilibrium, reference_points
 from gpumse.report import words
 from gpumse.report.assessment import AssessmentResults
 from gpumse.report.page import Conclusions, Part
 from gpumse.study.kinds.base import Study
+from gpumse.variables import ASSESSMENT_VARIABLES, RETROSPECTIVE_VARIABLES, Variable
 
+_LAST = {f"last_{name}": name for name in JUDGED.values()}
+_PEELED = {f"retrospective_{name}": name for name in (*JUDGED.values(), "status")}
 _REFERENCE_POINTS = {
     "fmsy": ("fbar", "msy"),
     "ssb_msy": ("ssb", "msy"),
@@ -34,18 +39,83 @@ _REFERENCE_POINTS = {
     "f01": ("fbar", "f0.1"),
     "fspr30": ("fbar", "spr"),
 }
-_SUMMARY = (
-    *("last_ssb", "last_fbar", "last_recruits"),
-    *("mohn_rho_ssb", "mohn_rho_fbar", "mohn_rho_recruits"),
-    *_REFERENCE_POINTS,
-    *("iterations", "status"),
-)
+_CURVE_STEPS = 300
+
+
+class AssessmentStudyJob(AssessmentJob):
+    """An assessment and its retrospective in each lane of a study's whole grid."""
+
+    kind: ClassVar[str] = "assessment_study"
+
+    peels: Whole
+    """The most years that the retrospective takes off; 0 for none."""
+    conditioning: Conditioning | None
+    """The study's section, whose grid and units the results share."""
+
+    @cached_property
+    def _retrospective(self) -> RetrospectiveJob:
+        return RetrospectiveJob(
+            method=self.method, data=self.data, fbar_ages=self.fbar_ages, peels=self.peels
+        )
+
+    def grid(self) -> Grid:
+        return Grid.of({"data": self.data, **dict(self)})  # type: ignore[arg-type]
+
+    def check_labels(self) -> None:
+        if self.peels:
+            self._retrospective.check_labels()
+
+    def axes(self) -> Axes:
+        return self._retrospective.axes()
+
+    def variables(self) -> Mapping[str, Variable]:
+        known = dict(super().variables())
+        known |= {key: replace(ASSESSMENT_VARIABLES[of], dims=()) for key, of in _LAST.items()}
+        if self.peels:
+            by_peel = self._retrospective.variables()
+            known |= {key: by_peel[of] for key, of in _PEELED.items()} | RETROSPECTIVE_VARIABLES
+        return known
+
+    def units(self) -> dict[str, Any]:
+        return unit_labels({**self.data.units, **stated_units(dict(self.conditioning or {}))})
+
+    def compute(self, lanes: Lanes, wanted: Collection[str]) -> Mapping[str, Array]:
+        found = dict(super().compute(lanes, super().variables()))
+        found |= {key: found[of][-1] for key, of in _LAST.items()}
+        if self.peels:
+            runs = self._retrospective.compute(lanes, ())
+            found |= {key: runs[_PEELED.get(key, key)] for key in (*_PEELED, *JUDGED)}
+        return found
 
 
 @dataclass(frozen=True)
 class _Case:
-    results: xr.Dataset
+    """The stock that one case of the grid gives, if any, and the cautions about it."""
+
+    assessed: Assessed
+    conditioned: Conditioned | None
     cautions: list[str]
+
+    def conclusions(self) -> xr.Dataset:
+        """Return what is drawn from the fit: its stock-recruit curve and its equilibria."""
+        fit = self.assessed.source()[-1]
+        first, last = map(xr.DataArray, fit.attrs["fbar_ages"])
+        found = {"first_fbar_age": first, "last_fbar_age": last}
+        if "residuals" in fit:
+            squares = fit["residuals"].drop_attrs() ** 2
+            found["residual_rms"] = squares.mean(["fleet", "index_year", "age"]) ** 0.5
+        if self.conditioned:
+            stock = self.conditioned.stock
+            backend = self.assessed.backend
+            points = reference_points(stock, backend=backend)
+            top = 1.25 * np.fmax(points["fbar"].max("point"), fit["fbar"].isel(year=-1, drop=True))
+            steps = xr.DataArray(np.linspace(0, 1, _CURVE_STEPS), dims="curve_step")
+            curve = equilibrium(stock, top * steps, backend=backend)
+            found |= {key: points[of].sel(point=at) for key, (of, at) in _REFERENCE_POINTS.items()}
+            groups = {"recruitment": self.conditioned.recruitment.fit, "reference": points}
+            for group, results in {**groups, "curve": curve}.items():
+                found |= {f"{group}_{name}": values for name, values in results.items()}
+        return xr.Dataset({name: values.reset_coords(drop=True) for name, values in found.items()})
 
 
 class _Unsimulated(Spec):
@@ -62,42 +132,43 @@ class _Unsimulated(Spec):
 
 
 class AssessmentStudy(Study):
-    """`conditioning` sets the stock-recruit fit, and the years behind the yield curve."""
+    """An assessment of a data set, with its retrospective, stock-recruit fit and yield curve."""
 
     kind: ClassVar[str] = "assessment"
     data: Data
+    """The files that hold the stock's tables."""
     assessment: Assessment
+    """The method, the Fbar ages and the length of the retrospective."""
     conditioning: Conditioning | None = None
+    """The stock-recruit fit, and the years behind the yield curve. By default it is that of
+    `Conditioning()`, and where that cannot be fitted the assessment stands without it."""
 
     def execute(self, execution: Execution) -> xr.Dataset:
         refuse_idle_keys(_Unsimulated(conditioning=self.conditioning))
-        engine = Engine.of(get_backend(self.run.backend, self.run.precision))
-        code = {**execution.code, **self._model_spec.data_digests()}
-        results: xr.Dataset = joined([(labels, case.results) for labels, case in self._cases])
-        grid = [str(dim) for dim in results["status"].dims]
-        request = Request.of(
-            self._model_spec,
-            self.run.seed,
-            engine,
-            code,
-            kind=self.kind,
-            grid=grid,
-            saved=sorted(map(str, results.data_vars)),
-            statistics=[name for name in _SUMMARY if name in results],
-        )
-        results = results.transpose(*grid, ...).drop_attrs(deep=False)
-        results = results.assign_attrs(request.attributes)
-        if execution.folder:
-            with execution.folder as folder:
-                if not find_start(folder, "", request).is_finished:
-                    folder.start_afresh()
-                write_whole(folder, results, request.inputs)
-        return results
+        beside = joined([(labels, case.conclusions()) for labels, case in self._cases])
+        job = self._job
+        grid = job.grid()
+        beside = beside.sel({dim: at for dim, at in grid.labels.items() if dim in beside.dims})
+        beside.attrs = {}
+        execution = replace(execution, code={**execution.code, **self._model_spec.data_digests()})
+        with as_a_section():
+            return run(job, self.run.replace(save=None), execution, beside=beside).load()
 
     def findings(self, results: xr.Dataset) -> Conclusions:
         findings = AssessmentResults(results).findings()
-        cautions = [caution for _, case in self._cases for caution in case.cautions]
-        return Conclusions(findings.results, [*findings.cautions, *dict.fromkeys(cautions)])
+        cautions = list(findings.cautions)
+        for labels, case in self._cases:
+            where = f"At {words.point(labels)}: " if labels else ""
+            cautions += [where + caution for caution in case.cautions]
+            cautions += case.assessed.cautions()
+        if "retrospective_status" in results:
+            methods = [case.method for case in self._job.grid().cases(self._job)]
+            notes = failure_notes(results["retrospective_status"], methods)
+            cautions += [f"In the retrospective, {note}." for note in notes]
+        return Conclusions(findings.results, list(dict.fromkeys(cautions)))
+
+    def summary(self, results: xr.Dataset) -> Any:
+        return AssessmentResults(results).summary()
 
     def tables(self, results: xr.Dataset) -> Mapping[str, Any]:
         return AssessmentResults(results).tables()
@@ -105,9 +176,8 @@ class AssessmentStudy(Study):
     def parts(self, results: xr.Dataset) -> Iterator[Part]:
         from gpumse.report.plots.assessment import assessment_parts
 
-        model = self._model_spec.first_model(self.run.backend)
-        conditioned, _ = self._conditioned(model, self._assessed(model))
-        yield from assessment_parts(AssessmentResults(results), conditioned)
+        first = self._case(self._model_spec.first_model(self.run.backend))
+        yield from assessment_parts(AssessmentResults(results), first.conditioned)
 
     @cached_property
     def _model_spec(self) -> OperatingModelSpec:
@@ -116,55 +186,29 @@ class AssessmentStudy(Study):
         )
 
     @cached_property
+    def _job(self) -> AssessmentStudyJob:
+        fields = job_fields(self.data, self.assessment)
+        return AssessmentStudyJob(**fields, conditioning=self.conditioning)
+
+    @cached_property
     def _cases(self) -> list[tuple[GridPoint, _Case]]:
         models = self._model_spec.models(self.run.backend)
-        return [(labels, self._case(model, labels)) for labels, model in models]
+        return [(labels, self._case(model)) for labels, model in models]
 
-    def _assessed(self, model: Model) -> Assessed:
-        assert model.model_spec.data is not None
-        model_spec = model.model_spec
-        return assessed(
-            model.model_spec.data, model_spec.assessment, self.run.backend, self.run.precision
-        )
-
-    def _conditioned(self, model: Model, made: Assessed) -> tuple[Conditioned | None, list[str]]:
-        """An assessment stands even where the default conditioning cannot."""
+    def _case(self, model: Model) -> _Case:
+        """Condition one case. An assessment stands even where the default conditioning cannot."""
+        spec = model.model_spec
+        assert spec.data is not None
+        made = assessed(spec.data, spec.assessment, self.run.backend, self.run.precision)
         source = made.source()
+        ages = list(source[-1].attrs["fbar_ages"])
+        if ages != list(model.conditioning.fbar_ages or ages):
+            message = "must be those of [assessment], so that every F is on one scale; remove it"
+            raise InputError(message, ("conditioning", "fbar_ages"))
         try:
             conditioned = model.conditioned(source)
         except InputError as error:
             if self.conditioning is not None:
                 raise
-            return None, [f"There is no stock-recruit fit or yield curve: {error}."]
-        return conditioned, conditioned.recruitment.cautions()
-
-    def _case(self, model: Model, labels: GridPoint) -> _Case:
-        made = self._assessed(model)
-        assert made.fit is not None
-        if list(ages := made.fit.attrs["fbar_ages"]) != list(model.conditioning.fbar_ages or ages):
-            message = "must be those of [assessment], so that every F is on one scale; remove it"
-            raise InputError(message, ("conditioning", "fbar_ages"))
-        conditioned, cautions = self._conditioned(model, made)
-        more = {f"last_{name}": made.fit[name][..., -1] for name in ("ssb", "fbar", "recruits")}
-        more |= {"first_fbar_age": xr.DataArray(ages[0]), "last_fbar_age": xr.DataArray(ages[1])}
-        if (runs := made.retrospective) is not None:
-            more |= {f"retrospective_{name}": runs[name] for name in ("ssb", "fbar", "recruits")}
-            more |= {name: runs[name] for name in _SUMMARY if name.startswith("mohn")}
-            cautions += [
-                f"In the retrospective, {n}." for n in runs.attrs["notes"] if " fits " in n
-            ]
-        if conditioned:
-            fit = conditioned.recruitment.fit
-            more |= {f"recruitment_{name}": fit[name] for name in fit}
-            points = reference_points(conditioned.stock, backend=self.run.backend)
-            more |= {key: points[of].sel(point=at) for key, (of, at) in _REFERENCE_POINTS.items()}
-        results = made.fit.assign({name: v.reset_coords(drop=True) for name, v in more.items()})
-        units = {"t": model.conditioning.mass_unit, "thousands": model.conditioning.count_unit}
-        for name, values in results.items():
-            if unit := units.get(values.attrs.get("units", "")):
-                results[name] = values.assign_attrs(units=unit)
-        for dim, at in Grid.of(model.model_spec).labels.items():  # a grid in the conditioning alone
-            if dim not in results["status"].dims:
-                results["status"] = results["status"].expand_dims({dim: at})
-        where = f"At {words.point(labels)}: " if labels else ""
-        return _Case(results, [where + caution for caution in cautions] + made.cautions())
+            return _Case(made, None, [f"There is no stock-recruit fit or yield curve: {error}."])
+        return _Case(made, conditioned, conditioned.recruitment.cautions())

@@ -10,8 +10,8 @@ from gpumse.assessment import Adapt
 from gpumse.assessment.monte_carlo import Predictions, Uncertainty
 from gpumse.assessment.monte_carlo.driver import run_monte_carlo
 from gpumse.assessment.monte_carlo.job import MonteCarlo
-from gpumse.conditioning.assessed import Assessment
-from gpumse.conditioning.uncertainty import load, monte_carlo_job, study_keys
+from gpumse.conditioning.assessed import Assessment, load
+from gpumse.conditioning.uncertainty import monte_carlo_job, study_keys
 from gpumse.ensemble import Execution
 from gpumse.formats import Data
 from gpumse.parameters import Grid
@@ -28,12 +28,19 @@ _MAX_LOADED_BYTES = 256 << 20
 
 
 class MonteCarloStudy(Study):
+    """An assessment and its predictions, repeated on perturbed data."""
+
     kind: ClassVar[str] = "monte_carlo"
     data: Data
+    """The files that hold the stock's tables."""
     assessment: Assessment
+    """The method, which is ADAPT by default, and the Fbar ages. `peels` plays no part."""
     uncertainty: Uncertainty
+    """The errors in the catches, the indices and M."""
     predictions: Predictions = Predictions()
+    """The TACs, options and recruitment of the predictions."""
     report: ReportOptions = ReportOptions()
+    """Which grid points the report shows in full."""
 
     def __init__(self, /, **fields: Any) -> None:
         section = fields.get("assessment", {})

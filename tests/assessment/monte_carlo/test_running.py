@@ -6,9 +6,9 @@ import xarray as xr
 
 import gpumse as gm
 from gpumse.assessment.inputs import Inputs, Settings
-from gpumse.assessment.monte_carlo.observations import Observations
 from gpumse.assessment.prepare import prepare
 from gpumse.compute import get_backend
+from gpumse.data import StockData
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpumse.errors.GpumseWarning")
 
@@ -58,7 +58,7 @@ def test_settings_without_effect_are_announced(advise):
 def test_landings_weigh_what_the_discards_leave(hake):
     data = hake.assign(landed_share=0.5, discard_weight=0.6 * hake.catch_weight)
     np.testing.assert_allclose(
-        Observations.of(data).landings_weight.values, 1.4 * hake.catch_weight
+        StockData.of(data).landings_weight.values, 1.4 * hake.catch_weight
     )
 
 
