@@ -1,1 +1,5 @@
-"""A stock's tables, and the arithmetic that completes them."""
+"""A stock's past: its tables, their one check, and the arithmetic that completes them."""
+
+from gpumse.data.stock_data import StockData
+
+__all__ = ["StockData"]

@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from gpumse.data.tables import DECLARED
 from gpumse.errors import InputError, brief
 
 Tables = dict[str, xr.DataArray]
@@ -109,6 +110,21 @@ def landed_share(data: Mapping[Any, xr.DataArray]) -> xr.DataArray | None:
     if catch is None or landings is None:
         return None
     return (landings / catch.where(catch > 0)).clip(0, 1)
+
+
+def counted_by(name: str, tables: Tables) -> xr.DataArray | None:
+    """Return the numbers of fish to which a table's values apply, if the tables tell them."""
+    key = DECLARED[name].counted_by
+    if key is None:
+        # The stock's own numbers serve best, unless only the catch tells the old ages apart.
+        known = [tables[key] for key in ("numbers", "catch_numbers") if key in tables]
+        return max(known, key=lambda numbers: numbers.sizes["age"], default=None)
+    if key in tables or "catch_numbers" not in tables:
+        return tables.get(key)
+    share = landed_share(tables)
+    if share is None:
+        share = xr.DataArray(1.0)
+    return tables["catch_numbers"] * (share if key == "landings_numbers" else 1 - share)
 
 
 def add_weights(tables: Tables, notes: list[str]) -> None:

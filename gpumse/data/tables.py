@@ -1,3 +1,151 @@
-"""The kinds of table that a stock has."""
+"""Every table that a stock can have, declared once: dimensions, unit, bounds and gaps."""
 
-COUNTS = ("catch_numbers", "landings_numbers", "discard_numbers", "numbers")
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Annotated, get_args
+
+import xarray as xr
+from pydantic_core import CoreSchema, core_schema
+
+from gpumse.parameters import Parameter, Spec, Values
+
+NamedTables = dict[str, xr.DataArray]
+"""Labelled tables by name, with NaN in their gaps."""
+
+MISSING = -1.0
+"""Stands for a gap in a `Parameter`, which holds only finite numbers."""
+MAX_VALUE = 1e30
+"""Anything larger is a misread file, and its products would overflow in float32."""
+
+
+class Unit(Enum):
+    """What a table's values measure. Nothing is ever converted."""
+
+    COUNT = auto()
+    """Fish, in the data's `count_unit`."""
+    MASS = auto()
+    """In the data's `mass_unit`."""
+    WEIGHT = auto()
+    """Of one fish, so that a count times a weight is a mass."""
+    RATE = auto()
+    """Instantaneous, per year."""
+    SHARE = auto()
+    """From 0 to 1."""
+    RELATIVE = auto()
+    """On any scale."""
+
+
+class Gap(Enum):
+    """What a missing value means."""
+
+    REFUSED = auto()
+    """Nothing can stand in for it."""
+    UNOBSERVED = auto()
+    """It stays missing, and each method says whether it can do without."""
+    NO_FISH = auto()
+    """There were no fish to measure, so the age's mean stands in. Refused if there were fish."""
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """What one table holds. As an annotation, it validates a `Parameter`."""
+
+    unit: Unit
+    gap: Gap
+    dims: tuple[str, ...] = ("year", "age")
+    """Besides `replicate` and grid dimensions, which any table may have."""
+    counted_by: str | None = None
+    """The numbers of fish to which the values apply, if not the whole stock's."""
+
+    @property
+    def most(self) -> float:
+        """The largest value allowed. The least is 0."""
+        return 1 if self.unit is Unit.SHARE else MAX_VALUE
+
+    def __get_pydantic_core_schema__(self, source: object, handler: object) -> CoreSchema:
+        values = Values(
+            over=tuple("past_year" if dim == "year" else dim for dim in self.dims),
+            least=-MAX_VALUE if self.gap is Gap.UNOBSERVED else 0,
+            most=self.most,
+        )
+        schema = values.__get_pydantic_core_schema__(source, handler)
+        return core_schema.nullable_schema(schema) if type(None) in get_args(source) else schema
+
+
+_COUNT = Declaration(Unit.COUNT, Gap.UNOBSERVED)
+_RATE = Declaration(Unit.RATE, Gap.REFUSED)
+_SHARE = Declaration(Unit.SHARE, Gap.REFUSED)
+_INDEX = Declaration(Unit.RELATIVE, Gap.UNOBSERVED, ("year", "age", "fleet"))
+_BY_FLEET_AND_YEAR = Declaration(Unit.RELATIVE, Gap.UNOBSERVED, ("year", "fleet"))
+_TIMING = Declaration(Unit.SHARE, Gap.REFUSED, ("fleet",))
+
+
+def _weight(counted_by: str | None) -> Declaration:
+    return Declaration(Unit.WEIGHT, Gap.NO_FISH, counted_by=counted_by)
+
+
+class StockTables(Spec):
+    """The tables of `StockData`, by `past_year` and age unless a field says otherwise."""
+
+    catch_numbers: Annotated[Parameter | None, _COUNT] = None
+    """Fish caught, landed or not, in `count_unit`. Only an assessed stock may lack them."""
+    catch_weight: Annotated[Parameter, _weight("catch_numbers")]
+    """Mean weight of a fish in the catch, in `mass_unit` per `count_unit`."""
+    stock_weight: Annotated[Parameter, _weight(None)]
+    """Mean weight of a fish in the stock, in `mass_unit` per `count_unit`."""
+    natural_mortality: Annotated[Parameter, _RATE]
+    """Instantaneous natural mortality, per year."""
+    maturity: Annotated[Parameter, _SHARE]
+    """Share of the fish that are mature."""
+    f_before_spawning: Annotated[Parameter, _SHARE]
+    """Share of the year's F that comes before spawning; 0 if a Dataset lacks it."""
+    m_before_spawning: Annotated[Parameter, _SHARE]
+    """Share of the year's M that comes before spawning; 0 if a Dataset lacks it."""
+    landings_numbers: Annotated[Parameter | None, _COUNT] = None
+    """Fish landed, in `count_unit`, if the data give them."""
+    landings_weight: Annotated[Parameter, _weight("landings_numbers")]
+    """Mean weight of a landed fish; what the catch's weight implies if a Dataset lacks it."""
+    discard_numbers: Annotated[Parameter | None, _COUNT] = None
+    """Fish discarded, in `count_unit`, if the data give them."""
+    discard_weight: Annotated[Parameter, _weight("discard_numbers")]
+    """Mean weight of a discarded fish; what the catch's weight implies if a Dataset lacks it."""
+    landed_share: Annotated[
+        Parameter, Declaration(Unit.SHARE, Gap.NO_FISH, counted_by="catch_numbers")
+    ]
+    """Share of the catch in numbers that is landed; 1 if nothing in a Dataset splits the catch."""
+    numbers: Annotated[Parameter | None, Declaration(Unit.COUNT, Gap.REFUSED)] = None
+    """An assessment's stock on 1 January, in `count_unit`, if the stock is assessed."""
+    fishing_mortality: Annotated[Parameter | None, _RATE] = None
+    """An assessment's instantaneous F, per year, if the stock is assessed."""
+    reported_catch: Annotated[
+        Parameter | None, Declaration(Unit.MASS, Gap.UNOBSERVED, ("year",))
+    ] = None
+    """The official total by year, in `mass_unit`, if the data give it."""
+    index: Annotated[Parameter | None, _INDEX] = None
+    """Catch over effort of each tuning fleet, if any, on the years in which it has values."""
+    index_weight: Annotated[Parameter | None, _INDEX] = None
+    """A weight for each value of `index`, on top of a method's own. By default all are 1."""
+    effort: Annotated[Parameter | None, _BY_FLEET_AND_YEAR] = None
+    """Effort by tuning fleet and year, in each fleet's own unit, if the data give it."""
+    biomass_index: Annotated[Parameter | None, _BY_FLEET_AND_YEAR] = None
+    """An index without ages, by tuning fleet and year, if any fleet has one."""
+    survey_start: Annotated[Parameter | None, _TIMING] = None
+    """Share of the year that has passed when each tuning fleet starts to fish."""
+    survey_end: Annotated[Parameter | None, _TIMING] = None
+    """Share of the year that has passed when each tuning fleet stops."""
+
+
+DECLARED: dict[str, Declaration] = {
+    name: field.metadata[0] for name, field in StockTables.model_fields.items()
+}
+OF_FLEETS = tuple(name for name, table in DECLARED.items() if "fleet" in table.dims)
+OF_THE_STOCK = tuple(name for name in DECLARED if name not in OF_FLEETS)
+COUNTS = tuple(name for name, table in DECLARED.items() if table.unit is Unit.COUNT)
+ESTIMATES = ("numbers", "fishing_mortality")
+CATCH_PARTS = (
+    "landings_numbers",
+    "landings_weight",
+    "discard_numbers",
+    "discard_weight",
+    "landed_share",
+)

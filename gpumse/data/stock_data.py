@@ -1,0 +1,181 @@
+"""A stock's past as one checked, frozen value."""
+
+from collections.abc import Collection
+from typing import Self
+
+import xarray as xr
+
+from gpumse.data.catch_parts import add_catch, add_weights, landed_share
+from gpumse.data.check import check_table, fill_gaps
+from gpumse.data.fleets import checked_fleets
+from gpumse.data.labels import extent, labelled, on_axes
+from gpumse.data.tables import (
+    COUNTS,
+    DECLARED,
+    ESTIMATES,
+    MISSING,
+    OF_FLEETS,
+    OF_THE_STOCK,
+    Gap,
+    NamedTables,
+    StockTables,
+)
+from gpumse.data.units import stated_units
+from gpumse.errors import InputError
+from gpumse.parameters import Parameter
+from gpumse.parameters.parameter import MODEL_DIMENSIONS
+
+_BIOLOGY = ("natural_mortality", "stock_weight", "maturity")
+
+
+class StockData(StockTables):
+    """A stock's tables, checked and complete, on consecutive years and ages.
+
+    It is made from a Dataset by `of`, and `table` and `dataset` give labelled arrays back. Any
+    table may vary by `replicate` or by grid dimensions. Counts of the catch and the fleets'
+    series may have gaps, which the fields hold as negative numbers; whether a method can use
+    such data is for that method to say.
+
+    >>> from gpumse.formats import read_lowestoft
+    >>> from gpumse.resources import EXAMPLES
+    >>> hake = StockData.of(read_lowestoft(EXAMPLES / "hake_like"))
+    >>> hake.table("landed_share").min().item()
+    1.0
+    """
+
+    notes: tuple[str, ...] = ()
+    """What was assumed or left out in making it."""
+    mass_unit: str | None = None
+    """The label of numbers times weights, if the data state one. Results show "t" otherwise."""
+    count_unit: str | None = None
+    """The label of numbers of fish, if the data state one. Results show "thousands" otherwise."""
+
+    @classmethod
+    def of(cls, dataset: xr.Dataset, ignore: Collection[str] = ESTIMATES) -> Self:
+        """Check and complete a Dataset, such as `Data.load` or `read_lowestoft` returns.
+
+        `ignore` names the tables that are not wanted, by default an earlier assessment's. The
+        years and ages are those of `fishing_mortality` if it is wanted, and else of the catch.
+        Everything else is matched to them by label.
+        """
+        if not isinstance(dataset, xr.Dataset):
+            raise InputError(
+                "expected a Dataset, such as read_lowestoft or Data(...).load() returns"
+            )
+        notes: list[str] = []
+        given = named_tables(_without_parked(dataset, notes), ignore)
+        tables = checked_stock(given, notes)
+        tables |= checked_fleets(given, tables["maturity"]["age"].values.tolist(), notes)
+        for name, table in tables.items():
+            if DECLARED[name].gap is Gap.UNOBSERVED:
+                tables[name] = table.fillna(MISSING)
+        return cls(**tables, **stated_units(dataset.attrs), notes=tuple(notes))
+
+    @property
+    def years(self) -> range:
+        """The years of the stock's tables. The fleets' series have their own."""
+        labels = self.maturity.array.indexes["past_year"]
+        return range(labels[0], labels[-1] + 1)
+
+    @property
+    def ages(self) -> tuple[int, ...]:
+        """The ages, of which the last may be a plus group."""
+        return tuple(self.maturity.labels("age") or ())
+
+    @property
+    def fleets(self) -> tuple[str, ...]:
+        """The names of the tuning fleets."""
+        labels = self.survey_start.labels("fleet") if self.survey_start else None
+        return tuple(map(str, labels or ()))
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The `mass_unit` and `count_unit`, where they are stated."""
+        return stated_units(dict(self))
+
+    def table(self, name: str) -> xr.DataArray:
+        """Return one table with NaN in its gaps, by `year`, or by `index_year` for a fleet's."""
+        parameter: Parameter | None = getattr(self, name)
+        if parameter is None:
+            raise InputError(f"the data have no {name}; add it")
+        table = parameter.array
+        if DECLARED[name].gap is Gap.UNOBSERVED and (table.values < 0).any():
+            table = table.where(table >= 0)
+        if "past_year" in table.dims:
+            table = table.rename(past_year="index_year" if name in OF_FLEETS else "year")
+        return table
+
+    def tables(self) -> NamedTables:
+        """Return every table that the stock has, as `table` gives it."""
+        return {name: self.table(name) for name in DECLARED if getattr(self, name) is not None}
+
+    def dataset(self) -> xr.Dataset:
+        """Return a plain Dataset, from which `of` makes the same tables again."""
+        dataset = xr.merge([self.tables()], join="outer")
+        return dataset.assign_attrs(notes=list(self.notes), **self.units)
+
+
+def named_tables(dataset: xr.Dataset, ignore: Collection[str] = ()) -> NamedTables:
+    """Return the declared tables of a Dataset that hold any value, with checked labels."""
+    tables = {}
+    for name, declared in DECLARED.items():
+        if name not in dataset or name in ignore:
+            continue
+        table = dataset[name]
+        if "index_year" in table.dims and name in OF_FLEETS:
+            if "year" in table.dims:
+                raise InputError("must lie over year or index_year, not both", (name,))
+            table = table.rename(index_year="year")
+        for dim in table.dims:
+            if dim in (*MODEL_DIMENSIONS, "index_year") and dim not in declared.dims:
+                raise InputError(f"cannot vary by {dim}; remove that dimension", (name,))
+        table = labelled(name, table)
+        if table.notnull().values.any():  # FLR writes every slot, with NA in those never filled
+            tables[name] = table
+    return tables
+
+
+def checked_stock(given: NamedTables, notes: list[str]) -> NamedTables:
+    """Return the stock's own tables, checked and complete, on the years and ages of the lead."""
+    tables = {name: given[name] for name in OF_THE_STOCK if name in given}
+    add_catch(tables, notes)
+    lead = _leading_table(tables)
+    axes = {dim: extent(lead, dim) for dim in ("year", "age")}
+    for name, table in tables.items():
+        tables[name] = on_axes(table, **{dim: axes[dim] for dim in DECLARED[name].dims})
+    for name in sorted(tables, key=lambda name: name not in COUNTS):
+        check_table(name, tables)
+    if "landed_share" not in tables and (share := landed_share(tables)) is not None:
+        tables["landed_share"] = share
+        check_table("landed_share", tables)
+    defaults = {"f_before_spawning": 0.0, "m_before_spawning": 0.0, "landed_share": 1.0}
+    for name in defaults.keys() - tables.keys():
+        tables[name] = on_axes(xr.DataArray(defaults[name]), **axes)
+    tables.setdefault("catch_weight", tables["stock_weight"])
+    fill_gaps(tables, notes)
+    add_weights(tables, [])
+    return tables
+
+
+def _leading_table(tables: NamedTables) -> xr.DataArray:
+    """Return the table that sets the years and ages, once all that must go with it is there."""
+    is_assessed = "fishing_mortality" in tables
+    by_year_and_age = ESTIMATES if is_assessed else ("catch_numbers",)
+    required = [*by_year_and_age, *_BIOLOGY, *([] if is_assessed else ["catch_weight"])]
+    if absent := [name for name in required if name not in tables]:
+        raise InputError(f"the data have no {', '.join(absent)}; add it, with values")
+    for name in by_year_and_age:
+        if not {"year", "age"} <= set(tables[name].dims):
+            raise InputError("must lie over year and age", (name,))
+    return tables[by_year_and_age[-1]]
+
+
+def _without_parked(dataset: xr.Dataset, notes: list[str]) -> xr.Dataset:
+    """Leave out the fleets that a tuning file holds beyond its count, unless `Data` chose them."""
+    if "parked" not in dataset or "index_year" in dataset.dims or "fleet" not in dataset.dims:
+        return dataset
+    parked = dataset["parked"].values.astype(bool)
+    if parked.any():
+        names = ", ".join(map(str, dataset["fleet"].values[parked]))
+        notes.append(f"fleets beyond the tuning file's declared count are not used: {names}")
+    return dataset.isel(fleet=~parked)
