@@ -89,8 +89,7 @@ class AssessmentJob(Job):
         )
         fit = self.method.fit(backend, inputs, residuals="residuals" in wanted)
         table = cache(lambda name: prepared.take(backend, name, settings))
-        fbar = fbar_positions(prepared.layout.ages, self.fbar_ages)
-        return FitSummary(backend, self.method, fit, prepared.layout, table, fbar)
+        return FitSummary(backend, self.method, fit, prepared.layout, table, self.fbar_ages)
 
 
 @takes_run_options

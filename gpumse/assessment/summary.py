@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from gpumse.assessment.inputs import Fit, Layout
 from gpumse.assessment.method import Method
 from gpumse.compute import Array, Backend, total
+from gpumse.data.summaries import fbar_positions
 from gpumse.variables import ASSESSMENT_VARIABLES, Status, Variable
 
 _SUMMED = ("ssb", "biomass", "fbar", "catch")
@@ -28,7 +29,12 @@ class FitSummary:
     layout: Layout
     table: Callable[[str], Array]
     """Gives the data by name, as (year, age, lane), from the fit's first year on."""
-    fbar: slice
+    fbar_ages: tuple[int, int] | None
+
+    @property
+    def fbar(self) -> slice:
+        """The positions of the Fbar ages."""
+        return fbar_positions(self.layout.ages, self.fbar_ages)
 
     def __getitem__(self, name: str) -> Array:
         fit = self.fit

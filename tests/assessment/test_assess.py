@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from gpumse import replay
 from gpumse.assessment import Adapt, LaurecShepherd, Vpa, Xsa, assess, prepare, retrospective
 from gpumse.compute import Backend, get_backend
-from gpumse.errors import GpumseWarning, InputError
+from gpumse.errors import GpumseWarning, InputError, StoreError
 from gpumse.formats import Data
 from gpumse.parameters import each
 from gpumse.resources import EXAMPLES
@@ -65,7 +66,7 @@ def test_grids_alternatives_and_replicates_are_one_call(monkeypatch):
     methods = each(
         "method", xsa=Xsa(shrinkage_se=se, plateau_age=3), adapt=Adapt(oldest_ratio=ratio)
     )
-    monkeypatch.setattr(Backend, "block_lanes", lambda self, size: 4)
+    monkeypatch.setattr(Backend, "block_lanes", lambda self, size, sharers: 4)
     result = assess(data, methods)
     assert result.ssb.dims == ("method", "level", "replicate", "year")
     lane = {"level": "high", "replicate": 9}
@@ -161,12 +162,12 @@ def spoil(name, value, **cells):
         (spoil("maturity", 50, age=2), Xsa(), {}, "maturity: is above 1"),
         (spoil("stock_weight", np.nan, age=2), Xsa(), {}, "stock_weight: is missing"),
         (spoil("survey_end", 12, fleet="trawl"), Xsa(), {}, "trawl fishes from 0 to 12"),
-        (spoil("index", np.inf, age=2), Xsa(), {}, "index: has infinite"),
+        (spoil("index", np.inf, age=2), Xsa(), {}, "index: is infinite"),
         (spoil("index", np.nan, index_year=2014), LaurecShepherd(), {}, "last year with no index"),
         (simulated().assign(maturity="1"), Xsa(), {}, "maturity: must hold numbers"),
-        (simulated().drop_vars("maturity"), Xsa(), {}, "needs maturity"),
+        (simulated().drop_vars("maturity"), Xsa(), {}, "have no maturity"),
         (simulated().drop_vars("index"), Adapt(), {}, "needs an index at age"),
-        (simulated().drop_vars("age"), Adapt(), {}, "age needs whole numbers"),
+        (simulated().drop_vars("age"), Adapt(), {}, "whole numbers as the labels of age"),
         (simulated().sel(age=[1, 2]), Adapt(), {}, "two true ages"),
         (simulated(), Xsa(tuning_from=2020), {}, "earlier year"),
         (simulated(), Xsa(power_age=6), {}, "power_age: must be below"),
@@ -178,6 +179,7 @@ def spoil(name, value, **cells):
         (simulated(), Xsa, {}, "method"),
         (simulated(), Xsa(), {"fbar_ages": (2, 9)}, "fbar_ages.*1-7"),
         (simulated(), Xsa(), {"variables": ["sbb"]}, "did you mean 'ssb'"),
+        (simulated(), Xsa(), {"variables": ["ssb"], "save": ["ssb"]}, "give one of them"),
         (noisy(simulated(), 3), Xsa(minimum_se=xr.DataArray([1], dims="replicate")), {}, "labels"),
         ("cod.csv", Xsa(), {}, "expected a Dataset"),
     ],
@@ -237,6 +239,29 @@ def test_fish_that_were_not_caught_or_weighed_still_count_in_the_ssb():
     data["catch_numbers"][4, 1] = 0
     weighed = data.stock_weight.broadcast_like(data.catch_numbers)
     data["stock_weight"] = weighed.where(data.catch_numbers > 0)
-    with pytest.warns(GpumseWarning, match="stock_weight is missing at age 2"):
+    with pytest.warns(GpumseWarning, match="stock_weight is missing in 2005 at age 2"):
         result = assess(data, Adapt(tolerance=1e-9))
     assert worst(result.ssb, (data.true_n * weighed * data.maturity).sum("age")) < 1e-7
+
+
+@pytest.mark.parametrize("job", [assess, retrospective])
+def test_a_stored_run_on_threads_is_extended_and_replayed(job, tmp_path):
+    data = noisy(simulated(), 70)
+    whole = job(data, Adapt(), workers=1)
+    job(data, Adapt(), out=tmp_path, replicates=9)
+    done = []
+    stored = job(
+        data, Adapt(), out=tmp_path, resume=True, workers=2, progress=lambda *at: done.append(at)
+    )
+    xr.testing.assert_equal(stored.compute(), whole)
+    assert done[-1] == (70, 70)
+    assert stored.attrs["fbar_ages"] == [2, 6]
+    np.testing.assert_array_equal(replay(tmp_path, 41).ssb, whole.ssb[41])
+    with pytest.raises(StoreError, match="oldest_ages was 3 and is now 2"):
+        job(data, Adapt(oldest_ages=2), out=tmp_path, resume=True)
+
+
+def test_settings_that_cannot_be_fitted_leave_no_store(tmp_path):
+    with pytest.raises(InputError, match="power_age"):
+        assess(simulated(), Xsa(power_age=6), out=tmp_path / "out")
+    assert not (tmp_path / "out").exists()

@@ -130,7 +130,7 @@ class MonteCarlo(Job):
             fit = self.assessment.fit(lanes.backend, inputs, residuals="residuals" in wanted)
         table = cache(partial(self._table, lanes, inputs))
         layout = inputs.layout
-        summary = FitSummary(lanes.backend, self.assessment, fit, layout, table, self._fbar_rows)
+        summary = FitSummary(lanes.backend, self.assessment, fit, layout, table, self.fbar_ages)
         with np.errstate(all="ignore"):  # failed lanes may hold anything
             ssb = summary["ssb"]
             history = AssessedYears(lanes, fit, ssb, table)

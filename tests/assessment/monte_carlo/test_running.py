@@ -57,9 +57,7 @@ def test_settings_without_effect_are_announced(advise):
 
 def test_landings_weigh_what_the_discards_leave(hake):
     data = hake.assign(landed_share=0.5, discard_weight=0.6 * hake.catch_weight)
-    np.testing.assert_allclose(
-        StockData.of(data).landings_weight.values, 1.4 * hake.catch_weight
-    )
+    np.testing.assert_allclose(StockData.of(data).landings_weight.values, 1.4 * hake.catch_weight)
 
 
 def test_a_store_is_extended_replayed_and_guarded(advise, hake, tmp_path):
