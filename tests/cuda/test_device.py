@@ -106,7 +106,7 @@ def test_fits_keep_to_a_time_limit(set_attributes, launched_lanes, monkeypatch, 
     launched_lanes.clear()
     set_attributes(KernelExecTimeout=1)
     xr.testing.assert_identical(work(), expected)
-    assert max(launched_lanes) == 128
+    assert max(launched_lanes) == 65  # two equal blocks, since the limit is 128
 
 
 def test_doctor_keeps_to_a_time_limit(backend, set_attributes, launched_lanes, monkeypatch):

@@ -149,10 +149,12 @@ class AssessmentStudy(Study):
         job = self._job
         grid = job.grid()
         beside = beside.sel({dim: at for dim, at in grid.labels.items() if dim in beside.dims})
+        beside = beside.drop_vars("replicate", errors="ignore")  # the runner labels them
         beside.attrs = {}
+        settings = self.run.replace(replicates=None, save=None)
         execution = replace(execution, code={**execution.code, **self._model_spec.data_digests()})
         with as_a_section():
-            return run(job, self.run.replace(save=None), execution, beside=beside).load()
+            return run(job, settings, execution, beside=beside).load()
 
     def findings(self, results: xr.Dataset) -> Conclusions:
         findings = AssessmentResults(results).findings()

@@ -65,6 +65,20 @@ def test_cases_with_and_without_fleets_or_peels_share_one_result(tmp_path):
     assert results.residuals.notnull().any(["fleet", "index_year", "age"]).values.tolist() == [0, 1]
 
 
+def test_a_setting_by_replicate_has_a_row_for_each(tmp_path):
+    method = 'assessment.method={kind="vpa", terminal_f={replicate=[3, 7], values=[0.2, 0.3]}}'
+    run(tmp_path, method, "assessment.peels=0")
+    rows = pd.read_csv(tmp_path / "summary.csv")
+    np.testing.assert_allclose(rows[["replicate", "last_fbar"]], [[3, 0.2], [7, 0.3]])
+    assert rows.fmax.notnull().all()
+
+
+def test_a_failed_peel_is_a_caution(tmp_path):
+    hurried = 'assessment.method={kind="xsa", max_iterations=2}'
+    cautions = run(tmp_path, *QUICK, hurried).findings.cautions
+    assert any("In the retrospective, 2 of 2 fits did not converge" in c for c in cautions)
+
+
 def test_resume_does_not_replace_another_run(tmp_path):
     run(tmp_path, *QUICK)
     run(tmp_path, *QUICK, resume=True)
