@@ -7,9 +7,13 @@ from typing import Self, get_args
 import numpy as np
 import xarray as xr
 
-from gpumse.assessment.summary import fbar_positions
 from gpumse.conditioning.options import Conditioning, YearWindow
-from gpumse.conditioning.tables import Datasets, aligned, merged, refuse_unfolded
+from gpumse.conditioning.tables import Datasets, merged
+from gpumse.data import summaries
+from gpumse.data.labels import extent, labels_where, on_axes
+from gpumse.data.plus_group import refuse_unfolded
+from gpumse.data.stock_data import checked_stock, leading_table
+from gpumse.data.tables import NamedTables
 from gpumse.data.units import stated_units
 from gpumse.errors import InputError, brief
 from gpumse.population.biology import PlusGroup
@@ -19,7 +23,7 @@ from gpumse.population.biology import PlusGroup
 class AssessedPast:
     """Tables over year and age, and over any other dimensions that the source gives them."""
 
-    tables: dict[str, xr.DataArray]
+    tables: NamedTables
     fbar_ages: tuple[int, int]
     plus_group: PlusGroup
     lag: int
@@ -30,8 +34,10 @@ class AssessedPast:
 
     @classmethod
     def of(cls, source: Datasets, options: Conditioning) -> Self:
+        """Merge and check a source's tables, on the years and ages of its F."""
         given, attributes = merged(source)
-        tables = aligned(given, options.replaced_recruits)
+        numbers = _assessed_numbers(given, options.replaced_recruits)
+        tables = checked_stock(given | {"numbers": numbers}, [])
         years, ages = (tables["numbers"][dim].values.tolist() for dim in ("year", "age"))
         plus_group = options.plus_group or attributes.get("plus_group", "accumulating")
         if plus_group not in get_args(PlusGroup):
@@ -39,7 +45,7 @@ class AssessedPast:
             raise InputError(f"{message}; condition on those of one kind", ("plus_group",))
         if plus_group != "none":
             refuse_unfolded(given, years, ages[-1])
-        rows = fbar_positions(tuple(ages), options.fbar_ages or attributes.get("fbar_ages"))
+        rows = summaries.fbar_positions(ages, options.fbar_ages or attributes.get("fbar_ages"))
         following = given["numbers"].reindex(year=[years[-1] + 1], age=ages).isel(year=0, drop=True)
         needed = following.isel(age=slice(1, None)) if len(ages) > 1 else following
         return cls(
@@ -68,10 +74,7 @@ class AssessedPast:
 
     @cached_property
     def ssb(self) -> xr.DataArray:
-        early = self["f_before_spawning"] * self["fishing_mortality"]
-        early = early + self["m_before_spawning"] * self["natural_mortality"]
-        spawners = self["numbers"] * self["maturity"] * self["stock_weight"] * np.exp(-early)
-        return spawners.sum("age")
+        return summaries.ssb(self.tables)
 
     @property
     def recruits(self) -> xr.DataArray:
@@ -85,7 +88,7 @@ class AssessedPast:
 
     @cached_property
     def fbar(self) -> xr.DataArray:
-        return self["fishing_mortality"].sel(age=slice(*self.fbar_ages)).mean("age")
+        return summaries.fbar(self["fishing_mortality"], self.fbar_ages)
 
     @cached_property
     def catch(self) -> xr.DataArray:
@@ -123,6 +126,23 @@ class AssessedPast:
             message = f"{first}-{last} go beyond the assessed years, {brief(years)}"
             raise InputError(f"{message}; choose within those", (key,))
         return list(range(first, last + 1))
+
+
+def _assessed_numbers(given: NamedTables, replaced_recruits: int) -> xr.DataArray:
+    """Return the numbers where there is an F. Year classes that will be replaced may lack them."""
+    rates = leading_table(given)
+    years = extent(rates, "year")
+    ages = extent(rates, "age")
+    oldest = max(labels_where(given["numbers"] > 0, "age"), default=ages[-1])
+    if oldest > ages[-1]:
+        message = f"go up to age {oldest}, but fishing_mortality ends at age {ages[-1]}"
+        raise InputError(f"{message}; give both the same plus group", ("numbers",))
+    if replaced_recruits > max(min(len(ages) - 2, len(years) - 1), 0):
+        message = "is too many: those year classes must be younger than the plus group"
+        raise InputError(message, ("replaced_recruits",))
+    numbers = on_axes(given["numbers"], year=years, age=ages)
+    entered = numbers["year"] - (numbers["age"] - ages[0])
+    return numbers.where((entered < years.stop - replaced_recruits) | np.isfinite(numbers), 0)
 
 
 def _units(of_source: dict[str, str], of_options: dict[str, str]) -> dict[str, str]:

@@ -5,17 +5,17 @@ from typing import Any
 
 import xarray as xr
 
-from gpumse.data.tables import DECLARED
+from gpumse.data.labels import labels_where
+from gpumse.data.tables import DECLARED, NamedTables
 from gpumse.errors import InputError, brief
 
-Tables = dict[str, xr.DataArray]
 _ROUNDING = 0.01
 _PARTS = ("landings", "discard")
 _SPLITTING = ("landed_share", "landings_numbers", "discard_numbers", "catch_numbers")
 
 
-def add_catch(tables: Tables, notes: list[str]) -> None:
-    """Where only its parts are given, the catch is their sum."""
+def add_catch(tables: NamedTables, notes: list[str]) -> None:
+    """Add the catch and its weight, where only its parts are given."""
     parts = [part for part in _PARTS if f"{part}_numbers" in tables]
     if "landings" not in parts:
         return
@@ -42,8 +42,8 @@ def add_catch(tables: Tables, notes: list[str]) -> None:
         notes.append(f"catch_weight is not given, and is taken as the mean weight of {given}.")
 
 
-def add_numbers(tables: Tables, notes: list[str]) -> None:
-    """Both landings and discards in numbers, if the catch is split at all."""
+def add_numbers(tables: NamedTables, notes: list[str]) -> None:
+    """Add both landings and discards in numbers, if the catch is split at all."""
     catch = tables.get("catch_numbers")
     given = [f"{part}_numbers" for part in _PARTS if f"{part}_numbers" in tables]
     if catch is None or not (given or "landed_share" in tables):
@@ -75,29 +75,21 @@ def add_numbers(tables: Tables, notes: list[str]) -> None:
         )
 
 
-def add_share_and_weights(tables: Tables, notes: list[str]) -> None:
-    """The landed share, and the weights of both parts. All tables are complete by now."""
-    if "landings_numbers" in tables and "discard_numbers" in tables:
-        landings = tables["landings_numbers"]
-        total = landings + tables["discard_numbers"]
-        share = landings / total.where(total > 0)
-        if "landed_share" in tables:
-            if years := _years(abs(share - tables["landed_share"]) > _ROUNDING):
-                notes.append(f"landed_share differs from the numbers in {years}, and gives way.")
-            share = share.fillna(tables["landed_share"])
-        elif years := _years(share.isnull()):
-            notes.append(f"Where an age has no catch ({years}), its mean landed share is used.")
-        tables["landed_share"] = share.fillna(share.mean("year")).fillna(1)
-    elif "landed_share" not in tables:
-        if not any(name.startswith(_PARTS) for name in tables):
-            return
-        tables["landed_share"] = xr.ones_like(tables["catch_weight"])
-        notes.append("Nothing splits the catch in numbers, so all of it is taken as landed.")
-    add_weights(tables, notes)
+def prefer_numbers(tables: NamedTables, notes: list[str]) -> None:
+    """Set the landed share by the numbers landed and discarded, where both are known."""
+    names = [f"{part}_numbers" for part in _PARTS]
+    share = landed_share({name: tables[name] for name in names if name in tables})
+    if share is None:
+        return
+    if "landed_share" in tables:
+        if years := _years(abs(share - tables["landed_share"]) > _ROUNDING):
+            notes.append(f"landed_share differs from the numbers in {years}, and gives way.")
+        share = share.fillna(tables["landed_share"])
+    tables["landed_share"] = share
 
 
 def landed_share(data: Mapping[Any, xr.DataArray]) -> xr.DataArray | None:
-    """Of data that may still be as the files have them, gaps and all. None if nothing is split."""
+    """Return the share as given or as the numbers imply it, or None if nothing splits the catch."""
     given = {name: data[name] for name in _SPLITTING if name in data and data[name].notnull().any()}
     if "landed_share" in given:
         return given["landed_share"]
@@ -112,12 +104,12 @@ def landed_share(data: Mapping[Any, xr.DataArray]) -> xr.DataArray | None:
     return (landings / catch.where(catch > 0)).clip(0, 1)
 
 
-def counted_by(name: str, tables: Tables) -> xr.DataArray | None:
+def counted_by(name: str, tables: NamedTables) -> xr.DataArray | None:
     """Return the numbers of fish to which a table's values apply, if the tables tell them."""
     key = DECLARED[name].counted_by
     if key is None:
         # The stock's own numbers serve best, unless only the catch tells the old ages apart.
-        known = [tables[key] for key in ("numbers", "catch_numbers") if key in tables]
+        known = [tables[count] for count in ("numbers", "catch_numbers") if count in tables]
         return max(known, key=lambda numbers: numbers.sizes["age"], default=None)
     if key in tables or "catch_numbers" not in tables:
         return tables.get(key)
@@ -127,8 +119,8 @@ def counted_by(name: str, tables: Tables) -> xr.DataArray | None:
     return tables["catch_numbers"] * (share if key == "landings_numbers" else 1 - share)
 
 
-def add_weights(tables: Tables, notes: list[str]) -> None:
-    """The weights of both parts, from catch_weight and landed_share."""
+def add_weights(tables: NamedTables, notes: list[str]) -> None:
+    """Add the weights of both parts, from catch_weight and landed_share."""
     whole = tables["catch_weight"]
     landed = tables["landed_share"]
     shares = {"landings_weight": landed, "discard_weight": 1 - landed}
@@ -147,5 +139,4 @@ def add_weights(tables: Tables, notes: list[str]) -> None:
 
 
 def _years(wrong: xr.DataArray) -> str:
-    by_year = wrong.any([dim for dim in wrong.dims if dim != "year"])
-    return brief(wrong["year"].values[by_year.values])
+    return brief(labels_where(wrong, "year"))

@@ -1,73 +1,110 @@
 """The one check of a stock's tables, and the one treatment of their gaps."""
 
+import math
+from collections.abc import Iterable
+
 import xarray as xr
 
 from gpumse.data.catch_parts import counted_by
 from gpumse.data.labels import place
-from gpumse.data.tables import DECLARED, Gap, NamedTables, Unit
+from gpumse.data.tables import COUNTS, DECLARED, Gap, NamedTables, Unit
 from gpumse.errors import InputError
 
-_GAP_CURE = "supply the values (0 where there was none), or choose years and ages without them"
+MAX_CELLS = 20_000_000
+"""The most values that files may spread over one table."""
+_BIOLOGY = ("stock_weight", "natural_mortality", "maturity")
 
 
-def refuse(name: str, table: xr.DataArray, wrong: xr.DataArray, fault: str, cure: str) -> None:
-    """Raise `InputError` if any value is wrong, naming the place and the table's file."""
-    if wrong.values.any():
-        file = f" ({table.attrs['file']})" if "file" in table.attrs else ""
-        raise InputError(f"{fault} in {place(wrong)}{file}; {cure}", (name,))
+def check_size(*sizes: int, source: str = "the data") -> None:
+    """Refuse a shape that a misread header could make too large for memory."""
+    if math.prod(sizes) > MAX_CELLS:
+        shape = " x ".join(map(str, sizes))
+        raise InputError(f"{source}: a table of {shape} is over the limit of {MAX_CELLS:,} values")
+
+
+def refuse_absent(tables: NamedTables, needed: Iterable[str]) -> None:
+    """Refuse data that lack the biology, or any other table that is needed."""
+    if absent := [name for name in (*needed, *_BIOLOGY) if name not in tables]:
+        raise InputError(
+            f"the data have no {', '.join(absent)}; add each to the Dataset, or name its file, "
+            f'as in {absent[0]} = "FILE" (two tables may share one)'
+        )
+
+
+def check_same_labels(tables: NamedTables) -> None:
+    """Refuse tables that differ in their labels along anything but years and ages."""
+    try:
+        xr.align(*tables.values(), join="exact", exclude=("year", "age"), copy=False)
+    except ValueError:
+        message = "the tables differ in their replicates or other labels; give all the same"
+        raise InputError(message) from None
+
+
+def check_tables(tables: NamedTables, plus_group: float = math.inf) -> None:
+    """Refuse whatever the tables' declarations do not allow. They must be on the same years.
+
+    Above `plus_group`, an age without fish plays no part in folding, so it may lack any value.
+    """
+    for name in sorted(tables, key=lambda name: name not in COUNTS):  # counts judge the others
+        table = tables[name]
+        gap = DECLARED[name].gap
+        check_bounds(name, table)
+        if gap not in (Gap.REFUSED, Gap.NO_FISH) or not table.isnull().values.any():
+            continue
+        fish = counted_by(name, tables)
+        needed = xr.DataArray(False) if fish is None else fish.reindex(age=table["age"]) > 0
+        if gap is Gap.REFUSED:
+            needed = needed | (table["age"] <= plus_group)
+        refuse_gaps(name, table, needed)
 
 
 def check_bounds(name: str, table: xr.DataArray) -> None:
     """Refuse values outside a table's declared bounds."""
     declared = DECLARED[name]
-    refuse(name, table, table < 0, "is negative", "correct it, or write NaN for a missing value")
+    if not ((table.values < 0) | (table.values > declared.most)).any():
+        return
+    _refuse(name, table, table < 0, "is negative", "correct it, or write NaN for a missing value")
     if declared.unit is Unit.SHARE:
         cure = "give shares from 0 to 1, and check that this is the right table"
-        refuse(name, table, table > declared.most, "is above 1", cure)
-    else:
-        refuse(name, table, table > declared.most, "is infinite or absurdly large", "correct it")
+        _refuse(name, table, table > declared.most, "is above 1", cure)
+    _refuse(name, table, table > declared.most, "is infinite or absurdly large", "correct it")
 
 
 def refuse_gaps(name: str, table: xr.DataArray, needed: xr.DataArray | bool = True) -> None:
     """Refuse missing values, everywhere or only where they are `needed`."""
-    refuse(name, table, table.isnull() & needed, "is missing", _GAP_CURE)
+    cure = "supply the values (0 where there was none), or choose `years` and `ages` without them"
+    _refuse(name, table, table.isnull() & needed, "is missing", cure)
 
 
-def check_table(name: str, tables: NamedTables) -> None:
-    """Refuse what a table's declaration does not allow, given the stock's other tables."""
-    table = tables[name]
-    check_bounds(name, table)
-    gap = DECLARED[name].gap
-    if gap is Gap.UNOBSERVED or not table.isnull().values.any():
-        return
-    if gap is Gap.REFUSED:
-        refuse_gaps(name, table)
-    elif (fish := counted_by(name, tables)) is not None:
-        refuse_gaps(name, table, fish.reindex(age=table["age"]) > 0)
+def _refuse(name: str, table: xr.DataArray, wrong: xr.DataArray, fault: str, cure: str) -> None:
+    if wrong.values.any():
+        file = f" ({table.attrs['file']})" if "file" in table.attrs else ""
+        raise InputError(f"{fault} in {place(wrong)}{file}; {cure}", (name,))
 
 
 def fill_gaps(tables: NamedTables, notes: list[str]) -> None:
-    """Give checked tables a value where there were no fish to measure, since forecasts need one.
+    """Give the weights and the landed share of checked tables a value in every gap.
 
     It is the age's mean over the other years, in which a weight of 0 does not count. For an age
     with no value at all, everything is landed, a part of the catch weighs what the whole does,
     and any other weight is 0.
     """
     for name, declared in DECLARED.items():
-        table = tables.get(name)
-        if table is None or declared.gap is not Gap.NO_FISH or not table.isnull().values.any():
+        if name not in tables or declared.gap not in (Gap.NO_FISH, Gap.MEAN):
             continue
-        known = table.where(table > 0) if declared.unit is Unit.WEIGHT else table
-        last_resort: xr.DataArray | int = int(declared.unit is Unit.SHARE)
-        words = str(last_resort)
-        if name in ("landings_weight", "discard_weight"):
-            last_resort = tables["catch_weight"]
-            words = "catch_weight"
+        table = tables[name]
+        if not table.isnull().values.any():
+            continue
+        is_weight = declared.unit is Unit.WEIGHT
+        is_part = name in ("landings_weight", "discard_weight")
+        default = 0 if is_weight else 1
         notes.append(
             f"{name} is missing in {place(table.isnull())}, where no fish were counted; the age's "
-            f"mean over the other years is used, or {words} if it has none."
+            f"mean over the other years is used, or {'catch_weight' if is_part else default} if "
+            "it has none."
         )
+        known = table.where(table > 0) if is_weight else table
         table = table.fillna(known.mean("year"))
         if table.isnull().values.any():
-            table = xr.where(table.isnull(), last_resort, table)
+            table = table.where(table.notnull(), tables["catch_weight"] if is_part else default)
         tables[name] = table

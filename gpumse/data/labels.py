@@ -46,13 +46,11 @@ def extent(table: xr.DataArray, dim: str) -> range:
 
 def on_axes(table: xr.DataArray, **axes: Iterable[Any]) -> xr.DataArray:
     """Return a table on some labels: repeated along a dimension that it lacks, NaN elsewhere."""
-    for dim, wanted in axes.items():
-        labels = list(wanted)
-        if dim not in table.dims:
-            table = table.expand_dims({dim: labels})
-        elif table.indexes[dim].tolist() != labels:
-            table = table.reindex({dim: labels})
-    return table
+    wanted = {dim: list(labels) for dim, labels in axes.items()}
+    if absent := {dim: labels for dim, labels in wanted.items() if dim not in table.dims}:
+        table = table.expand_dims(absent)
+    other = {dim: at for dim, at in wanted.items() if table.indexes[dim].tolist() != at}
+    return table.reindex(other) if other else table
 
 
 def place(found: xr.DataArray) -> str:

@@ -1,41 +1,46 @@
 """Folding old ages into a plus group, and choosing its age."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import xarray as xr
 
-from gpumse.data.tables import COUNTS
+from gpumse.data.catch_parts import counted_by
+from gpumse.data.tables import COUNTS, DECLARED, NamedTables
 from gpumse.errors import InputError, brief
 
-_COUNTED_BY = {
-    "catch_weight": "catch_numbers",
-    "landed_share": "catch_numbers",
-    "landings_weight": "landings_numbers",
-    "discard_weight": "discard_numbers",
-}
 
-
-def counted_by(name: str, tables: Mapping[str, xr.DataArray]) -> xr.DataArray:
-    """The numbers of fish to which a table's values apply, or the nearest to them."""
-    choices = [_COUNTED_BY[name], "catch_numbers"] if name in _COUNTED_BY else []
-    # The stock's own numbers serve best, unless only the catch tells the old ages apart.
-    stock = [key for key in ("numbers", "catch_numbers") if key in tables]
-    choices += sorted(stock, key=lambda key: -tables[key].sizes["age"])
-    numbers = next(tables[key] for key in choices if key in tables)
-    if "replicate" in numbers.dims and name != "fishing_mortality":
-        return numbers.mean("replicate")
-    return numbers
-
-
-def fold(tables: Mapping[str, xr.DataArray], plus_group: int) -> dict[str, xr.DataArray]:
+def fold(tables: NamedTables, plus_group: int) -> NamedTables:
     """Sum numbers from the plus group up, and average all else by numbers."""
     return {
         name: _summed(table, plus_group)
         if name in COUNTS
-        else _averaged(table, counted_by(name, tables), plus_group)
+        else _averaged(table, _fish_behind(name, tables), plus_group)
         for name, table in tables.items()
     }
+
+
+def refuse_unfolded(tables: NamedTables, years: list[int], plus_group: int) -> None:
+    """Refuse values that differ beyond the plus group, whose first age would stand for them all."""
+    for name, table in tables.items():
+        if "age" not in table.dims or table["age"].max() <= plus_group:
+            continue
+        old = table.sortby("age").sel(age=slice(plus_group, None))
+        old = old.reindex(year=years) if "year" in old.dims else old
+        if (old.max("age") > old.min("age")).any():
+            raise InputError(
+                f"goes on beyond the plus group, age {plus_group}; fold the data first, as in "
+                f"Data(..., plus_group={plus_group}).load()",
+                (name,),
+            )
+
+
+def _fish_behind(name: str, tables: NamedTables) -> xr.DataArray:
+    """Return the numbers by which a table is averaged: its own, or the nearest to them."""
+    numbers = counted_by("stock_weight", tables)
+    if own := DECLARED[name].counted_by:
+        numbers = tables.get(own, tables.get("catch_numbers", numbers))
+    assert numbers is not None, "a stock has catches or an assessment's numbers"
+    is_shared = "replicate" not in tables[name].dims and name != "fishing_mortality"
+    return numbers.mean("replicate") if is_shared and "replicate" in numbers.dims else numbers
 
 
 def _summed(table: xr.DataArray, age: int) -> xr.DataArray:
@@ -63,7 +68,7 @@ def _averaged(table: xr.DataArray, numbers: xr.DataArray, age: int) -> xr.DataAr
 
 
 def propose_plus_group(dataset: xr.Dataset) -> int | None:
-    """The oldest plus group below which the last true age has a catch in every year.
+    """Return the oldest plus group below which the last true age has a catch in every year.
 
     None if the present plus group will do, or if no younger one would.
 

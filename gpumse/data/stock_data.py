@@ -6,11 +6,10 @@ from typing import Self
 import xarray as xr
 
 from gpumse.data.catch_parts import add_catch, add_weights, landed_share
-from gpumse.data.check import check_table, fill_gaps
+from gpumse.data.check import check_tables, fill_gaps, refuse_absent
 from gpumse.data.fleets import checked_fleets
 from gpumse.data.labels import extent, labelled, on_axes
 from gpumse.data.tables import (
-    COUNTS,
     DECLARED,
     ESTIMATES,
     MISSING,
@@ -24,8 +23,6 @@ from gpumse.data.units import stated_units
 from gpumse.errors import InputError
 from gpumse.parameters import Parameter
 from gpumse.parameters.parameter import MODEL_DIMENSIONS
-
-_BIOLOGY = ("natural_mortality", "stock_weight", "maturity")
 
 
 class StockData(StockTables):
@@ -65,11 +62,13 @@ class StockData(StockTables):
         notes: list[str] = []
         given = named_tables(_without_parked(dataset, notes), ignore)
         tables = checked_stock(given, notes)
+        if "landed_share" not in tables:
+            axes = {dim: tables["maturity"].indexes[dim] for dim in ("year", "age")}
+            tables["landed_share"] = on_axes(xr.DataArray(1.0), **axes)
+            add_weights(tables, [])
         tables |= checked_fleets(given, tables["maturity"]["age"].values.tolist(), notes)
-        for name, table in tables.items():
-            if DECLARED[name].gap is Gap.UNOBSERVED:
-                tables[name] = table.fillna(MISSING)
-        return cls(**tables, **stated_units(dataset.attrs), notes=tuple(notes))
+        fields = {name: _as_field(name, table) for name, table in tables.items()}
+        return cls(**fields, **stated_units(dataset.attrs), notes=tuple(notes))
 
     @property
     def years(self) -> range:
@@ -136,38 +135,49 @@ def named_tables(dataset: xr.Dataset, ignore: Collection[str] = ()) -> NamedTabl
 
 
 def checked_stock(given: NamedTables, notes: list[str]) -> NamedTables:
-    """Return the stock's own tables, checked and complete, on the years and ages of the lead."""
+    """Return the stock's own tables, checked and complete, on the years and ages of F or the catch.
+
+    They have a `landed_share` only if the given tables split the catch.
+    """
     tables = {name: given[name] for name in OF_THE_STOCK if name in given}
     add_catch(tables, notes)
-    lead = _leading_table(tables)
+    lead = leading_table(tables)
     axes = {dim: extent(lead, dim) for dim in ("year", "age")}
     for name, table in tables.items():
         tables[name] = on_axes(table, **{dim: axes[dim] for dim in DECLARED[name].dims})
-    for name in sorted(tables, key=lambda name: name not in COUNTS):
-        check_table(name, tables)
-    if "landed_share" not in tables and (share := landed_share(tables)) is not None:
-        tables["landed_share"] = share
-        check_table("landed_share", tables)
-    defaults = {"f_before_spawning": 0.0, "m_before_spawning": 0.0, "landed_share": 1.0}
-    for name in defaults.keys() - tables.keys():
-        tables[name] = on_axes(xr.DataArray(defaults[name]), **axes)
     tables.setdefault("catch_weight", tables["stock_weight"])
+    check_tables(tables)
+    if (share := landed_share(tables)) is not None:
+        tables["landed_share"] = share
     fill_gaps(tables, notes)
-    add_weights(tables, [])
+    add_defaults(tables, [])
     return tables
 
 
-def _leading_table(tables: NamedTables) -> xr.DataArray:
+def leading_table(tables: NamedTables) -> xr.DataArray:
     """Return the table that sets the years and ages, once all that must go with it is there."""
     is_assessed = "fishing_mortality" in tables
-    by_year_and_age = ESTIMATES if is_assessed else ("catch_numbers",)
-    required = [*by_year_and_age, *_BIOLOGY, *([] if is_assessed else ["catch_weight"])]
-    if absent := [name for name in required if name not in tables]:
-        raise InputError(f"the data have no {', '.join(absent)}; add it, with values")
-    for name in by_year_and_age:
+    refuse_absent(tables, ESTIMATES if is_assessed else ("catch_numbers", "catch_weight"))
+    for name in ESTIMATES if is_assessed else ("catch_numbers",):
         if not {"year", "age"} <= set(tables[name].dims):
             raise InputError("must lie over year and age", (name,))
-    return tables[by_year_and_age[-1]]
+    return tables["fishing_mortality" if is_assessed else "catch_numbers"]
+
+
+def add_defaults(tables: NamedTables, notes: list[str]) -> None:
+    """Add the shares before spawning and, if the catch is split, the weights of its parts."""
+    if "landed_share" in tables:
+        add_weights(tables, notes)
+    for name in ("f_before_spawning", "m_before_spawning"):
+        if name not in tables:
+            tables[name] = xr.zeros_like(tables["maturity"])
+            notes.append(f"{name} is not given, and is taken as 0.")
+
+
+def _as_field(name: str, table: xr.DataArray) -> xr.DataArray:
+    if DECLARED[name].gap is Gap.UNOBSERVED and table.isnull().values.any():
+        table = table.fillna(MISSING)
+    return table.rename(year="past_year") if "year" in table.dims else table
 
 
 def _without_parked(dataset: xr.Dataset, notes: list[str]) -> xr.Dataset:

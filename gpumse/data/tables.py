@@ -44,6 +44,8 @@ class Gap(Enum):
     """It stays missing, and each method says whether it can do without."""
     NO_FISH = auto()
     """There were no fish to measure, so the age's mean stands in. Refused if there were fish."""
+    MEAN = auto()
+    """The age's mean over the other years stands in."""
 
 
 @dataclass(frozen=True)
@@ -110,7 +112,7 @@ class StockTables(Spec):
     discard_weight: Annotated[Parameter, _weight("discard_numbers")]
     """Mean weight of a discarded fish; what the catch's weight implies if a Dataset lacks it."""
     landed_share: Annotated[
-        Parameter, Declaration(Unit.SHARE, Gap.NO_FISH, counted_by="catch_numbers")
+        Parameter, Declaration(Unit.SHARE, Gap.MEAN, counted_by="catch_numbers")
     ]
     """Share of the catch in numbers that is landed; 1 if nothing in a Dataset splits the catch."""
     numbers: Annotated[Parameter | None, Declaration(Unit.COUNT, Gap.REFUSED)] = None

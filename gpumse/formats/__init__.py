@@ -7,7 +7,7 @@ from gpumse.formats.lowestoft.fleets import read_lowestoft_fleets
 from gpumse.formats.lowestoft.table import read_lowestoft_table
 from gpumse.formats.lowestoft.writer import write_lowestoft
 from gpumse.formats.reading import read_data, read_lowestoft
-from gpumse.formats.spreadsheet.tables import read_table
+from gpumse.formats.spreadsheet.reader import read_table
 
 __all__ = [
     "Data",

@@ -2,17 +2,29 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
-from gpumse.data.tables import COUNTS
+from gpumse.data.check import check_same_labels, check_size
+from gpumse.data.labels import on_axes
+from gpumse.data.tables import DECLARED, NamedTables
 from gpumse.errors import InputError
-from gpumse.formats.text import MAX_CELLS, MAX_FLEETS
+from gpumse.formats.text import MAX_FLEETS, fault
 
 
 @dataclass(frozen=True)
-class Fleet:
+class SourceFile:
+    """A file, and the table that it is read as: "index" for fleets, None for all that it holds."""
+
+    name: str | None
+    path: Path
+
+
+@dataclass(frozen=True)
+class TuningFleet:
     """A tuning series. Its index is over (year, age), or over year alone for biomass."""
 
     name: str
@@ -27,15 +39,34 @@ class Fleet:
 
 @dataclass
 class Contents:
-    """Tables and fleets by name. A table's `file` attribute says where it came from."""
+    """Tables and fleets by name, each on its own years and ages, with NaN where one is missing.
 
-    tables: dict[str, xr.DataArray] = field(default_factory=dict)
-    fleets: dict[str, Fleet] = field(default_factory=dict)
+    A table lies over `replicate`, `year` and `age`, in that order. It may lack `replicate`, and
+    all but counts of fish may lack the others. Its `file` attribute says where it came from.
+    """
+
+    tables: NamedTables = field(default_factory=dict)
+    fleets: dict[str, TuningFleet] = field(default_factory=dict)
     timing: dict[str, tuple[float, float]] = field(default_factory=dict)
     """Start and end of fishing, from a table that lists fleets apart from their indices."""
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def names(self) -> list[str]:
+        """The tables that it holds, with "index" for any fleets."""
+        return [*self.tables, *(["index"] if self.fleets or self.timing else [])]
+
+    def wanted(self, name: str | None, path: Path) -> "Contents":
+        """Return only the named table, or the fleets for "index", or everything for None."""
+        if not self.names or (name and name not in self.names):
+            message = f"holds {', '.join(self.names) or 'no known table'}"
+            raise fault(path, None, f"{message}; name a column or sheet {name or 'for its table'}")
+        if name == "index":
+            return Contents(fleets=self.fleets, timing=self.timing, notes=self.notes)
+        return Contents({name: self.tables[name]}, notes=self.notes) if name else self
+
     def update(self, other: "Contents") -> None:
+        """Add what another file holds, in place of anything of the same name."""
         for name in (name for name in other.fleets if name in self.fleets):
             self.notes.append(f"Fleet {name!r} is in two files, and the later is used.")
         self.tables |= other.tables
@@ -48,10 +79,13 @@ class Contents:
         arrays = [*self.tables.values(), *(fleet.index for fleet in self.fleets.values())]
         axes = {dim: union(arrays, dim) for dim in ("year", "age")}
         stock = {dim: union(self.tables.values(), dim) for dim in axes}
-        check_size(len(axes["year"]), len(axes["age"]), replicates(self.tables.values()))
+        check_same_labels(self.tables)
+        replicates = max((array.sizes.get("replicate", 1) for array in arrays), default=1)
+        check_size(len(axes["year"]), len(axes["age"]), replicates)
         dataset = xr.Dataset(coords=axes, attrs={"notes": list(self.notes)})
         for name, table in self.tables.items():
-            wide = spread(name, table, stock["year"], stock["age"])
+            own = {dim: stock[dim] for dim in DECLARED[name].dims if len(stock[dim])}
+            wide = on_axes(table, **own).copy().transpose(..., *own)
             dataset[name] = wide.reindex({dim: axes[dim] for dim in axes if dim in wide.dims})
         if self.fleets:
             dataset.update(self.fleet_dataset(list(self.fleets), axes["year"], axes["age"]))
@@ -94,38 +128,15 @@ class Contents:
         )
 
 
-def union(arrays: Iterable[xr.DataArray], dim: str) -> np.typing.NDArray[np.int64]:
+def union(arrays: Iterable[xr.DataArray], dim: str) -> NDArray[np.int64]:
+    """Return the years or ages that any of the arrays has."""
     labels = {label for array in arrays if dim in array.dims for label in array[dim].values}
     return np.array(sorted(labels), np.int64)
 
 
-def replicates(tables: Iterable[xr.DataArray]) -> int:
-    """How many replicates the tables have, which must be the same ones."""
-    labels = {tuple(table["replicate"].values) for table in tables if "replicate" in table.dims}
-    if len(labels) > 1:
-        raise InputError("numbers and fishing_mortality have different replicates; give the same")
-    return len(labels.pop()) if labels else 1
-
-
-def check_size(*sizes: int, source: str = "the data") -> None:
-    if np.prod(sizes, dtype=float) > MAX_CELLS:
-        shape = " x ".join(map(str, sizes))
-        raise InputError(f"{source}: a table of {shape} is over the limit of {MAX_CELLS:,} values")
-
-
-def spread(
-    name: str, table: xr.DataArray, years: Iterable[int], ages: Iterable[int]
-) -> xr.DataArray:
-    """A table over both years and ages, where its file gives one value for all of either."""
-    if name == "reported_catch":
-        return table
-    for dim, labels in (("year", np.array(years)), ("age", np.array(ages))):
-        if dim not in table.dims and len(labels) and name not in COUNTS:
-            table = table.expand_dims({dim: labels}).copy()
-    return table.transpose(..., "year", "age", missing_dims="ignore")
-
-
-def present(table: xr.DataArray, dim: str) -> list[int]:
-    """The labels at which a table has any value."""
-    held = table.notnull().any([other for other in table.dims if other != dim])
-    return [int(label) for label in table[dim].values[held.values]]
+def masked(values: NDArray[np.float64], source: str, notes: list[str]) -> NDArray[np.float64]:
+    """Return values with NaN for the negative ones, which mark what is missing."""
+    odd = values[(values < 0) & ~np.isin(values, (-1, -9, -99, -999, -9999))]
+    if odd.size:
+        notes.append(f"{source}: negative values such as {odd[0]:g} are taken as missing.")
+    return np.where(values < 0, np.nan, values + 0.0)

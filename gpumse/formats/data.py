@@ -6,16 +6,15 @@ from typing import Annotated
 import xarray as xr
 from pydantic import BeforeValidator
 
+from gpumse.data.selection import select_stock
 from gpumse.data.units import stated_units
 from gpumse.errors import InputError, section
-from gpumse.formats.contents import Contents
+from gpumse.formats.contents import Contents, SourceFile
 from gpumse.formats.fleet_tables import fleet_tables
-from gpumse.formats.lowestoft.index import SourceFile
-from gpumse.formats.lowestoft.lines import kind_of
+from gpumse.formats.lowestoft import reader as lowestoft
 from gpumse.formats.names import TABLES
 from gpumse.formats.reading import read_shared, read_source
-from gpumse.formats.sources import find_sources, is_folder, kinds_in
-from gpumse.formats.stock_tables import stock_tables
+from gpumse.formats.sources import find_sources, is_folder, is_index_file, readers_in
 from gpumse.parameters import FilePath, Spec, Whole
 
 _ONE_OR_SEVERAL = BeforeValidator(
@@ -26,10 +25,8 @@ _ONE_OR_SEVERAL = BeforeValidator(
 class Data(Spec):
     r"""A stock's data files, and the years, ages and fleets to use.
 
-    `path` is an index file, a folder, or a CSV or xlsx file. A table that is named adds to or
-    replaces what `path` gives, and so do the fleets of `indices`, by name. Ages above the last
-    of `ages`, or above `plus_group`, are folded into it. `mass_unit` and `count_unit` label the
-    results, and convert nothing.
+    A table that is named adds to or replaces what `path` gives. Its file may be in any format,
+    and several tables may name the same one. Units are never converted.
 
     >>> import tempfile
     >>> rows = "year,age,catch_n,catch_wt,stock_wt,m,mat\n"
@@ -42,28 +39,51 @@ class Data(Spec):
     """
 
     path: FilePath | None = None
+    """An index file, a folder, or a CSV or xlsx file. Optional if the tables are named singly."""
     catch_numbers: FilePath | None = None
+    """The file of numbers caught. By default `path`'s, or else landings plus discards."""
     catch_weight: FilePath | None = None
+    """The file of mean weights in the catch. By default `path`'s, or the mean of its parts'."""
     stock_weight: FilePath | None = None
+    """The file of mean weights in the stock. By default `path`'s."""
     natural_mortality: FilePath | None = None
+    """The file of instantaneous natural mortality, per year. By default `path`'s."""
     maturity: FilePath | None = None
+    """The file of the share mature, from 0 to 1. By default `path`'s."""
     f_before_spawning: FilePath | None = None
+    """The file of the share of F that comes before spawning. By default `path`'s, or else 0."""
     m_before_spawning: FilePath | None = None
+    """The file of the share of M that comes before spawning. By default `path`'s, or else 0."""
     landings_numbers: FilePath | None = None
+    """The file of numbers landed. By default `path`'s, or what another split implies."""
     landings_weight: FilePath | None = None
+    """The file of mean weights landed. By default `path`'s, or what `catch_weight` implies."""
     discard_numbers: FilePath | None = None
+    """The file of numbers discarded. By default `path`'s, or what another split implies."""
     discard_weight: FilePath | None = None
+    """The file of mean weights discarded. By default `path`'s, or what `catch_weight` implies."""
     landed_share: FilePath | None = None
+    """The file of the share of the numbers caught that is landed. By default `path`'s, if any."""
     numbers: FilePath | None = None
+    """The file of an assessment's numbers on 1 January. By default `path`'s, if any."""
     fishing_mortality: FilePath | None = None
+    """The file of an assessment's F, per year. By default `path`'s, if any."""
     reported_catch: FilePath | None = None
+    """The file of the official total catch by year, as a mass. By default `path`'s, if any."""
     indices: Annotated[tuple[FilePath, ...], _ONE_OR_SEVERAL] = ()
+    """A tuning file or index table, or a list of them. A fleet replaces one of the same name."""
     years: tuple[Whole, Whole] | None = None
+    """The first and last year to use. By default, the years of the catches."""
     ages: tuple[Whole, Whole] | None = None
+    """The first and last age to use, by default all. Older ones are folded into the last."""
     fleets: Annotated[tuple[str, ...], _ONE_OR_SEVERAL] | None = None
+    """The tuning fleets to use, by name. By default, all that are not parked."""
     plus_group: Whole | None = None
+    """The age into which all older ones are folded. By default, the last age."""
     mass_unit: str | None = None
+    """The label of masses, which are numbers times weights, in all results. By default "t"."""
     count_unit: str | None = None
+    """The label of numbers of fish in all results. By default "thousands"."""
 
     def check(self) -> None:
         if self.path is None and not any(getattr(self, name) for name in TABLES):
@@ -75,7 +95,7 @@ class Data(Spec):
             raise InputError("names a fleet twice", ("fleets",))
 
     def files(self) -> list[Path]:
-        """Every file on which the loaded data depend."""
+        """Return every file on which the loaded data depend."""
         files = [
             source.path
             for _, source in self._sources([])
@@ -84,7 +104,7 @@ class Data(Spec):
         return list(dict.fromkeys([*self._index_files(), *files]))
 
     def load(self) -> xr.Dataset:
-        """The data, ready to assess. `attrs["notes"]` says whatever was assumed.
+        """Read the data, ready to assess. `attrs["notes"]` says whatever was assumed.
 
         The stock's tables are complete, on consecutive years and ages; the last age is the plus
         group. Fleets, if there are any, lie on those ages and on their own `index_year`.
@@ -96,7 +116,7 @@ class Data(Spec):
             with section(key):
                 contents.update(shared.get(source) or read_source(source))
         notes = contents.notes
-        stock = stock_tables(contents.tables, self.years, self.ages, self.plus_group, notes)
+        stock = select_stock(contents.tables, self.years, self.ages, self.plus_group, notes)
         stock.update(fleet_tables(contents, stock, self.fleets, cut=bool(self.years)))
         return stock.assign_attrs(notes=notes, **stated_units(dict(self)))
 
@@ -114,6 +134,7 @@ class Data(Spec):
     def _index_files(self) -> list[Path]:
         if self.path is None:
             return []
-        if is_folder(self.path):
-            return [file for file, kind in kinds_in(self.path).items() if kind == "index"]
-        return [self.path] if kind_of(self.path) == "index" else []
+        if not is_folder(self.path):
+            return [self.path] if is_index_file(self.path) else []
+        readers = readers_in(self.path)
+        return [file for file in readers if readers[file] is lowestoft and is_index_file(file)]

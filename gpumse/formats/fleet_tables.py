@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from gpumse.data.labels import present
 from gpumse.errors import InputError, brief
-from gpumse.formats.contents import Contents, present
+from gpumse.formats.contents import Contents
 
 
 def fleet_tables(

@@ -9,17 +9,16 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from gpumse.data.labels import labels_where, present
 from gpumse.data.plus_group import check_oldest_age, propose_plus_group
+from gpumse.data.selection import select_stock
 from gpumse.errors import InputError, brief
-from gpumse.formats.contents import Contents, Fleet, present, union
+from gpumse.formats.contents import Contents, SourceFile, TuningFleet, union
 from gpumse.formats.fleet_tables import fleet_tables
-from gpumse.formats.lowestoft.index import SourceFile
-from gpumse.formats.lowestoft.lines import kind_of
 from gpumse.formats.names import TABLES
+from gpumse.formats.readers import Reader
 from gpumse.formats.reading import read_source
-from gpumse.formats.sources import find_sources, is_folder, kinds_in, table_name
-from gpumse.formats.spreadsheet.tables import names_in
-from gpumse.formats.stock_tables import stock_tables
+from gpumse.formats.sources import find_sources, is_folder, is_index_file, readers_in
 
 YearsOrAges = tuple[int, ...]
 _TOLERANCE = 0.05
@@ -41,8 +40,9 @@ class TableFinding:
     ages: YearsOrAges
     replicates: int
     gap_years: YearsOrAges
-    """The years, and below the ages, in which a value is missing."""
+    """The years in which a value is missing."""
     gap_ages: YearsOrAges
+    """The ages at which a value is missing."""
 
 
 @dataclass(frozen=True)
@@ -79,26 +79,32 @@ class Findings:
     """What a data set holds, and what is wrong with it."""
 
     path: Path
+    """The index file, folder or table that was inspected."""
     years: YearsOrAges
-    """The years, and below the ages, of the catches."""
+    """The years of the catches."""
     ages: YearsOrAges
+    """The ages of the catches."""
     tables: tuple[TableFinding, ...]
+    """Each table that was read."""
     fleets: tuple[FleetFinding, ...]
+    """Each tuning fleet that was read, parked or not."""
     left_out: tuple[LeftOut, ...]
+    """The data files that lie beside these, but are not read."""
     uncaught_ages: YearsOrAges
     """The ages with no catch in any year."""
     sum_of_products: tuple[tuple[int, float], ...]
     """Each year with its sum of catch numbers times weights, over the reported catch."""
     plus_group: int | None
-    """The plus group that an assessment needs, if it cannot use the oldest age."""
+    """The plus group that an assessment needs, or None if it can use the oldest age."""
     problems: tuple[str, ...]
     """Whatever stands in the way of an assessment."""
     is_readable: bool
     """Whether the data load, even if they need a plus group to be assessed."""
     notes: tuple[str, ...]
+    """What was assumed or passed over in reading."""
 
     def lines(self) -> list[str]:
-        """The findings as plain text."""
+        """Return the findings as the plain text that `gpumse inspect` prints."""
         lines = [str(self.path)]
         if self.years:
             lines.append(f"Catches: years {brief(self.years)}, ages {brief(self.ages)}")
@@ -181,7 +187,7 @@ def inspect_data(path: str | PathLike[str]) -> Findings:
     """
     path = Path(path)
     folder = is_folder(path)
-    suite = folder or kind_of(path) == "index"
+    suite = folder or is_index_file(path)
     contents = Contents()
     problems = list[str]()
     try:
@@ -224,7 +230,7 @@ def _try_loading(contents: Contents, problems: list[str]) -> bool:
     """Note what loading and assessing would say, and return whether the data load."""
     is_loaded = False
     try:
-        stock = stock_tables(contents.tables, None, None, None, contents.notes)
+        stock = select_stock(contents.tables, None, None, None, contents.notes)
         fleet_tables(contents, stock, None, cut=False)
         is_loaded = True
         if "catch_numbers" in stock:
@@ -239,18 +245,18 @@ def _labels(table: xr.DataArray, dim: str) -> YearsOrAges:
 
 
 def _where(marked: xr.DataArray, dim: str) -> YearsOrAges:
-    return tuple(present(marked.where(marked), dim)) if dim in marked.dims else ()
+    return tuple(labels_where(marked, dim)) if dim in marked.dims else ()
 
 
 def _table(name: str, path: Path, contents: Contents) -> TableFinding:
     table = contents.tables[name]
     years = _labels(table, "year")
     ages = _labels(table, "age")
-    gaps = _where(table.isnull(), "year"), _where(table.isnull(), "age")
+    gaps = (_where(table.isnull(), dim) for dim in ("year", "age"))
     return TableFinding(name, path, years, ages, table.sizes.get("replicate", 1), *gaps)
 
 
-def _fleet(fleet: Fleet, contents: Contents) -> FleetFinding:
+def _fleet(fleet: TuningFleet, contents: Contents) -> FleetFinding:
     years = _labels(fleet.index, "year")
     held = set(present(fleet.index, "year"))
     timing = contents.timing.get(fleet.name, (fleet.start, fleet.end))
@@ -270,32 +276,31 @@ def _sum_of_products(contents: Contents) -> tuple[tuple[int, float], ...]:
         return ()
     numbers, weights, reported = xr.align(*(contents.tables[name] for name in names), join="left")
     products = (numbers * weights).where(numbers != 0, 0).sum("age", skipna=False)
-    ratios = (products / reported.where(reported > 0)).dropna("year")
+    ratios = products / reported.where(reported > 0)
+    ratios = ratios.mean([dim for dim in ratios.dims if dim != "year"]).dropna("year")
     return tuple(zip(ratios["year"].values.tolist(), ratios.values.tolist(), strict=True))
 
 
 def _left_out(path: Path, sources: list[SourceFile]) -> Iterator[LeftOut]:
     used = {path, *(source.path for source in sources)}
-    kinds: dict[Path, str] = {}
+    readers: dict[Path, Reader] = {}
     with suppress(InputError):  # an index file may be readable in a folder that is not
-        kinds = kinds_in(path if is_folder(path) else path.parent)
-    for file, kind in kinds.items():
-        if file in used or (kind == "index" and is_folder(path) and sources):
+        readers = readers_in(path if is_folder(path) else path.parent)
+    for file, reader in readers.items():
+        if file in used:
             continue
-        if kind == "index":
-            yield LeftOut(file, ("index_file",))
-        elif kind == "sheet":
-            yield _described(file, tuple(names_in(file)), None)
-        else:
-            name = table_name(file) if kind == "table" else "index"
-            yield _described(file, (name,) if name else (), name)
+        holds = tuple(reader.names_in(file))
+        if holds != ("index_file",):
+            yield _described(file, holds)
+        elif not (is_folder(path) and sources):
+            yield LeftOut(file, holds)
 
 
-def _described(file: Path, holds: tuple[str, ...], name: str | None) -> LeftOut:
+def _described(file: Path, holds: tuple[str, ...]) -> LeftOut:
     if not holds:
         return LeftOut(file, ())
     try:
-        contents = read_source(SourceFile(name, file))
+        contents = read_source(SourceFile(holds[0] if len(holds) == 1 else None, file))
     except InputError as error:
         return LeftOut(file, holds, problem=str(error))
     years, ages = (tuple(union(contents.tables.values(), dim).tolist()) for dim in ("year", "age"))

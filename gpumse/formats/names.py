@@ -3,6 +3,8 @@
 import re
 from pathlib import Path
 
+from gpumse.data.tables import OF_THE_STOCK
+
 _ALIASES = {
     "catch_numbers": "catchn cn canum caa catage catchatage catchnumber catchnumbersatage",
     "catch_weight": "catchwt cw weca wcatch catchweights catchmeanweight",
@@ -30,9 +32,9 @@ _BY_WORD = {
     for word in (name.replace("_", ""), *words.split())
 }
 FLEET_COLUMNS = ("index", "effort", "survey_start", "survey_end")
-TABLES = tuple(name for name in _ALIASES if name not in FLEET_COLUMNS)
-SHARES = ("maturity", "f_before_spawning", "m_before_spawning", "landed_share")
-ESTIMATES = ("numbers", "fishing_mortality")
+TABLES = OF_THE_STOCK
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
+SHEET_SUFFIXES = (".csv", ".tsv", *WORKBOOK_SUFFIXES)
 
 TYPE_CODES = {
     1: "reported_catch",

@@ -2,19 +2,31 @@
 
 from pathlib import Path
 
+from gpumse.data.tables import ESTIMATES
 from gpumse.errors import InputError, brief
-from gpumse.formats.lowestoft.index import SourceFile, listed_sources
-from gpumse.formats.lowestoft.lines import SHEET_SUFFIXES, Document, kind_of
-from gpumse.formats.lowestoft.table import type_code
-from gpumse.formats.names import ESTIMATES, SAM_NAMES, TABLES, appears_to_be
-from gpumse.formats.spreadsheet.tables import names_in
+from gpumse.formats.contents import SourceFile
+from gpumse.formats.lowestoft import reader as lowestoft
+from gpumse.formats.lowestoft.index import listed_sources
+from gpumse.formats.lowestoft.lines import kind_of
+from gpumse.formats.names import SAM_NAMES, TABLES
+from gpumse.formats.readers import Reader, reader_of
+from gpumse.formats.spreadsheet import reader as spreadsheet
 from gpumse.formats.text import fault
+
+_TABLES = ("table", None)
+"""The kinds of file that may hold a stock's tables: a Lowestoft table, or another format."""
 
 
 def find_sources(path: Path, notes: list[str]) -> list[SourceFile]:
+    """Return the files to read for a folder, an index file or any other file."""
     if is_folder(path):
         return _folder_sources(path, notes)
-    return listed_sources(path, notes) if kind_of(path) == "index" else [SourceFile(None, path)]
+    return listed_sources(path, notes) if is_index_file(path) else [SourceFile(None, path)]
+
+
+def is_index_file(path: Path) -> bool:
+    """Say whether a file lists the files of a Lowestoft suite."""
+    return reader_of(path) is lowestoft and kind_of(path) == "index"
 
 
 def is_folder(path: Path) -> bool:
@@ -33,30 +45,22 @@ def files_in(folder: Path) -> list[Path]:
     return [f for f in files if f.name[0] not in ".~" and not f.name.endswith(("~", ".bak"))]
 
 
-def kinds_in(folder: Path) -> dict[Path, str]:
-    """The data files of a folder: each a kind of Lowestoft file, or a "sheet"."""
-    kinds: dict[Path, str] = {}
+def readers_in(folder: Path) -> dict[Path, Reader]:
+    """Return the data files of a folder, each with its reader."""
+    readers: dict[Path, Reader] = {}
     for file in files_in(folder):
         try:
-            kind = kind_of(file)
-        except InputError:
-            continue
-        if kind or file.suffix.lower() in SHEET_SUFFIXES:
-            kinds[file] = kind or "sheet"
-    return kinds
-
-
-def table_name(path: Path) -> str | None:
-    """What a Lowestoft table appears to hold."""
-    document = Document.read(path, 65536)
-    try:
-        return appears_to_be(path, document.title, type_code(document))
-    except InputError:
-        return appears_to_be(path, document.title, 0)
+            reader = reader_of(file)
+        except InputError:  # a damaged CSV file is still to be reported
+            reader = spreadsheet if spreadsheet.recognises(file) else None
+        if reader:
+            readers[file] = reader
+    return readers
 
 
 def _folder_sources(folder: Path, notes: list[str]) -> list[SourceFile]:
-    kinds = kinds_in(folder)
+    readers = readers_in(folder)
+    kinds = {file: kind_of(file) for file, reader in readers.items() if reader is lowestoft}
     indexes = [file for file, kind in kinds.items() if kind == "index"]
     if len(indexes) > 1:
         names = ", ".join(file.name for file in indexes)
@@ -66,7 +70,8 @@ def _folder_sources(folder: Path, notes: list[str]) -> list[SourceFile]:
         sources = listed_sources(indexes[0], notes)
         sources += _sam_extras(sources, sam)
     else:
-        sources = sam or _guessed_sources(folder, kinds, notes)
+        tables = {file: reader for file, reader in readers.items() if kinds.get(file) in _TABLES}
+        sources = sam or _guessed_sources(folder, tables, notes)
     if not any(source.name == "index" for source in sources):
         tuning = [file for file, kind in kinds.items() if kind == "tuning"]
         if len(tuning) == 1:
@@ -112,15 +117,19 @@ def _sam_extras(listed: list[SourceFile], sam: list[SourceFile]) -> list[SourceF
     return [source for source in sam if source.name in wanted]
 
 
-def _guessed_sources(folder: Path, kinds: dict[Path, str], notes: list[str]) -> list[SourceFile]:
-    """Tables known by their own names, codes or columns. Lowestoft tables come before sheets."""
+def _guessed_sources(
+    folder: Path, readers: dict[Path, Reader], notes: list[str]
+) -> list[SourceFile]:
+    """Tables known by their own names, codes or columns. Lowestoft tables come before others."""
     held: dict[Path, list[str]] = {}
-    for file in (file for file, kind in kinds.items() if kind == "table"):
-        if (name := table_name(file)) in TABLES:
-            held[file] = [name]
-    sheets = [] if ["catch_numbers"] in held.values() else [f for f in kinds if kinds[f] == "sheet"]
-    held |= {file: names for file in sheets if (names := names_in(file))}
-    if unknown := [file.name for file in sheets if file not in held]:
+    for file in (file for file, reader in readers.items() if reader is lowestoft):
+        if names := [name for name in lowestoft.names_in(file) if name in TABLES]:
+            held[file] = names
+    others = [file for file, reader in readers.items() if reader is not lowestoft]
+    if ["catch_numbers"] in held.values():
+        others = []
+    held |= {file: names for file in others if (names := readers[file].names_in(file))}
+    if unknown := [file.name for file in others if file not in held]:
         notes.append(f"{brief(unknown)}: no table is recognised, so this is not read.")
     unsure = {name for name in TABLES if _is_ambiguous(folder, name, held, notes)}
     sources = []

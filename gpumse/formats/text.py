@@ -1,9 +1,10 @@
 """Files as text, whatever saved them, and the limits on what they may declare."""
 
-import codecs
 import math
 import re
 from pathlib import Path
+
+import charset_normalizer
 
 from gpumse.errors import InputError
 
@@ -11,17 +12,12 @@ MAX_BYTES = 200_000_000
 MAX_YEARS = 1000
 MAX_AGES = 200
 MAX_FLEETS = 500
-MAX_CELLS = 20_000_000
 LAST_YEAR = 9999
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "-", "--", "."}
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?", re.ASCII)
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Left free to choose among all encodings, the library misreads Nordic and Spanish names.
+_ENCODINGS = "utf_8 utf_16 utf_16_le utf_16_be utf_32 utf_32_le utf_32_be cp1252"
 # DOS's end-of-file mark, stray byte-order marks, typeset spaces, dashes and full-width digits.
 _PLAIN = str.maketrans(
     {"\x1a": "", "\ufeff": "", "\u200b": ""}
@@ -60,29 +56,22 @@ def read_bytes(path: Path, most: int | None = None) -> bytes:
         raise fault(path, None, f"cannot be read ({error.strerror})") from None
 
 
-def read_text(path: Path, most: int | None = None) -> str:
-    """The text of a file in UTF-8, UTF-16, UTF-32 or Latin-1, with plain line ends."""
-    text = _decoded(read_bytes(path, most)).rstrip("\0")
+def read_text(path: Path) -> str:
+    """Return the text of a file in UTF-8, UTF-16, UTF-32 or cp1252, with plain line ends."""
+    # The whole file must decode, but only its start is judged, and mildly: the library expects
+    # prose, and takes rows of signs and short accented names for the marks of a wrong encoding.
+    match = charset_normalizer.from_bytes(
+        read_bytes(path), cp_isolation=_ENCODINGS.split(), steps=1, chunk_size=32, threshold=0.5
+    ).best()
+    if match is None:
+        raise fault(path, None, "is not text in a known encoding; save it as UTF-8, or as xlsx")
+    text = str(match).rstrip("\0")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise fault(path, line, "has a NUL byte, so it is not text; save it as text, CSV or xlsx")
-    if most is None and not text.strip():
+    if not text.strip():
         raise fault(path, None, "is empty; check that it was saved in full")
     return plain(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"))
-
-
-def _decoded(content: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return content.decode(encoding, "replace")
-    start = content[:400]
-    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if start[offset::2].count(0) > len(start) / 3:
-            return content.decode(encoding, "replace")
-    try:
-        return codecs.getincrementaldecoder("utf-8")().decode(content, len(content) < 4096)
-    except UnicodeDecodeError:
-        return content.decode("cp1252", "replace")
 
 
 def to_number(cell: str) -> float | None:

@@ -188,9 +188,9 @@ def test_a_straight_line_is_warned_of():
 @pytest.mark.parametrize(
     ("source", "options", "message"),
     [
-        (EXACT.drop_vars("maturity"), {}, "has no maturity"),
-        (EXACT.drop_sel(year=2001), {}, "is missing or negative in 2001"),
-        (EXACT.assign(maturity=EXACT.maturity * 100), {}, "maturity: is missing or outside"),
+        (EXACT.drop_vars("maturity"), {}, "have no maturity"),
+        (EXACT.drop_sel(year=2001), {}, "is missing in 2001"),
+        (EXACT.assign(maturity=EXACT.maturity * 100), {}, "maturity: is above 1"),
         (EXACT.assign(fishing_mortality=EXACT.fishing_mortality[:, :4]), {}, "same plus group"),
         (EXACT, {"biology_years": 31}, "biology_years: 1989-2019 go beyond"),
         (EXACT, {"biology_years": [2005, 2001]}, "biology_years: expected a number"),
@@ -248,7 +248,7 @@ def test_a_files_numbers_for_the_year_after_its_last_f_are_the_start(tmp_path):
 
 def test_biology_beyond_the_plus_group_must_be_folded_unless_it_is_level():
     estimates = EXACT[["numbers", "fishing_mortality"]].isel(age=slice(4))
-    with pytest.raises(gm.InputError, match="stock_weight: goes on beyond the plus group, age 4"):
+    with pytest.raises(gm.InputError, match="_weight: goes on beyond the plus group, age 4"):
         conditioned([EXACT, estimates])
     level = EXACT.assign(stock_weight=1 + 0 * EXACT.maturity).drop_vars("catch_weight")
     assert conditioned([level, estimates]).ages == (1, 2, 3, 4)

@@ -18,7 +18,7 @@ def test_loaded_tables_are_complete(suite):
     stock = Data(path=suite).load()
     assert dict(stock.sizes) == {"year": 3, "age": 4, "fleet": 2, "index_year": 4}
     assert_array_equal(stock.catch_weight.sel(year=2003), [1, 2, 3, 4])
-    assert said(stock, "catch_weight is missing for years 2003 at ages 3-4, where numbers are zero")
+    assert said(stock, "catch_weight is missing in 2003 at age 3-4, where no fish were counted")
 
 
 def test_index_ages_match_by_label(suite):
@@ -77,6 +77,18 @@ def test_another_tool_s_replicates_need_no_catches(suite, save):
     assert said(stock, "f_before_spawning is not given")
 
 
+def test_any_table_may_vary_by_replicate(suite, save):
+    cells = [(i, y, a) for i in (1, 2) for y in (2001, 2002, 2003) for a in (1, 2, 3, 4)]
+    rows = (f"{i},{y},{a},{10 * i if a == 4 else 10},{a * i},0.2" for i, y, a in cells)
+    flr = save("flr.csv", "\n".join(["iter,year,age,catch_n,catch_wt,m", *rows]))
+    files = dict.fromkeys(["catch_numbers", "catch_weight", "natural_mortality"], flr)
+    plus = Data(path=suite, plus_group=3, **files).load().sel(year=2001, age=3)
+    assert_allclose(plus.catch_numbers, [20, 30])
+    assert_allclose(plus.catch_weight, [(10 * 3 + 10 * 4) / 20, (10 * 6 + 20 * 8) / 30])
+    assert plus.natural_mortality.dims == ()
+    assert inspect_data(flr).tables[0].replicates == 2
+
+
 @pytest.mark.parametrize("given", ["landed_share", "landings_numbers", "discard_numbers"])
 def test_any_split_of_the_catch_gives_the_rest(suite, table, given):
     rows = {
@@ -112,7 +124,7 @@ def test_a_hole_in_the_catches_is_refused_with_its_years(suite, save, table):
     in_csv = save("catch.csv", "\n".join(["year,1,2,3,4", *rows]))
     marked = table("catch.dat", 2, "9 9 9 9\n" + "-1 -1 -1 -1\n" * 3 + "9 9 9 9", years="2001 2005")
     for path in (in_csv, marked):
-        with pytest.raises(InputError, match=rf"{path.name}\) has no value for years 2002-2004"):
+        with pytest.raises(InputError, match=rf"is missing in 2002-2004 .*{path.name}\)"):
             Data(path=suite, catch_numbers=path).load()
     assert Data(path=suite, catch_numbers=marked, years=[2001, 2001]).load().sizes["year"] == 1
 
@@ -125,11 +137,11 @@ def test_a_hole_in_the_catches_is_refused_with_its_years(suite, save, table):
         ({"plus_group": 9}, "plus_group: must be one of the ages 1-4"),
         ({"fleets": ["trawl"]}, "fleets: there is no fleet 'trawl'; choose from 'Trawl'"),
         ({"fleets": ["Old"], "plus_group": 2}, "fleets: 'Old' has no values"),
-        ({"maturity": "sw.dat"}, r"maturity \(.*sw.dat\) is above 1"),
+        ({"maturity": "sw.dat"}, r"maturity: is above 1 in 2001-2003 at age 2-4 \(.*sw.dat\)"),
         ({"maturity": "fleets.tun"}, "maturity: .* is a tuning file"),
         ({"maturity": "none.dat"}, "maturity: .*none.dat: does not exist"),
         ({"indices": "cn.dat"}, r"indices: .*line 2: expected 100 \+"),
-        ({"natural_mortality": "cw.dat"}, "natural_mortality .* no value for years 2003"),
+        ({"natural_mortality": "cw.dat"}, "natural_mortality: is missing in 2003 at age 3-4"),
         ({"landings_numbers": "sw.dat"}, "landings_numbers exceeds catch_numbers in 2003"),
         ({"path": "cn.dat"}, "the data have no catch_weight, stock_weight"),
         ({"path": None}, "path: is required"),

@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 
 from gpumse.errors import InputError
-from gpumse.formats.contents import Contents, Fleet
+from gpumse.formats.contents import Contents, TuningFleet
 from gpumse.formats.lowestoft.lines import Document
 from gpumse.formats.text import MAX_FLEETS, fault, shown, span
 
 
 def read_lowestoft_fleets(path: str | PathLike[str]) -> xr.Dataset:
-    r"""Every fleet of a tuning file, on the years and ages that any of them has.
+    r"""Read every fleet of a tuning file, on the years and ages that any of them has.
 
     `index(fleet, year, age)` is catch / effort, and `biomass_index(fleet, year)` the same for
     series without ages. With them come `effort`, `survey_start`, `survey_end`, and `parked` for
@@ -101,7 +101,7 @@ def _skip_remark(document: Document, at: int, expected: bool, notes: list[str]) 
     return stop
 
 
-def _fleet(document: Document, at: int, stop: int, parked: bool, contents: Contents) -> Fleet:
+def _fleet(document: Document, at: int, stop: int, parked: bool, contents: Contents) -> TuningFleet:
     path = document.path
     lines = document.lines
     name = _unused_name(lines[at].text, contents)
@@ -127,7 +127,7 @@ def _fleet(document: Document, at: int, stop: int, parked: bool, contents: Conte
         index = xr.DataArray(rates, coords={"year": np.array(years), "age": np.array(ages)})
     else:
         index = effort.copy(data=rates[:, 0])
-    return Fleet(name, index, effort, start, end, parked)
+    return TuningFleet(name, index, effort, start, end, parked)
 
 
 def _timing(document: Document, at: int) -> tuple[float, float]:
@@ -172,5 +172,5 @@ def _biomass_series(document: Document) -> Contents:
     for label, column in zip(names.cells[2:], values[:, 2:].T, strict=False):
         index = xr.DataArray(np.where(column < 0, np.nan, column), coords={"year": np.array(years)})
         name = _unused_name(label, contents)
-        contents.fleets[name] = Fleet(name, index, xr.ones_like(index))
+        contents.fleets[name] = TuningFleet(name, index, xr.ones_like(index))
     return contents

@@ -6,20 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 
 from gpumse.errors import InputError
+from gpumse.formats.contents import SourceFile
 from gpumse.formats.lowestoft.lines import Document, Line
 from gpumse.formats.lowestoft.table import type_code
 from gpumse.formats.names import TYPE_CODES, appears_to_be, hinted
 from gpumse.formats.text import fault
 
 _MAX_ENTRIES = 100
-
-
-@dataclass(frozen=True)
-class SourceFile:
-    """A file, and the table that it is read as: "index" for fleets, None for all that it holds."""
-
-    name: str | None
-    path: Path
 
 
 @dataclass(frozen=True)
@@ -99,7 +92,7 @@ def _entry(folder: Path, line: Line) -> _Entry:
     if not _exists(path) and _exists(before_remark := find(folder, name.split()[0])):
         path = before_remark
     try:
-        document = Document.read(path, 65536)
+        document = Document.head(path)
         if document.kind in ("tuning", "biomass"):
             return _Entry(line.number, path, guess="index")
         code = type_code(document)

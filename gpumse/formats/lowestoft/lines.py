@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpumse.errors import brief
+from gpumse.formats.contents import masked
+from gpumse.formats.names import SHEET_SUFFIXES, WORKBOOK_SUFFIXES
 from gpumse.formats.text import fault, read_text, shown, to_number
 
 Kind = Literal["table", "tuning", "biomass", "index"]
-SHEET_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 _CALENDAR = range(1800, 2200)
 _REPEAT = re.compile(r"(\d{1,3})\*(.+)", re.ASCII)
 _FILE_NAME = re.compile(r"\*+|.*\.\w*[a-z]\w*['\"]?[\s,;]*(#.*)?", re.IGNORECASE)
@@ -69,8 +70,18 @@ class Document:
     lines: Sequence[Line]
 
     @classmethod
-    def read(cls, path: Path, most: int | None = None) -> Self:
-        every = (Line(i, text) for i, text in enumerate(read_text(path, most).split("\n"), 1))
+    def read(cls, path: Path) -> Self:
+        """Read a whole file."""
+        return cls._of(path, read_text(path))
+
+    @classmethod
+    def head(cls, path: Path) -> Self:
+        """Read enough of a file to tell its kind."""
+        return cls._of(path, read_text(path)[:65536])
+
+    @classmethod
+    def _of(cls, path: Path, content: str) -> Self:
+        every = (Line(i, text) for i, text in enumerate(content.split("\n"), 1))
         lines = [line for line in every if line.text.strip() and line.data]
         start = next((i for i in range(min(len(lines), 12)) if _opens(lines[i : i + 4])), 1)
         title = lines[0].text.strip(" \t,;") if start and lines else ""
@@ -200,19 +211,11 @@ def _are_years(column: NDArray[np.float64]) -> bool:
     return bool(steps.any() and steps.sum() * 2 >= len(steps))
 
 
-def masked(values: NDArray[np.float64], source: str, notes: list[str]) -> NDArray[np.float64]:
-    """Values with NaN for the negative ones, which mark what is missing."""
-    odd = values[(values < 0) & ~np.isin(values, (-1, -9, -99, -999, -9999))]
-    if odd.size:
-        notes.append(f"{source}: negative values such as {odd[0]:g} are taken as missing.")
-    return np.where(values < 0, np.nan, values + 0.0)
-
-
 def kind_of(path: Path) -> Kind | None:
     """Which Lowestoft file this is, by its first lines. None for anything else."""
-    if path.suffix.lower() in SHEET_SUFFIXES[2:]:
+    if path.suffix.lower() in WORKBOOK_SUFFIXES:
         return None
-    return Document.read(path, 65536).kind
+    return Document.head(path).kind
 
 
 def _opens(lines: Sequence[Line]) -> bool:

@@ -15,7 +15,7 @@ _LAYOUTS = "the layout code: 1 (a row per year), 2 (one row), 3 (one value) or 5
 
 
 def read_lowestoft_table(path: str | PathLike[str]) -> xr.DataArray:
-    r"""A Lowestoft table over (year, age), or over year alone if it has one value per year.
+    r"""Read a Lowestoft table over (year, age), or over year alone if it has one value per year.
 
     One row or one value is repeated over the declared years and ages. Missing values are NaN.
     The attributes hold the `title`, `type_code` and `layout`, and `notes` on what was not read.

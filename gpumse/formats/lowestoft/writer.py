@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from gpumse.data.labels import extent, on_axes, present
 from gpumse.errors import InputError
-from gpumse.formats.contents import present
 from gpumse.formats.names import SAM_NAMES, TABLES, TYPE_CODES
 from gpumse.formats.text import fault
 
@@ -133,9 +133,8 @@ def _trimmed(name: str, table: xr.DataArray) -> xr.DataArray:
         raise InputError(f"{name} must lie over labelled years and ages only, not ({has}); select")
     if ((table < 0) | np.isinf(table)).any():
         raise InputError(f"{name} has negative or infinite values, which the format cannot hold")
-    held = {str(dim): present(table, str(dim)) for dim in table.dims}
-    axes = {dim: np.arange(min(labels), max(labels) + 1) for dim, labels in held.items()}
-    return table.reindex(axes).transpose("year", ...)
+    axes = {str(dim): extent(table, str(dim)) for dim in table.dims}
+    return on_axes(table, **axes).transpose("year", ...)
 
 
 def _ends(labels: Iterable[int]) -> str:

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
+from gpumse.data.check import MAX_CELLS
 from gpumse.errors import InputError
 from gpumse.formats.spreadsheet.headers import Column, columns_of
-from gpumse.formats.text import MAX_BYTES, MAX_CELLS, fault, plain, read_bytes, read_text
+from gpumse.formats.text import MAX_BYTES, fault, plain, read_bytes, read_text
 
 NumberedRow = tuple[int, list[str]]
 _MAX_TITLE_ROWS = 50

@@ -1,4 +1,4 @@
-"""CSV and xlsx tables of a stock, its catches and its indices."""
+"""The `Reader` of CSV and xlsx tables of a stock, its catches and its indices."""
 
 from collections import defaultdict
 from os import PathLike
@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from gpumse.data.tables import COUNTS
+from gpumse.data.check import check_size
+from gpumse.data.tables import COUNTS, ESTIMATES
 from gpumse.errors import InputError, suggest
-from gpumse.formats.contents import Contents, Fleet, check_size
-from gpumse.formats.lowestoft.lines import masked
+from gpumse.formats.contents import Contents, TuningFleet, masked
 from gpumse.formats.names import (
-    ESTIMATES,
     FLEET_COLUMNS,
+    SHEET_SUFFIXES,
     TABLES,
     named,
     named_by_file,
@@ -29,7 +29,7 @@ _DIMENSIONS = ("replicate", "year", "age")
 def read_table(
     path: str | PathLike[str], name: str | None = None, *, sheet: str | None = None
 ) -> xr.DataArray:
-    r"""One table of a CSV file or a workbook, long or year by age. Missing values are NaN.
+    r"""Read one table of a CSV file or a workbook, long or year by age. Missing values are NaN.
 
     Where the file holds several tables, `name` picks one, such as "maturity" or "index", and
     `sheet` picks a sheet. `attrs["notes"]` says what was not read.
@@ -42,7 +42,7 @@ def read_table(
     """
     if name is not None and name not in (*TABLES, "index"):
         raise InputError(f"'{name}' is not a table; {suggest(name, (*TABLES, 'index'))}")
-    contents = sheet_contents(Path(path), name, sheet, unnamed=True)
+    contents = _file_contents(Path(path), name, sheet, unnamed=True).wanted(name, Path(path))
     tables = dict(contents.tables)
     if contents.fleets:
         fleets = Contents(fleets=contents.fleets).to_dataset()
@@ -53,11 +53,20 @@ def read_table(
     return table.rename(name).assign_attrs(notes=contents.notes)
 
 
+def recognises(path: Path) -> bool:
+    """Say whether a file is named as a CSV file or a workbook."""
+    return path.suffix.lower() in SHEET_SUFFIXES
+
+
+def read(path: Path, name: str | None) -> Contents:
+    """Return the tables and fleets of a file. A table that nothing else names is `name`."""
+    return _file_contents(path, name, None, unnamed=False)
+
+
 def names_in(path: Path) -> list[str]:
-    """The tables that a file appears to hold. One with a fault is judged by its headers."""
+    """Return the tables that a file appears to hold. One with a fault is judged by its headers."""
     try:
-        contents = sheet_contents(path, None)
-        return [*contents.tables, *(["index"] if contents.fleets or contents.timing else [])]
+        return read(path, None).wanted(None, path).names
     except InputError:
         if name := named_by_file(path):
             return [name]
@@ -70,10 +79,8 @@ def names_in(path: Path) -> list[str]:
     return ["index"] if "index" in names else inputs
 
 
-def sheet_contents(
-    path: Path, wanted: str | None, title: str | None = None, unnamed: bool = False
-) -> Contents:
-    """The wanted table of a file, or all that it holds. `unnamed` admits one without a name."""
+def _file_contents(path: Path, wanted: str | None, title: str | None, unnamed: bool) -> Contents:
+    """Read the sheets that may hold the wanted table. `unnamed` admits one without a name."""
     contents = Contents()
     sheets = _chosen(path, read_sheets(path, contents.notes), wanted, title)
     for sheet in sheets:
@@ -92,14 +99,6 @@ def sheet_contents(
         ]:
             raise fault(sheet.source, None, f"holds {twice}, as an earlier sheet does; keep one")
         contents.update(part)
-    held = [*contents.tables, *(["index"] if contents.fleets or contents.timing else [])]
-    if not held or (wanted and wanted not in held):
-        message = f"holds {', '.join(held) or 'no known table'}"
-        raise fault(path, None, f"{message}; name a column or sheet {wanted or 'for its table'}")
-    if wanted == "index":
-        contents.tables = {}
-    elif wanted:
-        return Contents({wanted: contents.tables[wanted]}, notes=contents.notes)
     return contents
 
 
@@ -199,15 +198,14 @@ def _refuse_twice(sheet: Sheet, name: str, records: list[Record], places: np.nda
 
 
 def _one_replicate(sheet: Sheet, name: str, table: xr.DataArray) -> xr.DataArray:
-    """Only an assessment's estimates keep their replicates."""
+    """Drop replicates that are all alike, as FLR writes them. An assessment keeps its own."""
     if "replicate" not in table.dims or (table.sizes["replicate"] > 1 and name in ESTIMATES):
         return table
     first = table.isel(replicate=0, drop=True)
     if not ((table == first) | table.isnull()).all():
-        if name == UNNAMED:
+        if name in (UNNAMED, *TABLES):
             return table
-        message = f"{name} differs between replicates, as only {' and '.join(ESTIMATES)} may"
-        raise fault(sheet.source, None, f"{message}; give one replicate of it")
+        raise fault(sheet.source, None, f"{name} differs between replicates; give one of them")
     return first
 
 
@@ -233,7 +231,7 @@ def _add_fleets(
             index, effort = _index(sheet, name, columns, contents.notes)
             marked = [r.age for r in columns["index"] or columns["catch_numbers"] if r.plus]
             plus_age = marked[0] if marked else None
-            contents.fleets[name] = Fleet(name, index, effort, start, end, False, plus_age)
+            contents.fleets[name] = TuningFleet(name, index, effort, start, end, False, plus_age)
         elif not np.isnan(start + end):
             contents.timing[name] = (start, end)
 
