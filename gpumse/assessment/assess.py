@@ -21,6 +21,7 @@ from gpumse.data.units import unit_labels
 from gpumse.ensemble import Job, LaneCost, RunOptions, read_options, run, takes_run_options
 from gpumse.errors import GpumseWarning, InputError, suggest
 from gpumse.parameters import Axes
+from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.variables import ASSESSMENT_VARIABLES, Variable
 
 
@@ -128,6 +129,7 @@ def assess(
 def run_assessments(job: AssessmentJob, options: RunOptions, key: str = "save") -> xr.Dataset:
     """Run a job, refuse a result without any stock, and warn of whatever the user must know."""
     settings, execution = read_options(options)
+    refuse_idle_keys(job.method)
     cases = list(job.grid().cases(job))
     offered = {name: None for case in cases for name in case.variables()}
     wanted = (job.saved or offered) if settings.save is None else settings.save

@@ -85,7 +85,7 @@ class Settings:
         return replace(self.lanes, axes=along).on_host(parameter, *along)
 
     def weights(self, parameter: Parameter, dim: str, labels: Sequence[Any]) -> NDArray[np.float64]:
-        """As `take` along one dimension, with 1 for each label that the parameter leaves out."""
+        """Take weights along one dimension, with 1 for each label that they leave out."""
         if parameter.labels(dim) is not None:
             parameter = Parameter(parameter.array.reindex({dim: list(labels)}, fill_value=1.0))
         return self.take(parameter, **{dim: labels})
@@ -141,7 +141,7 @@ class Inputs:
         return range(self.first_year, self.first_year + len(self.catch_numbers))
 
     def take(self, backend: Backend, parameter: Parameter, **along: Sequence[Any]) -> Array:
-        """A setting on the backend, of shape (*along, lane)."""
+        """Return a setting on the backend, of shape (*along, lane)."""
         return backend.asarray(self.settings.take(parameter, **along))
 
 
