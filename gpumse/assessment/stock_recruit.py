@@ -10,7 +10,17 @@ import numpy as np
 import xarray as xr
 from pydantic import StrictBool
 
-from gpumse.compute import Array, Indices, Kernel, Lanes, Reals, Statuses, free_memory, total
+from gpumse.compute import (
+    Array,
+    Backend,
+    Indices,
+    Kernel,
+    Lanes,
+    Reals,
+    Statuses,
+    free_memory,
+    total,
+)
 from gpumse.ensemble import Job, LaneCost, RunOptions, read_options, run, takes_run_options
 from gpumse.errors import InputError, brief, suggest
 from gpumse.parameters import Axes, Parameter, Positive, Values
@@ -55,11 +65,12 @@ class _Pairs:
         return self.mean((excess - self.mean(excess)) ** 2)
 
 
-def _ricker(pairs: _Pairs) -> tuple[Array, Array]:
+def _ricker(pairs: _Pairs, bounded: int) -> tuple[Array, Array]:
     spread = pairs.covariance(pairs.s, pairs.s)
     fall = -pairs.covariance(pairs.s, pairs.y - pairs.x) / spread
     fall = np.where(spread > pairs.negligible, fall, 0)
-    return np.maximum(fall, _MIN_RICKER), fall < _MIN_RICKER
+    least = _MIN_RICKER if bounded else -np.inf
+    return np.maximum(fall, least), fall < least
 
 
 def _beverton_holt(pairs: _Pairs) -> tuple[Array, Array]:
@@ -104,13 +115,19 @@ def _autocorrelation(pairs: _Pairs, residuals: Array, follows: Array) -> Array:
 
 
 def _twin(
-    ssb: Array, recruits: Array, weight: Array, breakpoint: Array, follows: Array, form: int
+    ssb: Array,
+    recruits: Array,
+    weight: Array,
+    breakpoint: Array,
+    follows: Array,
+    form: int,
+    bounded: int,
 ) -> tuple[Array, ...]:
     pairs = _Pairs(ssb, recruits, weight, form)
     p = np.zeros_like(breakpoint)
     on_bound = np.zeros(len(breakpoint), bool)
     if form == Form.RICKER:
-        p, on_bound = _ricker(pairs)
+        p, on_bound = _ricker(pairs, bounded)
     elif form == Form.BEVERTON_HOLT:
         p, on_bound = _beverton_holt(pairs)
     elif form == Form.HOCKEY_STICK:
@@ -140,6 +157,7 @@ def _example(rng: np.random.Generator, lanes: int) -> dict[str, Any]:
         "breakpoint": np.zeros(1),
         "follows": np.arange(14) != 5,
         "form": int(Form.BEVERTON_HOLT),
+        "bounded": 1,
     }
 
 
@@ -153,7 +171,7 @@ RECRUITMENT_FIT = Kernel(
         "breakpoint": Reals(),
         "follows": Indices("pairs"),
     },
-    integers=("form",),
+    integers=("form", "bounded"),
     outputs={"a": Reals(), "b": Reals(), "sigma": Reals(), "rho": Reals(), "status": Statuses()},
     scratch={"logs": lambda sizes: 3 * sizes["pairs"]},
     twin=_twin,
@@ -177,6 +195,36 @@ _PAIR_BYTES = 32
 
 
 ByPastYear = Annotated[Parameter, Values(over=("past_year",), above=0)]
+
+
+def fit_curve(
+    backend: Backend,
+    form: Form,
+    years: Sequence[int],
+    ssb: Array,
+    recruits: Array,
+    *,
+    weight: Array | None = None,
+    breakpoint: Array | None = None,
+    bounded: bool = True,
+) -> dict[str, Array]:
+    """Fit a curve to pairs by (year, lane), and return the `RECRUITMENT_VARIABLES` by lane.
+
+    By default all pairs weigh the same, and a breakpoint is fitted. Unless `bounded`, a Ricker
+    curve's b may be negative.
+    """
+    outputs = backend.launch(
+        RECRUITMENT_FIT,
+        ssb=backend.asarray(ssb),
+        recruits=backend.asarray(recruits),
+        weight=backend.full((len(years), 1), 1) if weight is None else weight,
+        breakpoint=backend.full(1, 0) if breakpoint is None else breakpoint,
+        follows=backend.asarray(np.diff(years, prepend=years[0]) == 1, np.int32),
+        form=int(form),
+        bounded=int(bounded),
+    )
+    fit = dict(zip(RECRUITMENT_FIT.outputs, outputs, strict=True))
+    return fit | {"form": backend.full(1, int(form))}
 
 
 class RecruitmentJob(Job):
@@ -214,20 +262,14 @@ class RecruitmentJob(Job):
     def compute(self, lanes: Lanes, wanted: Collection[str]) -> Mapping[str, Array]:
         backend = lanes.backend
         years = lanes.axes["past_year"]
-        pairs = len(years)
-        fixed = self.breakpoint
-        arguments = {
-            "ssb": lanes.take(self.ssb, "past_year"),
-            "recruits": lanes.take(self.recruits, "past_year"),
-            "weight": _times_drawn(lanes, pairs) if self.bootstrap else backend.full((pairs, 1), 1),
-            "breakpoint": backend.full(1, 0) if fixed is None else lanes.take(fixed),
-            "follows": backend.asarray(np.diff(years, prepend=years[0]) == 1, np.int32),
-        }
+        ssb = lanes.take(self.ssb, "past_year")
+        recruits = lanes.take(self.recruits, "past_year")
+        weight = _times_drawn(lanes, len(years)) if self.bootstrap else None
+        fixed = None if self.breakpoint is None else lanes.take(self.breakpoint)
         best = dict[str, Array]()
         for curve in self.curves:
-            outputs = backend.launch(RECRUITMENT_FIT, form=int(FORMS[curve]), **arguments)
-            fit = dict(zip(RECRUITMENT_FIT.outputs, outputs, strict=True))
-            fit["form"] = backend.full(1, int(FORMS[curve]))
+            form = FORMS[curve]
+            fit = fit_curve(backend, form, years, ssb, recruits, weight=weight, breakpoint=fixed)
             if best:
                 # Curves on their bounds can coincide, and rounding must not choose among them.
                 margin = 64 * float(np.finfo(backend.dtype).eps)
@@ -320,6 +362,9 @@ def pair(ssb: Any, recruits: Any, lag: int) -> tuple[xr.DataArray, xr.DataArray]
 
 
 def _by_year(name: str, series: Any) -> xr.DataArray:
+    if isinstance(series, Parameter):  # such as a stock's history
+        series = series.array
+        series = series.rename(past_year="year") if "past_year" in series.dims else series
     if not isinstance(series, xr.DataArray):
         values = np.asarray(series)
         if values.ndim != 1 or values.dtype.kind not in "iuf":

@@ -10,6 +10,7 @@ import xarray as xr
 from gpumse.compute.backend import Backend, on_device
 from gpumse.compute.kernel import Array
 from gpumse.errors import InputError, brief
+from gpumse.parameters import Parameter
 
 
 class Broadcast:
@@ -90,6 +91,8 @@ class Broadcast:
 
 
 def _labelled(name: str, value: Any, core: tuple[str, ...]) -> xr.DataArray:
+    if isinstance(value, Parameter):
+        return value.labelled
     if isinstance(value, xr.DataArray):
         return value
     values = value if on_device(value) else np.asarray(value)

@@ -332,7 +332,8 @@ def _tidy(array: xr.DataArray) -> xr.DataArray:
         elif dim in _NUMBERED:
             if index.dtype.kind not in "iuf" or (index.to_numpy() % 1 != 0).any():
                 raise InputError(f"{dim} labels must be whole numbers, but are {brief(index)}")
-            array = array.assign_coords({dim: index.to_numpy().astype(np.int64)}).sortby(dim)
+            if index.dtype != np.int64 or not index.is_monotonic_increasing:  # sorting is slow
+                array = array.assign_coords({dim: index.to_numpy().astype(np.int64)}).sortby(dim)
         else:
             check_grid_labels(index.tolist())
     return array

@@ -64,12 +64,14 @@ FN Real covariance(const Pairs& pairs, First first, Second second) {
     return (products - sum_u * sum_v / pairs.total) / pairs.total;
 }
 
-FN CurveShape ricker_shape(const Pairs& pairs) {
+// Unless it is bounded, b may be negative.
+FN CurveShape ricker_shape(const Pairs& pairs, bool bounded) {
     constexpr real MIN_FALL = 1e-6;
     auto ssb = [&](Size i) { return pairs.s(i); };
     auto per_spawner = [&](Size i) { return pairs.y(i) - pairs.x(i); };
     Real spread = covariance(pairs, ssb, ssb);
     Real fall = select(spread > 16 * EPSILON, -covariance(pairs, ssb, per_spawner) / spread, 0);
+    if (!bounded) return {fall, nowhere()};
     return {max(fall, MIN_FALL), fall < MIN_FALL};
 }
 
@@ -157,11 +159,11 @@ FN Real autocorrelation(const Pairs& pairs, const int* follows, Real p, Real lev
 
 // A positive `breakpoint` fixes that of a hockey stick.
 FN void recruitment_fit(In ssb, In recruits, In weight, In breakpoint, const int* follows,
-                        Size form, Size pairs, Scratch logs, Out a, Out b, Out sigma, Out rho,
-                        StatusOut status) {
+                        Size form, Size bounded, Size pairs, Scratch logs, Out a, Out b, Out sigma,
+                        Out rho, StatusOut status) {
     Pairs data(ssb, recruits, weight, logs, pairs, form);
     CurveShape shape = {splat(0), nowhere()};
-    if (form == RICKER) shape = ricker_shape(data);
+    if (form == RICKER) shape = ricker_shape(data, bounded);
     if (form == BEVERTON_HOLT) shape = beverton_holt_shape(data);
     if (form == HOCKEY_STICK) {
         Mask fixed = *breakpoint > 0;

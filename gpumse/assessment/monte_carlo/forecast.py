@@ -11,10 +11,11 @@ from gpumse.compute import Array, lowered, total
 from gpumse.population.biology import Biology
 from gpumse.population.curves import CurveLanes, Form
 from gpumse.population.dynamics import Dynamics, FishedYear, Population, Target
-from gpumse.population.equilibrium import Equilibria
+from gpumse.population.equilibrium import Equilibria, PointName
 from gpumse.variables import Status
 
 _MAX_LONG_TERM_FACTOR = 10.0
+_POINTS: dict[str, PointName] = {"fmax": "fmax", "f01": "f0.1", "spr": "spr"}
 _STREAM = "predicted recruits"
 
 
@@ -67,16 +68,13 @@ class Forecast:
         unfished = steady.at(self._number(0))
         status_quo = steady.at(self._number(1))
         top = self._number(_MAX_LONG_TERM_FACTOR)
-        target = unfished.ssb_per_recruit * lanes.take(self.predictions.spr_target)
+        spr = lanes.take(self.predictions.spr_target)
         found = {
             "yield_per_recruit": status_quo.yield_per_recruit,
             "spr_ratio": status_quo.ssb_per_recruit / unfished.ssb_per_recruit,
         }
-        for name, (factor, status) in {
-            "fmax": steady.effort_at_slope(0, top),
-            "f01": steady.effort_at_slope(0.1, top),
-            "spr": steady.effort_at_ssb(target, top),
-        }.items():
+        for name, point in _POINTS.items():
+            factor, status = steady.effort_at_point(point, top, spr)
             landings = steady.at(factor).yield_per_recruit
             found[f"{name}_factor"] = self._factor(factor, status)
             found[f"{name}_gain"] = landings / status_quo.yield_per_recruit - 1
@@ -147,7 +145,7 @@ class Forecast:
     @cached_property
     def _ricker(self) -> RickerFit:
         history = self.history
-        return RickerFit.of(history.lanes.xp, history.ssb, history.fit.numbers[:, 0], self.lag)
+        return RickerFit.of(history.lanes.backend, history.ssb, history.fit.numbers[:, 0], self.lag)
 
     @cached_property
     def _log_recruits(self) -> Array:

@@ -2,12 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 from gpumse.assessment.inputs import Fit
 from gpumse.assessment.monte_carlo.predictions import Predictions
-from gpumse.compute import Array, Lanes, total
+from gpumse.assessment.stock_recruit import fit_curve
+from gpumse.compute import Array, Backend, Lanes, total
 from gpumse.population.biology import Biology, Conventions
+from gpumse.population.curves import Form
+from gpumse.population.future_biology import future_biology
+from gpumse.population.stock import BIOLOGY_FIELDS
 
 _MAX_FACTOR = 1000.0
 """A TAC that so many times status quo F does not land counts as out of reach."""
@@ -17,29 +21,21 @@ def mean(rows: Array) -> Array:
     return total(rows) / len(rows)
 
 
-def weighted_mean(xp: Any, rows: Array, weights: Array) -> Array:
-    """Over the first axis; plain where all the weights are 0."""
-    weight = total(weights)
-    return xp.where(weight > 0, total(rows * weights) / weight, mean(rows))
-
-
 @dataclass(frozen=True)
 class RickerFit:
-    """Least squares of ln(R / S) = ln a - b S."""
+    """The curve ln(R / S) = ln a - b S of every lane, in which b may be negative."""
 
     log_a: Array
     b: Array
     residuals: Array
 
     @classmethod
-    def of(cls, xp: Any, ssb: Array, recruits: Array, lag: int) -> Self:
+    def of(cls, backend: Backend, ssb: Array, recruits: Array, lag: int) -> Self:
         parents = ssb[: len(ssb) - lag]
-        success = xp.log(recruits[lag:] / parents)
-        typical = mean(parents)
-        level = mean(success)
-        spread = parents / typical - 1  # without units, so that its square fits in float32
-        slope = total(spread * (success - level)) / total(spread * spread)
-        return cls(level - slope, -slope / typical, success - level - slope * spread)
+        young = recruits[lag:]
+        fit = fit_curve(backend, Form.RICKER, range(len(young)), parents, young, bounded=False)
+        log_a = backend.xp.log(fit["a"])
+        return cls(log_a, fit["b"], backend.xp.log(young / parents) - log_a + fit["b"] * parents)
 
     @property
     def variance(self) -> Array:
@@ -64,30 +60,24 @@ class AssessedYears:
         lanes = self.lanes
         xp = self.lanes.xp
         rows = predictions.reference_rows(self.years)
-
-        def recent(name: str) -> Array:
-            return self.table(name)[rows]
-
         pattern = mean(self.fit.fishing_mortality[rows])
         if predictions.scale_to_last_year:
             fbar = conventions.fbar_rows
             last = self.fit.fishing_mortality[-1]
             pattern = pattern * (total(last[fbar]) / total(pattern[fbar]))
-        caught = recent("catch_numbers")
-        share = recent("landed_share")
-        given = predictions.landed_share
-        landed_share = lanes.take(given, "age") if given else weighted_mean(xp, share, caught)
+        names = (*BIOLOGY_FIELDS, "discard_weight", "landed_share")
+        recent = {name: self.table(name)[rows] for name in names}
+        recent["catch_weight"] = self.table("landings_weight")[rows]
+        caught = self.table("catch_numbers")[rows]
+        means = future_biology(xp, recent, self.fit.numbers[rows], caught)
+        if predictions.landed_share:
+            means["landed_share"] = lanes.take(predictions.landed_share, "age")
+        for name in means.keys() - BIOLOGY_FIELDS:  # those of the one fleet
+            means[name] = means[name][None]
         return Biology(
             lanes.backend,
             conventions,
             max_f=lanes.backend.full(1, _MAX_FACTOR),
-            natural_mortality=mean(recent("natural_mortality")),
-            stock_weight=weighted_mean(xp, recent("stock_weight"), self.fit.numbers[rows]),
-            maturity=mean(recent("maturity")),
-            f_before_spawning=mean(recent("f_before_spawning")),
-            m_before_spawning=mean(recent("m_before_spawning")),
             fleet_selectivity=pattern[None],
-            catch_weight=weighted_mean(xp, recent("landings_weight"), caught * share)[None],
-            discard_weight=weighted_mean(xp, recent("discard_weight"), caught * (1 - share))[None],
-            landed_share=landed_share[None],
+            **means,
         )

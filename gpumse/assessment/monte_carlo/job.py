@@ -12,7 +12,7 @@ from pydantic import StrictInt
 from gpumse.assessment.inputs import Inputs, Settings
 from gpumse.assessment.method import Method
 from gpumse.assessment.monte_carlo.forecast import Forecast
-from gpumse.assessment.monte_carlo.history import AssessedYears, weighted_mean
+from gpumse.assessment.monte_carlo.history import AssessedYears
 from gpumse.assessment.monte_carlo.outputs import (
     OF_THE_FIT,
     OF_THE_PREDICTIONS,
@@ -35,6 +35,7 @@ from gpumse.ensemble.job import COUNTED
 from gpumse.errors import section
 from gpumse.parameters import Axes
 from gpumse.population.biology import Conventions
+from gpumse.population.future_biology import mean_over_years
 from gpumse.variables import Status, Variable
 
 _KEPT_IF_FAILED = (*PERTURBED, "status", "iterations")
@@ -187,7 +188,7 @@ class MonteCarlo(Job):
         fit = summary.fit
         if name == "weighted_fbar":
             f = fit.fishing_mortality[:, summary.fbar].swapaxes(0, 1)
-            return weighted_mean(backend.xp, f, fit.numbers[:, summary.fbar].swapaxes(0, 1))
+            return mean_over_years(backend.xp, f, fit.numbers[:, summary.fbar].swapaxes(0, 1))
         if name == "index":
             return inputs.layout.by_fleet_and_age(backend, inputs.index)
         return summary.table(name) if name in PERTURBED else summary[name]

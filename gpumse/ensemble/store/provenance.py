@@ -5,7 +5,7 @@ import json
 import platform
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from importlib.metadata import version
 from typing import Any, Self
 
@@ -58,11 +58,10 @@ class Request:
     def of(
         cls, spec: Spec, seed: int, engine: Engine, code: Mapping[str, str], **more: Any
     ) -> Self:
-        libraries = {name: version(name) for name in ("numpy", "scipy", "xarray", "zarr", "dask")}
         settings = {
             "format_version": FORMAT_VERSION,
             "gpumse_version": __version__,
-            "library_versions": json.dumps(libraries),
+            "library_versions": _library_versions(),
             "code": json.dumps(code_digests(spec) | dict(code)),
             "seed": seed,
             "backend": engine.backend,
@@ -112,6 +111,11 @@ def code_digests(spec: Spec) -> dict[str, str]:
 
 def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:24]
+
+
+@cache
+def _library_versions() -> str:
+    return json.dumps({n: version(n) for n in ("numpy", "scipy", "xarray", "zarr", "dask")})
 
 
 def _processor() -> str:

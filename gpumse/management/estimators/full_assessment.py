@@ -6,8 +6,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 import numpy as np
 from pydantic import StrictBool
 
-from gpumse.assessment import Fit, Inputs, Method, Xsa
-from gpumse.assessment.vpa.tuned import TunedVpa
+from gpumse.assessment import Fit, Method
 from gpumse.compute import Array, total, weighted_sum
 from gpumse.errors import InputError, section
 from gpumse.management.observation.catch_at_age import MIN_YEARS, AssessmentData
@@ -64,10 +63,10 @@ class FullAssessment(Estimator):
 
     @property
     def starts_warm(self) -> bool:
-        return not isinstance(self.method, Xsa) if self.warm_start is None else self.warm_start
+        return self.method.starts_warm if self.warm_start is None else self.warm_start
 
     def check(self) -> None:
-        if not isinstance(self.method, TunedVpa):
+        if not self.method.accepts.index:
             raise InputError("must be tuned to indices: laurec_shepherd, xsa or adapt", ("method",))
 
     def idle_keys(self) -> IdleKeys:
@@ -134,7 +133,7 @@ class _Assessor:
 
     def _refit(self, data: AssessmentData, last: Fit | None) -> Fit:
         method = self._estimator.method
-        inputs = self._inputs(data)
+        inputs = method.with_closures(data.inputs, data.closed)
         if len(inputs.years) < MIN_YEARS:
             raise InputError(
                 f"an assessment needs {MIN_YEARS} years of data, but in {data.year} there are "
@@ -149,17 +148,6 @@ class _Assessor:
         if self._estimator.accept_capped:
             fit = replace(fit, status=fit.status * (fit.status != int(Status.CAPPED)))
         return fit
-
-    def _inputs(self, data: AssessmentData) -> Inputs:
-        """XSA would shrink a sentinel F towards the usual one. It needs only the oldest ages'."""
-        method = self._estimator.method
-        inputs = data.inputs
-        if not isinstance(method, Xsa):
-            return inputs
-        caught = inputs.catch_numbers.copy()
-        young = slice(method.oldest(inputs.layout))
-        caught[:, young] *= ~data.closed[:, young]
-        return replace(inputs, catch_numbers=caught)
 
     def _status_quo(
         self, f: Array, solved: Array, data: AssessmentData, correction: Array

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, NoReturn
 import numpy as np
 import xarray as xr
 
-from gpumse.assessment import Adapt, LaurecShepherd, Method, Prepared, prepare
+from gpumse.assessment import Method, Prepared, prepare
 from gpumse.errors import InputError, section, suggest
 from gpumse.management.observation.catch_at_age import CatchAtAge, Past
 from gpumse.management.observation.surveys import Survey
@@ -100,10 +100,9 @@ def _survey(prepared: Prepared, method: Method, fit: xr.Dataset, fleet: int) -> 
     held = index["index_year"].values[(index >= 0).any("age").values]
     years = {"index_year": slice(held[0], held[-1])}
     series = next(series for series in prepared.layout.series if series.fleet == fleet)
-    # Laurec-Shepherd takes every index to follow the year's mean numbers.
-    timing = (0.0, 1.0) if isinstance(method, LaurecShepherd) else (series.start, series.end)
+    timing = method.survey_timing(series)
     fitted = fit.isel(fleet=fleet, drop=True)
-    if isinstance(method, Adapt) and method.transform != "log":
+    if not method.fits_logs:
         fitted = _in_logs(fitted, index, prepared.tables["natural_mortality"], timing)
     lag = prepared.years[-1] - int(held[-1])
     power = fitted.get("catchability_power", xr.DataArray(1.0)).fillna(1)

@@ -14,7 +14,6 @@ from gpumse.planning.spec import Rebuilding
 from gpumse.population.production import AnyStock
 from gpumse.report.page import Conclusions, Part
 from gpumse.report.planning import Plans
-from gpumse.study.kinds.base import Study
 from gpumse.study.kinds.with_stock import StockStudy
 from gpumse.study.report_options import ReportOptions
 
@@ -33,14 +32,13 @@ class PlanStudy(StockStudy):
     report: ReportOptions = ReportOptions()
     """Its `feature` lists the labels that the plans of each figure share."""
 
-    def __init__(self, /, **fields: Any) -> None:
-        if not fields.get("stocks"):
-            super().__init__(**fields)
+    def check_source(self) -> None:
+        if not self.stocks:
+            super().check_source()
             return
         for name in (*OperatingModelSpec.model_fields, "points", "guesses"):
-            if fields.get(name):
+            if getattr(self, name):
                 raise InputError("cannot be combined with [stocks]; keep one of them", (name,))
-        Study.__init__(self, **fields)
 
     @property
     def job(self) -> Planning:
