@@ -58,10 +58,10 @@ def read_bytes(path: Path, most: int | None = None) -> bytes:
 
 def read_text(path: Path) -> str:
     """Return the text of a file in UTF-8, UTF-16, UTF-32 or cp1252, with plain line ends."""
-    # The whole file must decode, but only its start is judged, and mildly: the library expects
+    # The whole file must decode, but it is judged mildly, on two samples: the library expects
     # prose, and takes rows of signs and short accented names for the marks of a wrong encoding.
     match = charset_normalizer.from_bytes(
-        read_bytes(path), cp_isolation=_ENCODINGS.split(), steps=1, chunk_size=32, threshold=0.5
+        read_bytes(path), cp_isolation=_ENCODINGS.split(), steps=2, chunk_size=16, threshold=0.5
     ).best()
     if match is None:
         raise fault(path, None, "is not text in a known encoding; save it as UTF-8, or as xlsx")

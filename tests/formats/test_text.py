@@ -26,10 +26,16 @@ def test_nordic_and_spanish_fleets_keep_their_names(save, encoding, mark):
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
 def test_an_accent_far_down_a_file_is_read(save, encoding):
     remarks = "# A remark in plain ASCII\n" * 4000
-    text = f"Surveys\n101\nCádiz\n2001 2001\n1 1 0 1\n1 1\n1 5\n{remarks}"
-    text = text.replace("101\nCádiz", "102\nTrawl") + "Cádiz\n2001 2001\n1 1 0 1\n1 1\n1 5\n"
+    rows = "2001 2001\n1 1 0 1\n1 1\n1 5\n"
+    text = f"Surveys\n102\nTrawl\n{rows}{remarks}Cádiz\n{rows}"
     fleets = read_lowestoft_fleets(save("fleets.tun", text.encode(encoding)))
     assert fleets["fleet"].values.tolist() == ["Trawl", "Cádiz"]
+
+
+def test_scripts_may_be_mixed(save):
+    names = ["Мурманск", "A Coruña"]
+    rows = "fleet,year,age,index\n" + "".join(f"{name},2001,1,1500.5\n" for name in names)
+    assert read_data(save("surveys.csv", rows))["fleet"].values.tolist() == names
 
 
 @pytest.mark.parametrize("name", ["cn.dat", "catch_numbers.csv"])
