@@ -51,6 +51,13 @@ class Population:
         """The fish that have entered the stock this year."""
         return self.numbers[0] if self.survivors is None else self.numbers[0] - self.survivors
 
+    def joined_by(self, recruits: Array, deviation: Array | None = None) -> "Population":
+        """Return the stock once recruits have entered it. It takes over these numbers."""
+        numbers = self.numbers
+        survivors = numbers[0].copy() if len(numbers) == 1 else None
+        numbers[0] += recruits
+        return Population(self.year, numbers, self.past_ssb, deviation, survivors)
+
     def with_recruits(self, recruits: Array) -> Self:
         """The same stock with another number of recruits."""
         numbers = self.numbers.copy()
@@ -143,20 +150,26 @@ class Dynamics:
         Recruits are as given, or else the curve times any deviation.
         """
         past_ssb = (*fished.population.past_ssb[1:], fished.ssb)
-        numbers = fished.survivors
-        if recruits is None:
-            parents = past_ssb[0]
-            if not self.lag:
-                pattern, effort = fished.applied.pattern(biology)
-                parents = pattern.ssb(numbers, effort)
-            recruits = self.curve.recruits(biology.backend.xp, parents)
-            if deviation is not None:
-                recruits = recruits * deviation
-        else:
-            deviation = None
-        survivors = numbers[0].copy() if len(numbers) == 1 else None
-        numbers[0] += recruits
-        return Population(fished.population.year + 1, numbers, past_ssb, deviation, survivors)
+        survivors = Population(fished.population.year + 1, fished.survivors, past_ssb)
+        if recruits is not None:
+            return survivors.joined_by(recruits)
+        return self.recruit(survivors, biology, fished.applied, deviation)
+
+    def recruit(
+        self, survivors: Population, biology: Biology, effort: Target, deviation: Array | None
+    ) -> Population:
+        """Add the curve's recruits, times any deviation, to a stock that has none yet.
+
+        Parents of the same year are taken to be fished at `effort`. It takes over the numbers.
+        """
+        parents = survivors.past_ssb[0]
+        if not self.lag:
+            pattern, multiplier = effort.pattern(biology)
+            parents = pattern.ssb(survivors.numbers, multiplier)
+        recruits = self.curve.recruits(biology.backend.xp, parents)
+        if deviation is not None:
+            recruits = recruits * deviation
+        return survivors.joined_by(recruits, deviation)
 
     def _fish_together(
         self, population: Population, biology: Biology, target: Target, max_effort: Array

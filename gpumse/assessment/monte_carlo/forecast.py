@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from gpumse.assessment.monte_carlo.history import AssessedYears, RickerFit, mean
 from gpumse.assessment.monte_carlo.predictions import STATUS_QUO, Predictions
@@ -12,6 +13,7 @@ from gpumse.population.biology import Biology
 from gpumse.population.curves import CurveLanes, Form
 from gpumse.population.dynamics import Dynamics, FishedYear, Population, Target
 from gpumse.population.equilibrium import Equilibria, PointName
+from gpumse.population.forecast import Forecast, forecast
 from gpumse.variables import Status
 
 _MAX_LONG_TERM_FACTOR = 10.0
@@ -20,7 +22,7 @@ _STREAM = "predicted recruits"
 
 
 @dataclass(frozen=True)
-class Forecast:
+class Predictor:
     """Every TAC and option of a lane meets the same recruitment noise, or without `noisy` none."""
 
     history: AssessedYears
@@ -32,7 +34,8 @@ class Forecast:
     def variables(self, tacs: Sequence[float]) -> dict[str, Array]:
         """A factor that no search could settle is NaN."""
         start = self._first_population()
-        paths = {name: self._path(start, x) for name, x in self.predictions.factors().items()}
+        options = self.predictions.factors()
+        paths = {name: self._forecast(start, "effort", options[name]).years for name in options}
         state = self._state()
         return (
             state
@@ -85,10 +88,9 @@ class Forecast:
         ssb = []
         xp = self.history.lanes.xp
         for tac in tacs:
-            target = Target("landings", self._number(tac))
-            fished = self._dynamics.fish(population, self.biology, target)
+            (fished,), after = self._forecast(population, "landings", [tac])
             factors.append(self._factor(fished.effort, fished.status))
-            ssb.append(self.biology.ssb(self._advance(fished).numbers, fished.effort))
+            ssb.append(self.biology.ssb(after.numbers, fished.effort))
         factor = xp.stack(factors)
         fbar = factor * self.biology.fbar_per_effort
         return {"tac_factor": factor, "tac_fbar": fbar, "tac_ssb": xp.stack(ssb)}
@@ -111,28 +113,17 @@ class Forecast:
             "years_below_recent_ssb": total((ssb[1:] < lowered(recent_ssb)).astype(ssb.dtype)),
         }
 
-    def _path(self, start: Population, factors: Sequence[float]) -> list[FishedYear]:
-        path: list[FishedYear] = []
-        for factor in factors:
-            population = self._advance(path[-1]) if path else start
-            target = Target("effort", self._number(factor))
-            path.append(self._dynamics.fish(population, self.biology, target))
-        return path
+    def _forecast(self, start: Population, kind: Any, values: Sequence[float]) -> Forecast:
+        targets = (Target(kind, self._number(value)) for value in values)
+        return forecast(self._dynamics, start, self.biology, targets, self._deviations)
 
     def _first_population(self) -> Population:
-        """The survivors, and the recruits that follow the last assessed year."""
-        fit = self.history.fit
-        ssb = self.history.ssb
-        one = self._number(1)
-        past_ssb = tuple(ssb[-1 - max(self.lag, 1) : -1])
-        last = Population(self.history.years[-1], fit.numbers[-1], past_ssb)
-        caught = self._number(0)  # plays no part in what follows
-        fished = FishedYear(last, self.biology, one, caught, caught, ssb[-1], fit.status, None)
-        return self._advance(replace(fished, survivors=fit.survivors.copy()))
-
-    def _advance(self, fished: FishedYear) -> Population:
-        deviation = self._deviations[fished.population.year + 1]
-        return self._dynamics.advance(fished, self.biology, deviation)
+        """Return the survivors, with the recruits that follow the last assessed year."""
+        year = self.history.years[-1] + 1
+        past_ssb = tuple(self.history.ssb[-max(self.lag, 1) :])
+        survivors = Population(year, self.history.fit.survivors.copy(), past_ssb)
+        status_quo = Target("effort", self._number(1))
+        return self._dynamics.recruit(survivors, self.biology, status_quo, self._deviations[year])
 
     def _factor(self, effort: Array, status: Array) -> Array:
         xp = self.history.lanes.xp

@@ -11,7 +11,7 @@ from pydantic import StrictInt
 
 from gpumse.assessment.inputs import Inputs, Settings
 from gpumse.assessment.method import Method
-from gpumse.assessment.monte_carlo.forecast import Forecast
+from gpumse.assessment.monte_carlo.forecast import Predictor
 from gpumse.assessment.monte_carlo.history import AssessedYears
 from gpumse.assessment.monte_carlo.outputs import (
     OF_THE_FIT,
@@ -180,7 +180,7 @@ class MonteCarlo(Job):
         )
         biology = history.biology(predictions, conventions)
         lag = predictions.lag(self.prepared)
-        forecast = Forecast(history, predictions, biology, lag, self.uncertainty is not None)
+        forecast = Predictor(history, predictions, biology, lag, self.uncertainty is not None)
         return forecast.variables(history.lanes.axes["tac"])
 
     def _assessed(self, name: str, summary: FitSummary, inputs: Inputs) -> Array:
