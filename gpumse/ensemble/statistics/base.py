@@ -13,6 +13,10 @@ from numpy.typing import NDArray
 from gpumse.compute import Array, Lanes
 from gpumse.errors import InputError, brief
 from gpumse.parameters import Axes, Choice
+from gpumse.variables import Variable
+
+SHARE = "share"
+"""The unit of a probability, or of any other fraction from 0 to 1."""
 
 
 @dataclass(frozen=True)
@@ -110,6 +114,8 @@ class Statistic(Choice):
     """Whether the replicates that a job marks as failed are included."""
     is_smooth: ClassVar[bool] = True
     """False if it picks a year by its means, as a maximum or a first crossing does."""
+    unit: ClassVar[str] = ""
+    """Either "share", a `Variable`'s unit such as "mass", or a word such as "years"."""
 
     years: tuple[int, int] | None = None
 
@@ -127,6 +133,10 @@ class Statistic(Choice):
 
         The last two axes are the grid point and the subset of replicates; keep them.
         """
+
+    def unit_given(self, variables: Mapping[str, Variable]) -> str:
+        """Return its unit, which may follow from its fields or from the job's variables."""
+        return self.unit
 
     def tally_size(self, axes: Axes) -> int:
         """At most about how many totals of 8 bytes it keeps for a group of replicates."""

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from gpumse.compute import Array, lowered, raised
 from gpumse.ensemble.statistics.base import (
+    SHARE,
     Average,
     Outcome,
     Pooled,
@@ -22,7 +23,7 @@ from gpumse.ensemble.statistics.histogram import bin_count
 from gpumse.ensemble.statistics.totals import GROUPS
 from gpumse.errors import InputError
 from gpumse.parameters import Axes, Parameter, Values
-from gpumse.variables import GAPPY, Status
+from gpumse.variables import GAPPY, Status, Variable
 
 
 class OfVariable(Statistic):
@@ -30,6 +31,10 @@ class OfVariable(Statistic):
 
     def needs(self) -> set[str]:
         return {self.of}
+
+    def unit_given(self, variables: Mapping[str, Variable]) -> str:
+        variable = variables.get(self.of)
+        return self.unit or (variable.unit if variable and not variable.is_status else "")
 
 
 class Mean(OfVariable, Average):
@@ -82,6 +87,7 @@ class Quantile(OfVariable):
 class Threshold(OfVariable):
     """Compares a variable with a limit: `below` it or `above`, by more than rounding."""
 
+    unit: ClassVar[str] = SHARE
     limit: Annotated[Parameter, Values()]
     side: Literal["below", "above"] = "below"
 
@@ -160,6 +166,7 @@ class StatusShare(Average):
     """The share of replicate-years in which any of some status variables has a status."""
 
     kind: ClassVar[str] = "status_share"
+    unit: ClassVar[str] = SHARE
     counts_failures: ClassVar[bool] = True
     of: Annotated[tuple[str, ...], Field(min_length=1)]
     status: Literal["solved", "capped", "closed", "not_converged"]
@@ -190,6 +197,10 @@ class Change(OfVariable):
     def check(self) -> None:
         if self.relative and self.size == "share_of_total":
             raise InputError("a share of the total is relative already", ("relative",))
+
+    def unit_given(self, variables: Mapping[str, Variable]) -> str:
+        is_ratio = self.relative or self.size == "share_of_total"
+        return "" if is_ratio else super().unit_given(variables)
 
     def rows(self, axes: Axes) -> slice:
         rows = super().rows(axes)
