@@ -20,14 +20,6 @@ def first_labels(data: xr.Dataset, dims: Sequence[str]) -> dict[str, Any]:
     return next(combinations(data, dims))
 
 
-def greatest(values: xr.DataArray) -> dict[str, Any] | None:
-    """The labels of the greatest value, unless all are NaN."""
-    if values.isnull().all():
-        return None
-    index = np.unravel_index(np.nanargmax(values.values), values.shape)
-    return {str(d): values.indexes[d].tolist()[i] for d, i in zip(values.dims, index, strict=True)}
-
-
 def spread(items: Sequence[T], most: int) -> list[T]:
     """No more than can be told apart, evenly from the first to the last.
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from gpumse.ensemble.statistics.columns import with_errors
 from gpumse.report import words
 from gpumse.report.grids import combinations
 from gpumse.report.page import Conclusions
@@ -22,8 +23,7 @@ def models(results: xr.Dataset) -> Iterator[dict[str, Any]]:
 
 
 def points_frame(results: xr.Dataset) -> Any:
-    columns = [column for name in POINTS for column in (name, f"{name}_se")]
-    return to_frame(results, columns, list(map(str, results["fmsy"].dims)))
+    return to_frame(results, with_errors(POINTS), list(map(str, results["fmsy"].dims)))
 
 
 def point_findings(results: xr.Dataset) -> Conclusions:

@@ -7,11 +7,13 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from gpumse.ensemble.statistics.columns import scalar_columns
+
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
 def to_frame(results: xr.Dataset, names: Sequence[str], dims: Sequence[str]) -> Any:
-    """A row for each combination of labels: a column per dimension, then per variable."""
+    """Return a row for each combination of labels: a column per dimension, then per variable."""
     chosen = results[list(names)].reset_coords(drop=True)
     if not dims:
         return pd.DataFrame({name: [chosen[name].values.item()] for name in names})
@@ -19,11 +21,8 @@ def to_frame(results: xr.Dataset, names: Sequence[str], dims: Sequence[str]) -> 
 
 
 def summary_frame(results: xr.Dataset) -> Any:
-    """A row per grid point, with each statistic that has one value there, and its error."""
-    grid = results.attrs["grid"]
-    names = [name for name in results.attrs["statistics"] if set(results[name].dims) <= set(grid)]
-    columns = [column for name in names for column in (name, f"{name}_se") if column in results]
-    return to_frame(results, columns, grid)
+    """Return a row per grid point, with each statistic that has one value there, and its error."""
+    return to_frame(results, scalar_columns(results), results.attrs["grid"])
 
 
 def write_csv(frame: Any, path: Path) -> None:

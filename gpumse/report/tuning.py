@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from gpumse.ensemble.statistics.columns import scalar_columns, with_errors
+from gpumse.evaluation.strategies import greatest
 from gpumse.report import words
-from gpumse.report.grids import first_labels, greatest
+from gpumse.report.grids import first_labels
 from gpumse.report.page import Conclusions
 from gpumse.report.tables import to_frame
-from gpumse.tuning.goal import Constraint, Tuning, column, on_models
+from gpumse.tuning.goal import Constraint, Tuning, on_models
 from gpumse.tuning.tune import FRESH, FULL_LOOP, NO_FISHING, SEARCH
 
 _NOISE = 2
@@ -49,8 +51,7 @@ class TuningResults:
     @cached_property
     def trials(self) -> xr.Dataset:
         """The winner's statistics under their usual names."""
-        names = {name: str(name).removeprefix("tuned_") for name in self.results.data_vars}
-        renamed = {name: short for name, short in names.items() if name != short}
+        renamed = {f"tuned_{name}": name for name in scalar_columns(self.results)}
         return self.results[list(renamed)].rename(renamed)
 
     def nearest_grid_point(self) -> dict[str, Any]:
@@ -71,9 +72,8 @@ class TuningResults:
 
     def table(self, rounded: bool = False) -> Any:
         """The objective and the constraints come first, since a wide table scrolls."""
-        leading = [column(self.tuning.objective, self.tuning.window)]
-        leading += [constraint.column for constraint in self.tuning.subject_to]
-        names = sorted(map(str, self.trials), key=lambda n: n.removesuffix("_se") not in leading)
+        leading = with_errors([self.tuning.column, *(one.column for one in self.tuning.subject_to)])
+        names = sorted(map(str, self.trials), key=lambda name: name not in leading)
         frame = to_frame(self.trials, names, ["trial", *self.models])
         for place, (dim, label) in enumerate((self.rounded if rounded else self.best).items(), 1):
             frame.insert(
@@ -127,10 +127,9 @@ class TuningResults:
         trials = self.trials.sel(trial=trial)
         figures = []
         if objective and self.tuning.objective not in self.dims:
-            name = column(self.tuning.objective, self.tuning.window)
-            mean = float(on_models(trials[name], self.tuning.models).mean())
-            is_mass = name.partition("_")[2].startswith(("catch", "landings", "ssb", "yield"))
-            unit = f" {self.results['ssb_band'].attrs['units']}" if is_mass else ""
+            name = self.tuning.column
+            mean = float(self.tuning.mean(trials[name], self.models))
+            unit = f" {trials[name].attrs['units']}".rstrip()
             over = " (mean over models)" if self.models else ""
             figures.append(f"{name} {words.number(mean)}{unit}{over}")
         figures += [self._worst(constraint, trials) for constraint in self.tuning.subject_to]

@@ -7,9 +7,11 @@ from gpumse.report import words
 
 
 class ReportOptions(Spec):
-    """`feature` lists the grid points to draw in detail. A point may leave dimensions out."""
+    """What the report shows."""
 
     feature: tuple[dict[str, bool | int | float | str], ...] = ()
+    """The grid points to draw in detail, as in `[{ period = 5, target_ratio = 10 }]`. A point may
+    leave dimensions out. By default a simulation draws its best strategy and two others."""
 
     def featured(self, results: xr.Dataset) -> list[GridPoint]:
         return [labels for labels in self.feature if not _absent(labels, results)]

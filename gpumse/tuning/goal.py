@@ -8,10 +8,12 @@ import xarray as xr
 from pydantic import Field
 
 from gpumse.ensemble import Replicates
+from gpumse.ensemble.statistics.base import SHARE
 from gpumse.errors import InputError, Key, brief, section, suggest
-from gpumse.management.performance.catalogue import CATALOGUE, Performance
+from gpumse.management.performance.catalogue import CATALOGUE, Performance, full_name
 from gpumse.management.stages import Estimator, Observer
 from gpumse.parameters import Grid, Spec, Whole, leaves, refuse_alternatives
+from gpumse.variables import VARIABLES
 
 Models = dict[str, tuple[bool | int | float | str, ...]]
 """Some labels along dimensions that are not tuned; a dimension left out counts in full."""
@@ -19,37 +21,36 @@ MAY_VARY = (("full_loop", "observer"), ("full_loop", "estimator"))
 """The keys of a tuning that may hold the operating models' grids."""
 
 
-def column(statistic: str, window: str | None) -> str:
-    return statistic if window is None else f"{statistic}_{window}"
-
-
 def on_models(values: xr.DataArray, models: Models) -> xr.DataArray:
     return values.sel({dim: list(labels) for dim, labels in models.items()})
 
 
 class Constraint(Spec):
-    """A bound on a statistic over a `window`, to hold on each of the `models`; by default on all.
-
-    With a `margin` it must hold by so many standard errors, which makes a rule more likely to
-    pass on fresh random numbers.
-    """
+    """A bound that a tuned rule must keep on a statistic. Give either `at_most` or `at_least`."""
 
     statistic: str
+    """A built-in statistic, which is then taken even if `statistics.names` lacks it, or an own."""
     window: str | None = None
+    """One of `statistics.windows`. Leave it out for a statistic that is taken over none."""
     at_most: float | None = None
+    """The greatest value allowed, in the statistic's unit. A probability is a fraction."""
     at_least: float | None = None
+    """The least value allowed, in the statistic's unit. A probability is a fraction."""
     models: Models = {}  # noqa: RUF012 (pydantic copies it)
+    """The operating models on each of which it must hold, as `{ regime = ["recent"] }`; by default
+    all."""
     margin: Annotated[float, Field(ge=0)] = 0
+    """By how many standard errors it must hold, so that a rule more likely passes on fresh
+    random numbers."""
 
     def check(self) -> None:
         if (self.at_most is None) == (self.at_least is None):
             raise InputError("give either at_most or at_least")
-        if self.statistic.startswith(("prob", "kobe")) and not 0 <= self.bound <= 1:
-            raise InputError(f"{self.statistic} is a fraction from 0 to 1; write 5% as 0.05")
 
     @property
     def column(self) -> str:
-        return column(self.statistic, self.window)
+        """The statistic's name in the results."""
+        return full_name(self.statistic, self.window)
 
     def __str__(self) -> str:
         bound = f"at {'most' if self.at_least is None else 'least'} {self.bound:g}"
@@ -58,11 +59,18 @@ class Constraint(Spec):
 
     @property
     def bound(self) -> float:
+        """Whichever of `at_most` and `at_least` is given."""
         return self.at_least or self.at_most or 0
 
     def beyond(self, value: xr.DataArray) -> xr.DataArray:
         """Above zero where a value is on the wrong side of the bound."""
         return value - self.bound if self.at_least is None else self.bound - value
+
+    def worst(self, results: xr.Dataset, models: Sequence[str]) -> xr.DataArray:
+        """Return the statistic on the model that is nearest to breaking the bound."""
+        values = on_models(results[self.column], self.models)
+        reduce = values.max if self.at_least is None else values.min
+        return reduce(list(models), keep_attrs=True)
 
     def shortfall(self, results: xr.Dataset, models: Sequence[str], errors: float) -> xr.DataArray:
         """How far the worst model is beyond the bound, allowing for so many standard errors."""
@@ -75,33 +83,45 @@ class Constraint(Spec):
 class FullLoop(Spec):
     """The stages that replace the short cut when the winner is tried with a real assessment.
 
-    They may differ between the operating models.
+    They may share the grids of the operating models.
     """
 
     observer: Observer
+    """What collects the data for the assessment."""
     estimator: Estimator
+    """What assesses the stock from those data."""
     replicates: Replicates | None = None
+    """How many to run; by default as many as in the fresh run."""
 
 
 class Tuning(Spec):
-    """Maximise or minimise a statistic over a `window`, or a tuned dimension, `subject_to` bounds.
+    """What to seek in a grid of rules, and within which bounds. Give `maximise` or `minimise`.
 
-    The dimensions named in `over` are tuned; by default, those of the rule, the cap and the
-    banking that the stock, the errors and the statistics do not share. Every other dimension holds
-    operating models, over which (or over `models`) the objective is averaged. The grid as given is
-    searched whole, and its promising cells are then halved `refinements` times. The winner is
-    confirmed on `confirm_replicates` fresh replicates, and with any `full_loop`.
+    The grid as given is searched whole, and its promising cells are then halved. The winner is
+    confirmed on fresh replicates.
     """
 
     maximise: str | None = None
+    """The statistic, or the tuned dimension itself, that is to be greatest."""
     minimise: str | None = None
+    """The statistic, or the tuned dimension itself, that is to be least."""
     window: str | None = None
+    """The objective's window in `statistics.windows`. Leave it out if it is taken over none."""
     models: Models = {}  # noqa: RUF012
+    """The operating models over which the objective is averaged, as `{ regime = ["recent"] }`; by
+    default all."""
     subject_to: tuple[Constraint, ...] = ()
+    """The bounds that the rule must keep; by default none."""
     over: tuple[str, ...] | None = None
+    """The dimensions to tune; every other one holds operating models. By default those of the
+    rule, the cap and the banking, but for any that the stock, the errors or the statistics share,
+    such as a grid of Blim."""
     refinements: Annotated[Whole, Field(le=20)] = 3
+    """How often the grid's step is halved."""
     confirm_replicates: Replicates | None = None
+    """The replicates of the fresh run; by default as many as in the search."""
     full_loop: FullLoop | None = None
+    """Stages with which to try the winner under a real assessment; by default it is not tried."""
 
     def __init__(self, /, **fields: Any) -> None:
         super().__init__(**fields)
@@ -114,50 +134,64 @@ class Tuning(Spec):
 
     @property
     def objective(self) -> str:
+        """Whichever of `maximise` and `minimise` is given."""
         return self.maximise or self.minimise or ""
 
+    @property
+    def column(self) -> str:
+        """The objective's name in the results, if it is a statistic."""
+        return full_name(self.objective, self.window)
+
+    def mean(self, values: xr.DataArray, models: Sequence[str]) -> xr.DataArray:
+        """Return the mean over the operating models that count in the objective."""
+        return on_models(values, self.models).mean(list(models), skipna=False, keep_attrs=True)
+
     def score(self, results: xr.Dataset, models: Sequence[str]) -> xr.DataArray:
-        """More is better."""
+        """Return the objective of each rule, signed so that more is better."""
         if self.objective in results.coords:
             value = results[self.objective] + xr.zeros_like(results["prob_failed"])
         else:
-            value = results[column(self.objective, self.window)]
-        mean = on_models(value, self.models).mean(list(models), skipna=False)
+            value = results[self.column]
+        mean = self.mean(value, models)
         return (mean if self.maximise else -mean).fillna(-np.inf)
 
     def shortfall(self, results: xr.Dataset, models: Sequence[str]) -> xr.DataArray:
-        """Of the constraint that is missed by most; not above zero where all hold."""
+        """Return the greatest miss of any constraint; not above zero where all hold."""
         worst: Any = xr.zeros_like(results["prob_failed"].max(list(models))) - np.inf
         for constraint in self.subject_to:
             worst = np.maximum(worst, constraint.shortfall(results, models, constraint.margin))
         return xr.DataArray(worst)
 
     def completed(self, statistics: Performance, tuned: Sequence[str]) -> Performance:
-        """The statistics, with those that the tuning names."""
+        """Return the statistics with those that the tuning names, whose bounds must suit them."""
         names = list(statistics.chosen_names())
         for key, name, window in self._statistics(tuned):
             if name not in (known := [*CATALOGUE, *statistics.own, "prob_failed"]):
                 raise InputError(f"'{name}' is unknown; {suggest(name, [*known, *tuned])}", key)
             if name in statistics.own and statistics.own[name].dims:
                 raise InputError(f"{name} has many values for each rule; choose another", key)
-            names += [name] if name in CATALOGUE and name not in names else []
+            names += [name] if name in CATALOGUE and name not in (*names, *statistics.own) else []
             with section("statistics"):
                 statistics = statistics.replace(names=names)
-            if column(name, window) not in statistics.entries():
+            if (full := full_name(name, window)) not in statistics.statistics():
                 cure = suggest(window, statistics.windows) if window else "name one of the windows"
-                raise InputError(
-                    f"there is no {column(name, window)}; {cure}", (*key[:-1], "window")
-                )
+                raise InputError(f"there is no {full}; {cure}", (*key[:-1], "window"))
+        taken = statistics.statistics()
+        for i, constraint in enumerate(self.subject_to):
+            is_share = taken[constraint.column].unit_given(VARIABLES) == SHARE
+            if is_share and not 0 <= constraint.bound <= 1:
+                message = f"{constraint.statistic} is a fraction from 0 to 1; write 5% as 0.05"
+                raise InputError(message, ("tuning", "subject_to", i))
         return statistics
 
     def check_objective(self, labels: Mapping[str, Sequence[Any]]) -> None:
-        """Against the labels of the tuned dimensions."""
+        """Refuse an objective that is a tuned dimension whose labels are names."""
         if any(isinstance(label, str) for label in labels.get(self.objective, ())):
             message = f"the labels of {self.objective} are names; choose a statistic"
             raise InputError(message, self._objective_key)
 
     def check_models(self, labels: Mapping[str, Sequence[Any]]) -> None:
-        """Against the labels of the dimensions that are not tuned."""
+        """Refuse operating models that are not among the labels of the untuned dimensions."""
         for dim, own in Grid.of(self.full_loop).labels.items() if self.full_loop else ():
             if set(own) != set(labels.get(dim, ())):
                 message = f"cannot vary by {dim}, unless the operating models do, and alike"
@@ -171,7 +205,7 @@ class Tuning(Spec):
                     raise InputError(f"must be some of {brief(labels[dim])}", at)
 
     def check_replicates(self, given: Sequence[int] | None) -> None:
-        """Against those that the parameters bring, so that a search is not run in vain."""
+        """Refuse more replicates than the parameters bring, before a search is run in vain."""
         asked: dict[Key, int | None] = {
             ("confirm_replicates",): self.confirm_replicates,
             ("full_loop", "replicates"): self.full_loop.replicates if self.full_loop else None,

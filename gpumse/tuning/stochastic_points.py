@@ -1,6 +1,7 @@
 """Stochastic reference points, as EqSim defines them: Fmsy with its range, and Fp.05."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Any, Unpack
 
 import numpy as np
@@ -35,15 +36,20 @@ from gpumse.parameters import (
 )
 from gpumse.population.noise import Lognormal
 from gpumse.population.stock import Stock
+from gpumse.variables import Variable
 
 POINTS = {
-    "fmsy": "Fmsy, capped by Fp.05",
-    "fmsy_lower": "The lower end of its range",
-    "fmsy_upper": "The upper end of its range, capped by Fp.05",
-    "fp05": "The F target at which the risk is 5%, with any trigger",
-    "fmsy_uncapped": "The F target with the greatest median landings, without a trigger",
-    "fmsy_upper_uncapped": "The greatest F target that gives 95% of those landings",
-    "msy": "Median landings at the uncapped Fmsy",
+    "fmsy": Variable((), "rate", "Fmsy, capped by Fp.05"),
+    "fmsy_lower": Variable((), "rate", "The lower end of its range"),
+    "fmsy_upper": Variable((), "rate", "The upper end of its range, capped by Fp.05"),
+    "fp05": Variable((), "rate", "The F target at which the risk is 5%, with any trigger"),
+    "fmsy_uncapped": Variable(
+        (), "rate", "The F target with the greatest median landings, without a trigger"
+    ),
+    "fmsy_upper_uncapped": Variable(
+        (), "rate", "The greatest F target that gives 95% of those landings"
+    ),
+    "msy": Variable((), "mass", "Median landings at the uncapped Fmsy"),
 }
 _RANGE = 0.95
 _PEAK = 0.97
@@ -51,21 +57,28 @@ _RISK = 0.05
 
 
 class StochasticEquilibrium(Spec):
-    """Each F target from 0 to `highest_f` in `steps`, for `years`; the last `kept` are pooled.
+    """The long runs from which stochastic reference points are read, one for each F target.
 
-    The realised F is the target x exp(e), where e is AR(1) with the coefficient `f_phi` and the
-    innovation SD `f_cv`. With a `trigger` the target is also cut by the true SSB / trigger.
-    `limit` is Blim.
+    The realised F is the target x exp(e), where e is AR(1).
     """
 
     limit: Positive
+    """Blim, in the stock's mass unit."""
     trigger: NonNegative | None = None
+    """The SSB below which the target is cut by the true SSB / `trigger`, for Fp.05; by default
+    none. Fishing before spawning counts at last year's F."""
     highest_f: Annotated[float, Field(gt=0)] = 1.0
+    """The greatest F target, as Fbar per year."""
     steps: Annotated[int, Field(strict=True, ge=4, le=10_000)] = 50
+    """The number of even steps in which the F targets run from 0 to `highest_f`."""
     f_cv: NonNegative = Parameter(0.212)
+    """The innovation SD of e, the log of the realised F over its target."""
     f_phi: Annotated[Parameter, Values(above=-1, below=1)] = Parameter(0.423)
+    """The coefficient of e on last year's."""
     years: YearCount = 200
+    """How many years each target is fished."""
     kept: YearCount = 50
+    """How many of the last years are pooled."""
 
     def __init__(self, /, **fields: Any) -> None:
         super().__init__(**fields)
@@ -76,7 +89,7 @@ class StochasticEquilibrium(Spec):
             raise InputError(f"must be at most the years simulated, {self.years}", ("kept",))
 
     def simulation(self, stock: Stock) -> Simulation:
-        """Along `f_target`, and along `rule`: "constant" F, and "trigger" if there is one."""
+        """Return the runs along `f_target`, and along `rule`: "constant" F, and any "trigger"."""
         starts = {leaf.first_year for _, leaf in leaves(stock) if isinstance(leaf, Stock)}
         if len(starts) > 1:
             raise InputError("must be the same for every operating model", ("stock", "first_year"))
@@ -101,8 +114,10 @@ class StochasticEquilibrium(Spec):
         return Simulation(stock=stock, procedure=procedure, years=self.years, statistics=statistics)
 
 
-def with_points(curves: xr.Dataset) -> xr.Dataset:
-    """Each of `POINTS` read off the curves, with a jackknife error; NaN if they leave it open."""
+def with_points(job: Simulation, curves: xr.Dataset) -> xr.Dataset:
+    """Add each of `POINTS` to a job's curves, with a jackknife error; NaN if they leave it open."""
+    case = next(job.grid().cases(job))
+    curves = case.statistics.described(curves, **case.units())
 
     def subsets(name: str, rule: int) -> xr.DataArray:
         """All the replicates, and then all but each group."""
@@ -120,11 +135,15 @@ def with_points(curves: xr.Dataset) -> xr.Dataset:
     )
     points = {}
     sizes = curves["group_size"].values.astype(float)
-    for (name, meaning), values in zip(POINTS.items(), read, strict=True):
+    for (name, variable), values in zip(POINTS.items(), read, strict=True):
         values = values.transpose(..., "group")
-        points[name] = values[..., 0].assign_attrs(long_name=meaning)
+        points[name] = values[..., 0].assign_attrs(variable.attributes(**case.units()))
         error = jackknife_error(values.values[..., 0], values.values[..., 1:], sizes)
-        points[f"{name}_se"] = values[..., 0].copy(data=error)
+        points[f"{name}_se"] = (
+            points[name]
+            .copy(data=error)
+            .assign_attrs(long_name=f"Standard error: {variable.meaning}")
+        )
     return curves.assign(points)
 
 
@@ -188,6 +207,6 @@ def stochastic_reference_points(
     settings, execution = read_options(options)
     job = equilibrium.simulation(stock)
     if not (execution.folder or settings.save):  # then no time goes on yearly bands
-        return with_points(run_stage(job, settings, execution, "grid"))
+        return with_points(job, run_stage(job, settings, execution, "grid"))
     execution = replace(execution, of_study={"kind": "reference_points"})
-    return run_then_analyse(job, settings, execution, with_points)
+    return run_then_analyse(job, settings, execution, partial(with_points, job))

@@ -4,7 +4,7 @@ import itertools
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, Unpack
 
 import numpy as np
@@ -20,6 +20,7 @@ from gpumse.ensemble import (
     run_then_analyse,
     takes_run_options,
 )
+from gpumse.ensemble.statistics.columns import scalar_columns, with_errors
 from gpumse.ensemble.workload import DEFAULT_REPLICATES
 from gpumse.errors import InputError
 from gpumse.management.loop import Simulation
@@ -63,18 +64,29 @@ class Tuner:
         statistics = Grid.of(given).build(
             lambda labels: self.tuning.completed(Grid.select(given, labels), space.tuned)
         )
-        for name in space.grid.labels:
-            if name in ("trial", CANDIDATE) or name.startswith(("tuned_", "best_")):
-                raise InputError(f"needs the name '{name}'; rename that dimension", ("tuning",))
+        names = next(Grid.of(statistics).cases(statistics)).statistics()
+        needed = {"trial", CANDIDATE, *(f"best_{dim}" for dim in space.tuned)}
+        needed |= {f"tuned_{column}" for column in with_errors(names)}
+        for what, given_names in (("dimension", space.grid.labels), ("statistic", names)):
+            for name in needed.intersection(given_names):
+                raise InputError(f"needs the name '{name}'; rename that {what}", ("tuning",))
         return replace(space, job=self.simulation.replace(statistics=statistics))
 
-    def run(self, execution: Execution) -> xr.Dataset:
-        """Run the grid, refine it and confirm the winner. A folder keeps every stage."""
+    def run(
+        self, execution: Execution, derive: Callable[[xr.Dataset], xr.Dataset] = xr.Dataset.copy
+    ) -> xr.Dataset:
+        """Run the grid, refine it and confirm the winner. A folder keeps every stage.
+
+        `derive` may add to the results before they are stored.
+        """
         goal = json.dumps({"tuning": to_data(self.tuning)})
         of_study = {**execution.of_study, "kind": "tuning", "goal": goal}
         execution = replace(execution, of_study=of_study)
         self._dry_run(execution)
-        conclude = partial(self._conclude, execution=execution)
+
+        def conclude(grid_results: xr.Dataset) -> xr.Dataset:
+            return derive(self._conclude(grid_results, execution))
+
         with allowing_idle_keys():
             return run_then_analyse(self.space.job, self.settings, execution, conclude)
 
@@ -115,6 +127,8 @@ class Tuner:
             "rules_tried": len(search.trials),
             "trial_replicates": [trial.attrs["replicates"] for trial in trials.values()],
         }
+        case = next(self.space.grid.cases(self.space.job))
+        grid_results = case.statistics.described(grid_results, **case.units())
         outcome = self._outcome(best, trials, grid_results)
         return grid_results.assign(outcome).assign_attrs(verdict)
 
@@ -148,21 +162,16 @@ class Tuner:
     def _outcome(
         self, best: Position, trials: dict[str, xr.Dataset], grid_results: xr.Dataset
     ) -> xr.Dataset:
-        names = [
-            name
-            for name in grid_results.attrs["statistics"]
-            if "year" not in grid_results[name].dims
-        ]
-        columns = [column for name in names for column in (name, f"{name}_se")]
+        columns = scalar_columns(grid_results)
         # No fishing drops the stages, and with them any of their dimensions.
         models = xr.Dataset(coords={dim: grid_results[dim] for dim in self.space.models})
         whole = [
             trial[columns].broadcast_like(models).reindex_like(models) for trial in trials.values()
         ]
         outcome = xr.concat(whole, dim="trial").assign_coords(trial=np.array(list(trials), object))
-        outcome = outcome.rename({column: f"tuned_{column}" for column in columns})
+        tuned = {f"tuned_{c}": outcome[c].assign_attrs(grid_results[c].attrs) for c in columns}
         labels = self.space.point(best) | dict.fromkeys(self.space.unused(best), np.nan)
-        return outcome.assign({f"best_{dim}": label for dim, label in labels.items()})
+        return xr.Dataset(tuned | {f"best_{dim}": label for dim, label in labels.items()})
 
 
 def _with_full_loop(job: Simulation, loop: FullLoop) -> Simulation:

@@ -132,7 +132,10 @@ def test_the_tac_with_a_set_chance_of_overfishing():
         ({"window": None}, "tuning.window: there is no mean_catch; name one of the windows"),
         ({"over": ["f"]}, "tuning.over: 'f' is no dimension"),
         ({"models": {"model": ["bad"]}}, "tuning.models.model: must be some of good, poor"),
-        ({"subject_to": [{"statistic": "prob3", "at_most": 5}]}, "write 5% as 0.05"),
+        (
+            {"subject_to": [{"statistic": "prob3", "window": "long", "at_most": 5}]},
+            "write 5% as 0.05",
+        ),
         ({"minimise": "prob3"}, "give either maximise or minimise"),
     ],
 )

@@ -42,7 +42,7 @@ def test_eqsim(table, name):
     ours = gm.stochastic_reference_points(stock, long_term, replicates=500)
     theirs = table("eqsim_ple4/result_refpts").query("run == @name").mean(numeric_only=True)
     # EqSim read its Fmsy off the one curve that it ran, which here has the trigger.
-    ours = with_points(ours.isel(rule=[-1]))
+    ours = with_points(long_term.simulation(stock), ours.isel(rule=[-1]))
     # Theirs is the mean of two seeds, so it has half the variance of ours.
     allowed = 3 * np.sqrt(1.5)
     assert ours.fp05 == pytest.approx(theirs.fp05, abs=allowed * float(ours.fp05_se))

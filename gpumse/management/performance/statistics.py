@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from gpumse.compute import Array, lowered, raised
 from gpumse.ensemble import Average, Outcome, Statistic
+from gpumse.ensemble.statistics.base import SHARE
 from gpumse.errors import InputError
 from gpumse.parameters import Axes, Positive
-from gpumse.variables import Status
+from gpumse.variables import Status, Variable
 
 Quadrant = Literal["green", "yellow", "orange", "red"]
 
@@ -23,9 +24,13 @@ class Kobe(Average):
     """
 
     kind: ClassVar[str] = "kobe"
+    unit: ClassVar[str] = SHARE
     quadrant: Quadrant
+    """The quadrant whose replicate-years are counted."""
     ssb_msy: Positive
+    """The SSB below which the stock is overfished, in the stock's mass unit."""
     fmsy: Positive
+    """The Fbar above which there is overfishing, per year."""
 
     def needs(self) -> set[str]:
         return {"ssb", "fbar"}
@@ -42,7 +47,9 @@ class Kobe(Average):
 class Rebuilt(Average):
     """The share of replicate-years with an SSB of at least `target`."""
 
+    unit: ClassVar[str] = SHARE
     target: Positive
+    """The SSB of a rebuilt stock, in the stock's mass unit."""
 
     def needs(self) -> set[str]:
         return {"ssb"}
@@ -52,12 +59,19 @@ class Rebuilt(Average):
 
 
 class Recovery(Statistic):
-    """Whether the SSB is ever at least `target` in the window, or else the mean `years` until it
-    first is, among the replicates that get there. The window's first year counts as 0."""
+    """The chance that the SSB reaches a target within the window, or the time that it takes."""
 
     kind: ClassVar[str] = "recovery"
     target: Positive
+    """The SSB to reach, in the stock's mass unit."""
     measure: Literal["probability", "years"]
+    """The share of replicates that ever reach it, or the mean years until those first do.
+
+    The window's first year counts as 0.
+    """
+
+    def unit_given(self, variables: Mapping[str, Variable]) -> str:
+        return SHARE if self.measure == "probability" else "years"
 
     def needs(self) -> set[str]:
         return {"ssb"}
@@ -76,6 +90,7 @@ class Failure(Average):
     """The share of replicate-years in which a solve did not converge or a fit failed."""
 
     kind: ClassVar[str] = "failure"
+    unit: ClassVar[str] = SHARE
 
     def needs(self) -> set[str]:
         return {"fishing_status", "advice_status", "estimate_status"}
@@ -88,8 +103,7 @@ class Failure(Average):
 
 
 class Payback(Statistic):
-    """The years until mean yield regains that of the year before the window, or with
-    `measure="repay"` until its shortfalls against that yield have been made good.
+    """The years until the mean yield has recovered from a cut at the start of the window.
 
     Years are interpolated: 4.6 is met in the window's fifth year, and 0 means that the first has
     no loss. It is NaN if that day does not come within the window.
@@ -100,8 +114,11 @@ class Payback(Statistic):
 
     kind: ClassVar[str] = "payback"
     is_smooth: ClassVar[bool] = False
+    unit: ClassVar[str] = "years"
     of: Literal["catch", "landings"] = "catch"
+    """What counts as yield."""
     measure: Literal["regain", "repay"] = "regain"
+    """Until it regains that of the year before the window, or has repaid its shortfalls too."""
 
     def needs(self) -> set[str]:
         return {self.of}
@@ -134,13 +151,14 @@ def years_to_break_even(gain: NDArray[np.float64], cumulative: bool) -> NDArray[
 class EstimationError(Statistic):
     """Estimated over true SSB or Fbar, less 1, in each year as it was the last data year.
 
-    The `size` is the mean, which is the bias, or the root of the mean square. Years with no
-    estimate, or with a true value of zero, are left out.
+    Years with no estimate, or with a true value of zero, are left out.
     """
 
     kind: ClassVar[str] = "estimation_error"
     of: Literal["ssb", "fbar"]
+    """The quantity that is estimated."""
     size: Literal["mean", "root_mean_square"] = "mean"
+    """The mean of the relative errors, which is the bias, or the root of their mean square."""
 
     def needs(self) -> set[str]:
         return {self.of, f"estimated_{self.of}"}

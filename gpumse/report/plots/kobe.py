@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.axes import Axes
 
+from gpumse.evaluation.strategies import Evaluation, one_value
 from gpumse.parameters import GridPoint
 from gpumse.report import words
-from gpumse.report.evaluation import Evaluation, one_value
 from gpumse.report.page import Figure
 from gpumse.report.plots.style import GREEN, INK, ORANGE, RED, YELLOW, legend_below, panels
 
@@ -22,7 +22,7 @@ _STRIP = 0.12
 
 
 def kobe(evaluation: Evaluation) -> Iterator[Figure]:
-    statistics = evaluation.case({}).statistics
+    statistics = evaluation.first.statistics
     if statistics.ssb_msy is None or statistics.fmsy is None:
         return
     drawing, axes = panels(len(evaluation.featured), height=3.4, sharex=True, sharey=True)

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gpumse.evaluation.strategies import Evaluation
 from gpumse.management.estimators.full_assessment import FullAssessment
 from gpumse.report import words
-from gpumse.report.evaluation import Evaluation
 from gpumse.report.page import Figure
 from gpumse.report.plots.style import BLUE, INK, ORANGE, legend_below, panels, year_axis
 

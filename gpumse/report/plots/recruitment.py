@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter
 
 from gpumse.assessment.stock_recruit import FORMS, fitted_recruits
 from gpumse.conditioning.stock import Conditioned
+from gpumse.evaluation.recruitment import RECRUITMENT, typical
+from gpumse.evaluation.strategies import Evaluation
 from gpumse.population.stock import Stock
 from gpumse.report import words
-from gpumse.report.evaluation import Evaluation
 from gpumse.report.page import Figure
 from gpumse.report.plots.style import (
     BLUE,
@@ -20,10 +20,8 @@ from gpumse.report.plots.style import (
     ORANGE,
     legend_below,
     panels,
-    thousands,
     year_axis,
 )
-from gpumse.report.recruitment import RecruitmentCheck, recommended, typical
 
 _CURVE_NAMES = {
     "hockey_stick": "hockey stick",
@@ -64,10 +62,10 @@ def stock_recruit_figure(model: Conditioned) -> Figure:
 
 
 def simulated_recruitment(evaluation: Evaluation) -> Iterator[Figure]:
-    point = recommended(evaluation)
-    stock = evaluation.case(point).stock
-    if (check := RecruitmentCheck.of(stock)) is None:
+    if (check := RECRUITMENT.read(evaluation.results)) is None:
         return
+    point = check.attrs["at"][0]
+    stock = evaluation.case(point).stock
     ssb, recruits = (
         evaluation.results[f"{n}_sample"].sel(point).values for n in ("ssb", "recruits")
     )
@@ -77,17 +75,16 @@ def simulated_recruitment(evaluation: Evaluation) -> Iterator[Figure]:
     parents = ssb[:, : max(years - lag, 0)].ravel()
     young = recruits[:, lag:].ravel()
     scatter.plot(parents, young, ".", color=ORANGE, alpha=0.6, ms=4)
-    scatter.plot(check.parents, check.recruits, "o", color=INK, ms=3.5)
+    scatter.plot(check["ssb"], check["seen"], "o", color=INK, ms=3.5)
     _stock_recruit_axes(scatter, stock)
     for values, colour, label in (
-        (check.recruits.values, INK, "the past"),
-        (check.modelled, BLUE, "the model at the past's SSBs"),
+        (check["seen"].values, INK, "the past"),
+        (check["modelled"].values, BLUE, "the model at the past's SSBs"),
         (recruits, ORANGE, "simulated: a few replicates"),
     ):
         shares.ecdf(values[np.isfinite(values)], color=colour, label=label)
-    top = max(float(check.recruits.max()), np.quantile(check.modelled, 0.99))
+    top = max(float(check["seen"].max()), np.quantile(check["modelled"].values, 0.99))
     shares.set(xlabel=scatter.get_ylabel(), ylabel="Share of years with fewer", xlim=(0, 1.1 * top))
-    _large_numbers(shares)
     scatter.set_title(words.point(point))
     legend_below(drawing, shares)
     caption = (
@@ -100,9 +97,3 @@ def simulated_recruitment(evaluation: Evaluation) -> Iterator[Figure]:
 def _stock_recruit_axes(axis: Axes, stock: Stock) -> None:
     axis.set(xlabel=f"SSB ({stock.mass_unit})", ylabel=f"Recruits ({stock.count_unit})")
     axis.set(xlim=(0, None), ylim=(0, None))
-    _large_numbers(axis)
-
-
-def _large_numbers(axis: Axes) -> None:
-    axis.xaxis.set_major_formatter(FuncFormatter(thousands))
-    axis.locator_params(axis="x", nbins=4)

@@ -2,22 +2,32 @@
 
 from collections.abc import Callable, Iterator
 
-from gpumse.report.evaluation import Evaluation
-from gpumse.report.page import Part, Table
-from gpumse.report.plots.blends import along_the_blend
-from gpumse.report.plots.equilibrium import equilibrium_figure
+from gpumse.evaluation.curves import EQUILIBRIUM
+from gpumse.evaluation.strategies import Evaluation
+from gpumse.report import words
+from gpumse.report.page import Figure, Part, Table
 from gpumse.report.plots.kobe import kobe
 from gpumse.report.plots.perception import perceived_against_true
 from gpumse.report.plots.recruitment import simulated_recruitment
+from gpumse.report.plots.shared import yield_curves
 from gpumse.report.plots.strategies import statistics_over_the_grid, trade_off
 from gpumse.report.plots.trajectories import fans, one_replicate, risk_by_year
-from gpumse.report.plots.transitions import transitions
+from gpumse.report.plots.transition import along_the_blend, transitions
 from gpumse.report.tables import summary_frame
 
 
 def _equilibrium(evaluation: Evaluation) -> Iterator[Part]:
-    point = evaluation.featured[0]
-    yield equilibrium_figure(evaluation.case(point).stock, evaluation.limit(point))
+    if (curve := EQUILIBRIUM.read(evaluation.results)) is None:
+        return
+    if limit := evaluation.limit(curve.attrs["at"][0]):
+        curve["ssb"] = evaluation.described(curve["ssb"] / limit, "SSB / limit")
+    peak = curve.isel(f=int(curve["catch"].values.argmax()))
+    catch, fbar = (words.number(float(peak[name])) for name in ("catch", "fbar"))
+    label = f"greatest catch, {catch} {curve['catch'].attrs['units']} at Fbar {fbar}"
+    pairs = [("fbar", "catch"), ("ssb", "catch"), ("ssb", "fbar")]
+    drawing = yield_curves(curve, pairs, peak.expand_dims(point=[label]))
+    caption = "Without any noise, each constant F settles at the catch and the SSB on these curves."
+    yield Figure("Equilibrium", drawing, caption)
 
 
 def _summary(evaluation: Evaluation) -> Iterator[Part]:

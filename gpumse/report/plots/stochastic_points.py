@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import xarray as xr
 
+from gpumse.evaluation.strategies import ACCEPTED_RISK
 from gpumse.report import words
-from gpumse.report.evaluation import ACCEPTED_RISK
 from gpumse.report.page import Figure
 from gpumse.report.plots.style import BLUE, GREEN, INK, ORANGE, RED, legend_below, panels
 from gpumse.report.stochastic_points import models

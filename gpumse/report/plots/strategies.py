@@ -7,11 +7,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
-from gpumse.management.procedure import Procedure
-from gpumse.management.rules.multiannual_tac import MultiannualTac
-from gpumse.parameters import Parameter
+from gpumse.evaluation.curves import OVER_TARGET, TRADE_OFF
+from gpumse.evaluation.strategies import ACCEPTED_RISK, Evaluation
 from gpumse.report import words
-from gpumse.report.evaluation import ACCEPTED_RISK, Evaluation
 from gpumse.report.grids import combinations, spread
 from gpumse.report.page import Figure
 from gpumse.report.plots.style import BLUE, GREY, INK, RED, colours, legend_below, panels, thousands
@@ -50,25 +48,16 @@ def statistics_over_the_grid(evaluation: Evaluation) -> Iterator[Figure]:
 
 def _shown(evaluation: Evaluation) -> list[tuple[xr.DataArray, xr.DataArray]]:
     statistics = evaluation.statistics
-    procedure = evaluation.job.procedure
-    names = [str(name) for name in statistics if f"{name}_se" in statistics]
+    names = list(evaluation.declared)
     if not statistics["prob_failed"].any() and len(names) > 1:
         names.remove("prob_failed")
     if len(names) > _MAX_PANELS:  # the window that was named last matters most
-        last = "_".join(["", *list(evaluation.case({}).statistics.windows)[-1:]])
-        names.sort(key=lambda name: not name.endswith(last))
+        taken = evaluation.first.statistics.expanded().items()
+        leading = [name for name, (_, window) in taken if window == evaluation.leading_window]
+        names.sort(key=lambda name: name not in leading)
     shown = {name: (statistics[name], statistics[f"{name}_se"]) for name in names[:_MAX_PANELS]}
-    rule = procedure.rule if isinstance(procedure, Procedure) else None
-    if (
-        isinstance(rule, MultiannualTac)
-        and isinstance(rule.target_ssb, Parameter)
-        and "mean_ssb" in shown
-    ):
-        target = rule.target_ssb.array
-        target = target.mean([dim for dim in target.dims if dim not in evaluation.grid])
-        ratio, error = (array / target for array in shown["mean_ssb"])
-        ratio.attrs = {"long_name": "Mean SSB / target"}
-        shown["mean_ssb"] = ratio.rename("mean_ssb / target"), error
+    if "mean_ssb" in shown and (found := OVER_TARGET.read(evaluation.results)):
+        shown["mean_ssb"] = found["ratio"].rename("mean_ssb / target"), found["ratio_se"]
     return list(shown.values())
 
 
@@ -101,14 +90,12 @@ def _draw_lines(
 
 
 def trade_off(evaluation: Evaluation) -> Iterator[Figure]:
-    harvest = evaluation.harvest
-    risk = evaluation.risk
-    if harvest is None or risk is None or harvest.size < 3:
+    if (found := TRADE_OFF.read(evaluation.results)) is None:
         return
-    x = risk.values.ravel()
-    y = harvest.transpose(*risk.dims).values.ravel()
-    order = np.lexsort((-y, x))
-    front = order[y[order] >= np.fmax.accumulate(y[order])]
+    harvest = found["yield"]
+    risk = found["risk"]
+    x, y, is_best = (found[name].values.ravel() for name in ("risk", "yield", "front"))
+    front = sorted(np.flatnonzero(is_best), key=x.__getitem__)
     drawing, (axis,) = panels(1, height=3.6)
     axis.plot(x, y, "o", color=GREY, ms=3, alpha=0.6, label="a strategy")
     axis.plot(x[front], y[front], "o-", color=BLUE, ms=4, label="none has more yield for less risk")
@@ -121,11 +108,7 @@ def trade_off(evaluation: Evaluation) -> Iterator[Figure]:
     axis.set_xscale("symlog", linthresh=0.01)
     axis.set_xticks([0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1])
     axis.xaxis.set_major_formatter(FuncFormatter(thousands))
-    axis.set(
-        xlim=(-0.0005, 1),
-        xlabel=f"{words.axis_label(risk)} ({risk.name})",
-        ylabel=words.axis_label(harvest),
-    )
+    axis.set(xlim=(-0.0005, 1), xlabel=words.axis_label(risk), ylabel=words.axis_label(harvest))
     legend_below(drawing, axis)
     caption = "Up and to the left is better; only strategies on the blue front are worth choosing."
     if evaluation.models:

@@ -6,10 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
+from gpumse.evaluation.strategies import ACCEPTED_RISK, Evaluation
 from gpumse.parameters import GridPoint
 from gpumse.report import words
-from gpumse.report.evaluation import ACCEPTED_RISK, Evaluation
 from gpumse.report.page import Figure
+from gpumse.report.plots.shared import draw_fan
 from gpumse.report.plots.style import (
     BLUE,
     GREEN,
@@ -33,7 +34,7 @@ def fans(evaluation: Evaluation) -> Iterator[Figure]:
     rows = np.reshape(np.array(axes, object), (len(_FANS), len(points)))
     for column, point in enumerate(points):
         for row, name in enumerate(_FANS):
-            _draw_fan(rows[row, column], evaluation, point, name)
+            _draw_future(rows[row, column], evaluation, point, name)
         _draw_limit(rows[0, column], evaluation, point)
         rows[0, column].set_title(words.wrapped(words.point(point), 120 // len(points)))
         year_axis(rows[-1, column])
@@ -49,23 +50,23 @@ def fans(evaluation: Evaluation) -> Iterator[Figure]:
     )
 
 
-def _draw_fan(axis: Axes, evaluation: Evaluation, point: GridPoint, name: str) -> None:
+def _draw_future(axis: Axes, evaluation: Evaluation, point: GridPoint, name: str) -> None:
     band = evaluation.results[f"{name}_band"].sel(point).compute()
     years = band["year"].values
-    low, lower, median, upper, high = band.transpose("quantile", "year").values
-    axis.fill_between(years, low, high, color=BLUE, alpha=0.15, lw=0, label="5-95%")
-    axis.fill_between(years, lower, upper, color=BLUE, alpha=0.3, lw=0, label="25-75%")
+    draw_fan(axis, band)
     samples = evaluation.results[f"{name}_sample"].sel(point).values[:_SAMPLES_DRAWN]
     for number, sample in enumerate(samples[: 1 if len(years) > 60 else None]):
         label = None if number else "single replicates"
         # Not plotted, since one spike would then set the scale and flatten the bands.
-        axis.add_artist(Line2D(years, sample, color=ORANGE, lw=0.7, label=label))
-    axis.plot(years, median, color=BLUE, label="median")
+        axis.add_artist(Line2D(years, sample, color=ORANGE, lw=0.7, label=label, zorder=1.5))
     history = evaluation.case(point).stock.history
     if past := history and getattr(history, name):
         series = past.array.median([dim for dim in past.dims if dim != "past_year"])
         series = series.sel(past_year=slice(None, years[0] - 1))
-        joined = [*series["past_year"].values, years[0]], [*series.values, median[0]]
+        joined = (
+            [*series["past_year"].values, years[0]],
+            [*series.values, band.sel(quantile=0.5).values[0]],
+        )
         axis.plot(*joined, color=INK, lw=1.2, label="history")
 
 

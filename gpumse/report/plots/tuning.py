@@ -8,12 +8,12 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
+from gpumse.ensemble.statistics.general import Mean, Quantile
+from gpumse.evaluation.strategies import Evaluation
 from gpumse.report import words
-from gpumse.report.evaluation import Evaluation
 from gpumse.report.page import Figure, Part, Table
 from gpumse.report.plots.style import BLUE, INK, RED, legend_below, panels, thousands
 from gpumse.report.tuning import TuningResults
-from gpumse.tuning.goal import Constraint, column, on_models
 from gpumse.tuning.tune import SEARCH
 
 _DASHES = ("-", "--", ":", "-.")
@@ -27,30 +27,25 @@ def tuning_parts(tuned: TuningResults, evaluation: Evaluation) -> Iterator[Part]
     statistics = evaluation.statistics.sel(fixed, drop=True).sortby(dims)
     named = {dim: label for dim, label in fixed.items() if dim in tuned.best}
     where = f", at {words.point(named)}" if named else ""
+    objective = _objective(tuned, evaluation)
     if len(dims) == 2:
-        yield _map(tuned, statistics, dims, where)
+        yield _map(tuned, statistics, objective, dims, where)
     elif dims:
-        yield _profile(tuned, statistics, dims[0], where)
+        yield _profile(tuned, statistics, objective, dims[0], where)
     caption = "The winner on each model, in the search and on fresh draws, beside no fishing."
     yield Table("The tuned rule", tuned.table(rounded=True), caption, [*tuned.dims, *tuned.models])
 
 
-def _objective(tuned: TuningResults, statistics: xr.Dataset) -> xr.DataArray:
-    """When a parameter itself is the objective, any statistic of yield is drawn instead."""
-    name = column(tuned.tuning.objective, tuned.tuning.window)
-    if tuned.tuning.objective in tuned.dims:
-        names = list(map(str, statistics))
-        name = next((n for n in names if "catch" in n or "landings" in n), names[0])
-    return on_models(statistics[name], tuned.tuning.models).mean(tuned.models, keep_attrs=True)
-
-
-def _worst(
-    tuned: TuningResults, statistics: xr.Dataset, constraint: Constraint
-) -> tuple[xr.DataArray, Any]:
-    values = on_models(statistics[constraint.column], constraint.models)
-    if constraint.at_least is None:
-        return values.max(tuned.models, keep_attrs=True), constraint.at_most
-    return values.min(tuned.models, keep_attrs=True), constraint.at_least
+def _objective(tuned: TuningResults, evaluation: Evaluation) -> str:
+    """Name the statistic to draw. When a parameter itself is the objective, it is any yield."""
+    if tuned.tuning.objective not in tuned.dims:
+        return tuned.tuning.column
+    yields = (
+        name
+        for name, statistic in evaluation.declared.items()
+        if isinstance(statistic, Mean | Quantile) and statistic.of in ("catch", "landings")
+    )
+    return next(yields, next(iter(evaluation.declared)))
 
 
 def _winner(tuned: TuningResults) -> str:
@@ -59,9 +54,11 @@ def _winner(tuned: TuningResults) -> str:
     )
 
 
-def _map(tuned: TuningResults, statistics: xr.Dataset, dims: list[str], where: str) -> Figure:
+def _map(
+    tuned: TuningResults, statistics: xr.Dataset, name: str, dims: list[str], where: str
+) -> Figure:
     (across, up) = dims
-    objective = _objective(tuned, statistics)
+    objective = tuned.tuning.mean(statistics[name], tuned.models)
     drawing, (axis,) = panels(1, height=5)
     x = statistics[across].values
     y = statistics[up].values
@@ -69,8 +66,7 @@ def _map(tuned: TuningResults, statistics: xr.Dataset, dims: list[str], where: s
     label = words.axis_label(objective)
     drawing.colorbar(filled, ax=axis, label=label, format=FuncFormatter(thousands))
     for number, constraint in enumerate(tuned.tuning.subject_to):
-        values, _ = _worst(tuned, statistics, constraint)
-        beyond = constraint.beyond(values).transpose(up, across)
+        beyond = constraint.beyond(constraint.worst(statistics, tuned.models)).transpose(up, across)
         _draw_bound(axis, x, y, beyond.values, _DASHES[number % len(_DASHES)], str(constraint))
     best = tuned.best[across], tuned.best[up]
     axis.plot(
@@ -92,15 +88,17 @@ def _draw_bound(axis: Axes, x: Any, y: Any, beyond: Any, dashes: str, label: str
     axis.plot([], [], color=RED, ls=dashes, lw=2.5, label=label)
 
 
-def _profile(tuned: TuningResults, statistics: xr.Dataset, dim: str, where: str) -> Figure:
+def _profile(
+    tuned: TuningResults, statistics: xr.Dataset, name: str, dim: str, where: str
+) -> Figure:
     between = [d for d, label in tuned.best.items() if label not in tuned.results.indexes[d]]
     if between == [dim]:
         # Without the winner, a coarse grid's line may seem to put it beyond its bound.
         winner = tuned.trials[list(statistics)].sel(trial=SEARCH, drop=True)
         both = [statistics, winner.expand_dims({dim: [tuned.best[dim]]})]
         statistics = xr.concat(both, dim, join="exact").sortby(dim)
-    curves = [(_objective(tuned, statistics), None)]
-    curves += [_worst(tuned, statistics, constraint) for constraint in tuned.tuning.subject_to]
+    curves: list[Any] = [(tuned.tuning.mean(statistics[name], tuned.models), None)]
+    curves += [(one.worst(statistics, tuned.models), one.bound) for one in tuned.tuning.subject_to]
     drawing, axes = panels(len(curves), height=3.2)
     for axis, (values, bound) in zip(axes, curves, strict=True):
         axis.plot(values[dim], values, color=BLUE, marker="o", ms=3)

@@ -31,8 +31,11 @@ class Study(Choice):
     """The sections in which only the study's jobs can tell whether a key is idle."""
 
     title: str = ""
+    """The heading of the report."""
     description: str = ""
+    """A paragraph under that heading; by default none."""
     run: Run = Run()
+    """How many replicates to compute, on what, and which variables to keep."""
     _given: str = PrivateAttr("")
 
     def __init__(self, /, **fields: Any) -> None:
@@ -56,8 +59,13 @@ class Study(Choice):
     def execute(self, execution: Execution) -> xr.Dataset:
         """Compute the results, and store them in the execution's folder."""
 
+    def execute_for_report(self, execution: Execution) -> xr.Dataset:
+        """Compute and store the results, with any that only the report's figures need."""
+        return self.execute(execution)
+
     @abstractmethod
-    def findings(self, results: xr.Dataset) -> Conclusions: ...
+    def findings(self, results: xr.Dataset) -> Conclusions:
+        """Say what the results show, and what makes them doubtful."""
 
     @abstractmethod
     def parts(self, results: xr.Dataset) -> Iterator[Part]:
@@ -83,7 +91,8 @@ def run_study(study: Study, execution: Execution, report: bool) -> Finished:
     """Run a study, and write its store, tables and report to the execution's folder."""
     assert execution.folder is not None
     with execution.folder as folder:
-        results = study.execute(replace(execution, of_study=study.attributes()))
+        execute = study.execute_for_report if report else study.execute
+        results = execute(replace(execution, of_study=study.attributes()))
         findings = study.findings(results)
         with folder.drafting() as draft:
             write_csv(study.summary(results), draft / "summary.csv")

@@ -1,30 +1,40 @@
 """A study that simulates a stock under a grid of procedures."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any, ClassVar
 
 import xarray as xr
 
 from gpumse.ensemble import Execution, run
+from gpumse.evaluation.derivations import FOR_CAUTIONS, FOR_TABLES, derivations_for, with_derived
+from gpumse.evaluation.strategies import Derivation, Evaluation
 from gpumse.management.loop import Simulation, YearCount
 from gpumse.management.performance.catalogue import Performance
 from gpumse.management.procedure import Procedure
-from gpumse.report.blends import Blends
-from gpumse.report.evaluation import Evaluation
 from gpumse.report.page import Conclusions, Part
-from gpumse.report.recruitment import recruitment_cautions
+from gpumse.report.simulation import cautions, derived_frames, recruitment_cautions, sentences
 from gpumse.study.kinds.with_stock import StockStudy
 from gpumse.study.report_options import ReportOptions
 
 
 class SimulationStudy(StockStudy):
-    kind: ClassVar[str] = "simulation"
-    years: YearCount
-    procedure: Procedure
-    statistics: Performance = Performance()
-    report: ReportOptions = ReportOptions()
+    """A study that simulates a stock under a procedure, or under a grid of them."""
 
-    @property
+    kind: ClassVar[str] = "simulation"
+    always_derived: ClassVar[tuple[Derivation, ...]] = (*FOR_CAUTIONS, *FOR_TABLES)
+    """What is derived from the results even where no figure is drawn."""
+
+    years: YearCount
+    """How many years to simulate."""
+    procedure: Procedure
+    """How the stock is observed, assessed and managed."""
+    statistics: Performance = Performance()
+    """The statistics by which the procedure is judged; by default the usual ones."""
+    report: ReportOptions = ReportOptions()
+    """What the report shows."""
+
+    @cached_property
     def job(self) -> Simulation:
         return Simulation(
             stock=self.operating_model(),
@@ -35,18 +45,21 @@ class SimulationStudy(StockStudy):
 
     def execute(self, execution: Execution) -> xr.Dataset:
         self.operating_model(execution)
-        return run(self.job, self.run, self.tracked(execution))
+        # Only a stored run is sure to keep the bands that they read.
+        wanted = self.always_derived if execution.folder else ()
+        return self._execute(execution, [one for one in derivations_for(self.job) if one in wanted])
+
+    def execute_for_report(self, execution: Execution) -> xr.Dataset:
+        self.operating_model(execution)
+        return self._execute(execution, derivations_for(self.job))
 
     def findings(self, results: xr.Dataset) -> Conclusions:
         evaluation = self._evaluation(results)
-        findings = evaluation.findings()
-        absent = self.report.cautions(results)
-        cautions = [*findings.cautions, *absent, *recruitment_cautions(evaluation)]
-        sentences = [*findings.results, *Blends(evaluation).findings()]
-        return self.with_stock_cautions(Conclusions(sentences, cautions))
+        found = Conclusions(sentences(evaluation), self._cautions(evaluation))
+        return self.with_stock_cautions(found)
 
     def tables(self, results: xr.Dataset) -> Mapping[str, Any]:
-        return Blends(self._evaluation(results)).tables()
+        return derived_frames(results)
 
     def parts(self, results: xr.Dataset) -> Iterator[Part]:
         from gpumse.report.plots.simulation import simulation_parts
@@ -54,5 +67,21 @@ class SimulationStudy(StockStudy):
         yield from simulation_parts(self._evaluation(results))
         yield from self.source_parts()
 
+    def _execute(self, execution: Execution, derivations: Sequence[Derivation]) -> xr.Dataset:
+        def derive(job: Any, results: xr.Dataset) -> xr.Dataset:
+            return with_derived(
+                Evaluation(job, results, self.report.featured(results)), derivations
+            )
+
+        return run(self.job, self.run, self.tracked(execution), derive=derive)
+
     def _evaluation(self, results: xr.Dataset) -> Evaluation:
         return Evaluation(self.job, results, self.report.featured(results))
+
+    def _cautions(self, evaluation: Evaluation) -> list[str]:
+        results = evaluation.results
+        return [
+            *cautions(evaluation),
+            *self.report.cautions(results),
+            *recruitment_cautions(results),
+        ]

@@ -1,6 +1,7 @@
 """A study of stochastic reference points."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any, ClassVar
 
 import xarray as xr
@@ -14,13 +15,16 @@ from gpumse.tuning.stochastic_points import StochasticEquilibrium, with_points
 
 
 class ReferencePointStudy(StockStudy):
+    """A study that finds Fmsy, its range and Fp.05 by long stochastic runs, as EqSim does."""
+
     kind: ClassVar[str] = "reference_points"
     start_matters: ClassVar[bool] = False
     equilibrium: StochasticEquilibrium
+    """The F targets to try, the limit, and the error in F."""
 
     def execute(self, execution: Execution) -> xr.Dataset:
         job = self.equilibrium.simulation(self.operating_model(execution))
-        return run_then_analyse(job, self.run, self.tracked(execution), with_points)
+        return run_then_analyse(job, self.run, self.tracked(execution), partial(with_points, job))
 
     def findings(self, results: xr.Dataset) -> Conclusions:
         return self.with_stock_cautions(point_findings(results))

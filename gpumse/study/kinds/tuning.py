@@ -1,18 +1,18 @@
 """A study that tunes a rule."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
 import xarray as xr
 
 from gpumse.ensemble import Execution
+from gpumse.evaluation.derivations import FOR_CAUTIONS, with_derived
+from gpumse.evaluation.strategies import Derivation, Evaluation
 from gpumse.management.procedure import Procedure
 from gpumse.management.rules.base import ConstantF
 from gpumse.parameters import Grid
-from gpumse.report.evaluation import Evaluation
 from gpumse.report.page import Conclusions, Part
-from gpumse.report.recruitment import recruitment_cautions
 from gpumse.report.tuning import TuningResults
 from gpumse.study.kinds.simulation import SimulationStudy
 from gpumse.tuning.goal import Tuning
@@ -20,9 +20,14 @@ from gpumse.tuning.tune import Tuner
 
 
 class TuningStudy(SimulationStudy):
+    """A study that searches a grid of rules for the best one that keeps some bounds."""
+
     kind: ClassVar[str] = "tuning"
     judged_later: ClassVar[tuple[str, ...]] = ("statistics", "procedure")
+    always_derived: ClassVar[tuple[Derivation, ...]] = FOR_CAUTIONS
+
     tuning: Tuning
+    """What to seek, and within which bounds."""
 
     @cached_property
     def tuner(self) -> Tuner:
@@ -37,19 +42,9 @@ class TuningStudy(SimulationStudy):
         can_redraw = self.draws_replicates and not others
         return Tuner(self.job, tuning, self.run, self.redrawn if can_redraw else None)
 
-    def execute(self, execution: Execution) -> xr.Dataset:
-        self.operating_model(execution)
-        return self.tuner.run(self.tracked(execution))
-
     def findings(self, results: xr.Dataset) -> Conclusions:
         tuned = self._tuned(results).findings()
-        evaluation = self._evaluation(results)
-        cautions = [
-            *tuned.cautions,
-            *evaluation.cautions(),
-            *self.report.cautions(results),
-            *recruitment_cautions(evaluation),
-        ]
+        cautions = [*tuned.cautions, *self._cautions(self._evaluation(results))]
         return self.with_stock_cautions(Conclusions(tuned.results, cautions))
 
     def tables(self, results: xr.Dataset) -> Mapping[str, Any]:
@@ -60,6 +55,12 @@ class TuningStudy(SimulationStudy):
 
         yield from tuning_parts(self._tuned(results), self._evaluation(results))
         yield from super().parts(results)
+
+    def _execute(self, execution: Execution, derivations: Sequence[Derivation]) -> xr.Dataset:
+        def derive(results: xr.Dataset) -> xr.Dataset:
+            return with_derived(self._evaluation(results), derivations)
+
+        return self.tuner.run(self.tracked(execution), derive)
 
     def _tuned(self, results: xr.Dataset) -> TuningResults:
         return TuningResults(self.tuning, results)

@@ -3,8 +3,9 @@ import pytest
 import xarray as xr
 
 import gpumse as gm
+from gpumse.evaluation.strategies import Evaluation
 from gpumse.management.loop import Simulation
-from gpumse.report.evaluation import Evaluation
+from gpumse.report.simulation import cautions
 from tests.stocks import cod
 
 
@@ -180,4 +181,4 @@ def test_a_variability_is_blank_only_in_a_window_without_any_catch():
         assert np.isnan(result[f"{name}_closed"])
         assert not np.isinf(result[f"{name}_closed_se"])
     blank = "catch_variability_closed is blank where its years have no catch at all."
-    assert blank in Evaluation(job, result).cautions()
+    assert blank in cautions(Evaluation(job, result))

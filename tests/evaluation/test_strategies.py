@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import gpumse as gm
+from gpumse.evaluation.strategies import Evaluation
 from gpumse.management.loop import Simulation
-from gpumse.report.evaluation import Evaluation
 from gpumse.report.tuning import TuningResults
 from tests.stocks import cod
 

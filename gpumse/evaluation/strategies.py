@@ -1,0 +1,171 @@
+"""Comparing the strategies of a simulation, and deriving further results from it."""
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from gpumse.ensemble import Statistic
+from gpumse.ensemble.statistics.columns import scalar_columns
+from gpumse.management.loop import Simulation
+from gpumse.management.performance.catalogue import full_name
+from gpumse.parameters import Grid, GridPoint, Parameter
+from gpumse.tuning.space import operating_model_dims
+from gpumse.variables import Variable
+
+ACCEPTED_RISK = 0.05
+_MAX_FEATURED = 3
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A simulation with its results: the yield and risk of each strategy, and which is best."""
+
+    job: Simulation
+    results: xr.Dataset
+    chosen: Sequence[GridPoint] = ()
+    """The strategies that the user wants drawn in detail."""
+    tuned: Sequence[str] | None = None
+    """The dimensions of the strategies, where a tuning has named them."""
+
+    @cached_property
+    def grid(self) -> list[str]:
+        return list(self.results.attrs["grid"])
+
+    @cached_property
+    def first(self) -> Simulation:
+        """The simulation at the first point of the grid."""
+        return self.case({})
+
+    @cached_property
+    def declared(self) -> dict[str, Statistic]:
+        """The statistics that have one value at each grid point."""
+        return {name: one for name, one in self.first.named_statistics().items() if not one.dims}
+
+    @cached_property
+    def statistics(self) -> xr.Dataset:
+        """Their values and errors, loaded."""
+        return self.results[scalar_columns(self.results)].compute()
+
+    @cached_property
+    def leading_window(self) -> str | None:
+        """The one that was named last."""
+        return next(reversed(self.first.statistics.windows), None)
+
+    def completed(self, point: GridPoint) -> dict[str, Any]:
+        """Return a grid point, with the first label of any dimension that it leaves out."""
+        return {dim: self.results.indexes[dim].tolist()[0] for dim in self.grid} | dict(point)
+
+    def case(self, point: GridPoint) -> Simulation:
+        """Return the simulation at a grid point, which may leave dimensions out."""
+        return Grid.select(self.job, self.completed(point))
+
+    def statistic(self, *names: str) -> xr.DataArray | None:
+        """Return the first of these that was taken, over the leading window."""
+        full = (full_name(name, self.leading_window) for name in names)
+        return next((self.statistics[name] for name in full if name in self.statistics), None)
+
+    def described(self, values: xr.DataArray, meaning: str, unit: str = "") -> xr.DataArray:
+        """Return values with a long name, and with a `Variable`'s unit in the stock's own words."""
+        attributes = Variable((), unit, meaning).attributes(**self.first.units())
+        return values.drop_attrs(deep=False).assign_attrs(attributes)
+
+    @cached_property
+    def models(self) -> list[str]:
+        """The dimensions that hold operating models, among which no manager can choose."""
+        # A stock may start from each strategy's own equilibrium.
+        given = operating_model_dims(self.job, with_start=False)
+        chosen = self.tuned or Grid.of(self.job.procedure).labels.keys() - given
+        return [dim for dim in self.grid if dim not in chosen]
+
+    @cached_property
+    def harvest(self) -> xr.DataArray | None:
+        """The mean over the operating models."""
+        stems = ("mean_yield", "median_landings", "median_catch", "mean_landings", "mean_catch")
+        found = self.statistic(*stems)
+        return found if found is None else found.mean(self.models, skipna=False, keep_attrs=True)
+
+    @cached_property
+    def risk(self) -> xr.DataArray | None:
+        """On the worst operating model."""
+        found = self.statistic("prob3", "prob_below", "prob1", "prob_ever_below", "prob2")
+        return found if found is None else found.max(self.models, skipna=False, keep_attrs=True)
+
+    @cached_property
+    def safe_best(self) -> GridPoint | None:
+        if self.harvest is None or self.risk is None:
+            return None
+        return greatest(self.harvest.where(self.risk <= ACCEPTED_RISK))
+
+    @cached_property
+    def featured(self) -> list[GridPoint]:
+        """As chosen, or the best strategy and its neighbours along its first dimension."""
+        best = self.safe_best or (self.harvest is not None and greatest(self.harvest))
+        centre = self.completed(best or {})
+        if self.chosen or not self.grid:
+            return [centre | dict(point) for point in self.chosen or [{}]]
+        dim = next((dim for dim in self.grid if dim not in self.models), self.grid[0])
+        labels = self.results.indexes[dim].tolist()
+        ends = dict.fromkeys([centre[dim], labels[0], labels[-1], labels[len(labels) // 2]])
+        kept = list(ends)[:_MAX_FEATURED]
+        return [centre | {dim: label} for label in labels if label in kept]
+
+    @property
+    def recommended(self) -> GridPoint:
+        """The best safe strategy, or else the first that is featured."""
+        return {**self.featured[0], **(self.safe_best or {})}
+
+    def limit(self, point: GridPoint) -> float | None:
+        return one_value(self.case(point).statistics.limit)
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """Further results that are computed together, and stored as `PREFIX_NAME`.
+
+    `compute` returns None where a study has no place for them. Where they are of some grid points
+    only, it lists those in the attribute `at`, which each stored variable then has as JSON.
+    """
+
+    prefix: str
+    names: tuple[str, ...]
+    """Of their variables and their own dimensions. The first is a variable."""
+    compute: Callable[[Evaluation], xr.Dataset | None]
+
+    @property
+    def stored_names(self) -> dict[str, str]:
+        return {name: f"{self.prefix}_{name}" for name in self.names}
+
+    def to_store(self, evaluation: Evaluation) -> xr.Dataset:
+        """Compute them, and return them under their stored names."""
+        if (found := self.compute(evaluation)) is None:
+            return xr.Dataset()
+        at = json.dumps(found.attrs.get("at", []))
+        found = found.reset_coords(drop=True).rename(self.stored_names)
+        return xr.Dataset({name: values.assign_attrs(at=at) for name, values in found.items()})
+
+    def read(self, results: xr.Dataset) -> xr.Dataset | None:
+        """Return them from any results that hold them, under their own names."""
+        own = {stored: name for name, stored in self.stored_names.items()}
+        if not own.keys() <= results.variables.keys():
+            return None
+        found = results[[name for name in own if name in results.data_vars]].rename(own)
+        at = json.loads(found[self.names[0]].attrs["at"])
+        return xr.Dataset(found.data_vars, attrs={"at": at})
+
+
+def greatest(values: xr.DataArray) -> dict[str, Any] | None:
+    """The labels of the greatest value, unless all are NaN."""
+    if values.isnull().all():
+        return None
+    index = np.unravel_index(np.nanargmax(values.values), values.shape)
+    return {str(d): values.indexes[d].tolist()[i] for d, i in zip(values.dims, index, strict=True)}
+
+
+def one_value(parameter: Parameter | None) -> float | None:
+    """One number to draw for a parameter that may differ between replicates."""
+    return None if parameter is None else float(np.median(parameter.values))

@@ -1,0 +1,69 @@
+"""How much of the variability of yield and of F is due to errors in the data."""
+
+from typing import Any
+
+import xarray as xr
+
+from gpumse.ensemble.statistics.base import jackknife_error
+from gpumse.ensemble.statistics.general import Change
+from gpumse.evaluation.strategies import Derivation, Evaluation
+from gpumse.management.estimators.full_assessment import FullAssessment
+from gpumse.management.observation.catch_at_age import CatchAtAge
+from gpumse.management.procedure import Procedure
+from gpumse.parameters import leaves
+
+
+def variabilities(evaluation: Evaluation, of: tuple[str, ...] = ("catch", "fbar")) -> list[str]:
+    """Return the names of the statistics that are the root mean square of a yearly change."""
+    return [
+        name
+        for name, one in evaluation.declared.items()
+        if isinstance(one, Change) and one.of in of and one.size == "root_mean_square"
+    ]
+
+
+def _error_shares(evaluation: Evaluation) -> xr.Dataset | None:
+    """Find 1 - the variability without errors / that with them, and its paired standard error."""
+    names = variabilities(evaluation)
+    if not names or (exact := _without_errors(evaluation)) is None:
+        return None
+
+    def share(values: xr.DataArray) -> xr.DataArray:
+        noisy = values.drop_sel(exact)
+        found = 1 - values.sel(exact, drop=True) / noisy.where(noisy > 0)
+        return found.transpose(*evaluation.grid, "statistic", ...)
+
+    results = evaluation.results
+    value = share(evaluation.statistics[names].to_dataarray("statistic"))
+    left_out = share(results["jackknife"].sel(statistic=names))
+    error = jackknife_error(value.values, left_out.values, results["group_size"].values)
+    found = {
+        "share": evaluation.described(value, "Share of the variability that is due to errors"),
+        "share_se": evaluation.described(value.copy(data=error), "Its paired standard error"),
+    }
+    return xr.Dataset(found, attrs={"at": [exact]})
+
+
+def _without_errors(evaluation: Evaluation) -> dict[str, Any] | None:
+    """Find the dimension along which the errors vary, and its one label without any."""
+    if not any(isinstance(leaf, CatchAtAge) for _, leaf in leaves(evaluation.job)):
+        return None
+    for dim in evaluation.grid:
+        points = [{dim: label} for label in evaluation.results.indexes[dim].tolist()]
+        for start in ({}, evaluation.featured[0]):
+            exact = [p for p in points if _is_exact(evaluation.case({**start, **p}).procedure)]
+            if len(exact) == 1 < len(points):
+                return exact[0]
+    return None
+
+
+def _is_exact(procedure: Procedure) -> bool:
+    return (
+        isinstance(procedure.observer, CatchAtAge)
+        and isinstance(procedure.estimator, FullAssessment)
+        and procedure.observer.is_exact
+        and procedure.estimator.recruits == "observed"
+    )
+
+
+ERROR_SHARE = Derivation("error", ("share", "share_se", "statistic"), _error_shares)

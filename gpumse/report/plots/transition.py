@@ -1,0 +1,185 @@
+"""The figures and tables of transitions to a reference F, and of a grid of their blends."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import xarray as xr
+
+from gpumse.evaluation.strategies import Evaluation
+from gpumse.evaluation.transition import (
+    LONG_RUNS,
+    YIELD_CURVE,
+    blend_dim,
+    first_year,
+    mean_yields,
+    yearly_yield,
+)
+from gpumse.evaluation.variability import variabilities
+from gpumse.parameters import GridPoint
+from gpumse.report import words
+from gpumse.report.grids import spread
+from gpumse.report.page import Figure, Part, Table
+from gpumse.report.plots.shared import yield_curves
+from gpumse.report.plots.style import GREY, colours, legend_below, panels, year_axis
+from gpumse.report.simulation import derived_frames, derived_tables
+
+_MAX_BLENDS = 6
+_MAX_LINES = 12
+_DASHES = ("-", "--", ":", "-.")
+
+
+def transitions(evaluation: Evaluation) -> Iterator[Figure]:
+    if curve := YIELD_CURVE.read(evaluation.results):
+        yield _yield_curve(curve)
+    if runs := LONG_RUNS.read(evaluation.results):
+        yield _transitions(evaluation, runs.attrs["at"])
+        yield _single_trajectories(runs, first_year(evaluation))
+
+
+def along_the_blend(evaluation: Evaluation) -> Iterator[Part]:
+    tables = derived_tables(evaluation.results)
+    frames = derived_frames(evaluation.results)
+    dim = blend_dim(evaluation)
+    others = [other for other in evaluation.grid if other != dim]
+    if dim:
+        yield from _trade_offs(evaluation, dim, others)
+    if best := tables.get("best_blend"):
+        if others:
+            yield _best(best[variabilities(evaluation) or list(map(str, best))], str(dim), others)
+        caption = "The most yield, or the least variability. Minima are often flat."
+        frame = frames["best_blend"]
+        yield Table("The best blend by each criterion", frame, caption, list(frame))
+    if payback := tables.get("payback"):
+        caption = (
+            "Years until the mean yield is back at that of the year before the rule, or of the "
+            "status quo, and until the shortfall is made good. A gap means not within the run."
+        )
+        title = "Years to regain and to repay"
+        yield Figure(title, _lines(payback, str(dim), others, "Years"), caption)
+        yield Table(f"{title}, in numbers", frames["payback"], caption, evaluation.grid)
+    if shares := tables.get("error_share"):
+        caption = "One less the variability with exact data, as a share of that with errors."
+        title = "The share of variability due to errors"
+        if dim:
+            shares = shares[variabilities(evaluation)]
+            yield Figure(title, _lines(shares, dim, others, "Share due to errors"), caption)
+        yield Table(f"{title}, in numbers", frames["error_share"], caption, evaluation.grid)
+
+
+def _yield_curve(curve: xr.Dataset) -> Figure:
+    pair = ("fbar", "yield_per_recruit")
+    points = xr.Dataset({name: curve[f"point_{name}"] for name in pair}).dropna("point")
+    labels = [f"{name}: {words.number(f)}" for name, f in points["fbar"].to_series().items()]
+    drawing = yield_curves(curve, [pair], points.assign_coords(point=labels))
+    caption = "The transition leads from the present F along this curve to the reference F."
+    return Figure("The yield curve", drawing, caption)
+
+
+def _transitions(evaluation: Evaluation, points: list[GridPoint]) -> Figure:
+    results = evaluation.results
+    lines = {words.point(point): point for point in points}
+    title = ""
+    if dim := blend_dim(evaluation):
+        picks = spread(sorted(results.indexes[dim].tolist()), _MAX_BLENDS)
+        lines = {words.point({dim: pick}): {**points[0], dim: pick} for pick in picks}
+        title = words.point({other: label for other, label in points[0].items() if other != dim})
+    bands = (results[f"{name}_band"] for name in ("catch", "fbar", "ssb"))
+    series = [(f"Median {words.axis_label(band)}", band.sel(quantile=0.5)) for band in bands]
+    if (mean := yearly_yield(evaluation)) is not None:
+        series[0] = words.with_unit("Mean yield", mean.attrs["units"]), mean
+    drawing, axes = panels(3, height=3)
+    for axis, (label, values) in zip(axes, series, strict=True):
+        values = values.sel(year=slice(first_year(evaluation) - 1, None)).compute()
+        for (name, point), colour in zip(lines.items(), colours(len(lines)), strict=True):
+            axis.plot(values["year"], values.sel(point), color=colour, label=name or None)
+        axis.set(ylabel=label, ylim=(0, None))
+        year_axis(axis)
+    legend_below(drawing, axes[0], title=title or None)
+    caption = "The deeper the first cut, the sooner the stock and the yield are rebuilt."
+    return Figure("Transitions", drawing, caption)
+
+
+def _single_trajectories(runs: xr.Dataset, first: int) -> Figure:
+    drawing, axes = panels(2, columns=1, height=2.2, sharex=True)
+    runs = runs.sel(year=slice(first - 1, None))
+    points = runs.attrs["at"]
+    for axis, name in zip(axes, ("catch", "fbar"), strict=True):
+        for one, point, colour in zip(runs[name], points, colours(len(points)), strict=True):
+            axis.plot(one["year"], one, color=colour, label=words.point(point) or None)
+        axis.set(ylabel=words.axis_label(runs[name]), ylim=(0, None))
+        axis.axvline(first, color=GREY, lw=1)
+    year_axis(axes[-1])
+    legend_below(drawing, axes[0])
+    years = int(runs["year"][-1]) - first + 1
+    caption = "The first replicate, run on: every strategy meets the same recruits and errors."
+    return Figure(f"Single trajectories over {years} years", drawing, caption)
+
+
+def _looks(data: xr.Dataset, dims: Sequence[str]) -> Iterator[tuple[dict[str, Any], Any]]:
+    """Grid points with their lines' looks: a colour by the first dimension, a dash by the rest."""
+    first = data.indexes[dims[0]].tolist() if dims else [None]
+    rest = list(itertools.product(*(data.indexes[dim].tolist() for dim in dims[1:])))
+    lines = itertools.product(
+        zip(first, colours(len(first)), strict=True), zip(rest, _DASHES, strict=False)
+    )
+    for (label, colour), (labels, dash) in itertools.islice(lines, _MAX_LINES):
+        point = dict(zip(dims, (label, *labels), strict=False))
+        yield point, {"color": colour, "ls": dash, "label": words.point(point) or None}
+
+
+def _trade_offs(evaluation: Evaluation, dim: str, others: list[str]) -> Iterator[Figure]:
+    statistics = evaluation.statistics
+    yields = mean_yields(evaluation)
+    pairs = [(yields[0], yields[-1])] if len(yields) > 1 else []
+    pairs += zip(
+        variabilities(evaluation, ("catch",)), variabilities(evaluation, ("fbar",)), strict=False
+    )
+    if not pairs:
+        return
+    drawing, axes = panels(len(pairs), height=3.4)
+    for axis, names in zip(axes, pairs, strict=True):
+        for point, look in _looks(statistics, others):
+            x, y = (statistics[name].sel(point).sortby(dim) for name in names)
+            axis.plot(x, y, marker=".", **look)
+            for end, marker in ((0, "o"), (-1, "s")):
+                axis.plot(x[end], y[end], marker, color=look["color"], mfc="white", ms=6)
+        x_label, y_label = (words.with_unit(n, statistics[n].attrs["units"]) for n in names)
+        axis.set(xlabel=x_label, ylabel=y_label)
+    legend_below(drawing, axes[0])
+    first, *_, last = map(words.label, sorted(statistics.indexes[dim].tolist()))
+    caption = (
+        f"Each curve runs from {dim} {first} (circle) to {last} (square). Yields are best to the "
+        "upper right, and variabilities to the lower left."
+    )
+    yield Figure("Trade-offs along the blend", drawing, caption)
+
+
+def _best(best: xr.Dataset, dim: str, others: list[str]) -> Figure:
+    """Along the first of the other dimensions, with a line for each label of the rest."""
+    along, *rest = others
+    names = list(map(str, best))
+    drawing, axes = panels(len(names), columns=4, height=2.5, sharey=True)
+    labels = best.indexes[along].tolist()
+    x = labels if best[along].dtype.kind in "iuf" else list(map(words.label, labels))
+    for axis, name in zip(axes, names, strict=True):
+        for point, look in _looks(best, rest):
+            axis.plot(x, best[name].sel(point).values, marker="o", ms=4, **look)
+        axis.set(title=name, xlabel=along)
+    axes[0].set_ylabel(f"Best {dim}")
+    legend_below(drawing, axes[0])
+    caption = "The higher the best blend, the slower the move away from the status quo should be."
+    return Figure(f"The best blend against {along}", drawing, caption)
+
+
+def _lines(table: xr.Dataset, dim: str, others: list[str], label: str) -> Any:
+    names = list(map(str, table))
+    drawing, axes = panels(len(names), columns=2, height=2.5, sharex=True)
+    for axis, name in zip(axes, names, strict=True):
+        for point, look in _looks(table, others):
+            values = table[name].sel(point).sortby(dim)
+            axis.plot(values[dim], values, marker=".", **look)
+        axis.set(title=name, xlabel=dim, ylabel=label)
+        axis.set_ylim(bottom=min(0, axis.get_ylim()[0]))
+    legend_below(drawing, axes[0])
+    return drawing

@@ -1,0 +1,156 @@
+"""A simulation's outcome in words and as tables."""
+
+from typing import Any
+
+import xarray as xr
+
+from gpumse.ensemble.statistics.base import SHARE
+from gpumse.ensemble.statistics.general import Change
+from gpumse.evaluation.recruitment import RECENT_YEARS, RECRUITMENT
+from gpumse.evaluation.strategies import ACCEPTED_RISK, Evaluation, greatest
+from gpumse.evaluation.transition import BEST_BLEND, BREAK_EVEN, blend_dim
+from gpumse.evaluation.variability import ERROR_SHARE
+from gpumse.parameters import GridPoint
+from gpumse.report import words
+from gpumse.report.tables import to_frame
+from gpumse.variables import GAPPY, VARIABLES
+
+_DISAGREEMENTS = {
+    "future": "its median is {ratio:.2g} times the past's",
+    "past": "at the past's SSBs its mean would be {ratio:.2g} times what was seen",
+    "recent": "in the last {years} years it would be {ratio:.2g} times what was seen",
+}
+
+
+def derived_tables(results: xr.Dataset) -> dict[str, xr.Dataset]:
+    """Return the columns of each table of derived results, by the name of its file."""
+    tables = {}
+    if best := BEST_BLEND.read(results):
+        tables["best_blend"] = best["best"].to_dataset("criterion")
+    if payback := BREAK_EVEN.read(results):
+        tables["payback"] = payback["years"].to_dataset("measure")
+    if shares := ERROR_SHARE.read(results):
+        shares = shares.drop_sel(shares.attrs["at"][0])
+        tables["error_share"] = xr.Dataset(
+            {
+                name + suffix: shares[f"share{suffix}"].sel(statistic=name, drop=True)
+                for name in shares["statistic"].values.tolist()
+                for suffix in ("", "_se")
+            }
+        )
+    return tables
+
+
+def derived_frames(results: xr.Dataset) -> dict[str, Any]:
+    """Return each of the `derived_tables` with a row for each point of its grid."""
+    grid = results.attrs["grid"]
+    return {
+        name: to_frame(table, list(map(str, table)), [dim for dim in grid if dim in table.dims])
+        for name, table in derived_tables(results).items()
+    }
+
+
+def sentences(evaluation: Evaluation) -> list[str]:
+    """Say which strategy is best."""
+    return [*_results(evaluation), *_best_blend(evaluation)]
+
+
+def _best_blend(evaluation: Evaluation) -> list[str]:
+    if (best := BEST_BLEND.read(evaluation.results)) is None:
+        return []
+    point = {dim: label for dim, label in evaluation.featured[0].items() if dim in best.dims}
+    labels = best["best"].sel(point).to_series().items()
+    listed = "; ".join(f"{name} {words.label(label) or 'n/a'}" for name, label in labels)
+    where = f" at {words.point(point)}" if point else ""
+    return [f"The best {blend_dim(evaluation)} by each criterion{where}: {listed}."]
+
+
+def _results(evaluation: Evaluation) -> list[str]:
+    harvest = evaluation.harvest
+    risk = evaluation.risk
+    best = None if harvest is None else greatest(harvest)
+    if evaluation.grid == evaluation.models or harvest is None or best is None:
+        if evaluation.grid != evaluation.models:
+            return [
+                f"{evaluation.job.grid().size} strategies were simulated; see their table below."
+            ]
+        return [
+            f"{_value(evaluation, name, {})}."
+            for name in evaluation.declared
+            if name != "prob_failed"
+        ]
+    said = [f"The greatest yield is at {_verdict(evaluation, best)}."]
+    if risk is None:
+        return said
+    bound = f"{risk.name} at or below {words.percent(ACCEPTED_RISK)}"
+    bound += " on every model" if evaluation.models else ""
+    if evaluation.safe_best is None:
+        safest = greatest(-risk) or best
+        return [
+            *said,
+            f"No strategy keeps {bound}. The safest is {_verdict(evaluation, safest)}.",
+        ]
+    if evaluation.safe_best == best:
+        return [*said, f"That keeps {bound}."]
+    return [*said, f"With {bound}, it is at {_verdict(evaluation, evaluation.safe_best)}."]
+
+
+def _verdict(evaluation: Evaluation, point: GridPoint) -> str:
+    ever = evaluation.statistic("prob_ever_below", "prob2")
+    shown = dict.fromkeys(
+        str(s.name) for s in (evaluation.harvest, evaluation.risk, ever) if s is not None
+    )
+    return f"{words.point(point)}: " + "; ".join(_value(evaluation, name, point) for name in shown)
+
+
+def _value(evaluation: Evaluation, name: str, point: GridPoint) -> str:
+    values, errors = (evaluation.statistics[key].sel(point).values for key in (name, f"{name}_se"))
+    is_share = evaluation.declared[name].unit_given(VARIABLES) == SHARE
+    shown = words.percent if is_share else words.number
+    unit = f" {evaluation.statistics[name].attrs['units']}".rstrip()
+    if values.size > 1:
+        span = " to ".join(dict.fromkeys([shown(values.min()), shown(values.max())]))
+        return f"{name} {span}{unit} over the models"
+    return f"{name} {shown(values.item())}{unit} (s.e. {shown(words.rough(errors.item()))})"
+
+
+def cautions(evaluation: Evaluation) -> list[str]:
+    """Say what makes the statistics doubtful or blank."""
+    cautions = []
+    failed = evaluation.statistics["prob_failed"]
+    if failed.max() > 0:
+        where = words.point(greatest(failed) or {})
+        cautions.append(
+            f"A solve or a fit failed in up to {words.percent(failed.max())} of replicate-years"
+            f"{f' ({where})' if where else ''}; see prob_failed."
+        )
+    for name, statistic in evaluation.first.named_statistics().items():
+        gappy = sorted(statistic.needs() & set(GAPPY))
+        is_blank = name in evaluation.statistics and evaluation.statistics[name].isnull().any()
+        if is_blank and isinstance(statistic, Change):
+            cautions.append(f"{name} is blank where its years have no {statistic.of} at all.")
+        elif is_blank and gappy:
+            cautions.append(
+                f"{name} is blank where its years lack {gappy[0]}, as before the first "
+                "advice, after the last data or where a fit failed."
+            )
+    replicates = evaluation.results.attrs["replicates"]
+    if evaluation.statistic("prob3") is not None and replicates < 1000:
+        cautions.append(f"With only {replicates} replicates, Prob3 is likely to be overstated.")
+    return cautions
+
+
+def recruitment_cautions(results: xr.Dataset) -> list[str]:
+    """Say how the simulated recruitment disagrees with the past, if it does."""
+    check = RECRUITMENT.read(results)
+    if check is None or not check["differs"].any():
+        return []
+    years = min(check.sizes["year"], RECENT_YEARS)
+    ratios = check["ratio"][check["differs"] == 1].to_series().items()
+    found = (_DISAGREEMENTS[period].format(ratio=ratio, years=years) for period, ratio in ratios)
+    point = check.attrs["at"][0]
+    where = f" at {words.point(point)}" if point else ""
+    return [
+        f"Simulated recruitment{where} disagrees with the past: {'; '.join(found)}. "
+        "Check the curve, its years and its residuals."
+    ]
