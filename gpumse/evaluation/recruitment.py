@@ -50,7 +50,7 @@ def _check(evaluation: Evaluation) -> xr.Dataset | None:
         "ratio": evaluation.described(ratio, "Simulated recruitment / that of the past"),
         "differs": evaluation.described(differs.astype(np.int8), "1 where it is too far from 1"),
     }
-    return xr.Dataset(found, attrs={"at": [point]}).assign_coords(draw=range(draws.shape[1]))
+    return xr.Dataset(found, attrs={"at": [point]})
 
 
 RECRUITMENT = Derivation(

@@ -151,7 +151,7 @@ class Derivation:
     def read(self, results: xr.Dataset) -> xr.Dataset | None:
         """Return them from any results that hold them, under their own names."""
         own = {stored: name for name, stored in self.stored_names.items()}
-        if not own.keys() <= results.variables.keys():
+        if self.stored_names[self.names[0]] not in results:
             return None
         found = results[[name for name in own if name in results.data_vars]].rename(own)
         at = json.loads(found[self.names[0]].attrs["at"])

@@ -4,6 +4,7 @@ import json
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -82,9 +83,17 @@ class Study(Choice):
 
 @dataclass(frozen=True)
 class Finished:
-    results: xr.Dataset
+    """A study whose results are in their folder."""
+
+    folder: Path
+    attributes: Mapping[str, Any]
     findings: Conclusions
     report: Path | None
+
+    @cached_property
+    def results(self) -> xr.Dataset:
+        """Opened only when they are wanted, since that takes longer than a small run."""
+        return open_store(self.folder)
 
 
 def run_study(study: Study, execution: Execution, report: bool) -> Finished:
@@ -103,7 +112,7 @@ def run_study(study: Study, execution: Execution, report: bool) -> Finished:
                 parts = study.parts(results)
                 write_page(draft, study.title, study.description, findings, parts, about)
     page = folder.path / "report.html" if report else None
-    return Finished(open_store(folder.path), findings, page)
+    return Finished(folder.path, results.attrs, findings, page)
 
 
 def details(attributes: Mapping[str, Any]) -> dict[str, Any]:
