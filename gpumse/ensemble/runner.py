@@ -39,6 +39,8 @@ from gpumse.parameters import Count, Each, Spec
 Replicates = Annotated[Count, Field(le=2**32)]
 Progress = Callable[[int, int], None]
 """Told the lanes that are done, and all of them."""
+Derive = Callable[[Job, xr.Dataset], xr.Dataset]
+"""Given the job as it was run and its statistics, it returns those with further results."""
 
 
 class Run(Spec):
@@ -83,18 +85,22 @@ def run(
     execution: Execution | None = None,
     only: int | None = None,
     beside: xr.Dataset | None = None,
+    derive: Derive | None = None,
 ) -> xr.Dataset:
     """Saved variables over (*grid, replicate, *dims), and statistics over the grid.
 
     A run that is stored, or saves nothing, also keeps yearly bands and a few samples.
-    `only` names one replicate to run alone. Whatever `beside` holds joins the results.
+    `only` names one replicate to run alone. Whatever `beside` holds joins the results, and so does
+    whatever `derive` adds. A store that was finished already stays as it is.
     """
     execution = execution or Execution()
     folder = execution.folder
     summarise = folder is not None or settings.save == ()
     workload = _workload(job, settings, summarise, only)
     runner = _Runner(workload, settings, execution, beside, must_dry_run=folder is not None)
-    return runner.stored(folder) if folder else runner.in_memory()
+    if folder:
+        return runner.stored(folder, derive)
+    return derive(job, runner.in_memory()) if derive else runner.in_memory()
 
 
 def run_stage(job: Job, settings: Run, execution: Execution, name: str) -> xr.Dataset:
@@ -155,17 +161,22 @@ class _Runner:
         results.encoding["inputs"] = request.inputs
         return results
 
-    def stored(self, folder: ResultFolder) -> xr.Dataset:
+    def stored(self, folder: ResultFolder, derive: Derive | None) -> xr.Dataset:
         stage = self._execution.stage
         with folder:
             start = find_start(folder, stage, self._request())
+            job = cast(Job, start.request.spec)
             if not start.is_finished:
-                job = cast(Job, start.request.spec)
                 if job is not self._workload.job:
                     self._workload = _workload(job, self._settings, summarise=True)
                 with Store.begin(folder, stage, self._workload, self._chunking, start) as store:
-                    store.finish(self._compute(store, {}))
-        return open_store(folder.work / stage / STORE)
+                    summary = self._compute(store, {}).assign_attrs(start.request.attributes)
+                    summary = derive(job, summary) if derive else summary
+                    store.finish(summary)
+        results = open_store(folder.work / stage / STORE)
+        if derive is None:
+            return results
+        return derive(job, results) if start.is_finished else results.assign(summary)
 
     def checkpointed(self, folder: ResultFolder) -> xr.Dataset:
         stage = self._execution.stage
