@@ -12,9 +12,9 @@ from gpumse.evaluation.recruitment import RECRUITMENT
 from gpumse.evaluation.strategies import Derivation, Evaluation
 from gpumse.evaluation.transition import BEST_BLEND, BREAK_EVEN, LONG_RUNS, YIELD_CURVE
 from gpumse.evaluation.variability import ERROR_SHARE
-from gpumse.management.loop import Simulation
 from gpumse.management.rules.multiannual_tac import MultiannualTac
 from gpumse.management.rules.transition import Transition
+from gpumse.management.simulation import Simulation
 from gpumse.parameters import Grid, leaves
 from gpumse.parameters.idle import allowing_idle_keys
 

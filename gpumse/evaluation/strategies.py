@@ -11,8 +11,8 @@ import xarray as xr
 
 from gpumse.ensemble import Statistic
 from gpumse.ensemble.statistics.columns import scalar_columns
-from gpumse.management.loop import Simulation
 from gpumse.management.performance.catalogue import full_name
+from gpumse.management.simulation import Simulation
 from gpumse.parameters import Grid, GridPoint, Parameter
 from gpumse.tuning.space import operating_model_dims
 from gpumse.variables import Variable
@@ -44,7 +44,8 @@ class Evaluation:
     @cached_property
     def declared(self) -> dict[str, Statistic]:
         """The statistics that have one value at each grid point."""
-        return {name: one for name, one in self.first.named_statistics().items() if not one.dims}
+        taken = self.first.named_statistics().items()
+        return {name: statistic for name, statistic in taken if name in self.statistics}
 
     @cached_property
     def statistics(self) -> xr.Dataset:

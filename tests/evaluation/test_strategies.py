@@ -5,7 +5,7 @@ import pytest
 
 import gpumse as gm
 from gpumse.evaluation.strategies import Evaluation
-from gpumse.management.loop import Simulation
+from gpumse.management.simulation import Simulation
 from gpumse.report.tuning import TuningResults
 from tests.stocks import cod
 

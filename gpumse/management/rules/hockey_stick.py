@@ -2,11 +2,11 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, NamedTuple
 
 from gpumse.compute import Array, Lanes, lowered
 from gpumse.errors import InputError
-from gpumse.management.rules.base import Decide, Rule, by_fleet_if_given
+from gpumse.management.rules.base import Rule, by_fleet_if_given
 from gpumse.management.rules.outlook import Control, Outlook, WhichSsb
 from gpumse.management.stages import Advice, Context
 from gpumse.parameters import NonNegative, Parameter, Share, Values
@@ -20,14 +20,31 @@ ShareOfTarget = Callable[[Array], Array]
 _HALVINGS = 20
 
 
+class Slope(NamedTuple):
+    f_target: Array
+    share_at: ShareOfTarget
+    whole: Array
+    """A share below this is a cut."""
+    regained_ssb: Array | None = None
+    """An SSB below which the catch is cut further, so that the next year regains it."""
+
+
 class SlopingRule(Rule):
-    """F is `f_target`, which may differ by fleet, at and above the `trigger`."""
+    """A harvest control rule that lowers F when the SSB is below a trigger."""
 
     f_target: Annotated[Parameter, Values(over=("fleet",), least=0)]
+    """The F at and above the trigger, per year. It may differ by fleet."""
     trigger: NonNegative
+    """The SSB below which F is lowered (MSY Btrigger), in the stock's mass unit."""
     scale: Scale = "fbar"
+    """What the F is: "fbar", "apical" (the largest at any age) or "multiplier" (the effort)."""
     control: Control = "catch"
+    """How the F is put into effect: as the TAC of "catch" or "landings" that a short-term
+    forecast gives for it, or directly, as "effort"."""
     ssb: WhichSsb = "advice_year"
+    """The SSB that is judged: the forecast at spawning time in the "advice_year", or the
+    estimate of the last "data_year". With fishing before spawning, the F is the one that agrees
+    with the SSB that it leaves, to 1e-6 of the target."""
 
     @property
     def ssb_trigger(self) -> Parameter:
@@ -36,23 +53,19 @@ class SlopingRule(Rule):
     @abstractmethod
     def share(self, lanes: Lanes) -> ShareOfTarget: ...
 
-    def start(self, context: Context) -> Decide:
-        f_target = context.lanes.take(self.f_target, *by_fleet_if_given(self.f_target))
-        share_at = self.share(context.lanes)
-        cut = self._further_cut(context)
-        whole = lowered(context.lanes.backend.full(1, 1))
+    def init(self, context: Context) -> Slope:
+        lanes = context.lanes
+        f_target = lanes.take(self.f_target, *by_fleet_if_given(self.f_target))
+        return Slope(f_target, self.share(lanes), lowered(lanes.backend.full(1, 1)))
 
-        def decide(outlook: Outlook) -> Advice:
-            full = outlook.biology.effort_at(f_target, self.scale, by_fleet=f_target.ndim == 2)
-            share, ssb = self._share_and_ssb(outlook, full, share_at)
-            share = cut(outlook, full, share, ssb)
-            target = outlook.at_effort(full * share, self.control)
-            return Advice(target, on_slope=share < whole, ssb=ssb)
-
-        return decide
-
-    def _further_cut(self, context: Context) -> Callable[[Outlook, Array, Array, Array], Array]:
-        return lambda outlook, full, share, ssb: share
+    def step(self, slope: Slope, outlook: Outlook) -> tuple[Slope, Advice]:
+        by_fleet = slope.f_target.ndim == 2
+        full = outlook.biology.effort_at(slope.f_target, self.scale, by_fleet)
+        share, ssb = self._share_and_ssb(outlook, full, slope.share_at)
+        if slope.regained_ssb is not None:
+            share = _cut_to_regain(slope.regained_ssb, outlook, full, share, ssb)
+        target = outlook.at_effort(full * share, self.control)
+        return slope, Advice(target, on_slope=share < slope.whole, ssb=ssb)
 
     def _share_and_ssb(
         self, outlook: Outlook, full: Array, share_at: ShareOfTarget
@@ -83,16 +96,16 @@ def _ramp(lanes: Lanes, start: Array, end: Array) -> ShareOfTarget:
 
 
 class HockeyStickRule(SlopingRule):
-    """F falls in a line from `f_target` at the `trigger` to `floor` x `f_target` at the `limit`.
-
-    With `falls="catch"` it is F x SSB that falls in a line, as in the US 40-10 rule, whose trigger
-    and limit are 40% and 10% of the unfished SSB.
-    """
+    """A rule whose F falls in a line from the trigger to a limit."""
 
     kind: ClassVar[str] = "hockey_stick"
     limit: NonNegative = Parameter(0)
+    """The SSB at which F reaches its floor, in the stock's mass unit; at most the trigger."""
     floor: Share = Parameter(0)
+    """The share of `f_target` that is left at and below the limit."""
     falls: Literal["f", "catch"] = "f"
+    """Whether "f" falls in a line, or the "catch", F x SSB, as in the US 40-10 rule, whose
+    trigger and limit are 40% and 10% of the unfished SSB."""
 
     def check(self) -> None:
         if (self.limit.array > self.trigger.array).any():
@@ -115,16 +128,15 @@ class HockeyStickRule(SlopingRule):
 
 
 class AdviceRule(SlopingRule):
-    """The ICES advice rule: F = `f_target` x min(1, SSB / `trigger`).
-
-    With the SSB below the `limit` (Blim), `below_limit` may keep the "slope", "close" the fishery,
-    take a "quarter" of the target, keep the slope with a "floor" at a quarter, or "rebuild": cut
-    the catch until the next year's forecast SSB regains the limit, closing if none does.
-    """
+    """The ICES advice rule: F = `f_target` x min(1, SSB / `trigger`)."""
 
     kind: ClassVar[str] = "advice_rule"
     limit: NonNegative | None = None
+    """Blim, in the stock's mass unit; by default none. It is required unless the slope is kept."""
     below_limit: Literal["slope", "close", "quarter", "floor", "rebuild"] = "slope"
+    """What happens below the limit: keep the "slope"; "close" the fishery; take a "quarter" of
+    the target; keep the slope with a "floor" at a quarter; or "rebuild", which cuts the catch
+    until the next year's forecast SSB regains the limit, and closes if none does."""
 
     def check(self) -> None:
         if self.below_limit != "slope" and self.limit is None:
@@ -146,19 +158,19 @@ class AdviceRule(SlopingRule):
 
         return share_at
 
-    def _further_cut(self, context: Context) -> Callable[[Outlook, Array, Array, Array], Array]:
+    def init(self, context: Context) -> Slope:
+        slope = super().init(context)
         if self.limit is None or self.below_limit != "rebuild":
-            return super()._further_cut(context)
-        xp = context.lanes.xp
-        dynamics = context.dynamics
-        limit = context.lanes.take(self.limit)
-        short = lowered(limit)
+            return slope
+        return slope._replace(regained_ssb=context.lanes.take(self.limit))
 
-        def cut(outlook: Outlook, full: Array, share: Array, ssb: Array) -> Array:
-            biology, effort = Target("effort", full).pattern(outlook.biology)
-            catch, _ = constant_tac(dynamics, outlook.population, biology, limit, 1, "catch")
-            allowed = dynamics.fish(outlook.population, biology, Target("catch", catch)).effort
-            too_much = (ssb < short) & (allowed < effort * share)
-            return xp.where(too_much, allowed / xp.where(too_much, effort, 1), share)
 
-        return cut
+def _cut_to_regain(limit: Array, outlook: Outlook, full: Array, share: Array, ssb: Array) -> Array:
+    """Lower the share of the `full` effort wherever the SSB would otherwise stay below a limit."""
+    xp = outlook.xp
+    dynamics = outlook.context.dynamics
+    biology, effort = Target("effort", full).pattern(outlook.biology)
+    catch, _ = constant_tac(dynamics, outlook.population, biology, limit, 1, "catch")
+    allowed = dynamics.fish(outlook.population, biology, Target("catch", catch)).effort
+    too_much = (ssb < lowered(limit)) & (allowed < effort * share)
+    return xp.where(too_much, allowed / xp.where(too_much, effort, 1), share)

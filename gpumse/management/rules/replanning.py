@@ -1,10 +1,10 @@
 """A fresh optimal plan every year, of which only the first year is used."""
 
 from dataclasses import replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from gpumse.errors import InputError
-from gpumse.management.rules.base import Decide, Rule
+from gpumse.management.rules.base import Rule
 from gpumse.management.rules.outlook import Control, Outlook
 from gpumse.management.stages import Advice, Context
 from gpumse.parameters import NonNegative, Parameter, Positive
@@ -21,12 +21,9 @@ from gpumse.population.biology import Biology, Quantity, Scale
 
 
 class Replanning(Rule):
-    """Minimises the `objective` over the next `horizon` years, with recruits on the curve.
+    """A rule that finds a fresh optimal plan every year, and uses only its first year.
 
-    It expects the last data year's biology to last. The horizon recedes, unless it would pass a
-    `last_year` that is still ahead. `target_ssb` is to be reached in the year after it. F is at
-    most `max_f`, by default the stock's. The target equilibrium, at `target_f`, is found once, at
-    the first decision. `quantity` is what the objective counts as harvest.
+    It expects recruits on the curve, and the last data year's biology to last.
 
     >>> Replanning(objective=["target_harvest", "end_point"], horizon=25).target_f.at
     'f0.1'
@@ -34,15 +31,26 @@ class Replanning(Rule):
 
     kind: ClassVar[str] = "replanning"
     objective: Objective
+    """The terms whose sum each plan minimises."""
     horizon: Horizon = 25
+    """The years of each plan."""
     last_year: CalendarYear | None = None
+    """A year that no plan passes while it is still ahead; by default the horizon always recedes."""
     target_f: NamedReference = Reference()
+    """The F of the target equilibrium, which is found once, at the first decision."""
     target_ssb: Positive | None = None
+    """An SSB to reach in the year after the plan, in the stock's mass unit; by default none."""
     max_f: NonNegative | None = None
+    """The most F in a plan, per year; by default the stock's."""
     scale: Scale = "fbar"
+    """What the F is: "fbar", "apical" (the largest at any age) or "multiplier" (the effort)."""
     quantity: Quantity = "catch"
+    """Whether the objective counts the "catch" or the "landings" as harvest."""
     control: Control = "effort"
+    """How the F is put into effect: as the TAC of "catch" or "landings" that a short-term
+    forecast gives for it, or directly, as "effort"."""
     max_evaluations: Evaluations = 2000
+    """The most projections that the search for one plan may take."""
 
     def check(self) -> None:
         for position, term in enumerate(self.objective):
@@ -60,24 +68,20 @@ class Replanning(Rule):
     def idle_keys(self) -> IdleKeys:
         return idle_target_f(self.objective)
 
-    def start(self, setting: Context) -> Decide:
-        steady: dict[str, SteadyStock] | None = None
+    def init(self, context: Context) -> None:
+        return None
 
-        def decide(outlook: Outlook) -> Advice:
-            nonlocal steady
-            builder = self._pose(setting, outlook, steady)
-            if builder.plan.needs_goal:
-                steady = builder.steady
-            solution = solve_batch(builder.problem, self.max_evaluations)
-            planned = builder.problem.at(solution.point)
-            target = outlook.at_f(planned.paths.directed_f[0, 0].copy(), self.scale, self.control)
-            return Advice(target, solve_status(planned, solution)["status"])
+    def step(self, steady: dict[str, SteadyStock] | None, outlook: Outlook) -> tuple[Any, Advice]:
+        builder = self._pose(outlook, steady)
+        if builder.plan.needs_goal:
+            steady = builder.steady
+        solution = solve_batch(builder.problem, self.max_evaluations)
+        planned = builder.problem.at(solution.point)
+        target = outlook.at_f(planned.paths.directed_f[0, 0].copy(), self.scale, self.control)
+        return steady, Advice(target, solve_status(planned, solution)["status"])
 
-        return decide
-
-    def _pose(
-        self, setting: Context, outlook: Outlook, steady: dict[str, SteadyStock] | None
-    ) -> ProblemBuilder:
+    def _pose(self, outlook: Outlook, steady: dict[str, SteadyStock] | None) -> ProblemBuilder:
+        context = outlook.context
         years = range(outlook.year, outlook.year + self.horizon)
         if self.last_year is not None and self.last_year in years:
             years = range(outlook.year, self.last_year + 1)
@@ -92,13 +96,13 @@ class Replanning(Rule):
             targets=targets,
             target_f=self.target_f,
         )
-        lanes = replace(setting.lanes, axes={"year": years})
+        lanes = replace(context.lanes, axes={"year": years})
         current = outlook.biology
 
         def biology(year: int) -> Biology:
             return current
 
         stock_model = AgedStockModel(
-            lanes, outlook.population, biology, biology, setting.dynamics, setting.start_effort
+            lanes, outlook.population, biology, biology, context.dynamics, context.start_effort
         )
         return ProblemBuilder(plan, {ONLY_STOCK: stock_model}, lanes, years, steady)

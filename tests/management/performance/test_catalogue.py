@@ -4,7 +4,7 @@ import xarray as xr
 
 import gpumse as gm
 from gpumse.evaluation.strategies import Evaluation
-from gpumse.management.loop import Simulation
+from gpumse.management.simulation import Simulation
 from gpumse.report.simulation import cautions
 from tests.stocks import cod
 

@@ -8,7 +8,7 @@ import gpumse as gm
 from gpumse.ensemble import Average
 from gpumse.ensemble.statistics.general import Change, Mean, Probability, Quantile
 from gpumse.evaluation.strategies import Evaluation
-from gpumse.management.loop import Simulation
+from gpumse.management.simulation import Simulation
 from gpumse.report.simulation import sentences
 from gpumse.report.tuning import TuningResults
 from tests.stocks import cod
