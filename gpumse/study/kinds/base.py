@@ -4,6 +4,7 @@ import json
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -31,8 +32,11 @@ class Study(Choice):
     """The sections in which only the study's jobs can tell whether a key is idle."""
 
     title: str = ""
+    """The heading of the report."""
     description: str = ""
+    """A paragraph under that heading; by default none."""
     run: Run = Run()
+    """How many replicates to compute, on what, and which variables to keep."""
     _given: str = PrivateAttr("")
 
     def __init__(self, /, **fields: Any) -> None:
@@ -56,8 +60,13 @@ class Study(Choice):
     def execute(self, execution: Execution) -> xr.Dataset:
         """Compute the results, and store them in the execution's folder."""
 
+    def execute_for_report(self, execution: Execution) -> xr.Dataset:
+        """Compute and store the results, with any that only the report's figures need."""
+        return self.execute(execution)
+
     @abstractmethod
-    def findings(self, results: xr.Dataset) -> Conclusions: ...
+    def findings(self, results: xr.Dataset) -> Conclusions:
+        """Say what the results show, and what makes them doubtful."""
 
     @abstractmethod
     def parts(self, results: xr.Dataset) -> Iterator[Part]:
@@ -74,16 +83,25 @@ class Study(Choice):
 
 @dataclass(frozen=True)
 class Finished:
-    results: xr.Dataset
+    """A study whose results are in their folder."""
+
+    folder: Path
+    attributes: Mapping[str, Any]
     findings: Conclusions
     report: Path | None
+
+    @cached_property
+    def results(self) -> xr.Dataset:
+        """Opened only when they are wanted, since that takes longer than a small run."""
+        return open_store(self.folder)
 
 
 def run_study(study: Study, execution: Execution, report: bool) -> Finished:
     """Run a study, and write its store, tables and report to the execution's folder."""
     assert execution.folder is not None
     with execution.folder as folder:
-        results = study.execute(replace(execution, of_study=study.attributes()))
+        execute = study.execute_for_report if report else study.execute
+        results = execute(replace(execution, of_study=study.attributes()))
         findings = study.findings(results)
         with folder.drafting() as draft:
             write_csv(study.summary(results), draft / "summary.csv")
@@ -94,7 +112,7 @@ def run_study(study: Study, execution: Execution, report: bool) -> Finished:
                 parts = study.parts(results)
                 write_page(draft, study.title, study.description, findings, parts, about)
     page = folder.path / "report.html" if report else None
-    return Finished(open_store(folder.path), findings, page)
+    return Finished(folder.path, results.attrs, findings, page)
 
 
 def details(attributes: Mapping[str, Any]) -> dict[str, Any]:
