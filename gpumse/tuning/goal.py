@@ -168,7 +168,7 @@ class Tuning(Spec):
         for key, name, window in self._statistics(tuned):
             if name not in (known := [*CATALOGUE, *statistics.own, "prob_failed"]):
                 raise InputError(f"'{name}' is unknown; {suggest(name, [*known, *tuned])}", key)
-            if name in statistics.own and statistics.own[name].dims:
+            if name in statistics.own and statistics.own[name].dims_given(VARIABLES):
                 raise InputError(f"{name} has many values for each rule; choose another", key)
             names += [name] if name in CATALOGUE and name not in (*names, *statistics.own) else []
             with section("statistics"):
