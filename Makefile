@@ -7,7 +7,7 @@ CUDA = $(shell nvidia-smi --query-gpu=compute_cap,driver_version --format=csv,no
 	| awk -F, '$$1 + 0 { found = 1; old += $$1 + 0 < 7.5 || $$2 + 0 < 580 } \
 		END { if (found) print old ? 12 : 13 }')
 
-.PHONY: demo test validate lint benchmark gpu-check
+.PHONY: demo test validate lint reference docs benchmark gpu-check
 
 demo: .venv/installed
 	$(BIN)/gpumse run examples/celtic_cod.toml --out results/celtic_cod --force
@@ -23,6 +23,14 @@ lint: .venv/installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+reference: .venv/installed
+	$(BIN)/python -m tools.reference
+
+docs: .venv/installed-docs
+	$(BIN)/mkdocs build
+	@! grep -rEn --include='*.html' --include='*.css' '(src=.|<link[^>]*href=.|url\(.?)(https?:)?//' site
+	@echo "The manual is at site/index.html"
 
 benchmark: .venv/installed-benchmark
 	$(BIN)/python -m benchmarks

@@ -7,6 +7,7 @@ dependencies:
   - python>=3.11
   - pip
   - cxx-compiler
+  - charset-normalizer>=3.4
   - cloudpickle>=3
   - dask-core>=2025.1
   - defusedxml>=0.7

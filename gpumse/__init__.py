@@ -17,9 +17,11 @@ sys.meta_path.insert(0, CupyFinder())
 def __getattr__(name: str) -> Any:
     """The public names load on first use, so that the command starts at once."""
     if name == "__all__" or not name.startswith("_"):
-        api = importlib.import_module("gpumse._api")
-        if name == "__all__" or name in api.__all__:
-            return getattr(api, name)
+        api = vars(importlib.import_module("gpumse._api"))
+        if name == "__all__":
+            return sorted(public for public in api if not public.startswith("_"))
+        if name in api:
+            return api[name]
     raise AttributeError(f"module 'gpumse' has no attribute '{name}'")
 
 

@@ -1,189 +1,107 @@
 """The public API. Everything else may change between releases."""
 
-from gpumse.assessment import Adapt, LaurecShepherd, Vpa, Xsa, assess, retrospective
-from gpumse.assessment.monte_carlo import Perturbation, Predictions, Uncertainty, monte_carlo
-from gpumse.assessment.stock_recruit import fit_recruitment
-from gpumse.conditioning import Conditioning, RecruitmentOptions, condition
-from gpumse.ensemble.differences import differences
-from gpumse.ensemble.statistics.general import Change, Mean, Probability, Quantile
-from gpumse.errors import BackendError, GpumseError, GpumseWarning, InputError, StoreError
-from gpumse.formats import (
-    Data,
-    read_data,
-    read_lowestoft,
-    read_lowestoft_fleets,
-    read_lowestoft_table,
-    read_table,
-    write_lowestoft,
+from gpumse.assessment import Adapt as Adapt
+from gpumse.assessment import LaurecShepherd as LaurecShepherd
+from gpumse.assessment import Vpa as Vpa
+from gpumse.assessment import Xsa as Xsa
+from gpumse.assessment import assess as assess
+from gpumse.assessment import retrospective as retrospective
+from gpumse.assessment.monte_carlo import Perturbation as Perturbation
+from gpumse.assessment.monte_carlo import Predictions as Predictions
+from gpumse.assessment.monte_carlo import Uncertainty as Uncertainty
+from gpumse.assessment.monte_carlo import monte_carlo as monte_carlo
+from gpumse.assessment.stock_recruit import fit_recruitment as fit_recruitment
+from gpumse.conditioning import Conditioning as Conditioning
+from gpumse.conditioning import RecruitmentOptions as RecruitmentOptions
+from gpumse.conditioning import condition as condition
+from gpumse.ensemble.differences import differences as differences
+from gpumse.ensemble.statistics.general import Change as Change
+from gpumse.ensemble.statistics.general import Mean as Mean
+from gpumse.ensemble.statistics.general import Probability as Probability
+from gpumse.ensemble.statistics.general import Quantile as Quantile
+from gpumse.errors import BackendError as BackendError
+from gpumse.errors import GpumseError as GpumseError
+from gpumse.errors import GpumseWarning as GpumseWarning
+from gpumse.errors import InputError as InputError
+from gpumse.errors import StoreError as StoreError
+from gpumse.formats import Data as Data
+from gpumse.formats import read_data as read_data
+from gpumse.formats import read_lowestoft as read_lowestoft
+from gpumse.formats import read_lowestoft_fleets as read_lowestoft_fleets
+from gpumse.formats import read_lowestoft_table as read_lowestoft_table
+from gpumse.formats import read_table as read_table
+from gpumse.formats import write_lowestoft as write_lowestoft
+from gpumse.management.estimators.full_assessment import FullAssessment as FullAssessment
+from gpumse.management.estimators.short_cut import NoisyNumbers as NoisyNumbers
+from gpumse.management.estimators.short_cut import ShortCut as ShortCut
+from gpumse.management.estimators.short_cut import TrueNumbers as TrueNumbers
+from gpumse.management.estimators.short_cut import measure_short_cut as measure_short_cut
+from gpumse.management.from_function import rule as rule
+from gpumse.management.from_function import statistic as statistic
+from gpumse.management.implementation.error import ImplementationError as ImplementationError
+from gpumse.management.implementation.tac_limits import Banking as Banking
+from gpumse.management.implementation.tac_limits import TacCap as TacCap
+from gpumse.management.loop import simulate as simulate
+from gpumse.management.observation.catch_at_age import CatchAtAge as CatchAtAge
+from gpumse.management.observation.catch_at_age import Past as Past
+from gpumse.management.observation.from_fit import observer_from_fit as observer_from_fit
+from gpumse.management.observation.surveys import Survey as Survey
+from gpumse.management.performance.catalogue import Performance as Performance
+from gpumse.management.procedure import Procedure as Procedure
+from gpumse.management.rules.base import ConstantCatch as ConstantCatch
+from gpumse.management.rules.base import ConstantF as ConstantF
+from gpumse.management.rules.escapement import Escapement as Escapement
+from gpumse.management.rules.hockey_stick import AdviceRule as AdviceRule
+from gpumse.management.rules.hockey_stick import HockeyStickRule as HockeyStickRule
+from gpumse.management.rules.index import IndexRule as IndexRule
+from gpumse.management.rules.multiannual_tac import MultiannualTac as MultiannualTac
+from gpumse.management.rules.replanning import Replanning as Replanning
+from gpumse.management.rules.transition import Transition as Transition
+from gpumse.parameters import each as each
+from gpumse.planning.api import plan as plan
+from gpumse.planning.objective import Cost as Cost
+from gpumse.planning.objective import EndPoint as EndPoint
+from gpumse.planning.objective import LogHarvest as LogHarvest
+from gpumse.planning.objective import MaxHarvest as MaxHarvest
+from gpumse.planning.objective import Revenue as Revenue
+from gpumse.planning.objective import Smoothing as Smoothing
+from gpumse.planning.objective import TargetBiomass as TargetBiomass
+from gpumse.planning.objective import TargetHarvest as TargetHarvest
+from gpumse.planning.objective import TargetSpawning as TargetSpawning
+from gpumse.planning.objective import Term as Term
+from gpumse.planning.projection.paths import Slopes as Slopes
+from gpumse.planning.reference import Depleted as Depleted
+from gpumse.planning.spec import CatchChange as CatchChange
+from gpumse.planning.spec import Fishery as Fishery
+from gpumse.planning.spec import Predation as Predation
+from gpumse.planning.spec import ProductionStock as ProductionStock
+from gpumse.planning.spec import Rebuilding as Rebuilding
+from gpumse.planning.spec import RebuildingTarget as RebuildingTarget
+from gpumse.population.curves import BevertonHolt as BevertonHolt
+from gpumse.population.curves import Constant as Constant
+from gpumse.population.curves import HockeyStick as HockeyStick
+from gpumse.population.curves import Resampled as Resampled
+from gpumse.population.curves import Ricker as Ricker
+from gpumse.population.curves import Shepherd as Shepherd
+from gpumse.population.noise import Lognormal as Lognormal
+from gpumse.population.noise import ResampledResiduals as ResampledResiduals
+from gpumse.population.recruitment import Recruitment as Recruitment
+from gpumse.population.reference_points import equilibrium as equilibrium
+from gpumse.population.reference_points import reference_points as reference_points
+from gpumse.population.solve_catch import solve_catch as solve_catch
+from gpumse.population.start import Equilibrium as Equilibrium
+from gpumse.population.start import Numbers as Numbers
+from gpumse.population.stock import History as History
+from gpumse.population.stock import Stock as Stock
+from gpumse.study.results import open_results as open_results
+from gpumse.study.results import replay as replay
+from gpumse.study.results import summarise as summarise
+from gpumse.tuning import Constraint as Constraint
+from gpumse.tuning import FullLoop as FullLoop
+from gpumse.tuning import Tuning as Tuning
+from gpumse.tuning import tune as tune
+from gpumse.tuning.stochastic_points import StochasticEquilibrium as StochasticEquilibrium
+from gpumse.tuning.stochastic_points import (
+    stochastic_reference_points as stochastic_reference_points,
 )
-from gpumse.management.estimators.full_assessment import FullAssessment
-from gpumse.management.estimators.short_cut import (
-    NoisyNumbers,
-    ShortCut,
-    TrueNumbers,
-    measure_short_cut,
-)
-from gpumse.management.from_function import rule, statistic
-from gpumse.management.implementation.error import ImplementationError
-from gpumse.management.implementation.tac_limits import Banking, TacCap
-from gpumse.management.loop import simulate
-from gpumse.management.observation.catch_at_age import CatchAtAge, Past
-from gpumse.management.observation.from_fit import observer_from_fit
-from gpumse.management.observation.surveys import Survey
-from gpumse.management.performance.catalogue import Performance
-from gpumse.management.procedure import Procedure
-from gpumse.management.rules.base import ConstantCatch, ConstantF
-from gpumse.management.rules.escapement import Escapement
-from gpumse.management.rules.hockey_stick import AdviceRule, HockeyStickRule
-from gpumse.management.rules.index import IndexRule
-from gpumse.management.rules.multiannual_tac import MultiannualTac
-from gpumse.management.rules.replanning import Replanning
-from gpumse.management.rules.transition import Transition
-from gpumse.parameters import each
-from gpumse.planning.api import plan
-from gpumse.planning.objective import (
-    Cost,
-    EndPoint,
-    LogHarvest,
-    MaxHarvest,
-    Revenue,
-    Smoothing,
-    TargetBiomass,
-    TargetHarvest,
-    TargetSpawning,
-    Term,
-)
-from gpumse.planning.projection.paths import Slopes
-from gpumse.planning.reference import Depleted
-from gpumse.planning.spec import (
-    CatchChange,
-    Fishery,
-    Predation,
-    ProductionStock,
-    Rebuilding,
-    RebuildingTarget,
-)
-from gpumse.population.curves import (
-    BevertonHolt,
-    Constant,
-    HockeyStick,
-    Resampled,
-    Ricker,
-    Shepherd,
-)
-from gpumse.population.noise import Lognormal, ResampledResiduals
-from gpumse.population.recruitment import Recruitment
-from gpumse.population.reference_points import equilibrium, reference_points
-from gpumse.population.solve_catch import solve_catch
-from gpumse.population.start import Equilibrium, Numbers
-from gpumse.population.stock import History, Stock
-from gpumse.study.results import open_results, replay, summarise
-from gpumse.tuning import Constraint, FullLoop, Tuning, tune
-from gpumse.tuning.stochastic_points import StochasticEquilibrium, stochastic_reference_points
-from gpumse.variables import Status
-
-__all__ = [
-    "Adapt",
-    "AdviceRule",
-    "BackendError",
-    "Banking",
-    "BevertonHolt",
-    "CatchAtAge",
-    "CatchChange",
-    "Change",
-    "Conditioning",
-    "Constant",
-    "ConstantCatch",
-    "ConstantF",
-    "Constraint",
-    "Cost",
-    "Data",
-    "Depleted",
-    "EndPoint",
-    "Equilibrium",
-    "Escapement",
-    "Fishery",
-    "FullAssessment",
-    "FullLoop",
-    "GpumseError",
-    "GpumseWarning",
-    "History",
-    "HockeyStick",
-    "HockeyStickRule",
-    "ImplementationError",
-    "IndexRule",
-    "InputError",
-    "LaurecShepherd",
-    "LogHarvest",
-    "Lognormal",
-    "MaxHarvest",
-    "Mean",
-    "MultiannualTac",
-    "NoisyNumbers",
-    "Numbers",
-    "Past",
-    "Performance",
-    "Perturbation",
-    "Predation",
-    "Predictions",
-    "Probability",
-    "Procedure",
-    "ProductionStock",
-    "Quantile",
-    "Rebuilding",
-    "RebuildingTarget",
-    "Recruitment",
-    "RecruitmentOptions",
-    "Replanning",
-    "Resampled",
-    "ResampledResiduals",
-    "Revenue",
-    "Ricker",
-    "Shepherd",
-    "ShortCut",
-    "Slopes",
-    "Smoothing",
-    "Status",
-    "StochasticEquilibrium",
-    "Stock",
-    "StoreError",
-    "Survey",
-    "TacCap",
-    "TargetBiomass",
-    "TargetHarvest",
-    "TargetSpawning",
-    "Term",
-    "Transition",
-    "TrueNumbers",
-    "Tuning",
-    "Uncertainty",
-    "Vpa",
-    "Xsa",
-    "assess",
-    "condition",
-    "differences",
-    "each",
-    "equilibrium",
-    "fit_recruitment",
-    "measure_short_cut",
-    "monte_carlo",
-    "observer_from_fit",
-    "open_results",
-    "plan",
-    "read_data",
-    "read_lowestoft",
-    "read_lowestoft_fleets",
-    "read_lowestoft_table",
-    "read_table",
-    "reference_points",
-    "replay",
-    "retrospective",
-    "rule",
-    "simulate",
-    "solve_catch",
-    "statistic",
-    "stochastic_reference_points",
-    "summarise",
-    "tune",
-    "write_lowestoft",
-]
+from gpumse.variables import Status as Status

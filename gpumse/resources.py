@@ -11,3 +11,4 @@ def _folder(name: str) -> Path:
 
 KERNELS = _folder("kernels")
 EXAMPLES = _folder("examples")
+"""The folder of the example studies and their data, as a `pathlib.Path`."""

@@ -1,39 +1,74 @@
-"""The manual keeps up with the product."""
+"""The manual keeps up with the product. validation/test_manual.py runs its code."""
 
 import re
-from pathlib import Path
+import tomllib
 
 import pytest
 
 import gpumse
-from gpumse.management.performance.catalogue import CATALOGUE
+from tests.test_interface import SHOWN_BY_THE_MANUAL
+from tools.manual import PAGES, ROOT, blocks
+from tools.reference.pages import GENERATED
+from tools.reference.public import public_names, undocumented
 
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def test_every_public_name_is_listed():
-    assert set(re.findall(r"`(\w+)`", (ROOT / "docs/api.md").read_text())) >= set(gpumse.__all__)
+LINKED = [*PAGES, ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md"]
 
 
-def test_every_statistic_is_explained():
-    manual = "".join(page.read_text() for page in PAGES)
-    assert [
-        n for n in CATALOGUE if n not in manual and not n.startswith(("mean_", "median_"))
-    ] == []
+def read(path):
+    return path.read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def without_code(page):
+    return re.sub(r"^ *```.*?^ *```", "", read(page), flags=re.M | re.S)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", without_code(page), re.M)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_everything_public_has_a_docstring():
+    missing = [f"{file}: {', '.join(names)}" for file, names in undocumented().items()]
+    assert not missing, "\n".join(missing)
+
+
+@pytest.mark.parametrize("page", GENERATED, ids=lambda page: page.name)
+def test_a_generated_page_is_up_to_date(page):
+    is_current = read(page) == GENERATED[page]()  # pytest's diff of so long a text takes minutes
+    assert is_current, "run `make reference`"
+
+
+@pytest.mark.parametrize("page", GENERATED, ids=lambda page: page.name)
+def test_no_two_entries_share_an_anchor(page):
+    found = anchors(page)
+    assert [anchor for anchor in found if found.count(anchor) > 1] == []
+
+
+def test_whatever_the_manual_imports_is_in_the_reference():
+    code = "".join(block.code for page in PAGES for block in blocks(page))
+    imported = re.findall(r"^from gpumse\S* import (\([^)]*|.*)", code, re.M)
+    names = re.findall(r"\w+", " ".join([*imported, *SHOWN_BY_THE_MANUAL.values()]))
+    assert set(names) - {public.name for public in public_names()} == set()
+
+
+@pytest.mark.parametrize("page", LINKED, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+    links = set(re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", without_code(page)))
+    for file in {file for file, _ in links}:
         target = page.parent / file if file else page
         assert target.exists(), file
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
-            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+        if wanted := {anchor for to, anchor in links if to == file and anchor}:
+            assert wanted - set(anchors(target)) == set(), file
 
 
-def test_the_readmes_python_runs():
-    names = {}
-    exec(re.search(r"```python\n(.*?)```", PAGES[0].read_text(), re.S)[1], names)
-    assert (names["result"].prob3.diff("f_target") > 0).all()
+def test_the_citation_is_of_this_version():
+    project = tomllib.loads(read(ROOT / "pyproject.toml"))["project"]
+    assert project["version"] == gpumse.__version__
+    assert f"\nversion: {gpumse.__version__}\n" in read(ROOT / "CITATION.cff")
+
+
+def test_the_conda_environment_has_every_dependency():
+    project = tomllib.loads(read(ROOT / "pyproject.toml"))["project"]
+    needed = {re.sub(r"\[.*\]", "", dependency) for dependency in project["dependencies"]}
+    listed = re.findall(r"^  - (\S+)", read(ROOT / "environment.yml"), re.M)
+    assert needed - {re.sub("-core|-base", "", name) for name in listed} == set()

@@ -24,6 +24,7 @@ from pydantic import (
 from gpumse.errors import InputError, Key, suggest
 from gpumse.parameters.alternatives import Each, from_array, from_table, is_grid
 from gpumse.parameters.code import code_text
+from gpumse.parameters.descriptions import describe_fields
 from gpumse.parameters.parameter import MODEL_DIMENSIONS, Parameter, is_number
 
 _FOLDER: ContextVar[Path] = ContextVar("folder", default=Path())
@@ -69,6 +70,7 @@ class Spec(BaseModel):
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
         """For `help`, since pydantic shows the fields only once the class has been used."""
+        describe_fields(cls)
         empty = inspect.Parameter.empty
         keyword = inspect.Parameter.KEYWORD_ONLY
         defaults = {n: empty if f.is_required() else f.default for n, f in cls.model_fields.items()}
