@@ -17,8 +17,6 @@ from tools.reference.public import (
 )
 
 INTRODUCTION = """\
-# Python API
-
 A name is at the top level, as in `import gpumse as gm`, unless its entry says where to import it
 from. `help(gm.NAME)` shows the same text. Whatever is not listed here may change between releases.
 
@@ -69,7 +67,7 @@ def api_page() -> str:
     for title, names in sections.items():
         paragraphs.append(f"## {title}")
         paragraphs.extend(text for public in names for text in _entry(public, targets))
-    return page(paragraphs)
+    return page("Python API", paragraphs)
 
 
 def _subject(public: PublicName) -> str:

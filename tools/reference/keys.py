@@ -20,8 +20,6 @@ from tools.reference.public import (
 )
 
 INTRODUCTION = """\
-# Keys of a study file
-
 Each heading below is a table that a [study file](study-file.md) can hold, under the name of its
 class in [Python](api.md). The top level of the file is a [`Study`](#study). Where a table has
 kinds, its key `kind` picks one, and `key = "NAME"` is short for `key = { kind = "NAME" }`.
@@ -46,7 +44,7 @@ def keys_page() -> str:
     paragraphs.append("The names of the statistics are in [the catalogue](#catalogue).")
     for spec in specs:
         paragraphs.extend(_entry(spec, places, targets))
-    return page([*paragraphs, *_catalogue()])
+    return page("Keys of a study file", [*paragraphs, *_catalogue()])
 
 
 def _places() -> dict[type[Spec], list[str]]:

@@ -45,7 +45,7 @@ def _cell(text: str) -> str:
     ).replace("|", "&#124;")
 
 
-def page(paragraphs: Iterable[str]) -> str:
+def page(title: str, paragraphs: Iterable[str]) -> str:
     """A generated page."""
     notice = "<!-- Generated from the docstrings by `make reference`. Edit those, not this. -->"
-    return "\n\n".join([notice, *filter(None, paragraphs)]) + "\n"
+    return "\n\n".join([f"# {title}", notice, *filter(None, paragraphs)]) + "\n"
