@@ -41,7 +41,6 @@ from gpumse.management.from_function import statistic as statistic
 from gpumse.management.implementation.error import ImplementationError as ImplementationError
 from gpumse.management.implementation.tac_limits import Banking as Banking
 from gpumse.management.implementation.tac_limits import TacCap as TacCap
-from gpumse.management.loop import simulate as simulate
 from gpumse.management.observation.catch_at_age import CatchAtAge as CatchAtAge
 from gpumse.management.observation.catch_at_age import Past as Past
 from gpumse.management.observation.from_fit import observer_from_fit as observer_from_fit
@@ -57,6 +56,7 @@ from gpumse.management.rules.index import IndexRule as IndexRule
 from gpumse.management.rules.multiannual_tac import MultiannualTac as MultiannualTac
 from gpumse.management.rules.replanning import Replanning as Replanning
 from gpumse.management.rules.transition import Transition as Transition
+from gpumse.management.simulation import simulate as simulate
 from gpumse.parameters import each as each
 from gpumse.planning.api import plan as plan
 from gpumse.planning.objective import Cost as Cost

@@ -4,7 +4,8 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
-from gpumse.management.rules.base import Decide, Rule
+from gpumse.compute import Array
+from gpumse.management.rules.base import Rule
 from gpumse.management.rules.outlook import Outlook
 from gpumse.management.stages import Advice, Context
 from gpumse.parameters import Count, Positive
@@ -14,35 +15,33 @@ from gpumse.population.dynamics import Target
 
 
 class MultiannualTac(Rule):
-    """Every `period` years, the TAC that brings the forecast SSB to `target_ssb`.
+    """A rule that holds for several years the TAC that brings the forecast SSB to a target.
 
-    Method "II" aims at the end of the period, and Method "I" at the end of its first year. The
-    TAC is zero if even no fishing misses the target, and at most the first year's catch at max_f.
+    The TAC is zero if even no fishing misses the target, and at most the first year's catch at
+    the stock's `max_f`.
     """
 
     kind: ClassVar[str] = "multiannual_tac"
     period: Annotated[Count, Field(le=1000)]
+    """The years for which each TAC stands."""
     target_ssb: Positive
+    """The SSB to reach, in the stock's mass unit."""
     method: Literal["I", "II"] = "II"
+    """Method "II" aims at the end of the period, and Method "I" at the end of its first year."""
     quantity: Quantity = "catch"
+    """Whether the TAC counts the "catch" or the "landings"."""
 
     @property
     def own_period(self) -> int:
         return self.period
 
-    def start(self, context: Context) -> Decide:
-        target = context.lanes.take(self.target_ssb)
+    def init(self, context: Context) -> Array:
+        return context.lanes.take(self.target_ssb)
+
+    def step(self, target_ssb: Array, outlook: Outlook) -> tuple[Array, Advice]:
+        dynamics = outlook.context.dynamics
         horizon = self.period if self.method == "II" else 1
-
-        def decide(outlook: Outlook) -> Advice:
-            tac, status = constant_tac(
-                context.dynamics,
-                outlook.population,
-                outlook.biology,
-                target,
-                horizon,
-                self.quantity,
-            )
-            return Advice(Target(self.quantity, tac), status)
-
-        return decide
+        tac, status = constant_tac(
+            dynamics, outlook.population, outlook.biology, target_ssb, horizon, self.quantity
+        )
+        return target_ssb, Advice(Target(self.quantity, tac), status)
