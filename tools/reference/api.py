@@ -37,7 +37,8 @@ SUBJECTS = {
     "Performance statistics": ("management.performance", "ensemble.statistics"),
     "Searching for a rule": ("tuning",),
     "Rebuilding plans": ("planning",),
-    "Runs and their results": ("ensemble", "study", "variables", "parameters", "resources"),
+    "Runs and their results": ("ensemble", "study", "variables", "resources"),
+    "Grids and parameters": ("parameters",),
     "Backends": ("compute",),
     "Errors": ("errors",),
 }
@@ -85,7 +86,7 @@ def _entry(public: PublicName, targets: Mapping[str, str]) -> Iterator[str]:
     value = public.value
     yield f"### {public.name}" + " (class)" * targets[public.name].endswith("-class")
     imported = f"from {public.module} import {public.name}" if public.module != "gpumse" else ""
-    code = "\n\n".join(filter(None, [imported, _signature(value) if callable(value) else ""]))
+    code = "\n\n".join(filter(None, [imported, "" if public.is_constant else _signature(value)]))
     yield f"```python\n{code}\n```"
     yield prose(public.docstring)
     if isinstance(value, type):

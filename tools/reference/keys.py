@@ -10,11 +10,9 @@ from gpumse.parameters import Choice, Parameter, Spec
 from gpumse.study.kinds.base import Study
 from tools.reference.markdown import linked, page, prose, table
 from tools.reference.public import (
-    ancestors,
     attributes,
     docstring,
     kinds,
-    own_keys,
     specs_in,
     study_specs,
 )
@@ -24,8 +22,8 @@ Each heading below is a table that a [study file](study-file.md) can hold, under
 class in [Python](api.md). The top level of the file is a [`Study`](#study). Where a table has
 kinds, its key `kind` picks one, and `key = "NAME"` is short for `key = { kind = "NAME" }`.
 
-A key with no default may be left out unless it is marked as required; its meaning says what happens
-then. A number "by age" may be one for all ages, or one for each. [Values](study-file.md#values)
+Where a key's default is blank, it may be left out, and its meaning says what happens then.
+A number "by age" may be one for all ages, or one for each. [Values](study-file.md#values)
 shows how to write those, and grids."""
 
 
@@ -76,24 +74,22 @@ def _entry(
         yield f'`kind = "{kind}"`'
     # The examples are in Python.
     yield prose(re.sub(r"\n*^>>> .*(\n.+)*", "", docstring(spec), flags=re.MULTILINE))
-    members = [
-        (f"`{kind}`", linked(f"`{member.__name__}`", targets), docstring(member).split("\n\n")[0])
-        for kind, member in kinds(spec).items()
-        if member is not spec and (spec in places or spec is Study)
-    ]
-    yield table(["Kind", "Keys", "Meaning"], members)
-    shown = own_keys(spec)
-    rows = [
+    members = {kind: member for kind, member in kinds(spec).items() if member is not spec}
+    if members and not kind and spec not in places and spec is not Study:
+        names = ", ".join(f"`{member.__name__}`" for member in members.values())
+        yield f"This is what {linked(names, targets)} have in common. Each lists all its keys."
+        return
+    if not kind:
+        rows = [
+            (f"`{name}`", linked(f"`{one.__name__}`", targets), docstring(one).split("\n\n")[0])
+            for name, one in members.items()
+        ]
+        yield table(["Kind", "Keys", "Meaning"], rows)
+    keys = [
         (f"`{key.name}`", linked(key.type, targets), _default(spec, key.name), key.docstring)
         for key in attributes(spec)
-        if key.name in shown
     ]
-    yield table(["Key", "Type", "Default", "Meaning"], rows)
-    for base in ancestors(spec):
-        if inherited := [name for name in own_keys(base) if name not in shown]:
-            names = ", ".join(f"`{name}`" for name in inherited)
-            yield f"It takes these keys of {linked(f'`{base.__name__}`', targets)}: {names}."
-            shown += inherited
+    yield table(["Key", "Type", "Default", "Meaning"], keys)
 
 
 def _default(spec: type[Spec], name: str) -> str:
@@ -128,7 +124,7 @@ def _catalogue() -> Iterator[str]:
         "Each needs the reference points of that section that stand beside it."
     )
     rows = [
-        (f"`{name}`", entry.meaning, str(entry.unit), ", ".join(f"`{key}`" for key in entry.uses))
+        (f"`{name}`", entry.meaning, ", ".join(f"`{key}`" for key in entry.uses))
         for name, entry in CATALOGUE.items()
     ]
-    yield table(["Name", "Meaning", "Unit", "Needs"], rows)
+    yield table(["Name", "Meaning", "Needs"], rows)

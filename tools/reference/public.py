@@ -24,10 +24,11 @@ from gpumse.parameters.descriptions import (
 from gpumse.study.kinds.base import Study
 
 IN_SUBPACKAGES = {
-    "gpumse.assessment": "Fit Inputs Layout Series Settings prepare",
+    "gpumse.assessment": "Fit Inputs Layout Method Series Settings prepare",
     "gpumse.compute": "Broadcast Lanes get_backend",
     "gpumse.ensemble": "RunOptions",
     "gpumse.formats": "Findings check_oldest_age inspect_data propose_plus_group",
+    "gpumse.parameters": "Parameter Positive",
     "gpumse.resources": "EXAMPLES",
 }
 """What the manual shows beyond the top level."""
@@ -55,15 +56,28 @@ class PublicName:
         return getattr(importlib.import_module(self.module), self.name)
 
     @property
+    def is_constant(self) -> bool:
+        """Whether it is assigned, and so is neither a class nor a function."""
+        return getattr(self.value, "__name__", None) != self.name
+
+    @property
     def home(self) -> str:
         """The module that defines it."""
-        return self.value.__module__ if callable(self.value) else self.module
+        if not self.is_constant:
+            return str(self.value.__module__)
+        sources = (
+            statement.module
+            for statement in _statements(self.module)
+            if isinstance(statement, ast.ImportFrom) and statement.module
+            if self.name in (alias.name for alias in statement.names)
+        )
+        return next(sources, self.module)
 
     @property
     def docstring(self) -> str:
-        if callable(self.value):
-            return docstring(self.value)
-        return attribute_docstrings(_statements(self.module)).get(self.name, "")
+        if self.is_constant:
+            return attribute_docstrings(_statements(self.home)).get(self.name, "")
+        return docstring(self.value)
 
 
 def public_names() -> list[PublicName]:
@@ -147,14 +161,13 @@ def kinds(spec: type[Spec]) -> dict[str, type[Spec]]:
     }
 
 
-def own_keys(spec: type[Spec]) -> list[str]:
-    """The fields that a spec declares itself."""
-    return [name for name in spec.model_fields if name in inspect.get_annotations(spec)]
-
-
-def ancestors(spec: type[Spec]) -> list[type[Spec]]:
+def _ancestors(spec: type[Spec]) -> list[type[Spec]]:
     """The specs from which one inherits keys, the nearest first."""
-    return [base for base in spec.__mro__[1:] if is_spec(base) and own_keys(base)]
+    return [
+        base
+        for base in spec.__mro__[1:]
+        if is_spec(base) and base.model_fields.keys() & inspect.get_annotations(base).keys()
+    ]
 
 
 def study_specs() -> list[type[Spec]]:
@@ -166,7 +179,7 @@ def study_specs() -> list[type[Spec]]:
         if spec in found:
             return
         members = [spec, *kinds(spec).values()]
-        family = dict.fromkeys(one for member in members for one in (member, *ancestors(member)))
+        family = dict.fromkeys(one for member in members for one in (member, *_ancestors(member)))
         new = [one for one in family if one not in found]
         found.extend(new)
         for member in new:
