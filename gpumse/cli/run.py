@@ -77,7 +77,7 @@ def run(
 
 
 def _tell(finished: "Finished", out: Path, seconds: float) -> None:
-    attributes = finished.results.attrs
+    attributes = finished.attributes
     typer.echo(
         f"Ran on {attributes['backend']} ({attributes['machine']}) in "
         f"float{attributes['precision']}, in {seconds:.1f} s."

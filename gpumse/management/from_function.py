@@ -3,7 +3,7 @@
 import inspect
 import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, TypeVar, overload
 
@@ -16,15 +16,15 @@ from gpumse.management.stages import Advice, Context
 from gpumse.parameters import Choice, Parameter, Values
 from gpumse.parameters.code import code_text
 from gpumse.population.dynamics import Target
-from gpumse.variables import VARIABLES
+from gpumse.variables import VARIABLES, Variable
 
 Function = Callable[..., Any]
 Sets = Literal["catch", "landings", "fbar"]
 C = TypeVar("C", bound=Choice)
 
 _INDEX_YEARS = 10
-_CALLED_ON_THE_CLASS = ("init", "step")
-"""So a user's parameter may have the same name."""
+_MAY_BE_HIDDEN = ("init", "step", "unit")
+"""These are never read from an instance, so a user's parameter may have the same name."""
 
 
 class _FunctionRule(Rule):
@@ -54,6 +54,10 @@ class _FunctionRule(Rule):
 
 class _FunctionStatistic(Average):
     function: ClassVar[Function]
+    stated_unit: ClassVar[str]
+
+    def unit_given(self, variables: Mapping[str, Variable]) -> str:
+        return self.stated_unit
 
     def user_code(self) -> str:
         return code_text(type(self).function)
@@ -106,11 +110,16 @@ def _rule(function: Function, sets: Sets) -> type[Rule]:
     return _subclass(_FunctionRule, function, arguments, sets=sets)
 
 
-def statistic(function: Function, /) -> Callable[..., Average]:
+@overload
+def statistic(function: Function, /) -> Callable[..., Average]: ...
+@overload
+def statistic(*, unit: str) -> Callable[[Function], Callable[..., Average]]: ...
+def statistic(function: Function | None = None, /, *, unit: str = "") -> Any:
     """Make a statistic of a function that returns one value for each replicate; it is their mean.
 
     An argument named after a yearly variable gets it as a (year, replicate) array over the window.
-    The others become parameters. Pass the result in `Performance(own=...)`.
+    The others become parameters. Pass the result in `Performance(own=...)`. Its `unit`, by default
+    none, is "share", "mass", "count", "rate" or any word, such as "years".
 
     >>> @statistic
     ... def lean_years(catch, below=1000.0):
@@ -118,10 +127,15 @@ def statistic(function: Function, /) -> Callable[..., Average]:
     >>> lean_years(below=500).needs()
     {'catch'}
     """
-    arguments = inspect.signature(function).parameters.values()
-    return _subclass(
-        _FunctionStatistic, function, [a for a in arguments if a.name not in VARIABLES]
-    )
+    if function is None:
+        return lambda later: _statistic(later, unit)
+    return _statistic(function, unit)
+
+
+def _statistic(function: Function, unit: str) -> type[Average]:
+    given = inspect.signature(function).parameters.values()
+    arguments = [argument for argument in given if argument.name not in VARIABLES]
+    return _subclass(_FunctionStatistic, function, arguments, stated_unit=unit)
 
 
 def _subclass(
@@ -133,7 +147,7 @@ def _subclass(
         raise InputError(f"'{name}' is a built-in kind; give the function another name")
     for argument in arguments:
         is_taken = hasattr(base, argument.name) or argument.name in base.model_fields
-        if is_taken and argument.name not in _CALLED_ON_THE_CLASS:
+        if is_taken and argument.name not in _MAY_BE_HIDDEN:
             raise InputError(f"{name}() cannot have a parameter '{argument.name}'; rename it")
     namespace = {
         "__module__": function.__module__,

@@ -19,7 +19,9 @@ from gpumse.parameters import Grid
 from gpumse.parameters.idle import allowing_idle_keys
 from gpumse.study.saved import Saved
 
-_EARLIER_RELEASES = ("0.1.0",)
+_EARLIER_RELEASES = ("0.1.0", "0.2.0")
+_REDEFINED = ("f01",)
+"""Variables that had another meaning in those releases, and so cannot check a replay."""
 
 
 def check_release(results: xr.Dataset) -> None:
@@ -50,7 +52,8 @@ def _held(
     named = (dim for dim in results.attrs["grid"] if dim in results.dims)
     results = results.sel({d: replayed[d].item() for d in named if d not in replayed.dims})
     replicate = replayed["replicate"].item() if "replicate" in replayed.coords else None
-    for name in (str(name) for name, values in replayed.items() if values.dtype.kind == "f"):
+    real = (str(name) for name, values in replayed.items() if values.dtype.kind == "f")
+    for name in (name for name in real if name not in _REDEFINED):
         if name in results and replicate is None:
             yield name, results[name]
         elif name in results and replicate in results.indexes.get("replicate", ()):

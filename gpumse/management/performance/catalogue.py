@@ -22,11 +22,9 @@ from gpumse.ensemble.statistics.general import (
 from gpumse.errors import InputError, suggest
 from gpumse.management.performance.statistics import (
     EstimationError,
-    Failure,
     Kobe,
     Payback,
     Quadrant,
-    Rebuilt,
     Recovery,
 )
 from gpumse.parameters import Parameter, Positive, Spec
@@ -115,7 +113,7 @@ CATALOGUE = {
     ),
     "prob_rebuilt": Entry(
         "Share of years at or above the recovery SSB",
-        lambda ssb: Rebuilt(target=ssb),
+        lambda ssb: Probability(of="ssb", limit=ssb, side="at_least"),
         ("recovery_ssb",),
     ),
     "prob_recovery": _recovery("probability", "Chance of recovery"),
@@ -206,7 +204,10 @@ class Performance(Spec):
                 changed = self.change_windows if isinstance(statistic, Change) else {}
                 statistic = statistic.replace(years=changed.get(window, self.windows[window]))
             made[full] = statistic
-        made["prob_failed"] = Failure()
+        made["prob_failed"] = StatusShare(
+            of=("estimate_status", "fishing_status", "advice_status"),
+            status=("unsolved", "not_converged", "not_converged"),
+        )
         if self.limit is not None:
             made["risk"] = YearlyProbability(of="ssb", limit=self.limit)
         return made

@@ -11,7 +11,7 @@ from gpumse.ensemble import Average, Outcome, Statistic
 from gpumse.ensemble.statistics.base import SHARE
 from gpumse.errors import InputError
 from gpumse.parameters import Axes, Positive
-from gpumse.variables import Status, Variable
+from gpumse.variables import Variable
 
 Quadrant = Literal["green", "yellow", "orange", "red"]
 
@@ -36,26 +36,12 @@ class Kobe(Average):
         return {"ssb", "fbar"}
 
     def of_replicate(self, outcome: Outcome) -> Array:
-        low = outcome["ssb"] < lowered(outcome.lanes.take(self.ssb_msy))
-        high = outcome["fbar"] > raised(outcome.lanes.take(self.fmsy))
+        low = outcome["ssb"] < lowered(outcome.take(self.ssb_msy))
+        high = outcome["fbar"] > raised(outcome.take(self.fmsy))
         inside = (low == (self.quadrant in ("yellow", "red"))) & (
             high == (self.quadrant in ("orange", "red"))
         )
         return outcome.mean(inside)
-
-
-class Rebuilt(Average):
-    """The share of replicate-years with an SSB of at least `target`."""
-
-    unit: ClassVar[str] = SHARE
-    target: Positive
-    """The SSB of a rebuilt stock, in the stock's mass unit."""
-
-    def needs(self) -> set[str]:
-        return {"ssb"}
-
-    def of_replicate(self, outcome: Outcome) -> Array:
-        return outcome.mean(outcome["ssb"] >= lowered(outcome.lanes.take(self.target)))
 
 
 class Recovery(Statistic):
@@ -77,29 +63,13 @@ class Recovery(Statistic):
         return {"ssb"}
 
     def tally(self, outcome: Outcome) -> Mapping[str, Array]:
-        reached = outcome["ssb"] >= lowered(outcome.lanes.take(self.target))
+        reached = outcome["ssb"] >= lowered(outcome.take(self.target))
         return {"recovered": reached.any(axis=0), "years": reached.argmax(axis=0)}
 
     def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
         if self.measure == "probability":
             return np.asarray(means["recovered"])
         return np.asarray(means["years"] / means["recovered"])
-
-
-class Failure(Average):
-    """The share of replicate-years in which a solve did not converge or a fit failed."""
-
-    kind: ClassVar[str] = "failure"
-    unit: ClassVar[str] = SHARE
-
-    def needs(self) -> set[str]:
-        return {"fishing_status", "advice_status", "estimate_status"}
-
-    def of_replicate(self, outcome: Outcome) -> Array:
-        failed = outcome["estimate_status"] != int(Status.SOLVED)
-        for name in ("fishing_status", "advice_status"):
-            failed |= outcome[name] == int(Status.NOT_CONVERGED)
-        return outcome.mean(failed)
 
 
 class Payback(Statistic):

@@ -1,7 +1,6 @@
 """The parts of an assessment's report."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import xarray as xr
 from matplotlib.axes import Axes
@@ -12,10 +11,10 @@ from gpumse.report import words
 from gpumse.report.assessment import SERIES, AssessmentResults
 from gpumse.report.page import Figure, Part, Table
 from gpumse.report.plots.recruitment import stock_recruit_figure
+from gpumse.report.plots.shared import yield_curves
 from gpumse.report.plots.style import (
     BLUE,
     INK,
-    PALETTE,
     RED,
     colours,
     legend_below,
@@ -137,18 +136,8 @@ def _yield_curve(case: xr.Dataset, where: str) -> Iterator[Part]:
     points = points.sel(point=list(_POINTS)).assign_coords(point=list(_POINTS.values()))
     points = points.dropna("point", subset=["fbar"])
     last = case["fbar"].dropna("year")[-1]
-    drawing, axes = panels(3)
-    for axis, name in zip(axes, ("landings", "ssb", "yield_per_recruit"), strict=True):
-        axis.plot(curve["fbar"], curve[name], color=INK)
-        for label, colour, mark in zip(points["point"].values, PALETTE, "os^Dv", strict=False):
-            at = points.sel(point=label)
-            # Hollow, since points often lie on one another.
-            look: Any = {"mfc": "none", "mew": 1.5, "ms": 12 if label == "Fmsy" else 6}
-            axis.plot(at["fbar"], at[name], mark, color=colour, label=label, clip_on=False, **look)
-        axis.axvline(float(last), color=INK, ls=":", lw=1, label=f"Fbar in {int(last['year'])}")
-        axis.set(xlabel=words.axis_label(curve["fbar"]), ylabel=words.axis_label(curve[name]))
-        axis.set(xlim=(0, float(curve["fbar"][-1])), ylim=(0, None))
-    legend_below(drawing, axes[0])
+    pairs = [("fbar", name) for name in ("landings", "ssb", "yield_per_recruit")]
+    drawing = yield_curves(curve, pairs, points, (f"Fbar in {int(last['year'])}", float(last)))
     caption = "Without noise, and with recent biology and selectivity, each F settles at these."
     yield Figure(f"Yield curve{where}", drawing, caption)
     caption = f"{_units(points)} A point that does not exist below the greatest F is left out."

@@ -12,6 +12,7 @@ from gpumse.planning.job import ONLY_STOCK
 from gpumse.report import words
 from gpumse.report.page import Figure, Part, Table
 from gpumse.report.planning import Plans
+from gpumse.report.plots.shared import draw_fan
 from gpumse.report.plots.style import GREY, INK, colours, legend_below, panels, year_axis
 
 _LIMIT: dict[str, Any] = {"color": INK, "ls": "--", "lw": 1, "label": "limit, or aim"}
@@ -82,11 +83,10 @@ def _paths(plans: Plans, lines: Sequence[_Line], suffix: str) -> Figure:
 def _draw_path(axis: Axes, plans: Plans, line: _Line, variable: str, label: dict[str, str]) -> None:
     if f"{variable}_band" in plans.results:
         band = plans.results[f"{variable}_band"].sel({**line.point, **label}).compute()
-        low, path, high = band.sel(quantile=[0.05, 0.5, 0.95])
-        axis.fill_between(path["year"], low, high, color=line.look["color"], alpha=0.1, lw=0)
+        draw_fan(axis, band, lw=1.3, **line.look)
     else:
         path = plans.first(variable, line.point, **label)
-    axis.plot(path["year"], path, lw=1.3, **line.look)
+        axis.plot(path["year"], path, lw=1.3, **line.look)
 
 
 def _draw_limits(axis: Axes, plans: Plans, point: GridPoint, variable: str, name: str) -> None:
