@@ -1,28 +1,19 @@
 """Monte Carlo jobs at any size: blocks on Dask, a Zarr store, and mergeable statistics."""
 
-from gpumse.ensemble.analysis import run_then_analyse
-from gpumse.ensemble.job import Job, LaneCost
-from gpumse.ensemble.options import RunOptions, read_options, takes_run_options
-from gpumse.ensemble.runner import Execution, Progress, Replicates, Run, dry_run, run, run_stage
-from gpumse.ensemble.statistics.base import Average, Outcome, Statistic
-from gpumse.ensemble.store.folder import ResultFolder
-
-__all__ = [
-    "Average",
-    "Execution",
-    "Job",
-    "LaneCost",
-    "Outcome",
-    "Progress",
-    "Replicates",
-    "ResultFolder",
-    "Run",
-    "RunOptions",
-    "Statistic",
-    "dry_run",
-    "read_options",
-    "run",
-    "run_stage",
-    "run_then_analyse",
-    "takes_run_options",
-]
+from gpumse.ensemble.analysis import run_then_analyse as run_then_analyse
+from gpumse.ensemble.job import Job as Job
+from gpumse.ensemble.job import LaneCost as LaneCost
+from gpumse.ensemble.options import RunOptions as RunOptions
+from gpumse.ensemble.options import read_options as read_options
+from gpumse.ensemble.options import takes_run_options as takes_run_options
+from gpumse.ensemble.runner import Execution as Execution
+from gpumse.ensemble.runner import Progress as Progress
+from gpumse.ensemble.runner import Replicates as Replicates
+from gpumse.ensemble.runner import Run as Run
+from gpumse.ensemble.runner import dry_run as dry_run
+from gpumse.ensemble.runner import run as run
+from gpumse.ensemble.runner import run_stage as run_stage
+from gpumse.ensemble.statistics.base import Average as Average
+from gpumse.ensemble.statistics.base import Outcome as Outcome
+from gpumse.ensemble.statistics.base import Statistic as Statistic
+from gpumse.ensemble.store.folder import ResultFolder as ResultFolder

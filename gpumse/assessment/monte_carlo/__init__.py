@@ -1,7 +1,6 @@
 """Monte Carlo over a whole assessment and its predictions (Mesnil 1993)."""
 
-from gpumse.assessment.monte_carlo.driver import monte_carlo
-from gpumse.assessment.monte_carlo.predictions import Predictions
-from gpumse.assessment.monte_carlo.uncertainty import Perturbation, Uncertainty
-
-__all__ = ["Perturbation", "Predictions", "Uncertainty", "monte_carlo"]
+from gpumse.assessment.monte_carlo.driver import monte_carlo as monte_carlo
+from gpumse.assessment.monte_carlo.predictions import Predictions as Predictions
+from gpumse.assessment.monte_carlo.uncertainty import Perturbation as Perturbation
+from gpumse.assessment.monte_carlo.uncertainty import Uncertainty as Uncertainty
