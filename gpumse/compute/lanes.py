@@ -39,12 +39,15 @@ class Lanes:
     """Some replicates under each of some grid points. The replicate varies fastest."""
 
     backend: Backend
+    """Where the arrays live, and in what precision."""
     axes: Axes
     """The labels of the model's own dimensions: age, year, fleet and so on."""
     points: Mapping[str, NDArray[Any]]
     """For each grid dimension, the label at each point."""
     replicates: NDArray[np.int64]
+    """The label of each replicate, by which its random numbers are addressed."""
     seed: int
+    """The key of every random number."""
 
     @cached_property
     def point_count(self) -> int:

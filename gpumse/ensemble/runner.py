@@ -47,12 +47,19 @@ class Run(Spec):
     """How many replicates to compute, on what, and which variables to keep."""
 
     replicates: Replicates | None = None
+    """How many random futures to run; by default 1,000, or as many as the parameters bring."""
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 1
+    """The key of every random number."""
     backend: BackendName = "auto"
+    """Where to compute; "auto" takes the first that works."""
     precision: Precision = 64
+    """The bits of a real number."""
     workers: Annotated[Count, Field(le=4096)] | None = None
+    """Threads; by default one for each core, or one for a GPU. They change no trajectory."""
     block: Count | None = None
+    """Replicates computed at once; by default as memory allows. It changes no trajectory."""
     save: tuple[str, ...] | None = None
+    """The variables to keep of every replicate; by default those usual for the job."""
 
     def __init__(self, /, **fields: Any) -> None:
         if isinstance(save := fields.get("save"), str):

@@ -226,6 +226,7 @@ class Values:
 
 NonNegative = Annotated[Parameter, Values(least=0)]
 Positive = Annotated[Parameter, Values(above=0)]
+"""The type of a real input above zero, which may be a grid."""
 Share = Annotated[Parameter, Values(least=0, most=1)]
 MAX_LOG_SD = 5
 """Nothing in a fishery is so variable, so a larger one is a slip, such as a percentage."""

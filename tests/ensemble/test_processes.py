@@ -22,15 +22,16 @@ from gpumse.ensemble import schedulers
 from tests.ensemble import children
 from tests.ensemble.jobs import assert_same, contents
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform != "linux", reason="uses Linux's signals and limits"),
+]
 
 ROOT = Path(__file__).parents[2]
 PATIENCE = 120
 RULE = """
 import contextlib, os, pathlib, signal, time
 import gpumse as gm
-
-pytestmark = pytest.mark.slow
 
 @gm.rule
 def troubled(outlook, share=0.2):

@@ -19,9 +19,7 @@ from gpumse.study.kinds.base import run_study
 from tests.conditioning.pasts import simulated_past
 from tests.ensemble.jobs import assert_same, command, contents
 
-pytestmark = pytest.mark.slow
-
-pytestmark = pytest.mark.usefixtures("small_chunks")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("small_chunks")]
 PAST = simulated_past(sigma=0.4)[0]
 STUDY = """
 years = 5

@@ -5,9 +5,10 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any, get_origin
 
-from gpumse.management.performance.catalogue import CATALOGUE
+from gpumse.management.performance.catalogue import CATALOGUE, Performance
 from gpumse.parameters import Choice, Parameter, Spec
 from gpumse.study.kinds.base import Study
+from gpumse.variables import VARIABLES
 from tools.reference.markdown import linked, page, prose, table
 from tools.reference.public import (
     attributes,
@@ -124,7 +125,12 @@ def _catalogue() -> Iterator[str]:
         "Each needs the reference points of that section that stand beside it."
     )
     rows = [
-        (f"`{name}`", entry.meaning, ", ".join(f"`{key}`" for key in entry.uses))
+        (f"`{name}`", entry.meaning, _unit(name), ", ".join(f"`{key}`" for key in entry.uses))
         for name, entry in CATALOGUE.items()
     ]
-    yield table(["Name", "Meaning", "Needs"], rows)
+    yield table(["Name", "Meaning", "Unit", "Needs"], rows)
+
+
+def _unit(name: str) -> str:
+    points: dict[str, Any] = dict.fromkeys(CATALOGUE[name].uses, 1)
+    return Performance(names=[name], **points).statistics()[name].unit_given(VARIABLES)

@@ -26,6 +26,7 @@ from gpumse.study.kinds.base import Study
 IN_SUBPACKAGES = {
     "gpumse.assessment": "Fit Inputs Layout Method Series Settings prepare",
     "gpumse.compute": "Broadcast Lanes get_backend",
+    "gpumse.data": "StockData",
     "gpumse.ensemble": "RunOptions",
     "gpumse.formats": "Findings check_oldest_age inspect_data propose_plus_group",
     "gpumse.parameters": "Parameter Positive",

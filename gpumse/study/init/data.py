@@ -20,7 +20,7 @@ def choose_files(proposal: Proposal, findings: Findings) -> xr.Dataset:
     try:
         data = proposal.load()
     except InputError as error:
-        data = _complete_part(proposal, findings, error.message)
+        data = _complete_part(proposal, findings, str(error))
     parts = beside(findings, _CATCH_PARTS)
     try:
         data = proposal.load(**parts) if parts else data

@@ -95,7 +95,7 @@ def test_years_before_a_gap_are_left_out_unless_too_few_remain(tmp_path, capsys)
     ran(tmp_path)
     late = hake_with(tmp_path / "late", maturity=lambda table: table.where(table.year != 1988))
     assert command("init", late, "--out", tmp_path / "late.toml") == 2
-    assert "has no value for years 1988" in capsys.readouterr().err
+    assert "maturity: is missing in 1988" in capsys.readouterr().err
 
 
 def test_the_latest_of_several_tuning_files_is_taken(tmp_path):
