@@ -17,9 +17,10 @@ sys.meta_path.insert(0, CupyFinder())
 def __getattr__(name: str) -> Any:
     """The public names load on first use, so that the command starts at once."""
     if name == "__all__" or not name.startswith("_"):
-        api = vars(importlib.import_module("gpumse._api"))
+        imported = vars(importlib.import_module("gpumse._api"))
+        api = {key: value for key, value in imported.items() if callable(value)}
         if name == "__all__":
-            return sorted(public for public in api if not public.startswith("_"))
+            return sorted(api)
         if name in api:
             return api[name]
     raise AttributeError(f"module 'gpumse' has no attribute '{name}'")

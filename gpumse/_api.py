@@ -50,15 +50,7 @@ from gpumse.management.observation.from_fit import observer_from_fit as observer
 from gpumse.management.observation.surveys import Survey as Survey
 from gpumse.management.performance.catalogue import Performance as Performance
 from gpumse.management.procedure import Procedure as Procedure
-from gpumse.management.rules.base import ConstantCatch as ConstantCatch
-from gpumse.management.rules.base import ConstantF as ConstantF
-from gpumse.management.rules.escapement import Escapement as Escapement
-from gpumse.management.rules.hockey_stick import AdviceRule as AdviceRule
-from gpumse.management.rules.hockey_stick import HockeyStickRule as HockeyStickRule
-from gpumse.management.rules.index import IndexRule as IndexRule
-from gpumse.management.rules.multiannual_tac import MultiannualTac as MultiannualTac
-from gpumse.management.rules.replanning import Replanning as Replanning
-from gpumse.management.rules.transition import Transition as Transition
+from gpumse.management.rules import *  # noqa: F403
 from gpumse.management.simulation import simulate as simulate
 from gpumse.parameters import each as each
 from gpumse.planning.api import plan as plan
