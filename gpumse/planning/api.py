@@ -6,12 +6,7 @@ from typing import Any, Unpack
 
 import xarray as xr
 
-from gpumse.ensemble import (
-    RunOptions,
-    read_options,
-    run,
-    takes_run_options,
-)
+from gpumse.ensemble import RunOptions, read_options, run, takes_run_options
 from gpumse.errors import GpumseWarning
 from gpumse.planning.cautions import problems
 from gpumse.planning.job import Planning

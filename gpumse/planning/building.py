@@ -1,20 +1,18 @@
 """From a plan's stocks and fisheries to the problem that the optimisers solve."""
 
-import functools
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from gpumse.compute import Array, total, weighted_sum
+from gpumse.compute import Array, total
 from gpumse.errors import InputError, section
 from gpumse.planning.constraints import TOLERANCE, LimitChange, LimitTotalF, ReachLevel
-from gpumse.planning.objective import Goal, TermContext
+from gpumse.planning.objective import TermContext
 from gpumse.planning.plan_model import MIN_F, AimedFishery, PlanModel
 from gpumse.planning.problem import Controls, Problem
-from gpumse.planning.projection.paths import Projection
-from gpumse.planning.stock_model import ProductionModel, stack
-from gpumse.planning.tables import join_cells, pack_tables
+from gpumse.planning.projection.paths import Projection, stack
+from gpumse.planning.tables import pack_tables
 
 _MIN_LIMIT = 1e-3
 
@@ -61,7 +59,7 @@ def _check_fishery(model: PlanModel, fishery: AimedFishery, span: Array) -> None
         raise InputError(f'{message}; set the plan\'s scale to "apical" or "multiplier"')
     if (to_host(span) < 0).any():
         raise InputError("is above what max_f and max_effort allow", ("min_f",))
-    if isinstance(stock.model, ProductionModel) and (to_host(model.max_f(fishery)) > 1).any():
+    if stock.outset.production and (to_host(model.max_f(fishery)) > 1).any():
         message = "must be at most 1, as F is the share of a production stock that is caught"
         raise InputError(message, ("max_f",))
 
@@ -89,28 +87,10 @@ def _term_context(model: PlanModel) -> TermContext:
     lanes = replace(model.lanes, axes={"stock": list(model.stocks), "year": model.planned})
     elapsed = np.arange(len(model.planned))[:, None]
     discount = lanes.backend.asarray((1 + lanes.on_host(model.plan.discount_rate)) ** -elapsed)
-    owners = tuple(
-        stock.position
-        for stock in model.stocks.values()
-        for _ in range(stock.shape.first, stock.shape.last + 1)
-    )
+    cells = [len(outset.population.numbers) for outset in model.outsets.values()]
+    owners = lanes.backend.asarray(np.repeat(np.arange(len(cells)), cells), np.int32)
     cost = stack(lanes.xp, [model.by_year(f.spec.cost) for f in model.fisheries.values()])
-    goal = functools.cache(lambda: _goal(model))  # a stock may have none, and no term need one
-    return TermContext(lanes, owners, goal, discount, cost / model.catchability)
-
-
-def _goal(model: PlanModel) -> Goal:
-    xp = model.lanes.xp
-    states = model.steady.values()
-    by_stock = {
-        name: stack(xp, [getattr(state, name) for state in states])[:, None]
-        for name in ("catch", "late_biomass", "late_spawners")
-    }
-    numbers = [state.numbers for state in states]
-    squares = [xp.broadcast_to(weighted_sum(model.lanes.backend, n, n), n.shape) for n in numbers]
-    return Goal(
-        **by_stock, numbers=join_cells(xp, numbers), numbers_squared=join_cells(xp, squares)
-    )
+    return TermContext(lanes, owners, discount, cost / model.catchability, lambda: model.goal)
 
 
 def _targets(model: PlanModel, projection: Projection) -> Iterator[ReachLevel]:

@@ -2,11 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 from gpumse.compute import Array, Backend, total, weighted_sum
-from gpumse.planning.projection.paths import AdjointInputs, Paths, pick
+from gpumse.planning.projection.paths import Paths, Seed
 
 TOLERANCE = 1e-4
 """An excess up to this counts as none."""
@@ -29,17 +29,12 @@ class PlanConstraint(ABC):
         """(row, lane), and linear in the paths."""
 
     @abstractmethod
-    def seed(self, weights: Array, adjoint_inputs: AdjointInputs) -> None:
-        """Add the slopes of the rows, each times its weight."""
+    def seeds(self, weights: Array) -> list[Seed]:
+        """Return the slopes of the rows, each times its weight."""
 
     def common(self) -> Self:
         """As it holds, on average over the lanes, for one plan that serves them all."""
         return self
-
-    def only(self, lanes: Array) -> Self:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        arrays = {name: value for name, value in values.items() if hasattr(value, "shape")}
-        return replace(self, **{name: pick(value, lanes) for name, value in arrays.items()})
 
 
 @dataclass(frozen=True)
@@ -64,10 +59,9 @@ class ReachLevel(PlanConstraint):
         reached = weighted_sum(self.backend, self.amount(paths), self.deadline) / self.level
         return (1 - reached)[None]
 
-    def seed(self, weights: Array, adjoint_inputs: AdjointInputs) -> None:
+    def seeds(self, weights: Array) -> list[Seed]:
         slope = self.deadline * (-weights / self.level)
-        for k in self.stocks:
-            adjoint_inputs.add(self.path, k, slope)
+        return [(self.path, k, slope) for k in self.stocks]
 
 
 @dataclass(frozen=True)
@@ -86,8 +80,8 @@ class LimitTotalF(PlanConstraint):
     def excess(self, paths: Paths) -> Array:
         return (total(paths.total_f[self.where] * self.shares) - self.limit) / self.unit
 
-    def seed(self, weights: Array, adjoint_inputs: AdjointInputs) -> None:
-        adjoint_inputs.add("total_f", self.where, self.shares * (weights / self.unit))
+    def seeds(self, weights: Array) -> list[Seed]:
+        return [("total_f", self.where, self.shares * (weights / self.unit))]
 
 
 @dataclass(frozen=True)
@@ -114,13 +108,13 @@ class LimitChange(PlanConstraint):
         rows = [after - (1 + self.most) * before, (1 - self.most) * before - after]
         return self.backend.xp.concatenate(rows)
 
-    def seed(self, weights: Array, adjoint_inputs: AdjointInputs) -> None:
+    def seeds(self, weights: Array) -> list[Seed]:
         rises, falls = (weights / self.unit).reshape(2, self.last - self.first, -1)
         before = (1 - self.most) * falls - (1 + self.most) * rises
-        adjoint_inputs.add("catch", (self.stock, slice(self.first, self.last)), before)
-        adjoint_inputs.add(
-            "catch", (self.stock, slice(self.first + 1, self.last + 1)), rises - falls
-        )
+        return [
+            ("catch", (self.stock, slice(self.first, self.last)), before),
+            ("catch", (self.stock, slice(self.first + 1, self.last + 1)), rises - falls),
+        ]
 
     def worst_ratio(self, paths: Paths) -> Array:
         """The catch as a multiple of the year before, in the step that most tries the limit.

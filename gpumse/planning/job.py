@@ -14,17 +14,17 @@ from gpumse.parameters import Axes, Count, Parameter, leaves
 from gpumse.parameters.idle import IdleKeys
 from gpumse.planning import outputs
 from gpumse.planning.building import build_problem, check_problem
+from gpumse.planning.outset import Outset
 from gpumse.planning.plan_model import PlanModel
 from gpumse.planning.problem import Iterate, Problem
 from gpumse.planning.scoring import Score, solve_status
 from gpumse.planning.solvers.batched import solve_batch
 from gpumse.planning.solvers.single import solve_single
 from gpumse.planning.spec import Rebuilding
-from gpumse.planning.stock_model import AgedStockModel, ProductionModel, StockModel
 from gpumse.population.curves import Resampled
 from gpumse.population.noise import Noise
 from gpumse.population.production import AnyStock, ProductionStock, Stocks
-from gpumse.population.stock import BIOLOGY_FIELDS, FISHERY_FIELDS, Stock
+from gpumse.population.stock import Stock
 from gpumse.variables import Variable
 
 Horizon = Annotated[Count, Field(le=1000)]
@@ -63,7 +63,7 @@ class Planning(Job):
 
     @property
     def is_random(self) -> bool:  # type: ignore[override]
-        return any(isinstance(leaf, Noise) or _resamples(leaf) for _, leaf in leaves(self))
+        return any(_is_drawn(leaf) for _, leaf in leaves(self))
 
     @property
     def has_replicates(self) -> bool:
@@ -137,14 +137,13 @@ class Planning(Job):
     def axes(self) -> Axes:
         plan = self.plan
         stocks = list(self.named_stocks)
-        axes: dict[str, Any] = {
+        return {
             "year": range(self._first_stock.first_year, self.planned.stop),
             "stock": stocks,
             "fishery": list(plan.fisheries_for(stocks)),
             "target": list(plan.targets),
             "multiplier": plan.profile.multipliers if plan.profile else [],
         }
-        return axes
 
     def variables(self) -> Mapping[str, Variable]:
         return outputs.variables_of(self.plan)
@@ -173,23 +172,21 @@ class Planning(Job):
     def model(self, lanes: Lanes) -> PlanModel:
         """Return the stocks and fisheries in a block of lanes."""
         biases = lanes.take(self.plan.start_bias, "stock")
-        stock_models = dict[str, StockModel]()
+        outsets = {}
         for (name, stock), bias in zip(self.named_stocks.items(), biases, strict=True):
             own = lanes if self.stock is not None else lanes.own_draws(f"stock {name}")
             price = self.plan.prices.get(name)
             try:
-                stock_models[name] = (
-                    ProductionModel(stock, own, bias, price)
+                outsets[name] = (
+                    Outset.of_production(stock, own, bias, price)
                     if isinstance(stock, ProductionStock)
-                    else AgedStockModel.of(stock, own, bias, price)
+                    else Outset.of_aged(stock, own, bias, price)
                 )
             except InputError as error:
                 key = error.key[1:] if error.key[:1] == ("stock",) else error.key
                 parents = ("stocks", name) if self.stock is None else ("stock",)
                 raise InputError(error.message, (*parents, *key)) from None
-        if self.plan.foresight:
-            stock_models = {name: model.as_drawn() for name, model in stock_models.items()}
-        return PlanModel(self.plan, stock_models, lanes, self.planned)
+        return PlanModel(self.plan, outsets, lanes, self.planned)
 
     def compute(self, lanes: Lanes, wanted: Collection[str]) -> Mapping[str, Array]:
         if not self.has_replicates:  # or the runner would solve again, for its samples
@@ -265,11 +262,8 @@ def _without_multiplier(stock: AnyStock) -> AnyStock:
     return stock.replace(recruitment=recruitment)
 
 
-def _resamples(leaf: object) -> bool:
-    if not isinstance(leaf, Stock):
-        return isinstance(leaf, Resampled)
-    values = leaves({name: getattr(leaf, name) for name in BIOLOGY_FIELDS + FISHERY_FIELDS})
-    return any(isinstance(value, Parameter) and "past_year" in value.dims for _, value in values)
+def _is_drawn(leaf: object) -> bool:
+    return leaf.is_resampled if isinstance(leaf, Stock) else isinstance(leaf, Noise | Resampled)
 
 
 def _on_average(at: Iterate) -> Iterate:
@@ -289,8 +283,6 @@ def _joined(lanes: Lanes, plans: list[dict[str, Array]]) -> dict[str, Array]:
     joined = {}
     for name in plans[0]:
         parts = [plan[name] for plan in plans]
-        parts = [
-            part if part.shape[-1] == 1 else part.mean(axis=-1, keepdims=True) for part in parts
-        ]
+        parts = [p if p.shape[-1] == 1 else p.mean(axis=-1, keepdims=True) for p in parts]
         joined[name] = xp.concatenate(parts, axis=-1).repeat(repeats, axis=-1)
     return joined

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -12,19 +13,8 @@ from gpumse.compute import Array, Backend, Lanes, total, weighted_sum
 from gpumse.errors import InputError, brief, suggest
 from gpumse.parameters import Axes, Choice, NonNegative, Parameter, Positive, Values
 from gpumse.parameters.idle import IdleKeys
-from gpumse.planning.projection.paths import Paths, Slopes, pick
-
-
-@dataclass(frozen=True)
-class Goal:
-    """The equilibrium that a plan aims at. Arrays are (stock, 1, lane), or else (cell, lane)."""
-
-    catch: Array
-    late_biomass: Array
-    late_spawners: Array
-    numbers: Array
-    numbers_squared: Array
-    """For each cell, the sum of the squares of its stock's numbers."""
+from gpumse.planning.goal import Goal
+from gpumse.planning.projection.paths import Paths, Slopes, pick, picked
 
 
 @dataclass(frozen=True)
@@ -33,11 +23,13 @@ class TermContext:
 
     lanes: Lanes
     """Its axes are the stocks and the planned years."""
-    owners: tuple[int, ...]
-    """The stock of each cell."""
+    owners: Array
+    """The position of each cell's stock."""
+    discount: Array
+    """Over (year, lane): 1 in the first planned year."""
+    cost: Array
+    """Over (fishery, year, lane): the cost of a unit of directed F."""
     whole_goal: Callable[[], Goal]
-    whole_discount: Array
-    whole_cost: Array
     _chosen: Array | None = None
     _whole: dict[Hashable, Array] = field(default_factory=dict)
     _kept: dict[Hashable, Array] = field(default_factory=dict)
@@ -50,20 +42,11 @@ class TermContext:
     def xp(self) -> Any:
         return self.lanes.xp
 
-    @property
-    def discount(self) -> Array:
-        """(year, lane): 1 in the first planned year."""
-        return self.keep("discount", lambda: self.whole_discount)
-
-    @property
-    def cost(self) -> Array:
-        """(fishery, year, lane): the cost of a unit of directed F."""
-        return self.keep("cost", lambda: self.whole_cost)
-
-    @property
+    @cached_property
     def goal(self) -> Goal:
-        whole = vars(self.whole_goal())
-        return Goal(**{name: self.keep(("goal", name), whole[name].copy) for name in whole})
+        """The target equilibrium. It is found only if a term asks, as a stock may have none."""
+        whole = self.whole_goal()
+        return whole if self._chosen is None else picked(whole, self._chosen)
 
     def take(self, parameter: Parameter, *dims: str) -> Array:
         """A parameter as an array of shape (*dims, lane), over any of "stock" and "year"."""
@@ -89,7 +72,8 @@ class TermContext:
 
     def only(self, lanes: Array) -> Self:
         chosen = lanes if self._chosen is None else self._chosen.take(lanes)
-        return replace(self, _chosen=chosen, _kept={})
+        discount, cost = (pick(array, lanes) for array in (self.discount, self.cost))
+        return replace(self, discount=discount, cost=cost, _chosen=chosen, _kept={})
 
 
 _OVER = ("year", "stock")
@@ -268,10 +252,8 @@ class EndPoint(Term):
             raise InputError("the end point lies after the last year; remove this", ("years",))
 
     def evaluate(self, paths: Paths, setting: TermContext) -> tuple[Array, Slopes]:
-        backend = setting.backend
         squares, slope = end_miss(paths, setting)
-        owners = setting.keep("owners", lambda: backend.asarray([setting.owners], np.int32).T)
-        weights = self.weights(setting)[:, -1].take(owners[:, 0], axis=0)
+        weights = self.weights(setting)[:, -1].take(setting.owners, axis=0)
         return setting.total(weights * squares), Slopes(final_numbers=weights * slope)
 
 

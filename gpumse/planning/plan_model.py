@@ -11,13 +11,20 @@ from gpumse.compute import Array, Lanes
 from gpumse.errors import InputError
 from gpumse.parameters import Parameter
 from gpumse.planning.constraints import TOLERANCE
-from gpumse.planning.projection.twins import StockShape
+from gpumse.planning.goal import Goal, goal_of
+from gpumse.planning.outset import Outset
+from gpumse.planning.projection.paths import join, stack
+from gpumse.planning.projection.twins import KINDS, StockShape
 from gpumse.planning.spec import Rebuilding
-from gpumse.planning.stock_model import Pattern, SteadyStock, StockModel, stack
 from gpumse.population.biology import Scale
+from gpumse.population.curves import Form
 from gpumse.population.fleets import Fishery
+from gpumse.population.schedule import Schedule
 
 MIN_F = 1e-20
+
+Pattern = int | None
+"""One fleet's selectivity, by its position, or None for the sum of all."""
 
 Aim = tuple[str, Pattern]
 """A stock's name, and one of its patterns."""
@@ -27,7 +34,9 @@ Aim = tuple[str, Pattern]
 class FishedStock:
     """One stock, and the patterns that it is fished with. Every F is on the plan's `scale`."""
 
-    model: StockModel
+    outset: Outset
+    known_biology: Schedule
+    """That under which an F stands for an effort: as expected, or with foresight as drawn."""
     position: int
     """Among the plan's stocks."""
     shape: StockShape
@@ -45,33 +54,41 @@ class FishedStock:
 
     def as_drawn(self) -> Self:
         """Return the stock with every F measured on the year's own selectivity."""
-        return replace(self, model=self.model.as_drawn())
+        return replace(self, known_biology=self.outset.biology)
+
+    def unit_f(self, year: int, pattern: Pattern) -> Array:
+        """Return the F of an effort of 1 in one year. A fleet's Fbar is over its own ages."""
+        if pattern is not None and self.scale == "fbar":
+            return self.known_biology(year).fleet_fbar_per_effort[pattern]
+        return self.known_biology(year).of_fleet(pattern).f_per_effort(self.scale)
 
     def f_per_effort(self, pattern: Pattern) -> Array:
         """Return the F of an effort of 1 over (year, lane), with one year if all are alike."""
-        return self._each(self.years, lambda y: self.model.f_per_effort(y, pattern, self.scale))
+        return self._each(self.years, lambda y: self.unit_f(y, pattern))
 
     def fbar_per_f(self, pattern: Pattern) -> Array:
         """Return the stock's Fbar from a unit of a pattern's F, shaped as `f_per_effort`."""
-        fbar = self._each(self.years, lambda y: self.model.stock_fbar_per_effort(y, pattern))
-        return fbar / self.model.lanes.xp.maximum(self.f_per_effort(pattern), MIN_F)
+        fbar = self._each(
+            self.years, lambda y: self.known_biology(y).of_fleet(pattern).fbar_per_effort
+        )
+        return fbar / self.outset.lanes.xp.maximum(self.f_per_effort(pattern), MIN_F)
 
     def yearly_f(self, pattern: Pattern, years: range, effort: Array | None = None) -> Array:
         """Return the F of an effort, by default the greatest, over (year, lane)."""
 
         def f(year: int) -> Array:
-            per_effort = self.model.f_per_effort(year, pattern, self.scale)
-            return per_effort * (self.model.max_effort(year) if effort is None else effort)
+            applied = self.known_biology(year).max_effort if effort is None else effort
+            return self.unit_f(year, pattern) * applied
 
-        return self._each(years, f) * self.model.lanes.backend.full((len(years), 1), 1)
+        return self._each(years, f) * self.outset.lanes.backend.full((len(years), 1), 1)
 
     def total_f_shares(self, pattern: Pattern) -> Array:
         """Return how much of each pattern's F counts in this one's, over (pattern, year, lane).
 
         A fleet bears its part of the F on the whole stock, and the whole bears the fleets' Fbar.
         """
-        xp = self.model.lanes.xp
-        full = self.model.lanes.backend.full
+        xp = self.outset.lanes.xp
+        full = self.outset.lanes.backend.full
         rows = []
         for other in self.patterns:
             part = full(1, other == pattern)
@@ -84,8 +101,8 @@ class FishedStock:
         return stack(xp, rows)
 
     def _each(self, years: range, value: Callable[[int], Array]) -> Array:
-        years = years if self.model.varies_by_year else years[:1]
-        return stack(self.model.lanes.xp, list(map(value, years)))
+        years = years if self.outset.varies_by_year else years[:1]
+        return stack(self.outset.lanes.xp, list(map(value, years)))
 
 
 @dataclass(frozen=True)
@@ -99,9 +116,9 @@ class AimedFishery:
     """The share of its directed F that falls on each stock and pattern."""
 
     @classmethod
-    def of(cls, spec: Fishery, models: Mapping[str, StockModel], with_bycatch: bool) -> Self:
+    def of(cls, spec: Fishery, outsets: Mapping[str, Outset], with_bycatch: bool) -> Self:
         stock = str(spec.stock)
-        fleets = list(models[stock].lanes.axes.get("fleet", ()))
+        fleets = list(outsets[stock].lanes.axes.get("fleet", ()))
         pattern = None if spec.fleet is None or len(fleets) == 1 else fleets.index(spec.fleet)
         shares = {(stock, pattern): Parameter(1)}
         if with_bycatch:
@@ -118,11 +135,11 @@ class PlanModel:
     """What a plan is made for. The lanes' years run from the stocks' first to the plan's last."""
 
     plan: Rebuilding
-    stock_models: Mapping[str, StockModel]
+    outsets: Mapping[str, Outset]
     lanes: Lanes
     planned: range
-    known_steady: dict[str, SteadyStock] | None = None
-    """The target equilibria, if an earlier plan has found them."""
+    known_goal: Goal | None = None
+    """The `goal`, if an earlier plan has found it."""
 
     @cached_property
     def years(self) -> range:
@@ -137,8 +154,8 @@ class PlanModel:
     @cached_property
     def fisheries(self) -> dict[str, AimedFishery]:
         return {
-            name: AimedFishery.of(spec, self.stock_models, self.plan.bycatch)
-            for name, spec in self.plan.fisheries_for(self.stock_models).items()
+            name: AimedFishery.of(spec, self.outsets, self.plan.bycatch)
+            for name, spec in self.plan.fisheries_for(self.outsets).items()
         }
 
     @cached_property
@@ -146,16 +163,17 @@ class PlanModel:
         fisheries = self.fisheries.values()
         stocks: dict[str, FishedStock] = {}
         first_cell = 0
-        for name, model in self.stock_models.items():
+        for name, outset in self.outsets.items():
             holds = all(f.spec.current_f is None for f in fisheries if f.stock == name)
             patterns = [pattern for f in fisheries for k, pattern in f.shares if k == name]
             if not patterns or (self.rows.start and holds):
                 patterns.append(None)
             classes = self.plan.recruit_classes.get(name)
             stocks[name] = FishedStock(
-                model,
+                outset,
+                known_biology=outset.biology if self.plan.foresight else outset.expected_biology,
                 position=len(stocks),
-                shape=model.layout(first_cell)._replace(classes=len(classes.ssb) if classes else 0),
+                shape=_shape(outset, first_cell, len(classes.ssb) if classes else 0),
                 patterns=tuple(dict.fromkeys(patterns)),
                 holds_status_quo=holds,
                 scale=self.plan.scale,
@@ -165,17 +183,18 @@ class PlanModel:
         return stocks
 
     @cached_property
-    def steady(self) -> dict[str, SteadyStock]:
-        """Each stock's target equilibrium, without predation, under the last year's biology."""
-        if self.known_steady is not None:
-            return self.known_steady
-        found = {}
-        for name, model in self.stock_models.items():
+    def goal(self) -> Goal:
+        """The stocks' target equilibria, without predation, under the last year's biology."""
+        if self.known_goal is not None:
+            return self.known_goal
+        goals = []
+        for name, outset in self.outsets.items():
             try:
-                found[name] = model.steady(self.planned[-1], self.plan.target_f, self.plan.quantity)
+                goal = goal_of(outset, self.planned[-1], self.plan.target_f, self.plan.quantity)
             except InputError as error:
                 raise InputError(f"target_f: for {name}, {error.message}") from None
-        return found
+            goals.append(vars(goal).values())
+        return Goal(*(join(self.lanes.xp, parts) for parts in zip(*goals, strict=True)))
 
     @cached_property
     def catchability(self) -> Array:
@@ -197,8 +216,8 @@ class PlanModel:
         """Return a fishery's F at the target equilibrium, or without one half its limit."""
         if not self.plan.needs_goal:
             return self.max_f(fishery) / 2
-        effort = self.steady[fishery.stock].effort
-        return self.stocks[fishery.stock].yearly_f(fishery.pattern, self.planned, effort)
+        stock = self.stocks[fishery.stock]
+        return stock.yearly_f(fishery.pattern, self.planned, self.goal.effort[stock.position, 0])
 
     def years_to_reach(self, amount: Array, level: Array) -> Array:
         """Count the planned years until a (year, lane) amount is at a level; infinity if never."""
@@ -207,3 +226,12 @@ class PlanModel:
         elapsed = backend.asarray(np.arange(len(later))[:, None])
         there = later >= level * (1 - TOLERANCE)
         return backend.xp.where(there, elapsed, backend.full(1, np.inf)).min(axis=0)
+
+
+def _shape(outset: Outset, first: int, classes: int) -> StockShape:
+    conventions = outset.biology(outset.population.year).conventions
+    last = first + len(outset.population.numbers) - 1
+    kind = KINDS.index("production" if outset.production else conventions.plus_group)
+    # Constant recruits need no parents, so they can arrive before the spawning.
+    lag = outset.dynamics.lag or int(outset.dynamics.curve.forms == Form.CONSTANT)
+    return StockShape(first, last, kind, lag, classes, conventions.fished_before_spawning)

@@ -1,5 +1,6 @@
 """A plan as an optimisation: unknowns in the unit box, a loss, and constraints."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self, TypeVar
 
@@ -8,7 +9,7 @@ import numpy as np
 from gpumse.compute import Array, Backend, total
 from gpumse.planning.constraints import PlanConstraint
 from gpumse.planning.objective import Term, TermContext
-from gpumse.planning.projection.paths import AdjointInputs, Paths, Projection, Slopes, pick
+from gpumse.planning.projection.paths import Paths, Projection, Seed, Slopes, join, picked
 
 C = TypeVar("C", bound=PlanConstraint)
 
@@ -32,10 +33,6 @@ class Controls:
     guess: Array
     rows: slice
     """The planned years, among all that are projected."""
-
-    def only(self, lanes: Array) -> Self:
-        arrays = {name: pick(getattr(self, name), lanes) for name in ("floor", "span", "guess")}
-        return replace(self, **arrays)
 
     def common(self) -> Self:
         """The bounds that hold in every lane, so that one point is one F in them all."""
@@ -89,8 +86,8 @@ class Problem:
         return [constraint for constraint in self.constraints if isinstance(constraint, kind)]
 
     def only(self, lanes: Array) -> "Problem":
-        constraints = tuple(constraint.only(lanes) for constraint in self.constraints)
-        parts = self.projection.only(lanes), self.controls.only(lanes), self.setting.only(lanes)
+        constraints = tuple(picked(constraint, lanes) for constraint in self.constraints)
+        parts = self.projection.only(lanes), picked(self.controls, lanes), self.setting.only(lanes)
         return Problem(*parts, self.terms, constraints)
 
     def common(self) -> Self:
@@ -135,15 +132,20 @@ class Iterate:
     excesses: tuple[Array, ...]
 
     @property
+    def by_constraint(self) -> Iterator[tuple[PlanConstraint, Array]]:
+        """Each constraint with its excess."""
+        return zip(self.problem.constraints, self.excesses, strict=True)
+
+    @property
     def excess(self) -> Array:
         """The rows of all the constraints."""
-        return self._rows(list(self.excesses))
+        return self._rows(self.excesses)
 
     @property
     def penalised_loss(self) -> Array:
         xp = self.problem.backend.xp
         loss = self.loss
-        for constraint, excess in zip(self.problem.constraints, self.excesses, strict=True):
+        for constraint, excess in self.by_constraint:
             if constraint.price is not None:
                 loss = loss + constraint.price * total(xp.maximum(excess, 0))
         return loss
@@ -152,15 +154,14 @@ class Iterate:
     def miss(self) -> Array:
         """The summed excess of the true constraints."""
         backend = self.problem.backend
-        pairs = zip(self.problem.constraints, self.excesses, strict=True)
-        rows = (total(backend.xp.maximum(excess, 0)) for c, excess in pairs if c.price is None)
+        rows = (total(backend.xp.maximum(e, 0)) for c, e in self.by_constraint if c.price is None)
         return sum(rows, backend.full(1, 0))
 
     def prices(self, size: Array) -> Array:
         """For each row, the most that a unit of excess may cost, in units of `size`."""
         backend = self.problem.backend
         rows = []
-        for constraint, excess in zip(self.problem.constraints, self.excesses, strict=True):
+        for constraint, excess in self.by_constraint:
             most = LAST_RESORT**2 if constraint.is_firm else LAST_RESORT
             price = most if constraint.price is None else constraint.price / size
             rows.append(backend.full((len(excess), 1), 1) * price)
@@ -175,21 +176,18 @@ class Iterate:
     def gradient(self, weights: Array | None = None, of_loss: bool = True) -> Array:
         """By the unknowns: of the loss, plus the rows of excess times (row, lane) weights."""
         problem = self.problem
-        adjoint_inputs = AdjointInputs(self.paths)
-        first = 0
-        for slopes in self.slopes if of_loss else ():
-            adjoint_inputs.add_all(slopes, problem.controls.rows)
+        planned = (..., problem.controls.rows, slice(None))
+        seeds: list[Seed] = [
+            (path, ... if path == "final_numbers" else planned, slope)
+            for slopes in (self.slopes if of_loss else ())
+            for path, slope in vars(slopes).items()
+            if slope is not None
+        ]
         if weights is not None:
-            for constraint, excess in zip(problem.constraints, self.excesses, strict=True):
-                constraint.seed(weights[first : first + len(excess)], adjoint_inputs)
-                first += len(excess)
-        return problem.controls.slope(
-            problem.projection.slope(self.paths.directed_f, adjoint_inputs)
-        )
+            for constraint, excess in self.by_constraint:
+                seeds += constraint.seeds(weights[: len(excess)])
+                weights = weights[len(excess) :]
+        return problem.controls.slope(problem.projection.slope(self.paths, seeds))
 
-    def _rows(self, parts: list[Array]) -> Array:
-        xp = self.problem.backend.xp
-        lanes = max(part.shape[-1] for part in parts)
-        if len(parts) == 1:
-            return parts[0]
-        return xp.concatenate([xp.broadcast_to(part, (len(part), lanes)) for part in parts])
+    def _rows(self, parts: Sequence[Array]) -> Array:
+        return parts[0] if len(parts) == 1 else join(self.problem.backend.xp, parts)

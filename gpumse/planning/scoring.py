@@ -8,15 +8,14 @@ import numpy as np
 
 from gpumse.compute import Array, total, weighted_sum
 from gpumse.planning.constraints import TOLERANCE, LimitChange, ReachLevel
+from gpumse.planning.goal import reference_fbar
 from gpumse.planning.objective import end_miss
 from gpumse.planning.outputs import REFERENCE_FS
 from gpumse.planning.plan_model import MIN_F, PlanModel
 from gpumse.planning.problem import Iterate, Problem, Solution
-from gpumse.planning.projection.paths import Paths, Projection, pick
+from gpumse.planning.projection.paths import Paths, Projection, pick, stack
 from gpumse.planning.spec import Profile
-from gpumse.planning.stock_model import stack
 from gpumse.planning.tables import pack_tables
-from gpumse.population.reference_f import ReferenceName
 from gpumse.variables import Status
 
 _CLOSED_SHARE = 0.01
@@ -33,7 +32,7 @@ def solve_status(planned: Iterate, solution: Solution) -> dict[str, Array]:
     reached = []
     worst = []
     missed = []
-    for constraint, excess in zip(problem.constraints, planned.excesses, strict=True):
+    for constraint, excess in planned.by_constraint:
         misses = excess.max(axis=0) > TOLERANCE
         if constraint.price is None:
             broken = broken | misses
@@ -86,7 +85,8 @@ class Score:
         return problem.under(problem.controls.pad(f))
 
     def variables(self, wanted: Collection[str]) -> dict[str, Array]:
-        plan = self.model.plan
+        model = self.model
+        plan = model.plan
         found = self._paths() | self._harvest()
         if plan.targets:
             found |= self._targets()
@@ -94,7 +94,9 @@ class Score:
             found |= self._goal()
         for name, point in REFERENCE_FS.items():
             if name in wanted:
-                found[name] = self._reference_fbar(point)
+                outsets = model.outsets.values()
+                rows = [reference_fbar(o, model.planned[-1], point, plan.quantity) for o in outsets]
+                found[name] = stack(model.lanes.xp, rows)
         if plan.profile and "profile" in wanted:
             found["profile"] = self._profile(plan.profile)
         return found
@@ -120,14 +122,6 @@ class Score:
             found[name][:, model.rows] = values
         by_year = {name: values.swapaxes(0, 1) for name, values in found.items()}
         return by_year | {"loss": self.outcome.penalised_loss}
-
-    def _reference_fbar(self, point: ReferenceName) -> Array:
-        model = self.model
-        rows = [
-            stock.reference_fbar(model.planned[-1], point, model.plan.quantity)
-            for stock in model.stock_models.values()
-        ]
-        return stack(model.lanes.xp, rows)
 
     def _harvest(self) -> dict[str, Array]:
         model = self.model
@@ -185,14 +179,13 @@ class Score:
     def _goal(self) -> dict[str, Array]:
         xp = self.model.lanes.xp
         setting = self.problem.setting
-        states = self.model.steady.values()
         squares, _ = end_miss(self.outcome.paths, setting)
         distances = [setting.total(squares[s.shape.cells]) for s in self.model.stocks.values()]
-        levels = [state.ssb for state in states]
+        levels = setting.goal.ssb[:, 0]
         closures = map(self._closure, self.true_projection.unfished.ssb, levels)
         return {
-            "goal_ssb": stack(xp, levels),
-            "goal_catch": stack(xp, [state.catch for state in states]),
+            "goal_ssb": levels,
+            "goal_catch": setting.goal.catch[:, 0],
             "years_to_goal": stack(xp, list(closures)),
             "end_miss": xp.sqrt(stack(xp, distances)),
         }

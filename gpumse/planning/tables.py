@@ -1,16 +1,13 @@
 """From a plan's stocks and fisheries to the tables of the projection kernels."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 
 from gpumse.compute import Array
 from gpumse.parameters import Parameter
+from gpumse.planning.outset import Outset
 from gpumse.planning.plan_model import MIN_F, FishedStock, PlanModel
-from gpumse.planning.projection.paths import Projection
-from gpumse.planning.projection.twins import PredatorLink
-from gpumse.planning.stock_model import stack
+from gpumse.planning.projection.paths import Projection, join, stack
+from gpumse.planning.projection.twins import PlanBiology, PredatorLink
 from gpumse.population.fleets import Predation
 
 
@@ -19,20 +16,15 @@ def pack_tables(model: PlanModel) -> Projection:
     xp = model.lanes.xp
     backend = model.lanes.backend
     stocks = model.stocks.values()
-    varies = any(stock.model.varies_by_year for stock in stocks)
-    periods = model.years if varies else model.years[:1]
-    biology_rows = [
-        join_cells(xp, [stack(xp, stock.model.biology_rows(year), 1) for stock in stocks])
-        for year in periods
-    ]
-    selection = [
-        join_cells(xp, [_selection(model, stock, year) for stock in stocks]) for year in periods
-    ]
-    deviation, known = zip(*(_recruitment(xp, stock) for stock in stocks), strict=True)
+    outsets = model.outsets.values()
+    periods = model.years if any(outset.varies_by_year for outset in outsets) else model.years[:1]
+    biology_rows = [join(xp, [_biology_rows(o, year) for o in outsets]) for year in periods]
+    selection = [join(xp, [_selection(model, s, year) for s in stocks]) for year in periods]
+    deviation, known = zip(*(_recruitment(outset, model.years) for outset in outsets), strict=True)
     tables = {
         "bycatch": stack(xp, [_bycatch(model, name) for name in model.stocks]),
         "fixed_f": stack(xp, [_fixed_f(model, name) for name in model.stocks]),
-        "start": join_cells(xp, [stock.model.numbers for stock in stocks]),
+        "start": join(xp, list(map(_start, outsets))),
         "biology_rows": stack(xp, biology_rows),
         "selection": stack(xp, selection),
         "stock_parameters": stack(xp, [_stock_parameters(model, name) for name in model.stocks]),
@@ -45,10 +37,31 @@ def pack_tables(model: PlanModel) -> Projection:
     return Projection(backend, tables, layout, len(model.plan.predation))
 
 
-def join_cells(xp: Any, parts: Sequence[Array]) -> Array:
-    """Join the cells of each stock in turn. Some may have one lane for all."""
-    lanes = max(part.shape[-1] for part in parts)
-    return xp.concatenate([xp.broadcast_to(part, (*part.shape[:-1], lanes)) for part in parts])
+def _start(outset: Outset) -> Array:
+    """Return the numbers on the first 1 January, without recruits that are still to come."""
+    population = outset.population
+    return (population if outset.first_deviation is None else population.with_recruits(0)).numbers
+
+
+def _biology_rows(outset: Outset, year: int) -> Array:
+    """Return a year's `PlanBiology`, over (age, field, lane)."""
+    xp = outset.lanes.xp
+    biology = outset.biology(year)
+    off_season = biology.off_season_survival
+    if (draws := outset.survival.get(year)) is not None:
+        off_season = off_season * xp.concatenate([draws[1:], draws[-1:]])
+    late_weight = biology.opening_survival * biology.stock_weight
+    rows = PlanBiology(
+        biology.season_mortality,
+        off_season,
+        biology.spawner_weight,
+        biology.f_before_spawning,
+        biology.m_before_spawning,
+        biology.stock_weight,
+        late_weight,
+        late_weight * biology.maturity,
+    )
+    return stack(xp, rows, 1)
 
 
 def _stack_patterns(model: PlanModel, rows: list[Array], axis: int = 0) -> Array:
@@ -61,21 +74,30 @@ def _stack_patterns(model: PlanModel, rows: list[Array], axis: int = 0) -> Array
 def _selection(model: PlanModel, stock: FishedStock, year: int) -> Array:
     """Return what a unit of F selects, over (age, pattern, 3, lane)."""
     xp = model.lanes.xp
+    price = stock.outset.price
     rows = []
     for pattern in stock.patterns:
-        f = xp.maximum(stock.model.f_per_effort(year, pattern, stock.scale), MIN_F)
-        rows.append(stack(xp, stock.model.selection(year, pattern, model.plan.quantity), 1) / f)
+        biology = stock.outset.biology(year).of_fleet(pattern)
+        landed = biology.yields["landings"]
+        value = landed if price is None else landed * price(year)
+        selected = stack(xp, [biology.selectivity, biology.yields[model.plan.quantity], value], 1)
+        rows.append(selected / xp.maximum(stock.unit_f(year, pattern), MIN_F))
     return _stack_patterns(model, rows, 1)
 
 
-def _recruitment(xp: Any, stock: FishedStock) -> tuple[Array, Array]:
+def _recruitment(outset: Outset, years: range) -> tuple[Array, Array]:
     """Return a stock's rows of the tables `deviation` and `known`."""
-    deviations = []
-    known = []
-    for deviation, given, parents in map(stock.model.recruitment, stock.years):
-        deviations.append(deviation)
-        known.append(stack(xp, [given, parents]))
-    return stack(xp, deviations), stack(xp, known)
+    xp = outset.lanes.xp
+    zero, one = (outset.lanes.backend.full(1, value) for value in (0, 1))
+    deviations = [zero if outset.first_deviation is None else outset.first_deviation]
+    given = [zero]
+    for year in years[1:]:
+        deviations.append(
+            zero if year in outset.given_recruits else outset.deviations.get(year, one)
+        )
+        given.append(outset.given_recruits.get(year, zero))
+    parents = [*outset.population.past_ssb, *[zero] * len(years)][: len(years)]
+    return stack(xp, deviations), stack(xp, [stack(xp, given), stack(xp, parents)], 1)
 
 
 def _bycatch(model: PlanModel, name: str) -> Array:
@@ -98,8 +120,7 @@ def _fixed_f(model: PlanModel, name: str) -> Array:
         rows = [lanes.backend.full(1, 0)] * len(model.years)
         for row, year in enumerate(model.years[: model.rows.start]):
             if pattern is None and stock.holds_status_quo:
-                per_effort = stock.model.f_per_effort(year, None, stock.scale)
-                rows[row] = stock.model.start_effort * per_effort
+                rows[row] = stock.outset.start_effort * stock.unit_f(year, None)
             for fishery in model.fisheries.values():
                 if fishery.spec.current_f is not None and fishery.aim == (name, pattern):
                     rows[row] = rows[row] + lanes.by_year(fishery.spec.current_f)(year)
@@ -108,11 +129,14 @@ def _fixed_f(model: PlanModel, name: str) -> Array:
 
 
 def _stock_parameters(model: PlanModel, name: str) -> Array:
+    """Return a stock's curve, when its season opens and how long it lasts, and its classes."""
+    outset = model.outsets[name]
+    opens, ends = outset.biology(model.years[0]).conventions.season
     edges = np.zeros((max(stock.shape.classes for stock in model.stocks.values()), 2))
     if classes := model.plan.recruit_classes.get(name):
         edges[: len(classes.ssb)] = np.transpose([classes.ssb, classes.recruits])
-    steps = [model.lanes.backend.full(1, value) for value in edges.ravel().tolist()]
-    return stack(model.lanes.xp, [*model.stock_models[name].stock_parameters(), *steps])
+    shared = model.lanes.backend.asarray(np.array([opens, ends - opens, *edges.ravel()])[:, None])
+    return join(model.lanes.xp, [outset.dynamics.curve.rows, shared])
 
 
 def _predation(model: PlanModel) -> Array:
@@ -128,10 +152,10 @@ def _predation(model: PlanModel) -> Array:
 def _link(model: PlanModel, predation: Predation, cells: int) -> PredatorLink:
     predator = model.stocks[predation.predator]
     prey = model.stocks[predation.prey]
-    ages = np.array(predator.model.lanes.axes.get("age", [0]))
+    ages = np.array(predator.outset.lanes.axes.get("age", [0]))
     first, last = predation.predator_ages or ages[[0, -1]]
-    mortality = prey.model.lanes.on_host(predation.mortality, "age")
-    on_recruits = prey.model.lanes.on_host(predation.on_recruits)
+    mortality = prey.outset.lanes.on_host(predation.mortality, "age")
+    on_recruits = prey.outset.lanes.on_host(predation.on_recruits)
     link = PredatorLink(
         predators=np.zeros((cells, 1)),
         mortality=np.zeros((cells, mortality.shape[-1])),

@@ -16,6 +16,9 @@ PLUS_GROUPS: tuple[PlusGroup, ...] = ("none", "accumulating", "lifetime")
 
 Quantity = Literal["catch", "landings"]
 
+BY_FLEET = ("fleet_selectivity", "catch_weight", "discard_weight", "landed_share")
+"""The arrays of a `Biology` that are over (fleet, age, lane)."""
+
 _MIN_SELECTIVITY = 1e-20
 _ALWAYS_NEEDED = (
     *("season_mortality", "off_season_survival", "spawner_weight", "spawning_selectivity"),
@@ -96,6 +99,12 @@ class Biology:
         return self.changed(
             fleet_selectivity=self.fleet_selectivity * efforts[:, None], max_f=max_f
         )
+
+    def of_fleet(self, position: int | None) -> Self:
+        """Return the biology with only one of its fleets, or for None with all."""
+        if position is None:
+            return self
+        return replace(self, **{name: getattr(self, name)[position][None] for name in BY_FLEET})
 
     @cached_property
     def selectivity(self) -> Array:

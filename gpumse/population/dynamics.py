@@ -127,7 +127,7 @@ class Dynamics:
     lag: int
 
     def fish(self, population: Population, biology: Biology, target: Target) -> FishedYear:
-        if self._recruits_follow_fishing(biology):
+        if self.recruits_follow_fishing(biology):
             population = self._recruit_after_fishing(population, biology, target)
         if target.by_fleet:
             return self._fish_by_fleet(population, biology, target)
@@ -195,7 +195,8 @@ class Dynamics:
         fished = self._fish_together(population, biology.with_efforts(efforts), whole, whole.value)
         return replace(fished, status=status, fleet_efforts=efforts)
 
-    def _recruits_follow_fishing(self, biology: Biology) -> bool:
+    def recruits_follow_fishing(self, biology: Biology) -> bool:
+        """Return whether a year's recruits depend on the F of that same year."""
         fished_first = biology.conventions.fished_before_spawning
         return self.lag == 0 and fished_first and self.curve.forms != Form.CONSTANT
 

@@ -19,32 +19,24 @@ def fleet_efforts(
     not a number closes its fleet, and is counted as a failure.
     """
     xp = biology.backend.xp
-    efforts, status = _efforts(numbers, biology, kind, xp.where(targets > 0, targets, 0))
+    cap = biology.max_effort
+    wanted = xp.where(targets > 0, targets, 0)
+    if kind == "effort":
+        efforts = xp.minimum(wanted, cap)
+        status = xp.where((wanted > 0).any(axis=0), (wanted > cap).any(axis=0), int(Status.CLOSED))
+    else:
+        efforts, status = biology.backend.launch(
+            JOINT_TACS,
+            numbers=numbers,
+            tacs=wanted,
+            max_efforts=xp.tile(cap, (len(wanted), 1)),
+            selectivity=biology.fleet_selectivity,
+            season_mortality=biology.season_mortality,
+            target_yield=biology.fleet_yields[kind],
+            PLUS=PLUS_GROUPS.index(biology.conventions.plus_group),
+        )
     status = xp.where(xp.isnan(targets).any(axis=0), int(Status.NOT_CONVERGED), status)
     return efforts, status.astype(np.int8)
-
-
-def _efforts(
-    numbers: Array, biology: Biology, kind: Literal["effort"] | Quantity, targets: Array
-) -> tuple[Array, ...]:
-    backend = biology.backend
-    xp = biology.backend.xp
-    cap = biology.max_effort
-    if kind == "effort":
-        status = xp.where(
-            (targets > 0).any(axis=0), (targets > cap).any(axis=0), int(Status.CLOSED)
-        )
-        return xp.minimum(targets, cap), status
-    return backend.launch(
-        JOINT_TACS,
-        numbers=numbers,
-        tacs=targets,
-        max_efforts=xp.tile(cap, (len(targets), 1)),
-        selectivity=biology.fleet_selectivity,
-        season_mortality=biology.season_mortality,
-        target_yield=biology.fleet_yields[kind],
-        PLUS=PLUS_GROUPS.index(biology.conventions.plus_group),
-    )
 
 
 def _joint_tacs(

@@ -5,11 +5,16 @@ from typing import Annotated, Any
 
 from pydantic import Field, PlainValidator
 
+from gpumse.compute import Array, Lanes
 from gpumse.errors import InputError, suggest
 from gpumse.parameters import NonNegative, Parameter, Positive, Spec, Values
+from gpumse.population.biology import BY_FLEET, Biology, Conventions
+from gpumse.population.reference_f import Reference, ReferenceName
 from gpumse.population.stock import Stock
 
 CalendarYear = Annotated[int, Field(strict=True, ge=-100_000, le=100_000)]
+
+_SHARE_OF_GROWTH_RATE = {"f0.1": 0.45, "f0.1_total": 0.45, "fmsy": 0.5, "fcrash": 1}
 
 
 class ProductionStock(Spec):
@@ -33,6 +38,32 @@ class ProductionStock(Spec):
     """The year of `biomass`."""
     mass_unit: str = "t"
     """The label of every mass in the results."""
+
+    def biology(self, lanes: Lanes) -> Biology:
+        """Return the stock as one age of mature fish, which weigh 1 and die only of fishing."""
+        ages = slice(1)
+        conventions = Conventions(
+            "none", (0, 1), ages, (ages,), "multiplier", fished_before_spawning=False
+        )
+        zero = lanes.backend.full((1, 1), 0)
+        one = lanes.backend.full((1, 1), 1)
+        arrays = dict.fromkeys(BY_FLEET, one[None]) | {"stock_weight": one, "maturity": one}
+        arrays |= {"natural_mortality": zero, "f_before_spawning": zero, "m_before_spawning": zero}
+        return Biology(lanes.backend, conventions, lanes.take(self.max_f), **arrays)
+
+    def reference_f(self, lanes: Lanes, point: ReferenceName) -> Array:
+        """Return the F at a reference point."""
+        if point == "max_f":
+            return lanes.take(self.max_f)
+        return lanes.take(self.growth_rate) * _SHARE_OF_GROWTH_RATE[point]
+
+    def equilibrium(self, lanes: Lanes, reference: Reference) -> tuple[Array, Array]:
+        """Return the F and the steady biomass there, or raise `InputError` if none is left."""
+        f = self.reference_f(lanes, reference.at) * lanes.take(reference.times)
+        biomass = lanes.take(self.carrying_capacity) * (1 - f / lanes.take(self.growth_rate))
+        if (lanes.backend.to_host(biomass) <= 0).any():
+            raise InputError("reaches the growth rate, where no fish are left", ("times",))
+        return f, biomass
 
 
 def _either_stock(value: Any) -> Any:

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator
 from gpumse.compute import Array, Lanes
 from gpumse.errors import InputError
 from gpumse.parameters import NonNegative, Parameter, Spec
-from gpumse.population.equilibrium import Equilibria, PointName
+from gpumse.population.equilibrium import Equilibria, PointName, SteadyState
 from gpumse.variables import Status
 
 ReferenceName = Literal["f0.1", "f0.1_total", "fmsy", "fcrash", "max_f"]
@@ -42,17 +42,18 @@ class Reference(Spec):
     times: NonNegative = Parameter(1)
     """The multiple of that F. One that reaches fcrash is refused."""
 
-    def effort(self, lanes: Lanes, equilibria: Equilibria) -> Array:
-        """Return the effort, or raise `InputError` if the stock has no equilibrium there."""
+    def equilibrium(self, lanes: Lanes, equilibria: Equilibria) -> tuple[Array, SteadyState]:
+        """Return the effort and the equilibrium there, or raise `InputError` if there is none."""
         effort, status = reference_effort(equilibria, self.at)
         if (lanes.backend.to_host(status) != Status.SOLVED).any():
             raise InputError(f"the stock has no {self.at}; choose another point", ("at",))
         effort = effort * lanes.take(self.times)
-        collapsed = lanes.backend.to_host(equilibria.at(effort).recruits) <= 0
+        steady = equilibria.at(effort)
+        collapsed = lanes.backend.to_host(steady.recruits) <= 0
         if collapsed.any() or (self.at == "fcrash" and self.times.values.max() >= 1):
             message = f"this multiple of {self.at} reaches fcrash, where no fish are left"
             raise InputError(f"{message}; choose a smaller one", ("times",))
-        return effort
+        return effort, steady
 
 
 def _named(value: Any) -> Any:

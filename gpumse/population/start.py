@@ -83,8 +83,7 @@ class Depleted(Start):
 
     def state(self, lanes: Lanes, biology: Biology, dynamics: Dynamics) -> tuple[Array, Array]:
         equilibria = Equilibria(biology, dynamics.curve, "catch")
-        effort = Reference(at=self.at, times=self.times).effort(lanes, equilibria)
-        steady = equilibria.at(effort)
+        effort, steady = Reference(at=self.at, times=self.times).equilibrium(lanes, equilibria)
         return steady.numbers_per_recruit * steady.recruits, effort
 
 

@@ -10,13 +10,14 @@ from gpumse.management.stages import Advice, Context
 from gpumse.parameters import NonNegative, Parameter, Positive
 from gpumse.parameters.idle import IdleKeys
 from gpumse.planning.building import build_problem
+from gpumse.planning.goal import Goal
 from gpumse.planning.job import ONLY_STOCK, Horizon
 from gpumse.planning.objective import Cost, Objective, idle_target_f
+from gpumse.planning.outset import Outset
 from gpumse.planning.plan_model import PlanModel
 from gpumse.planning.scoring import solve_status
 from gpumse.planning.solvers.batched import solve_batch
 from gpumse.planning.spec import Evaluations, Rebuilding, RebuildingTarget
-from gpumse.planning.stock_model import AgedStockModel, SteadyStock
 from gpumse.population.biology import Biology, Quantity, Scale
 from gpumse.population.fleets import Fishery
 from gpumse.population.production import CalendarYear
@@ -74,17 +75,17 @@ class Replanning(Rule):
     def init(self, context: Context) -> None:
         return None
 
-    def step(self, steady: dict[str, SteadyStock] | None, outlook: Outlook) -> tuple[Any, Advice]:
-        model = self._model(outlook, steady)
+    def step(self, goal: Goal | None, outlook: Outlook) -> tuple[Any, Advice]:
+        model = self._model(outlook, goal)
         if model.plan.needs_goal:
-            steady = model.steady
+            goal = model.goal
         problem = build_problem(model)
         solution = solve_batch(problem, self.max_evaluations)
         planned = problem.at(solution.point)
         target = outlook.at_f(planned.paths.directed_f[0, 0].copy(), self.scale, self.control)
-        return steady, Advice(target, solve_status(planned, solution)["status"])
+        return goal, Advice(target, solve_status(planned, solution)["status"])
 
-    def _model(self, outlook: Outlook, steady: dict[str, SteadyStock] | None) -> PlanModel:
+    def _model(self, outlook: Outlook, goal: Goal | None) -> PlanModel:
         context = outlook.context
         years = range(outlook.year, outlook.year + self.horizon)
         if self.last_year is not None and self.last_year in years:
@@ -106,7 +107,7 @@ class Replanning(Rule):
         def biology(year: int) -> Biology:
             return current
 
-        stock_model = AgedStockModel(
+        outset = Outset(
             lanes, outlook.population, biology, biology, context.dynamics, context.start_effort
         )
-        return PlanModel(plan, {ONLY_STOCK: stock_model}, lanes, years, steady)
+        return PlanModel(plan, {ONLY_STOCK: outset}, lanes, years, goal)

@@ -1,16 +1,39 @@
 """A projection's bare arrays, the paths that it gives, and slopes by those paths."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from gpumse.compute import Array, Backend
 from gpumse.planning.projection.kernels import ADJOINT, SWEEP
 
+T = TypeVar("T")
+
+Seed = tuple[str, Any, Array]
+"""A slope for the adjoint to carry back: the name of a path, a place in it, and the slope there."""
+
 
 def pick(array: Array, lanes: Array) -> Array:
-    """Some lanes of an array. What all lanes share stays shared."""
+    """Return some lanes of an array. What all lanes share stays shared."""
     return array if array.shape[-1] == 1 else array.take(lanes, axis=-1)
+
+
+def picked(record: T, lanes: Array) -> T:
+    """Return a dataclass with only some lanes of each of its arrays."""
+    arrays = {name: pick(v, lanes) for name, v in vars(record).items() if hasattr(v, "shape")}
+    return replace(record, **arrays)  # type: ignore[type-var]
+
+
+def stack(xp: Any, arrays: Sequence[Array], axis: int = 0) -> Array:
+    """Stack arrays, some of which may have one lane for all."""
+    return xp.stack(xp.broadcast_arrays(*arrays), axis=axis)
+
+
+def join(xp: Any, parts: Sequence[Array]) -> Array:
+    """Concatenate arrays, some of which may have one lane for all."""
+    lanes = max(part.shape[-1] for part in parts)
+    return xp.concatenate([xp.broadcast_to(part, (*part.shape[:-1], lanes)) for part in parts])
 
 
 @dataclass(frozen=True)
@@ -67,32 +90,6 @@ class Slopes:
     """By the directed F, over (fishery, year, lane)."""
 
 
-class AdjointInputs:
-    """The slopes of many terms and constraints, added up for the adjoint."""
-
-    def __init__(self, paths: Paths) -> None:
-        self._paths = paths
-        self._parts: dict[str, list[tuple[Any, Array]]] = {f.name: [] for f in fields(Slopes)}
-
-    def add(self, path: str, where: Any, slope: Array) -> None:
-        self._parts[path].append((where, slope))
-
-    def add_all(self, slopes: Slopes, rows: slice) -> None:
-        for path, slope in vars(slopes).items():
-            if slope is not None:
-                self.add(path, ... if path == "final_numbers" else (..., rows, slice(None)), slope)
-
-    def summed(self, backend: Backend) -> dict[str, Array]:
-        sums = {}
-        for path, parts in self._parts.items():
-            lanes = max((slope.shape[-1] for _, slope in parts), default=1)
-            shape = (*getattr(self._paths, path).shape[:-1], lanes)
-            sums[path] = backend.xp.zeros(shape, backend.dtype)
-            for where, slope in parts:
-                sums[path][where] += slope
-        return sums
-
-
 @dataclass(frozen=True)
 class Projection:
     """The inputs of the kernels in `kernels.py`. Its last year is the one after the plan."""
@@ -118,18 +115,25 @@ class Projection:
         _, years, _ = self.tables["deviation"].shape
         return self.paths(self.backend.full((fisheries, years, 1), 0))
 
-    def slope(self, directed_f: Array, adjoint_inputs: AdjointInputs) -> Array:
-        """By the directed F: a vector-Jacobian product."""
-        sums = adjoint_inputs.summed(self.backend)
+    def slope(self, paths: Paths, seeds: Sequence[Seed]) -> Array:
+        """Carry slopes by the paths back to the directed F: a vector-Jacobian product."""
+        sums = {}
+        for name in Slopes.__annotations__:
+            parts = [(where, slope) for path, where, slope in seeds if path == name]
+            lanes = max((slope.shape[-1] for _, slope in parts), default=1)
+            shape = (*getattr(paths, name).shape[:-1], lanes)
+            sums[name] = self.backend.xp.zeros(shape, self.backend.dtype)
+            for where, slope in parts:
+                sums[name][where] += slope
         direct = sums.pop("directed_f")
         by = {f"by_{path}": values for path, values in sums.items()}
-        (slope,) = self.backend.launch(ADJOINT, **self._arguments(directed_f), **by)
+        (slope,) = self.backend.launch(ADJOINT, **self._arguments(paths.directed_f), **by)
         return slope + direct
 
     def _arguments(self, directed_f: Array) -> dict[str, Any]:
-        shared = {
+        return self.tables | {
+            "directed_f": directed_f,
             "layout": self.layout,
             "predator_links": self.predator_links,
             "rounding": self.rounding,
         }
-        return {**self.tables, **shared, "directed_f": directed_f}

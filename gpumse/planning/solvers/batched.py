@@ -4,7 +4,7 @@ A multiplier is capped at its constraint's price, which makes a linear penalty e
 kink. Each lane moves its multipliers as soon as its own inner search settles.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -14,7 +14,7 @@ from gpumse.compute import Array, Backend
 from gpumse.compute.lbfgs import DESCEND
 from gpumse.planning.constraints import TOLERANCE
 from gpumse.planning.problem import LAST_RESORT, Iterate, Problem, Solution
-from gpumse.planning.projection.paths import pick
+from gpumse.planning.projection.paths import picked
 
 CHECK_EVERY = 8
 """Evaluations between two looks from the host, at which finished lanes are dropped."""
@@ -73,9 +73,6 @@ class _Search:
             done=problem.backend.xp.zeros(lanes, bool),
             evaluations=full(lanes, 0),
         )
-
-    def only(self, lanes: Array) -> Self:
-        return type(self)(*(pick(getattr(self, field.name), lanes) for field in fields(self)))
 
     def step(self, problem: Problem, count: int) -> None:
         """A settled lane is evaluated where it stands, to end it or to move its multipliers."""
@@ -183,7 +180,7 @@ def _solve_from(problem: Problem, start: Array, stiffness: float, max_evaluation
         if leaving.all():
             break
         problem = problem.only(kept)
-        search = search.only(kept)
+        search = picked(search, kept)
         places = places[~leaving]
     return _gathered(backend, finished, np.concatenate(order).argsort())
 
