@@ -12,7 +12,7 @@ _MAX_POINTS = 8
 
 
 def described(results: xr.Dataset, name: str) -> xr.DataArray | None:
-    """A variable with a `replicate` dimension: as saved, or else its first few replicates."""
+    """Return a variable with a `replicate` dimension: as saved, or else its first few."""
     if name in results:
         values = results[name]
         return values if "replicate" in values.dims else values.expand_dims("replicate")
@@ -29,7 +29,7 @@ def grid_points(results: xr.Dataset) -> list[dict[str, Any]]:
 
 
 def problems(results: xr.Dataset) -> list[str]:
-    """A sentence for each plan that breaks a constraint, or whose search did not end."""
+    """Return a sentence for each plan that breaks a constraint, or whose search did not end."""
     shares = results[["prob_infeasible", "prob_not_converged"]].compute()
     sentences: list[str] = []
     for point in grid_points(results):
@@ -57,7 +57,7 @@ def _in(share: float) -> str:
 
 
 def _misses(results: xr.Dataset, point: Mapping[str, Any]) -> Iterator[str]:
-    """Of the replicate that misses by most."""
+    """Yield each broken constraint in words, for the replicate that misses it by most."""
     if (reached := described(results, "reached")) is not None:
         least = reached.sel(point).min("replicate")
         for name, share in zip(least["target"].values, least.values, strict=True):

@@ -14,6 +14,8 @@ TOLERANCE = 1e-4
 
 @dataclass(frozen=True)
 class PlanConstraint(ABC):
+    """A limit on a plan's paths."""
+
     backend: Backend
 
     is_firm: ClassVar[bool] = False
@@ -26,20 +28,20 @@ class PlanConstraint(ABC):
 
     @abstractmethod
     def excess(self, paths: Paths) -> Array:
-        """(row, lane), and linear in the paths."""
+        """Return the excess over (row, lane), which is linear in the paths."""
 
     @abstractmethod
     def seeds(self, weights: Array) -> list[Seed]:
         """Return the slopes of the rows, each times its weight."""
 
     def common(self) -> Self:
-        """As it holds, on average over the lanes, for one plan that serves them all."""
+        """Return it as it holds, on average over the lanes, for one plan that serves them all."""
         return self
 
 
 @dataclass(frozen=True)
 class ReachLevel(PlanConstraint):
-    """`deadline` is (year, lane): 1 in the year that counts."""
+    """A level to reach by a `deadline`, which is over (year, lane): 1 in the year that counts."""
 
     path: str
     stocks: tuple[int, ...]
@@ -52,7 +54,7 @@ class ReachLevel(PlanConstraint):
         return None if self.penalty is None else self.penalty * self.level
 
     def amount(self, paths: Paths) -> Array:
-        """(year, lane)."""
+        """Return what counts towards the level, over (year, lane)."""
         return total(getattr(paths, self.path)[k] for k in self.stocks)
 
     def excess(self, paths: Paths) -> Array:
@@ -66,8 +68,9 @@ class ReachLevel(PlanConstraint):
 
 @dataclass(frozen=True)
 class LimitTotalF(PlanConstraint):
-    """`where` is a stock, its patterns and the planned years, whose F counts by its `shares`.
+    """A limit on the F that several fisheries put on one pattern.
 
+    `where` is a stock, its patterns and the planned years, whose F counts by its `shares`.
     `unit` is the limit, kept above zero.
     """
 
@@ -86,7 +89,7 @@ class LimitTotalF(PlanConstraint):
 
 @dataclass(frozen=True)
 class LimitChange(PlanConstraint):
-    """Rises and then falls, from each of the years `first` to `last` - 1 into the next."""
+    """A limit on each change of catch from `first` to `last`. Its rows are rises, then falls."""
 
     stock: int
     first: int
@@ -96,7 +99,7 @@ class LimitChange(PlanConstraint):
     """A typical catch."""
 
     def common(self) -> Self:
-        """In one unit, so that the mean excess is that of the mean catch, which is the TAC."""
+        """Return it in one unit, so that the mean excess is that of the mean catch: the TAC."""
         return replace(self, unit=self.unit.mean(axis=-1, keepdims=True))
 
     def _steps(self, paths: Paths) -> tuple[Array, Array]:
@@ -117,7 +120,7 @@ class LimitChange(PlanConstraint):
         ]
 
     def worst_ratio(self, paths: Paths) -> Array:
-        """The catch as a multiple of the year before, in the step that most tries the limit.
+        """Return the catch as a multiple of the year before, in the step that most tries the limit.
 
         It is 1 between two closed years, and NaN where the catch rises from nothing.
         """

@@ -121,7 +121,7 @@ class Planning(Job):
                 yield (("stocks", name, "f") if self.stocks else ("stock", "f")), reason
 
     def check_labels(self) -> None:
-        """What the plan says by year covers the planned years, and `current_f` those before."""
+        """Check that the plan's values cover the planned years, and `current_f` those before."""
         axes = self.axes()
         for key, leaf in leaves(self):
             if not isinstance(leaf, Parameter):
@@ -153,7 +153,7 @@ class Planning(Job):
         return outputs.statistics_of(self.plan, stocks, self.planned, self.has_replicates)
 
     def units(self) -> dict[str, Any]:
-        """Where the stocks are counted in different units, the count names each stock's."""
+        """Return the units. Where the stocks' counts differ, that unit names each stock's."""
         stocks = self.named_stocks.items()
         counts = {name: stock.count_unit for name, stock in stocks if isinstance(stock, Stock)}
         count = ", ".join(f"{unit} of {name}" for name, unit in counts.items())
@@ -201,7 +201,7 @@ class Planning(Job):
         return {name: lanes.xp.ascontiguousarray(found[name]) for name in wanted}
 
     def _as_planned(self) -> Self:
-        """The job as the planner knows it: without foresight, no multiplier on recruitment."""
+        """Return the job as the planner knows it: without foresight, no recruitment multiplier."""
         if self.plan.foresight:
             return self
         stocks = {name: _without_multiplier(stock) for name, stock in self.named_stocks.items()}
@@ -230,12 +230,12 @@ class Planning(Job):
         return _joined(lanes, [self._alone(one) for one in alone])
 
     def _is_uncertain(self) -> bool:
-        """Whether replicates differ in anything that the planner could see."""
+        """Return whether replicates differ in anything that the planner could see."""
         foreseen = self.plan.replace(implementation_noise=None, implementation_bias=1)
         return self.replace(plan=foreseen).has_replicates
 
     def _training(self, lanes: Lanes, point: int) -> Problem:
-        """One grid point under futures of its own. Parameters keep their first replicates."""
+        """Pose a grid point under futures of its own. Parameters keep their first replicates."""
         count = self.plan.training_draws
         labels = self.grid().replicates
         replicates = np.arange(count) if labels is None else np.array(labels[:count])
@@ -267,7 +267,7 @@ def _is_drawn(leaf: object) -> bool:
 
 
 def _on_average(at: Iterate) -> Iterate:
-    """The mean over the futures that one plan serves."""
+    """Return the mean over the futures that one plan serves."""
 
     def mean(values: Array) -> Array:
         return values.mean(axis=-1, keepdims=True)
@@ -277,7 +277,7 @@ def _on_average(at: Iterate) -> Iterate:
 
 
 def _joined(lanes: Lanes, plans: list[dict[str, Array]]) -> dict[str, Array]:
-    """Plans for runs of consecutive lanes, as arrays over all the lanes."""
+    """Join plans for runs of consecutive lanes into arrays over all the lanes."""
     xp = lanes.xp
     repeats = lanes.size // len(plans)
     joined = {}

@@ -19,7 +19,10 @@ from gpumse.planning.projection.paths import Paths, Slopes, pick, picked
 
 @dataclass(frozen=True)
 class TermContext:
-    """An optimiser drops lanes as they finish, so take every array from here, each time."""
+    """What a term knows of a plan besides its paths.
+
+    An optimiser drops lanes as they finish, so take every array from here, each time.
+    """
 
     lanes: Lanes
     """Its axes are the stocks and the planned years."""
@@ -49,20 +52,20 @@ class TermContext:
         return whole if self._chosen is None else picked(whole, self._chosen)
 
     def take(self, parameter: Parameter, *dims: str) -> Array:
-        """A parameter as an array of shape (*dims, lane), over any of "stock" and "year"."""
+        """Return a parameter as an array of shape (*dims, lane), over any of "stock" and "year"."""
         # By identity, since comparing labelled arrays costs more than a projection. Holding the
         # parameter in the key keeps that identity from being used again.
         key = (id(parameter), parameter, dims)
         return self.keep(key, lambda: self.lanes.take(parameter, *dims))
 
     def total(self, values: Array) -> Array:
-        """The sum over all but the lanes, in a fixed order."""
+        """Return the sum over all but the lanes, in a fixed order."""
         rows = self.xp.ascontiguousarray(values).reshape(-1, values.shape[-1])
         ones = self.keep(("ones", len(rows)), lambda: self.backend.full((len(rows), 1), 1))
         return weighted_sum(self.backend, rows, ones)
 
     def keep(self, key: Hashable, make: Callable[[], Array]) -> Array:
-        """An array that is made once for the whole block, in the lanes that are still at work."""
+        """Return an array, made once for the whole block, in the lanes that are still at work."""
         if key not in self._kept:
             if key not in self._whole:
                 self._whole[key] = make()
@@ -108,7 +111,7 @@ class Term(Choice):
         return False
 
     def weights(self, setting: TermContext) -> Array:
-        """(stock, year, lane): the weight where the term counts, and zero elsewhere."""
+        """Return the weight over (stock, year, lane), which is 0 where the term does not count."""
         lanes = setting.lanes
 
         def make() -> Array:
@@ -229,7 +232,7 @@ class LogHarvest(Term):
 
 
 def end_miss(paths: Paths, setting: TermContext) -> tuple[Array, Array]:
-    """By cell: its part of its stock's squared distance from the goal, and the slope of that."""
+    """Return each cell's part of its stock's squared distance from the goal, and its slope."""
     goal = setting.goal
     miss = paths.final_numbers - goal.numbers
     relative = miss / goal.numbers_squared

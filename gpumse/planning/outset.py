@@ -54,7 +54,7 @@ class Outset:
             model.expected_biology,
             model.dynamics,
             model.start_effort,
-            price and lanes.by_year(price, "age"),
+            None if price is None else lanes.by_year(price, "age"),
             model.given_recruits,
             {year: deviation for year, (deviation, _) in drawn.items()},
             {year - 1: thinning for year, (_, thinning) in drawn.items() if thinning is not None},
@@ -76,7 +76,7 @@ class Outset:
             lambda year: biology,
             Dynamics(CurveLanes(rows, Form.CONSTANT), lag=1),
             lanes.take(stock.f),
-            price and lanes.by_year(price, "age"),
+            None if price is None else lanes.by_year(price, "age"),
             given_recruits={year + 1: zero for year in lanes.axes["year"]},
             production=stock,
         )

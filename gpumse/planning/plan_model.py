@@ -68,9 +68,8 @@ class FishedStock:
 
     def fbar_per_f(self, pattern: Pattern) -> Array:
         """Return the stock's Fbar from a unit of a pattern's F, shaped as `f_per_effort`."""
-        fbar = self._each(
-            self.years, lambda y: self.known_biology(y).of_fleet(pattern).fbar_per_effort
-        )
+        known = self.known_biology
+        fbar = self._each(self.years, lambda y: known(y).of_fleet(pattern).fbar_per_effort)
         return fbar / self.outset.lanes.xp.maximum(self.f_per_effort(pattern), MIN_F)
 
     def yearly_f(self, pattern: Pattern, years: range, effort: Array | None = None) -> Array:

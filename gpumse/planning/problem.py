@@ -35,7 +35,7 @@ class Controls:
     """The planned years, among all that are projected."""
 
     def common(self) -> Self:
-        """The bounds that hold in every lane, so that one point is one F in them all."""
+        """Return the bounds that hold in every lane, so that one point is one F in them all."""
         floor = self.floor.max(axis=-1, keepdims=True)
         span = (self.floor + self.span).min(axis=-1, keepdims=True) - floor
         guess = self.guess.mean(axis=-1, keepdims=True)
@@ -61,6 +61,8 @@ class Controls:
 
 @dataclass(frozen=True)
 class Solution:
+    """Where a search ended in each lane, whether it converged, and the projections that it took."""
+
     point: Array
     converged: Array
     evaluations: Array
@@ -68,6 +70,8 @@ class Solution:
 
 @dataclass(frozen=True)
 class Problem:
+    """The unknowns of a plan, their projection, and the terms and constraints on its paths."""
+
     projection: Projection
     controls: Controls
     setting: TermContext
@@ -91,12 +95,12 @@ class Problem:
         return Problem(*parts, self.terms, constraints)
 
     def common(self) -> Self:
-        """For one plan that serves every lane."""
+        """Return the problem of one plan that serves every lane."""
         constraints = tuple(constraint.common() for constraint in self.constraints)
         return replace(self, controls=self.controls.common(), constraints=constraints)
 
     def smoothed(self) -> Self:
-        """For a search, which would stall on the corner of a hockey stick."""
+        """Return the problem with a hockey stick's corner, where a search stalls, rounded off."""
         return replace(self, projection=replace(self.projection, rounding=_ROUNDING))
 
     def at(self, point: Array) -> "Iterate":
@@ -110,7 +114,7 @@ class Problem:
         return Iterate(self, paths, total(losses), slopes, excesses)
 
     def slopes_agree(self) -> bool:
-        """Whether the gradient, in one direction, lies between the differences to either side."""
+        """Return whether the gradient, in one direction, agrees with finite differences."""
         backend = self.backend
         step = 1e-5 if self.backend.precision == 64 else 1e-2
         point = backend.xp.clip(self.guess, 0.1, 0.9)
@@ -124,6 +128,8 @@ class Problem:
 
 @dataclass(frozen=True)
 class Iterate:
+    """A problem evaluated at one point."""
+
     problem: Problem
     paths: Paths
     loss: Array
@@ -158,7 +164,7 @@ class Iterate:
         return sum(rows, backend.full(1, 0))
 
     def prices(self, size: Array) -> Array:
-        """For each row, the most that a unit of excess may cost, in units of `size`."""
+        """Return the most that a unit of each row's excess may cost, in units of `size`."""
         backend = self.problem.backend
         rows = []
         for constraint, excess in self.by_constraint:
@@ -168,13 +174,13 @@ class Iterate:
         return self._rows(rows)
 
     def size(self) -> Array:
-        """How large the loss is, or how much it changes across the box."""
+        """Return how large the loss is, or how much it changes across the box."""
         xp = self.problem.backend.xp
         size = xp.maximum(abs(self.loss), abs(self.gradient()).max(axis=0))
         return xp.where(size > 1e-20, size, xp.ones_like(size))
 
     def gradient(self, weights: Array | None = None, of_loss: bool = True) -> Array:
-        """By the unknowns: of the loss, plus the rows of excess times (row, lane) weights."""
+        """Return the slope by the unknowns of the loss, plus the excess times any weights."""
         problem = self.problem
         planned = (..., problem.controls.rows, slice(None))
         seeds: list[Seed] = [

@@ -23,7 +23,7 @@ _PROFILE_LANES = 8192
 
 
 def solve_status(planned: Iterate, solution: Solution) -> dict[str, Array]:
-    """How a search ended, and how near the planner expects to come to each constraint."""
+    """Return the plan, how its search ended, and how near it comes to each constraint."""
     problem = planned.problem
     paths = planned.paths
     xp = problem.backend.xp

@@ -13,8 +13,9 @@ from gpumse.planning.objective import Cost, MaxHarvest, Objective, Revenue, idle
 from gpumse.population.biology import Quantity, Scale
 from gpumse.population.fleets import Fishery, Predation
 from gpumse.population.noise import Noise
-from gpumse.population.production import CalendarYear, Stocks, aged_stock, check_ages, named_stock
+from gpumse.population.production import Stocks, aged_stock, check_ages, named_stock
 from gpumse.population.reference_f import NamedReference, Reference
+from gpumse.population.stock import CalendarYear
 
 
 class RebuildingTarget(Spec):

@@ -92,9 +92,8 @@ def _recruitment(outset: Outset, years: range) -> tuple[Array, Array]:
     deviations = [zero if outset.first_deviation is None else outset.first_deviation]
     given = [zero]
     for year in years[1:]:
-        deviations.append(
-            zero if year in outset.given_recruits else outset.deviations.get(year, one)
-        )
+        is_given = year in outset.given_recruits
+        deviations.append(zero if is_given else outset.deviations.get(year, one))
         given.append(outset.given_recruits.get(year, zero))
     parents = [*outset.population.past_ssb, *[zero] * len(years)][: len(years)]
     return stack(xp, deviations), stack(xp, [stack(xp, given), stack(xp, parents)], 1)

@@ -46,8 +46,9 @@ class Conventions:
 
 @dataclass(frozen=True, eq=False)
 class Biology:
-    """Arrays are (age, lane), and (fleet, age, lane) from `fleet_selectivity` on.
+    """A year's biology and fishing pattern in every lane.
 
+    Arrays are (age, lane), and (fleet, age, lane) from `fleet_selectivity` on.
     Effort is the multiplier on the selectivity: F = selectivity x effort, over the whole year.
     """
 
@@ -65,7 +66,7 @@ class Biology:
     landed_share: Array
 
     def repeated(self, times: int) -> Self:
-        """The same lanes so many times over, without working out again what follows from them."""
+        """Return the lanes so many times over, without working out again what follows."""
         tiled: dict[int, Array] = {}
 
         def repeat(value: Any) -> Any:
@@ -84,7 +85,7 @@ class Biology:
         return wider
 
     def changed(self, **arrays: Array) -> Self:
-        """With other arrays, and without working out again what they leave as it was."""
+        """Return it with other arrays, without working out again what they leave as it was."""
         other = replace(self, **arrays)
         for name, sources in _FOLLOWS_FROM.items():
             if all(getattr(other, source) is getattr(self, source) for source in sources):
@@ -92,7 +93,7 @@ class Biology:
         return other
 
     def with_efforts(self, efforts: Array) -> Self:
-        """The pattern that (fleet, lane) efforts make, to be fished at an effort of 1."""
+        """Return the pattern that (fleet, lane) efforts make, to be fished at an effort of 1."""
         max_f = self.max_f
         if self.conventions.max_f_scale == "multiplier":
             max_f = max_f / self.backend.xp.maximum(efforts.max(axis=0), _MIN_SELECTIVITY)
@@ -182,13 +183,13 @@ class Biology:
         return f / self.backend.xp.maximum(self.f_per_effort(scale, by_fleet), _MIN_SELECTIVITY)
 
     def ssb(self, numbers: Array, effort: Array | None = None) -> Array:
-        """SSB at spawning time; without an effort, as if nothing were caught before then."""
+        """Return the SSB at spawning time; without an effort, as if nothing were caught before."""
         if effort is not None and self.conventions.fished_before_spawning:
             numbers = numbers * self.backend.xp.exp(-self.spawning_selectivity * effort)
         return weighted_sum(self.backend, numbers, self.spawner_weight)
 
     def for_kernel(self, quantity: Quantity) -> dict[str, Any]:
-        """The arguments that every kernel of the catch equation takes."""
+        """Return the arguments that every kernel of the catch equation takes."""
         return {
             "selectivity": self.selectivity,
             "season_mortality": self.season_mortality,

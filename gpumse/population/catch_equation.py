@@ -29,7 +29,7 @@ BIOLOGY_INTEGERS = ("fished_first", "PLUS")
 
 
 def season_survival(xp: Any, z: Array, plus_group: str) -> tuple[Array, Array]:
-    """Survival exp(-Z), and mean survival (1 - exp(-Z)) / Z: the catch is N x F x mean survival."""
+    """Return exp(-Z), and the mean survival (1 - exp(-Z)) / Z, which times N x F is the catch."""
     z = z + MIN_MORTALITY
     surviving = xp.exp(-z)
     dying = -xp.expm1(-z)
@@ -66,7 +66,7 @@ class Mortality:
         return total(numbers * self.spawner_weight)
 
     def survivors(self, numbers: Array, effort: Array) -> Array:
-        """A year older, with the first age left empty for the recruits."""
+        """Return the fish a year older, with the first age left empty for the recruits."""
         alive = numbers * self.survival_under(effort)[0] * self.off_season_survival
         older = np.concatenate([np.zeros_like(alive[:1]), alive[:-1]])
         if PLUS_GROUPS[self.plus] == "accumulating":
@@ -74,7 +74,7 @@ class Mortality:
         return older
 
     def solve(self, numbers: Array, tac: Array, cap: Array) -> tuple[Array, Array]:
-        """The effort that takes a TAC, and its status.
+        """Return the effort that takes a TAC, and its status.
 
         The catch is concave in the effort, so Newton's method climbs to the root from zero.
         """

@@ -28,7 +28,7 @@ def constant_tac(
     horizon: int,
     quantity: Quantity,
 ) -> tuple[Array, ...]:
-    """The TAC and its status: CLOSED if no fishing misses the target, CAPPED if the cap binds.
+    """Return the TAC and its status: CLOSED if no fishing misses the target, CAPPED at the cap.
 
     The TAC is at most the first year's catch at the cap. Under a curve that falls, several TACs
     can meet the target; this is the least, unless two lie within 1/32 of that greatest TAC.

@@ -49,7 +49,7 @@ class CurveLanes:
         return self._by_form(xp, formulas)
 
     def equilibrium(self, ssb_per_recruit: Array) -> Array:
-        """The recruits that replace themselves, on the host. Complex steps pass through."""
+        """Return the recruits that replace themselves, on the host. Complex steps pass through."""
         _, a, b, c = self.rows
         p = ssb_per_recruit
         formulas = {
@@ -65,7 +65,7 @@ class CurveLanes:
         return np.where(recruits.real > 0, recruits, 0)
 
     def replacement(self, xp: Any) -> Array:
-        """The SSB per recruit below which the stock collapses."""
+        """Return the SSB per recruit below which the stock collapses."""
         _, a, b, _ = self.rows
         formulas = {
             Form.CONSTANT: lambda: xp.zeros_like(a),
@@ -96,12 +96,12 @@ class Curve(Choice):
         return self.form_of_kind
 
     def coefficients(self) -> tuple[Parameter, ...]:
-        """The form, a, b and c."""
+        """Return the form, a, b and c."""
         named = dict(self)
         return Parameter(int(self.form_of_kind)), *(named.get(name, _ZERO) for name in "abc")
 
     def scatter(self) -> Noise | None:
-        """Noise that is part of the curve itself."""
+        """Return noise that is part of the curve itself."""
         return None
 
     def in_lanes(self, lanes: Lanes) -> CurveLanes:

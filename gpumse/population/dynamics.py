@@ -27,7 +27,7 @@ class Target:
         return bool(self.value.ndim == 2)
 
     def pattern(self, biology: Biology) -> tuple[Biology, Array]:
-        """An effort target as one pattern and one multiplier on it."""
+        """Return an effort target as one pattern and one multiplier on it."""
         if self.by_fleet:
             return biology.with_efforts(self.value), biology.backend.full(1, 1)
         return biology, self.value
@@ -59,7 +59,7 @@ class Population:
         return Population(self.year, numbers, self.past_ssb, deviation, survivors)
 
     def with_recruits(self, recruits: Array) -> Self:
-        """The same stock with another number of recruits."""
+        """Return the same stock with another number of recruits."""
         numbers = self.numbers.copy()
         numbers[0] = recruits if self.survivors is None else self.survivors + recruits
         return replace(self, numbers=numbers)
@@ -67,6 +67,8 @@ class Population:
 
 @dataclass(frozen=True)
 class FishedYear:
+    """A year as it was fished, from the stock of its 1 January."""
+
     population: Population
     biology: Biology
     effort: Array
@@ -85,7 +87,7 @@ class FishedYear:
         return self.as_target("effort", by_fleet=self.fleet_efforts is not None)
 
     def as_target(self, kind: Literal["effort"] | Quantity, by_fleet: bool) -> Target:
-        """The target that this year has met."""
+        """Return the target that this year has met."""
         if kind != "effort":
             summed = self.catch if kind == "catch" else self.landings
             return Target(kind, self.fleet_yield(kind) if by_fleet else summed)
@@ -123,6 +125,8 @@ class FishedYear:
 
 @dataclass(frozen=True)
 class Dynamics:
+    """Fishes a stock for a year, and recruits to it from a curve with a lag."""
+
     curve: CurveLanes
     lag: int
 
@@ -134,7 +138,7 @@ class Dynamics:
         return self._fish_together(population, biology, target, biology.max_effort)
 
     def refish(self, fished: FishedYear, population: Population) -> FishedYear:
-        """The same year with other numbers, from which the same catch is taken."""
+        """Return the same year with other numbers, from which the same catch is taken."""
         again = self.fish(population, fished.biology, Target("catch", fished.catch))
         return replace(again, fleet_efforts=fished.fleet_efforts)
 
@@ -145,7 +149,7 @@ class Dynamics:
         deviation: Array | None = None,
         recruits: Array | None = None,
     ) -> Population:
-        """The next 1 January, whose `biology` this is. Takes over `fished.survivors`.
+        """Return the next 1 January, whose `biology` this is. It takes over `fished.survivors`.
 
         Recruits are as given, or else the curve times any deviation.
         """
@@ -203,7 +207,7 @@ class Dynamics:
     def _recruit_after_fishing(
         self, population: Population, biology: Biology, target: Target
     ) -> Population:
-        """`advance` had to assume last year's effort for the spawners; now it is known."""
+        """Recruit again at the year's own effort, where `advance` had to assume last year's."""
         if population.deviation is None:
             return population
         if target.kind != "effort":

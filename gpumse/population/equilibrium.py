@@ -31,6 +31,8 @@ _SCAN_STEPS = 48
 
 @dataclass(frozen=True)
 class SteadyState:
+    """An equilibrium, as its recruits and what each of them amounts to."""
+
     recruits: Array
     yield_per_recruit: Array
     ssb_per_recruit: Array
@@ -81,7 +83,7 @@ class Equilibria:
         return self._launch(SEARCH, level=ssb, top=top, by_ssb=True, scan_steps=_SCAN_STEPS)
 
     def effort_at_slope(self, share: float, top: Array) -> tuple[Array, ...]:
-        """Where the slope of the yield first falls to a share of its slope without fishing."""
+        """Search for where the yield's slope first falls to a share of that without fishing."""
         level = self.biology.backend.full(1, share)
         return self._launch(SEARCH, level=level, top=top, by_ssb=False, scan_steps=_SCAN_STEPS)
 
@@ -136,7 +138,7 @@ def _search(
 
 
 def example_curve(rng: np.random.Generator, lanes: int) -> dict[str, Any]:
-    """Every form at once."""
+    """Return a kernel's arguments for curves of every form at once."""
     curves = [
         (1, 900, 0, 0),
         (2, 1000, 300, 0),

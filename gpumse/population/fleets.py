@@ -7,8 +7,8 @@ from pydantic import Field
 from gpumse.errors import InputError, brief, section, suggest
 from gpumse.parameters import NonNegative, Parameter, Spec, Values, Whole
 from gpumse.population.curves import Form
-from gpumse.population.production import CalendarYear, Stocks, aged_stock, check_ages, named_stock
-from gpumse.population.stock import Stock
+from gpumse.population.production import Stocks, aged_stock, check_ages, named_stock
+from gpumse.population.stock import CalendarYear, Stock
 
 ByYear = Annotated[Parameter, Values(over=("year",), least=0)]
 PositiveByYear = Annotated[Parameter, Values(over=("year",), above=0)]

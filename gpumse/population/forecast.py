@@ -9,6 +9,8 @@ from gpumse.population.dynamics import Dynamics, FishedYear, Population, Target
 
 
 class Forecast(NamedTuple):
+    """The years of a forecast, and the stock that they leave."""
+
     years: list[FishedYear]
     population: Population
     """On the 1 January after the last of those years."""

@@ -7,7 +7,7 @@ from gpumse.compute import Array, total
 
 
 def mean_over_years(xp: Any, rows: Array, weights: Array | None = None) -> Array:
-    """The mean over the first axis, in a fixed order. It is plain where all the weights are 0."""
+    """Return the mean over the first axis, in a fixed order; plain where all weights are 0."""
     plain = total(rows) / len(rows)
     if weights is None:
         return plain
@@ -18,7 +18,7 @@ def mean_over_years(xp: Any, rows: Array, weights: Array | None = None) -> Array
 def future_biology(
     xp: Any, recent: Mapping[str, Array], numbers: Array | None = None, caught: Array | None = None
 ) -> dict[str, Array]:
-    """The mean of each table of `recent` years. They have `Stock`'s names, and the year first.
+    """Return the mean of each `recent` table. They have `Stock`'s names, and the year first.
 
     By default every year counts alike. Given the `numbers` alive, the stock weight is that of the
     average fish. Given the numbers `caught`, so are the landed share and the weights of landings

@@ -13,7 +13,7 @@ from gpumse.variables import Status
 def fleet_efforts(
     numbers: Array, biology: Biology, kind: Literal["effort"] | Quantity, targets: Array
 ) -> tuple[Array, ...]:
-    """The (fleet, lane) efforts that meet the fleets' targets, and a status per lane.
+    """Return the (fleet, lane) efforts that meet the fleets' targets, and a status per lane.
 
     No fleet's effort passes that at which all fleets together would reach max_f. A target that is
     not a number closes its fleet, and is counted as a failure.
@@ -78,7 +78,7 @@ def _joint_tacs(
 def _newton_step(
     jacobian: Array, miss: Array, pinned: Array, efforts: Array, limit: Array
 ) -> Array:
-    """The next efforts. The first fleet to pass its limit is pinned there, and the rest solved."""
+    """Return the next efforts, pinning each fleet that passes its limit and solving the rest."""
     room = limit - efforts
     identity = np.eye(len(miss))[..., None]
     for _ in range(len(miss) + 1):

@@ -95,7 +95,7 @@ class OperatingModel:
         return Draws(recruitment, survival), (deviation, thinning)
 
     def past_ssb(self, years: range) -> tuple[Array, ...]:
-        """The SSB of years before the first. One that the history lacks had that of the start."""
+        """Return the SSB of years before the first: the history's, or else that of the start."""
         return tuple(self.lanes.spread(self.real_ssb.get(year, self._start_ssb)) for year in years)
 
     def _first_population(self) -> Population:
@@ -112,7 +112,7 @@ class OperatingModel:
         return isinstance(self.stock.start, Numbers) and self.stock.start.recruits == "drawn"
 
     def _first_survivors(self, numbers: Array) -> Array | None:
-        """In a stock that is one plus group, the starting fish that are not recruits."""
+        """Return the starting fish that are not recruits, if the stock is one plus group."""
         if len(numbers) > 1 or self.stock.plus_group != "accumulating":
             return None
         if self._draws_first_recruits:

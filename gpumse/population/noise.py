@@ -142,7 +142,7 @@ def scan(
 
 
 def log_mean(sd: Any, clip: Any = None) -> Any:
-    """The log of the mean of exp(e), for a normal e about 0 that is held within `clip` SDs."""
+    """Return the log of the mean of exp(e), for a normal e about 0 held within `clip` SDs."""
     if clip is None:
         return sd * sd * 0.5
     from scipy.special import ndtr  # slow to import

@@ -3,16 +3,14 @@
 from collections.abc import Mapping
 from typing import Annotated, Any
 
-from pydantic import Field, PlainValidator
+from pydantic import PlainValidator
 
 from gpumse.compute import Array, Lanes
 from gpumse.errors import InputError, suggest
 from gpumse.parameters import NonNegative, Parameter, Positive, Spec, Values
 from gpumse.population.biology import BY_FLEET, Biology, Conventions
 from gpumse.population.reference_f import Reference, ReferenceName
-from gpumse.population.stock import Stock
-
-CalendarYear = Annotated[int, Field(strict=True, ge=-100_000, le=100_000)]
+from gpumse.population.stock import CalendarYear, Stock
 
 _SHARE_OF_GROWTH_RATE = {"f0.1": 0.45, "f0.1_total": 0.45, "fmsy": 0.5, "fcrash": 1}
 

@@ -10,7 +10,7 @@ from gpumse.variables import Status
 
 
 def first_root(excess: Callable[[Array, Array], Array], scan: Array) -> tuple[Array, Array]:
-    """Where `excess(x, lanes)` first stops being positive along `scan`, of shape (step, lane).
+    """Find where `excess(x, lanes)` first stops being positive along a (step, lane) `scan`.
 
     A lane is CLOSED at the start of the scan if it is never positive, and CAPPED at the end if it
     always is.

@@ -12,7 +12,7 @@ Schedule = Callable[[int], Biology]
 
 
 def schedule(stock: Stock, lanes: Lanes, *, resample: bool) -> Schedule:
-    """What varies by `past_year` is drawn afresh each year, or without `resample` averaged."""
+    """Return a stock's schedule. What varies by `past_year` is resampled, or else averaged."""
     given = {name: getattr(stock, name) for name in BIOLOGY_FIELDS + FISHERY_FIELDS}
     given["catch_weight"] = stock.catch_weight or stock.stock_weight
     given["discard_weight"] = stock.discard_weight or given["catch_weight"]

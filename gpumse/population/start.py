@@ -23,7 +23,7 @@ class Start(Choice):
 
     @abstractmethod
     def state(self, lanes: Lanes, biology: Biology, dynamics: Dynamics) -> tuple[Array, Array]:
-        """The numbers before noise, and the effort of the year before."""
+        """Return the numbers before noise, and the effort of the year before."""
 
 
 class Equilibrium(Start):

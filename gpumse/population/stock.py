@@ -18,6 +18,8 @@ from gpumse.population.start import Equilibrium, Start
 
 MAX_AGES = 200
 
+CalendarYear = Annotated[int, Field(strict=True, ge=-100_000, le=100_000)]
+
 _AT_AGE = ("age", "year", "past_year")
 AtAge = Annotated[Parameter, Values(over=_AT_AGE, least=0)]
 ShareAtAge = Annotated[Parameter, Values(over=_AT_AGE, least=0, most=1)]
@@ -112,7 +114,7 @@ class Stock(Spec):
     """A noise on the survivors of each age; by default none."""
     start: Start = Equilibrium()
     """The stock on 1 January of the first year; by default at its unfished equilibrium."""
-    first_year: Annotated[int, Field(strict=True, ge=-100_000, le=100_000)] = 1
+    first_year: CalendarYear = 1
     """The label of the first simulated year."""
     history: History | None = None
     """The real years before the first; by default none."""
@@ -175,7 +177,7 @@ class Stock(Spec):
             yield ("discard_weight",), "as all fish are landed; give a landed_share"
 
     def check_years(self, years: Sequence[int]) -> None:
-        """Years that all miss those of the run are a slip, most often of `first_year`."""
+        """Raise `InputError` if the years of a recruitment setting all miss those of the run."""
         recruitment = self.recruitment
         named = {}
         if span := recruitment.multiplier_years:
@@ -195,7 +197,7 @@ class Stock(Spec):
         return slice(first - self.ages[0], last - self.ages[0] + 1)
 
     def _fleet_rows(self, position: int) -> slice:
-        """As given, or the stock's Fbar ages, or if it fishes none of those the ages it does."""
+        """Return a fleet's Fbar rows: as given, or the stock's, or failing those all it fishes."""
         given = (self.fleet_fbar_ages or {}).get(str(self.fleets[position]))
         rows = self._rows(given or self.fbar_ages)
         pattern = self.selectivity.array

@@ -601,3 +601,15 @@ def test_recruits_carry_the_unit_of_their_own_stock():
     assert plan(stocks, 2).recruits.units == "millions"
     stocks["cod"] = stock()
     assert plan(stocks, 2).recruits.units == "millions of sprat, thousands of cod"
+
+
+def test_a_start_bias_reaches_the_parents_that_a_history_lacks():
+    def second_recruits(ssb_by_year):
+        history = gm.History(ssb={"year": list(ssb_by_year), "values": list(ssb_by_year.values())})
+        result = plan(stock(lag=2, first_year=2000, history=history), 2, start_bias=0.5)
+        return result.recruits.sel(year=2001).item()
+
+    cod = stock()
+    ssb = 0.5 * np.sum(cod.start.numbers.values * cod.maturity.values * cod.stock_weight.values)
+    assert second_recruits({1998: 600}) == pytest.approx(1000 * ssb / (400 + ssb))
+    assert second_recruits({1999: 600}) == pytest.approx(1000 * 600 / (400 + 600))

@@ -20,8 +20,8 @@ from gpumse.planning.solvers.batched import solve_batch
 from gpumse.planning.spec import Evaluations, Rebuilding, RebuildingTarget
 from gpumse.population.biology import Biology, Quantity, Scale
 from gpumse.population.fleets import Fishery
-from gpumse.population.production import CalendarYear
 from gpumse.population.reference_f import NamedReference, Reference
+from gpumse.population.stock import CalendarYear
 
 
 class Replanning(Rule):

@@ -51,7 +51,7 @@ _SCRATCH: dict[str, Callable[[Sizes], int]] = {
 
 
 def _example(rng: np.random.Generator, lanes: int, ages: int = 4) -> dict[str, Any]:
-    """A stock of every kind, with two patterns, three fisheries and two kinds of predator."""
+    """Return a stock of every kind, with two patterns, three fisheries and two predations."""
     years = 5
     cells = 3 * ages + 1
     layout = [

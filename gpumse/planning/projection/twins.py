@@ -41,7 +41,10 @@ class StockShape(NamedTuple):
 
 
 class PlanBiology(NamedTuple):
-    """Late weights are per fish of 1 January that only the season's mortality has thinned."""
+    """A year's biology as the kernels read it.
+
+    Late weights are per fish of 1 January that only the season's mortality has thinned.
+    """
 
     season_mortality: Array
     off_season_survival: Array
@@ -240,7 +243,7 @@ def sweep(**tables: Any) -> tuple[Array, ...]:
 
 
 class _Adjoint:
-    """Each step undoes the step of `_Projection` with the same name."""
+    """The backward sweep. Each step undoes the step of `_Projection` with the same name."""
 
     def __init__(self, model: _Projection, by: dict[str, Array]) -> None:
         self.model = model

@@ -75,7 +75,7 @@ class _Search:
         )
 
     def step(self, problem: Problem, count: int) -> None:
-        """A settled lane is evaluated where it stands, to end it or to move its multipliers."""
+        """Evaluate and step each lane. A settled one ends, or else moves its multipliers."""
         backend = problem.backend
         at = problem.at(self.trial)
         least = _TOLERANCE[backend.precision]
@@ -109,7 +109,7 @@ class _Search:
         self.history[count % len(self.history)] = secant
 
     def _augment(self, at: Iterate, settled: Array, least: float) -> tuple[Array, Array, Array]:
-        """The constraints' part of the value, the weights of their slopes, and the gap."""
+        """Return the constraints' part of the value, the weights of their slopes, and the gap."""
         xp = at.problem.backend.xp
         excess = at.excess
         wanted, gaps = self._wanted(xp, excess)
@@ -128,13 +128,13 @@ class _Search:
         return at.problem.setting.total(rows), wanted * self.size, gaps.max(axis=0)
 
     def _wanted(self, xp: Array, excess: Array) -> tuple[Array, Array]:
-        """The next multipliers, and how far the plan is from feasible and complementary."""
+        """Return the next multipliers, and how far the plan is from feasible and complementary."""
         wanted = xp.minimum(xp.maximum(self.multipliers + self.stiffness * excess, 0), self.prices)
         return wanted, abs(wanted - self.multipliers) / self.stiffness
 
 
 def solve_batch(problem: Problem, max_evaluations: int) -> Solution:
-    """A lane's result does not depend on the other lanes, nor on when they are dropped."""
+    """Solve every lane's plan. None depends on the other lanes, nor on when they are dropped."""
     backend = problem.backend
     xp = problem.backend.xp
     problem = problem.smoothed()
@@ -186,7 +186,7 @@ def _solve_from(problem: Problem, start: Array, stiffness: float, max_evaluation
 
 
 def _gathered(backend: Backend, parts: list[Solution], places: NDArray[np.intp]) -> Solution:
-    """Some lanes of solutions that are laid end to end."""
+    """Return some lanes of solutions that are laid end to end."""
     columns = zip(*(vars(part).values() for part in parts), strict=True)
     lanes = backend.asarray(places, np.int64)
     return Solution(*(backend.xp.concatenate(c, axis=-1).take(lanes, axis=-1) for c in columns))

@@ -119,7 +119,7 @@ def _within_bounds(functions: _Functions, most: int) -> tuple[Vector, bool]:
     tolerances = {"ftol": 1e-14 if precise else 1e-7, "gtol": 1e-10}
 
     def loss(point: Vector) -> tuple[float, Vector]:
-        """Without its units, since the search compares its slopes with the unit box."""
+        """Return the loss without units, as the search compares its slopes with the unit box."""
         value, gradient = functions.loss(point)
         return value / functions.size, gradient / functions.size
 
@@ -136,7 +136,7 @@ def _within_bounds(functions: _Functions, most: int) -> tuple[Vector, bool]:
 
 
 def _constrained(functions: _Functions, guess: Vector, most: int) -> tuple[Vector, bool]:
-    """If the constraints cannot all hold, they are loosened at a price."""
+    """Search under the constraints, and loosen them at a price if they cannot all hold."""
     penalised = functions.soft & ~functions.rounded
     point, converged = _slsqp(functions, guess, penalised, 1, most)
     if converged and not functions.breaks(point):
@@ -148,7 +148,7 @@ def _constrained(functions: _Functions, guess: Vector, most: int) -> tuple[Vecto
 def _slsqp(
     functions: _Functions, guess: Vector, loose: NDArray[np.bool_], unit: float, most: int
 ) -> tuple[Vector, bool]:
-    """Each `loose` row has a slack, which costs its price. The loss is in units of `unit` sizes."""
+    """Search by SLSQP, with the loss in `unit` sizes and a priced slack for each `loose` row."""
     rows = np.flatnonzero(~functions.rounded)
     count = len(guess)
     size = functions.size * unit
