@@ -2,11 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 from gpumse.compute import Array, Backend, total, weighted_sum
-from gpumse.planning.projection.paths import AdjointInputs, Paths, pick
+from gpumse.planning.projection.paths import Paths, Seed
 
 TOLERANCE = 1e-4
 """An excess up to this counts as none."""
@@ -14,6 +14,8 @@ TOLERANCE = 1e-4
 
 @dataclass(frozen=True)
 class PlanConstraint(ABC):
+    """A limit on a plan's paths."""
+
     backend: Backend
 
     is_firm: ClassVar[bool] = False
@@ -26,25 +28,20 @@ class PlanConstraint(ABC):
 
     @abstractmethod
     def excess(self, paths: Paths) -> Array:
-        """(row, lane), and linear in the paths."""
+        """Return the excess over (row, lane), which is linear in the paths."""
 
     @abstractmethod
-    def seed(self, weights: Array, adjoint_inputs: AdjointInputs) -> None:
-        """Add the slopes of the rows, each times its weight."""
+    def seeds(self, weights: Array) -> list[Seed]:
+        """Return the slopes of the rows, each times its weight."""
 
     def common(self) -> Self:
-        """As it holds, on average over the lanes, for one plan that serves them all."""
+        """Return it as it holds, on average over the lanes, for one plan that serves them all."""
         return self
-
-    def only(self, lanes: Array) -> Self:
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        arrays = {name: value for name, value in values.items() if hasattr(value, "shape")}
-        return replace(self, **{name: pick(value, lanes) for name, value in arrays.items()})
 
 
 @dataclass(frozen=True)
 class ReachLevel(PlanConstraint):
-    """`deadline` is (year, lane): 1 in the year that counts."""
+    """A level to reach by a `deadline`, which is over (year, lane): 1 in the year that counts."""
 
     path: str
     stocks: tuple[int, ...]
@@ -57,23 +54,23 @@ class ReachLevel(PlanConstraint):
         return None if self.penalty is None else self.penalty * self.level
 
     def amount(self, paths: Paths) -> Array:
-        """(year, lane)."""
+        """Return what counts towards the level, over (year, lane)."""
         return total(getattr(paths, self.path)[k] for k in self.stocks)
 
     def excess(self, paths: Paths) -> Array:
         reached = weighted_sum(self.backend, self.amount(paths), self.deadline) / self.level
         return (1 - reached)[None]
 
-    def seed(self, weights: Array, adjoint_inputs: AdjointInputs) -> None:
+    def seeds(self, weights: Array) -> list[Seed]:
         slope = self.deadline * (-weights / self.level)
-        for k in self.stocks:
-            adjoint_inputs.add(self.path, k, slope)
+        return [(self.path, k, slope) for k in self.stocks]
 
 
 @dataclass(frozen=True)
 class LimitTotalF(PlanConstraint):
-    """`where` is a stock, its patterns and the planned years, whose F counts by its `shares`.
+    """A limit on the F that several fisheries put on one pattern.
 
+    `where` is a stock, its patterns and the planned years, whose F counts by its `shares`.
     `unit` is the limit, kept above zero.
     """
 
@@ -86,13 +83,13 @@ class LimitTotalF(PlanConstraint):
     def excess(self, paths: Paths) -> Array:
         return (total(paths.total_f[self.where] * self.shares) - self.limit) / self.unit
 
-    def seed(self, weights: Array, adjoint_inputs: AdjointInputs) -> None:
-        adjoint_inputs.add("total_f", self.where, self.shares * (weights / self.unit))
+    def seeds(self, weights: Array) -> list[Seed]:
+        return [("total_f", self.where, self.shares * (weights / self.unit))]
 
 
 @dataclass(frozen=True)
 class LimitChange(PlanConstraint):
-    """Rises and then falls, from each of the years `first` to `last` - 1 into the next."""
+    """A limit on each change of catch from `first` to `last`. Its rows are rises, then falls."""
 
     stock: int
     first: int
@@ -102,7 +99,7 @@ class LimitChange(PlanConstraint):
     """A typical catch."""
 
     def common(self) -> Self:
-        """In one unit, so that the mean excess is that of the mean catch, which is the TAC."""
+        """Return it in one unit, so that the mean excess is that of the mean catch: the TAC."""
         return replace(self, unit=self.unit.mean(axis=-1, keepdims=True))
 
     def _steps(self, paths: Paths) -> tuple[Array, Array]:
@@ -114,16 +111,16 @@ class LimitChange(PlanConstraint):
         rows = [after - (1 + self.most) * before, (1 - self.most) * before - after]
         return self.backend.xp.concatenate(rows)
 
-    def seed(self, weights: Array, adjoint_inputs: AdjointInputs) -> None:
+    def seeds(self, weights: Array) -> list[Seed]:
         rises, falls = (weights / self.unit).reshape(2, self.last - self.first, -1)
         before = (1 - self.most) * falls - (1 + self.most) * rises
-        adjoint_inputs.add("catch", (self.stock, slice(self.first, self.last)), before)
-        adjoint_inputs.add(
-            "catch", (self.stock, slice(self.first + 1, self.last + 1)), rises - falls
-        )
+        return [
+            ("catch", (self.stock, slice(self.first, self.last)), before),
+            ("catch", (self.stock, slice(self.first + 1, self.last + 1)), rises - falls),
+        ]
 
     def worst_ratio(self, paths: Paths) -> Array:
-        """The catch as a multiple of the year before, in the step that most tries the limit.
+        """Return the catch as a multiple of the year before, in the step that most tries the limit.
 
         It is 1 between two closed years, and NaN where the catch rises from nothing.
         """

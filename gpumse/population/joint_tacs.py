@@ -13,38 +13,30 @@ from gpumse.variables import Status
 def fleet_efforts(
     numbers: Array, biology: Biology, kind: Literal["effort"] | Quantity, targets: Array
 ) -> tuple[Array, ...]:
-    """The (fleet, lane) efforts that meet the fleets' targets, and a status per lane.
+    """Return the (fleet, lane) efforts that meet the fleets' targets, and a status per lane.
 
     No fleet's effort passes that at which all fleets together would reach max_f. A target that is
     not a number closes its fleet, and is counted as a failure.
     """
     xp = biology.backend.xp
-    efforts, status = _efforts(numbers, biology, kind, xp.where(targets > 0, targets, 0))
+    cap = biology.max_effort
+    wanted = xp.where(targets > 0, targets, 0)
+    if kind == "effort":
+        efforts = xp.minimum(wanted, cap)
+        status = xp.where((wanted > 0).any(axis=0), (wanted > cap).any(axis=0), int(Status.CLOSED))
+    else:
+        efforts, status = biology.backend.launch(
+            JOINT_TACS,
+            numbers=numbers,
+            tacs=wanted,
+            max_efforts=xp.tile(cap, (len(wanted), 1)),
+            selectivity=biology.fleet_selectivity,
+            season_mortality=biology.season_mortality,
+            target_yield=biology.fleet_yields[kind],
+            PLUS=PLUS_GROUPS.index(biology.conventions.plus_group),
+        )
     status = xp.where(xp.isnan(targets).any(axis=0), int(Status.NOT_CONVERGED), status)
     return efforts, status.astype(np.int8)
-
-
-def _efforts(
-    numbers: Array, biology: Biology, kind: Literal["effort"] | Quantity, targets: Array
-) -> tuple[Array, ...]:
-    backend = biology.backend
-    xp = biology.backend.xp
-    cap = biology.max_effort
-    if kind == "effort":
-        status = xp.where(
-            (targets > 0).any(axis=0), (targets > cap).any(axis=0), int(Status.CLOSED)
-        )
-        return xp.minimum(targets, cap), status
-    return backend.launch(
-        JOINT_TACS,
-        numbers=numbers,
-        tacs=targets,
-        max_efforts=xp.tile(cap, (len(targets), 1)),
-        selectivity=biology.fleet_selectivity,
-        season_mortality=biology.season_mortality,
-        target_yield=biology.fleet_yields[kind],
-        PLUS=PLUS_GROUPS.index(biology.conventions.plus_group),
-    )
 
 
 def _joint_tacs(
@@ -86,7 +78,7 @@ def _joint_tacs(
 def _newton_step(
     jacobian: Array, miss: Array, pinned: Array, efforts: Array, limit: Array
 ) -> Array:
-    """The next efforts. The first fleet to pass its limit is pinned there, and the rest solved."""
+    """Return the next efforts, pinning each fleet that passes its limit and solving the rest."""
     room = limit - efforts
     identity = np.eye(len(miss))[..., None]
     for _ in range(len(miss) + 1):

@@ -4,7 +4,7 @@ A multiplier is capped at its constraint's price, which makes a linear penalty e
 kink. Each lane moves its multipliers as soon as its own inner search settles.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
@@ -14,7 +14,7 @@ from gpumse.compute import Array, Backend
 from gpumse.compute.lbfgs import DESCEND
 from gpumse.planning.constraints import TOLERANCE
 from gpumse.planning.problem import LAST_RESORT, Iterate, Problem, Solution
-from gpumse.planning.projection.paths import pick
+from gpumse.planning.projection.paths import picked
 
 CHECK_EVERY = 8
 """Evaluations between two looks from the host, at which finished lanes are dropped."""
@@ -74,11 +74,8 @@ class _Search:
             evaluations=full(lanes, 0),
         )
 
-    def only(self, lanes: Array) -> Self:
-        return type(self)(*(pick(getattr(self, field.name), lanes) for field in fields(self)))
-
     def step(self, problem: Problem, count: int) -> None:
-        """A settled lane is evaluated where it stands, to end it or to move its multipliers."""
+        """Evaluate and step each lane. A settled one ends, or else moves its multipliers."""
         backend = problem.backend
         at = problem.at(self.trial)
         least = _TOLERANCE[backend.precision]
@@ -112,7 +109,7 @@ class _Search:
         self.history[count % len(self.history)] = secant
 
     def _augment(self, at: Iterate, settled: Array, least: float) -> tuple[Array, Array, Array]:
-        """The constraints' part of the value, the weights of their slopes, and the gap."""
+        """Return the constraints' part of the value, the weights of their slopes, and the gap."""
         xp = at.problem.backend.xp
         excess = at.excess
         wanted, gaps = self._wanted(xp, excess)
@@ -131,13 +128,13 @@ class _Search:
         return at.problem.setting.total(rows), wanted * self.size, gaps.max(axis=0)
 
     def _wanted(self, xp: Array, excess: Array) -> tuple[Array, Array]:
-        """The next multipliers, and how far the plan is from feasible and complementary."""
+        """Return the next multipliers, and how far the plan is from feasible and complementary."""
         wanted = xp.minimum(xp.maximum(self.multipliers + self.stiffness * excess, 0), self.prices)
         return wanted, abs(wanted - self.multipliers) / self.stiffness
 
 
 def solve_batch(problem: Problem, max_evaluations: int) -> Solution:
-    """A lane's result does not depend on the other lanes, nor on when they are dropped."""
+    """Solve every lane's plan. None depends on the other lanes, nor on when they are dropped."""
     backend = problem.backend
     xp = problem.backend.xp
     problem = problem.smoothed()
@@ -183,13 +180,13 @@ def _solve_from(problem: Problem, start: Array, stiffness: float, max_evaluation
         if leaving.all():
             break
         problem = problem.only(kept)
-        search = search.only(kept)
+        search = picked(search, kept)
         places = places[~leaving]
     return _gathered(backend, finished, np.concatenate(order).argsort())
 
 
 def _gathered(backend: Backend, parts: list[Solution], places: NDArray[np.intp]) -> Solution:
-    """Some lanes of solutions that are laid end to end."""
+    """Return some lanes of solutions that are laid end to end."""
     columns = zip(*(vars(part).values() for part in parts), strict=True)
     lanes = backend.asarray(places, np.int64)
     return Solution(*(backend.xp.concatenate(c, axis=-1).take(lanes, axis=-1) for c in columns))
