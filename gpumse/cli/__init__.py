@@ -3,14 +3,13 @@
 import sys
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
 
 import typer
 
 import gpumse
-from gpumse.cli.doctor import doctor
 from gpumse.cli.examples import examples
-from gpumse.cli.init import init
-from gpumse.cli.inspect import inspect
 from gpumse.cli.run import run
 from gpumse.errors import GpumseError, GpumseWarning
 
@@ -21,8 +20,47 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (run, init, examples, inspect, doctor):
-    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
+
+
+def _init(
+    data: Annotated[Path, typer.Argument(help="A data folder, an index file or a table.")],
+    out: Annotated[Path, typer.Option(help="The study file to write. It must be new.")],
+) -> None:
+    """Write a commented study that tunes the ICES advice rule on a stock's data."""
+    from gpumse.study.init.writer import write_study
+
+    guesses = write_study(data, out)
+    typer.echo(f"Wrote {out}. It marks {len(guesses)} guesses for you to check, and says why.")
+    typer.echo(f"Run it with: gpumse run {out} --out results")
+
+
+def _inspect(
+    path: Annotated[Path, typer.Argument(help="A data file or folder, or a folder of results.")],
+) -> None:
+    """Say what a data set or a result holds, and what is wrong with it."""
+    if any((path / name).exists() for name in ("results.zarr", "zarr.json", ".gpumse")):
+        from gpumse.cli.inspect import result_lines
+
+        for line in result_lines(path):
+            typer.echo(line)
+        return
+    from gpumse.formats import inspect_data
+
+    findings = inspect_data(path)
+    typer.echo("\n".join(findings.lines()))
+    if not findings.is_readable:
+        raise typer.Exit(2)
+
+
+def _doctor() -> None:
+    """Show which backends work, check every kernel against NumPy, and measure its speed."""
+    from gpumse.cli.doctor import doctor
+
+    doctor()
+
+
+for command in (run, _init, examples, _inspect, _doctor):
+    app.command(command.__name__.lstrip("_"), short_help=command.__doc__)(command)
 
 
 def _show_version(asked: bool) -> None:
@@ -41,7 +79,7 @@ def _options(
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Exits with 0 on success, 2 on bad input and 130 if interrupted."""
+    """Run the command. It exits with 0 on success, 2 on bad input and 130 if interrupted."""
     with warnings.catch_warnings():
         show = warnings.showwarning
         warnings.showwarning = lambda message, category, *rest, **named: (

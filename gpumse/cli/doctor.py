@@ -1,20 +1,21 @@
 """`gpumse doctor`: which backends work, whether their kernels are right, and how fast they are."""
 
-from __future__ import annotations
-
 import os
 import platform
 import time
 from importlib import metadata
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
+from rich import box
+from rich.console import Console
+from rich.table import Column, Table
+from rich.text import Text
+
+from gpumse.compute import Backend, Kernel, discovery, get_backend
+from gpumse.compute.choose import BACKENDS
+from gpumse.compute.discovery import RAGGED_LANES, example, pick_lanes, place, tolerance, twin_error
 from gpumse.errors import BackendError
-
-if TYPE_CHECKING:
-    from rich.console import Console
-    from rich.text import Text
-
-    from gpumse.compute import Backend, Kernel
 
 _PACKAGES = ("gpumse", "numpy", "scipy", "xarray", "dask", "zarr")
 _TIMED_LANES = {"cuda": 1 << 18, "native": 4160, "numpy": 4160}
@@ -23,8 +24,6 @@ _TIMED_SECONDS = 0.05
 
 def doctor() -> None:
     """Show which backends work, check every kernel against NumPy, and measure its speed."""
-    from rich.console import Console
-
     console = Console(highlight=False, markup=False)
     console.print(", ".join(f"{name} {metadata.version(name)}" for name in _PACKAGES))
     console.print(
@@ -40,11 +39,6 @@ def doctor() -> None:
 
 
 def _show_backends(console: Console) -> list[str]:
-    from rich.table import Table
-    from rich.text import Text
-
-    from gpumse.compute.choose import BACKENDS, get_backend
-
     table = Table.grid(padding=(0, 2))
     working = []
     for name in BACKENDS:
@@ -60,18 +54,11 @@ def _show_backends(console: Console) -> list[str]:
 
 def _show_kernels(console: Console, name: str) -> list[str]:
     """Print a backend's table, and return what went wrong."""
-    from rich import box
-    from rich.table import Column, Table
-    from rich.text import Text
-
-    from gpumse.compute import get_backend
-    from gpumse.compute.discovery import find_kernels
-
     headings = [f"float{bits}\n{what}" for bits in (64, 32) for what in ("error", "lanes/s")]
     columns = [Column(heading, justify="right") for heading in headings]
     table = Table(Column(name, overflow="fold"), *columns, box=box.SIMPLE_HEAD, show_edge=False)
     faults = []
-    for kernel in find_kernels():
+    for kernel in discovery.find_kernels():
         cells = []
         for bits in (64, 32):
             with console.status(Text(f"checking {kernel.name} on {name} in float{bits}")):
@@ -87,10 +74,6 @@ def _show_kernels(console: Console, name: str) -> list[str]:
 
 
 def _examine(backend: Backend, kernel: Kernel) -> list[Text]:
-    from rich.text import Text
-
-    from gpumse.compute.discovery import tolerance, twin_error
-
     agreement = "reference"
     if backend.name != "numpy":
         error = twin_error(backend, kernel)
@@ -103,10 +86,6 @@ def _examine(backend: Backend, kernel: Kernel) -> list[Text]:
 
 def _lanes_per_second(backend: Backend, kernel: Kernel) -> float:
     """The best of a few launches by the wall clock, on one core or one GPU."""
-    import numpy as np
-
-    from gpumse.compute.discovery import RAGGED_LANES, example, pick_lanes, place
-
     arguments = example(kernel, RAGGED_LANES)
     lane_bytes = sum(np.asarray(value).nbytes for value in arguments.values()) // RAGGED_LANES
     # Eight times the inputs leaves room for the outputs and scratch.

@@ -1,42 +1,19 @@
-"""`gpumse inspect`."""
+"""What `gpumse inspect` says of results."""
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import xarray as xr
 
-
-def inspect(
-    path: Annotated[Path, typer.Argument(help="A data file or folder, or a folder of results.")],
-) -> None:
-    """Say what a data set or a result holds, and what is wrong with it."""
-    if any((path / name).exists() for name in ("results.zarr", "zarr.json", ".gpumse")):
-        for line in _result_lines(path):
-            typer.echo(line)
-        return
-    from gpumse.formats import inspect_data
-
-    findings = inspect_data(path)
-    typer.echo("\n".join(findings.lines()))
-    if not findings.is_readable:
-        raise typer.Exit(2)
+from gpumse.ensemble.store.checksums import SEAL
+from gpumse.ensemble.store.reading import GRID_STAGE, open_answer, store_path, stored_attributes
+from gpumse.errors import StoreError, brief
+from gpumse.study.kinds.base import details
+from gpumse.variables import Status
 
 
-def _result_lines(path: Path) -> Iterator[str]:
-    import xarray as xr
-
-    from gpumse.ensemble.store.checksums import SEAL
-    from gpumse.ensemble.store.reading import (
-        GRID_STAGE,
-        open_answer,
-        store_path,
-        stored_attributes,
-    )
-    from gpumse.errors import StoreError, brief
-    from gpumse.study.kinds.base import details
-    from gpumse.variables import Status
-
+def result_lines(path: Path) -> Iterator[str]:
+    """Describe a folder of results, and check it against its checksums."""
     attributes = stored_attributes(path)
     yield f"Results in format {attributes['format_version']}"
     try:

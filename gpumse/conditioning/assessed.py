@@ -12,6 +12,7 @@ import xarray as xr
 from gpumse.assessment import Method, assess, retrospective
 from gpumse.compute import BackendName, Precision
 from gpumse.data import StockData
+from gpumse.data.tables import DECLARED
 from gpumse.ensemble.store.provenance import digest
 from gpumse.errors import GpumseWarning, InputError, section
 from gpumse.formats import Data
@@ -41,6 +42,7 @@ class Assessed:
 
     @functools.cached_property
     def fit(self) -> xr.Dataset | None:
+        """What `assess` returns, if there is an assessment."""
         if self.assessment is None:
             return None
         with as_a_section():
@@ -54,16 +56,12 @@ class Assessed:
 
     @functools.cached_property
     def retrospective(self) -> xr.Dataset | None:
+        """What `retrospective` returns, if there is an assessment with peels."""
         if self.assessment is None or not self.assessment.peels:
             return None
         with as_a_section():
             return retrospective(
-                self.data,
-                self.assessment.method,
-                self.assessment.peels,
-                fbar_ages=self.assessment.fbar_ages,
-                backend=self.backend,
-                precision=self.precision,
+                self.data, **dict(self.assessment), backend=self.backend, precision=self.precision
             )
 
     def source(self) -> list[xr.Dataset]:
@@ -78,6 +76,7 @@ class Assessed:
         return [self.data]
 
     def cautions(self) -> list[str]:
+        """Return the notes of the fit and of the data, as sentences for a report."""
         fit_notes = [] if self.fit is None else self.fit.attrs["notes"]
         cautions = [f"In the assessment, {note}." for note in fit_notes]
         if self.fit is not None and "numbers" in self.data:
@@ -117,11 +116,10 @@ def file_digests(data: Data) -> dict[str, str]:
     """Digest the files by name, so that their folder may move before a run is resumed."""
     digests: dict[str, str] = {}
     try:
-        for file in data.files():
-            name = f"data file {file.name}"
-            digests[name] = digests.get(name, "") + digest(file.read_bytes())
-    except InputError as error:
-        raise error.under("data") from None
+        with section("data"):
+            for file in data.files():
+                name = f"data file {file.name}"
+                digests[name] = digests.get(name, "") + digest(file.read_bytes())
     except OSError:
         return {}  # loading says which key names the file, and what is wrong with it
     return digests
@@ -133,8 +131,9 @@ def _assessed(
     assessment: Assessment | None,
     backend: BackendName,
     precision: Precision,
-    _contents: object,
+    _digests: object,
 ) -> Assessed:
+    """Read the data. Their digests are in the cache's key, so that a changed file is read again."""
     with section("data"):
         return Assessed(data.load(), assessment, backend, precision)
 
@@ -150,5 +149,6 @@ def as_a_section() -> Iterator[None]:
             first = error.key[0] if error.key else "method"
             if first in Assessment.model_fields:
                 raise error.under("assessment") from None
-            key = ("data",) if first in Data.model_fields else ("assessment", "method")
-            raise error.under(*key) from None
+            if first in Data.model_fields or first in DECLARED:
+                raise error.under("data") from None
+            raise error.under("assessment", "method") from None

@@ -2,10 +2,10 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import xarray as xr
 
@@ -19,8 +19,8 @@ from gpumse.conditioning.points import Bpa, Derived, Given, Points
 from gpumse.conditioning.recruitment import Sampling
 from gpumse.conditioning.references import with_points, without_points
 from gpumse.conditioning.stock import Conditioned, at_labels
-from gpumse.conditioning.uncertainty import AssessedReplicates
-from gpumse.ensemble import Execution, Run
+from gpumse.conditioning.uncertainty import assessed_replicates
+from gpumse.ensemble import Run
 from gpumse.ensemble.workload import DEFAULT_REPLICATES
 from gpumse.errors import GpumseWarning, InputError, Key, section, suggest
 from gpumse.formats import Data
@@ -72,7 +72,7 @@ def build_model(
     >>> model.stock.first_year, float(model.points["blim"]) == min(model.stock.history.ssb)
     (1992, True)
     """
-    builder = ModelBuilder(
+    builder = ModelBuilder.of(
         {
             "data": for_each(data, _data_section),
             "assessment": for_each(assessment, _assessment_section),
@@ -82,8 +82,8 @@ def build_model(
             "run": Run(replicates=replicates, seed=seed, backend=backend),
         }
     )
-    refuse_idle_keys({**dict(builder.spec), "points": builder.points.methods})
-    built = builder.build(builder.run, Execution(client=client))
+    refuse_idle_keys({**dict(builder.spec), "points": builder.methods})
+    built = builder.build(builder.run, client)
     for caution in built.cautions:
         warnings.warn(caution, GpumseWarning, stacklevel=2)
     return built
@@ -121,126 +121,109 @@ class _EarlySections(Spec):
     points: Points = {}  # noqa: RUF012 (pydantic copies it)
 
 
-class PointValues:
-    """Derives each named point when it is first asked for, and reads no data until then."""
+class ModelBuilder:
+    """Makes the stock and the named points of a study, and reads no data until one is asked for."""
 
-    def __init__(self, methods: Points, sections: Mapping[str, Any], backend: BackendName) -> None:
-        if any(isinstance(leaf, Each) for _, leaf in leaves(methods)):
-            raise InputError("only numbers can be a grid here; name a point for each", ("points",))
+    def __init__(self, sections: Mapping[str, Any], methods: Points, run: Run) -> None:
         self.methods = methods
-        self.known: dict[str, xr.DataArray] = {}
+        self.run = run
+        # One assessment is made on the driver, which on a cluster need not have the workers' GPU.
+        self.backend: BackendName = "auto" if run.backend == "cuda" else run.backend
         self._sections = sections
-        self._backend = backend
+        self._known: dict[str, xr.DataArray] = {}
+
+    @classmethod
+    def of(cls, sections: Mapping[str, Any]) -> Self:
+        """Make the builder for a study's sections.
+
+        The stock's own sections may name points, such as a breakpoint fixed at Blim. Those are
+        derived at once, with the keys that name them at their defaults, and must then not move.
+        """
+        early = _EarlySections(**_own(sections, _EarlySections))
+        refuse_alternatives({"run": early.run})
+        if any(isinstance(leaf, Each) for _, leaf in leaves(early.points)):
+            raise InputError("only numbers can be a grid here; name a point for each", ("points",))
+        own = _own(sections, OperatingModelSpec)
+        draft = cls(without_points(own), early.points, early.run)
+        settled = {name: with_points(value, draft.point, (name,)) for name, value in own.items()}
+        builder = cls(settled, early.points, early.run)
+        for name, value in draft._known.items():
+            if not (abs(builder.point(name) - value) <= 1e-9 * abs(value)).all():
+                message = "depends on a setting that names it; give a number"
+                raise InputError(message, ("points", name))
+        return builder
 
     @cached_property
     def spec(self) -> OperatingModelSpec:
-        """The sections on which the points rest."""
+        """The sections that say what the stock is, with numbers in place of points."""
         return OperatingModelSpec(**self._sections)
 
     @cached_property
     def first_model(self) -> Model:
         """The operating model at the first label of every grid."""
-        return self.spec.first_model(self._backend)
+        return self.spec.first_model(self.backend)
 
-    def value(self, name: Any, key: Key = (), asking: tuple[str, ...] = ()) -> xr.DataArray:
-        """The point that `key` names. `asking` are the points that wait for it."""
+    def point(self, name: Any, key: Key = (), asking: tuple[str, ...] = ()) -> xr.DataArray:
+        """Return the value of the point that `key` names. The points `asking` wait for it."""
         if not isinstance(name, str) or name not in self.methods:
             cure = suggest(name, self.methods) if self.methods else "add it"
             raise InputError(f"[points] has no '{name}'; {cure}", key)
         if name in asking:
             raise InputError("is derived from itself", ("points", name))
-        if name not in self.known:
-            point = self.methods[name]
-            if isinstance(point, Bpa):
-                value = point.above(self.value(point.of, ("points", name, "of"), (*asking, name)))
-            elif isinstance(point, Given):
-                value = point.value.array
+        if name not in self._known:
+            method = self.methods[name]
+            if isinstance(method, Bpa):
+                value = method.above(self.point(method.of, ("points", name, "of"), (*asking, name)))
+            elif isinstance(method, Given):
+                value = method.value.array
             else:
-                assert isinstance(point, Derived)
-                value = self._derived(name, point)
-            self.known[name] = value.drop_attrs()
-        return self.known[name]
+                assert isinstance(method, Derived)
+                value = self._derived(name, method)
+            self._known[name] = value.drop_attrs()
+        return self._known[name]
 
-    def _derived(self, name: str, point: Derived) -> xr.DataArray:
-        each_model = point.per_model and list(self.spec.models(self._backend))
+    def _derived(self, name: str, method: Derived) -> xr.DataArray:
+        models = self.spec.models(self.backend) if method.per_model else [({}, self.first_model)]
         cases = []
-        for labels, model in each_model or [({}, self.first_model)]:
-            model.stock()  # so that a fault in the data is not laid at this point's door
+        for labels, model in models:
+            model.stock()  # so that a fault in the data is not reported as this point's
             with section("points", name):
-                value = point.derive(model)
-            cases.append(
-                (labels, value.median("replicate") if "replicate" in value.dims else value)
-            )
+                value = method.derive(model)
+            median = value.median("replicate") if "replicate" in value.dims else value
+            cases.append((labels, median))
         return joined(cases)
 
-
-class ModelBuilder:
-    """Makes the stock and the named points of a study's sections, each only when it is asked for.
-
-    The stock's own sections may name points, such as a breakpoint fixed at Blim. Those are derived
-    at once, with the keys that name them left at their defaults, and must then stay as they are.
-    """
-
-    def __init__(self, sections: Mapping[str, Any]) -> None:
-        early = _EarlySections(**_own(sections, _EarlySections))
-        refuse_alternatives({"run": early.run})
-        self.run = early.run
-        # One assessment is made on the driver, which on a cluster need not have the workers' GPU.
-        self.backend: BackendName = "auto" if self.run.backend == "cuda" else self.run.backend
-        own = _own(sections, OperatingModelSpec)
-        draft = PointValues(early.points, without_points(own), self.backend)
-        settled = {name: with_points(value, draft.value, (name,)) for name, value in own.items()}
-        self.points = PointValues(early.points, settled, self.backend)
-        for name, value in draft.known.items():
-            if not (abs(self.points.value(name) - value) <= 1e-9 * abs(value)).all():
-                message = "depends on a setting that names it; give a number"
-                raise InputError(message, ("points", name))
-
-    @property
-    def spec(self) -> OperatingModelSpec:
-        """The sections that say what the stock is, with numbers in place of points."""
-        return self.points.spec
-
-    def build(self, run: Run, execution: Execution, start_matters: bool = True) -> BuiltModel:
-        """The stock under a run's seed and replicates, with every named point.
+    def build(self, run: Run, client: Any, start_matters: bool = True) -> BuiltModel:
+        """Build the stock under a run's seed and replicates, with every named point.
 
         Unless `start_matters`, there is no caution that all replicates start from one state.
         """
         spec = self.spec
         # First, since one that is wrong must not cost the replicates' assessments.
-        points = {name: self.points.value(name) for name in self.points.methods}
+        points = {name: self.point(name) for name in self.methods}
         if spec.stock is not None:
             return BuiltModel(spec.stock, points, [])
         sampling = Sampling(run.replicates or DEFAULT_REPLICATES, run.seed, self.backend)
-        starts = list[xr.Dataset]()
+        starts = xr.Dataset()
         cautions = list[str]()
         if spec.data is not None and spec.uncertainty is not None:
-            fits = AssessedReplicates.of(
-                spec.data, spec.assessment, spec.uncertainty, run, execution
+            starts, cautions = assessed_replicates(
+                spec.data, spec.assessment, spec.uncertainty, run, client
             )
-            starts.append(fits.tables)
-            cautions += fits.cautions
 
         def build_case(labels: GridPoint) -> Stock:
             model = Model(Grid.select(spec, labels), self.backend)
             assert model.assessed is not None
-            source = [*model.assessed.source(), *(at_labels(part, labels) for part in starts)]
+            source = [*model.assessed.source(), at_labels(starts, labels)]
             made = model.conditioned(source, sampling)
             if start_matters:
                 cautions.extend(_one_state(made, spec.assessment is not None))
-            cautions.extend(_placed(caution, labels) for caution in made.recruitment.cautions())
+            cautions.extend(_naming_case(text, labels) for text in made.recruitment.cautions())
             cautions.extend(model.assessed.cautions())
             return made.stock
 
         stock = Grid.of(spec).build(build_case)
         return BuiltModel(stock, points, list(dict.fromkeys(cautions)))
-
-    def for_each_assessment(self, make: Callable[[Model], Any]) -> Any:
-        """What `make` returns for each single assessment in the grid, as alternatives."""
-        spec = self.spec.replace(conditioning=None)
-        grid = Grid.of(spec)
-        singly = replace(grid, structural=tuple(grid.labels))
-        return singly.build(lambda labels: make(Model(Grid.select(spec, labels), self.backend)))
 
     def brings_replicates(self) -> bool:
         """Whether the sections or their data vary by replicate, so that no seed can redraw them."""
@@ -254,8 +237,8 @@ def _own(sections: Mapping[str, Any], spec: type[Spec]) -> dict[str, Any]:
     return {name: sections[name] for name in spec.model_fields if name in sections}
 
 
-def _placed(caution: str, labels: GridPoint) -> str:
-    """A sentence that ends by naming its case of the grid."""
+def _naming_case(caution: str, labels: GridPoint) -> str:
+    """Add to a sentence the case of the grid to which it applies."""
     case = ", ".join(f"{dim} {label}" for dim, label in labels.items())
     return f"{caution.removesuffix('.')} ({case})." if case else caution
 

@@ -8,14 +8,11 @@ from typing import Any, TypeVar
 import xarray as xr
 
 from gpumse.assessment.monte_carlo import Uncertainty
-from gpumse.assessment.stock_recruit import pair
 from gpumse.compute import BackendName
 from gpumse.conditioning.assessed import Assessed, Assessment, assessed, file_digests
 from gpumse.conditioning.options import Conditioning
-from gpumse.conditioning.points import past_series
 from gpumse.conditioning.recruitment import Sampling
 from gpumse.conditioning.stock import Conditioned
-from gpumse.conditioning.tables import Datasets
 from gpumse.errors import InputError
 from gpumse.formats import Data
 from gpumse.parameters import Grid, GridPoint, Spec
@@ -79,7 +76,9 @@ class Model:
         """Its conditioning, or the default one."""
         return self.model_spec.conditioning or Conditioning()
 
-    def conditioned(self, source: Datasets, sampling: Sampling | None = None) -> Conditioned:
+    def conditioned(
+        self, source: list[xr.Dataset], sampling: Sampling | None = None
+    ) -> Conditioned:
         """The stock that starts from a source. Without `sampling` there is no bootstrap."""
         options = self.conditioning
         if sampling is None:
@@ -100,26 +99,6 @@ class Model:
         stock = self.best_estimate.stock if self.best_estimate else self.model_spec.stock
         assert stock is not None
         return stock
-
-    def pairs(self) -> tuple[xr.DataArray, xr.DataArray]:
-        """The parents and recruits to which its curve was fitted, or those of its history."""
-        if self.best_estimate:
-            return self.best_estimate.recruitment.parents, self.best_estimate.recruitment.recruits
-        stock = self.stock()
-        return pair(past_series(stock, "ssb"), past_series(stock, "recruits"), stock.recruit_lag)
-
-    def retrospective(self) -> xr.Dataset:
-        """The retrospective of its assessment."""
-        if self.assessed is None or self.assessed.retrospective is None:
-            raise InputError("needs an [assessment] with peels")
-        return self.assessed.retrospective
-
-    def nominal_mortality(self) -> xr.DataArray | None:
-        """The M that the manager knows, if `uncertainty` gives each replicate a hidden one."""
-        uncertainty = self.model_spec.uncertainty
-        if self.assessed is None or not (uncertainty and uncertainty.natural_mortality):
-            return None
-        return self.assessed.data["natural_mortality"].isel(year=-1, drop=True)
 
 
 def joined(cases: list[tuple[GridPoint, T]]) -> T:

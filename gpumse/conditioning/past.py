@@ -1,19 +1,21 @@
 """An assessed past: numbers, F and biology by year and age."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self, get_args
+from typing import Any, Self, get_args
 
 import numpy as np
 import xarray as xr
 
 from gpumse.conditioning.options import Conditioning, YearWindow
-from gpumse.conditioning.tables import Datasets, merged
 from gpumse.data import summaries
-from gpumse.data.labels import extent, labels_where, on_axes
+from gpumse.data.catch_parts import add_catch, landed_share
+from gpumse.data.check import check_same_labels
+from gpumse.data.labels import extent, labelled, labels_where, on_axes
 from gpumse.data.plus_group import refuse_unfolded
-from gpumse.data.stock_data import checked_stock, leading_table
-from gpumse.data.tables import NamedTables
+from gpumse.data.stock_data import checked_stock, leading_table, named_tables
+from gpumse.data.tables import ESTIMATES, OF_FLEETS, NamedTables
 from gpumse.data.units import stated_units
 from gpumse.errors import InputError, brief
 from gpumse.population.biology import PlusGroup
@@ -33,9 +35,9 @@ class AssessedPast:
     """The `mass_unit` and `count_unit`, where they are stated."""
 
     @classmethod
-    def of(cls, source: Datasets, options: Conditioning) -> Self:
+    def of(cls, source: Sequence[xr.Dataset], options: Conditioning) -> Self:
         """Merge and check a source's tables, on the years and ages of its F."""
-        given, attributes = merged(source)
+        given, attributes = _merged(source)
         numbers = _assessed_numbers(given, options.replaced_recruits)
         tables = checked_stock(given | {"numbers": numbers}, [])
         years, ages = (tables["numbers"][dim].values.tolist() for dim in ("year", "age"))
@@ -78,7 +80,7 @@ class AssessedPast:
 
     @property
     def recruits(self) -> xr.DataArray:
-        """By year. A stock that is one plus group has none that are known in its first year."""
+        """The recruits by year. A stock that is one plus group has none for its first year."""
         youngest = self["numbers"].isel(age=0, drop=True)
         if len(self.ages) > 1 or self.plus_group != "accumulating":
             return youngest
@@ -92,7 +94,7 @@ class AssessedPast:
 
     @cached_property
     def catch(self) -> xr.DataArray:
-        """As observed, or else by the catch equation."""
+        """The catch in mass by year: as observed, or else by the catch equation."""
         numbers = self.tables.get("catch_numbers")
         if numbers is None or numbers.isnull().any():
             z = self.mortality.clip(min=1e-12)
@@ -100,7 +102,7 @@ class AssessedPast:
         return (numbers * self["catch_weight"]).sum("age")
 
     def survivors(self) -> xr.DataArray:
-        """On 1 January after the last year. It lacks the recruits unless the source gives them."""
+        """Return the numbers on 1 January after the last year, with recruits only if given."""
         if self.next_numbers is not None:
             return self.next_numbers.fillna(0)
         alive = (self["numbers"] * np.exp(-self.mortality)).isel(year=-1, drop=True)
@@ -108,7 +110,7 @@ class AssessedPast:
         return alive.shift(age=1, fill_value=0) + alive.where(stays, 0)
 
     def with_recruits(self, recruits: xr.DataArray) -> Self:
-        """With other year classes in some last years, which die at the assessed rates."""
+        """Return the past with other recruits in its last years. They die at the assessed rates."""
         numbers = self["numbers"]
         for entered in recruits["year"].values.tolist():
             alive = recruits.sel(year=entered, drop=True)
@@ -118,6 +120,7 @@ class AssessedPast:
         return replace(self, tables=self.tables | {"numbers": numbers}, next_numbers=None)
 
     def chosen_years(self, choice: YearWindow | None, key: str) -> list[int]:
+        """Return the years of a window, or all for None. `key` names it in an error."""
         years = self.years
         if choice is None:
             return years
@@ -126,6 +129,38 @@ class AssessedPast:
             message = f"{first}-{last} go beyond the assessed years, {brief(years)}"
             raise InputError(f"{message}; choose within those", (key,))
         return list(range(first, last + 1))
+
+
+def _merged(source: Sequence[xr.Dataset]) -> tuple[NamedTables, dict[str, Any]]:
+    """Return the tables and the attributes of some Datasets, of which the later prevail."""
+    tables = NamedTables()
+    attributes = dict[str, Any]()
+    for part in source:
+        for name in ESTIMATES:
+            if name in part:  # an earlier assessment must not stand in for an empty one
+                tables.pop(name, None)
+        tables |= _tables_of(part)
+        attributes |= part.attrs
+    if absent := [name for name in ESTIMATES if name not in tables]:
+        raise InputError(
+            f"the source has no {', '.join(absent)}; it needs an assessment's numbers and "
+            "fishing_mortality with the biology, as in condition([data, assess(data, method)])"
+        )
+    check_same_labels(tables)
+    return tables, attributes
+
+
+def _tables_of(part: xr.Dataset) -> NamedTables:
+    """Return one Dataset's tables. Its catch is split here, before another's can replace it."""
+    tables = named_tables(part, ignore=(*OF_FLEETS, "reported_catch"))
+    if "next_numbers" in part and "numbers" in tables:
+        following = labelled("next_numbers", part["next_numbers"].rename(next_year="year"))
+        tables["numbers"] = xr.concat([tables["numbers"], following], "year", join="outer")
+    add_catch(tables, [])
+    if (share := landed_share(tables)) is not None:
+        tables["landed_share"] = share
+    parts = ("landings_numbers", "discard_numbers")
+    return {name: table.drop_attrs() for name, table in tables.items() if name not in parts}
 
 
 def _assessed_numbers(given: NamedTables, replaced_recruits: int) -> xr.DataArray:

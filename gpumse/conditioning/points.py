@@ -2,15 +2,15 @@
 
 from abc import abstractmethod
 from numbers import Real
-from typing import Annotated, Any, ClassVar, Literal, Protocol
+from typing import Annotated, Any, ClassVar, Literal
 
 import xarray as xr
 from pydantic import BeforeValidator, StrictBool
 from xarray import ufuncs
 
-from gpumse.assessment.stock_recruit import fit_recruitment
-from gpumse.compute import BackendName
+from gpumse.assessment.stock_recruit import fit_recruitment, pair
 from gpumse.conditioning.measured_error import measured_error
+from gpumse.conditioning.operating_model import Model
 from gpumse.errors import InputError, brief
 from gpumse.parameters import Choice, Each, LogSd, NonNegative, Parameter, Share
 from gpumse.parameters.alternatives import is_grid
@@ -20,20 +20,6 @@ from gpumse.population.reference_points import reference_points
 from gpumse.population.stock import Stock
 
 _NORMAL_95 = 1.645
-
-
-class Evidence(Protocol):
-    """One operating model, and what it was made from."""
-
-    @property
-    def backend(self) -> BackendName: ...
-
-    def stock(self) -> Stock: ...
-
-    def pairs(self) -> tuple[xr.DataArray, xr.DataArray]:
-        """The parents and recruits to which its curve was fitted."""
-
-    def retrospective(self) -> xr.Dataset: ...
 
 
 class NamedPoint(Choice):
@@ -91,7 +77,7 @@ class Derived(NamedPoint):
     """Whether each operating model has its own value. By default all take the first model's."""
 
     @abstractmethod
-    def derive(self, evidence: Evidence) -> xr.DataArray:
+    def derive(self, model: Model) -> xr.DataArray:
         """The point's value for one operating model."""
 
 
@@ -102,8 +88,8 @@ class LowestSsb(Derived):
     years: tuple[int, int] | None = None
     """The first and last year to look in; by default all."""
 
-    def derive(self, evidence: Evidence) -> xr.DataArray:
-        ssb = past_series(evidence.stock(), "ssb")
+    def derive(self, model: Model) -> xr.DataArray:
+        ssb = past_series(model.stock(), "ssb")
         known = ssb["year"].values.tolist()
         first, last = self.years or (known[0], known[-1])
         if not known[0] <= first <= last <= known[-1]:
@@ -116,8 +102,14 @@ class Breakpoint(Derived):
 
     kind: ClassVar[str] = "breakpoint"
 
-    def derive(self, evidence: Evidence) -> xr.DataArray:
-        return fit_recruitment(*evidence.pairs(), backend=evidence.backend)["b"]
+    def derive(self, model: Model) -> xr.DataArray:
+        if fitted := model.best_estimate:
+            pairs = fitted.recruitment.parents, fitted.recruitment.recruits
+        else:
+            stock = model.stock()
+            ssb = past_series(stock, "ssb")
+            pairs = pair(ssb, past_series(stock, "recruits"), stock.recruit_lag)
+        return fit_recruitment(*pairs, backend=model.backend)["b"]
 
 
 class StatusQuo(Derived):
@@ -125,8 +117,8 @@ class StatusQuo(Derived):
 
     kind: ClassVar[str] = "status_quo_f"
 
-    def derive(self, evidence: Evidence) -> xr.DataArray:
-        return past_series(evidence.stock(), "fbar").isel(year=-1, drop=True)
+    def derive(self, model: Model) -> xr.DataArray:
+        return past_series(model.stock(), "fbar").isel(year=-1, drop=True)
 
 
 class AtEquilibrium(Derived):
@@ -145,8 +137,8 @@ class AtEquilibrium(Derived):
             yield ("spr",), f'at "{self.at}"; set at = "spr"'
 
     @allowing_idle_keys()
-    def derive(self, evidence: Evidence) -> xr.DataArray:
-        points = reference_points(evidence.stock(), spr=self.spr, backend=evidence.backend)
+    def derive(self, model: Model) -> xr.DataArray:
+        points = reference_points(model.stock(), spr=self.spr, backend=model.backend)
         value = points[self.of].sel(point=self.at, drop=True)
         if value.isnull().any():
             raise InputError(
@@ -162,8 +154,10 @@ class RetrospectiveError(Derived):
     of: Literal["bias", "sigma", "rho"]
     """The ratio of estimate to truth, its log SD, or its yearly correlation, for a short cut."""
 
-    def derive(self, evidence: Evidence) -> xr.DataArray:
-        return measured_error(evidence.retrospective())[self.of]
+    def derive(self, model: Model) -> xr.DataArray:
+        if model.assessed is None or model.assessed.retrospective is None:
+            raise InputError("needs an [assessment] with peels")
+        return measured_error(model.assessed.retrospective)[self.of]
 
 
 def past_series(stock: Stock, name: str) -> xr.DataArray:

@@ -1,7 +1,7 @@
 """An assessed past becomes a stock to simulate."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -10,10 +10,9 @@ import xarray as xr
 
 from gpumse.assessment.replicates import without_failures
 from gpumse.compute import BackendName
-from gpumse.conditioning.options import Conditioning
+from gpumse.conditioning.options import Conditioning, Span
 from gpumse.conditioning.past import AssessedPast
 from gpumse.conditioning.recruitment import FittedRecruitment, Sampling
-from gpumse.conditioning.tables import Datasets
 from gpumse.errors import GpumseWarning, InputError, brief
 from gpumse.parameters import Grid, Spec
 from gpumse.parameters.idle import refuse_idle_keys
@@ -31,7 +30,7 @@ class _AnyConditioning(Spec):
 
 
 def condition(
-    source: Datasets,
+    source: xr.Dataset | Sequence[xr.Dataset],
     conditioning: Conditioning | None = None,
     *,
     replicates: int = 1000,
@@ -59,10 +58,12 @@ def condition(
     cautions = list[str]()
     refuse_idle_keys(choice.conditioning)
     parts = without_failures(source if isinstance(source, list | tuple) else [source])
+    if not all(isinstance(part, xr.Dataset) for part in parts):
+        raise InputError("expected a Dataset, or a list such as [data, assessment]")
 
     def build(labels: Mapping[str, Any]) -> Stock:
         options = Grid.select(choice, labels).conditioning
-        chosen = [at_labels(part, labels) if labels else part for part in parts]
+        chosen = [at_labels(part, labels) for part in parts]
         conditioned = Conditioned.of(chosen, options, Sampling(replicates, seed, backend))
         cautions.extend(conditioned.recruitment.cautions())
         return conditioned.stock
@@ -73,10 +74,8 @@ def condition(
     return stock
 
 
-def at_labels(source: Any, labels: Mapping[str, Any]) -> xr.Dataset:
-    """A source at one case of a grid with which it may share dimensions."""
-    if not isinstance(source, xr.Dataset):
-        raise InputError("expected a Dataset, or a list such as [data, assessment]")
+def at_labels(source: xr.Dataset, labels: Mapping[str, Any]) -> xr.Dataset:
+    """Return a source at one case of a grid with which it may share dimensions."""
     shared = {dim: label for dim, label in labels.items() if dim in source.dims}
     for dim, label in shared.items():
         if label not in source[dim]:
@@ -92,21 +91,19 @@ class Conditioned:
     recruitment: FittedRecruitment
 
     @classmethod
-    def of(cls, source: Datasets, options: Conditioning, sampling: Sampling) -> Self:
+    def of(cls, source: Sequence[xr.Dataset], options: Conditioning, sampling: Sampling) -> Self:
         """Fit recruitment to an assessed past, and make the stock that follows it."""
         past = AssessedPast.of(source, options)
         fitted = FittedRecruitment.of(past, options, sampling)
         # In turn, since one replaced year class may be among the parents of the next.
         for year in past.years[len(past.years) - options.replaced_recruits :]:
             past = past.with_recruits(fitted.expected(past, year))
-        fields = _biology(past, options) | _fishery(past, options)
-        passed_on = ("max_f", "max_f_scale", "survival_noise")
-        fields |= {name: getattr(options, name) for name in passed_on} | past.units
+        fields = _biology(past, options) | _fishery(past, options) | past.units
         try:
             stock = Stock(
                 ages=past.ages,
                 fbar_ages=past.fbar_ages,
-                fleet_fbar_ages=_fleet_fbar_ages(past.fbar_ages, options.fleets),
+                fleet_fbar_ages=_fleet_fbar_ages(past.fbar_ages, options.fleets) or None,
                 plus_group=past.plus_group,
                 recruitment=fitted.recruitment(),
                 first_year=past.years[-1] + 1,
@@ -114,6 +111,9 @@ class Conditioned:
                 history=History(
                     ssb=past.ssb, recruits=past.recruits, catch=past.catch, fbar=past.fbar
                 ),
+                max_f=options.max_f,
+                max_f_scale=options.max_f_scale,
+                survival_noise=options.survival_noise,
                 **fields,
             )
         except InputError as error:
@@ -151,7 +151,7 @@ def _fishery(past: AssessedPast, options: Conditioning) -> dict[str, Any]:
 
 def _future(tables: Mapping[str, xr.DataArray], resample: bool) -> dict[str, xr.DataArray]:
     """The stock's fields from some past years: all of them to draw from, or their mean."""
-    recent = {name: _weighed(t) if name in _WEIGHTS else t for name, t in tables.items()}
+    recent = {name: _without_zeros(t) if name in _WEIGHTS else t for name, t in tables.items()}
     if resample:
         return {name: table.rename(year="past_year") for name, table in recent.items()}
     means = future_biology(
@@ -160,14 +160,14 @@ def _future(tables: Mapping[str, xr.DataArray], resample: bool) -> dict[str, xr.
     return {name: t.isel(year=0, drop=True).copy(data=means[name]) for name, t in recent.items()}
 
 
-def _weighed(weights: xr.DataArray) -> xr.DataArray:
-    """Weights in which a 0, which stands for a year without such fish, is the other years' mean."""
+def _without_zeros(weights: xr.DataArray) -> xr.DataArray:
+    """Replace each weight of 0, which marks a year without such fish, by the other years' mean."""
     known = weights.where(weights > 0)
     return known.fillna(known.mean("year")).fillna(0)
 
 
-def _age_groups(ages: list[int], fleets: Mapping[str, tuple[int, int]]) -> xr.DataArray:
-    """1 where a fleet fishes an age."""
+def _age_groups(ages: list[int], fleets: Mapping[str, Span]) -> xr.DataArray:
+    """Return 1 where a fleet fishes an age, and 0 elsewhere."""
     for name, (first, last) in fleets.items():
         if not ages[0] <= first <= last <= ages[-1]:
             raise InputError(f"must be a first and a last age of {brief(ages)}", ("fleets", name))
@@ -179,12 +179,8 @@ def _age_groups(ages: list[int], fleets: Mapping[str, tuple[int, int]]) -> xr.Da
     return groups
 
 
-def _fleet_fbar_ages(
-    usual: tuple[int, int], fleets: Mapping[str, tuple[int, int]] | None
-) -> dict[str, tuple[int, int]] | None:
-    """Each fleet's Fbar ages: the stock's, or its own ages if it fishes none of those."""
-    if not fleets:
-        return None
+def _fleet_fbar_ages(usual: Span, fleets: Mapping[str, Span]) -> dict[str, Span]:
+    """Return each fleet's Fbar ages: the stock's, or its own ages if it fishes none of those."""
     return {
         name: usual if first <= usual[1] and usual[0] <= last else (first, last)
         for name, (first, last) in fleets.items()

@@ -3,8 +3,7 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Self
+from typing import Any
 
 import xarray as xr
 
@@ -46,50 +45,40 @@ def study_keys() -> Iterator[None]:
         raise
 
 
-@dataclass(frozen=True)
-class AssessedReplicates:
-    """The numbers, F, M and catches from which the replicates of a simulation start."""
+def assessed_replicates(
+    data: Data, assessment: Assessment | None, uncertainty: Uncertainty, run: Run, client: Any
+) -> tuple[xr.Dataset, list[str]]:
+    """Return the numbers, F, M and catches from which replicates start, and any caution.
 
-    tables: xr.Dataset
-    cautions: list[str]
-
-    @classmethod
-    def of(
-        cls,
-        data: Data,
-        assessment: Assessment | None,
-        uncertainty: Uncertainty,
-        run: Run,
-        execution: Execution,
-    ) -> Self:
-        """The first so many replicates whose fits succeed under every case of the grid."""
-        if assessment is None:
-            raise InputError("is required with [uncertainty], which repeats it", ("assessment",))
-        wanted = tried = run.replicates or DEFAULT_REPLICATES
-        with study_keys():
-            job = monte_carlo_job(data, assessment, uncertainty, None)
-            while True:
-                settings = run.replace(replicates=tried, precision=64, save=["numbers"])
-                try:
-                    results = run_monte_carlo(job, settings, Execution(client=execution.client))
-                except StoreError:
-                    message = f"{tried:,} assessments do not fit in memory; run fewer replicates"
-                    raise InputError(message, ("uncertainty",)) from None
-                solved = solved_replicates(results["status"])[:wanted]
-                if len(solved) == wanted:
-                    break
-                tried = _more(tried, wanted, len(solved))
-        last = solved[-1] + 1
-        caution = (
-            f"{last - wanted:,} of the first {last:,} perturbed assessments failed and are left "
-            f"out; the simulation starts from the other {wanted:,}."
-        )
-        tables = results[results.attrs["saved"]].sel(replicate=solved)
-        return cls(tables.drop_attrs(), [caution] if last > wanted else [])
+    They are those of the first replicates whose fits succeed under every case of the grid.
+    """
+    if assessment is None:
+        raise InputError("is required with [uncertainty], which repeats it", ("assessment",))
+    wanted = tried = run.replicates or DEFAULT_REPLICATES
+    with study_keys():
+        job = monte_carlo_job(data, assessment, uncertainty, None)
+        while True:
+            settings = run.replace(replicates=tried, precision=64, save=["numbers"])
+            try:
+                results = run_monte_carlo(job, settings, Execution(client=client))
+            except StoreError:
+                message = f"{tried:,} assessments do not fit in memory; run fewer replicates"
+                raise InputError(message, ("uncertainty",)) from None
+            solved = solved_replicates(results["status"])[:wanted]
+            if len(solved) == wanted:
+                break
+            tried = _next_attempt(tried, wanted, len(solved))
+    last = solved[-1] + 1
+    caution = (
+        f"{last - wanted:,} of the first {last:,} perturbed assessments failed and are left "
+        f"out; the simulation starts from the other {wanted:,}."
+    )
+    tables = results[results.attrs["saved"]].sel(replicate=solved)
+    return tables.drop_attrs(), [caution] if last > wanted else []
 
 
-def _more(tried: int, wanted: int, solved: int) -> int:
-    """Enough to replace the failures, unless they are so many that the rest would mislead."""
+def _next_attempt(tried: int, wanted: int, solved: int) -> int:
+    """Return how many replicates make up for the failures, unless so many fail as to mislead."""
     if tried >= 20 and solved < tried / 2:
         raise InputError(
             f"{tried - solved:,} of {tried:,} perturbed assessments failed; see why with a study "

@@ -8,6 +8,6 @@ from gpumse.formats.inspection import inspect_data as inspect_data
 from gpumse.formats.lowestoft.fleets import read_lowestoft_fleets as read_lowestoft_fleets
 from gpumse.formats.lowestoft.table import read_lowestoft_table as read_lowestoft_table
 from gpumse.formats.lowestoft.writer import write_lowestoft as write_lowestoft
-from gpumse.formats.reading import read_data as read_data
-from gpumse.formats.reading import read_lowestoft as read_lowestoft
+from gpumse.formats.sources import read_data as read_data
+from gpumse.formats.sources import read_lowestoft as read_lowestoft
 from gpumse.formats.spreadsheet.reader import read_table as read_table

@@ -1,8 +1,9 @@
 """What files hold, each table on its own years and ages, and the Dataset that they make."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -15,9 +16,11 @@ from gpumse.errors import InputError
 from gpumse.formats.text import MAX_FLEETS, fault
 
 
-@dataclass(frozen=True)
-class SourceFile:
-    """A file, and the table that it is read as: "index" for fleets, None for all that it holds."""
+class SourceFile(NamedTuple):
+    """A file, and the table that it is read as: "index" for fleets, None for all that it holds.
+
+    A file of any other name, such as "index_file", is listed but gives no table.
+    """
 
     name: str | None
     path: Path
@@ -35,6 +38,14 @@ class TuningFleet:
     parked: bool = False
     plus_age: int | None = None
     """The age that its file marks with a plus, if any."""
+
+    @property
+    def years(self) -> tuple[int, ...]:
+        return union([self.index], "year")
+
+    @property
+    def ages(self) -> tuple[int, ...]:
+        return union([self.index], "age")
 
 
 @dataclass
@@ -55,6 +66,14 @@ class Contents:
     def names(self) -> list[str]:
         """The tables that it holds, with "index" for any fleets."""
         return [*self.tables, *(["index"] if self.fleets or self.timing else [])]
+
+    def timed_fleets(self) -> dict[str, TuningFleet]:
+        """Return the fleets, each with any `timing` that is given apart in place of its own."""
+        fleets = dict(self.fleets)
+        for name in fleets.keys() & self.timing:
+            start, end = self.timing[name]
+            fleets[name] = replace(fleets[name], start=start, end=end)
+        return fleets
 
     def wanted(self, name: str | None, path: Path) -> "Contents":
         """Return only the named table, or the fleets for "index", or everything for None."""
@@ -77,14 +96,14 @@ class Contents:
     def to_dataset(self) -> xr.Dataset:
         """Everything on the years and ages that any table or fleet has."""
         arrays = [*self.tables.values(), *(fleet.index for fleet in self.fleets.values())]
-        axes = {dim: union(arrays, dim) for dim in ("year", "age")}
+        axes = {dim: np.array(union(arrays, dim), np.int64) for dim in ("year", "age")}
         stock = {dim: union(self.tables.values(), dim) for dim in axes}
         check_same_labels(self.tables)
         replicates = max((array.sizes.get("replicate", 1) for array in arrays), default=1)
         check_size(len(axes["year"]), len(axes["age"]), replicates)
         dataset = xr.Dataset(coords=axes, attrs={"notes": list(self.notes)})
         for name, table in self.tables.items():
-            own = {dim: stock[dim] for dim in DECLARED[name].dims if len(stock[dim])}
+            own = {dim: stock[dim] for dim in DECLARED[name].dims if stock[dim]}
             wide = on_axes(table, **own).copy().transpose(..., *own)
             dataset[name] = wide.reindex({dim: axes[dim] for dim in axes if dim in wide.dims})
         if self.fleets:
@@ -105,7 +124,8 @@ class Contents:
         if len(names) > MAX_FLEETS:
             raise InputError(f"there are {len(names)} fleets, and at most {MAX_FLEETS} are read")
         check_size(len(names), len(year), len(age))
-        fleets = [self.fleets[name] for name in names]
+        timed = self.timed_fleets()
+        fleets = [timed[name] for name in names]
         index = np.full((len(names), len(year), len(age)), np.nan)
         biomass, effort = np.full((2, len(names), len(year)), np.nan)
         for i, fleet in enumerate(fleets):
@@ -114,7 +134,7 @@ class Contents:
                 index[i] = fleet.index.reindex(year=year, age=age)
             else:
                 biomass[i] = fleet.index.reindex(year=year)
-        timing = np.array([self.timing.get(f.name, (f.start, f.end)) for f in fleets])
+        timing = np.array([(fleet.start, fleet.end) for fleet in fleets])
         return xr.Dataset(
             {
                 "index": (("fleet", "year", "age"), index),
@@ -128,10 +148,10 @@ class Contents:
         )
 
 
-def union(arrays: Iterable[xr.DataArray], dim: str) -> NDArray[np.int64]:
+def union(arrays: Iterable[xr.DataArray], dim: str) -> tuple[int, ...]:
     """Return the years or ages that any of the arrays has."""
-    labels = {label for array in arrays if dim in array.dims for label in array[dim].values}
-    return np.array(sorted(labels), np.int64)
+    labels = {int(label) for array in arrays if dim in array.dims for label in array[dim].values}
+    return tuple(sorted(labels))
 
 
 def masked(values: NDArray[np.float64], source: str, notes: list[str]) -> NDArray[np.float64]:

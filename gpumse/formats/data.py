@@ -11,10 +11,9 @@ from gpumse.data.units import stated_units
 from gpumse.errors import InputError, section
 from gpumse.formats.contents import Contents, SourceFile
 from gpumse.formats.fleet_tables import fleet_tables
-from gpumse.formats.lowestoft import reader as lowestoft
 from gpumse.formats.names import TABLES
-from gpumse.formats.reading import read_shared, read_source
-from gpumse.formats.sources import find_sources, is_folder, is_index_file, readers_in
+from gpumse.formats.readers import read_shared, read_source
+from gpumse.formats.sources import find_sources
 from gpumse.parameters import FilePath, Spec, Whole
 
 _ONE_OR_SEVERAL = BeforeValidator(
@@ -96,12 +95,8 @@ class Data(Spec):
 
     def files(self) -> list[Path]:
         """Return every file on which the loaded data depend."""
-        files = [
-            source.path
-            for _, source in self._sources([])
-            if source.name in (None, "index", *TABLES)
-        ]
-        return list(dict.fromkeys([*self._index_files(), *files]))
+        read = (None, "index_file", "index", *TABLES)
+        return list(dict.fromkeys(path for _, (name, path) in self._sources([]) if name in read))
 
     def load(self) -> xr.Dataset:
         """Read the data, ready to assess. `attrs["notes"]` says whatever was assumed.
@@ -130,11 +125,3 @@ class Data(Spec):
             *named.items(),
             *(("indices", SourceFile("index", path)) for path in self.indices),
         ]
-
-    def _index_files(self) -> list[Path]:
-        if self.path is None:
-            return []
-        if not is_folder(self.path):
-            return [self.path] if is_index_file(self.path) else []
-        readers = readers_in(self.path)
-        return [file for file in readers if readers[file] is lowestoft and is_index_file(file)]

@@ -29,7 +29,7 @@ def fleet_tables(
     if not names:
         return xr.Dataset()
     first, last = stock["year"].values[[0, -1]]
-    latest = max(last, *(contents.fleets[name].index["year"].values[-1] for name in names))
+    latest = max(last, *(contents.fleets[name].years[-1] for name in names))
     years = np.arange(first, (min(latest, last + 1) if cut else latest) + 1)
     fleets = contents.fleet_dataset(names, years, stock["age"].values)
     usable = [name for name in names if _keep_true_ages(name, fleets, contents, bool(chosen))]

@@ -1,9 +1,12 @@
 """A look over a data set, in which a fault is a finding rather than an error."""
 
-from collections.abc import Iterator
+# Path.is_dir raises where a name is too long or barred; reading says so later, in plain words.
+# ruff: noqa: PTH112
+
+import os
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from os import PathLike
 from pathlib import Path
 
 import numpy as np
@@ -12,15 +15,16 @@ import xarray as xr
 from gpumse.data.labels import labels_where, present
 from gpumse.data.plus_group import check_oldest_age, propose_plus_group
 from gpumse.data.selection import select_stock
+from gpumse.data.tables import NamedTables
 from gpumse.errors import InputError, brief
 from gpumse.formats.contents import Contents, SourceFile, TuningFleet, union
 from gpumse.formats.fleet_tables import fleet_tables
 from gpumse.formats.names import TABLES
-from gpumse.formats.readers import Reader
-from gpumse.formats.reading import read_source
-from gpumse.formats.sources import find_sources, is_folder, is_index_file, readers_in
+from gpumse.formats.readers import Reader, read_source
+from gpumse.formats.sources import find_sources, is_index_file, readers_in
 
 YearsOrAges = tuple[int, ...]
+_AXES = ("year", "age")
 _TOLERANCE = 0.05
 _KINDS = {
     "index": "a tuning file",
@@ -30,35 +34,7 @@ _KINDS = {
 }
 
 
-@dataclass(frozen=True)
-class TableFinding:
-    """A table that was read. One value for all years or all ages leaves those labels empty."""
-
-    name: str
-    path: Path
-    years: YearsOrAges
-    ages: YearsOrAges
-    replicates: int
-    gap_years: YearsOrAges
-    """The years in which a value is missing."""
-    gap_ages: YearsOrAges
-    """The ages at which a value is missing."""
-
-
-@dataclass(frozen=True)
-class FleetFinding:
-    """A tuning series. A biomass index has no ages."""
-
-    name: str
-    years: YearsOrAges
-    ages: YearsOrAges
-    timing: tuple[float, float] | None
-    parked: bool
-    gap_years: YearsOrAges
-    """The years without any value."""
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class LeftOut:
     """A data file that lies beside the others, but is not read.
 
@@ -68,13 +44,11 @@ class LeftOut:
 
     path: Path
     holds: tuple[str, ...]
-    years: YearsOrAges = ()
-    ages: YearsOrAges = ()
-    fleets: tuple[FleetFinding, ...] = ()
+    contents: Contents
     problem: str | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Findings:
     """What a data set holds, and what is wrong with it."""
 
@@ -84,9 +58,9 @@ class Findings:
     """The years of the catches."""
     ages: YearsOrAges
     """The ages of the catches."""
-    tables: tuple[TableFinding, ...]
-    """Each table that was read."""
-    fleets: tuple[FleetFinding, ...]
+    tables: NamedTables
+    """Each table that was read, on its own years and ages, with NaN in its gaps."""
+    fleets: dict[str, TuningFleet]
     """Each tuning fleet that was read, parked or not."""
     left_out: tuple[LeftOut, ...]
     """The data files that lie beside these, but are not read."""
@@ -110,13 +84,11 @@ class Findings:
             lines.append(f"Catches: years {brief(self.years)}, ages {brief(self.ages)}")
         if self.uncaught_ages:
             lines.append(f"Never caught: ages {brief(self.uncaught_ages)}")
+        fleets = self.fleets.values()
         for heading, items in (
-            ("Tables", [_table_line(table) for table in self.tables]),
-            ("Fleets", [_fleet_line(fleet) for fleet in self.fleets if not fleet.parked]),
-            (
-                "Parked fleets, used only if named",
-                [_fleet_line(f) for f in self.fleets if f.parked],
-            ),
+            ("Tables", [_table_line(name, table) for name, table in self.tables.items()]),
+            ("Fleets", [_fleet_line(fleet) for fleet in fleets if not fleet.parked]),
+            ("Parked fleets, used only if named", [_fleet_line(f) for f in fleets if f.parked]),
             ("Sum of products over reported catch", list(self._products())),
             ("In the folder, but not read", [_left_out_line(file) for file in self.left_out]),
             ("Notes", self.notes),
@@ -142,52 +114,50 @@ class Findings:
             yield "the reported catch may be landings, where the numbers include discards"
 
 
-def _extent(years: YearsOrAges, ages: YearsOrAges) -> list[str]:
-    return [
-        f"{dim} {brief(labels)}" for dim, labels in (("years", years), ("ages", ages)) if labels
-    ]
+def _extent(arrays: Collection[xr.DataArray]) -> list[str]:
+    return [f"{dim}s {brief(labels)}" for dim in _AXES if (labels := union(arrays, dim))]
 
 
-def _table_line(table: TableFinding) -> str:
-    parts = _extent(table.years, table.ages)
-    if table.replicates > 1:
-        parts.append(f"{table.replicates} replicates")
-    if gaps := _extent(table.gap_years, table.gap_ages):
+def _table_line(name: str, table: xr.DataArray) -> str:
+    parts = _extent([table])
+    if table.sizes.get("replicate", 1) > 1:
+        parts.append(f"{table.sizes['replicate']} replicates")
+    if gaps := [f"{dim}s {brief(at)}" for dim in _AXES if (at := _where(table.isnull(), dim))]:
         parts.append(f"gaps in {' at '.join(gaps)}")
-    return f"{table.name:<18} {table.path.name}: {'; '.join(parts)}"
+    return f"{name:<18} {table.attrs['file']}: {'; '.join(parts)}"
 
 
-def _fleet_line(fleet: FleetFinding) -> str:
-    parts = _extent(fleet.years, fleet.ages) + ([] if fleet.ages else ["biomass"])
-    parts.append("timing {:g}-{:g}".format(*fleet.timing) if fleet.timing else "no timing")
-    if fleet.gap_years:
-        parts.append(f"no values in {brief(fleet.gap_years)}")
+def _fleet_line(fleet: TuningFleet) -> str:
+    parts = _extent([fleet.index]) + ([] if fleet.ages else ["biomass"])
+    is_timed = not np.isnan(fleet.start + fleet.end)
+    parts.append(f"timing {fleet.start:g}-{fleet.end:g}" if is_timed else "no timing")
+    if gaps := sorted(set(fleet.years) - set(present(fleet.index, "year"))):
+        parts.append(f"no values in {brief(gaps)}")
     return f"{fleet.name}: {'; '.join(parts)}"
 
 
 def _left_out_line(file: LeftOut) -> str:
     holds = ", ".join(_KINDS.get(name, name) for name in file.holds)
     parts = [f"appears to be {holds}" if holds else "not recognised"]
-    parts += _extent(file.years, file.ages)
-    if file.fleets:
-        parts.append(f"fleets {brief(fleet.name for fleet in file.fleets)}")
+    parts += _extent(file.contents.tables.values())
+    if file.contents.fleets:
+        parts.append(f"fleets {brief(file.contents.fleets)}")
     if file.problem:
         parts.append(file.problem)
     return f"{file.path.name}: {'; '.join(parts)}"
 
 
-def inspect_data(path: str | PathLike[str]) -> Findings:
+def inspect_data(path: str | os.PathLike[str]) -> Findings:
     r"""Describe an index file, a folder or a table. Only a path that is unreadable raises.
 
     >>> import tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     _ = Path(folder, "catage.csv").write_text("Year,1,2+\n2001,5,3\n2003,6,2\n")
-    ...     inspect_data(folder).tables[0].gap_years
-    (2002,)
+    ...     inspect_data(folder).years
+    (2001, 2002, 2003)
     """
     path = Path(path)
-    folder = is_folder(path)
-    suite = folder or is_index_file(path)
+    is_suite = os.path.isdir(path) or is_index_file(path)
     contents = Contents()
     problems = list[str]()
     try:
@@ -195,7 +165,7 @@ def inspect_data(path: str | PathLike[str]) -> Findings:
     except InputError as error:
         sources = []
         problems = [str(error)]
-    files: dict[str, Path] = {}
+    tables = NamedTables()
     for source in sources:
         try:
             part = read_source(source)
@@ -203,23 +173,21 @@ def inspect_data(path: str | PathLike[str]) -> Findings:
             problems.append(str(error))
             continue
         contents.update(part)
-        files |= dict.fromkeys(part.tables, source.path)
+        tables |= {name: t.assign_attrs(file=source.path.name) for name, t in part.tables.items()}
     is_readable = not problems
-    if is_readable and (suite or len(contents.tables) > 1):
+    if is_readable and (is_suite or len(contents.tables) > 1):
         is_readable = _try_loading(contents, problems)
-    catch = contents.tables.get("catch_numbers", xr.DataArray())
+    catch = tables.get("catch_numbers", xr.DataArray())
     return Findings(
         path=path,
-        years=_labels(catch, "year"),
-        ages=_labels(catch, "age"),
-        tables=tuple(_table(name, files[name], contents) for name in TABLES if name in files),
-        fleets=tuple(_fleet(fleet, contents) for fleet in contents.fleets.values()),
-        left_out=tuple(_left_out(path, sources)) if suite else (),
+        years=union([catch], "year"),
+        ages=union([catch], "age"),
+        tables={name: tables[name] for name in TABLES if name in tables},
+        fleets=contents.timed_fleets(),
+        left_out=tuple(_left_out(path, sources)) if is_suite else (),
         uncaught_ages=_where(catch.max("year") == 0, "age") if catch.dims else (),
-        sum_of_products=_sum_of_products(contents),
-        plus_group=propose_plus_group(catch.to_dataset(name="catch_numbers"))
-        if catch.dims
-        else None,
+        sum_of_products=_sum_of_products(tables),
+        plus_group=propose_plus_group(xr.Dataset({"catch_numbers": catch})) if catch.dims else None,
         problems=tuple(problems),
         is_readable=is_readable,
         notes=tuple(contents.notes),
@@ -240,41 +208,15 @@ def _try_loading(contents: Contents, problems: list[str]) -> bool:
     return is_loaded
 
 
-def _labels(table: xr.DataArray, dim: str) -> YearsOrAges:
-    return tuple(table[dim].values.tolist()) if dim in table.dims else ()
-
-
 def _where(marked: xr.DataArray, dim: str) -> YearsOrAges:
     return tuple(labels_where(marked, dim)) if dim in marked.dims else ()
 
 
-def _table(name: str, path: Path, contents: Contents) -> TableFinding:
-    table = contents.tables[name]
-    years = _labels(table, "year")
-    ages = _labels(table, "age")
-    gaps = (_where(table.isnull(), dim) for dim in ("year", "age"))
-    return TableFinding(name, path, years, ages, table.sizes.get("replicate", 1), *gaps)
-
-
-def _fleet(fleet: TuningFleet, contents: Contents) -> FleetFinding:
-    years = _labels(fleet.index, "year")
-    held = set(present(fleet.index, "year"))
-    timing = contents.timing.get(fleet.name, (fleet.start, fleet.end))
-    return FleetFinding(
-        name=fleet.name,
-        years=years,
-        ages=_labels(fleet.index, "age"),
-        timing=None if np.isnan(timing).any() else timing,
-        parked=fleet.parked,
-        gap_years=tuple(year for year in years if year not in held),
-    )
-
-
-def _sum_of_products(contents: Contents) -> tuple[tuple[int, float], ...]:
+def _sum_of_products(tables: NamedTables) -> tuple[tuple[int, float], ...]:
     names = ("catch_numbers", "catch_weight", "reported_catch")
-    if not all(name in contents.tables for name in names):
+    if not all(name in tables for name in names):
         return ()
-    numbers, weights, reported = xr.align(*(contents.tables[name] for name in names), join="left")
+    numbers, weights, reported = xr.align(*(tables[name] for name in names), join="left")
     products = (numbers * weights).where(numbers != 0, 0).sum("age", skipna=False)
     ratios = products / reported.where(reported > 0)
     ratios = ratios.mean([dim for dim in ratios.dims if dim != "year"]).dropna("year")
@@ -285,24 +227,15 @@ def _left_out(path: Path, sources: list[SourceFile]) -> Iterator[LeftOut]:
     used = {path, *(source.path for source in sources)}
     readers: dict[Path, Reader] = {}
     with suppress(InputError):  # an index file may be readable in a folder that is not
-        readers = readers_in(path if is_folder(path) else path.parent)
+        readers = readers_in(path if os.path.isdir(path) else path.parent)
     for file, reader in readers.items():
-        if file in used:
-            continue
-        holds = tuple(reader.names_in(file))
-        if holds != ("index_file",):
-            yield _described(file, holds)
-        elif not (is_folder(path) and sources):
-            yield LeftOut(file, holds)
+        if file not in used:
+            yield _described(file, tuple(reader.names_in(file)))
 
 
 def _described(file: Path, holds: tuple[str, ...]) -> LeftOut:
-    if not holds:
-        return LeftOut(file, ())
+    source = SourceFile(holds[0] if len(holds) == 1 else None, file)
     try:
-        contents = read_source(SourceFile(holds[0] if len(holds) == 1 else None, file))
+        return LeftOut(file, holds, read_source(source) if holds else Contents())
     except InputError as error:
-        return LeftOut(file, holds, problem=str(error))
-    years, ages = (tuple(union(contents.tables.values(), dim).tolist()) for dim in ("year", "age"))
-    fleets = tuple(_fleet(fleet, contents) for fleet in contents.fleets.values())
-    return LeftOut(file, holds, years, ages, fleets)
+        return LeftOut(file, holds, Contents(), str(error))

@@ -1,20 +1,19 @@
-"""The file formats that gpumse reads, and what the reader of each provides."""
+"""Reading one file, in any of the formats that gpumse knows."""
 
-from importlib import import_module
+from collections import Counter
+from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
 
-from gpumse.formats.contents import Contents
+from gpumse.errors import InputError
+from gpumse.formats.contents import Contents, SourceFile
+from gpumse.formats.lowestoft import reader as lowestoft
+from gpumse.formats.lowestoft.lines import Document
+from gpumse.formats.names import TABLES
+from gpumse.formats.spreadsheet import reader as spreadsheet
+from gpumse.formats.spreadsheet.sheets import NoTableError
 from gpumse.formats.text import read_bytes
-
-READERS = [
-    "gpumse.formats.lowestoft.reader",
-    "gpumse.formats.spreadsheet.reader",
-]
-"""A module for each format. The first that recognises a file reads it.
-
-A new one goes at the top, since these two take in much, and refuse what is not text.
-"""
 
 
 class Reader(Protocol):
@@ -37,11 +36,49 @@ class Reader(Protocol):
         """
 
 
+READERS: list[Reader] = [lowestoft, spreadsheet]
+"""A module for each format. The first that recognises a file reads it.
+
+A new one goes first, since these two take in much, and refuse what is not text.
+"""
+
+
 def reader_of(path: Path) -> Reader | None:
     """Return the reader of a file's format, or None if none recognises it."""
     read_bytes(path, 0)  # so that no reader meets a file that cannot be opened
-    for module in READERS:
-        reader: Reader = import_module(module)
-        if reader.recognises(path):
-            return reader
-    return None
+    return next((reader for reader in READERS if reader.recognises(path)), None)
+
+
+def read_shared(sources: Iterable[SourceFile]) -> dict[SourceFile, Contents]:
+    """Return the tables of each file that is named for several, so that it is parsed once."""
+    counts = Counter(source.path for source in sources if source.name in TABLES)
+    shared = {}
+    for path in (path for path, count in counts.items() if count > 1):
+        with suppress(InputError):  # each table then has its own try, and its own message
+            whole = read_source(SourceFile(None, path))
+            for name, table in whole.tables.items():
+                shared[SourceFile(name, path)] = Contents({name: table}, notes=whole.notes)
+    return shared
+
+
+def read_source(source: SourceFile) -> Contents:
+    """Return what is wanted of one file, in whichever format it is."""
+    name, path = source
+    if name is not None and name not in (*TABLES, "index"):
+        return Contents()
+    reader = reader_of(path)
+    contents = reader.read(path, name) if reader else _read_unrecognised(path, name)
+    for table in contents.tables.values():
+        table.attrs.setdefault("file", str(path))
+    # A Lowestoft file holds one thing, and may pass over an odd total catch with a note.
+    return contents if reader is lowestoft else contents.wanted(name, path)
+
+
+def _read_unrecognised(path: Path, name: str | None) -> Contents:
+    """Read a text table of any name, or else a Lowestoft file with an odd or broken header."""
+    try:
+        return spreadsheet.read(path, name)
+    except NoTableError:
+        if not (name or Document.read(path).lines):
+            raise
+    return lowestoft.read(path, name)

@@ -1,15 +1,21 @@
-"""Which files a path stands for: those of an index file, of a folder, or itself."""
+"""Reading the files that a path stands for: those of an index file, of a folder, or itself."""
 
+# Path.is_dir raises where a name is too long or barred; reading says so later, in plain words.
+# ruff: noqa: PTH112
+
+import os
 from pathlib import Path
+
+import xarray as xr
 
 from gpumse.data.tables import ESTIMATES
 from gpumse.errors import InputError, brief
-from gpumse.formats.contents import SourceFile
+from gpumse.formats.contents import Contents, SourceFile
 from gpumse.formats.lowestoft import reader as lowestoft
 from gpumse.formats.lowestoft.index import listed_sources
 from gpumse.formats.lowestoft.lines import kind_of
 from gpumse.formats.names import SAM_NAMES, TABLES
-from gpumse.formats.readers import Reader, reader_of
+from gpumse.formats.readers import Reader, read_source, reader_of
 from gpumse.formats.spreadsheet import reader as spreadsheet
 from gpumse.formats.text import fault
 
@@ -17,11 +23,50 @@ _TABLES = ("table", None)
 """The kinds of file that may hold a stock's tables: a Lowestoft table, or another format."""
 
 
+def read_data(path: str | os.PathLike[str]) -> xr.Dataset:
+    r"""Read everything in an index file, a folder, or a CSV or xlsx table, as it is.
+
+    Tables and fleets share the years and ages that any of them has, with NaN where one has no
+    value. `attrs["notes"]` says what was assumed or not read. `Data.load` goes on from here to
+    a data set that is ready to assess.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = Path(folder, "cod.csv").write_text("Year;Age;catch.n;M\n2001;1;50;0,2\n")
+    ...     list(read_data(folder))
+    ['catch_numbers', 'natural_mortality']
+    """
+    contents = Contents()
+    for source in find_sources(Path(path), contents.notes):
+        contents.update(read_source(source))
+    return contents.to_dataset()
+
+
+def read_lowestoft(path: str | os.PathLike[str]) -> xr.Dataset:
+    r"""Read a Lowestoft suite, by its index file or its folder.
+
+    The Dataset has `catch_numbers(year, age)`, `index(fleet, year, age)` and the rest, on the
+    years and ages that any file has. Missing values are NaN.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = Path(folder, "cn.dat").write_text("Cod\n1 2\n2001 2001\n1 2\n1\n50 20\n")
+    ...     read_lowestoft(folder).catch_numbers.values.tolist()
+    [[50.0, 20.0]]
+    """
+    if not os.path.isdir(path) and not is_index_file(Path(path)):
+        expected = "expected a folder, or an index file: a title, a 1, then a file name per line"
+        raise fault(path, None, f"{expected}; read a single file with read_data")
+    return read_data(path)
+
+
 def find_sources(path: Path, notes: list[str]) -> list[SourceFile]:
-    """Return the files to read for a folder, an index file or any other file."""
-    if is_folder(path):
+    """Return the files that a folder, an index file or any other file stands for."""
+    if os.path.isdir(path):
         return _folder_sources(path, notes)
-    return listed_sources(path, notes) if is_index_file(path) else [SourceFile(None, path)]
+    if not is_index_file(path):
+        return [SourceFile(None, path)]
+    return [SourceFile("index_file", path), *listed_sources(path, notes)]
 
 
 def is_index_file(path: Path) -> bool:
@@ -29,14 +74,7 @@ def is_index_file(path: Path) -> bool:
     return reader_of(path) is lowestoft and kind_of(path) == "index"
 
 
-def is_folder(path: Path) -> bool:
-    try:
-        return path.is_dir()
-    except OSError as error:
-        raise fault(path, None, f"cannot be read ({error.strerror})") from None
-
-
-def files_in(folder: Path) -> list[Path]:
+def _files_in(folder: Path) -> list[Path]:
     """A folder's files, but for hidden ones and the locks and backups of editors."""
     try:
         files = sorted(file for file in folder.iterdir() if file.is_file())
@@ -48,7 +86,7 @@ def files_in(folder: Path) -> list[Path]:
 def readers_in(folder: Path) -> dict[Path, Reader]:
     """Return the data files of a folder, each with its reader."""
     readers: dict[Path, Reader] = {}
-    for file in files_in(folder):
+    for file in _files_in(folder):
         try:
             reader = reader_of(file)
         except InputError:  # a damaged CSV file is still to be reported
@@ -83,12 +121,12 @@ def _folder_sources(folder: Path, notes: list[str]) -> list[SourceFile]:
     if not sources:
         message = "holds no index file, no files with SAM's names (cn.dat, ...) and no known table"
         raise fault(folder, None, f"{message}; name the files one by one")
-    return sources
+    return [*(SourceFile("index_file", file) for file in indexes), *sources]
 
 
 def _sam_sources(folder: Path, alone: bool) -> list[SourceFile]:
     """The fullest set of files with SAM's names and a common prefix."""
-    files = {file.name.lower(): file for file in files_in(folder)}
+    files = {file.name.lower(): file for file in _files_in(folder)}
     shorts = SAM_NAMES | {"index": "survey"}
     sets = {
         catch: [
@@ -142,7 +180,7 @@ def _guessed_sources(
 
 
 def _is_ambiguous(folder: Path, name: str, held: dict[Path, list[str]], notes: list[str]) -> bool:
-    """Whether several files hold a table. That is an error, unless the table can be spared."""
+    """Say whether several files hold a table. That is an error, unless it can be spared."""
     files = [file.name for file in held if name in held[file]]
     if len(files) < 2:
         return False

@@ -39,6 +39,7 @@ def shown(text: str) -> str:
 
 
 def plain(text: str) -> str:
+    """Replace typeset spaces, dashes and digits by ASCII ones, and drop invisible marks."""
     return text if text.isascii() and "\x1a" not in text else text.translate(_PLAIN)
 
 

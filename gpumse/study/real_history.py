@@ -1,5 +1,6 @@
 """Giving a procedure's observer the study's own data and assessment."""
 
+from dataclasses import replace
 from typing import Any
 
 from gpumse.conditioning.builder import ModelBuilder
@@ -8,7 +9,7 @@ from gpumse.errors import InputError, section
 from gpumse.management.observation.catch_at_age import CatchAtAge
 from gpumse.management.observation.from_fit import RealHistory, observer_from_fit
 from gpumse.management.procedure import Procedure
-from gpumse.parameters import Each, for_each
+from gpumse.parameters import Each, Grid, for_each
 
 
 def with_real_history(value: Any, builder: ModelBuilder) -> Any:
@@ -23,19 +24,28 @@ def with_real_history(value: Any, builder: ModelBuilder) -> Any:
     if builder.spec.data is None or builder.spec.assessment is None:
         message = "real_history needs a study with [data] and [assessment]; add them"
         raise InputError(message, ("procedure", "observer"))
+    spec = builder.spec.replace(conditioning=None)
+    grid = Grid.of(spec)
+    # An observer carries on one fit, so even a grid of real numbers becomes alternatives.
+    singly = replace(grid, structural=tuple(grid.labels))
+    return singly.build(lambda at: _observer(value, Model(Grid.select(spec, at), builder.backend)))
 
-    def observer_of(model: Model) -> CatchAtAge:
-        assessed = model.assessed
-        assert assessed is not None
-        assert assessed.assessment is not None
-        assert assessed.fit is not None
-        try:
-            real = observer_from_fit(assessed.data, assessed.assessment.method, assessed.fit)
-        except InputError as error:
+
+def _observer(given: RealHistory, model: Model) -> CatchAtAge:
+    """Return the observer that carries on one model's data and fit, but for the given keys."""
+    assessed = model.assessed
+    assert assessed is not None
+    assert assessed.assessment is not None
+    assert assessed.fit is not None
+    try:
+        real = observer_from_fit(assessed.data, assessed.assessment.method, assessed.fit)
+    except InputError as error:
+        if error.key == ("fit",):
             raise InputError(error.message, ("assessment",)) from None
-        if (nominal := model.nominal_mortality()) is not None:
-            real = real.replace(natural_mortality=nominal)
-        with section("procedure", "observer"):
-            return value.over(real)
-
-    return builder.for_each_assessment(observer_of)
+        raise error.under("procedure", "observer") from None
+    uncertainty = model.model_spec.uncertainty
+    if uncertainty and uncertainty.natural_mortality:  # each replicate's own M stays hidden
+        nominal = assessed.data["natural_mortality"].isel(year=-1, drop=True)
+        real = real.replace(natural_mortality=nominal)
+    with section("procedure", "observer"):
+        return given.over(real)

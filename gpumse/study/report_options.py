@@ -14,10 +14,11 @@ class ReportOptions(Spec):
     leave dimensions out. By default a simulation draws its best strategy and two others."""
 
     def featured(self, results: xr.Dataset) -> list[GridPoint]:
+        """Return the featured points that the results have."""
         return [labels for labels in self.feature if not _absent(labels, results)]
 
     def cautions(self, results: xr.Dataset) -> list[str]:
-        """A narrowed grid may lack a featured point, which is no reason to lose the run."""
+        """Name each featured point that a narrowed grid lacks. It is no reason to lose the run."""
         absent = (name for labels in self.feature for name in _absent(labels, results))
         return [
             f"report.feature names {name}, which is not in the grid."

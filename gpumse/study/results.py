@@ -22,52 +22,6 @@ from gpumse.study.saved import Saved
 _EARLIER_RELEASES = ("0.1.0", "0.2.0")
 _REDEFINED = ("f01",)
 """Variables that had another meaning in those releases, and so cannot check a replay."""
-
-
-def check_release(results: xr.Dataset) -> None:
-    """Refuse the results of a release that this one does not know."""
-    if results.attrs["gpumse_version"] not in (__version__, *_EARLIER_RELEASES):
-        raise _refusal(results, f"{__version__} does not know how that release computes")
-
-
-def check_repeated(replayed: xr.Dataset, results: xr.Dataset, position: int) -> None:
-    """Refuse an earlier release's replicate, unless it has come out as it was stored."""
-    if results.attrs["gpumse_version"] == __version__:
-        return
-    held = dict(_held(replayed, results, position))
-    if not held:
-        raise _refusal(results, "they hold no values of this replicate to check a replay by")
-    tolerance = 1e-7 if results.attrs["precision"] == 64 else 1e-3
-    for name, values in held.items():
-        old, new = xr.align(values.compute(), replayed[name], join="inner")
-        is_close = abs(new - old) <= tolerance * abs(old).max()
-        if not (is_close | (old.isnull() & new.isnull())).all():
-            raise _refusal(results, f"{__version__} computes their {name} differently")
-
-
-def _held(
-    replayed: xr.Dataset, results: xr.Dataset, position: int
-) -> Iterator[tuple[str, xr.DataArray]]:
-    """The real variables that the results hold of a replicate, saved or as a sample."""
-    named = (dim for dim in results.attrs["grid"] if dim in results.dims)
-    results = results.sel({d: replayed[d].item() for d in named if d not in replayed.dims})
-    replicate = replayed["replicate"].item() if "replicate" in replayed.coords else None
-    real = (str(name) for name, values in replayed.items() if values.dtype.kind == "f")
-    for name in (name for name in real if name not in _REDEFINED):
-        if name in results and replicate is None:
-            yield name, results[name]
-        elif name in results and replicate in results.indexes.get("replicate", ()):
-            yield name, results[name].sel(replicate=replicate)
-        elif f"{name}_sample" in results and position in results.indexes.get("sample", ()):
-            yield name, results[f"{name}_sample"].sel(sample=position)
-
-
-def _refusal(results: xr.Dataset, reason: str) -> StoreError:
-    release = results.attrs["gpumse_version"]
-    cure = f"replay them with gpumse {release}, or run the study again"
-    return StoreError(f"gpumse {release} made these results, and {reason}; {cure}")
-
-
 _DEFINE = "define or import any rule or statistic of your own first, as it was for the run"
 
 
@@ -159,17 +113,18 @@ def replay(
     replayed = replayed.squeeze("replicate", drop=not job.is_random and grid.replicates is None)
     replayed.attrs = {}
     replayed = replayed.assign_coords(point)
-    check_repeated(replayed, results, known.index(int(replicate)))
+    _check_repeated(replayed, results, known.index(int(replicate)))
     return replayed
 
 
 def _job(results: xr.Dataset) -> Job:
-    """The job that made the results, and no other."""
+    """Rebuild the job that made the results. Refuse if its code or release is another."""
     attributes = results.attrs
     study = json.loads(attributes.get("study", "{}"))
     if study.get("kind") not in Job.kinds or "replicates" not in attributes:
         raise InputError("these are not the results of a run of replicates, as it returned them")
-    check_release(results)
+    if attributes["gpumse_version"] not in (__version__, *_EARLIER_RELEASES):
+        raise _refusal(results, f"{__version__} does not know how that release computes")
     # The digests of whole files guard a resume; the stored study already holds what they gave.
     digests = json.loads(attributes["code"]).items()
     code = {name: text for name, text in digests if name != "file" and name.isidentifier()}
@@ -196,3 +151,41 @@ def _with_inputs(value: Any, results: xr.Dataset) -> Any:
     if "source" not in results.encoding:
         raise InputError("these results have lost their inputs; pass them as they were opened")
     return read_input(Path(results.encoding["source"]), value["stored"])
+
+
+def _check_repeated(replayed: xr.Dataset, results: xr.Dataset, position: int) -> None:
+    """Refuse an earlier release's replicate, unless it has come out as it was stored."""
+    if results.attrs["gpumse_version"] == __version__:
+        return
+    held = dict(_held(replayed, results, position))
+    if not held:
+        raise _refusal(results, "they hold no values of this replicate to check a replay by")
+    tolerance = 1e-7 if results.attrs["precision"] == 64 else 1e-3
+    for name, values in held.items():
+        old, new = xr.align(values.compute(), replayed[name], join="inner")
+        is_close = abs(new - old) <= tolerance * abs(old).max()
+        if not (is_close | (old.isnull() & new.isnull())).all():
+            raise _refusal(results, f"{__version__} computes their {name} differently")
+
+
+def _held(
+    replayed: xr.Dataset, results: xr.Dataset, position: int
+) -> Iterator[tuple[str, xr.DataArray]]:
+    """The real variables that the results hold of a replicate, saved or as a sample."""
+    named = (dim for dim in results.attrs["grid"] if dim in results.dims)
+    results = results.sel({d: replayed[d].item() for d in named if d not in replayed.dims})
+    replicate = replayed["replicate"].item() if "replicate" in replayed.coords else None
+    real = (str(name) for name, values in replayed.items() if values.dtype.kind == "f")
+    for name in (name for name in real if name not in _REDEFINED):
+        if name in results and replicate is None:
+            yield name, results[name]
+        elif name in results and replicate in results.indexes.get("replicate", ()):
+            yield name, results[name].sel(replicate=replicate)
+        elif f"{name}_sample" in results and position in results.indexes.get("sample", ()):
+            yield name, results[f"{name}_sample"].sel(sample=position)
+
+
+def _refusal(results: xr.Dataset, reason: str) -> StoreError:
+    release = results.attrs["gpumse_version"]
+    cure = f"replay them with gpumse {release}, or run the study again"
+    return StoreError(f"gpumse {release} made these results, and {reason}; {cure}")

@@ -29,6 +29,7 @@ class Saved(Job):
 
     @classmethod
     def of(cls, results: xr.Dataset, statistics: Performance) -> Self:
+        """Make the job from the yearly variables that some results hold by replicate."""
         yearly = [
             name
             for name, variable in VARIABLES.items()

@@ -107,3 +107,12 @@ def test_a_dataset_that_has_changed_is_read_again():
 def test_refusals_name_the_argument(sections, message):
     with pytest.raises(gm.InputError, match=message):
         build_model(**{"data": PAST, "backend": "numpy"} | sections)
+
+
+@pytest.mark.parametrize("table", ["index", "maturity"])
+def test_a_fault_in_a_table_is_laid_to_the_data_and_not_to_the_method(table):
+    hake = gm.read_lowestoft(HAKE)
+    hake[table] = hake[table] * 1e40
+    with pytest.raises(gm.InputError) as raised:
+        build_model(hake, gm.Adapt())
+    assert raised.value.key == ("data", table)

@@ -86,7 +86,7 @@ def test_any_table_may_vary_by_replicate(suite, save):
     assert_allclose(plus.catch_numbers, [20, 30])
     assert_allclose(plus.catch_weight, [(10 * 3 + 10 * 4) / 20, (10 * 6 + 20 * 8) / 30])
     assert plus.natural_mortality.dims == ()
-    assert inspect_data(flr).tables[0].replicates == 2
+    assert inspect_data(flr).tables["catch_numbers"].sizes["replicate"] == 2
 
 
 @pytest.mark.parametrize("given", ["landed_share", "landings_numbers", "discard_numbers"])

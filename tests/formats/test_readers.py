@@ -1,4 +1,4 @@
-"""A new file format is one module, and one line in `READERS`."""
+"""A new file format is one module, and one entry in `READERS`."""
 
 import numpy as np
 import pytest
@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 import gpumse as gm
 from gpumse.errors import InputError
 from gpumse.formats import Data, inspect_data, read_data, readers
+from tests.formats import toy_format
 
 F = 0.3
 M = 0.2
@@ -26,7 +27,7 @@ def true_numbers():
 
 @pytest.fixture
 def toy(tmp_path, monkeypatch):
-    monkeypatch.setattr(readers, "READERS", ["tests.formats.toy_format", *readers.READERS])
+    monkeypatch.setattr(readers, "READERS", [toy_format, *readers.READERS])
     numbers = true_numbers()
     ones = np.ones_like(numbers)
     path = tmp_path / "toy" / "cod.npz"
@@ -56,7 +57,7 @@ def test_it_is_found_in_a_folder_and_inspected(toy):
     found = inspect_data(toy.parent)
     assert (found.years, found.ages, found.problems) == (tuple(YEARS), tuple(AGES), ())
     assert "maturity           cod.npz: years 2001-2012; ages 1-5" in "\n".join(found.lines())
-    assert [fleet.name for fleet in found.fleets] == ["Survey"]
+    assert list(found.fleets) == ["Survey"]
     assert read_data(toy.parent).natural_mortality.max() == M
 
 

@@ -31,6 +31,7 @@ def read_lowestoft_fleets(path: str | PathLike[str]) -> xr.Dataset:
 
 
 def fleet_contents(path: Path) -> Contents:
+    """Read the fleets of a tuning file. A fault in a parked fleet is only noted."""
     document = Document.read(path)
     if document.kind == "biomass":
         return _biomass_series(document)
@@ -47,7 +48,7 @@ def fleet_contents(path: Path) -> Contents:
             at = _skip_remark(document, at, seen < declared, contents.notes)
             continue
         stop = _end_of_fleet(document, at)
-        seen = seen + 1
+        seen += 1
         if seen > MAX_FLEETS:
             raise fault(path, document.lines[at].number, f"has over {MAX_FLEETS} fleets")
         try:
@@ -68,7 +69,7 @@ def fleet_contents(path: Path) -> Contents:
 
 
 def _starts_fleet(document: Document, at: int) -> bool:
-    """A whole header, or text followed by years, which is a header with a fault."""
+    """Say whether a header starts here: a whole one, or a faulty one of text and then years."""
     name, *rest = document.lines[at : at + 2]
     if document.is_fleet(at):
         return True

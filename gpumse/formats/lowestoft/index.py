@@ -1,13 +1,17 @@
 """Which table each file of an index file holds."""
 
+# Path.is_file raises where a name is too long or barred; reading says so later, in plain words.
+# ruff: noqa: PTH113
+
 import re
 from contextlib import suppress
 from dataclasses import dataclass
+from os.path import isfile
 from pathlib import Path, PureWindowsPath
 
 from gpumse.errors import InputError
 from gpumse.formats.contents import SourceFile
-from gpumse.formats.lowestoft.lines import Document, Line
+from gpumse.formats.lowestoft.lines import HEAD, Document, Line
 from gpumse.formats.lowestoft.table import type_code
 from gpumse.formats.names import TYPE_CODES, appears_to_be, hinted
 from gpumse.formats.text import fault
@@ -17,6 +21,8 @@ _MAX_ENTRIES = 100
 
 @dataclass(frozen=True)
 class _Entry:
+    """A line of an index file, with what the header and name of its file say."""
+
     line: int
     path: Path | None
     code: int = 0
@@ -43,7 +49,7 @@ def listed_sources(path: Path, notes: list[str]) -> list[SourceFile]:
             fleets.append(SourceFile("index", entry.path))
         elif place > 8 and entry.guess is None:
             notes.append(f"{entry.path.name}, in {path.name}, is absent or of no known kind.")
-        elif name := _judge(path, place, entry, settled, notes):
+        elif name := _table_name(path, place, entry, settled, notes):
             if name in sources and entry.code in (24, 25, 26):
                 _rename_as_landings(sources, name)
             if name in sources:
@@ -58,7 +64,7 @@ def listed_sources(path: Path, notes: list[str]) -> list[SourceFile]:
     return [*sources.values(), *fleets]
 
 
-def find(folder: Path, name: str) -> Path:
+def _find(folder: Path, name: str) -> Path:
     """A listed file, whatever its letter case and whichever machine's folders precede it."""
     written = PureWindowsPath(name)
     with suppress(OSError):
@@ -75,24 +81,18 @@ def find(folder: Path, name: str) -> Path:
 
 
 def _is_remark(path: Path) -> bool:
-    return not re.fullmatch(r"\.\w{1,8}", path.suffix) and not _exists(path)
-
-
-def _exists(path: Path) -> bool:
-    with suppress(OSError):
-        return path.is_file()
-    return False
+    return not re.fullmatch(r"\.\w{1,8}", path.suffix) and not isfile(path)
 
 
 def _entry(folder: Path, line: Line) -> _Entry:
     name = line.data.strip("'")
     if not name.strip("*"):
         return _Entry(line.number, None)
-    path = find(folder, name)
-    if not _exists(path) and _exists(before_remark := find(folder, name.split()[0])):
+    path = _find(folder, name)
+    if not isfile(path) and isfile(before_remark := _find(folder, name.split()[0])):
         path = before_remark
     try:
-        document = Document.head(path)
+        document = Document.read(path, HEAD)
         if document.kind in ("tuning", "biomass"):
             return _Entry(line.number, path, guess="index")
         code = type_code(document)
@@ -115,9 +115,10 @@ def _agreement(entries: list[_Entry], first: int) -> float:
     return score
 
 
-def _judge(
+def _table_name(
     index: Path, place: int, entry: _Entry, settled: set[int], notes: list[str]
 ) -> str | None:
+    """Return the table that an entry holds. `settled` are the places whose own codes agree."""
     assert entry.path is not None
     by_place = TYPE_CODES.get(place) if place <= 10 else None
     by_code = TYPE_CODES.get(entry.code)
@@ -142,7 +143,7 @@ def _judge(
 
 
 def _rename_as_landings(sources: dict[str, SourceFile], name: str) -> None:
-    """Where FLR's types for discards or total catch are used, types 1-3 are the landings."""
+    """Take a catch table as the landings, as types 1-3 are beside FLR's discards or totals."""
     if name in sources:
         landings = name.replace("catch", "landings")
         sources[landings] = SourceFile(landings, sources.pop(name).path)

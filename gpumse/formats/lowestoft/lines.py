@@ -16,6 +16,8 @@ from gpumse.formats.names import SHEET_SUFFIXES, WORKBOOK_SUFFIXES
 from gpumse.formats.text import fault, read_text, shown, to_number
 
 Kind = Literal["table", "tuning", "biomass", "index"]
+HEAD = 65536
+"""Enough characters of a file to tell its kind."""
 _CALENDAR = range(1800, 2200)
 _REPEAT = re.compile(r"(\d{1,3})\*(.+)", re.ASCII)
 _FILE_NAME = re.compile(r"\*+|.*\.\w*[a-z]\w*['\"]?[\s,;]*(#.*)?", re.IGNORECASE)
@@ -23,6 +25,8 @@ _FILE_NAME = re.compile(r"\*+|.*\.\w*[a-z]\w*['\"]?[\s,;]*(#.*)?", re.IGNORECASE
 
 @dataclass(frozen=True)
 class Line:
+    """A line of a file, and its number there."""
+
     number: int
     text: str
 
@@ -70,17 +74,9 @@ class Document:
     lines: Sequence[Line]
 
     @classmethod
-    def read(cls, path: Path) -> Self:
-        """Read a whole file."""
-        return cls._of(path, read_text(path))
-
-    @classmethod
-    def head(cls, path: Path) -> Self:
-        """Read enough of a file to tell its kind."""
-        return cls._of(path, read_text(path)[:65536])
-
-    @classmethod
-    def _of(cls, path: Path, content: str) -> Self:
+    def read(cls, path: Path, most: int | None = None) -> Self:
+        """Read a whole file, or only its first `most` characters."""
+        content = read_text(path)[:most]
         every = (Line(i, text) for i, text in enumerate(content.split("\n"), 1))
         lines = [line for line in every if line.text.strip() and line.data]
         start = next((i for i in range(min(len(lines), 12)) if _opens(lines[i : i + 4])), 1)
@@ -89,6 +85,7 @@ class Document:
 
     @property
     def kind(self) -> Kind | None:
+        """Which Lowestoft file this is, by the shape of its first lines."""
         counts = [len(line.numbers) for line in self.lines[:4]]
         if len(counts) < 2 or not self.lines[0].has(1):
             return None
@@ -215,7 +212,7 @@ def kind_of(path: Path) -> Kind | None:
     """Which Lowestoft file this is, by its first lines. None for anything else."""
     if path.suffix.lower() in WORKBOOK_SUFFIXES:
         return None
-    return Document.head(path).kind
+    return Document.read(path, HEAD).kind
 
 
 def _opens(lines: Sequence[Line]) -> bool:

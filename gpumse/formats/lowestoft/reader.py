@@ -5,7 +5,7 @@ from pathlib import Path
 from gpumse.errors import InputError
 from gpumse.formats.contents import Contents
 from gpumse.formats.lowestoft.fleets import fleet_contents
-from gpumse.formats.lowestoft.lines import Document, kind_of
+from gpumse.formats.lowestoft.lines import HEAD, Document, kind_of
 from gpumse.formats.lowestoft.table import table_contents, type_code
 from gpumse.formats.names import TABLES, appears_to_be
 from gpumse.formats.text import fault
@@ -18,7 +18,7 @@ def recognises(path: Path) -> bool:
 
 def names_in(path: Path) -> list[str]:
     """Return what a file appears to hold, judged by its name, title and type code."""
-    document = Document.head(path)
+    document = Document.read(path, HEAD)
     if document.kind in ("tuning", "biomass"):
         return ["index"]
     if document.kind == "index":

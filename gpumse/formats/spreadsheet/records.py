@@ -22,6 +22,8 @@ _label = lru_cache(maxsize=4096)(to_label)
 
 
 class Record(NamedTuple):
+    """One value, with its line and labels. `plus` marks its age as a plus group."""
+
     line: int
     value: float
     fleet: str | None
@@ -112,7 +114,7 @@ def _value_columns(
 
 
 def _check_labelled(sheet: Sheet, columns: list[Column], rows: list[NumberedRow]) -> None:
-    """Beside ages or years, numbers under a garbled header are one that would be lost."""
+    """Refuse numbers under a garbled age or year, which would otherwise be lost."""
     across = [column.role for column in columns if column.role in ("age", "year")]
     headers = [""] * (len(columns) - len(sheet.header[1])) + sheet.header[1]
     start = next(i for i, column in enumerate(columns) if column.role != "other")
@@ -161,7 +163,7 @@ def _data_rows(
 
 
 def _is_summary(cell: str, as_fleet: bool = False) -> bool:
-    """A fleet may well be called Summer or F1."""
+    """Say whether a cell heads a total or mean. A fleet may well be called Summer or F1."""
     return bool((_TOTAL if as_fleet else _SUMMARY).fullmatch(squeezed(cell)))
 
 
@@ -190,6 +192,6 @@ def _labels(sheet: Sheet, line: int, row: list[str], keys: dict[str, int]) -> Re
 
 
 def _means_no_age(cell: str, keys: dict[str, int]) -> bool:
-    """Totals and biomass indices have no age."""
+    """Say whether a cell marks a row without an age, as that of a total or a biomass index."""
     mixed = "fleet" in keys or "table" in keys
     return cell.lower() in ("all", "-1") or (mixed and cell.lower() in ("", "na"))

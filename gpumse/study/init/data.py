@@ -15,7 +15,7 @@ _MIN_YEARS = 10
 
 
 def choose_files(proposal: Proposal, findings: Findings) -> xr.Dataset:
-    """The data, with what lies beside them and belongs to them."""
+    """Propose the files that lie beside the data and belong to them, and return the data."""
     _choose_tuning_file(proposal, findings)
     try:
         data = proposal.load()
@@ -34,23 +34,22 @@ def choose_files(proposal: Proposal, findings: Findings) -> xr.Dataset:
 
 def beside(findings: Findings, names: tuple[str, ...]) -> dict[str, Path]:
     """The tables that one file each in the folder appears to hold, though nothing lists them."""
-    read = {table.name for table in findings.tables}
     files = {
         name: [f.path for f in findings.left_out if f.holds == (name,) and not f.problem]
         for name in names
-        if name not in read
+        if name not in findings.tables
     }
     return {name: paths[0] for name, paths in files.items() if len(paths) == 1}
 
 
 def _choose_tuning_file(proposal: Proposal, findings: Findings) -> None:
-    if any(fleet.ages for fleet in findings.fleets):
+    if any(fleet.ages for fleet in findings.fleets.values()):
         return
-    reach = {
-        file.path: (max(ends), len(ends))
-        for file in findings.left_out
-        if (ends := [fleet.years[-1] for fleet in file.fleets if fleet.ages and not fleet.parked])
-    }
+    reach = {}
+    for file in findings.left_out:
+        fleets = file.contents.fleets.values()
+        if ends := [fleet.years[-1] for fleet in fleets if fleet.ages and not fleet.parked]:
+            reach[file.path] = max(ends), len(ends)
     if reach:
         why = f"of {', '.join(path.name for path in reach)}, it has the latest and most fleets"
         proposal.guess("data.indices", max(reach, key=reach.__getitem__), why)
@@ -58,9 +57,9 @@ def _choose_tuning_file(proposal: Proposal, findings: Findings) -> None:
 
 def _complete_part(proposal: Proposal, findings: Findings, fault: str) -> xr.Dataset:
     """The longest run of years, up to the last that the tables share, that can be loaded."""
-    tables = [table for table in findings.tables if table.name != "reported_catch"]
-    last = min((table.years[-1] for table in tables if table.years), default=0)
-    oldest = min((table.ages[-1] for table in tables if table.ages), default=None)
+    tables = [table for name, table in findings.tables.items() if name != "reported_catch"]
+    last = min((int(table["year"][-1]) for table in tables if "year" in table.dims), default=0)
+    oldest = min((int(table["age"][-1]) for table in tables if "age" in table.dims), default=None)
     firsts = [year for year in findings.years if year <= last - _MIN_YEARS + 1]
 
     def loads(first: int) -> bool:
@@ -81,6 +80,7 @@ def _complete_part(proposal: Proposal, findings: Findings, fault: str) -> xr.Dat
 
 
 def choose_ages(proposal: Proposal, data: xr.Dataset) -> xr.Dataset:
+    """Propose a first age and a plus group that a VPA can use, and return the data on them."""
     catch = data["catch_numbers"]
     ages = data["age"].values.tolist()
     always = [age for age in ages if (catch.sel(age=age) > 0).all()]

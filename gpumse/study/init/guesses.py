@@ -12,15 +12,17 @@ from gpumse.conditioning import Conditioning
 from gpumse.conditioning.past import AssessedPast
 from gpumse.conditioning.recruitment import Sampling
 from gpumse.conditioning.stock import Conditioned
+from gpumse.data.tables import ESTIMATES
 from gpumse.errors import GpumseWarning, InputError, brief
 from gpumse.formats import Findings, inspect_data
 from gpumse.population.reference_points import reference_points
 from gpumse.population.stock import Stock
 from gpumse.study.init.data import beside, choose_ages, choose_files
-from gpumse.study.init.proposal import Proposal, ProposedKey
+from gpumse.study.init.proposal import Proposal
 from gpumse.variables import Status
 
-_ESTIMATES = ("numbers", "fishing_mortality")
+YEARS = 20
+"""How many years the study simulates."""
 _RECENT_YEARS = 3
 _AUTUMN = 0.6
 _SPASMODIC_SD = 1.0
@@ -29,23 +31,27 @@ _SPASMODIC_SD = 1.0
 def propose(path: Path) -> Proposal:
     """The settings of a study for some data. `InputError` says what must be settled first."""
     findings = inspect_data(path)
-    proposal = Proposal({"data.path": ProposedKey(path)})
+    proposal = Proposal()
+    proposal.add("data.path", path)
     data = choose_files(proposal, findings)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", GpumseWarning)  # the run repeats them
         source = _estimates(proposal, findings, data)
         _recruit_lag(proposal, source[0])
-        _recruitment(proposal, source)
-    proposal.replicates = source[0].sizes.get("replicate", proposal.replicates)
+        model = _recruitment(proposal, source)
+        _points(proposal, model)
+        _management(proposal, model.stock)
+    proposal.add("run.replicates", source[0].sizes.get("replicate", 1000))
+    proposal.add("run.seed", 1)
     return proposal
 
 
 def _estimates(proposal: Proposal, findings: Findings, data: xr.Dataset) -> list[xr.Dataset]:
     """Another tool's N and F if they are part of the data; else an assessment of our own."""
-    theirs = beside(findings, _ESTIMATES)
-    theirs = theirs if {*theirs, *data.data_vars} >= set(_ESTIMATES) else {}
+    theirs = beside(findings, ESTIMATES)
+    theirs = theirs if {*theirs, *data.data_vars} >= set(ESTIMATES) else {}
     tunable = "index" in data and bool((data["index"] > 0).any())
-    if set(_ESTIMATES) <= set(data.data_vars) or (theirs and not tunable):
+    if set(ESTIMATES) <= set(data.data_vars) or (theirs and not tunable):
         for name, file in theirs.items():
             proposal.guess(f"data.{name}", file, "it lies beside the data, which have no index")
         data = proposal.load() if theirs else data
@@ -162,7 +168,8 @@ def _barren_years(past: AssessedPast, replaced: int) -> list[int]:
     return [year for year in barren if year <= past.years[-1] - replaced]
 
 
-def _recruitment(proposal: Proposal, source: list[xr.Dataset]) -> None:
+def _recruitment(proposal: Proposal, source: list[xr.Dataset]) -> Conditioned:
+    """Propose the conditioning, and return the stock that it gives."""
     options = Conditioning(**proposal.section("conditioning"))
     past = AssessedPast.of(source, options)
     _recent_years(proposal, past)
@@ -181,16 +188,14 @@ def _recruitment(proposal: Proposal, source: list[xr.Dataset]) -> None:
     if barren:
         proposal.guess(f"{key}.excluded_years", barren, "these have no recruits, or no parents")
     why = "Each replicate is fitted to its own resample of the stock-recruit pairs."
-    proposal.settings[f"{key}.bootstrap"] = ProposedKey(True, why)
+    proposal.add(f"{key}.bootstrap", True, why)
     if (sigma := float(fit["sigma"])) > _SPASMODIC_SD:
         why = f"recruitment is spasmodic (log SD {sigma:.2f}), which a lognormal would exaggerate"
         proposal.guess(f"{key}.residuals", "resampled", why)
         proposal.guess(f"{key}.block", min(3, len(years)), "runs of years keep poor spells whole")
     else:
         proposal.guess(f"{key}.residuals", "lognormal", f"AR(1), with a fitted SD of {sigma:.2f}")
-    _points(proposal, model)
-    proposal.first_year = model.stock.first_year
-    proposal.f_step = _f_step(model.stock)
+    return model
 
 
 def _points(proposal: Proposal, model: Conditioned) -> None:
@@ -209,6 +214,37 @@ def _points(proposal: Proposal, model: Conditioned) -> None:
     proposal.guess("points.blim", method, f"{why}. Put the agreed value here if there is one")
     bpa = {"kind": "bpa", "sigma": 0.2}
     proposal.guess("points.btrigger", bpa, "Blim x exp(1.645 sigma), or a number")
+
+
+def _management(proposal: Proposal, stock: Stock) -> None:
+    why = "ICES's cycle: advice given in one year rests on the year before, and sets the next TAC."
+    proposal.add("procedure.data_lag", 1, why)
+    proposal.add("procedure.advice_lag", 1)
+    noise = {"kind": "lognormal", "sigma": 0.2, "rho": 0.5, "centre": "median"}
+    why = "an unbiased but persistent error stands in for each year's assessment"
+    proposal.guess("procedure.estimator", {"kind": "short_cut", "noise": noise}, why)
+    proposal.add("procedure.rule.kind", "advice_rule", "F = f_target x min(1, SSB / trigger).")
+    step = _f_step(stock)
+    targets = {"from": 0, "to": float(f"{10 * step:.6g}"), "by": step}
+    proposal.add(
+        "procedure.rule.f_target", targets, "No fishing, at 0, is the least risk there is."
+    )
+    ratios = {"from": 1, "to": 2, "by": 0.25, "dimension": "trigger_ratio"}
+    proposal.add("procedure.rule.trigger", {"point": "btrigger", "times": ratios})
+    proposal.add("procedure.rule.limit", {"point": "blim"})
+    proposal.add("statistics.limit", {"point": "blim"})
+    names = ["prob3", "prob1", "median_landings", "median_ssb", "catch_variability"]
+    proposal.add("statistics.names", names)
+    spans = {"short": (0, 4), "medium": (5, 9), "long": (10, YEARS - 1)}
+    windows = {name: [stock.first_year + end for end in ends] for name, ends in spans.items()}
+    proposal.add("statistics.windows", windows)
+    why = (
+        "The grid above is searched and refined, and the winner tried on fresh random numbers. "
+        "To evaluate the grid alone, remove this section and the line with kind at the top."
+    )
+    proposal.add("tuning.maximise", "median_landings", why)
+    proposal.add("tuning.window", "long")
+    proposal.add("tuning.subject_to", [{"statistic": "prob3", "window": "long", "at_most": 0.05}])
 
 
 def _f_step(stock: Stock) -> float:

@@ -25,15 +25,17 @@ class Proposal:
     """Settings by dotted key, in the order in which they are written."""
 
     settings: dict[str, ProposedKey] = field(default_factory=dict)
-    first_year: int = 0
-    replicates: int = 1000
-    f_step: float = 0.05
-    """A step such that ten of them span the F targets worth trying."""
+
+    def add(self, key: str, value: Any, why: str = "") -> None:
+        """Set a key that needs no checking."""
+        self.settings[key] = ProposedKey(value, why)
 
     def guess(self, key: str, value: Any, why: str) -> None:
+        """Set a key that the files could not settle."""
         self.settings[key] = ProposedKey(value, why, guess=True)
 
     def section(self, name: str) -> dict[str, Any]:
+        """Return the values of one section so far."""
         return {
             key.rpartition(".")[2]: setting.value
             for key, setting in self.settings.items()
@@ -41,6 +43,7 @@ class Proposal:
         }
 
     def offer(self, files: Mapping[str, Path], why: str) -> None:
+        """Mention some data files under one reason, without using them."""
         for place, (name, file) in enumerate(files.items()):
             self.settings[f"data.{name}"] = ProposedKey(file, "" if place else why, active=False)
 

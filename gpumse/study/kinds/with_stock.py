@@ -10,7 +10,6 @@ from gpumse.assessment.monte_carlo import Uncertainty
 from gpumse.conditioning import Conditioning
 from gpumse.conditioning.assessed import Assessment
 from gpumse.conditioning.builder import BuiltModel, ModelBuilder
-from gpumse.conditioning.operating_model import OperatingModelSpec
 from gpumse.conditioning.points import Points
 from gpumse.conditioning.references import with_points
 from gpumse.ensemble import Execution, Run
@@ -54,21 +53,17 @@ class StockStudy(Study):
     _built: BuiltModel | None = PrivateAttr(None)
 
     def __init__(self, /, **fields: Any) -> None:
-        builder = ModelBuilder(fields)
+        builder = ModelBuilder.of(fields)
         for name in fields:
             if name != "points":
-                fields[name] = with_points(fields[name], builder.points.value, (name,))
+                fields[name] = with_points(fields[name], builder.point, (name,))
         super().__init__(**fields)
         self._builder = builder
         self.check_source()
 
     def check_source(self) -> None:
         """Raise `InputError` unless the study has either a stock or the data for one."""
-        self.model_spec()
-
-    def model_spec(self) -> OperatingModelSpec:
-        """The sections that say what the stock is."""
-        return self._builder.spec
+        _ = self._builder.spec
 
     def operating_model(self, execution: Execution | None = None) -> Stock:
         """The stock, or alternatives of it. It is built once, under the first `execution`."""
@@ -82,7 +77,7 @@ class StockStudy(Study):
 
     def redrawn(self, run: Run, execution: Execution) -> Stock:
         """The stock under another seed and number of replicates."""
-        return self._builder.build(run, execution).stock
+        return self._builder.build(run, execution.client).stock
 
     def with_real_history(self, procedure: Procedure) -> Procedure:
         """The procedure, with the study's data and fit in any observer that asks for them."""
@@ -90,36 +85,31 @@ class StockStudy(Study):
 
     def tracked(self, execution: Execution) -> Execution:
         """The execution with digests of the data files, which a resumed run must share."""
-        return replace(execution, code={**execution.code, **self.model_spec().data_digests()})
+        return replace(execution, code={**execution.code, **self._builder.spec.data_digests()})
 
     def with_stock_cautions(self, findings: Conclusions) -> Conclusions:
         """Findings with the named points, and the cautions on where the stock came from."""
         model = self._model()
-        return Conclusions(
-            [*findings.results, *point_sentences(self.points, model.points)],
-            [*findings.cautions, *_guessed(self.guesses), *model.cautions],
-        )
+        results = [*findings.results, *point_sentences(self.points, model.points)]
+        cautions = list(findings.cautions)
+        if self.guesses:
+            cautions.append(
+                f"These settings are guesses by gpumse init: {', '.join(self.guesses)}. Check "
+                "each, and then take it out of the study's list of guesses."
+            )
+        return Conclusions(results, [*cautions, *model.cautions])
 
     def source_parts(self) -> Iterator[Part]:
         """The first operating model's stock-recruit fit, and the named points."""
         from gpumse.report.plots.recruitment import stock_recruit_figure
 
-        if fitted := self._builder.points.first_model.best_estimate:
+        if fitted := self._builder.first_model.best_estimate:
             yield stock_recruit_figure(fitted)
         if self.points:
             yield points_table(self.points, self._model().points)
 
     def _model(self, execution: Execution | None = None) -> BuiltModel:
         if self._built is None:
-            execution = execution or Execution()
-            self._built = self._builder.build(self.run, execution, self.start_matters)
+            client = execution.client if execution else None
+            self._built = self._builder.build(self.run, client, self.start_matters)
         return self._built
-
-
-def _guessed(guesses: tuple[str, ...]) -> list[str]:
-    if not guesses:
-        return []
-    return [
-        f"These settings are guesses by gpumse init: {', '.join(guesses)}. Check each, and then "
-        "take it out of the study's list of guesses."
-    ]
