@@ -1,14 +1,15 @@
 """Labelled assessments: one data set or a million, under any grid of settings."""
 
 import warnings
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any, ClassVar, Unpack
 
 import xarray as xr
 from pydantic import StrictInt
 
+from gpumse.assessment.dimensions import ExtraDimensions
 from gpumse.assessment.fit_warnings import DIAGNOSED, check_determined, failure_notes, index_notes
 from gpumse.assessment.inputs import Settings
 from gpumse.assessment.method import Method, plus_groups
@@ -16,13 +17,29 @@ from gpumse.assessment.prepare import Prepared, stock_data
 from gpumse.assessment.summary import FitSummary, fit_variables
 from gpumse.compute import Array, Lanes
 from gpumse.data import StockData
+from gpumse.data.stock_data import refuse_other_than_dataset
 from gpumse.data.summaries import fbar_positions
+from gpumse.data.tables import CATCH_PARTS
 from gpumse.data.units import unit_labels
 from gpumse.ensemble import Job, LaneCost, RunOptions, read_options, run, takes_run_options
 from gpumse.errors import GpumseWarning, InputError, suggest
-from gpumse.parameters import Axes
+from gpumse.parameters import Axes, Grid, Spec, for_each, leaves
 from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.variables import ASSESSMENT_VARIABLES, Variable
+
+_READ = (
+    *("catch_numbers", "natural_mortality", "catch_weight", "stock_weight", "maturity"),
+    *("f_before_spawning", "m_before_spawning"),
+)
+"""The tables of the stock that an assessment reads, in the order in which they bring dimensions."""
+_OF_TUNING = ("index", "index_weight", "biomass_index", "survey_start", "survey_end", "parked")
+_OF_TABLES = ("year", "age", "fleet", "index_year")
+
+
+class _Chosen(Spec):
+    """A method, which may have been given as alternatives or by the name of its kind."""
+
+    method: Method
 
 
 class AssessmentJob(Job):
@@ -118,21 +135,70 @@ def assess(
     >>> result.ssb.dims, result.status.values.tolist()
     (('ratio', 'year'), [0, 0])
     """
-    job = AssessmentJob(method=method, data=stock_data(data), fbar_ages=fbar_ages)
+    make = partial(AssessmentJob, fbar_ages=fbar_ages)
     if variables is None:
-        return run_assessments(job, options)
+        return run_assessments(make, data, method, options)
     if options.get("save") is not None:
         raise InputError("means the same as save; give one of them", ("variables",))
-    return run_assessments(job, {**options, "save": variables}, key="variables")
+    return run_assessments(make, data, method, {**options, "save": variables}, key="variables")
 
 
-def run_assessments(job: AssessmentJob, options: RunOptions, key: str = "save") -> xr.Dataset:
-    """Run a job, refuse a result without any stock, and warn of whatever the user must know."""
+def run_assessments(
+    make: Callable[..., AssessmentJob],
+    data: xr.Dataset,
+    method: Method,
+    options: RunOptions,
+    key: str = "save",
+) -> xr.Dataset:
+    """Run the job that `make` gives for a method and data, and warn of what the user must know.
+
+    The results lie over the method's grid, then the data's extra dimensions, and replicates last.
+    """
+    chosen = _Chosen(method=method)
+    grid = Grid.of(chosen)
+    refuse_idle_keys(chosen.method)
+    data = for_each(data, partial(_read_by, [case.method for case in grid.cases(chosen)]))
+    datasets = [leaf for _, leaf in leaves(data) if isinstance(leaf, xr.Dataset)]
+    known = [*_OF_TABLES, *grid.labels, *(["replicate"] if grid.replicates else [])]
+    tables = (
+        one[name]
+        for one in datasets
+        for name in one.data_vars
+        if not set(one.variables[name].dims) <= set(known)
+    )
+    extra = ExtraDimensions.of(tables, but=known)
+    job = make(method=chosen.method, data=stock_data(for_each(data, extra.for_run)))
+    results = extra.restored(_fits(job, options, key))
+    lanes = list(results["status"].isel(peel=0, missing_dims="ignore").dims)
+    order = [*(dim for dim in lanes if dim not in extra.labels), *extra.labels]
+    order.sort(key=lambda dim: dim == "replicate")
+    if order != lanes:
+        results = results.transpose(*order, ...)
+    for note in results.attrs["notes"]:
+        warnings.warn(note, GpumseWarning, stacklevel=3)
+    return results
+
+
+def _read_by(methods: Sequence[Method], data: xr.Dataset) -> xr.Dataset:
+    """Return the tables that bear on some methods' fits, so that no other adds a dimension."""
+    refuse_other_than_dataset(data)
+    parts = () if {"catch_numbers", "catch_weight"} <= data.keys() else CATCH_PARTS
+    data = data[[name for name in (*_READ, *parts, *_OF_TUNING) if name in data.data_vars]]
+    if "biomass_index" in data and not any(method.accepts.biomass_index for method in methods):
+        unused = data.variables["biomass_index"]  # only its fleets' names are wanted
+        if dims := set(unused.dims) - set(_OF_TABLES):
+            data["biomass_index"] = unused.max(dims)
+    return data
+
+
+def _fits(job: AssessmentJob, options: RunOptions, key: str) -> xr.Dataset:
+    """Run a job, refuse a result without any stock, and note whatever the user must know."""
     settings, execution = read_options(options)
-    refuse_idle_keys(job.method)
     cases = list(job.grid().cases(job))
     offered = {name: None for case in cases for name in case.variables()}
-    wanted = (job.saved or offered) if settings.save is None else settings.save
+    wanted = (
+        (job.saved or ASSESSMENT_VARIABLES | offered) if settings.save is None else settings.save
+    )
     for name in wanted:
         if name not in offered | ASSESSMENT_VARIABLES:
             raise InputError(f"'{name}' is unknown; {suggest(name, offered)}", (key,))
@@ -145,11 +211,10 @@ def run_assessments(job: AssessmentJob, options: RunOptions, key: str = "save") 
     notes = [note for one in data for note in one.data.notes]
     notes += [note for case in cases for note in case.method.cautions(case.prepared)]
     notes += [*failure_notes(results["status"], methods), *index_notes(results, data)]
-    results = results[[name for name in saved if name in (*wanted, "status")]]
+    results = results[[name for name in dict.fromkeys([*wanted, "status"]) if name in offered]]
     results.attrs["notes"] = list(dict.fromkeys(notes))
-    for note in results.attrs["notes"]:
-        warnings.warn(note, GpumseWarning, stacklevel=3)
-    return results
+    text = {dim: at for dim, at in results.coords.variables.items() if at.dtype == object}
+    return results.assign_coords({dim: at.values.astype(str) for dim, at in text.items()})
 
 
 def conventions(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import ClassVar, Unpack
 
 import numpy as np
@@ -11,7 +12,6 @@ from pydantic import StrictInt
 
 from gpumse.assessment.assess import AssessmentJob, run_assessments
 from gpumse.assessment.method import Method
-from gpumse.assessment.prepare import stock_data
 from gpumse.assessment.summary import FitSummary
 from gpumse.compute import Array, Lanes, total
 from gpumse.ensemble import LaneCost, RunOptions, takes_run_options
@@ -28,7 +28,13 @@ class RetrospectiveJob(AssessmentJob):
     """A fit to all the years and to each peel, in each lane."""
 
     kind: ClassVar[str] = "retrospective"
-    saved: ClassVar[tuple[str, ...]] = (*JUDGED.values(), "biomass", "iterations", *JUDGED)
+    saved: ClassVar[tuple[str, ...]] = (
+        *JUDGED.values(),
+        "biomass",
+        "iterations",
+        "status",
+        *JUDGED,
+    )
 
     peels: StrictInt
     """The most years that are taken off."""
@@ -111,5 +117,5 @@ def retrospective(
     >>> runs.ssb.dims, runs.mohn_rho_ssb.dims
     (('peel', 'year'), ())
     """
-    job = RetrospectiveJob(method=method, data=stock_data(data), fbar_ages=fbar_ages, peels=peels)
-    return run_assessments(job, options)
+    make = partial(RetrospectiveJob, fbar_ages=fbar_ages, peels=peels)
+    return run_assessments(make, data, method, options)

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from pydantic import StrictBool
 
+from gpumse.assessment.dimensions import ExtraDimensions
 from gpumse.compute import (
     Array,
     Backend,
@@ -22,7 +23,7 @@ from gpumse.compute import (
     total,
 )
 from gpumse.ensemble import Job, LaneCost, RunOptions, read_options, run, takes_run_options
-from gpumse.errors import InputError, brief, suggest
+from gpumse.errors import InputError, brief, section, suggest
 from gpumse.parameters import Axes, Parameter, Positive, Values
 from gpumse.population.curves import CurveLanes, Form
 from gpumse.variables import RECRUITMENT_VARIABLES, Status, Variable
@@ -316,14 +317,18 @@ def fit_recruitment(
         if settings.replicates not in (None, bootstrap):
             raise InputError(f"must be {bootstrap}, as bootstrap is; leave it out", ("replicates",))
         settings = settings.replace(replicates=bootstrap)
-    job = RecruitmentJob(
-        ssb=parents,
-        recruits=young,
-        breakpoint=breakpoint,
-        curves=curves,
-        bootstrap=bootstrap is not None,
-    )
-    fit = run(job, settings, execution)
+    given = {"ssb": parents, "recruits": young, "breakpoint": breakpoint}
+    arrays = {name: value for name, value in given.items() if isinstance(value, xr.DataArray)}
+    extra = ExtraDimensions.of(arrays.values(), but=["year"])
+    for name, array in arrays.items():
+        with section(name):
+            given[name] = extra.for_run(array)
+    job = RecruitmentJob(**given, curves=curves, bootstrap=bootstrap is not None)
+    fit = extra.restored(run(job, settings, execution))
+    unlabelled = [dim for dim in extra.unlabelled if dim != "replicate" or not bootstrap]
+    fit = fit.drop_vars(unlabelled, errors="ignore")
+    fit = fit.transpose(*extra.labels, ..., missing_dims="ignore")
+    fit = fit.sortby("age") if "age" in fit.indexes else fit
     return fit.assign(form=fit["form"].astype(np.int8)) if "form" in fit else fit
 
 

@@ -55,10 +55,7 @@ class StockData(StockTables):
         years and ages are those of `fishing_mortality` if it is wanted, and else of the catch.
         Everything else is matched to them by label.
         """
-        if not isinstance(dataset, xr.Dataset):
-            raise InputError(
-                "expected a Dataset, such as read_lowestoft or Data(...).load() returns"
-            )
+        refuse_other_than_dataset(dataset)
         notes: list[str] = []
         given = named_tables(_without_parked(dataset, notes), ignore)
         tables = checked_stock(given, notes)
@@ -112,6 +109,11 @@ class StockData(StockTables):
         """Return a plain Dataset, from which `of` makes the same tables again."""
         dataset = xr.merge([self.tables()], join="outer")
         return dataset.assign_attrs(notes=list(self.notes), **self.units)
+
+
+def refuse_other_than_dataset(given: object) -> None:
+    if not isinstance(given, xr.Dataset):
+        raise InputError("expected a Dataset, such as read_lowestoft or Data(...).load() returns")
 
 
 def named_tables(dataset: xr.Dataset, ignore: Collection[str] = ()) -> NamedTables:

@@ -20,10 +20,8 @@ from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.variables import Variable
 
 DEFAULT_REPLICATES = 1000
-_RESERVED = (
-    *("replicate", "quantile", "sample", "statistic", "group", "group_size", "jackknife"),
-    *("bin_error", "inputs", "checksums", "zarr.json"),
-)
+_OF_STATISTICS = ("statistic", "group", "group_size", "jackknife", "bin_error")
+_OF_A_STORE = ("inputs", "checksums", "zarr.json")
 
 
 @dataclass(frozen=True)
@@ -166,15 +164,22 @@ class Workload:
         for name in self.saved:
             if name not in self.variables:
                 raise InputError(f"'{name}' is unknown; {suggest(name, self.variables)}", ("save",))
-        taken = {*_RESERVED, *self.axes, *self.saved, *(f"{name}_se" for name in self.statistics)}
+        taken = {"replicate", *self.axes, *self.saved, *(f"{name}_se" for name in self.statistics)}
         taken |= {*self.job.reserved} - self.statistics.keys()
+        taken |= {"quantile"} if self.job.banded else set()
+        taken |= {"sample"} if self.job.sampled else set()
+        taken |= {*_OF_STATISTICS} if self.statistics else set()
         taken |= {f"{n}_band" for n in self.banded} | {f"{n}_sample" for n in self.sampled}
         taken |= {f"{n}_{part}" for n in self.statistics for part in ("jackknife", "bin_error")}
         for name in (*self.statistics, *self.grid.labels):
-            # Each becomes a folder of the store.
-            if name in taken or {"/", "\\", "\0"} & set(name) or not name.strip(". "):
+            if name in taken or not is_folder_name(name):
                 raise InputError(f"the name '{name}' cannot be used in the results; choose another")
             taken.add(name)
+
+
+def is_folder_name(name: str) -> bool:
+    """Whether a store can give a statistic or a dimension of this name a folder."""
+    return not (name in _OF_A_STORE or {"/", "\\", "\0"} & set(name) or not name.strip(". "))
 
 
 def positions(labels: Sequence[Any], among: Sequence[Any]) -> list[int]:
