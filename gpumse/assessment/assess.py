@@ -9,11 +9,10 @@ from typing import Any, ClassVar, Unpack
 import xarray as xr
 from pydantic import StrictInt
 
-from gpumse.assessment.dimensions import ExtraDimensions
 from gpumse.assessment.fit_warnings import DIAGNOSED, check_determined, failure_notes, index_notes
 from gpumse.assessment.inputs import Settings
 from gpumse.assessment.method import Method, plus_groups
-from gpumse.assessment.prepare import Prepared, stock_data
+from gpumse.assessment.prepare import TABLE_DIMENSIONS, Prepared, extra_dimensions, stock_data
 from gpumse.assessment.summary import FitSummary, fit_variables
 from gpumse.compute import Array, Lanes
 from gpumse.data import StockData
@@ -23,7 +22,7 @@ from gpumse.data.tables import CATCH_PARTS
 from gpumse.data.units import unit_labels
 from gpumse.ensemble import Job, LaneCost, RunOptions, read_options, run, takes_run_options
 from gpumse.errors import GpumseWarning, InputError, suggest
-from gpumse.parameters import Axes, Grid, Spec, for_each, leaves
+from gpumse.parameters import Axes, Grid, Spec, for_each
 from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.variables import ASSESSMENT_VARIABLES, Variable
 
@@ -33,7 +32,6 @@ _READ = (
 )
 """The tables of the stock that an assessment reads, in the order in which they bring dimensions."""
 _OF_TUNING = ("index", "index_weight", "biomass_index", "survey_start", "survey_end", "parked")
-_OF_TABLES = ("year", "age", "fleet", "index_year")
 
 
 class _Chosen(Spec):
@@ -158,18 +156,10 @@ def run_assessments(
     grid = Grid.of(chosen)
     refuse_idle_keys(chosen.method)
     data = for_each(data, partial(_read_by, [case.method for case in grid.cases(chosen)]))
-    datasets = [leaf for _, leaf in leaves(data) if isinstance(leaf, xr.Dataset)]
-    known = [*_OF_TABLES, *grid.labels, *(["replicate"] if grid.replicates else [])]
-    tables = (
-        one[name]
-        for one in datasets
-        for name in one.data_vars
-        if not set(one.variables[name].dims) <= set(known)
-    )
-    extra = ExtraDimensions.of(tables, but=known)
+    extra = extra_dimensions(data, but=[*grid.labels, *(["replicate"] if grid.replicates else [])])
     job = make(method=chosen.method, data=stock_data(for_each(data, extra.for_run)))
     results = extra.restored(_fits(job, options, key))
-    lanes = list(results["status"].isel(peel=0, missing_dims="ignore").dims)
+    lanes = [dim for dim in results["status"].dims if dim != "peel"]
     order = [*(dim for dim in lanes if dim not in extra.labels), *extra.labels]
     order.sort(key=lambda dim: dim == "replicate")
     if order != lanes:
@@ -186,7 +176,7 @@ def _read_by(methods: Sequence[Method], data: xr.Dataset) -> xr.Dataset:
     data = data[[name for name in (*_READ, *parts, *_OF_TUNING) if name in data.data_vars]]
     if "biomass_index" in data and not any(method.accepts.biomass_index for method in methods):
         unused = data.variables["biomass_index"]  # only its fleets' names are wanted
-        if dims := set(unused.dims) - set(_OF_TABLES):
+        if dims := set(unused.dims) - set(TABLE_DIMENSIONS):
             data["biomass_index"] = unused.max(dims)
     return data
 

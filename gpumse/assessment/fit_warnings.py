@@ -1,12 +1,12 @@
 """What the user must be told about an assessment."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
 
 import xarray as xr
 
 from gpumse.assessment.method import Method
 from gpumse.assessment.prepare import Prepared
+from gpumse.data.labels import labels_where
 from gpumse.errors import InputError, brief
 from gpumse.variables import Status
 
@@ -36,14 +36,14 @@ def failure_notes(status: xr.DataArray, methods: Sequence[Method]) -> Iterator[s
 def index_notes(results: xr.Dataset, data: Iterable[Prepared]) -> Iterator[str]:
     """Name the fleets that no fit used, and the ages that in some fit no index reached."""
     if "catchability" in results:
-        used = _labels_where(results["catchability"].notnull(), "fleet")
+        used = labels_where(results["catchability"].notnull(), "fleet")
         offered = (one.layout.fleets[fleet] for one in data for fleet in one.layout.cells[0])
         for name in dict.fromkeys(offered):
             if used and name not in used:
                 yield f"{name} is not used: it has too few weighted values at the tuned ages"
     if "untuned" in results:
-        is_determined = results["status"] != int(Status.CLOSED)
-        if ages := _labels_where((results["untuned"] > 0) & is_determined, "age"):
+        is_determined = results.variables["status"] != int(Status.CLOSED)
+        if ages := labels_where((results["untuned"] > 0) & is_determined, "age"):
             yield (
                 f"no index bears on age {brief(ages)} in the last year, so F there rests on the "
                 "recent selection, on initial_f or on shrinkage, and its uncertainty is understated"
@@ -52,8 +52,3 @@ def index_notes(results: xr.Dataset, data: Iterable[Prepared]) -> Iterator[str]:
 
 def _advice(methods: Iterable[Method], outcome: Status) -> str:
     return "; or ".join(dict.fromkeys(method.failures[outcome] for method in methods))
-
-
-def _labels_where(found: xr.DataArray, dim: str) -> list[Any]:
-    anywhere = found.variable.any(set(found.dims) - {dim}).to_numpy()
-    return list(found[dim].values[anywhere])

@@ -45,12 +45,17 @@ class Layout:
         """Where the series lie in an array by (fleet, age)."""
         return [series.fleet for series in self.series], [series.age for series in self.series]
 
-    def by_fleet_and_age(self, backend: Backend, values: Array) -> Array:
-        """Place values by (series, ..., lane) in an array by (fleet, ..., age, lane), with NaN."""
-        shape = (len(self.fleets), *values.shape[1:-1], len(self.ages), values.shape[-1])
+    def by_fleet_and_age(self, backend: Backend, values: Array, blank: Array = None) -> Array:
+        """Place values by (series, ..., lane) in an array by (fleet, ..., age, lane), with NaN.
+
+        The lanes in which `blank` is true are all NaN; by default none is.
+        """
+        lanes = max(values.shape[-1], 1 if blank is None else len(blank))
+        shape = (len(self.fleets), *values.shape[1:-1], len(self.ages), lanes)
         placed = backend.full(shape, math.nan)
-        for row, series in enumerate(self.series):
-            placed[series.fleet, ..., series.age, :] = values[row]
+        for series, row in zip(self.series, values, strict=True):
+            kept = row if blank is None else backend.xp.where(blank, math.nan, row)
+            placed[series.fleet, ..., series.age, :] = kept
         return placed
 
 

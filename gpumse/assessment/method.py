@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 from gpumse.assessment.inputs import Fit, Inputs, Layout, Series
 from gpumse.assessment.prepare import Prepared
 from gpumse.compute import Array, Backend
-from gpumse.data.labels import place
+from gpumse.data.labels import has_gaps, place
 from gpumse.errors import InputError, section
 from gpumse.parameters import Axes, Choice, Parameter
 from gpumse.variables import Status, Variable
@@ -64,10 +64,10 @@ class Method(Choice):
 
     def check_against(self, prepared: Prepared) -> None:
         """Raise `InputError` unless the method and its settings suit a data set."""
-        gaps = prepared.data.table("catch_numbers").isnull()
-        if not self.accepts.gaps and gaps.any():
-            message = f"is missing in {place(gaps)}; fill it in, or choose other years and ages"
-            raise InputError(message, ("catch_numbers",))
+        catch = prepared.data.table("catch_numbers")
+        if not self.accepts.gaps and has_gaps(catch):
+            cure = "fill it in, or choose other years and ages"
+            raise InputError(f"is missing in {place(catch.isnull())}; {cure}", ("catch_numbers",))
         self.check_labels(prepared.layout, prepared.years)
 
     def check_labels(self, layout: Layout, years: range) -> None:

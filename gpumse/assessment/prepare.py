@@ -1,5 +1,6 @@
 """From a stock's data to the bare inputs of an assessment."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,13 +9,17 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from gpumse.assessment.dimensions import ExtraDimensions
 from gpumse.assessment.inputs import BiomassIndex, Inputs, Layout, Series, Settings, lanes_over
 from gpumse.compute import Array, Backend
 from gpumse.data import StockData
 from gpumse.data.labels import labels_where
+from gpumse.data.stock_data import refuse_other_than_dataset
 from gpumse.data.tables import DECLARED, Gap, NamedTables
 from gpumse.errors import InputError
-from gpumse.parameters import Axes, Grid, for_each
+from gpumse.parameters import Axes, Grid, for_each, leaves
+
+TABLE_DIMENSIONS = ("year", "age", "fleet", "index_year")
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,8 @@ class Prepared:
 
     data: StockData
     """The checked tables."""
+    replicates: Sequence[int] | None = None
+    """The order of the data's replicates among the lanes; by default they rise."""
 
     @cached_property
     def tables(self) -> NamedTables:
@@ -33,7 +40,8 @@ class Prepared:
     def lane_labels(self) -> Axes:
         """The labels of the data's extra dimensions, such as replicate."""
         grid = Grid.of(self.data)
-        return {**grid.labels, **({"replicate": grid.replicates} if grid.replicates else {})}
+        replicates = {"replicate": self.replicates or grid.replicates} if grid.replicates else {}
+        return {**grid.labels, **replicates}
 
     @cached_property
     def layout(self) -> Layout:
@@ -106,8 +114,11 @@ class Prepared:
     def _series(self, backend: Backend, name: str, settings: Settings) -> Array | None:
         if getattr(self.data, name) is None:
             return None
-        values = self.on_host(name, settings, "fleet", "age", "past_year")
-        return backend.asarray(values[self.layout.cells])
+        table = getattr(self.data, name)
+        along = {dim: table.labels(dim) for dim in ("fleet", "age", "past_year")}
+        values = settings.take(table, **along)[self.layout.cells]
+        values[values < 0] = np.nan
+        return backend.asarray(values)
 
     def _biomass_indices(self, backend: Backend, settings: Settings) -> tuple[BiomassIndex, ...]:
         if self.data.biomass_index is None:
@@ -141,7 +152,23 @@ def prepare(data: xr.Dataset) -> Prepared:
     >>> prepare(read_lowestoft(EXAMPLES / "hake_like")).layout.series[0]
     Series(fleet=0, age=2, start=0.0, end=1.0)
     """
-    return Prepared(StockData.of(data))
+    refuse_other_than_dataset(data)
+    data = extra_dimensions(data).for_run(data)
+    replicates = data.get_index("replicate").tolist() if "replicate" in data.dims else None
+    return Prepared(StockData.of(data), replicates)
+
+
+def extra_dimensions(data: xr.Dataset, but: Sequence[str] = ()) -> ExtraDimensions:
+    """Find the extra dimensions of a Dataset's tables, or of those of some alternative ones."""
+    known = {*TABLE_DIMENSIONS, *but}
+    tables = (
+        one[name]
+        for _, one in leaves(data)
+        if isinstance(one, xr.Dataset)
+        for name in one.data_vars
+        if not known.issuperset(one.variables[name].dims)
+    )
+    return ExtraDimensions.of(tables, but=known)
 
 
 def stock_data(data: xr.Dataset) -> Any:

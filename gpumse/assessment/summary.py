@@ -48,8 +48,7 @@ class FitSummary:
             values[0] = math.nan  # next year's recruits are not known
         if {"fleet", "age"} <= set(fit_variables(self.method)[name].dims):
             is_closed = fit.status == int(Status.CLOSED)
-            values = self.backend.xp.where(is_closed, math.nan, values)
-            return self.layout.by_fleet_and_age(self.backend, values)
+            return self.layout.by_fleet_and_age(self.backend, values, blank=is_closed)
         return values
 
     def _terms(self, name: str) -> Array:

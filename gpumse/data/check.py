@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import xarray as xr
 
 from gpumse.data.catch_parts import counted_by
-from gpumse.data.labels import place
+from gpumse.data.labels import has_gaps, place
 from gpumse.data.tables import COUNTS, DECLARED, Gap, NamedTables, Unit
 from gpumse.errors import InputError
 
@@ -49,7 +49,7 @@ def check_tables(tables: NamedTables, plus_group: float = math.inf) -> None:
         table = tables[name]
         gap = DECLARED[name].gap
         check_bounds(name, table)
-        if gap not in (Gap.REFUSED, Gap.NO_FISH) or not table.isnull().values.any():
+        if gap not in (Gap.REFUSED, Gap.NO_FISH) or not has_gaps(table):
             continue
         fish = counted_by(name, tables)
         needed = xr.DataArray(False) if fish is None else fish.reindex(age=table["age"]) > 0
@@ -93,7 +93,7 @@ def fill_gaps(tables: NamedTables, notes: list[str]) -> None:
         if name not in tables or declared.gap not in (Gap.NO_FISH, Gap.MEAN):
             continue
         table = tables[name]
-        if not table.isnull().values.any():
+        if not has_gaps(table):
             continue
         is_weight = declared.unit is Unit.WEIGHT
         is_part = name in ("landings_weight", "discard_weight")
@@ -105,6 +105,6 @@ def fill_gaps(tables: NamedTables, notes: list[str]) -> None:
         )
         known = table.where(table > 0) if is_weight else table
         table = table.fillna(known.mean("year"))
-        if table.isnull().values.any():
+        if has_gaps(table):
             table = table.where(table.notnull(), tables["catch_weight"] if is_part else default)
         tables[name] = table

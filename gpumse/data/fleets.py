@@ -10,6 +10,8 @@ from gpumse.data.tables import DECLARED, NamedTables
 from gpumse.errors import InputError, brief
 
 _SERIES = ("index", "biomass_index", "effort")
+_YEAR_START = xr.DataArray(0.0)
+_YEAR_END = xr.DataArray(1.0)
 
 
 def checked_fleets(given: NamedTables, ages: Sequence[int], notes: list[str]) -> NamedTables:
@@ -41,7 +43,8 @@ def _series(name: str, table: xr.DataArray, ages: Sequence[int]) -> xr.DataArray
     table = on_axes(table, year=extent(table, "year"))
     if "age" in dims:
         table = on_axes(table, age=ages)
-    table = table.where(table >= 0)  # the field's files mark a missing value by a negative one
+    if (table.values < 0).any():  # the field's files mark a missing value by a negative one
+        table = table.where(table >= 0)
     check_bounds(name, table)
     return table
 
@@ -51,9 +54,11 @@ def _timing(given: NamedTables, fleets: list[str], tuning: list[str]) -> NamedTa
     for name in ("survey_start", "survey_end"):
         if tuning and (name not in given or "fleet" not in given[name].dims):
             raise InputError("needs one value for each fleet, as a share of the year", (name,))
-    start = on_axes(given.get("survey_start", xr.DataArray(0.0)), fleet=fleets)
-    end = on_axes(given.get("survey_end", xr.DataArray(1.0)), fleet=fleets)
-    is_sound = (start >= 0) & (start <= end) & (end <= 1)
+    start = on_axes(given.get("survey_start", _YEAR_START), fleet=fleets)
+    end = on_axes(given.get("survey_end", _YEAR_END), fleet=fleets)
+    is_sound = (start >= 0) & (end.variable >= start.variable) & (end.variable <= 1)
+    if is_sound.values.all():
+        return {"survey_start": start, "survey_end": end}
     for fleet in labels_where(~is_sound, "fleet"):
         if fleet in tuning:
             first = start.sel(fleet=fleet).min().item()

@@ -7,13 +7,14 @@ import numpy as np
 import xarray as xr
 
 from gpumse.errors import InputError, brief
+from gpumse.parameters.parameter import on_labels_of
 
 
 def labelled(name: str, table: xr.DataArray) -> xr.DataArray:
     """Return a table as floats, with one label for each row: whole numbers for years and ages."""
     if table.dtype.kind not in "biuf":
         raise InputError("must hold numbers; convert it with astype(float)", (name,))
-    labels = {}
+    table = on_labels_of(table, table.to_numpy().astype(float, copy=False))
     for dim in map(str, table.dims):
         index = table.get_index(dim)
         if dim in ("year", "age"):
@@ -23,8 +24,14 @@ def labelled(name: str, table: xr.DataArray) -> xr.DataArray:
             index = index.astype(np.int64)
         if index.has_duplicates:
             raise InputError(f"has {dim} {brief(index[index.duplicated()])} twice", (name,))
-        labels[dim] = index.to_numpy()
-    return xr.DataArray(table.to_numpy().astype(float, copy=False), labels, list(labels))
+        if dim not in table.coords or index.dtype != table.get_index(dim).dtype:
+            table = table.assign_coords({dim: index.to_numpy()})
+    return table
+
+
+def has_gaps(table: xr.DataArray) -> bool:
+    """Whether any value is missing."""
+    return bool(np.isnan(table.values).any())
 
 
 def labels_where(found: xr.DataArray, dim: str) -> list[Any]:
@@ -49,8 +56,13 @@ def on_axes(table: xr.DataArray, **axes: Iterable[Any]) -> xr.DataArray:
     wanted = {dim: list(labels) for dim, labels in axes.items()}
     if absent := {dim: labels for dim, labels in wanted.items() if dim not in table.dims}:
         table = table.expand_dims(absent)
-    other = {dim: at for dim, at in wanted.items() if table.indexes[dim].tolist() != at}
-    return table.reindex(other) if other else table
+    for dim, at in wanted.items():
+        held = table.indexes[dim].tolist()
+        if held != at:
+            start = held.index(at[0]) if at and at[0] in held else 0
+            part = slice(start, start + len(at))  # which needs no copy
+            table = table.isel({dim: part}) if held[part] == at else table.reindex({dim: at})
+    return table
 
 
 def place(found: xr.DataArray) -> str:

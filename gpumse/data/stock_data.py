@@ -3,12 +3,13 @@
 from collections.abc import Collection
 from typing import Self
 
+import numpy as np
 import xarray as xr
 
 from gpumse.data.catch_parts import add_catch, add_weights, landed_share
 from gpumse.data.check import check_tables, fill_gaps, refuse_absent
 from gpumse.data.fleets import checked_fleets
-from gpumse.data.labels import extent, labelled, on_axes
+from gpumse.data.labels import extent, has_gaps, labelled, on_axes
 from gpumse.data.tables import (
     DECLARED,
     ESTIMATES,
@@ -22,7 +23,7 @@ from gpumse.data.tables import (
 from gpumse.data.units import stated_units
 from gpumse.errors import InputError
 from gpumse.parameters import Parameter
-from gpumse.parameters.parameter import MODEL_DIMENSIONS
+from gpumse.parameters.parameter import MODEL_DIMENSIONS, on_labels_of
 
 
 class StockData(StockTables):
@@ -131,7 +132,7 @@ def named_tables(dataset: xr.Dataset, ignore: Collection[str] = ()) -> NamedTabl
             if dim in (*MODEL_DIMENSIONS, "index_year") and dim not in declared.dims:
                 raise InputError(f"cannot vary by {dim}; remove that dimension", (name,))
         table = labelled(name, table)
-        if table.notnull().values.any():  # FLR writes every slot, with NA in those never filled
+        if not np.isnan(table.values).all():  # FLR writes every slot, with NA in those never filled
             tables[name] = table
     return tables
 
@@ -177,8 +178,8 @@ def add_defaults(tables: NamedTables, notes: list[str]) -> None:
 
 
 def _as_field(name: str, table: xr.DataArray) -> xr.DataArray:
-    if DECLARED[name].gap is Gap.UNOBSERVED and table.isnull().values.any():
-        table = table.fillna(MISSING)
+    if DECLARED[name].gap is Gap.UNOBSERVED and has_gaps(table):
+        table = on_labels_of(table, np.where(np.isnan(table.values), MISSING, table.values))
     return table.rename(year="past_year") if "year" in table.dims else table
 
 
@@ -190,4 +191,5 @@ def _without_parked(dataset: xr.Dataset, notes: list[str]) -> xr.Dataset:
     if parked.any():
         names = ", ".join(map(str, dataset["fleet"].values[parked]))
         notes.append(f"fleets beyond the tuning file's declared count are not used: {names}")
-    return dataset.isel(fleet=~parked)
+        return dataset.isel(fleet=~parked)
+    return dataset

@@ -74,7 +74,7 @@ class Parameter(NDArrayOperatorsMixin):
 
     def labels(self, dim: str) -> list[Any] | None:
         """The labels along a dimension; None where the values came as a plain list."""
-        return self.array.indexes[dim].tolist() if dim in self.array.indexes else None
+        return self.array.get_index(dim).tolist() if dim in self.array.coords else None
 
     def positions(self, dim: str, wanted: Sequence[Any]) -> NDArray[np.intp]:
         """Where each wanted label lies. Only years may be more than are wanted."""
@@ -261,10 +261,8 @@ def _described(array: xr.DataArray) -> str:
 def _labelled(value: object, along: str | None) -> xr.DataArray:
     """Numbers in any of the forms that an input may take, as a DataArray of float64."""
     if isinstance(value, xr.DataArray):
-        dims = [str(dim) for dim in value.dims]
-        labels = {dim: value.indexes[dim] for dim in dims if dim in value.indexes}
-        numbers = _numbers(value.to_numpy())
-    elif isinstance(value, Mapping):
+        return _tidy(on_labels_of(value, _numbers(value.to_numpy())))
+    if isinstance(value, Mapping):
         if "values" not in value:
             raise InputError(
                 "expected a number, a list, a labelled table such as "
@@ -291,6 +289,21 @@ def _labelled(value: object, along: str | None) -> xr.DataArray:
     except (ValueError, TypeError) as error:
         raise InputError(f"the values do not fit their labels: {error}") from None
     return _tidy(array)
+
+
+def on_labels_of(array: xr.DataArray, values: NDArray[Any]) -> xr.DataArray:
+    """Put values on an array's labels, without its name, attributes or other coordinates."""
+    if any(
+        name not in array.dims or at.attrs or at.encoding or at.dtype.kind == "U"
+        for name, at in array.coords.variables.items()
+    ):
+        labels = {dim: array.indexes[dim] for dim in array.dims if dim in array.indexes}
+        return xr.DataArray(values, labels, array.dims)
+    placed = array.copy(deep=False, data=values)  # far quicker than indexing the labels again
+    placed.name = None
+    placed.attrs = {}
+    placed.encoding = {}
+    return placed
 
 
 def _numbers(value: object) -> NDArray[np.float64]:

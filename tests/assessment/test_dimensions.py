@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from gpumse.assessment import Adapt, assess, retrospective
+from gpumse.assessment import Adapt, assess, prepare, retrospective
 from gpumse.assessment.stock_recruit import fit_recruitment
+from gpumse.compute import get_backend
 from gpumse.errors import InputError
 from gpumse.parameters import each
 from tests.assessment.stocks import noisy, simulated
@@ -91,6 +92,15 @@ def test_a_stored_run_returns_them_too(labels, alone, tmp_path):
     stored = assess(data, Adapt(), out=tmp_path)
     assert stored.replicate.values.tolist() == labels
     np.testing.assert_array_equal(stored.ssb.isel(stock=0), alone)
+
+
+@pytest.mark.parametrize(
+    ("dim", "labels"), [("replicate", [9, 2]), ("replicate", ["b", "a"]), ("stock", [2, 1])]
+)
+def test_bare_inputs_have_their_lanes_in_the_order_given(dim, labels):
+    data = scaled(natural_mortality=factor(dim, labels))
+    m = prepare(data).inputs(get_backend("numpy")).natural_mortality
+    np.testing.assert_allclose(m[..., 0], 1.2 * m[..., 1])
 
 
 @pytest.mark.parametrize("name", ["ssb", "peel"])
