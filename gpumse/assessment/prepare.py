@@ -15,7 +15,7 @@ from gpumse.compute import Array, Backend
 from gpumse.data import StockData
 from gpumse.data.labels import labels_where
 from gpumse.data.stock_data import refuse_other_than_dataset
-from gpumse.data.tables import DECLARED, Gap, NamedTables
+from gpumse.data.tables import NamedTables
 from gpumse.errors import InputError
 from gpumse.parameters import Axes, Grid, for_each, leaves
 
@@ -103,22 +103,19 @@ class Prepared:
         """Return one of the stock's tables by (year, age, lane), with one lane if all share it."""
         return backend.asarray(self.on_host(name, settings, "past_year", "age"))
 
-    def on_host(self, name: str, settings: Settings, *dims: str) -> NDArray[np.float64]:
-        """Return any table by (*dims, lane), with NaN in its gaps."""
+    def on_host(
+        self, name: str, settings: Settings, *dims: str, cells: tuple[Any, ...] = ()
+    ) -> NDArray[np.float64]:
+        """Return any table by (*dims, lane), or only some `cells` of it, with NaN in its gaps."""
         table = getattr(self.data, name)
-        values = settings.take(table, **{dim: table.labels(dim) for dim in dims})
-        if DECLARED[name].gap is Gap.UNOBSERVED:
-            return np.where(values < 0, np.nan, values)
-        return values.copy()
+        values = settings.take(table, **{dim: table.labels(dim) for dim in dims})[cells]
+        return np.ascontiguousarray(np.where(values < 0, np.nan, values))
 
     def _series(self, backend: Backend, name: str, settings: Settings) -> Array | None:
         if getattr(self.data, name) is None:
             return None
-        table = getattr(self.data, name)
-        along = {dim: table.labels(dim) for dim in ("fleet", "age", "past_year")}
-        values = settings.take(table, **along)[self.layout.cells]
-        values[values < 0] = np.nan
-        return backend.asarray(values)
+        dims = "fleet", "age", "past_year"
+        return backend.asarray(self.on_host(name, settings, *dims, cells=self.layout.cells))
 
     def _biomass_indices(self, backend: Backend, settings: Settings) -> tuple[BiomassIndex, ...]:
         if self.data.biomass_index is None:

@@ -21,6 +21,7 @@ from gpumse.variables import RETROSPECTIVE_VARIABLES, Status, Variable
 
 JUDGED = {"mohn_rho_ssb": "ssb", "mohn_rho_fbar": "fbar", "mohn_rho_recruits": "recruits"}
 """The variable of which each Mohn's rho is."""
+_BY_PEEL = (*JUDGED.values(), "biomass", "iterations", "status")
 _MIN_YEARS = 3
 
 
@@ -28,13 +29,7 @@ class RetrospectiveJob(AssessmentJob):
     """A fit to all the years and to each peel, in each lane."""
 
     kind: ClassVar[str] = "retrospective"
-    saved: ClassVar[tuple[str, ...]] = (
-        *JUDGED.values(),
-        "biomass",
-        "iterations",
-        "status",
-        *JUDGED,
-    )
+    saved: ClassVar[tuple[str, ...]] = (*_BY_PEEL, *JUDGED)
 
     peels: StrictInt
     """The most years that are taken off."""

@@ -4,7 +4,7 @@ kernels/assessment/recruitment_fit.h explains the method.
 """
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import Annotated, Any, ClassVar, Literal, Unpack
+from typing import Annotated, Any, ClassVar, Literal, Unpack, get_args
 
 import numpy as np
 import xarray as xr
@@ -132,7 +132,7 @@ def _twin(
     elif form == Form.BEVERTON_HOLT:
         p, on_bound = _beverton_holt(pairs)
     elif form == Form.HOCKEY_STICK:
-        (p, on_bound) = _hockey_stick(pairs)
+        p, on_bound = _hockey_stick(pairs)
         fixed = breakpoint > 0
         p = np.where(fixed, np.log(breakpoint) - pairs.mean_x, p)
         on_bound = on_bound & ~fixed
@@ -182,12 +182,7 @@ RECRUITMENT_FIT = Kernel(
 
 
 CurveName = Literal["hockey_stick", "beverton_holt", "ricker", "constant"]
-FORMS = {
-    "hockey_stick": Form.HOCKEY_STICK,
-    "beverton_holt": Form.BEVERTON_HOLT,
-    "ricker": Form.RICKER,
-    "constant": Form.CONSTANT,
-}
+FORMS = {name: Form[name.upper()] for name in get_args(CurveName)}
 _MIN_PAIRS = 3
 _PAIR_VALUES = 25
 """So many numbers of an assessment take as long as one pair of the slowest fit, Beverton-Holt."""

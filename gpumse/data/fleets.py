@@ -10,8 +10,6 @@ from gpumse.data.tables import DECLARED, NamedTables
 from gpumse.errors import InputError, brief
 
 _SERIES = ("index", "biomass_index", "effort")
-_YEAR_START = xr.DataArray(0.0)
-_YEAR_END = xr.DataArray(1.0)
 
 
 def checked_fleets(given: NamedTables, ages: Sequence[int], notes: list[str]) -> NamedTables:
@@ -54,8 +52,8 @@ def _timing(given: NamedTables, fleets: list[str], tuning: list[str]) -> NamedTa
     for name in ("survey_start", "survey_end"):
         if tuning and (name not in given or "fleet" not in given[name].dims):
             raise InputError("needs one value for each fleet, as a share of the year", (name,))
-    start = on_axes(given.get("survey_start", _YEAR_START), fleet=fleets)
-    end = on_axes(given.get("survey_end", _YEAR_END), fleet=fleets)
+    start = on_axes(given.get("survey_start", xr.DataArray(0.0)), fleet=fleets)
+    end = on_axes(given.get("survey_end", xr.DataArray(1.0)), fleet=fleets)
     is_sound = (start >= 0) & (end.variable >= start.variable) & (end.variable <= 1)
     if is_sound.values.all():
         return {"survey_start": start, "survey_end": end}

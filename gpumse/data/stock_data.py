@@ -96,7 +96,7 @@ class StockData(StockTables):
         if parameter is None:
             raise InputError(f"the data have no {name}; add it")
         table = parameter.array
-        if DECLARED[name].gap is Gap.UNOBSERVED and (table.values < 0).any():
+        if (table.values < 0).any():
             table = table.where(table >= 0)
         if "past_year" in table.dims:
             table = table.rename(past_year="index_year" if name in OF_FLEETS else "year")

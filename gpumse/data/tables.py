@@ -144,10 +144,4 @@ OF_FLEETS = tuple(name for name, table in DECLARED.items() if "fleet" in table.d
 OF_THE_STOCK = tuple(name for name in DECLARED if name not in OF_FLEETS)
 COUNTS = tuple(name for name, table in DECLARED.items() if table.unit is Unit.COUNT)
 ESTIMATES = ("numbers", "fishing_mortality")
-CATCH_PARTS = (
-    "landings_numbers",
-    "landings_weight",
-    "discard_numbers",
-    "discard_weight",
-    "landed_share",
-)
+CATCH_PARTS = tuple(name for name in DECLARED if name.startswith(("land", "discard")))

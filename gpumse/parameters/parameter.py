@@ -293,11 +293,11 @@ def _labelled(value: object, along: str | None) -> xr.DataArray:
 
 def on_labels_of(array: xr.DataArray, values: NDArray[Any]) -> xr.DataArray:
     """Put values on an array's labels, without its name, attributes or other coordinates."""
+    labels = {dim: array.get_index(dim) for dim in array.dims if dim in array.xindexes}
     if any(
-        name not in array.dims or at.attrs or at.encoding or at.dtype.kind == "U"
+        name not in labels or at.attrs or at.encoding or at.dtype.kind == "U"
         for name, at in array.coords.variables.items()
     ):
-        labels = {dim: array.indexes[dim] for dim in array.dims if dim in array.indexes}
         return xr.DataArray(values, labels, array.dims)
     placed = array.copy(deep=False, data=values)  # far quicker than indexing the labels again
     placed.name = None
