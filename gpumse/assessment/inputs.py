@@ -82,12 +82,20 @@ class Settings:
 
     def take(self, parameter: Parameter, **along: Sequence[Any]) -> NDArray[np.float64]:
         """Return a parameter by (*along, lane) on the host, with one lane if all lanes share it."""
-        labels = {**self.lanes.points, "replicate": self.lanes.replicates}
         for dim in set(parameter.dims) - set(along):
-            held = parameter.array.get_index(dim)
-            if dim not in labels or (held.get_indexer(labels[dim]) < 0).any():
-                raise InputError(f"an input has {dim} {brief(held)}, unlike the lanes")
+            self.positions(parameter, dim)
         return replace(self.lanes, axes=along).on_host(parameter, *along)
+
+    def positions(self, parameter: Parameter, dim: str) -> NDArray[np.intp]:
+        """Return where each lane lies along one of a parameter's dimensions."""
+        lanes = self.lanes
+        held = parameter.array.get_index(dim)
+        labels = lanes.replicates if dim == "replicate" else lanes.points.get(dim)
+        if labels is None or ((found := held.get_indexer(labels)) < 0).any():
+            raise InputError(f"an input has {dim} {brief(held)}, unlike the lanes")
+        if dim == "replicate":
+            return np.tile(found, lanes.point_count)
+        return np.repeat(found, len(lanes.replicates))
 
     def weights(self, parameter: Parameter, dim: str, labels: Sequence[Any]) -> NDArray[np.float64]:
         """Take weights along one dimension, with 1 for each label that they leave out."""

@@ -17,7 +17,7 @@ from gpumse.data.labels import labels_where
 from gpumse.data.stock_data import refuse_other_than_dataset
 from gpumse.data.tables import NamedTables
 from gpumse.errors import InputError
-from gpumse.parameters import Axes, Grid, for_each, leaves
+from gpumse.parameters import Axes, Grid, Parameter, for_each, leaves
 
 TABLE_DIMENSIONS = ("year", "age", "fleet", "index_year")
 
@@ -104,12 +104,17 @@ class Prepared:
         return backend.asarray(self.on_host(name, settings, "past_year", "age"))
 
     def on_host(
-        self, name: str, settings: Settings, *dims: str, cells: tuple[Any, ...] = ()
+        self, name: str, settings: Settings, *dims: str, cells: tuple[list[int], ...] = ()
     ) -> NDArray[np.float64]:
         """Return any table by (*dims, lane), or only some `cells` of it, with NaN in its gaps."""
-        table = getattr(self.data, name)
-        values = settings.take(table, **{dim: table.labels(dim) for dim in dims})[cells]
-        return np.ascontiguousarray(np.where(values < 0, np.nan, values))
+        table: Parameter = getattr(self.data, name)
+        values = table.variable.transpose(*dims, ...)
+        picks = [settings.positions(table, str(dim)) for dim in values.dims[len(dims) :]]
+        at = (..., *picks) if picks else (..., np.newaxis)
+        rows = [values.data[cell][at] for cell in zip(*cells, strict=True)]
+        taken = np.array(rows if rows else values.data[cells][at], order="C")
+        taken[taken < 0] = np.nan
+        return taken
 
     def _series(self, backend: Backend, name: str, settings: Settings) -> Array | None:
         if getattr(self.data, name) is None:
