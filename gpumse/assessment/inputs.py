@@ -45,12 +45,17 @@ class Layout:
         """Where the series lie in an array by (fleet, age)."""
         return [series.fleet for series in self.series], [series.age for series in self.series]
 
-    def by_fleet_and_age(self, backend: Backend, values: Array) -> Array:
-        """Place values by (series, ..., lane) in an array by (fleet, ..., age, lane), with NaN."""
-        shape = (len(self.fleets), *values.shape[1:-1], len(self.ages), values.shape[-1])
+    def by_fleet_and_age(self, backend: Backend, values: Array, blank: Array = None) -> Array:
+        """Place values by (series, ..., lane) in an array by (fleet, ..., age, lane), with NaN.
+
+        The lanes in which `blank` is true are all NaN; by default none is.
+        """
+        lanes = max(values.shape[-1], 1 if blank is None else len(blank))
+        shape = (len(self.fleets), *values.shape[1:-1], len(self.ages), lanes)
         placed = backend.full(shape, math.nan)
-        for row, series in enumerate(self.series):
-            placed[series.fleet, ..., series.age, :] = values[row]
+        for series, row in zip(self.series, values, strict=True):
+            kept = row if blank is None else backend.xp.where(blank, math.nan, row)
+            placed[series.fleet, ..., series.age, :] = kept
         return placed
 
 
@@ -77,12 +82,20 @@ class Settings:
 
     def take(self, parameter: Parameter, **along: Sequence[Any]) -> NDArray[np.float64]:
         """Return a parameter by (*along, lane) on the host, with one lane if all lanes share it."""
-        labels = {**self.lanes.points, "replicate": self.lanes.replicates}
         for dim in set(parameter.dims) - set(along):
-            held = parameter.array.get_index(dim)
-            if dim not in labels or (held.get_indexer(labels[dim]) < 0).any():
-                raise InputError(f"an input has {dim} {brief(held)}, unlike the lanes")
+            self.positions(parameter, dim)
         return replace(self.lanes, axes=along).on_host(parameter, *along)
+
+    def positions(self, parameter: Parameter, dim: str) -> NDArray[np.intp]:
+        """Return where each lane lies along one of a parameter's dimensions."""
+        lanes = self.lanes
+        held = parameter.array.get_index(dim)
+        labels = lanes.replicates if dim == "replicate" else lanes.points.get(dim)
+        if labels is None or ((found := held.get_indexer(labels)) < 0).any():
+            raise InputError(f"an input has {dim} {brief(held)}, unlike the lanes")
+        if dim == "replicate":
+            return np.tile(found, lanes.point_count)
+        return np.repeat(found, len(lanes.replicates))
 
     def weights(self, parameter: Parameter, dim: str, labels: Sequence[Any]) -> NDArray[np.float64]:
         """Take weights along one dimension, with 1 for each label that they leave out."""

@@ -41,7 +41,8 @@ def _series(name: str, table: xr.DataArray, ages: Sequence[int]) -> xr.DataArray
     table = on_axes(table, year=extent(table, "year"))
     if "age" in dims:
         table = on_axes(table, age=ages)
-    table = table.where(table >= 0)  # the field's files mark a missing value by a negative one
+    if (table.values < 0).any():  # the field's files mark a missing value by a negative one
+        table = table.where(table >= 0)
     check_bounds(name, table)
     return table
 
@@ -53,7 +54,9 @@ def _timing(given: NamedTables, fleets: list[str], tuning: list[str]) -> NamedTa
             raise InputError("needs one value for each fleet, as a share of the year", (name,))
     start = on_axes(given.get("survey_start", xr.DataArray(0.0)), fleet=fleets)
     end = on_axes(given.get("survey_end", xr.DataArray(1.0)), fleet=fleets)
-    is_sound = (start >= 0) & (start <= end) & (end <= 1)
+    is_sound = (start >= 0) & (end.variable >= start.variable) & (end.variable <= 1)
+    if is_sound.values.all():
+        return {"survey_start": start, "survey_end": end}
     for fleet in labels_where(~is_sound, "fleet"):
         if fleet in tuning:
             first = start.sel(fleet=fleet).min().item()
