@@ -20,7 +20,5 @@ from gpumse.compute.lanes import YearTable as YearTable
 from gpumse.compute.margins import lowered as lowered
 from gpumse.compute.margins import raised as raised
 from gpumse.compute.memory import free_memory as free_memory
-from gpumse.compute.sharing import card_in_use as card_in_use
-from gpumse.compute.sharing import most_sharers as most_sharers
 from gpumse.compute.sums import total as total
 from gpumse.compute.sums import weighted_sum as weighted_sum

@@ -6,7 +6,8 @@ from dataclasses import replace
 import xarray as xr
 
 from gpumse.ensemble.job import Job
-from gpumse.ensemble.runner import Execution, Run, run
+from gpumse.ensemble.options import Execution, Run
+from gpumse.ensemble.runner import run
 from gpumse.ensemble.store.reading import GRID_STAGE, stored_inputs
 from gpumse.ensemble.store.writing import write_whole
 

@@ -1,16 +1,65 @@
-"""The run arguments that every public job takes."""
+"""How a job is run: its settings, where it happens, and the keywords that give both."""
 
 import inspect
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypedDict, TypeVar
+from typing import Annotated, Any, TypedDict, TypeVar
+
+from pydantic import Field
 
 from gpumse.compute import BackendName, Precision
-from gpumse.ensemble.runner import Execution, Progress, Run
 from gpumse.ensemble.store.folder import ResultFolder
-from gpumse.errors import suggest
+from gpumse.errors import InputError, suggest
+from gpumse.parameters import Count, Each, Spec
 
 JobFunction = TypeVar("JobFunction", bound=Callable[..., Any])
+Replicates = Annotated[Count, Field(le=2**32)]
+Progress = Callable[[int, int], None]
+"""Told the lanes that are done, and all of them."""
+
+
+class Run(Spec):
+    """How many replicates to compute, on what, and which variables to keep."""
+
+    replicates: Replicates | None = None
+    """How many random futures to run; by default 1,000, or as many as the parameters bring."""
+    seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 1
+    """The key of every random number."""
+    backend: BackendName = "auto"
+    """Where to compute; "auto" takes the first that works."""
+    precision: Precision = 64
+    """The bits of a real number."""
+    workers: Annotated[Count, Field(le=4096)] | None = None
+    """Threads; by default one for each core, or one for a GPU. They change no trajectory."""
+    block: Count | None = None
+    """Replicates computed at once; by default as memory allows. It changes no trajectory."""
+    save: tuple[str, ...] | None = None
+    """The variables to keep of every replicate; by default those usual for the job."""
+
+    def __init__(self, /, **fields: Any) -> None:
+        if isinstance(save := fields.get("save"), str):
+            fields["save"] = () if save == "none" else tuple(save.replace(",", " ").split())
+        super().__init__(**fields)
+        for name, value in self:
+            if isinstance(value, Each):
+                raise InputError("cannot be a grid", (name,))
+
+
+@dataclass(frozen=True)
+class Execution:
+    """Where a run happens and where its results go. None of it changes a number."""
+
+    folder: ResultFolder | None = None
+    client: Any = None
+    progress: Progress | None = None
+    on_device: bool = False
+    code: Mapping[str, str] = field(default_factory=dict)
+    """Digests of the user's files, which a resumed run must share."""
+    of_study: Mapping[str, str] = field(default_factory=dict)
+    """Attributes of the study that made the job: its `kind`, `given` and any `goal`."""
+    stage: str = ""
+    """Where in the folder the run lies, if the study's answer is drawn from it."""
 
 
 class RunOptions(TypedDict, total=False):
@@ -46,7 +95,7 @@ class RunOptions(TypedDict, total=False):
 
 DEFAULTS: dict[str, Any] = {
     **dict.fromkeys(RunOptions.__annotations__),
-    **{name: field.default for name, field in Run.model_fields.items()},
+    **{name: known.default for name, known in Run.model_fields.items()},
     **dict.fromkeys(("resume", "force", "on_device"), False),
 }
 

@@ -1,87 +1,76 @@
-"""Running numbered tasks on Dask, and taking their results in order."""
+"""Running a task for each chunk, on threads or a Dask cluster, and taking the results in order."""
 
 import threading
 import time
 import warnings
-from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import cloudpickle
-import dask.threaded
 
-from gpumse.compute import most_sharers
+from gpumse.compute import get_backend
+from gpumse.ensemble.chunking import Chunk
 from gpumse.errors import BackendError, GpumseWarning
 
 T = TypeVar("T")
-Task = Callable[[int, threading.Event], T]
-"""Computes one numbered piece, and gives up once the event is set."""
+Task = Callable[[Chunk, threading.Event], T]
+"""Computes one chunk, and gives up once the event is set."""
+Take = Callable[[Chunk, T], None]
 
-_WAVE = 64
-"""Tasks per worker in one graph. It bounds the graph, and the results that wait their turn."""
+_AHEAD = 4
+"""Tasks in flight for each thread. It bounds the results that wait their turn."""
 _PATIENCE_SECONDS = 2
 
 
-def on_threads(task: Task[T], count: int, take: Callable[[int, T], None], workers: int) -> None:
-    """Returns or raises only once every thread has stopped, so that none writes afterwards."""
+def on_threads(task: Task[T], chunks: Sequence[Chunk], take: Take[T], workers: int) -> None:
+    """Run the tasks here. Every thread has stopped when this ends, so none writes afterwards."""
     stop = threading.Event()
-    with ThreadPoolExecutor(workers, thread_name_prefix="gpumse") as pool:
-        try:
-            for first in range(0, count, _WAVE * workers):
-                numbers = range(first, min(first + _WAVE * workers, count))
-                _wave(lambda number: task(number, stop), numbers, take, pool)
-        finally:
-            stop.set()
+    pool = ThreadPoolExecutor(workers, thread_name_prefix="gpumse")
+    ahead = 1 + _AHEAD * (workers - 1)  # a lone thread never waits for another
+    try:
+        for chunk, future in _in_turn(lambda c: pool.submit(task, c, stop), chunks, lambda: ahead):
+            while not future.done():  # on Windows, Ctrl-C cannot end a wait
+                wait([future], timeout=0.1)
+            take(chunk, future.result())
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
 
 
-def _wave(
-    task: Callable[[int], T], numbers: range, take: Callable[[int, T], None], pool: Any
-) -> None:
-    waiting: dict[int, T] = {}
-    unstarted = deque(numbers)
-    turn = numbers.start
-    lock = threading.Lock()
-
-    def step() -> None:
-        nonlocal turn
-        # Whatever order Dask picks, the lowest number goes first, so few results have to wait.
-        number = unstarted.popleft()
-        result = task(number)
-        with lock:
-            waiting[number] = result
-            while turn in waiting:
-                take(turn, waiting.pop(turn))
-                turn += 1
-
-    graph = {("chunk", number): (step,) for number in numbers}
-    dask.threaded.get(graph, list(graph), pool=pool)
-
-
-def on_cluster(task: Task[T], count: int, take: Callable[[int, T], None], client: Any) -> None:
-    """Keeps a few tasks per worker thread in flight. Dask reruns those of a worker that dies."""
-    futures: deque[Any] = deque()
+def on_cluster(task: Task[T], chunks: Sequence[Chunk], take: Take[T], client: Any) -> None:
+    """Run the tasks on a cluster's workers. Dask reruns those of a worker that dies."""
+    threads_in = lru_cache(1)(lambda second: cluster_threads(client))  # a cluster may grow
     with _explained(client):
         # Submitted rather than scattered, so that the scheduler can make it again after a loss.
         shared = client.submit(cloudpickle.loads, cloudpickle.dumps(task), pure=False)
-        recount = time.monotonic()
         try:
-            for number in range(count):
-                if time.monotonic() >= recount:  # a cluster may grow
-                    ahead = 4 * cluster_threads(client)
-                    recount = time.monotonic() + 1
-                for next_number in range(number + len(futures), min(number + ahead, count)):
-                    futures.append(client.submit(_on_worker, shared, next_number, pure=False))
-                take(number, _result(futures[0], client))
-                futures.popleft()
+            for chunk, future in _in_turn(
+                lambda chunk: client.submit(_on_worker, shared, chunk, pure=False),
+                chunks,
+                lambda: _AHEAD * threads_in(int(time.monotonic())),
+            ):
+                take(chunk, _result(future, client))
         finally:
             if client.status == "running":
-                client.cancel([shared, *futures])
+                client.cancel(shared)  # and with it every task that needs it
+
+
+def _in_turn(
+    submit: Callable[[Chunk], Any], chunks: Sequence[Chunk], ahead: Callable[[], int]
+) -> Iterator[tuple[Chunk, Any]]:
+    """Yield each chunk with its future, having submitted so many `ahead`, counting that one."""
+    futures: deque[Any] = deque()
+    for number, chunk in enumerate(chunks):
+        futures.extend(map(submit, chunks[number + len(futures) : number + ahead()]))
+        yield chunk, futures.popleft()
 
 
 def on_a_worker(function: Callable[[], T], client: Any) -> T:
-    """Waits for a worker, if there is none yet."""
+    """Call a function on a worker, waiting for one if there is none yet."""
     with _explained(client):
         result: T = _result(client.submit(_call, cloudpickle.dumps(function), pure=False), client)
     return result
@@ -91,12 +80,21 @@ def cluster_threads(client: Any) -> int:
     return max(int(sum(client.nthreads().values())), 1)
 
 
-def cluster_sharers(card: Callable[[], str | None], client: Any) -> int:
-    """The most worker threads on one GPU, where `card` names a worker's."""
+def cluster_sharers(backend: str, precision: int, client: Any) -> int:
+    """Count the most worker threads that compute on one GPU, or return 1 for a CPU's backend."""
+
+    def card() -> str | None:
+        return get_backend(backend, precision).card
+
     if on_a_worker(card, client) is None:
         return 1
     with _explained(client):
-        return most_sharers(client.run(card, on_error="ignore"), client.nthreads())
+        cards = client.run(card, on_error="ignore")
+        sharers = Counter[str]()
+        for worker, threads in client.nthreads().items():
+            if cards.get(worker):
+                sharers[cards[worker]] += threads
+    return max(sharers.values(), default=1)
 
 
 def _result(future: Any, client: Any) -> Any:
@@ -122,8 +120,8 @@ def _call(pickled: bytes) -> Any:
     return cloudpickle.loads(pickled)()
 
 
-def _on_worker(task: Task[T], number: int) -> T:
-    return task(number, threading.Event())
+def _on_worker(task: Task[T], chunk: Chunk) -> T:
+    return task(chunk, threading.Event())
 
 
 @contextmanager

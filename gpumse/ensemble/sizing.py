@@ -31,7 +31,7 @@ _SUMMARY_COPIES = 3
 def choose_chunking(
     workload: Workload, backend: str, lanes: int, block: int | None, workers: int
 ) -> Chunking:
-    """`lanes` is the block that the backend likes, and `block` the replicates asked for."""
+    """Size a run's chunks, given the `lanes` that suit the backend and any `block` asked for."""
     lanes = min(lanes, _lanes_by_cost(workload, backend, workers))
     lanes = max(lanes, min(block or 0, workload.replicates))
     lanes = min(lanes, max(_MAX_CHUNK_BYTES // max(workload.bytes_per_lane(workload.saved), 1), 1))
@@ -48,7 +48,7 @@ def choose_chunking(
 
 
 def _lanes_by_cost(workload: Workload, backend: str, workers: int) -> int:
-    """Few enough that every worker has a chunk, and that none takes long."""
+    """Return so few lanes that every worker has a chunk, and that none takes long."""
     cost = workload.cost()
     lanes = workload.grid.size * workload.replicates / workers
     if backend != "cuda":
@@ -63,24 +63,18 @@ def affordable_lanes(workload: Workload, workers: int) -> int:
     return max(free_memory() // (2 * workers * workload.working_bytes()), 1)
 
 
-def disk_bytes(workload: Workload, chunking: Chunking) -> int:
-    """A little over what a store will take."""
+def check_disk(workload: Workload, chunking: Chunking, free: int) -> None:
+    """Refuse a run unless a little more than its store will take is `free`."""
     sizes = zip((*workload.grid.shape, workload.replicates), chunking.file_shape, strict=True)
     lanes = math.prod(math.ceil(size / step) * step for size, step in sizes)
     saved = workload.bytes_per_lane(workload.saved) * lanes
-    totals = (
-        _totals_bytes(workload)
-        * workload.grid.size
-        * math.ceil(workload.replicates / chunking.replicates)
-    )
-    return saved + totals // _TOTALS_COMPRESSION + 2 * _summary_bytes(workload)
-
-
-def check_disk(workload: Workload, chunking: Chunking, free: int) -> None:
-    _check(disk_bytes(workload, chunking), free, "on disk", "a larger disk")
+    records = workload.grid.size * math.ceil(workload.replicates / chunking.replicates)
+    totals = _totals_bytes(workload) * records // _TOTALS_COMPRESSION
+    _check(saved + totals + 2 * _summary_bytes(workload), free, "on disk", "a larger disk")
 
 
 def check_memory(workload: Workload, with_saved: bool) -> None:
+    """Refuse a run whose statistics, with any saved variables, would not fit in memory."""
     free = free_memory()
     if (needed := _SUMMARY_COPIES * _summary_bytes(workload)) > free:
         raise StoreError(
@@ -106,16 +100,14 @@ def _size(count: int) -> str:
 
 
 def _totals_bytes(workload: Workload) -> int:
-    """Of one grid point, in memory."""
+    """Return the memory that the totals of one grid point take."""
     case = max(workload.cases, key=lambda case: len(case.axes.get("year", ())))
     tallies = sum(
         statistic.tally_size(case.axes) * case.foldings[name].size
         for name, statistic in case.statistics.items()
     )
     bins = BAND_BINS if workload.replicates > FEW_REPLICATES else len(BAND_QUANTILES)
-    return 8 * (
-        GROUPS * tallies + bins * sum(math.prod(workload.shape(n)) for n in workload.banded)
-    )
+    return 8 * (GROUPS * tallies + bins * _cells(workload, workload.banded))
 
 
 def _summary_bytes(workload: Workload) -> int:
@@ -123,6 +115,10 @@ def _summary_bytes(workload: Workload) -> int:
         (2 if "year" in dims else 3 + GROUPS) * math.prod(len(workload.axes[dim]) for dim in dims)
         for dims in workload.statistics.values()
     )
-    values += len(BAND_QUANTILES) * sum(math.prod(workload.shape(name)) for name in workload.banded)
-    values += SAMPLES * sum(math.prod(workload.shape(name)) for name in workload.sampled)
+    values += len(BAND_QUANTILES) * _cells(workload, workload.banded)
+    values += SAMPLES * _cells(workload, workload.sampled)
     return 8 * values * workload.grid.size
+
+
+def _cells(workload: Workload, names: tuple[str, ...]) -> int:
+    return sum(math.prod(workload.shape(name)) for name in names)

@@ -17,6 +17,8 @@ _MAX_NEW_POINTS = 400
 
 @dataclass(frozen=True)
 class Trial:
+    """How a rule did: its objective, and its greatest miss of any constraint."""
+
     score: float
     shortfall: float
 
@@ -35,7 +37,7 @@ class Trial:
 
 
 class Search:
-    """Every trial sees the same random numbers, so a difference between two is the rules' own."""
+    """Scores rules on the same random numbers, so a difference between two is the rules' own."""
 
     def __init__(self, space: Space, tuning: Tuning, grid_results: xr.Dataset) -> None:
         self._space = space

@@ -22,6 +22,8 @@ Position = tuple[float, ...]
 
 @dataclass(frozen=True)
 class Space:
+    """A job's grid, parted into the dimensions that are tuned and those of operating models."""
+
     job: Simulation
     over: Sequence[str] | None
 
@@ -50,18 +52,18 @@ class Space:
         return {dim: sorted(self.grid.labels[dim]) for dim in self.tuned}
 
     @cached_property
+    def numeric(self) -> list[str]:
+        """The tuned dimensions that have several labels, which are numbers."""
+        several = (dim for dim, labels in self.labels.items() if len(labels) > 1)
+        return [dim for dim in several if not isinstance(self.labels[dim][0], str | bool)]
+
+    @cached_property
     def continuous(self) -> list[str]:
-        """The tuned dimensions that hold only real numbers, under labels that are numbers."""
-        return [
-            dim
-            for dim, labels in self.labels.items()
-            if dim not in self.grid.structural
-            and len(labels) > 1
-            and not isinstance(labels[0], str | bool)
-        ]
+        """The numeric dimensions that hold only real numbers."""
+        return [dim for dim in self.numeric if dim not in self.grid.structural]
 
     def positions(self) -> Iterator[Position]:
-        """Those of the grid as given, in its order."""
+        """Yield the positions of the grid as given, in its order."""
         return itertools.product(*(range(len(labels)) for labels in self.labels.values()))
 
     def unused(self, position: Position) -> list[str]:
@@ -86,14 +88,9 @@ class Space:
 
     def edges(self, position: Position) -> list[str]:
         """The numeric dimensions along which a position is at an end of the search."""
-        return [
-            dim
-            for (dim, labels), at in zip(self.labels.items(), position, strict=True)
-            if len(labels) > 1
-            and not isinstance(labels[0], str | bool)
-            and at in (0, len(labels) - 1)
-            and dim not in self.unused(position)
-        ]
+        along = zip(self.tuned, position, strict=True)
+        ends = [dim for dim, at in along if at in (0, len(self.labels[dim]) - 1)]
+        return [dim for dim in ends if dim in self.numeric and dim not in self.unused(position)]
 
     def jobs(self, positions: Sequence[Position]) -> Iterator[tuple[Simulation, list[Position]]]:
         """Simulations with these positions along `candidate`, one for each discrete choice."""

@@ -139,11 +139,8 @@ def with_points(job: Simulation, curves: xr.Dataset) -> xr.Dataset:
         values = values.transpose(..., "group")
         points[name] = values[..., 0].assign_attrs(variable.attributes(**case.units()))
         error = jackknife_error(values.values[..., 0], values.values[..., 1:], sizes)
-        points[f"{name}_se"] = (
-            points[name]
-            .copy(data=error)
-            .assign_attrs(long_name=f"Standard error: {variable.meaning}")
-        )
+        meaning = f"Standard error: {variable.meaning}"
+        points[f"{name}_se"] = points[name].copy(data=error).assign_attrs(long_name=meaning)
     return curves.assign(points)
 
 
@@ -165,7 +162,7 @@ def _read_off(f: NDArray[Any], landings: NDArray[Any], risk: NDArray[Any]) -> tu
 
 
 def _peak(f: NDArray[Any], landings: NDArray[Any], top: int) -> tuple[float, float]:
-    """The top is flat and noisy, so it is taken from a cubic through the points near it."""
+    """Return the F and landings at the top of a cubic, since the curve's own is flat and noisy."""
     near = np.union1d(np.flatnonzero(landings >= _PEAK * landings[top]), [top - 1, top + 1])
     cubic = np.polynomial.Polynomial.fit(f[near], landings[near], min(len(near) - 1, 3))
     fine = np.linspace(f[near[0]], f[near[-1]], 2001)
@@ -187,7 +184,7 @@ def stochastic_reference_points(
     equilibrium: StochasticEquilibrium,
     **options: Unpack[RunOptions],
 ) -> xr.Dataset:
-    """`fmsy`, `fmsy_lower`, `fmsy_upper` and `fp05`, with their errors and the curves behind them.
+    """Find `fmsy`, `fmsy_lower`, `fmsy_upper` and `fp05`, with their errors and their curves.
 
     Fmsy gives the greatest median landings without a trigger, and its range at least 95% of them.
     Fp.05 is the F target at which 5% of replicate-years are below Blim, with the trigger; it caps

@@ -3,7 +3,7 @@
 import itertools
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Unpack
 
@@ -50,11 +50,10 @@ class Tuner:
     settings: Run
     redraw: Callable[[Run, Execution], Stock] | None = None
     """Makes the stock again with other replicates, such as those of a new bootstrap."""
-    _redrawn: list[Stock] = field(default_factory=list, init=False)
 
     @cached_property
     def space(self) -> Space:
-        """Over the simulation with every statistic that the tuning needs."""
+        """The space to search, whose simulation takes every statistic that the tuning needs."""
         space = Space(self.simulation, self.tuning.over)
         self.tuning.check_objective(space.labels)
         self.tuning.check_models(space.models)
@@ -82,29 +81,25 @@ class Tuner:
         goal = json.dumps({"tuning": to_data(self.tuning)})
         of_study = {**execution.of_study, "kind": "tuning", "goal": goal}
         execution = replace(execution, of_study=of_study)
-        self._dry_run(execution)
-
-        def conclude(grid_results: xr.Dataset) -> xr.Dataset:
-            return derive(self._conclude(grid_results, execution))
-
+        job = self.space.job
+        loop = self.tuning.full_loop
+        # A key is idle only if no full loop reads it either.
+        jobs = [job, _with_full_loop(job, loop)] if loop else [job]
+        refuse_idle_keys(jobs, [case for one in jobs for case in one.grid().cases(one)])
         with allowing_idle_keys():
-            return run_then_analyse(self.space.job, self.settings, execution, conclude)
-
-    def _dry_run(self, execution: Execution) -> None:
-        """Raise now whatever would be refused once the search has found its winner.
-
-        A key is idle only if no full loop reads it either, so run the grid `allowing_idle_keys`.
-        """
-        jobs = [self.space.job]
-        if loop := self.tuning.full_loop:
-            jobs.append(_with_full_loop(self.space.job, loop))
-        refuse_idle_keys(jobs, [case for job in jobs for case in job.grid().cases(job)])
-        with allowing_idle_keys():
-            for settings, trial in self._confirmations(self._confirming_job(execution)).values():
+            fresh = replace(self.space, job=self._redrawn(execution))
+            # Raise now whatever would be refused once the search has found its winner.
+            for settings, trial in self._confirmations(fresh.job).values():
                 dry_run(trial, settings, execution)
+            return run_then_analyse(
+                job,
+                self.settings,
+                execution,
+                lambda grid: derive(self._conclude(grid, fresh, execution)),
+            )
 
-    def _conclude(self, grid_results: xr.Dataset, execution: Execution) -> xr.Dataset:
-        """The grid's results with the winner's: `best_DIM`, and `tuned_NAME` for each `trial`."""
+    def _conclude(self, grid_results: xr.Dataset, fresh: Space, execution: Execution) -> xr.Dataset:
+        """Add the winner to the grid's results: `best_DIM`, and `tuned_NAME` for each `trial`."""
         refinements = itertools.count(1)
 
         def refine(job: Simulation) -> xr.Dataset:
@@ -113,8 +108,8 @@ class Tuner:
         search = Search(self.space, self.tuning, grid_results)
         search.refine(refine)
         best = search.best
-        winner = replace(self.space, job=self._confirming_job(execution)).job_at(best)
-        stages = {SEARCH: (self.settings, self.space.job_at(best)), **self._confirmations(winner)}
+        stages = {SEARCH: (self.settings, self.space.job_at(best))}
+        stages |= self._confirmations(fresh.job_at(best))
         trials = {
             name: run_stage(job, settings, execution, name.replace(" ", "-"))
             for name, (settings, job) in stages.items()
@@ -149,15 +144,14 @@ class Tuner:
         trials[NO_FISHING] = fresh, job.replace(procedure=for_each(job.procedure, _closed))
         return trials
 
-    def _confirming_job(self, execution: Execution) -> Simulation:
-        """The space's job, with any stock that is drawn again. That is done only once."""
+    def _redrawn(self, execution: Execution) -> Simulation:
+        """Return the space's job, with its stock drawn again for the confirmations if it can be."""
         if self.redraw is None:
             return self.space.job
-        if not self._redrawn:
-            loop = self.tuning.full_loop
-            most = max(self._fresh.replicates or 1, (loop and loop.replicates) or 1)
-            self._redrawn.append(self.redraw(self._fresh.replace(replicates=most), execution))
-        return self.space.job.replace(stock=self._redrawn[0])
+        loop = self.tuning.full_loop
+        most = max(self._fresh.replicates or 1, (loop and loop.replicates) or 1)
+        stock = self.redraw(self._fresh.replace(replicates=most), execution)
+        return self.space.job.replace(stock=stock)
 
     def _outcome(
         self, best: Position, trials: dict[str, xr.Dataset], grid_results: xr.Dataset
@@ -186,7 +180,7 @@ def _with_full_loop(job: Simulation, loop: FullLoop) -> Simulation:
 
 
 def _closed(procedure: Procedure) -> Procedure:
-    """No fishing from the first year in which the rule could have applied."""
+    """Return a procedure of no fishing from the first year in which the rule could apply."""
     timing = {name: getattr(procedure, name) for name in ("advice_lag", "first_year", "interim")}
     return Procedure(rule=ConstantF(f=0), **timing)
 

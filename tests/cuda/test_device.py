@@ -8,7 +8,7 @@ import xarray as xr
 
 import gpumse as gm
 from gpumse.cli.doctor import _lanes_per_second
-from gpumse.compute import card_in_use, get_backend, weighted_sum
+from gpumse.compute import get_backend, weighted_sum
 from gpumse.compute.cuda import CudaBackend
 from gpumse.compute.random import PHILOX
 from gpumse.resources import EXAMPLES
@@ -48,11 +48,11 @@ def test_a_thread_computes_on_the_device_that_it_is_given(backend, second_device
 
 
 def test_each_card_has_an_identity_of_its_own(backend, second_device):
-    first = card_in_use("cuda", 64)
+    first = get_backend("cuda", 64).card
     with second_device:
-        assert card_in_use("cuda", 64) != first
-    assert card_in_use("auto", 32) == first
-    assert card_in_use("native", 64) is None
+        assert get_backend("cuda", 64).card != first
+    assert get_backend("auto", 32).card == first
+    assert get_backend("native", 64).card is None
 
 
 def test_sharers_divide_a_block(backend, limit_memory):

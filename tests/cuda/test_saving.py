@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import gpumse as gm
-from gpumse.ensemble import runner
+from gpumse.ensemble import schedulers
 from gpumse.ensemble.store import disk
 from gpumse.errors import StoreError
 from tests.cuda.test_workers import cluster
@@ -41,16 +41,16 @@ def test_every_piece_reaches_its_place(cupy, tmp_path, stored, block):
 
 def test_a_worker_sends_its_driver_nothing_that_needs_a_gpu(cupy, monkeypatch):
     sent = []
-    on_cluster = runner.on_cluster
+    on_cluster = schedulers.on_cluster
 
-    def watched(task, count, take, client):
-        def watch(number, computed):
+    def watched(task, chunks, take, client):
+        def watch(chunk, computed):
             sent.extend(map(type, computed.saved.values()))
-            take(number, computed)
+            take(chunk, computed)
 
-        on_cluster(task, count, watch, client)
+        on_cluster(task, chunks, watch, client)
 
-    monkeypatch.setattr(runner, "on_cluster", watched)
+    monkeypatch.setattr(schedulers, "on_cluster", watched)
     with cluster(workers=1, threads=1) as client:
         xr.testing.assert_equal(simulate(client=client), simulate())
     assert set(sent) == {np.ndarray}

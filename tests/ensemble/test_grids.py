@@ -1,5 +1,6 @@
 """However a run is cut up or kept, each grid point gets what it would get alone."""
 
+import time
 import warnings
 from typing import ClassVar
 
@@ -71,19 +72,21 @@ def test_a_hundred_million_lanes_are_a_few_thousand_chunks(points, replicates):
     assert len(list(layout.chunks(plan.grid, replicates))) < 7500
 
 
-def test_the_graph_holds_few_tasks_and_results_come_in_order(monkeypatch):
-    sizes = []
+def test_few_results_wait_for_a_slow_chunk_and_they_come_in_order():
+    started = []
     taken = []
-    get = schedulers.dask.threaded.get
 
-    def measured(graph, keys, **options):
-        sizes.append(len(graph))
-        return get(graph, keys, **options)
+    def task(chunk, stop):
+        started.append(chunk)
+        time.sleep(0 if chunk else 0.2)
+        return -chunk
 
-    monkeypatch.setattr(schedulers.dask.threaded, "get", measured)
-    schedulers.on_threads(lambda n, stop: -n, 1000, lambda n, result: taken.append((n, result)), 3)
+    def take(chunk, result):
+        assert len(started) <= chunk + 12
+        taken.append((chunk, result))
+
+    schedulers.on_threads(task, range(1000), take, 3)
     assert taken == [(n, -n) for n in range(1000)]
-    assert max(sizes) <= 200
 
 
 @pytest.mark.parametrize(

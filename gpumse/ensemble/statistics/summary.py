@@ -1,6 +1,6 @@
 """Statistics, bands and samples over the whole grid, gathered as chunks finish."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,12 @@ from gpumse.ensemble.workload import Case, Workload, positions
 
 
 class Summary:
-    """Takes chunks in their layout's order, so it holds the totals of only one tile."""
+    """Gathers the totals of chunks. They come in order, so it holds those of only one tile."""
 
-    def __init__(self, workload: Workload) -> None:
+    def __init__(self, workload: Workload, progress: Callable[[int, int], None] | None) -> None:
         self._workload = workload
+        self._progress = progress
+        self._done = 0
         self._totals: Totals = {}
         self._arrays: dict[str, tuple[tuple[str, ...], NDArray[np.float64]]] = {}
         self._axes: dict[str, Sequence[Any]] = {
@@ -27,29 +29,33 @@ class Summary:
             "group": range(GROUPS),
             "statistic": [name for name, dims in workload.statistics.items() if not dims],
         }
+        self._report()
 
     def add(self, chunk: Chunk, totals: Totals) -> None:
         self._totals = merge(self._totals, totals)
         if chunk.replicates.stop == self._workload.replicates:
             self._finish_tile(chunk)
             self._totals = {}
+        self._done += chunk.lanes
+        self._report()
 
     def dataset(self) -> xr.Dataset:
         workload = self._workload
-        grid = tuple(self._workload.grid.labels)
+        grid = workload.grid.labels
         variables = {name: ((*grid, *dims), array) for name, (dims, array) in self._arrays.items()}
         used = {dim for dims, _ in self._arrays.values() for dim in dims}
-        axes = {
-            **workload.grid.labels,
-            **{dim: self._axes[dim] for dim in self._axes if dim in used},
-        }
-        dataset = xr.Dataset(variables, coords=coordinates(axes))
+        axes = {dim: labels for dim, labels in self._axes.items() if dim in used}
+        dataset = xr.Dataset(variables, coordinates({**grid, **axes}))
         if "group" in used:
             dataset["group_size"] = ("group", workload.group_sizes())
         for name in {*workload.banded, *workload.sampled}:
             for derived in {f"{name}_band", f"{name}_sample"} & set(variables):
                 dataset[derived].attrs = workload.attributes(name)
         return dataset
+
+    def _report(self) -> None:
+        if self._progress:
+            self._progress(self._done, self._workload.grid.size * self._workload.replicates)
 
     def _finish_tile(self, chunk: Chunk) -> None:
         workload = self._workload
@@ -110,8 +116,14 @@ class Summary:
         self._arrays[name][1][region] = by_point
 
 
+def saved_axes(workload: Workload) -> dict[str, Any]:
+    """Return the labels along every dimension of the saved variables but `replicate`."""
+    dims = (dim for name in workload.saved for dim in workload.variables[name].dims)
+    return {**workload.grid.labels, **{dim: workload.axes[dim] for dim in dims}}
+
+
 def coordinates(axes: Mapping[str, Sequence[Any]]) -> dict[str, NDArray[Any]]:
-    """Text is kept as objects, which Zarr stores at any length."""
+    """Return labels as arrays. Text is kept as objects, which Zarr stores at any length."""
     return {
         dim: np.array(labels, dtype=object if isinstance(labels[0], str) else None)
         for dim, labels in axes.items()

@@ -51,7 +51,7 @@ class ResultFolder:
 
     @classmethod
     def if_asked(cls, out: str | Path | None, resume: bool, force: bool) -> Self | None:
-        """From the arguments of a public function, whose results may also stay in memory."""
+        """Return the folder that a public function's arguments name, if they name one."""
         if out is None and (resume or force):
             raise InputError("is required with resume or force", ("out",))
         return None if out is None else cls(out, resume=resume, force=force)
@@ -95,11 +95,6 @@ class ResultFolder:
                 self.work.mkdir()
                 if is_forced:
                     (self.work / _FORCED).touch()
-        self.go_on()
-
-    def go_on(self) -> None:
-        """Take up the unfinished run."""
-        self.has_begun = True
 
     def keep_answer(self) -> None:
         """Go back to the finished run, and leave alone any that was to replace it."""
@@ -119,7 +114,7 @@ class ResultFolder:
 
     @contextmanager
     def writing(self) -> Iterator[None]:
-        """For any change to the folder, which a run that has lost its lease must not make."""
+        """Guard a change to the folder, which a run that has lost its lease must not make."""
         with disk.writing(self.path):
             self._lease.check()
             yield
@@ -159,7 +154,7 @@ class ResultFolder:
             disk.remove(self.path / NEXT / name)
 
     def _leave_as_found(self) -> None:
-        """Unless something has been stored."""
+        """Remove what was made in an empty folder, unless something has been stored."""
         made = sorted(self.path.rglob("*"), reverse=True)
         if all(path.is_dir() or path.name == MARKER for path in made):
             with suppress(OSError):
@@ -175,7 +170,7 @@ class ResultFolder:
             )
 
     def _check_writable(self) -> None:
-        """Or a run would fail only at its end, as it replaced the answer."""
+        """Refuse a read-only answer now, rather than at the end of the run that replaces it."""
         for name in (*COMPUTED, *SHARED):
             for inner, _, _ in os.walk(self.path / name):
                 if not os.access(inner, os.W_OK):

@@ -23,7 +23,7 @@ from gpumse.ensemble.chunking import Chunk, Chunking
 from gpumse.ensemble.fetching import fetch
 from gpumse.ensemble.sizing import check_disk
 from gpumse.ensemble.statistics.bands import FEW_REPLICATES
-from gpumse.ensemble.statistics.summary import coordinates
+from gpumse.ensemble.statistics.summary import coordinates, saved_axes
 from gpumse.ensemble.statistics.totals import Totals
 from gpumse.ensemble.store import arrays, disk, metadata
 from gpumse.ensemble.store.checksums import crc, seal, signature
@@ -40,53 +40,53 @@ _MUCH_LONGER = 10
 
 @dataclass(frozen=True)
 class Store:
-    """It travels to the workers. Once its context has ended, none of them writes any more."""
+    """Writes a run's chunks. It travels to the workers, who stop once its context has ended."""
 
     folder: Path
     workload: Workload
     chunking: Chunking
     earlier: Path | None
     """The folder of a finished run in the same layout, whose sound chunks are shared."""
+    goes_on: bool
+    """Whether it keeps the chunks that are in its folder."""
     run_id: str
     """Tells this run from one that has replaced it, should a worker outlive its driver."""
 
     @classmethod
-    def begin(
-        cls,
-        folder: ResultFolder,
-        stage: str,
-        workload: Workload,
-        chunking: Chunking,
-        start: RunStart,
-    ) -> Self:
-        """Make the store of a study's main run, or go on with one in the layout that it has."""
-        store, goes_on = cls._planned(folder.work / stage, workload, chunking, start)
-        check_disk(
-            workload, store.chunking, shutil.disk_usage(folder.path).free + store._held_bytes()
-        )
-        if start.unfinished:
-            folder.go_on()
-        else:
-            folder.start_afresh()
-        with folder.writing():
-            store._open(start, goes_on, folder.path)
-            store._lay_out()
-        return store
+    def planned(cls, folder: Path, workload: Workload, fresh: Chunking, start: RunStart) -> Self:
+        """Plan a store in the layout of any run that it goes on with. Nothing is written yet."""
+        kept = _chunking_to_keep(start.unfinished, workload, fresh)
+        shared = _chunking_to_keep(start.earlier, workload, fresh)
+        chunking = kept or shared or fresh
+        earlier = start.earlier.store.parent if start.earlier and shared == chunking else None
+        return cls(folder, workload, chunking, earlier, kept is not None, uuid.uuid4().hex)
 
-    @classmethod
-    def begin_checkpoint(
-        cls,
-        folder: ResultFolder,
-        stage: str,
-        workload: Workload,
-        chunking: Chunking,
-        start: RunStart,
-    ) -> Self:
-        """A store that is never finished, since only the totals of its chunks are wanted."""
-        store, goes_on = cls._planned(folder.work / stage, workload, chunking, start)
+    def begin(self, folder: ResultFolder, start: RunStart) -> Self:
+        """Begin a study's main run, with an array for each saved variable."""
+        free = shutil.disk_usage(folder.path).free + self._held_bytes()
+        check_disk(self.workload, self.chunking, free)
+        if not start.unfinished:
+            folder.start_afresh()
+        folder.has_begun = True
+        self.begin_checkpoint(folder, start)
         with folder.writing():
-            store._open(start, goes_on, folder.path)
-        return store
+            self._lay_out()
+        return self
+
+    def begin_checkpoint(self, folder: ResultFolder, start: RunStart) -> Self:
+        """Make ready for the records of chunks. That is enough where only totals are wanted."""
+        layout = {"chunk": list(self.chunking.shape), "chunk_file": list(self.chunking.file_shape)}
+        with folder.writing():
+            if not self.goes_on:
+                discard(self._zarr, folder.path)
+                discard(self.folder / CHUNKS, folder.path)
+            # First, so that a kill cannot leave a longer run marked as complete.
+            _begin(self._zarr, start.request.attributes | layout)
+            self._sweep()
+            _write_inputs(self._zarr, start.request.inputs)
+            self._owner.parent.mkdir(exist_ok=True)
+            disk.write_file(self._owner, self.run_id.encode())
+        return self
 
     def __enter__(self) -> Self:
         return self
@@ -97,7 +97,7 @@ class Store:
                 self._owner.unlink()
 
     def totals(self, chunk: Chunk) -> Totals | None:
-        """Of a chunk that is done. One that has lost a file, or has a damaged one, is not."""
+        """Return a chunk's totals if it is done, with no file lost or damaged; or else None."""
         totals = self._sound_totals(self.folder, chunk)
         if totals is not None or self.earlier is None:
             return totals
@@ -132,41 +132,15 @@ class Store:
         with disk.writing(self.folder):
             self._check_owner()
             self._remove_torn_files()
-            summary = summary.drop_vars(list(self._axes()), errors="ignore")
+            summary = summary.drop_vars(list(saved_axes(self.workload)), errors="ignore")
             arrays.put_variables(_group(self._zarr), summary)
             _complete(self._zarr)
-
-    @classmethod
-    def _planned(
-        cls, folder: Path, workload: Workload, fresh: Chunking, start: RunStart
-    ) -> tuple[Self, bool]:
-        """The store, and whether it keeps the chunks that are in its folder."""
-        kept = _chunking_to_keep(start.unfinished, workload, fresh)
-        shared = _chunking_to_keep(start.earlier, workload, fresh)
-        chunking = kept or shared or fresh
-        earlier = start.earlier.store.parent if start.earlier and shared == chunking else None
-        return cls(folder, workload, chunking, earlier, uuid.uuid4().hex), kept is not None
 
     def _held_bytes(self) -> int:
         """The room that the run has already: in files that it replaces, keeps or shares."""
         folders = filter(None, (self.folder, self.earlier))
         files = (file for at in folders for file in disk.files_in(at / STORE))
         return sum({status.st_ino: status.st_size for status in map(Path.stat, files)}.values())
-
-    def _open(self, start: RunStart, goes_on: bool, results_folder: Path) -> None:
-        if not goes_on:
-            discard(self._zarr, results_folder)
-            discard(self.folder / CHUNKS, results_folder)
-        chunking = {
-            "chunk": list(self.chunking.shape),
-            "chunk_file": list(self.chunking.file_shape),
-        }
-        # First, so that a kill cannot leave a longer run marked as complete.
-        _begin(self._zarr, start.request.attributes | chunking)
-        self._sweep()
-        _write_inputs(self._zarr, start.request.inputs)
-        self._owner.parent.mkdir(exist_ok=True)
-        disk.write_file(self._owner, self.run_id.encode())
 
     @property
     def _zarr(self) -> Path:
@@ -217,15 +191,6 @@ class Store:
         sizes = dict(zip(workload.grid.labels, workload.grid.shape, strict=True))
         return sizes | {"replicate": workload.replicates} if workload.has_replicates else sizes
 
-    def _axes(self) -> dict[str, Any]:
-        workload = self.workload
-        own = {
-            dim: workload.axes[dim]
-            for name in workload.saved
-            for dim in workload.variables[name].dims
-        }
-        return {**workload.grid.labels, **own}
-
     def _sweep(self) -> None:
         """Remove all but the saved variables' chunks, since the rest is quickly written again."""
         for path in self._zarr.iterdir():
@@ -236,7 +201,7 @@ class Store:
         self._remove_torn_files()
 
     def _remove_torn_files(self) -> None:
-        """What a process was writing when it was killed."""
+        """Remove what a process was writing when it was killed."""
         for name in (STORE, CHUNKS):
             for stray in list((self.folder / name).rglob(f"*{disk.PARTIAL}")):
                 stray.unlink(missing_ok=True)
@@ -252,7 +217,7 @@ class Store:
             attributes = workload.attributes(name)
             fill = workload.missing(name)
             arrays.create(group, name, sizes, workload.dtype(name), attributes, chunks, fill)
-        arrays.put_variables(group, xr.Dataset(coords=coordinates(self._axes())))
+        arrays.put_variables(group, xr.Dataset(coords=coordinates(saved_axes(workload))))
         if workload.saved and workload.has_replicates:
             arrays.put_labels(group, "replicate", workload.replicates, workload.replicate_labels)
 
@@ -285,7 +250,7 @@ def _listing(chunk: Chunk, checksums: Mapping[str, str]) -> bytes:
 def _chunking_to_keep(
     stored: Stored | None, workload: Workload, fresh: Chunking
 ) -> Chunking | None:
-    """A small run that is extended starts afresh, rather than go on in tiny chunks."""
+    """Return a stored run's layout, unless it is a small run that is better begun afresh."""
     if stored is None or "chunk" not in stored.attributes:
         return None
     *tile, replicates = stored.attributes["chunk"]

@@ -1,7 +1,5 @@
 """The statistics by which procedures are judged, under the names that the field uses."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import xarray as xr
@@ -20,104 +18,98 @@ from gpumse.ensemble.statistics.general import (
     YearlyProbability,
 )
 from gpumse.errors import InputError, suggest
-from gpumse.management.performance.statistics import (
-    EstimationError,
-    Kobe,
-    Payback,
-    Quadrant,
-    Recovery,
-)
-from gpumse.parameters import Parameter, Positive, Spec
+from gpumse.management.performance.statistics import EstimationError, Kobe, Payback, Recovery
+from gpumse.parameters import Positive, Spec
 from gpumse.parameters.idle import IdleKeys
 from gpumse.variables import VARIABLES, Variable
 
 
-@dataclass(frozen=True)
+class _Point(str):
+    """Stands for the reference point of that name in a `Performance`."""
+
+
 class Entry:
-    """A statistic of the catalogue. `make` takes the reference points in `uses`, in that order."""
+    """A statistic of the catalogue: what it means, its class, and that class's fields."""
 
-    meaning: str
-    make: Callable[..., Statistic]
-    uses: tuple[str, ...] = ()
+    def __init__(self, meaning: str, kind: type[Statistic], **fields: Any) -> None:
+        self.meaning = meaning
+        self.uses = [str(value) for value in fields.values() if isinstance(value, _Point)]
+        """The reference points that it needs."""
+        self._kind = kind
+        self._fields = fields
 
-
-def _of(kind: type[Statistic], variable: str, **fields: Any) -> Callable[[], Statistic]:
-    return lambda: kind(of=variable, **fields)  # type: ignore[call-arg]
-
-
-def _risk(meaning: str, kind: type[Statistic]) -> Entry:
-    return Entry(meaning, lambda limit: _of(kind, "ssb", limit=limit)(), ("limit",))
-
-
-def _fishing(status: str) -> Callable[[], Statistic]:
-    return lambda: StatusShare(of=("fishing_status",), status=status)
+    def make(self, points: Spec) -> Statistic:
+        """Return the statistic against some reference points."""
+        given = {key: getattr(points, v) for key, v in self._fields.items() if type(v) is _Point}
+        return self._kind(**self._fields | given)
 
 
-def _kobe(quadrant: Quadrant, meaning: str) -> Entry:
-    def make(ssb_msy: Parameter, fmsy: Parameter) -> Statistic:
-        return Kobe(quadrant=quadrant, ssb_msy=ssb_msy, fmsy=fmsy)
-
-    return Entry(f"Share of years {meaning}", make, ("ssb_msy", "fmsy"))
-
-
-def _recovery(measure: str, meaning: str) -> Entry:
-    return Entry(meaning, lambda ssb: Recovery(target=ssb, measure=measure), ("recovery_ssb",))
-
-
-_RMS = {"size": "root_mean_square"}
+_RISK = {"of": "ssb", "limit": _Point("limit")}
+_MSY = {"ssb_msy": _Point("ssb_msy"), "fmsy": _Point("fmsy")}
+_REBUILT = _Point("recovery_ssb")
+_FISHING = "fishing_status"
+_RMS = "root_mean_square"
+_OF_TOTAL = "share_of_total"
 
 CATALOGUE = {
-    "prob_below": _risk("Share of years below the limit", Probability),
-    "prob_ever_below": _risk("Chance of ever falling below the limit", ProbabilityEver),
-    "prob1": _risk("Prob1: mean yearly risk", Probability),
-    "prob2": _risk("Prob2: risk of at least one year", ProbabilityEver),
-    "prob3": _risk("Prob3: worst yearly risk", WorstProbability),
-    "mean_ssb": Entry("Mean SSB", _of(Mean, "ssb")),
-    "mean_catch": Entry("Mean catch", _of(Mean, "catch")),
-    "mean_landings": Entry("Mean landings", _of(Mean, "landings")),
-    "mean_discards": Entry("Mean discards", _of(Mean, "discards")),
-    "mean_fbar": Entry("Mean realised Fbar", _of(Mean, "fbar")),
-    "median_ssb": Entry("Median SSB", _of(Quantile, "ssb")),
-    "median_catch": Entry("Median catch", _of(Quantile, "catch")),
-    "median_landings": Entry("Median landings", _of(Quantile, "landings")),
-    "median_fbar": Entry("Median realised Fbar", _of(Quantile, "fbar")),
-    "sd_catch": Entry("SD of catch", _of(StandardDeviation, "catch")),
+    "prob_below": Entry("Share of years below the limit", Probability, **_RISK),
+    "prob_ever_below": Entry("Chance of ever falling below the limit", ProbabilityEver, **_RISK),
+    "prob1": Entry("Prob1: mean yearly risk", Probability, **_RISK),
+    "prob2": Entry("Prob2: risk of at least one year", ProbabilityEver, **_RISK),
+    "prob3": Entry("Prob3: worst yearly risk", WorstProbability, **_RISK),
+    "mean_ssb": Entry("Mean SSB", Mean, of="ssb"),
+    "mean_catch": Entry("Mean catch", Mean, of="catch"),
+    "mean_landings": Entry("Mean landings", Mean, of="landings"),
+    "mean_discards": Entry("Mean discards", Mean, of="discards"),
+    "mean_fbar": Entry("Mean realised Fbar", Mean, of="fbar"),
+    "median_ssb": Entry("Median SSB", Quantile, of="ssb"),
+    "median_catch": Entry("Median catch", Quantile, of="catch"),
+    "median_landings": Entry("Median landings", Quantile, of="landings"),
+    "median_fbar": Entry("Median realised Fbar", Quantile, of="fbar"),
+    "sd_catch": Entry("SD of catch", StandardDeviation, of="catch"),
     "catch_variability": Entry(
-        "Yearly change in catch / catch", _of(Change, "catch", size="share_of_total")
+        "Yearly change in catch / catch", Change, of="catch", size=_OF_TOTAL
     ),
-    "tac_variability": Entry(
-        "Yearly change in TAC / TAC", _of(Change, "tac", size="share_of_total")
-    ),
-    "prob_closed": Entry("Share of years closed", _fishing("closed")),
-    "prob_capped": Entry("Share of years at the F cap", _fishing("capped")),
+    "tac_variability": Entry("Yearly change in TAC / TAC", Change, of="tac", size=_OF_TOTAL),
+    "prob_closed": Entry("Share of years closed", StatusShare, of=_FISHING, status="closed"),
+    "prob_capped": Entry("Share of years at the F cap", StatusShare, of=_FISHING, status="capped"),
     "prob_on_slope": Entry(
-        "Share of years on the rule's slope", _of(Probability, "on_slope", limit=0.5, side="above")
+        "Share of years on the rule's slope", Probability, of="on_slope", limit=0.5, side="above"
     ),
-    "kobe_green": _kobe("green", "neither overfished nor overfishing"),
-    "kobe_yellow": _kobe("yellow", "overfished, without overfishing"),
-    "kobe_orange": _kobe("orange", "overfishing, but not overfished"),
-    "kobe_red": _kobe("red", "overfished and overfishing"),
-    "mean_yield": Entry("Mean yield", _of(Mean, "catch")),
-    "yield_variability": Entry("RMS yearly change in yield", _of(Change, "catch")),
-    "f_variability": Entry("RMS relative change in F", _of(Change, "fbar", relative=True)),
+    **{
+        f"kobe_{quadrant}": Entry(f"Share of years {meaning}", Kobe, quadrant=quadrant, **_MSY)
+        for quadrant, meaning in {
+            "green": "neither overfished nor overfishing",
+            "yellow": "overfished, without overfishing",
+            "orange": "overfishing, but not overfished",
+            "red": "overfished and overfishing",
+        }.items()
+    },
+    "mean_yield": Entry("Mean yield", Mean, of="catch"),
+    "yield_variability": Entry("RMS yearly change in yield", Change, of="catch"),
+    "f_variability": Entry("RMS relative change in F", Change, of="fbar", relative=True),
     "years_to_regain": Entry("Years to regain the first yield", Payback),
-    "years_to_repay": Entry("Years to repay the loss", _of(Payback, "catch", measure="repay")),
-    "ssb_bias": Entry("Relative bias of estimated SSB", _of(EstimationError, "ssb")),
-    "fbar_bias": Entry("Relative bias of estimated Fbar", _of(EstimationError, "fbar")),
-    "ssb_error": Entry("RMS relative error of SSB", _of(EstimationError, "ssb", **_RMS)),
-    "fbar_error": Entry("RMS relative error of Fbar", _of(EstimationError, "fbar", **_RMS)),
+    "years_to_repay": Entry("Years to repay the loss", Payback, measure="repay"),
+    "ssb_bias": Entry("Relative bias of estimated SSB", EstimationError, of="ssb"),
+    "fbar_bias": Entry("Relative bias of estimated Fbar", EstimationError, of="fbar"),
+    "ssb_error": Entry("RMS relative error of SSB", EstimationError, of="ssb", size=_RMS),
+    "fbar_error": Entry("RMS relative error of Fbar", EstimationError, of="fbar", size=_RMS),
     "prob_overfishing": Entry(
         "Share of years with Fbar above Fmsy",
-        lambda fmsy: Probability(of="fbar", limit=fmsy, side="above"),
-        ("fmsy",),
+        Probability,
+        of="fbar",
+        limit=_Point("fmsy"),
+        side="above",
     ),
     "prob_rebuilt": Entry(
         "Share of years at or above the recovery SSB",
-        lambda ssb: Probability(of="ssb", limit=ssb, side="at_least"),
-        ("recovery_ssb",),
+        Probability,
+        of="ssb",
+        limit=_REBUILT,
+        side="at_least",
     ),
-    "prob_recovery": _recovery("probability", "Chance of recovery"),
-    "years_to_recovery": _recovery("years", "Mean time to recovery"),
+    "prob_recovery": Entry("Chance of recovery", Recovery, target=_REBUILT, measure="probability"),
+    "years_to_recovery": Entry("Mean time to recovery", Recovery, target=_REBUILT, measure="years"),
 }
 _USUAL = (
     *("prob_ever_below", "prob_below", "mean_ssb", "mean_catch", "sd_catch"),
@@ -197,9 +189,7 @@ class Performance(Spec):
         """Return every statistic that is taken, by its full name."""
         made = {}
         for full, (name, window) in self.expanded().items():
-            if (statistic := self.own.get(name)) is None:
-                entry = CATALOGUE[name]
-                statistic = entry.make(*(getattr(self, point) for point in entry.uses))
+            statistic = self.own[name] if name in self.own else CATALOGUE[name].make(self)
             if window is not None:
                 changed = self.change_windows if isinstance(statistic, Change) else {}
                 statistic = statistic.replace(years=changed.get(window, self.windows[window]))

@@ -13,8 +13,6 @@ from gpumse.errors import InputError
 from gpumse.parameters import Axes, Positive
 from gpumse.variables import Variable
 
-Quadrant = Literal["green", "yellow", "orange", "red"]
-
 
 class Kobe(Average):
     """The share of replicate-years in a quadrant of the Kobe plot.
@@ -25,7 +23,7 @@ class Kobe(Average):
 
     kind: ClassVar[str] = "kobe"
     unit: ClassVar[str] = SHARE
-    quadrant: Quadrant
+    quadrant: Literal["green", "yellow", "orange", "red"]
     """The quadrant whose replicate-years are counted."""
     ssb_msy: Positive
     """The SSB below which the stock is overfished, in the stock's mass unit."""
