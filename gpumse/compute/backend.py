@@ -34,7 +34,7 @@ class Backend(ABC):
         np.empty(30_000_000, np.uint8)
 
     def __deepcopy__(self, _copied: object) -> Self:
-        """A copy of some arrays stays on their backend."""
+        """Return itself, so that a copy of some arrays stays on their backend."""
         return self
 
     def stopped_by(self, stop: threading.Event) -> Self:

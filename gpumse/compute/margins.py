@@ -11,10 +11,10 @@ _MARGIN_BY_BYTES = {8: 1e-9, 4: 1e-5}
 
 
 def lowered(limit: Array) -> Array:
-    """For `values < lowered(limit)`."""
+    """Move a limit down by a rounding error, for `values < lowered(limit)`."""
     return limit * (1 - np.sign(limit) * _MARGIN_BY_BYTES[limit.itemsize])
 
 
 def raised(limit: Array) -> Array:
-    """For `values > raised(limit)`."""
+    """Move a limit up by a rounding error, for `values > raised(limit)`."""
     return -lowered(-limit)

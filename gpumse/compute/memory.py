@@ -6,7 +6,7 @@ import psutil
 
 
 def free_memory() -> int:
-    """In bytes: the least that the machine, a container, a batch job or a Dask worker allows."""
+    """Return the bytes that the machine, a container, a batch job and a Dask worker all allow."""
     from distributed.system import memory_limit  # slow to import
 
     used = psutil.Process().memory_info()

@@ -97,7 +97,7 @@ def _words(variable: str) -> list[str]:
 
 
 def _is_whole(library: Path) -> bool:
-    """Loading a truncated library would crash the process, so each ends with its checksum."""
+    """Whether a library ends with its checksum. Loading a truncated one would crash Python."""
     content = library.read_bytes() if library.exists() else b""
     return hashlib.sha256(content[:-32]).digest() == content[-32:]
 

@@ -13,12 +13,14 @@ from gpumse.ensemble.job import COUNTED
 from gpumse.ensemble.statistics import bands
 from gpumse.ensemble.statistics.base import Outcome
 from gpumse.ensemble.statistics.totals import SAMPLES, Reducer, Settled, Totals, merge
-from gpumse.ensemble.workload import Workload
+from gpumse.ensemble.workload import Case, Workload
 from gpumse.errors import BackendError
 
 
 @dataclass(frozen=True)
 class Computed:
+    """What a chunk or a block comes to: its saved variables, and its totals."""
+
     saved: Mapping[str, Array]
     """Over (*tile, replicate, *dims). They may still be on a GPU."""
     totals: Totals
@@ -30,7 +32,7 @@ class Computed:
 
 @dataclass
 class Blocks:
-    """`size` is in replicates. Running out of memory halves it, for later chunks too."""
+    """Computes chunks in blocks of `size` replicates. Running out of memory halves it for good."""
 
     workload: Workload
     size: int
@@ -69,14 +71,15 @@ class Blocks:
     def _block(self, block: Chunk, backend: Backend) -> Computed:
         workload = self.workload
         lanes = workload.lanes(block, backend)
-        wanted = workload.case(block).wanted
+        case = workload.case(block)
+        wanted = case.wanted
         if block.replicates.start == 0 and backend.name == "cuda":
             # On a GPU a second pass for the samples would cost as many launches as the first.
-            wanted = wanted.union(workload.case(block).job.variables().keys() & workload.sampled)
+            wanted = wanted.union(case.job.variables().keys() & workload.sampled)
         variables = self._variables(block, lanes, wanted)
         reducer = Reducer(lanes, block.replicates.start, variables.get(COUNTED))
-        totals = self._statistics(block, reducer, variables)
-        totals |= self._bands(block, reducer, variables)
+        totals = self._statistics(case, reducer, variables)
+        totals |= self._bands(case, reducer, variables)
         if block.replicates.start == 0:
             totals |= self._samples(block, backend, variables)
         saved = {
@@ -89,8 +92,7 @@ class Blocks:
         computed = self.workload.case(block).job.compute(lanes, wanted)
         return {name: lanes.spread(values) for name, values in computed.items()}
 
-    def _statistics(self, block: Chunk, reducer: Reducer, variables: Mapping[str, Array]) -> Totals:
-        case = self.workload.case(block)
+    def _statistics(self, case: Case, reducer: Reducer, variables: Mapping[str, Array]) -> Totals:
         lanes = reducer.lanes
         declared = self.workload.variables
         yearly = frozenset(name for name, known in declared.items() if "year" in known.dims)
@@ -108,20 +110,20 @@ class Blocks:
             totals |= counter.tallies(f"statistic/{name}", statistic.tally(outcome))
         return totals
 
-    def _bands(self, block: Chunk, reducer: Reducer, variables: Mapping[str, Array]) -> Totals:
+    def _bands(self, case: Case, reducer: Reducer, variables: Mapping[str, Array]) -> Totals:
         workload = self.workload
         few = workload.replicates <= bands.FEW_REPLICATES
         totals: Totals = {}
         for name in workload.banded:
             if name in variables:
-                folding = workload.band_folding(name, workload.case(block))
+                folding = workload.band_folding(name, case)
                 values = folding.fold(reducer.lanes, variables[name], workload.variables[name].dims)
                 folded = reducer.folded(folding)
                 totals[f"band/{name}"] = bands.gather(folded.lanes, values, folded.counted, few)
         return totals
 
     def _samples(self, block: Chunk, backend: Backend, variables: Mapping[str, Array]) -> Totals:
-        """What only the samples need is computed for them alone, not for every replicate."""
+        """Keep the first few replicates, computing for them alone whatever only they need."""
         workload = self.workload
         count = min(SAMPLES, self.workload.replicates)
         names = [name for name in workload.sampled if name in workload.case(block).job.variables()]

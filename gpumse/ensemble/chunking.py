@@ -11,6 +11,8 @@ from gpumse.parameters import Grid
 
 @dataclass(frozen=True)
 class Chunk:
+    """A tile of the grid by a range of replicates."""
+
     tile: tuple[slice, ...]
     replicates: range
     """Positions in the run, from zero."""
@@ -29,7 +31,7 @@ class Chunk:
 
     @property
     def name(self) -> str:
-        """Holds the last replicate too, so a chunk that a longer run fills up is a new one."""
+        """Its corner and its last replicate, so a chunk that a longer run fills up is a new one."""
         corner = [str(part.start) for part in self.region]
         return f"{'.'.join(corner)}-{self.replicates.stop}"
 
@@ -77,7 +79,7 @@ class Chunking:
 
     @classmethod
     def fit(cls, grid: Grid, replicates: int, lanes: int) -> Self:
-        """Chunks of about so many lanes. A tile lies within one case."""
+        """Cut a run into chunks of about so many lanes. A tile lies within one case."""
         replicates = min(replicates, lanes)
         room = lanes // replicates
         tile = []
@@ -88,7 +90,7 @@ class Chunking:
         return cls(tuple(reversed(tile)), replicates)
 
     def chunks(self, grid: Grid, replicates: int) -> Iterator[Chunk]:
-        """Tile by tile, and within a tile in the order of replicates."""
+        """Yield the chunks tile by tile, and within a tile in the order of replicates."""
         cuts = [
             [slice(start, min(start + step, size)) for start in range(0, size, step)]
             for size, step in zip(grid.shape, self.tile, strict=True)

@@ -31,7 +31,7 @@ class LaneCost:
 
     @property
     def seconds(self) -> float:
-        """Of one lane."""
+        """What all the steps of one lane take."""
         return self.steps * self.step_seconds
 
 
@@ -53,6 +53,7 @@ class Job(Choice):
     """Names that no dimension may take, even when the variable of that name is not saved."""
 
     def grid(self) -> Grid:
+        """Return the grid over which it is run."""
         return Grid.of(self)
 
     @abstractmethod
@@ -65,13 +66,14 @@ class Job(Choice):
 
     @abstractmethod
     def compute(self, lanes: Lanes, wanted: Collection[str]) -> Mapping[str, Array]:
-        """At least the wanted variables, each of shape (*dims, lane) on the backend."""
+        """Compute at least the wanted variables, each of shape (*dims, lane) on the backend."""
 
     def check_labels(self) -> None:
         """Raise `InputError` unless the parameters line up with the axes."""
         check_labels(self, self.axes())
 
     def named_statistics(self) -> Mapping[str, Statistic]:
+        """Return the statistics to take, by their names in the results."""
         return {}
 
     def working_values(self) -> int:

@@ -240,6 +240,7 @@ def _labelled(workload: Workload, saved: Mapping[str, Array]) -> xr.Dataset:
         name: ((*lanes, *workload.variables[name].dims), array, workload.attributes(name))
         for name, array in saved.items()
     }
-    replicates = workload.replicate_labels(range(workload.replicates))
-    dataset = xr.Dataset(variables, coordinates(saved_axes(workload) | {"replicate": replicates}))
+    axes = saved_axes(workload)
+    axes["replicate"] = workload.replicate_labels(range(workload.replicates))
+    dataset = xr.Dataset(variables, coordinates(axes))
     return dataset if workload.has_replicates else dataset.squeeze("replicate", drop=True)

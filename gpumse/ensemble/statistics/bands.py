@@ -39,7 +39,7 @@ class Unsorted:
         return type(self)(values, self.counts + later.counts)
 
     def quantiles(self) -> NDArray[np.float64]:
-        """As `numpy.quantile` has them."""
+        """Return the band's quantiles, as `numpy.quantile` has them."""
         ordered = np.sort(self.values, axis=-1)
         points = np.arange(len(self.counts))
         ranks = np.multiply.outer(BAND_QUANTILES, np.maximum(self.counts - 1, 0))
@@ -54,7 +54,7 @@ class Unsorted:
 
 
 def gather(lanes: Lanes, values: Array, counted: Array | None, few: bool) -> Unsorted | Histogram:
-    """What a block of (year, lane) values adds to a band."""
+    """Return what a block of (year, lane) values adds to a band."""
     if few:
         return Unsorted.of(lanes, values, counted)
     values = lanes.backend.asarray(values)
@@ -63,7 +63,7 @@ def gather(lanes: Lanes, values: Array, counted: Array | None, few: bool) -> Uns
 
 
 def band(gathered: Unsorted | Histogram) -> NDArray[np.float64]:
-    """Over (quantile, year, grid point)."""
+    """Return the band over (quantile, year, grid point)."""
     if isinstance(gathered, Unsorted):
         return gathered.quantiles()
     return gathered.quantiles(BAND_QUANTILES).values

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpumse.compute import Array, Lanes
-from gpumse.ensemble.statistics.folding import Folding
-from gpumse.errors import InputError, brief, suggest
+from gpumse.ensemble.statistics.folding import Folding, further_dims
+from gpumse.errors import InputError, brief
 from gpumse.parameters import Axes, Choice, Parameter
 from gpumse.variables import Variable
 
@@ -97,7 +97,7 @@ class Outcome:
         return values[first - 1 : self.rows.stop - 1], values[first : self.rows.stop]
 
     def mean(self, values: Array) -> Array:
-        """Over the first axis, in float64."""
+        """Average over the first axis, in float64."""
         if values.dtype == bool:  # counting in narrow integers is several times faster
             count = np.uint16 if len(values) < 2**16 else np.uint32
             return values.view(np.uint8).sum(axis=0, dtype=count) / len(values)
@@ -174,6 +174,7 @@ class Statistic(Choice):
         return StatisticEstimate(value, error, left_out, np.zeros_like(value))
 
     def rows(self, axes: Axes) -> slice:
+        """Return the positions of its window among the years, or raise `InputError`."""
         known = axes.get("year", [0])
         first, last = self.years or (known[0], known[-1])
         if not known[0] <= first <= last <= known[-1]:
@@ -182,25 +183,11 @@ class Statistic(Choice):
 
     def dims_given(self, variables: Mapping[str, Variable]) -> tuple[str, ...]:
         """Return the dimensions that its results have after the grid's."""
-        return (*self.dims, *self._further_dims(variables))
+        return (*self.dims, *further_dims(self.needs(), variables))
 
     def folding(self, variables: Mapping[str, Variable], axes: Axes) -> Folding:
         """Return the folding of its variables, or raise `InputError` for a label that they lack."""
-        return Folding(axes, self._further_dims(variables))
-
-    def _further_dims(self, variables: Mapping[str, Variable]) -> tuple[str, ...]:
-        """Return the dimensions of its variables but `year`."""
-        further = {}
-        for name in sorted(self.needs()):
-            if name not in variables:
-                raise InputError(f"'{name}' is not at hand; {suggest(name, variables)}")
-            further[name] = tuple(dim for dim in variables[name].dims if dim != "year")
-        widest = max(further.values(), key=len, default=())
-        for name, dims in further.items():
-            if dims != tuple(dim for dim in widest if dim in dims):
-                message = f"'{name}' goes by {', '.join(dims)}, and another of its variables by"
-                raise InputError(f"{message} {', '.join(widest)}; choose variables that line up")
-        return widest
+        return Folding(axes, further_dims(self.needs(), variables))
 
     def _stretched(self, means: Mapping[str, Any], by: NDArray[np.float64]) -> NDArray[np.float64]:
         """Return the value with the effect of leaving out each group multiplied `by` so much."""
@@ -215,7 +202,8 @@ class Average(Statistic):
     """The mean over replicates of one value from each. Its standard error is exact."""
 
     @abstractmethod
-    def of_replicate(self, outcome: Outcome) -> Array: ...
+    def of_replicate(self, outcome: Outcome) -> Array:
+        """Return the value of each lane."""
 
     def tally(self, outcome: Outcome) -> Mapping[str, Array]:
         values = self.of_replicate(outcome).astype(np.float64, copy=False)
@@ -232,6 +220,6 @@ class Average(Statistic):
 
 
 def variance(mean: Any, mean_square: Any) -> NDArray[np.float64]:
-    """What is left within rounding error of nothing is nothing."""
+    """Return the variance from two means. Within rounding error of zero, it is zero."""
     left = mean_square - mean * mean
     return np.where(left <= 1e-14 * mean_square, 0, left)

@@ -1,7 +1,7 @@
 """Statistics and bands by stock, by fleet, or along any other dimension of a variable."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpumse.compute import Array, Lanes
+from gpumse.errors import InputError, suggest
 from gpumse.parameters import MODEL_DIMENSIONS, Axes, Parameter
+from gpumse.variables import Variable
+
+
+def further_dims(names: Collection[str], variables: Mapping[str, Variable]) -> tuple[str, ...]:
+    """Return the dimensions of some variables but `year`. They must all line up with the widest."""
+    further = {}
+    for name in sorted(names):
+        if name not in variables:
+            raise InputError(f"'{name}' is not at hand; {suggest(name, variables)}")
+        further[name] = tuple(dim for dim in variables[name].dims if dim != "year")
+    widest = max(further.values(), key=len, default=())
+    for name, dims in further.items():
+        if dims != tuple(dim for dim in widest if dim in dims):
+            message = f"'{name}' goes by {', '.join(dims)}, and another of its variables by"
+            raise InputError(f"{message} {', '.join(widest)}; choose variables that line up")
+    return widest
 
 
 @dataclass(frozen=True)

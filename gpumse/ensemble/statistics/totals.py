@@ -27,7 +27,7 @@ class Settled:
 
 @dataclass(frozen=True)
 class Sums:
-    """Over (..., grid point, group)."""
+    """Sums of a tally over (..., grid point, group)."""
 
     values: NDArray[np.float64]
 

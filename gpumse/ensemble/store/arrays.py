@@ -25,7 +25,7 @@ def create(
     chunks: Sequence[int] | None = None,
     fill: float | None = None,
 ) -> Any:
-    """Every chunk gets a file, even of fill values, so that a missing one shows damage.
+    """Make an array. Even a chunk of fill values gets a file, so a missing one shows damage.
 
     Real numbers are left uncompressed: noise shrinks by a tenth, at twice the cost of writing it.
     """
@@ -57,7 +57,7 @@ def put_variables(group: zarr.Group, dataset: xr.Dataset) -> None:
 def put_labels(
     group: zarr.Group, dim: str, count: int, labels: Callable[[range], NDArray[np.int64]]
 ) -> None:
-    """A coordinate that may be too long to hold in memory."""
+    """Write a coordinate that may be too long to hold in memory."""
     array = create(group, dim, {dim: count}, np.int64, {}, [min(count, _LABELS_AT_ONCE)])
     for start in range(0, count, _LABELS_AT_ONCE):
         stop = min(start + _LABELS_AT_ONCE, count)
@@ -65,7 +65,7 @@ def put_labels(
 
 
 def encode_chunk(values: NDArray[Any], lanes: Sequence[int], dtype: Any, fill: float) -> Any:
-    """A chunk of an array from `create`, up to its checksum. Zarr takes three times as long.
+    """Encode a chunk of an array from `create`, up to its checksum, thrice as fast as Zarr.
 
     `lanes` is the chunk's size along the leading dimensions, up to which the values are padded.
     """

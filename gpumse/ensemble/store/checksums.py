@@ -45,7 +45,7 @@ def without_crc(content: bytes) -> memoryview:
 
 
 def signature(name: str, content: bytes) -> Signature:
-    """Raises `ValueError` for a chunk that is damaged."""
+    """Return a file's size and checksum. Raise `ValueError` for a chunk that is damaged."""
     if name.endswith(METADATA):
         return len(content), digest(content)
     without_crc(content)
@@ -164,7 +164,7 @@ def _stamp(path: Path) -> Signature:
 
 
 def _check_unsealed(root: Path, nodes: Mapping[str, Any]) -> None:
-    """Without checksums, only files that are lost or cut short can be found."""
+    """Find the files that are lost or cut short, which is all that shows without checksums."""
     for name, node in nodes.items():
         with _naming(root, f"{name}/{METADATA}"):
             (root / name / METADATA).stat()

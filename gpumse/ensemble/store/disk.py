@@ -47,7 +47,7 @@ def flush(files: Iterable[Path]) -> None:
 
 
 def files_in(folder: Path) -> Iterator[Path]:
-    """At any depth."""
+    """Yield the files in a folder, at any depth."""
     return (path for path in folder.rglob("*") if path.is_file())
 
 

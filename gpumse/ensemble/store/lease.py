@@ -17,6 +17,8 @@ _LAPSE_SECONDS = 30.0
 
 
 class Lease:
+    """A file in a folder, which its holder renews for as long as it lives."""
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._lease = SoftFileLease(

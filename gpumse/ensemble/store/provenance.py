@@ -35,9 +35,8 @@ class Engine:
     @classmethod
     def of(cls, backend: Backend) -> Self:
         reasons = (f"{name} ({why.partition(';')[0]})" for name, why in backend.passed_over.items())
-        machine = backend.describe()
-        release = __version__
-        return cls(backend.name, backend.precision, machine, release, ", ".join(reasons))
+        passed_over = ", ".join(reasons)
+        return cls(backend.name, backend.precision, backend.describe(), __version__, passed_over)
 
     def here(self) -> Backend:
         """The same backend on this machine."""
@@ -78,7 +77,7 @@ class Request:
 
     @property
     def inputs(self) -> dict[str, xr.DataArray]:
-        """Those that are too large for the attributes, by their digests."""
+        """The parameters that are too large for the attributes, by their digests."""
         return self._serialised[1]
 
     @cached_property
@@ -101,7 +100,7 @@ def input_digest(parameter: Parameter) -> str:
 
 
 def code_digests(spec: Spec) -> dict[str, str]:
-    """Of the user's own code inside a spec, by the name of its class."""
+    """Digest the user's own code inside a spec, by the name of its class."""
     texts: dict[str, dict[str, None]] = {}
     for _, leaf in leaves(spec):
         if isinstance(leaf, Spec) and (text := leaf.user_code()):

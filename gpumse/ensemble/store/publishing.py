@@ -39,6 +39,7 @@ def publish(draft: Path, folder: Path, is_another_run: bool) -> None:
 
 
 def complete_publishing(folder: Path) -> None:
+    """Put in place any draft that has been decided on."""
     decided = folder / _DECIDED
     arriving = folder / _ARRIVING
     if decided.exists():
@@ -82,7 +83,7 @@ def _shared_files(folder: Path) -> list[str]:
 
 
 def _report_files(folder: Path) -> list[str]:
-    """Those that gpumse wrote, and that are still there."""
+    """List the files of a report that gpumse wrote, and that are still there."""
     ours = (folder / MARKER).read_text("utf-8", "replace").splitlines()
     pages = [name for name in PAGES if (folder / name).exists()]
     return pages + [name for name in _shared_files(folder) if name in ours]

@@ -34,7 +34,7 @@ def store_path(path: str | Path) -> Path:
 
 
 def stored_attributes(path: str | Path) -> dict[str, Any]:
-    """Of a store, finished or not, in a format that this release knows."""
+    """Read the attributes of a store, finished or not, in a format that this release knows."""
     store = store_path(path)
     attributes = attributes_of(store) or begun_in(store.parent)
     if not attributes:
@@ -43,7 +43,7 @@ def stored_attributes(path: str | Path) -> dict[str, Any]:
 
 
 def open_answer(path: str | Path, verify: bool = False) -> xr.Dataset:
-    """A user's results, lazily. Small ones are verified at once, and any if told to `verify`."""
+    """Open a user's results lazily. Small ones are verified at once, and any with `verify`."""
     store = checked_store(path)
     if verify or store.size < _QUICKLY_READ_BYTES:
         store.verify()
@@ -55,7 +55,7 @@ def open_answer(path: str | Path, verify: bool = False) -> xr.Dataset:
 
 
 def open_store(path: str | Path) -> xr.Dataset:
-    """A finished store, lazily. Each chunk is verified when it is read."""
+    """Open a finished store lazily. Each chunk is verified when it is read."""
     return _dataset(checked_store(path))
 
 
@@ -67,7 +67,7 @@ def checked_store(path: str | Path) -> CheckedStore:
 
 
 def read_input(store: Path, name: str) -> xr.DataArray:
-    """An input that was too large for the attributes. Its name is its digest."""
+    """Read an input that was too large for the attributes. Its name is its digest."""
     group = CheckedStore.as_found(store / "inputs" / name)
     with suppress(OSError, ValueError, LookupError, RuntimeError):
         values: xr.DataArray = xr.open_zarr(group, consolidated=False, zarr_format=3)["values"]
@@ -80,14 +80,14 @@ def read_input(store: Path, name: str) -> xr.DataArray:
 
 
 def stored_inputs(results: xr.Dataset) -> dict[str, xr.DataArray]:
-    """All those of results that were opened from a store, by their digests."""
+    """Read the large inputs of results that were opened from a store, by their digests."""
     store = Path(results.encoding["source"])
     groups = sorted((store / "inputs").glob(f"*/{METADATA}"))
     return {group.parent.name: read_input(store, group.parent.name) for group in groups}
 
 
 def attributes_of(store: Path) -> dict[str, Any]:
-    """Empty where there is no store. Raises if they are damaged, or not of a known format."""
+    """Read any store's attributes. Raise if they are damaged, or not of a known format."""
     if not (group := _root_metadata(store)):
         return {}
     attributes = dict(group["attributes"])
@@ -164,7 +164,7 @@ def _dataset(store: CheckedStore) -> xr.Dataset:
 
 
 def _counted_replicates(store: CheckedStore) -> dict[str, Any]:
-    """Replicates numbered from zero need no index in memory. Their labels always rise."""
+    """Return a range in place of labels that count up from zero. Labels always rise."""
     labels = zarr.open_array(store, path="replicate", mode="r", zarr_format=3)
     count = labels.shape[0] if labels.ndim == 1 else 0
     is_counted = count and (labels[0], labels[-1]) == (0, count - 1)

@@ -49,7 +49,7 @@ class RunStart:
 
 
 def find_start(folder: ResultFolder, stage: str, request: Request) -> RunStart:
-    """For a study's main run, which lies in `stage`. To resume any other study is refused."""
+    """Find how a study's main run in `stage` begins. To resume any other study is refused."""
     if not folder.resume:
         return RunStart(request)
     unfinished = _compare(folder.work, stage, request)
@@ -74,7 +74,7 @@ def find_start(folder: ResultFolder, stage: str, request: Request) -> RunStart:
 
 
 def find_checkpoint(folder: ResultFolder, stage: str, request: Request) -> RunStart:
-    """For a later stage of a study, which is simply computed again if it has changed."""
+    """Find how a later stage of a study begins. One that has changed is computed again."""
     if not folder.resume:
         return RunStart(request)
     unfinished = _same_inputs(folder.work / stage / STORE, request)
@@ -96,7 +96,7 @@ class _Comparison:
 
 
 def _compare(place: Path, stage: str, request: Request) -> _Comparison:
-    """With the run in a place, be it in the same stage or that of another kind of study."""
+    """Compare a request with the run in a place, be it in this stage or another kind's."""
     own = place / stage / STORE
     stored = Stored.at(own) or Stored.at(place / STORE) or Stored.at(place / GRID_STAGE / STORE)
     if stored is None:

@@ -24,8 +24,10 @@ from gpumse.parameters.idle import IdleKeys
 from gpumse.variables import VARIABLES, Variable
 
 
-class _Point(str):
-    """Stands for the reference point of that name in a `Performance`."""
+class _Point(NamedTuple):
+    """Stands for a reference point of a `Performance`."""
+
+    name: str
 
 
 class Entry:
@@ -33,15 +35,15 @@ class Entry:
 
     def __init__(self, meaning: str, kind: type[Statistic], **fields: Any) -> None:
         self.meaning = meaning
-        self.uses = [str(value) for value in fields.values() if isinstance(value, _Point)]
-        """The reference points that it needs."""
-        self._kind = kind
-        self._fields = fields
+        self.kind = kind
+        self.fields = fields
+        self.uses = {point.name: key for key, point in fields.items() if isinstance(point, _Point)}
+        """The reference points that it needs, each with the field that takes it."""
 
-    def make(self, points: Spec) -> Statistic:
-        """Return the statistic against some reference points."""
-        given = {key: getattr(points, v) for key, v in self._fields.items() if type(v) is _Point}
-        return self._kind(**self._fields | given)
+    def make(self, performance: Spec) -> Statistic:
+        """Return the statistic against the reference points of a `Performance`."""
+        points = {key: getattr(performance, name) for name, key in self.uses.items()}
+        return self.kind(**self.fields | points)
 
 
 _RISK = {"of": "ssb", "limit": _Point("limit")}
