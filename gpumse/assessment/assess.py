@@ -7,7 +7,6 @@ from functools import cache, cached_property, partial
 from typing import Any, ClassVar, Unpack
 
 import xarray as xr
-from pydantic import StrictInt
 
 from gpumse.assessment.fit_warnings import DIAGNOSED, check_determined, failure_notes, index_notes
 from gpumse.assessment.inputs import Settings
@@ -51,7 +50,7 @@ class AssessmentJob(Job):
     """The assessment method. Its grid comes before the data's."""
     data: StockData
     """The stock's tables."""
-    fbar_ages: tuple[StrictInt, StrictInt] | None = None
+    fbar_ages: tuple[int, int] | None = None
     """The first and last age of Fbar; by default all ages but the youngest and the last."""
 
     @property

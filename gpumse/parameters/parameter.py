@@ -123,6 +123,11 @@ class Parameter(NDArrayOperatorsMixin):
     def __iter__(self) -> Iterator["Parameter"]:
         return map(self._like, self.labelled)
 
+    @property
+    def ndim(self) -> int:
+        """The number of its dimensions, by which pandas tells a single number from a list."""
+        return len(self.dims)
+
     def __len__(self) -> int:
         return len(self.array)
 

@@ -155,6 +155,8 @@ def _validated(value: Any, validate: Callable[[Any], Any], name: str, real: bool
         value = value.values.tolist() if is_labels else from_array(value)
     elif isinstance(value, np.generic | np.ndarray) and not real:
         value = value.tolist()
+    elif type(value) in (list, tuple) and not real:
+        value = type(value)(v.item() if isinstance(v, np.generic) else v for v in value)
     if not isinstance(value, Each):
         try:
             return validate(value)

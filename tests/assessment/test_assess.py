@@ -265,3 +265,8 @@ def test_settings_that_cannot_be_fitted_leave_no_store(tmp_path):
     with pytest.raises(InputError, match="power_age"):
         assess(simulated(), Xsa(power_age=6), out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("last", [np.int64(4), 4.0])
+def test_an_fbar_age_is_any_whole_number(hake, last):
+    assert assess(hake, Adapt(), fbar_ages=(1, last)).attrs["fbar_ages"] == [1, 4]

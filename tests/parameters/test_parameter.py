@@ -167,3 +167,12 @@ def test_a_stock_refuses_a_result_that_it_cannot_hold(stock):
         stock.replace(stock_weight=infinite)
     with pytest.raises(gm.InputError, match="maturity: must be at most 1"):
         stock.replace(maturity=stock.maturity * 1.1)
+
+
+def test_a_single_number_fills_a_column():
+    table = pd.DataFrame({"year": [1, 2]}).assign(f=gm.ConstantF(f=0.3).f)
+    assert table["f"].astype(float).tolist() == [0.3, 0.3]
+
+
+def test_a_pair_may_hold_numpy_integers():
+    assert gm.Conditioning(fbar_ages=(1, np.int64(4))).fbar_ages == (1, 4)

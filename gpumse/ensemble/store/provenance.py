@@ -96,7 +96,7 @@ class Request:
 
 def input_digest(parameter: Parameter) -> str:
     labels = repr([(dim, parameter.labels(dim)) for dim in parameter.dims])
-    return digest(labels.encode() + parameter.values.tobytes())
+    return digest(labels.encode(), np.ascontiguousarray(parameter.values).data)
 
 
 def code_digests(spec: Spec) -> dict[str, str]:
@@ -108,8 +108,12 @@ def code_digests(spec: Spec) -> dict[str, str]:
     return {name: digest("".join(found).encode()) for name, found in texts.items()}
 
 
-def digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:24]
+def digest(*parts: bytes | memoryview) -> str:
+    """Digest some parts in turn, without the copy that joining them would take."""
+    found = hashlib.sha256()
+    for part in parts:
+        found.update(part)
+    return found.hexdigest()[:24]
 
 
 @cache

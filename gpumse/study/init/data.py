@@ -20,7 +20,8 @@ def choose_files(proposal: Proposal, findings: Findings) -> xr.Dataset:
     try:
         data = proposal.load()
     except InputError as error:
-        data = _complete_part(proposal, findings, str(error))
+        fault = error.message if error.key == ("path",) else str(error)  # the user gave no key
+        data = _complete_part(proposal, findings, fault)
     parts = beside(findings, _CATCH_PARTS)
     try:
         data = proposal.load(**parts) if parts else data
