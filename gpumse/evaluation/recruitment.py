@@ -1,4 +1,4 @@
-"""Whether a simulation's recruitment is like the past's."""
+"""The fit of recruitment to the past, and whether a simulation's recruitment is like the past's."""
 
 from typing import Any
 
@@ -6,17 +6,51 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from gpumse.assessment.stock_recruit import fitted_recruits
 from gpumse.compute import Lanes, get_backend
 from gpumse.conditioning.points import past_series
+from gpumse.conditioning.stock import Conditioned
 from gpumse.evaluation.strategies import Derivation, Evaluation
 from gpumse.parameters import Grid
 from gpumse.population.noise import Lognormal
 from gpumse.population.stock import Stock
+from gpumse.variables import Variable
 
 RECENT_YEARS = 10
+CURVE_STEPS = xr.DataArray(np.linspace(0, 1, 300), dims="curve_step")
 _REPLICATES = 400
 _MIN_YEARS = 5
 _TOLERATED_RATIO = 1.5
+
+
+def stock_recruit_fit(model: Conditioned) -> xr.Dataset:
+    """Return a fit with its pairs and residuals by `recruit_year` and its curve by `curve_step`."""
+    fitted = model.recruitment
+    past = fitted.past
+    parents = past.ssb.assign_coords(year=past.ssb["year"] + past.lag)
+    parents, recruits = xr.align(parents, past.recruits)
+    residuals = fitted.residuals(slice(None)).reindex(year=recruits["year"])
+    ssb = 1.05 * typical(parents).max("year") * CURVE_STEPS
+    found = {
+        "lag": (xr.DataArray(past.lag), "", "Years from spawning to recruitment"),
+        "parents": (parents, "mass", "SSB of the parents"),
+        "recruits": (recruits, "count", "Recruits"),
+        "residuals": (residuals, "", "Log recruits over the curve"),
+        "curve_ssb": (ssb, "mass", "SSB"),
+        "curve_recruits": (fitted_recruits(fitted.fit, ssb), "count", "Recruits on the curve"),
+    }
+    units = model.stock.mass_unit, model.stock.count_unit
+    described = {
+        name: values.drop_attrs().assign_attrs(Variable((), unit, meaning).attributes(*units))
+        for name, (values, unit, meaning) in found.items()
+    }
+    return fitted.fit.assign(described).rename(year="recruit_year")
+
+
+def typical_fit(model: Conditioned) -> xr.Dataset:
+    """Return the median of the replicates' fits. Its `form` is the sum of all that occur."""
+    fit = stock_recruit_fit(model)
+    return fit.map(typical, keep_attrs=True).assign(form=np.unique(fit["form"]).sum())
 
 
 def _check(evaluation: Evaluation) -> xr.Dataset | None:

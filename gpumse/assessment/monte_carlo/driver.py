@@ -1,7 +1,8 @@
 """Running a Monte Carlo assessment, with the deterministic run beside it."""
 
 import warnings
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from functools import partial
 from typing import Any, Unpack
 
 import xarray as xr
@@ -10,24 +11,28 @@ from gpumse.assessment.assess import conventions
 from gpumse.assessment.fit_warnings import check_determined
 from gpumse.assessment.method import Method
 from gpumse.assessment.monte_carlo.cautions import cautions
+from gpumse.assessment.monte_carlo.distributions import exact_quantiles
 from gpumse.assessment.monte_carlo.job import MonteCarlo
-from gpumse.assessment.monte_carlo.outputs import DETERMINISTIC, PERTURBED
+from gpumse.assessment.monte_carlo.outputs import DERIVED, DETERMINISTIC, PERTURBED
 from gpumse.assessment.monte_carlo.predictions import Predictions
 from gpumse.assessment.monte_carlo.uncertainty import Uncertainty
 from gpumse.assessment.prepare import stock_data
 from gpumse.assessment.vpa.adapt import Adapt
-from gpumse.ensemble import (
-    Execution,
-    Run,
-    RunOptions,
-    read_options,
-    run,
-    takes_run_options,
-)
+from gpumse.ensemble import Execution, Job, Run, RunOptions, read_options, run, takes_run_options
+from gpumse.ensemble.store.publishing import STORE
+from gpumse.ensemble.workload import DEFAULT_REPLICATES
 from gpumse.errors import GpumseWarning, InputError, section
 from gpumse.parameters import Each, Parameter, Spec
 from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.parameters.tree import children
+
+_MAX_SORTED_LANES = 20_000
+"""Beyond these, sorting every quantity would be felt beside a run on a GPU."""
+_MAX_LOADED_BYTES = 256 << 20
+"""Larger results are read one grid point at a time."""
+
+Describe = Callable[[xr.Dataset], xr.Dataset]
+"""Given results with their saved variables, it returns only the further ones."""
 
 
 @takes_run_options
@@ -46,6 +51,7 @@ def monte_carlo(
     replicate, ...), each probability with its standard error as `NAME_se`, and the run without
     noise as `deterministic_NAME`. A replicate that fails has a `status` other than 0 and NaN for
     its results, and no probability counts it. `attrs["notes"]` repeats every warning.
+    A run of up to 20,000 replicates over its whole grid also has `exact_quantiles`.
 
     `save` may name "default" and "all"; "numbers" keeps what `condition([data, result])` needs.
     The other keywords are the `RunOptions`.
@@ -69,14 +75,19 @@ def monte_carlo(
         predictions=predictions or Predictions(),
     )
     settings, execution = read_options(options)
-    results = run_monte_carlo(job, settings, execution)
+    grid = job.grid()
+    count = settings.replicates or len(grid.replicates or range(DEFAULT_REPLICATES))
+    is_cheap = grid.size * count <= _MAX_SORTED_LANES and not execution.on_device
+    results = run_monte_carlo(job, settings, execution, exact_quantiles if is_cheap else None)
     results.attrs["notes"] = cautions(job, results)
     for note in results.attrs["notes"]:
         warnings.warn(note, GpumseWarning, stacklevel=2)
     return results
 
 
-def run_monte_carlo(job: MonteCarlo, settings: Run, execution: Execution) -> xr.Dataset:
+def run_monte_carlo(
+    job: MonteCarlo, settings: Run, execution: Execution, describe: Describe | None = None
+) -> xr.Dataset:
     """Run the replicates, with the deterministic run beside them.
 
     That goes first, so data that cannot be assessed never touch a store.
@@ -95,7 +106,24 @@ def run_monte_carlo(job: MonteCarlo, settings: Run, execution: Execution) -> xr.
     data = [case.prepared for case in cases]
     fixed.attrs = conventions(methods, data, [case.fbar_ages for case in cases])
     settings = settings.replace(save=settings.save and _expanded(settings.save, known))
-    return run(job, settings, execution, beside=fixed)
+    derive = describe and partial(_described, describe, execution)
+    return run(job, settings, execution, beside=fixed, derive=derive)
+
+
+def _described(
+    describe: Describe, execution: Execution, _job: Job, found: xr.Dataset
+) -> xr.Dataset:
+    """Return results with their statistics loaded, and with their saved variables described."""
+    found = found.drop_vars(DERIVED, errors="ignore")
+    found = found.assign(found.drop_dims("replicate", errors="ignore").compute())
+    if not found.attrs["saved"]:
+        return found
+    whole = found
+    if execution.folder and "replicate" not in found.dims:  # the store is about to be finished
+        store = execution.folder.work / execution.stage / STORE
+        saved = xr.open_zarr(store, chunks=None, consolidated=False, drop_variables="replicate")
+        whole = found.assign({name: saved.variables[name] for name in found.attrs["saved"]})
+    return found.assign(describe(whole.compute() if whole.nbytes < _MAX_LOADED_BYTES else whole))
 
 
 def _expanded(save: Collection[str], known: list[str]) -> list[str]:

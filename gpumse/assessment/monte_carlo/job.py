@@ -14,6 +14,7 @@ from gpumse.assessment.method import Method
 from gpumse.assessment.monte_carlo.forecast import Predictor
 from gpumse.assessment.monte_carlo.history import AssessedYears
 from gpumse.assessment.monte_carlo.outputs import (
+    DERIVED,
     OF_THE_FIT,
     OF_THE_PREDICTIONS,
     PERTURBED,
@@ -49,6 +50,7 @@ class MonteCarlo(Job):
 
     kind: ClassVar[str] = "monte_carlo"
     saved: ClassVar[tuple[str, ...]] = (*QUANTITIES, "status")
+    reserved: ClassVar[tuple[str, ...]] = DERIVED
 
     data: StockData
     """The stock's tables."""

@@ -48,6 +48,13 @@ QUANTITIES = ("ssb", "biomass", "recruits", "fbar", "weighted_fbar", "survivors"
 """What is saved by default, and tabulated."""
 DETERMINISTIC = "deterministic_"
 """Begins the name of a variable of the run without any noise."""
+DERIVED = (
+    *(f"exact_{name}" for name in ("quantiles", "quantity", "measure")),
+    *(f"exact_{name}" for name in ("histograms", "bin", "bin_measure")),
+    *(f"featured_{name}" for name in ("point", "profiles", "share", *PERTURBED)),
+    *(f"featured_{name}" for name in ("ricker_ssb", "ricker_recruits", "curve", "step")),
+)
+"""The variables and dimensions that describe the saved replicates."""
 
 OF_THE_FIT: dict[str, Statistic] = {"failed_share": StatusShare(of="status", status="unsolved")}
 OF_THE_PREDICTIONS: dict[str, Statistic] = {

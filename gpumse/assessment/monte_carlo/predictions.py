@@ -32,7 +32,7 @@ class Predictions(Spec):
     the last three. Catch weights and the landed share are weighted by the replicate's catches, and
     stock weights by its numbers."""
     scale_to_last_year: StrictBool = True
-    """Whether status quo F is scaled to the last year's Fbar."""
+    """Whether the mean F at age is scaled to the last year's Fbar, to give status quo F."""
     landed_share: Annotated[Parameter, Values(over=("age",), least=0, most=1)] | None = None
     """The share of the catch at each age that is landed; by default that of the data, or 1."""
     recruitment: Literal["ricker", "geometric_mean", "lognormal", "resampled"] = "ricker"
@@ -46,7 +46,7 @@ class Predictions(Spec):
     """The years from spawning to recruitment; by default the youngest age. With 0, that age
     counts as immature."""
     spr_target: Annotated[Parameter, Values(above=0, below=1)] = Parameter(0.3)
-    """The share of the unfished SSB per recruit that sets the SPR reference point."""
+    """The share of the unfished SSB per recruit that `spr_factor` keeps."""
     tacs: Annotated[tuple[Tac, ...], Field(min_length=1, max_length=200)] | None = None
     """Landings in the data's mass unit, each taken in the second year, after one at status quo.
     By default they are round figures from 0.5 to 1.5 times the last year's."""
@@ -54,12 +54,13 @@ class Predictions(Spec):
     """The SSB limit, in the data's mass unit. By default it is the replicate's own lowest SSB; for
     the last assessed year, the lowest before it."""
     years: Annotated[Count, Field(ge=2, le=200)] = 5
-    """How many years the medium-term prediction covers."""
+    """How many years the medium-term prediction covers, from the first after the assessment. Its
+    series run one year further, to the SSB that those years leave."""
     options: dict[str, Factors] = Field(default_factory=dict)
-    """Named lists of each year's factor on status quo F. A short list keeps its last factor. The
-    status quo itself is always an option."""
+    """Named lists of each year's factor on status quo F, such as `{ cut = [1, 0.9, 0.8] }`. A short
+    list keeps its last factor. `"status quo"` is always an option."""
     recent_years: Count = 5
-    """Over how many of the last years the recent SSB is averaged."""
+    """Over how many of the last years `recent_ssb` is averaged."""
 
     def check(self) -> None:
         if self.tacs and len(set(self.tacs)) < len(self.tacs):

@@ -19,7 +19,7 @@ Cv = Annotated[Parameter, Values(over=("age", "year", "fleet"), least=0, most=10
 
 
 class Perturbation(Spec):
-    """A random factor on a nominal value, which is then clipped to the `brackets`.
+    """A random factor on a nominal value, which is clipped to the `brackets` and not redrawn.
 
     >>> poor_year = {"year": [1985], "values": [0.5]}
     >>> Perturbation(cv=0.2, exceptions=[poor_year]).brackets
@@ -27,11 +27,13 @@ class Perturbation(Spec):
     """
 
     cv: Cv
-    """The factor's coefficient of variation, as a fraction. It may vary by age, year and fleet."""
+    """The factor's coefficient of variation, as a fraction: a number, a list with one value for
+    each age, or a labelled table over age, year and, for an index, fleet."""
     exceptions: tuple[Cv, ...] = ()
-    """CVs, each of which replaces `cv` at the labels that it names. A later one wins."""
+    """CVs, each of which replaces `cv` at the labels that it names, as in
+    `[{ year = [1985], values = [0.8] }]`. A later one wins."""
     distribution: Literal["lognormal", "normal", "uniform"] = "lognormal"
-    """The factor's distribution."""
+    """The factor's distribution. A normal or uniform factor has a mean of 1."""
     centre: Literal["mean", "median"] = "mean"
     """Whether a lognormal factor has a mean of 1 or a median of 1."""
     brackets: tuple[float, float] = (0.05, 20.0)
@@ -112,7 +114,8 @@ class Uncertainty(Spec):
     """The errors in an assessment's inputs. An input that is not named is exact.
 
     Every catch and index value has a draw of its own. M has one for each age, which all years
-    and the predictions share. Zeros and missing values stay as they are.
+    and the predictions share. Zeros and missing values stay as they are. Weights, maturity and
+    landed shares are exact.
 
     >>> Uncertainty(catch_numbers={"cv": 0.2}, index={"cv": 0.3}).index.distribution
     'lognormal'

@@ -12,7 +12,7 @@ from gpumse.assessment.monte_carlo.outputs import PREDICTED
 from gpumse.parameters import Grid
 from gpumse.report import words
 from gpumse.report.monte_carlo import tables
-from gpumse.report.monte_carlo.samples import PointResults
+from gpumse.report.monte_carlo.point import PointResults
 from gpumse.report.page import Conclusions, Part, Table
 
 _HEADINGS = {
@@ -30,7 +30,8 @@ _HEADINGS = {
     "deterministic_forecast_landings": "Landings, deterministic",
     "median_forecast_ssb": "SSB, median",
     "deterministic_forecast_ssb": "SSB, deterministic",
-}
+} | {f"{name}_se": "s.e." for name in (*tables.TAC_CHANCES, *tables.FORECAST_CHANCES)}
+_IN_THE_PAGE = ["deterministic", "median", "median_se", "p05", "p25", "p75", "p95"]
 
 
 def findings(job: MonteCarlo, results: xr.Dataset, featured: Sequence[PointResults]) -> Conclusions:
@@ -38,7 +39,7 @@ def findings(job: MonteCarlo, results: xr.Dataset, featured: Sequence[PointResul
     for point in featured:
         if point.labels:
             sentences.append(f"With {words.point(point.labels)}:")
-        sentences += _sentences(_case(job, point), point)
+        sentences += _sentences(Grid.select(job, point.labels), point)
     phrases = cautions(job, results)
     if "fmax_factor" not in results:
         phrases.append("the replicates were not saved, so quantiles and profiles are left out")
@@ -47,7 +48,7 @@ def findings(job: MonteCarlo, results: xr.Dataset, featured: Sequence[PointResul
 
 def parts(job: MonteCarlo, results: xr.Dataset, featured: Sequence[PointResults]) -> Iterator[Part]:
     for point in featured:
-        for part in _parts_at(_case(job, point), point) if _any_solved(point) else ():
+        for part in _parts_at(Grid.select(job, point.labels), point) if _any_solved(point) else ():
             where = f" ({words.point(point.labels)})" if point.labels else ""
             yield replace(part, title=part.title + where)
     caption = "Each NAME_se is the Monte Carlo standard error of the column before it."
@@ -56,10 +57,6 @@ def parts(job: MonteCarlo, results: xr.Dataset, featured: Sequence[PointResults]
         frame = frame.astype(object).T.rename_axis("column").set_axis(["value"], axis=1)
         frame = frame.reset_index()
     yield Table("Summary", frame, caption, results.attrs["grid"])
-
-
-def _case(job: MonteCarlo, point: PointResults) -> MonteCarlo:
-    return Grid.select(job, point.labels)
 
 
 def _any_solved(point: PointResults) -> bool:
@@ -73,21 +70,17 @@ def _sentences(case: MonteCarlo, point: PointResults) -> Iterator[str]:
     last = case.prepared.years[-1]
     mass = case.units()["mass"]
     if point.has("last_ssb"):
-        ssb = point.sample("last_ssb")
-        values = *ssb.quantiles([0.05, 0.5, 0.95]), ssb.deterministic
-        low, median, high, fixed = map(words.number, values)
+        ssb = point.exact("last_ssb").sel(exact_measure=["p05", "median", "p95", "deterministic"])
+        low, median, high, fixed = map(words.number, ssb.values)
         yield (
             f"SSB in {last} has a median of {median} {mass}, and lies between {low} and {high} "
             f"{mass} in nine replicates of ten; the deterministic run gives {fixed} {mass}."
         )
     fmax, f01 = (words.percent(point[f"prob_above_{name}"]) for name in ("fmax", "f01"))
     yield f"Status quo F is above Fmax with a chance of {fmax}, and above F0.1 with {f01}."
-    tacs = sorted(point.held("prob_above_status_quo_f", "tac"))
+    tacs = point.held("tac_factor", "tac")
     for tac in dict.fromkeys((tacs[0], tacs[len(tacs) // 2], tacs[-1])):
-        exceeds, low = (
-            words.percent(point[name].sel(tac=tac))
-            for name in ("prob_above_status_quo_f", "prob_tac_ssb_below")
-        )
+        exceeds, low = (words.percent(point[name].sel(tac=tac)) for name in tables.TAC_CHANCES)
         yield (
             f"Landing {words.number(float(tac))} {mass} in {last + 2} takes more than status quo F "
             f"with a chance of {exceeds}, and leaves the SSB of {last + 3} below {_limit(case)} "
@@ -118,8 +111,7 @@ def _parts_at(case: MonteCarlo, point: PointResults) -> Iterator[Part]:
         f"{last + 3}. {errors}",
     )
     yield from profiles.short_term(point, last, mass)
-    yield from stock.fans(point)
-    yield from stock.trajectories(point)
+    yield from stock.through_time(point)
     yield from profiles.long_term(point)
     yield from profiles.medium_term(point)
     yield _shown("Medium term", tables.medium_term(point), errors)
@@ -130,22 +122,19 @@ def _parts_at(case: MonteCarlo, point: PointResults) -> Iterator[Part]:
 
 
 def _shown(title: str, frame: pd.DataFrame, caption: str) -> Table:
-    errors = {f"{name}_se": "s.e." for name in _HEADINGS if name.startswith("prob")}
-    headings = _HEADINGS | errors
-    shown = frame[[column for column in frame if column in headings]]
-    return Table(title, shown.rename(columns=headings), caption)
+    shown = frame[[column for column in frame if column in _HEADINGS]]
+    return Table(title, shown.rename(columns=_HEADINGS), caption)
 
 
 def _quantiles(point: PointResults) -> Iterator[Table]:
-    rows = [
-        {"Quantity": words.axis_label(point[name]), **labels} | tables.quantiles(sample)
-        for name, variable in PREDICTED.items()
-        if point.has(name) and variable.dims in ((), ("option",))
-        for labels, sample in point.samples(name)
+    names = [name for name, variable in PREDICTED.items() if variable.dims in ((), ("option",))]
+    if not any(map(point.has, names)):
+        return
+    rows = tables.quantiles(point, tables.row_keys(point.results))
+    rows = rows[rows["quantity"].isin(names)]
+    meanings = [
+        words.axis_label(point.results[name]) + ("" if pd.isna(option) else f", {option}")
+        for name, option in zip(rows["quantity"], rows["option"], strict=True)
     ]
-    for row in rows:
-        row["Quantity"] += f", {row.pop('option')}" if "option" in row else ""
-    if rows:
-        columns = ["Quantity", "deterministic", "median", "median_se", "p05", "p25", "p75", "p95"]
-        caption = "quantiles.csv, profiles.csv and histograms.csv in tables/ hold every quantity."
-        yield Table("Quantiles", pd.DataFrame(rows)[columns], caption)
+    caption = "quantiles.csv, profiles.csv and histograms.csv in tables/ hold every quantity."
+    yield Table("Quantiles", rows.assign(Quantity=meanings)[["Quantity", *_IN_THE_PAGE]], caption)

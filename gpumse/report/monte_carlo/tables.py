@@ -1,124 +1,107 @@
 """The tables of a Monte Carlo assessment. Each begins with the dimensions of the grid."""
 
-from collections import defaultdict
-from collections.abc import Iterable
+import itertools
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpumse.assessment.monte_carlo.outputs import QUANTITIES
-from gpumse.report.monte_carlo.samples import Floats, PointResults, Sample, points
-from gpumse.report.tables import summary_frame
+from gpumse.assessment.monte_carlo.distributions import MEASURES, TABULATED, quantity_axes
+from gpumse.ensemble.statistics.columns import with_errors
+from gpumse.ensemble.statistics.exact import BIN_MEASURES
+from gpumse.report.grids import combinations
+from gpumse.report.monte_carlo.point import PointResults
+from gpumse.report.tables import summary_frame, to_frame
 
-QUANTILES = {"p05": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95}
+TAC_CHANCES = ("prob_above_status_quo_f", "prob_tac_ssb_below")
+FORECAST_CHANCES = ("prob_forecast_ssb_below",)
 _KEYS = {"year": "Int64", "age": "Int64", "tac": float, "option": object}
-_COLUMNS = {
-    "profiles": ["value", "prob_below", "prob_below_se"],
-    "histograms": ["from", "to", "share", "share_se"],
-}
+_COLUMNS = {"forecast_year": "year"}
+"""The dimensions whose column has another name."""
 _IN_THE_SUMMARY = ("last_ssb", "last_fbar", "fmax_factor", "f01_factor", "spr_factor")
-
-TableRow = dict[str, Any]
 
 
 def summary(results: xr.Dataset) -> Any:
-    """The probabilities; then a few medians, if saved, each beside its deterministic value."""
-    medians = [_medians(point, _IN_THE_SUMMARY) for point in points(results)]
+    """Return the probabilities; then a few medians, if saved, and their deterministic values."""
+    medians = [
+        {column: float(value) for column, value in _medians(point, _IN_THE_SUMMARY).items()}
+        for point in _points(results)
+    ]
     return pd.concat([summary_frame(results), pd.DataFrame(medians)], axis=1)
 
 
 def tables(results: xr.Dataset) -> dict[str, Any]:
-    found = defaultdict[str, list[Any]](list)
-    for point in points(results):
-        for name, frame in _of_point(point).items():
+    keys = row_keys(results)
+    found: dict[str, list[Any]] = {}
+    for point in _points(results):
+        frames = {"catch_options": catch_options(point), "medium_term": medium_term(point)}
+        for name, frame in (frames | _distributions(point, keys)).items():
             for position, (dim, label) in enumerate(point.labels.items()):
                 frame.insert(position, dim, label, allow_duplicates=True)
-            found[name].append(frame)
+            found.setdefault(name, []).append(frame)
     return {name: pd.concat(frames, ignore_index=True) for name, frames in found.items()}
 
 
 def catch_options(point: PointResults) -> Any:
-    rows = [
-        {"tac": tac}
-        | _chances(point, ("prob_above_status_quo_f", "prob_tac_ssb_below"), tac=tac)
-        | _medians(point, ("tac_factor", "tac_fbar", "tac_ssb"), tac=tac)
-        for tac in sorted(point.held("tac_factor", "tac"))
-    ]
-    return _frame(rows, "tac")
+    return _advice(point, ["tac"], TAC_CHANCES, ("tac_factor", "tac_fbar", "tac_ssb"))
 
 
 def medium_term(point: PointResults) -> Any:
+    names = ("forecast_landings", "forecast_ssb")
+    return _advice(point, ["option", "forecast_year"], FORECAST_CHANCES, names)
+
+
+def row_keys(results: xr.Dataset) -> Any:
+    """Return the quantity and the labels of each row of the exact distributions."""
     rows = [
-        {"option": option, "year": year}
-        | _chances(point, ("prob_forecast_ssb_below",), option=option, forecast_year=year)
-        | _medians(point, ("forecast_landings", "forecast_ssb"), option=option, forecast_year=year)
-        for option in point.held("forecast_ssb", "option")
-        for year in sorted(point.held("forecast_ssb", "forecast_year"))
+        {"quantity": name} | {_COLUMNS.get(d, d): at for d, at in zip(axes, labels, strict=True)}
+        for name, axes in quantity_axes(results).items()
+        for labels in itertools.product(*axes.values())
     ]
-    return _frame(rows, "option")
+    return pd.DataFrame(rows, columns=["quantity", *_KEYS]).astype(_KEYS)
 
 
-def quantiles(sample: Sample) -> TableRow:
-    row = {"deterministic": sample.deterministic}
-    shares = list(QUANTILES.values())
-    values = sample.quantiles(shares)
-    errors = sample.quantile_errors(shares)
-    for name, value, error in zip(QUANTILES, values, errors, strict=True):
-        row |= {name: value, f"{name}_se": error}
-    return row | dict(zip(("mean", "mean_se"), sample.mean(), strict=True))
+def quantiles(point: PointResults, keys: Any) -> Any:
+    """Return the rows that have any value at this point."""
+    measures = pd.DataFrame(point["exact_quantiles"].values, columns=MEASURES)
+    return keys.join(measures[list(TABULATED)])[measures["count"].notnull()]
 
 
-def _of_point(point: PointResults) -> dict[str, Any]:
-    frames = {"catch_options": catch_options(point), "medium_term": medium_term(point)}
-    keys = []
-    samples = []
-    for name in filter(point.has, QUANTITIES):
-        for labels, sample in point.samples(name):
-            own = {dim.removeprefix("forecast_"): label for dim, label in labels.items()}
-            keys.append({"quantity": name} | {key: own.get(key) for key in _KEYS})
-            samples.append(sample)
-    if not samples:
-        return frames
-    named = pd.DataFrame(keys).astype(_KEYS)
-    frames["quantiles"] = named.join(pd.DataFrame(map(quantiles, samples)))
-    for name, columns_of in {"profiles": _profile, "histograms": _histogram}.items():
-        parts = [np.column_stack(columns_of(sample)) for sample in samples]
-        rows = named.loc[named.index.repeat(list(map(len, parts)))].reset_index(drop=True)
-        frames[name] = rows.join(pd.DataFrame(np.vstack(parts), columns=_COLUMNS[name]))
-    return frames
+def _points(results: xr.Dataset) -> Iterable[PointResults]:
+    return (PointResults(results, at) for at in combinations(results, results.attrs["grid"]))
 
 
-def _profile(sample: Sample) -> tuple[Floats, ...]:
-    edges = sample.edges()
-    below = sample.below(edges)
-    return edges, below, sample.share_errors(below)
+def _advice(
+    point: PointResults, dims: list[str], chances: Iterable[str], names: Sequence[str]
+) -> Any:
+    columns = {name: point[name] for name in with_errors(chances)} | _medians(point, names)
+    found = xr.Dataset(columns).astype(float).sel({dim: point.held(names[0], dim) for dim in dims})
+    return to_frame(found, list(columns), dims).rename(columns=_COLUMNS)
 
 
-def _histogram(sample: Sample) -> tuple[Floats, ...]:
-    """A bin holds its lower edge. The outer two hold the tails, and any infinity."""
-    edges = sample.edges()
-    counts = np.diff([0, *np.searchsorted(sample.values, edges), len(sample.values)])
-    shares = counts / len(sample.values)
-    return np.r_[-np.inf, edges], np.r_[edges, np.inf], shares, sample.share_errors(shares)
-
-
-def _chances(point: PointResults, names: Iterable[str], **at: Any) -> TableRow:
-    columns = (column for name in names for column in (name, f"{name}_se"))
-    return {column: float(point[column].sel(at)) for column in columns}
-
-
-def _medians(point: PointResults, names: Iterable[str], **at: Any) -> TableRow:
-    row = {}
+def _medians(point: PointResults, names: Iterable[str]) -> dict[str, xr.DataArray]:
+    columns = {}
     for name in names:
-        sample = point.sample(name, **at)
         if point.has(name):
-            row[f"median_{name}"] = float(sample.quantiles(0.5))
-            row[f"median_{name}_se"] = float(sample.quantile_errors(0.5))
-        row[f"deterministic_{name}"] = sample.deterministic
-    return row
+            exact = point.exact(name)
+            columns[f"median_{name}"] = exact.sel(exact_measure="median", drop=True)
+            columns[f"median_{name}_se"] = exact.sel(exact_measure="median_se", drop=True)
+        columns[f"deterministic_{name}"] = point.deterministic(name)
+    return columns
 
 
-def _frame(rows: list[TableRow], first_column: str) -> Any:
-    return pd.DataFrame(rows or {first_column: []})
+def _distributions(point: PointResults, keys: Any) -> dict[str, Any]:
+    if keys.empty or (measures := quantiles(point, keys)).empty:
+        return {}
+    padded = point["exact_histograms"].values
+    rows, bins = np.nonzero(~np.isnan(padded[..., 0]))
+    named = keys.iloc[rows].reset_index(drop=True)
+    both = named.join(pd.DataFrame(padded[rows, bins], columns=BIN_MEASURES))
+    profiles = both[np.isfinite(both["to"])].rename(columns={"to": "value"})
+    return {
+        "quantiles": measures,
+        "profiles": profiles[[*keys, "value", "prob_below", "prob_below_se"]],
+        "histograms": both[[*keys, "from", "to", "share", "share_se"]],
+    }

@@ -1,44 +1,38 @@
 """The parts of an assessment's report."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from gpumse.conditioning.stock import Conditioned
 from gpumse.report import words
 from gpumse.report.assessment import SERIES, AssessmentResults
 from gpumse.report.page import Figure, Part, Table
-from gpumse.report.plots.recruitment import stock_recruit_figure
+from gpumse.report.plots.recruitment import fit_figure
 from gpumse.report.plots.shared import yield_curves
-from gpumse.report.plots.style import (
-    BLUE,
-    INK,
-    RED,
-    colours,
-    legend_below,
-    panels,
-    year_axis,
-)
+from gpumse.report.plots.style import BLUE, INK, RED, colours, legend_below, panels, year_axis
 from gpumse.report.tables import to_frame
 
 _POINTS = {"msy": "Fmsy", "fmax": "Fmax", "f0.1": "F0.1", "spr": "F30%SPR", "crash": "Fcrash"}
+_OF_THE_FIT = (
+    *("form", "sigma", "rho", "lag"),
+    *("parents", "recruits", "residuals", "curve_ssb", "curve_recruits"),
+)
 _MAX_FLEETS = 24
 _AREA_OF_ONE = 90
 
 
-def assessment_parts(results: AssessmentResults, model: Conditioned | None) -> Iterator[Part]:
-    """After the stock summary, all is of the grid's first point, which `model` is too."""
+def assessment_parts(results: AssessmentResults) -> Iterator[Part]:
+    """After the stock summary, all is of the grid's first point."""
     shown = results.shown()
     yield _stock_summary(shown)
     name, first = shown[0]
     where = f" ({name})" if name else ""
     yield from _residuals(first, where)
     yield from _retrospective(first, where)
-    if model is not None:
-        figure = stock_recruit_figure(model)
-        yield Figure(figure.title + where, figure.drawing, figure.caption)
+    if "recruitment_form" in first and first["recruitment_form"].notnull():
+        yield fit_figure(_group(first, "recruitment", _OF_THE_FIT), where)
         yield from _yield_curve(first, where)
     by_year = to_frame(first, [*SERIES, "biomass"], ["year"]).dropna(subset="fbar")
     caption = f"{_units(first)} F and N at age are in tables/ too."
@@ -46,6 +40,10 @@ def assessment_parts(results: AssessmentResults, model: Conditioned | None) -> I
     if results.grid:
         frame = results.summary()
         yield Table("Every assessment", frame, "Status 0 is a solved fit.", results.grid)
+
+
+def _group(case: xr.Dataset, prefix: str, names: Sequence[str]) -> xr.Dataset:
+    return xr.Dataset({name: case[f"{prefix}_{name}"] for name in names})
 
 
 def _units(results: xr.Dataset) -> str:
@@ -109,15 +107,8 @@ def _retrospective(case: xr.Dataset, where: str) -> Iterator[Figure]:
         runs = runs.isel(year=slice(-len(peels) - 12, None))
         for peel, colour in zip(peels, colours(len(peels)), strict=True):
             run = runs.sel(peel=peel).dropna("year")
-            axis.plot(
-                run["year"],
-                run,
-                color=colour,
-                lw=1,
-                marker="o",
-                ms=4,
-                markevery=[-1] * bool(run.size),
-            )
+            last = [-1] * bool(run.size)
+            axis.plot(run["year"], run, "o-", color=colour, lw=1, ms=4, markevery=last)
         axis.plot(runs["year"], runs.sel(peel=0), color=INK)
         rho = words.number(float(case[f"mohn_rho_{name}"]))
         axis.set(ylabel=words.axis_label(case[name]), ylim=(0, None), title=f"Mohn's rho {rho}")
@@ -131,8 +122,7 @@ def _retrospective(case: xr.Dataset, where: str) -> Iterator[Figure]:
 
 def _yield_curve(case: xr.Dataset, where: str) -> Iterator[Part]:
     columns = ["fbar", "landings", "catch", "ssb", "recruits", "yield_per_recruit"]
-    curve = xr.Dataset({name: case[f"curve_{name}"] for name in columns})
-    points = xr.Dataset({name: case[f"reference_{name}"] for name in columns})
+    curve, points = (_group(case, prefix, columns) for prefix in ("curve", "reference"))
     points = points.sel(point=list(_POINTS)).assign_coords(point=list(_POINTS.values()))
     points = points.dropna("point", subset=["fbar"])
     last = case["fbar"].dropna("year")[-1]

@@ -1,18 +1,20 @@
 """Probability profiles and histograms of a Monte Carlo assessment."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
+from gpumse.evaluation.monte_carlo import SHARES
 from gpumse.report import words
 from gpumse.report.grids import spread
-from gpumse.report.monte_carlo.samples import PointResults, Sample
+from gpumse.report.monte_carlo.point import PointResults
 from gpumse.report.page import Figure
 from gpumse.report.plots.style import BLUE, INK, RED, colours, legend_below, panels, thousands
 
-_SHARES = np.linspace(0, 1, 401)[1:]
 _READING = (
     "A curve gives the chance of lying below each value, and its dot is the deterministic run."
 )
@@ -27,9 +29,12 @@ _HISTOGRAMS = (
 )
 _MAX_CURVES = 8
 
+Curves = Mapping[str, tuple[str, Mapping[str, Any]]]
+"""By its name in the legend, the quantity and the labels of each profile."""
+
 
 def short_term(point: PointResults, last_year: int, mass: str) -> Iterator[Figure]:
-    tacs = sorted(point.held("prob_above_status_quo_f", "tac"))
+    tacs = point.held("tac_factor", "tac")
     profiled = point.has("tac_factor", "tac_ssb")
     drawing, axes = panels(3 if profiled else 1, height=3.2)
     chances = {
@@ -44,11 +49,8 @@ def short_term(point: PointResults, last_year: int, mass: str) -> Iterator[Figur
     axes[0].legend(fontsize=8.5)
     if profiled:
         for axis, name in zip(axes[1:], ("tac_factor", "tac_ssb"), strict=True):
-            curves = {
-                words.number(float(tac)): point.sample(name, tac=tac)
-                for tac in spread(tacs, _MAX_CURVES)
-            }
-            _profiles(axis, curves, words.axis_label(point[name]))
+            shown = spread(tacs, _MAX_CURVES)
+            _profiles(axis, point, {words.number(float(t)): (name, {"tac": t}) for t in shown})
         axes[1].axvline(1, color=INK, lw=0.8)
         legend_below(drawing, axes[1], title=f"TAC ({mass})")
     caption = "Bars are two standard errors." + (f" {_READING}" if profiled else "")
@@ -61,8 +63,9 @@ def long_term(point: PointResults) -> Iterator[Figure]:
     drawing, axes = panels(2, height=3.2)
     labels = {"factor": "Factor on status quo F", "gain": "Gain in landings per recruit"}
     for axis, (part, label), neutral in zip(axes, labels.items(), (1, 0), strict=True):
-        curves = {title: point.sample(f"{name}_{part}") for name, title in _REFERENCES.items()}
-        _profiles(axis, curves, label)
+        curves: Curves = {title: (f"{name}_{part}", {}) for name, title in _REFERENCES.items()}
+        _profiles(axis, point, curves)
+        axis.set_xlabel(label)
         axis.axvline(neutral, color=INK, lw=0.8)
     axes[1].xaxis.set_major_formatter(PercentFormatter(1))
     legend_below(drawing, axes[0])
@@ -75,12 +78,12 @@ def medium_term(point: PointResults) -> Iterator[Figure]:
     if not point.has(*names, "mean_landings", "years_below_recent_ssb"):
         return
     options = spread(point.held(names[0], "option"), _MAX_CURVES)
-    years = spread(sorted(point.held(names[0], "forecast_year")), _MAX_CURVES)
+    years = spread(point.held(names[0], "forecast_year"), _MAX_CURVES)
     drawing, axes = panels(2 * len(options), 2, 2.5, sharex="col")
     for row, option in enumerate(options):
         for axis, name in zip(axes[2 * row :], names, strict=False):
-            curves = {str(y): point.sample(name, option=option, forecast_year=y) for y in years}
-            _profiles(axis, curves, words.axis_label(point[name]))
+            curves = {str(y): (name, {"option": option, "forecast_year": y}) for y in years}
+            _profiles(axis, point, curves)
             axis.set_title(option)
     legend_below(drawing, axes[0])
     yield Figure("Medium term: landings and SSB by year", drawing, _READING)
@@ -89,15 +92,14 @@ def medium_term(point: PointResults) -> Iterator[Figure]:
 
 def _options_compared(point: PointResults, options: list[str]) -> Figure:
     drawing, (landings, years) = panels(2, height=3.0)
-    curves = {option: point.sample("mean_landings", option=option) for option in options}
-    _profiles(landings, curves, words.axis_label(point["mean_landings"]))
-    counts = np.arange(point["forecast_ssb"].sizes["forecast_year"])
-    width = 0.8 / len(options)
+    _profiles(landings, point, {one: ("mean_landings", {"option": one}) for one in options})
+    counted = point.exact("years_below_recent_ssb", "exact_histograms")
     for place, (option, colour) in enumerate(zip(options, colours(len(options)), strict=True)):
-        sample = point.sample("years_below_recent_ssb", option=option)
-        shares = sample.below(counts + 1) - sample.below(counts)
-        years.bar(counts - 0.4 + (place + 0.5) * width, shares, width, color=colour)
-    years.set(xlabel=words.axis_label(point["years_below_recent_ssb"]), ylabel="Chance")
+        low, high, shares = _inner_bins(counted.sel(option=option))
+        width = (high - low - 0.2) / len(options)
+        years.bar(low - 0.4 + place * width, shares, width, align="edge", color=colour)
+    years.set(xlabel=words.axis_label(point.results["years_below_recent_ssb"]), ylabel="Chance")
+    years.set_xlim(-0.5, point.results.sizes["forecast_year"] - 0.5)
     years.xaxis.set_major_locator(MaxNLocator(integer=True))
     years.yaxis.set_major_formatter(PercentFormatter(1))
     legend_below(drawing, landings)
@@ -111,32 +113,44 @@ def histograms(point: PointResults) -> Iterator[Figure]:
         return
     drawing, axes = panels(len(names), height=2.2)
     for axis, name in zip(axes, names, strict=True):
-        sample = point.sample(name)
-        histogram(axis, sample, words.axis_label(point[name]))
-        axis.axvline(float(sample.quantiles(0.5)), color=BLUE, label="median")
-        axis.axvline(sample.deterministic, color=INK, ls="--", lw=1.2, label="deterministic")
+        median, fixed = point.exact(name).sel(exact_measure=["median", "deterministic"]).values
+        histogram(
+            axis, point.exact(name, "exact_histograms"), words.axis_label(point.results[name])
+        )
+        axis.axvline(median, color=BLUE, label="median")
+        axis.axvline(fixed, color=INK, ls="--", lw=1.2, label="deterministic")
     legend_below(drawing, axes[0])
     yield Figure("Distributions", drawing, "The far tails, and any infinite factor, are not drawn.")
 
 
-def histogram(axis: Axes, sample: Sample, label: str) -> None:
-    if len(edges := sample.edges()):
-        axis.stairs(np.diff(sample.below(edges)), edges, fill=True, color=BLUE, alpha=0.35)
+def histogram(axis: Axes, bins: xr.DataArray, label: str) -> None:
+    low, high, shares = _inner_bins(bins)
+    if len(shares):
+        axis.stairs(shares, [*low, high[-1]], fill=True, color=BLUE, alpha=0.35)
     axis.yaxis.set_major_formatter(PercentFormatter(1))
     _value_axis(axis, label)
 
 
-def _profiles(axis: Axes, curves: Mapping[str, Sample], label: str) -> None:
+def _inner_bins(bins: xr.DataArray) -> Any:
+    """Return the lower edges, the upper edges and the shares of all bins but the tails."""
+    rows = bins.sel(exact_bin_measure=["from", "to", "share"]).values
+    return rows[np.isfinite(rows).all(axis=1)].T
+
+
+def _profiles(axis: Axes, point: PointResults, curves: Curves) -> None:
     ends: list[float] = []
-    for (name, sample), colour in zip(curves.items(), colours(len(curves)), strict=True):
-        axis.plot(sample.quantiles(_SHARES), _SHARES, color=colour, label=name)
-        axis.plot(sample.deterministic, sample.below(sample.deterministic), "o", ms=4, color=colour)
-        finite = Sample(sample.values[np.isfinite(sample.values)])
-        ends += [*finite.quantiles([0.005, 0.98]), sample.deterministic]
+    dot = {"exact_measure": ["deterministic", "prob_below_deterministic"]}
+    for (label, (name, at)), colour in zip(curves.items(), colours(len(curves)), strict=True):
+        values = point.exact(name, "featured_profiles").sel(at).values
+        fixed, below = point.exact(name).sel({**at, **dot}).values
+        axis.plot(values, SHARES, color=colour, label=label)
+        axis.plot(fixed, below, "o", ms=4, color=colour)
+        finite = values[np.isfinite(values)]
+        ends += [fixed, *finite[len(finite) // 400 : len(finite) - len(finite) // 50]]
     ends = [end for end in ends if np.isfinite(end)]
     if ends and (margin := (max(ends) - min(ends)) / 30) > 1e-9 * abs(max(ends)):
         axis.set_xlim(min(ends) - margin, max(ends) + margin)
-    _chance_axis(axis, label)
+    _chance_axis(axis, words.axis_label(point.results[name]))
     axis.set_ylabel("Chance of less")
 
 

@@ -6,22 +6,13 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from gpumse.assessment.stock_recruit import FORMS, fitted_recruits
+from gpumse.assessment.stock_recruit import FORMS
 from gpumse.conditioning.stock import Conditioned
-from gpumse.evaluation.recruitment import RECRUITMENT, typical
+from gpumse.evaluation.recruitment import RECRUITMENT, typical_fit
 from gpumse.evaluation.strategies import Evaluation
-from gpumse.population.stock import Stock
 from gpumse.report import words
 from gpumse.report.page import Figure
-from gpumse.report.plots.style import (
-    BLUE,
-    GREY,
-    INK,
-    ORANGE,
-    legend_below,
-    panels,
-    year_axis,
-)
+from gpumse.report.plots.style import BLUE, GREY, INK, ORANGE, legend_below, panels, year_axis
 
 _CURVE_NAMES = {
     "hockey_stick": "hockey stick",
@@ -31,52 +22,51 @@ _CURVE_NAMES = {
 
 
 def stock_recruit_figure(model: Conditioned) -> Figure:
-    """For a model without a grid. Where it has replicates, all is their median."""
-    fitted = model.recruitment
-    past = model.recruitment.past
-    parents = typical(past.ssb).assign_coords(year=past.ssb["year"] + past.lag)
-    parents, recruits = xr.align(parents, typical(past.recruits))
-    used = recruits["year"].isin(fitted.recruits["year"]).values
+    """Draw the fit behind an operating model without a grid."""
+    return fit_figure(typical_fit(model))
+
+
+def fit_figure(fit: xr.Dataset, where: str = "") -> Figure:
+    """Draw one case of a `stock_recruit_fit`."""
+    used = fit.dropna("recruit_year", subset=["residuals"])
+    unused = fit.drop_sel(recruit_year=used["recruit_year"]).dropna(
+        "recruit_year", subset=["parents"]
+    )
     drawing, (scatter, series) = panels(2, height=3.3)
-    ssb = xr.DataArray(np.linspace(0, 1.05 * float(parents.max()), 300), dims="ssb")
-    names = [
-        _CURVE_NAMES.get(name, name) for name in FORMS if (fitted.fit["form"] == FORMS[name]).any()
-    ]
-    scatter.plot(ssb, typical(fitted_recruits(fitted.fit, ssb)), color=BLUE, label=", ".join(names))
-    scatter.plot(parents[used], recruits[used], "o", color=INK, ms=3.5, label="fitted years")
-    if not used.all():
-        look = {"color": GREY, "mfc": "none", "ms": 3.5}
-        scatter.plot(parents[~used], recruits[~used], "o", label="left out", **look)  # type: ignore[arg-type]
-    _stock_recruit_axes(scatter, model.stock)
-    residuals = typical(fitted.residuals(slice(None)))
-    series.bar(residuals["year"], residuals, color=BLUE)
-    series.set_ylabel("Log recruits over the curve")
+    names = [_CURVE_NAMES.get(name, name) for name in FORMS if FORMS[name] & int(fit["form"])]
+    scatter.plot(fit["curve_ssb"], fit["curve_recruits"], color=BLUE, label=", ".join(names))
+    scatter.plot(used["parents"], used["recruits"], "o", color=INK, ms=3.5, label="fitted years")
+    if unused.sizes["recruit_year"]:
+        pairs = unused["parents"], unused["recruits"]
+        scatter.plot(*pairs, "o", color=GREY, mfc="none", ms=3.5, label="left out")
+    _stock_recruit_axes(scatter, fit["parents"], fit["recruits"])
+    series.bar(used["recruit_year"], used["residuals"], color=BLUE)
+    series.set_ylabel(words.axis_label(fit["residuals"]))
     year_axis(series)
     legend_below(drawing, scatter)
-    sigma, rho = (float(fitted.fit[name].median()) for name in ("sigma", "rho"))
     caption = (
-        f"Recruits are set against the SSB at a lag of {past.lag}; the residuals have an SD of "
-        f"{sigma:.2f} and a correlation of {rho:.2f} from year to year."
+        f"Recruits are set against the SSB at a lag of {int(fit['lag'])}; the residuals have an SD "
+        f"of {float(fit['sigma']):.2f} and a correlation of {float(fit['rho']):.2f} from year to "
+        "year."
     )
-    return Figure("Stock and recruitment", drawing, caption)
+    return Figure(f"Stock and recruitment{where}", drawing, caption)
 
 
 def simulated_recruitment(evaluation: Evaluation) -> Iterator[Figure]:
     if (check := RECRUITMENT.read(evaluation.results)) is None:
         return
     point = check.attrs["at"][0]
-    stock = evaluation.case(point).stock
     ssb, recruits = (
         evaluation.results[f"{n}_sample"].sel(point).values for n in ("ssb", "recruits")
     )
     drawing, (scatter, shares) = panels(2, height=3.3)
-    lag = stock.recruit_lag
+    lag = evaluation.case(point).stock.recruit_lag
     years = ssb.shape[1]
     parents = ssb[:, : max(years - lag, 0)].ravel()
     young = recruits[:, lag:].ravel()
     scatter.plot(parents, young, ".", color=ORANGE, alpha=0.6, ms=4)
     scatter.plot(check["ssb"], check["seen"], "o", color=INK, ms=3.5)
-    _stock_recruit_axes(scatter, stock)
+    _stock_recruit_axes(scatter, check["ssb"], check["seen"])
     for values, colour, label in (
         (check["seen"].values, INK, "the past"),
         (check["modelled"].values, BLUE, "the model at the past's SSBs"),
@@ -94,6 +84,6 @@ def simulated_recruitment(evaluation: Evaluation) -> Iterator[Figure]:
     yield Figure("Simulated against past recruitment", drawing, caption)
 
 
-def _stock_recruit_axes(axis: Axes, stock: Stock) -> None:
-    axis.set(xlabel=f"SSB ({stock.mass_unit})", ylabel=f"Recruits ({stock.count_unit})")
+def _stock_recruit_axes(axis: Axes, ssb: xr.DataArray, recruits: xr.DataArray) -> None:
+    axis.set(xlabel=f"SSB ({ssb.attrs['units']})", ylabel=f"Recruits ({recruits.attrs['units']})")
     axis.set(xlim=(0, None), ylim=(0, None))

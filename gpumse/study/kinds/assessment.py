@@ -19,6 +19,7 @@ from gpumse.conditioning.stock import Conditioned
 from gpumse.data.units import stated_units, unit_labels
 from gpumse.ensemble import Execution, run
 from gpumse.errors import InputError
+from gpumse.evaluation.recruitment import CURVE_STEPS, stock_recruit_fit
 from gpumse.formats import Data
 from gpumse.parameters import Axes, Grid, GridPoint, Spec, Whole
 from gpumse.parameters.idle import IdleKeys, refuse_idle_keys
@@ -39,7 +40,6 @@ _REFERENCE_POINTS = {
     "f01": ("fbar", "f0.1"),
     "fspr30": ("fbar", "spr"),
 }
-_CURVE_STEPS = 300
 
 
 class AssessmentStudyJob(AssessmentJob):
@@ -109,10 +109,9 @@ class _Case:
             backend = self.assessed.backend
             points = reference_points(stock, backend=backend)
             top = 1.25 * np.fmax(points["fbar"].max("point"), fit["fbar"].isel(year=-1, drop=True))
-            steps = xr.DataArray(np.linspace(0, 1, _CURVE_STEPS), dims="curve_step")
-            curve = equilibrium(stock, top * steps, backend=backend)
+            curve = equilibrium(stock, top * CURVE_STEPS, backend=backend)
             found |= {key: points[of].sel(point=at) for key, (of, at) in _REFERENCE_POINTS.items()}
-            groups = {"recruitment": self.conditioned.recruitment.fit, "reference": points}
+            groups = {"recruitment": stock_recruit_fit(self.conditioned), "reference": points}
             for group, results in {**groups, "curve": curve}.items():
                 found |= {f"{group}_{name}": values for name, values in results.items()}
         return xr.Dataset({name: values.reset_coords(drop=True) for name, values in found.items()})
@@ -154,7 +153,8 @@ class AssessmentStudy(Study):
         settings = self.run.replace(replicates=None, save=None)
         execution = replace(execution, code={**execution.code, **self._model_spec.data_digests()})
         with as_a_section():
-            return run(job, settings, execution, beside=beside).load()
+            results = run(job, settings, execution, beside=beside)
+        return results.assign(beside).load()  # what is at hand need not be read back
 
     def findings(self, results: xr.Dataset) -> Conclusions:
         findings = AssessmentResults(results).findings()
@@ -178,8 +178,7 @@ class AssessmentStudy(Study):
     def parts(self, results: xr.Dataset) -> Iterator[Part]:
         from gpumse.report.plots.assessment import assessment_parts
 
-        first = self._case(self._model_spec.first_model(self.run.backend))
-        yield from assessment_parts(AssessmentResults(results), first.conditioned)
+        return assessment_parts(AssessmentResults(results))
 
     @cached_property
     def _model_spec(self) -> OperatingModelSpec:

@@ -1,30 +1,29 @@
 """A study that repeats an assessment and its predictions on perturbed data."""
 
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import xarray as xr
 
 from gpumse.assessment import Adapt
 from gpumse.assessment.monte_carlo import Predictions, Uncertainty
+from gpumse.assessment.monte_carlo.distributions import exact_histograms, exact_quantiles
 from gpumse.assessment.monte_carlo.driver import run_monte_carlo
 from gpumse.assessment.monte_carlo.job import MonteCarlo
 from gpumse.conditioning.assessed import Assessment, load
 from gpumse.conditioning.uncertainty import monte_carlo_job, study_keys
 from gpumse.ensemble import Execution
+from gpumse.evaluation.monte_carlo import featured_curves
 from gpumse.formats import Data
 from gpumse.parameters import Grid
 from gpumse.parameters.alternatives import is_grid
 from gpumse.report.grids import first_labels
 from gpumse.report.monte_carlo import conclusions, tables
-from gpumse.report.monte_carlo.samples import PointResults
+from gpumse.report.monte_carlo.point import PointResults
 from gpumse.report.page import Conclusions, Part
 from gpumse.study.kinds.base import Study
 from gpumse.study.report_options import ReportOptions
-
-_MAX_LOADED_BYTES = 256 << 20
-"""Larger results are read one grid point at a time."""
 
 
 class MonteCarloStudy(Study):
@@ -54,8 +53,12 @@ class MonteCarloStudy(Study):
 
     def execute(self, execution: Execution) -> xr.Dataset:
         with study_keys():
-            results = run_monte_carlo(self.job, self.run, execution)
-        return results.load() if results.nbytes < _MAX_LOADED_BYTES else results
+            return run_monte_carlo(self.job, self.run, execution, self._describe)
+
+    def execute_for_report(self, execution: Execution) -> xr.Dataset:
+        with study_keys():
+            describe = partial(self._describe, for_figures=True)
+            return run_monte_carlo(self.job, self.run, execution, describe)
 
     def findings(self, results: xr.Dataset) -> Conclusions:
         found = conclusions.findings(self.job, results, self._featured(results))
@@ -74,9 +77,15 @@ class MonteCarloStudy(Study):
     def tables(self, results: xr.Dataset) -> Mapping[str, Any]:
         return tables.tables(results)
 
+    def _describe(self, results: xr.Dataset, for_figures: bool = False) -> xr.Dataset:
+        found = exact_quantiles(results).assign(exact_histograms(results))
+        if not for_figures:
+            return found
+        points = [point.labels for point in self._featured(results)]
+        return found.assign(featured_curves(self.job, results, points))
+
     def _featured(self, results: xr.Dataset) -> list[PointResults]:
         """A dimension that is not named takes its first label."""
         first = first_labels(results, results.attrs["grid"])
-        return [
-            PointResults(results, {**first, **at}) for at in self.report.featured(results) or [{}]
-        ]
+        chosen = enumerate(self.report.featured(results) or [{}])
+        return [PointResults(results, {**first, **at}, place) for place, at in chosen]

@@ -110,3 +110,21 @@ def test_adapt_takes_its_bounds_from_the_nominal_catch(hake, backend_name):
 def test_an_untuned_method_says_that_it_reads_no_index(advise):
     notes = " ".join(advise(replicates=2, assessment=gm.Vpa(terminal_f=0.3)).notes)
     assert "vpa reads no index" in notes
+
+
+def test_exact_quantiles_leave_out_failures_at_each_grid_point(advise, table_1):
+    method = table_1["assessment"].replace(max_iterations=gm.each("steps", [1, 18]))
+    result = advise(assessment=method)
+    exact = result.exact_quantiles.sel(exact_quantity="forecast_ssb[status quo, 1993]")
+    values = result.forecast_ssb.sel(option="status quo", forecast_year=1993, steps=18)
+    solved = values.dropna("replicate").values
+    expected = {
+        "count": len(solved),
+        "p25": np.quantile(solved, 0.25, method="inverted_cdf"),
+        "mean": solved.mean(),
+        "mean_se": solved.std(ddof=1) / np.sqrt(len(solved)),
+    }
+    assert len(solved) < 35
+    found = exact.sel(steps=18, exact_measure=list(expected))
+    np.testing.assert_allclose(found, list(expected.values()), 1e-12)
+    assert exact.sel(steps=1).isnull().all()

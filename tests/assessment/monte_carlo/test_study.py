@@ -10,7 +10,7 @@ from matplotlib.text import Text
 
 import gpumse as gm
 from gpumse.cli import main
-from gpumse.report.monte_carlo.samples import Sample
+from gpumse.ensemble.statistics.exact import Sample
 from gpumse.resources import EXAMPLES
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpumse.errors.GpumseWarning")
@@ -78,6 +78,9 @@ def test_the_example_and_its_tables(run):
         options.prob_above_status_quo_f, (results.tac_factor > 1).mean(axis=0)
     )
     np.testing.assert_allclose(options.prob_tac_ssb_below, (results.tac_ssb < 3e5).mean(axis=0))
+    ssb = results.featured_ricker_ssb.values[0, 3]  # the deterministic curve comes first
+    ricker = ssb * np.exp(results.ricker_log_a.values[2] - results.ricker_b.values[2] * ssb)
+    np.testing.assert_allclose(results.featured_ricker_recruits[0, 3], ricker, 1e-12)
     assert len(list((out / "figures").glob("*.png"))) == 9
     assert "Catch options" in (out / "report.html").read_text(encoding="utf-8")
 
@@ -94,6 +97,17 @@ def test_the_errors_of_outer_quantiles_match_their_spread(replicates):
     spread = np.quantile(values, [0.05, 0.95], axis=1, method="inverted_cdf").std(axis=1)
     ratios = np.sqrt(np.mean(errors**2, axis=0)) / spread
     assert ((ratios > 0.77) & (ratios < 1.3)).all()
+
+
+def test_a_finished_study_is_drawn_again_at_other_points(run):
+    flags = ["--replicates", "6", "--set", "assessment.method.oldest_ratio={each=[0.9,1]}"]
+    flags += ["--save", "last_ssb"]
+    out, _ = run(EXAMPLE, *flags)
+    feature = "report.feature=[{oldest_ratio=1},{oldest_ratio=0.9}]"
+    _, printed = run(EXAMPLE, *flags, "--resume", "--set", feature)
+    ssb = np.sort(gm.open_results(out).last_ssb.sel(oldest_ratio=1))
+    assert f"With oldest_ratio 1: SSB in 1991 has a median of {ssb[2]:,.0f} t" in printed
+    assert len(list((out / "figures").glob("*distributions*"))) == 2
 
 
 def test_a_grid_of_unlike_cases_with_nothing_saved(run):
