@@ -27,14 +27,11 @@ def featured_curves(
     job: MonteCarlo, results: xr.Dataset, points: Sequence[GridPoint]
 ) -> xr.Dataset:
     """Return them along `featured_point`. Each variable lists the points as JSON, in `at`."""
-    at = json.dumps(list(points))
-    each = [_at_point(Grid.select(job, point), results, point) for point in points]
-    found = {
-        name: xr.Variable.concat([one[name] for one in each], "featured_point") for name in each[0]
-    }
+    each = [xr.Dataset(_at_point(Grid.select(job, point), results, point)) for point in points]
+    found = xr.concat([one.expand_dims("featured_point") for one in each], "featured_point")
     for values in found.values():
-        values.attrs["at"] = at
-    return xr.Dataset(found)
+        values.attrs["at"] = json.dumps(list(points))
+    return found
 
 
 def first_solved(status: xr.DataArray, count: int) -> list[int]:

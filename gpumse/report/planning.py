@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
+from gpumse.ensemble.statistics.columns import with_errors
 from gpumse.parameters import Grid, GridPoint
 from gpumse.planning.cautions import described, grid_points, problems
 from gpumse.planning.job import Planning
@@ -32,6 +33,7 @@ class Plans:
     results: xr.Dataset
     feature: Sequence[GridPoint] = ()
     """The grid points to draw. A dimension that one leaves out is drawn as lines."""
+    _loaded: dict[str, xr.DataArray | None] = field(default_factory=dict)
 
     @cached_property
     def points(self) -> list[dict[str, Any]]:
@@ -74,10 +76,6 @@ class Plans:
         values = self.values(name)
         return None if values is None else values.sel({**point, **labels}).isel(replicate=0)
 
-    @cached_property
-    def _loaded(self) -> dict[str, xr.DataArray | None]:
-        return {}
-
     def summary(self) -> Any:
         """Return a row for each plan, with standard errors only if something is random."""
         frame = _as_in_the_study(summary_frame(self.results))
@@ -117,8 +115,7 @@ class Plans:
 
     def risk(self) -> Any:
         yearly = [n for n in self.results.attrs["statistics"] if "year" in self.results[n].dims]
-        columns = {column: self.results[column] for n in yearly for column in (n, f"{n}_se")}
-        return self._frame(columns, "year")
+        return self._frame({name: self.results[name] for name in with_errors(yearly)}, "year")
 
     def _of(self, names: Sequence[str], dim: str) -> Any:
         found = {name: self.values(name) for name in names}

@@ -69,27 +69,19 @@ def _results(evaluation: Evaluation) -> list[str]:
     harvest = evaluation.harvest
     risk = evaluation.risk
     best = None if harvest is None else greatest(harvest)
-    if evaluation.grid == evaluation.models or harvest is None or best is None:
-        if evaluation.grid != evaluation.models:
-            return [
-                f"{evaluation.job.grid().size} strategies were simulated; see their table below."
-            ]
-        return [
-            f"{_value(evaluation, name, {})}."
-            for name in evaluation.declared
-            if name != "prob_failed"
-        ]
+    if evaluation.grid == evaluation.models:
+        names = (name for name in evaluation.declared if name != "prob_failed")
+        return [f"{_value(evaluation, name, {})}." for name in names]
+    if best is None:
+        return [f"{evaluation.job.grid().size} strategies were simulated; see their table below."]
     said = [f"The greatest yield is at {_verdict(evaluation, best)}."]
     if risk is None:
         return said
     bound = f"{risk.name} at or below {words.percent(ACCEPTED_RISK)}"
     bound += " on every model" if evaluation.models else ""
     if evaluation.safe_best is None:
-        safest = greatest(-risk) or best
-        return [
-            *said,
-            f"No strategy keeps {bound}. The safest is {_verdict(evaluation, safest)}.",
-        ]
+        safest = _verdict(evaluation, greatest(-risk) or best)
+        return [*said, f"No strategy keeps {bound}. The safest is {safest}."]
     if evaluation.safe_best == best:
         return [*said, f"That keeps {bound}."]
     return [*said, f"With {bound}, it is at {_verdict(evaluation, evaluation.safe_best)}."]

@@ -9,6 +9,7 @@ import xarray as xr
 
 from gpumse.ensemble.statistics.columns import scalar_columns
 
+SE_CAPTION = "Each NAME_se is the Monte Carlo standard error of the column before it."
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 

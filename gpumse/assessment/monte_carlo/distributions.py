@@ -23,7 +23,7 @@ Measure = Callable[[Sample, Floats], Any]
 
 
 def quantity_axes(results: xr.Dataset) -> dict[str, dict[str, list[Any]]]:
-    """Return the labels along each saved quantity's own dimensions. Its rows are their product."""
+    """Return the labels along each saved quantity's own dimensions."""
     return {
         name: {
             str(dim): results.indexes[dim].tolist()
@@ -35,12 +35,20 @@ def quantity_axes(results: xr.Dataset) -> dict[str, dict[str, list[Any]]]:
     }
 
 
+def quantity_rows(results: xr.Dataset) -> list[tuple[str, dict[str, Any]]]:
+    """Return the quantity and the labels of each row."""
+    return [
+        (name, dict(zip(axes, labels, strict=True)))
+        for name, axes in quantity_axes(results).items()
+        for labels in itertools.product(*axes.values())
+    ]
+
+
 def exact_quantiles(results: xr.Dataset) -> xr.Dataset:
     """Return the `MEASURES` of every row at every grid point."""
     rows = [
-        f"{name}[{', '.join(map(str, labels))}]" if labels else name
-        for name, axes in quantity_axes(results).items()
-        for labels in itertools.product(*axes.values())
+        f"{name}[{', '.join(map(str, labels.values()))}]" if labels else name
+        for name, labels in quantity_rows(results)
     ]
     if not rows:
         return xr.Dataset()
@@ -65,7 +73,7 @@ def by_row(
 ) -> Floats:
     """Measure every row at one grid point, a quantity at a time. One without values is NaN."""
     parts = []
-    for name in (name for name in QUANTITIES if name in results.attrs["saved"]):
+    for name in quantity_axes(results):
         values, fixed = (
             results.variables[stored].isel(positions, missing_dims="ignore").to_numpy()
             for stored in (name, DETERMINISTIC + name)

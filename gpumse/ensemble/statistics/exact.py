@@ -85,7 +85,7 @@ class Sample:
         errors = self._share_errors
         columns = edges[:-1], edges[1:], shares, errors(shares), below, errors(below)
         bins = np.full((MAX_BINS, len(columns)), np.nan)
-        bins[: len(shares)] = np.transpose(columns)
+        bins[: len(shares)] = np.column_stack(columns)
         return bins
 
     def _positions(self, shares: ArrayLike) -> NDArray[np.int64]:

@@ -14,6 +14,7 @@ from gpumse.report import words
 from gpumse.report.monte_carlo import tables
 from gpumse.report.monte_carlo.point import PointResults
 from gpumse.report.page import Conclusions, Part, Table
+from gpumse.report.tables import SE_CAPTION
 
 _HEADINGS = {
     "tac": "TAC",
@@ -51,12 +52,11 @@ def parts(job: MonteCarlo, results: xr.Dataset, featured: Sequence[PointResults]
         for part in _parts_at(Grid.select(job, point.labels), point) if _any_solved(point) else ():
             where = f" ({words.point(point.labels)})" if point.labels else ""
             yield replace(part, title=part.title + where)
-    caption = "Each NAME_se is the Monte Carlo standard error of the column before it."
     frame = tables.summary(results)
     if len(frame) == 1:
         frame = frame.astype(object).T.rename_axis("column").set_axis(["value"], axis=1)
         frame = frame.reset_index()
-    yield Table("Summary", frame, caption, results.attrs["grid"])
+    yield Table("Summary", frame, SE_CAPTION, results.attrs["grid"])
 
 
 def _any_solved(point: PointResults) -> bool:

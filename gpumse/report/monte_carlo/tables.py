@@ -1,6 +1,5 @@
 """The tables of a Monte Carlo assessment. Each begins with the dimensions of the grid."""
 
-import itertools
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpumse.assessment.monte_carlo.distributions import MEASURES, TABULATED, quantity_axes
+from gpumse.assessment.monte_carlo.distributions import MEASURES, TABULATED, quantity_rows
 from gpumse.ensemble.statistics.columns import with_errors
 from gpumse.ensemble.statistics.exact import BIN_MEASURES
 from gpumse.report.grids import combinations
@@ -56,9 +55,8 @@ def medium_term(point: PointResults) -> Any:
 def row_keys(results: xr.Dataset) -> Any:
     """Return the quantity and the labels of each row of the exact distributions."""
     rows = [
-        {"quantity": name} | {_COLUMNS.get(d, d): at for d, at in zip(axes, labels, strict=True)}
-        for name, axes in quantity_axes(results).items()
-        for labels in itertools.product(*axes.values())
+        {"quantity": name} | {_COLUMNS.get(dim, dim): label for dim, label in labels.items()}
+        for name, labels in quantity_rows(results)
     ]
     return pd.DataFrame(rows, columns=["quantity", *_KEYS]).astype(_KEYS)
 

@@ -57,9 +57,7 @@ def _stock_summary(shown: list[tuple[str, xr.Dataset]]) -> Figure:
     for axis, name in zip(axes, SERIES, strict=True):
         for (label, case), colour in zip(shown, colours(len(shown)), strict=True):
             axis.plot(case["year"], case[name], color=colour, label=label or None)
-        axis.set(ylabel=words.axis_label(shown[0][1][name]), ylim=(0, None))
-    for axis in axes[2:]:
-        year_axis(axis)
+        year_axis(axis, words.axis_label(shown[0][1][name]))
     legend_below(drawing, axes[0])
     caption = "The last few years are the least certain, and the last recruits most of all."
     return Figure("Stock summary", drawing, caption)
@@ -110,9 +108,8 @@ def _retrospective(case: xr.Dataset, where: str) -> Iterator[Figure]:
             last = [-1] * bool(run.size)
             axis.plot(run["year"], run, "o-", color=colour, lw=1, ms=4, markevery=last)
         axis.plot(runs["year"], runs.sel(peel=0), color=INK)
-        rho = words.number(float(case[f"mohn_rho_{name}"]))
-        axis.set(ylabel=words.axis_label(case[name]), ylim=(0, None), title=f"Mohn's rho {rho}")
-        year_axis(axis)
+        axis.set_title(f"Mohn's rho {words.number(float(case[f'mohn_rho_{name}']))}")
+        year_axis(axis, words.axis_label(case[name]))
     caption = (
         "Each coloured line is the assessment as it would have ended at its dot; Mohn's rho is the "
         "dots' mean relative distance from the black line."

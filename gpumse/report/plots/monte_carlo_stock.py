@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterator
 
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter
 
 from gpumse.assessment.monte_carlo.distributions import QUANTILES
 from gpumse.assessment.monte_carlo.job import MonteCarlo
@@ -16,16 +15,7 @@ from gpumse.report.monte_carlo.point import PointResults
 from gpumse.report.page import Figure
 from gpumse.report.plots.monte_carlo_profiles import histogram
 from gpumse.report.plots.shared import draw_fan
-from gpumse.report.plots.style import (
-    GREY,
-    INK,
-    ORANGE,
-    RED,
-    legend_below,
-    panels,
-    thousands,
-    year_axis,
-)
+from gpumse.report.plots.style import GREY, INK, ORANGE, RED, legend_below, panels, year_axis
 
 _SERIES = {
     "forecast_ssb": ("ssb",),
@@ -79,7 +69,6 @@ def stock_and_recruits(point: PointResults, case: MonteCarlo) -> Iterator[Figure
         axis.plot(*curves, color=colour, lw=size)[0].set_label(label)
     axis.set(xlim=(0, None), ylim=(0, None), ylabel=words.axis_label(point["recruits"]))
     axis.set_xlabel(words.axis_label(point["ssb"]))
-    axis.xaxis.set_major_formatter(FuncFormatter(thousands))
     legend_below(drawing, axis)
     caption = "Each replicate has its own pairs and its own Ricker curve, which is their median."
     yield Figure("Stock and recruits", drawing, caption)
@@ -112,5 +101,4 @@ def _finish(axis: Axes, point: PointResults, name: str, fixed: xr.DataArray) -> 
     for past in _SERIES[name]:
         axis.axvline(max(point.held(past, "year")) + 0.5, color=GREY, lw=0.8)
     first, *_ = (*_SERIES[name], name)
-    axis.set(ylabel=words.axis_label(point.results[first]), ylim=(0, None))
-    year_axis(axis)
+    year_axis(axis, words.axis_label(point.results[first]))

@@ -30,8 +30,7 @@ def perceived_against_true(evaluation: Evaluation) -> Iterator[Figure]:
             label = words.with_unit(short, true.attrs["units"])
             series.plot(true["year"], true[0], color=BLUE, label="true, first replicate")
             series.plot(seen["year"], seen[0], ".", color=ORANGE, label="as first estimated")
-            series.set(ylabel=label, ylim=(0, None))
-            year_axis(series)
+            year_axis(series, label)
             cloud.plot(true.values.ravel(), seen.values.ravel(), ".", color=ORANGE, ms=2, alpha=0.6)
             top = 1.05 * np.nanmax([true.values, seen.values]) or 1
             cloud.plot([0, top], [0, top], color=INK, lw=1)

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from gpumse.ensemble.statistics.columns import with_errors
 from gpumse.parameters import GridPoint
 from gpumse.planning.job import ONLY_STOCK
 from gpumse.report import words
 from gpumse.report.page import Figure, Part, Table
 from gpumse.report.planning import Plans
-from gpumse.report.plots.shared import draw_fan
+from gpumse.report.plots.shared import draw_estimate, draw_fan
 from gpumse.report.plots.style import GREY, INK, colours, legend_below, panels, year_axis
 
 _LIMIT: dict[str, Any] = {"color": INK, "ls": "--", "lw": 1, "label": "limit, or aim"}
@@ -111,16 +112,12 @@ def _risk(plans: Plans, lines: Sequence[_Line], suffix: str) -> Figure:
     cells = [(target, name) for target in case.plan.targets for name in titles]
     drawing, axes = panels(len(cells), 2)
     for axis, (target, name) in zip(axes, cells, strict=True):
+        columns = with_errors([f"{name}_{target}"])
         for line in lines:
-            value, error = (
-                plans.results[f"{name}_{target}{s}"].sel(line.point) for s in ("", "_se")
-            )
-            low = value - 2 * error
-            high = value + 2 * error
-            axis.fill_between(value["year"], low, high, color=line.look["color"], alpha=0.2, lw=0)
-            axis.plot(value["year"], value, **line.look)
-        axis.set(title=f"{target}: {titles[name]}", ylim=(0, None))
-        year_axis(axis)
+            value, error = (plans.results[column].sel(line.point) for column in columns)
+            draw_estimate(axis, value["year"], value, error, **line.look)
+        axis.set_title(f"{target}: {titles[name]}")
+        year_axis(axis, "")
     legend_below(drawing, *axes)
     caption = (
         "Risk is the probability of falling short of the target's level, times the expected "

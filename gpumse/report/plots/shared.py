@@ -1,4 +1,4 @@
-"""The figures that several kinds of study draw: a fan, and a yield curve."""
+"""The figures that several kinds of study draw: a fan, a line with errors, and a yield curve."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -26,6 +26,12 @@ def draw_fan(axis: Axes, band: xr.DataArray, **look: Any) -> None:
         axis.fill_between(years, low, high, color=BLUE, alpha=0.15, lw=0, label="5-95%")
         axis.fill_between(years, lower, upper, color=BLUE, alpha=0.3, lw=0, label="25-75%")
     axis.plot(years, median, **look or {"color": BLUE, "label": "median"})
+
+
+def draw_estimate(axis: Axes, x: Any, value: Any, error: Any, **look: Any) -> None:
+    """Draw a line in its `color`, shaded to two standard errors either way."""
+    axis.plot(x, value, **look)
+    axis.fill_between(x, value - 2 * error, value + 2 * error, color=look["color"], alpha=0.2, lw=0)
 
 
 def yield_curves(

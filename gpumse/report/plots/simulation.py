@@ -1,6 +1,6 @@
 """The parts of a simulation's report, in order. Each source yields nothing if it has no place."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from gpumse.evaluation.curves import EQUILIBRIUM
 from gpumse.evaluation.strategies import Evaluation
@@ -13,7 +13,7 @@ from gpumse.report.plots.shared import yield_curves
 from gpumse.report.plots.strategies import statistics_over_the_grid, trade_off
 from gpumse.report.plots.trajectories import fans, one_replicate, risk_by_year
 from gpumse.report.plots.transition import along_the_blend, transitions
-from gpumse.report.tables import summary_frame
+from gpumse.report.tables import SE_CAPTION, summary_frame
 
 
 def _equilibrium(evaluation: Evaluation) -> Iterator[Part]:
@@ -30,30 +30,12 @@ def _equilibrium(evaluation: Evaluation) -> Iterator[Part]:
     yield Figure("Equilibrium", drawing, caption)
 
 
-def _summary(evaluation: Evaluation) -> Iterator[Part]:
-    caption = "Each NAME_se is the Monte Carlo standard error of the column before it."
-    yield Table("Every strategy", summary_frame(evaluation.results), caption, evaluation.grid)
-
-
-SOURCES: tuple[Callable[[Evaluation], Iterator[Part]], ...] = (
-    transitions,
-    along_the_blend,
-    statistics_over_the_grid,
-    trade_off,
-    fans,
-    risk_by_year,
-    kobe,
-    one_replicate,
-    perceived_against_true,
-    simulated_recruitment,
-    _equilibrium,
-    _summary,
-)
-_THROUGH_TIME = (fans, risk_by_year, one_replicate, perceived_against_true)
-
-
 def simulation_parts(evaluation: Evaluation) -> Iterator[Part]:
-    is_one_year = evaluation.results.sizes["year"] == 1
-    for source in SOURCES:
-        if not (is_one_year and source in _THROUGH_TIME):
-            yield from source(evaluation)
+    sources = [transitions, along_the_blend, statistics_over_the_grid, trade_off]
+    if evaluation.results.sizes["year"] > 1:
+        sources += [fans, risk_by_year, kobe, one_replicate, perceived_against_true]
+    else:
+        sources += [kobe]
+    for source in (*sources, simulated_recruitment, _equilibrium):
+        yield from source(evaluation)
+    yield Table("Every strategy", summary_frame(evaluation.results), SE_CAPTION, evaluation.grid)

@@ -12,6 +12,7 @@ from gpumse.evaluation.strategies import ACCEPTED_RISK, Evaluation
 from gpumse.report import words
 from gpumse.report.grids import combinations, spread
 from gpumse.report.page import Figure
+from gpumse.report.plots.shared import draw_estimate
 from gpumse.report.plots.style import BLUE, GREY, INK, RED, colours, legend_below, panels, thousands
 
 _MAX_LINES = 8
@@ -77,8 +78,8 @@ def _draw_lines(
         )
         name = words.label(pick) if lines else None
         if numeric and len(labels) > 1:
-            axis.plot(x, y, color=colour, label=name, marker="o" if len(labels) < 8 else "", ms=3)
-            axis.fill_between(x, y - 2 * error, y + 2 * error, color=colour, alpha=0.2, lw=0)
+            marker = "o" if len(labels) < 8 else ""
+            draw_estimate(axis, x, y, error, color=colour, label=name, marker=marker, ms=3)
         else:
             axis.errorbar(x, y, 2 * error, fmt="o", color=colour, label=name)
             axis.set_xticks(x, map(words.label, labels))

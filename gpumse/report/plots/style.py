@@ -111,9 +111,12 @@ def colours(count: int) -> Sequence[Any]:
     )
 
 
-def year_axis(axis: Axes) -> None:
+def year_axis(axis: Axes, label: str | None = None) -> None:
+    """Put whole years across. With a `label`, the values go up from zero, so draw them first."""
     axis.xaxis.set_major_locator(MaxNLocator(nbins=6, integer=True, steps=[1, 2, 5, 10]))
     axis.set_xlabel("Year")
+    if label is not None:
+        axis.set(ylabel=label, ylim=(0, None))
 
 
 def legend_below(figure: Figure, *axes: Axes, title: str | None = None) -> None:

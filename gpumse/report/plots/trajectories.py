@@ -1,6 +1,7 @@
 """Figures of a few strategies through time."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +11,7 @@ from gpumse.evaluation.strategies import ACCEPTED_RISK, Evaluation
 from gpumse.parameters import GridPoint
 from gpumse.report import words
 from gpumse.report.page import Figure
-from gpumse.report.plots.shared import draw_fan
+from gpumse.report.plots.shared import draw_estimate, draw_fan
 from gpumse.report.plots.style import (
     BLUE,
     GREEN,
@@ -42,12 +43,11 @@ def fans(evaluation: Evaluation) -> Iterator[Figure]:
         axis.set_ylabel(words.axis_label(evaluation.results[f"{name}_band"]), fontsize=8.5)
         axis.set_ylim(bottom=0)
     legend_below(drawing, rows[0, 0])
-    yield Figure(
-        "The range of futures",
-        drawing,
+    caption = (
         "Half of all replicates lie in the dark band each year and nine in ten in the light one, "
-        "though single replicates wander in and out.",
+        "though single replicates wander in and out."
     )
+    yield Figure("The range of futures", drawing, caption)
 
 
 def _draw_future(axis: Axes, evaluation: Evaluation, point: GridPoint, name: str) -> None:
@@ -63,11 +63,10 @@ def _draw_future(axis: Axes, evaluation: Evaluation, point: GridPoint, name: str
     if past := history and getattr(history, name):
         series = past.array.median([dim for dim in past.dims if dim != "past_year"])
         series = series.sel(past_year=slice(None, years[0] - 1))
-        joined = (
-            [*series["past_year"].values, years[0]],
-            [*series.values, band.sel(quantile=0.5).values[0]],
+        values = [*series.values, band.sel(quantile=0.5).values[0]]
+        axis.plot(
+            [*series["past_year"].values, years[0]], values, color=INK, lw=1.2, label="history"
         )
-        axis.plot(*joined, color=INK, lw=1.2, label="history")
 
 
 def _draw_limit(axis: Axes, evaluation: Evaluation, point: GridPoint) -> None:
@@ -78,18 +77,16 @@ def _draw_limit(axis: Axes, evaluation: Evaluation, point: GridPoint) -> None:
 def one_replicate(evaluation: Evaluation) -> Iterator[Figure]:
     points = evaluation.featured
     drawing, axes = panels(len(points), 1, 2.0, sharex=True, sharey=True)
-    names = {
-        "ssb": (BLUE, "SSB"),
-        "estimated_ssb": (ORANGE, "estimated SSB"),
-        "catch": (GREEN, "catch"),
+    looks: dict[str, dict[str, Any]] = {
+        "ssb": {"color": BLUE, "label": "SSB"},
+        "estimated_ssb": {"color": ORANGE, "label": "estimated SSB", "ls": "", "marker": "."},
+        "catch": {"color": GREEN, "label": "catch", "drawstyle": "steps-mid"},
     }
     for axis, point in zip(axes, points, strict=True):
-        for name, (colour, label) in names.items():
-            series = evaluation.results[f"{name}_sample"].sel(point)[
-                0, :_MAX_YEARS_OF_ONE_REPLICATE
-            ]
-            look = {"estimated_ssb": {"ls": "", "marker": "."}, "catch": {"drawstyle": "steps-mid"}}
-            axis.plot(series["year"], series, color=colour, label=label, **look.get(name, {}))  # type: ignore[arg-type]
+        for name, look in looks.items():
+            samples = evaluation.results[f"{name}_sample"].sel(point)
+            series = samples[0, :_MAX_YEARS_OF_ONE_REPLICATE]
+            axis.plot(series["year"], series, **look)
         _draw_limit(axis, evaluation, point)
         axis.set(title=words.point(point), ylabel=words.with_unit("Weight", series.attrs["units"]))
     axes[0].set_ylim(bottom=0)
@@ -106,11 +103,9 @@ def risk_by_year(evaluation: Evaluation) -> Iterator[Figure]:
     for point, colour in zip(evaluation.featured, colours(len(evaluation.featured)), strict=True):
         risk, error = (evaluation.results[name].sel(point).values for name in ("risk", "risk_se"))
         years = evaluation.results["year"].values
-        axis.plot(years, risk, color=colour, label=words.point(point) or "risk")
-        axis.fill_between(years, risk - 2 * error, risk + 2 * error, color=colour, alpha=0.2, lw=0)
+        draw_estimate(axis, years, risk, error, color=colour, label=words.point(point) or "risk")
     axis.axhline(ACCEPTED_RISK, color=INK, ls="--", lw=1, label=words.percent(ACCEPTED_RISK))
-    axis.set(ylabel="Share of replicates below the limit", ylim=(0, None))
-    year_axis(axis)
+    year_axis(axis, "Share of replicates below the limit")
     legend_below(drawing, axis)
     caption = "Prob1 is a line's mean over a window and Prob3 its peak; shading is two s.e."
     yield Figure("Risk by year", drawing, caption)

@@ -93,8 +93,7 @@ def _transitions(evaluation: Evaluation, points: list[GridPoint]) -> Figure:
         values = values.sel(year=slice(first_year(evaluation) - 1, None)).compute()
         for (name, point), colour in zip(lines.items(), colours(len(lines)), strict=True):
             axis.plot(values["year"], values.sel(point), color=colour, label=name or None)
-        axis.set(ylabel=label, ylim=(0, None))
-        year_axis(axis)
+        year_axis(axis, label)
     legend_below(drawing, axes[0], title=title or None)
     caption = "The deeper the first cut, the sooner the stock and the yield are rebuilt."
     return Figure("Transitions", drawing, caption)
@@ -107,9 +106,8 @@ def _single_trajectories(runs: xr.Dataset, first: int) -> Figure:
     for axis, name in zip(axes, ("catch", "fbar"), strict=True):
         for one, point, colour in zip(runs[name], points, colours(len(points)), strict=True):
             axis.plot(one["year"], one, color=colour, label=words.point(point) or None)
-        axis.set(ylabel=words.axis_label(runs[name]), ylim=(0, None))
         axis.axvline(first, color=GREY, lw=1)
-    year_axis(axes[-1])
+        year_axis(axis, words.axis_label(runs[name]))
     legend_below(drawing, axes[0])
     years = int(runs["year"][-1]) - first + 1
     caption = "The first replicate, run on: every strategy meets the same recruits and errors."

@@ -1,7 +1,7 @@
 """A study that repeats an assessment and its predictions on perturbed data."""
 
 from collections.abc import Iterator, Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, ClassVar
 
 import xarray as xr
@@ -53,12 +53,11 @@ class MonteCarloStudy(Study):
 
     def execute(self, execution: Execution) -> xr.Dataset:
         with study_keys():
-            return run_monte_carlo(self.job, self.run, execution, self._describe)
+            return run_monte_carlo(self.job, self.run, execution, _distributions)
 
     def execute_for_report(self, execution: Execution) -> xr.Dataset:
         with study_keys():
-            describe = partial(self._describe, for_figures=True)
-            return run_monte_carlo(self.job, self.run, execution, describe)
+            return run_monte_carlo(self.job, self.run, execution, self._with_curves)
 
     def findings(self, results: xr.Dataset) -> Conclusions:
         found = conclusions.findings(self.job, results, self._featured(results))
@@ -77,15 +76,16 @@ class MonteCarloStudy(Study):
     def tables(self, results: xr.Dataset) -> Mapping[str, Any]:
         return tables.tables(results)
 
-    def _describe(self, results: xr.Dataset, for_figures: bool = False) -> xr.Dataset:
-        found = exact_quantiles(results).assign(exact_histograms(results))
-        if not for_figures:
-            return found
+    def _with_curves(self, results: xr.Dataset) -> xr.Dataset:
         points = [point.labels for point in self._featured(results)]
-        return found.assign(featured_curves(self.job, results, points))
+        return _distributions(results).assign(featured_curves(self.job, results, points))
 
     def _featured(self, results: xr.Dataset) -> list[PointResults]:
         """A dimension that is not named takes its first label."""
         first = first_labels(results, results.attrs["grid"])
         chosen = enumerate(self.report.featured(results) or [{}])
         return [PointResults(results, {**first, **at}, place) for place, at in chosen]
+
+
+def _distributions(results: xr.Dataset) -> xr.Dataset:
+    return exact_quantiles(results).assign(exact_histograms(results))
