@@ -26,6 +26,7 @@ from gpumse.parameters import Each, Parameter, Spec
 from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.parameters.tree import children
 
+_MAX_SORTED_POINTS = 20
 _MAX_SORTED_LANES = 20_000
 """Beyond these, sorting every quantity would be felt beside a run on a GPU."""
 _MAX_LOADED_BYTES = 256 << 20
@@ -51,7 +52,7 @@ def monte_carlo(
     replicate, ...), each probability with its standard error as `NAME_se`, and the run without
     noise as `deterministic_NAME`. A replicate that fails has a `status` other than 0 and NaN for
     its results, and no probability counts it. `attrs["notes"]` repeats every warning.
-    A run of up to 20,000 replicates over its whole grid also has `exact_quantiles`.
+    A run of up to 20 grid points and 20,000 replicates in all also has `exact_quantiles`.
 
     `save` may name "default" and "all"; "numbers" keeps what `condition([data, result])` needs.
     The other keywords are the `RunOptions`.
@@ -77,8 +78,9 @@ def monte_carlo(
     settings, execution = read_options(options)
     grid = job.grid()
     count = settings.replicates or len(grid.replicates or range(DEFAULT_REPLICATES))
-    is_cheap = grid.size * count <= _MAX_SORTED_LANES and not execution.on_device
-    results = run_monte_carlo(job, settings, execution, exact_quantiles if is_cheap else None)
+    is_small = grid.size <= _MAX_SORTED_POINTS and grid.size * count <= _MAX_SORTED_LANES
+    describe = exact_quantiles if is_small and not execution.on_device else None
+    results = run_monte_carlo(job, settings, execution, describe)
     results.attrs["notes"] = cautions(job, results)
     for note in results.attrs["notes"]:
         warnings.warn(note, GpumseWarning, stacklevel=2)
