@@ -113,3 +113,19 @@ def test_an_assessment_stands_where_no_curve_can_be_fitted(tmp_path):
     finished = run(tmp_path / "out", hake, study=study)
     assert any("no stock-recruit fit" in caution for caution in finished.findings.cautions)
     assert (finished.results.fbar > 0).all()
+
+
+def test_the_stock_recruit_pairs_residuals_and_curve_are_stored(tmp_path):
+    fit = 'conditioning.recruitment={curve="ricker", excluded_years=[1985]}'
+    results = run(tmp_path, *QUICK, fit).results.load()
+
+    def ricker(ssb):
+        return results.recruitment_a * ssb * np.exp(-results.recruitment_b * ssb)
+
+    year = results.sel(year=1984, recruit_year=1984)  # the lag is 0
+    assert float(year.recruitment_parents) == pytest.approx(float(year.ssb))
+    residual = np.log(year.recruits / ricker(year.ssb))
+    assert float(year.recruitment_residuals) == pytest.approx(float(residual))
+    assert results.recruitment_residuals.sel(recruit_year=1985).isnull()
+    curve = ricker(results.recruitment_curve_ssb)
+    np.testing.assert_allclose(results.recruitment_curve_recruits, curve)
