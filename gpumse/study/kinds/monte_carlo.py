@@ -8,23 +8,22 @@ import xarray as xr
 
 from gpumse.assessment import Adapt
 from gpumse.assessment.monte_carlo import Predictions, Uncertainty
+from gpumse.assessment.monte_carlo.distributions import exact_histograms, exact_quantiles
 from gpumse.assessment.monte_carlo.driver import run_monte_carlo
 from gpumse.assessment.monte_carlo.job import MonteCarlo
 from gpumse.conditioning.assessed import Assessment, load
 from gpumse.conditioning.uncertainty import monte_carlo_job, study_keys
 from gpumse.ensemble import Execution
+from gpumse.evaluation.monte_carlo import featured_curves
 from gpumse.formats import Data
 from gpumse.parameters import Grid
 from gpumse.parameters.alternatives import is_grid
 from gpumse.report.grids import first_labels
 from gpumse.report.monte_carlo import conclusions, tables
-from gpumse.report.monte_carlo.samples import PointResults
+from gpumse.report.monte_carlo.point import PointResults
 from gpumse.report.page import Conclusions, Part
 from gpumse.study.kinds.base import Study
 from gpumse.study.report_options import ReportOptions
-
-_MAX_LOADED_BYTES = 256 << 20
-"""Larger results are read one grid point at a time."""
 
 
 class MonteCarloStudy(Study):
@@ -54,8 +53,11 @@ class MonteCarloStudy(Study):
 
     def execute(self, execution: Execution) -> xr.Dataset:
         with study_keys():
-            results = run_monte_carlo(self.job, self.run, execution)
-        return results.load() if results.nbytes < _MAX_LOADED_BYTES else results
+            return run_monte_carlo(self.job, self.run, execution, _distributions)
+
+    def execute_for_report(self, execution: Execution) -> xr.Dataset:
+        with study_keys():
+            return run_monte_carlo(self.job, self.run, execution, self._with_curves)
 
     def findings(self, results: xr.Dataset) -> Conclusions:
         found = conclusions.findings(self.job, results, self._featured(results))
@@ -74,9 +76,16 @@ class MonteCarloStudy(Study):
     def tables(self, results: xr.Dataset) -> Mapping[str, Any]:
         return tables.tables(results)
 
+    def _with_curves(self, results: xr.Dataset) -> xr.Dataset:
+        points = [point.labels for point in self._featured(results)]
+        return _distributions(results).assign(featured_curves(self.job, results, points))
+
     def _featured(self, results: xr.Dataset) -> list[PointResults]:
         """A dimension that is not named takes its first label."""
         first = first_labels(results, results.attrs["grid"])
-        return [
-            PointResults(results, {**first, **at}) for at in self.report.featured(results) or [{}]
-        ]
+        chosen = enumerate(self.report.featured(results) or [{}])
+        return [PointResults(results, {**first, **at}, place) for place, at in chosen]
+
+
+def _distributions(results: xr.Dataset) -> xr.Dataset:
+    return exact_quantiles(results).assign(exact_histograms(results))
