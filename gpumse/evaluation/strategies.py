@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from gpumse.ensemble import Statistic
-from gpumse.ensemble.statistics.columns import scalar_columns
+from gpumse.ensemble.statistics.columns import scalar_columns, with_errors
 from gpumse.management.performance.catalogue import full_name
 from gpumse.management.simulation import Simulation
 from gpumse.parameters import Grid, GridPoint, Parameter
@@ -137,22 +137,24 @@ class Derivation:
     """Of their variables and their own dimensions. The first is a variable."""
     compute: Callable[[Evaluation], xr.Dataset | None]
 
-    @property
-    def stored_names(self) -> dict[str, str]:
-        return {name: f"{self.prefix}_{name}" for name in self.names}
+    def stored_names(self, results: xr.Dataset) -> dict[str, str]:
+        """Return their names in some results. One that the user has taken ends in "_"."""
+        taken = {*results.attrs["grid"], *with_errors(results.attrs["statistics"])}
+        usual = {name: f"{self.prefix}_{name}" for name in self.names}
+        return {name: f"{full}_" if full in taken else full for name, full in usual.items()}
 
     def to_store(self, evaluation: Evaluation) -> xr.Dataset:
         """Compute them, and return them under their stored names."""
         if (found := self.compute(evaluation)) is None:
             return xr.Dataset()
         at = json.dumps(found.attrs.get("at", []))
-        found = found.reset_coords(drop=True).rename(self.stored_names)
+        found = found.reset_coords(drop=True).rename(self.stored_names(evaluation.results))
         return xr.Dataset({name: values.assign_attrs(at=at) for name, values in found.items()})
 
     def read(self, results: xr.Dataset) -> xr.Dataset | None:
         """Return them from any results that hold them, under their own names."""
-        own = {stored: name for name, stored in self.stored_names.items()}
-        if self.stored_names[self.names[0]] not in results:
+        own = {stored: name for name, stored in self.stored_names(results).items()}
+        if next(iter(own)) not in results:
             return None
         found = results[[name for name in own if name in results.data_vars]].rename(own)
         at = json.loads(found[self.names[0]].attrs["at"])

@@ -145,7 +145,12 @@ def test_another_rule_gets_no_analysis_of_transitions(tmp_path):
     assert not {"blend_best", "long_run_catch", "yield_curve_fbar"} & results.keys()
 
 
-def test_the_name_of_a_derived_result_is_refused_before_the_run(tmp_path):
-    with pytest.raises(gm.InputError, match="'blend_best' cannot be used"):
-        run_in(tmp_path, 'statistics.own.blend_best={kind="mean", of="ssb"}')
-    assert not (tmp_path / "out").exists()
+def test_a_derived_result_gives_way_to_the_users_name(tmp_path):
+    own = 'statistics.own.blend_best={kind="mean", of="ssb", years=[12, 13]}'
+    grid = 'stock.max_f={each=[2, 3], dimension="equilibrium_f"}'
+    study, results = stored_for_report(tmp_path, own, grid)
+    assert results.equilibrium_f.values.tolist() == [2, 3]
+    assert results.blend_best.min() > 1  # an SSB
+    assert results.blend_best_.max() <= 1
+    assert "equilibrium_f_" in results.equilibrium_ssb.dims
+    assert "best_blend" in study.tables(results)
