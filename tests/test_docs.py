@@ -45,7 +45,8 @@ def test_no_two_entries_share_an_anchor(page):
 
 
 def test_whatever_the_manual_imports_is_in_the_reference():
-    code = "".join(block.code for page in PAGES for block in blocks(page))
+    for_users = [page for page in PAGES if page.name != "architecture.md"]
+    code = "".join(block.code for page in for_users for block in blocks(page))
     imported = re.findall(r"^from gpumse\S* import (\([^)]*|.*)", code, re.M)
     names = re.findall(r"\w+", " ".join([*imported, *SHOWN_BY_THE_MANUAL.values()]))
     assert set(names) - {public.name for public in public_names()} == set()

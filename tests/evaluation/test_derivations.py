@@ -146,7 +146,7 @@ def test_another_rule_gets_no_analysis_of_transitions(tmp_path):
 
 
 def test_a_derived_result_gives_way_to_the_users_name(tmp_path):
-    own = 'statistics.own.blend_best={kind="mean", of="ssb", years=[12, 13]}'
+    own = 'statistics.own.blend_best={kind="mean", of="ssb", years=[6, 7]}'
     grid = 'stock.max_f={each=[2, 3], dimension="equilibrium_f"}'
     study, results = stored_for_report(tmp_path, own, grid)
     assert results.equilibrium_f.values.tolist() == [2, 3]
