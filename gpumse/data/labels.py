@@ -37,7 +37,7 @@ def has_gaps(table: xr.DataArray) -> bool:
 def labels_where(found: xr.DataArray, dim: str) -> list[Any]:
     """Return the labels along a dimension at which anything is true, in rising order."""
     others = tuple(axis for axis, other in enumerate(found.dims) if other != dim)
-    return sorted(found.get_index(dim)[found.values.any(others)].tolist())
+    return sorted(found.get_index(dim)[found.to_numpy().any(others)].tolist())
 
 
 def present(table: xr.DataArray, dim: str) -> list[int]:

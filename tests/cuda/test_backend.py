@@ -76,7 +76,7 @@ def test_block_size_respects_a_limit_on_the_pool(cupy, limit_memory):
 
 def test_doctor_checks_every_kernel_on_the_device(cupy, capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "400")
-    monkeypatch.setattr("gpumse.compute.choose.BACKENDS", {"cuda": type(get_backend("cuda", 64))})
+    monkeypatch.setitem(doctor.__globals__, "BACKENDS", ["cuda"])
     monkeypatch.setitem(doctor.__globals__["_TIMED_LANES"], "cuda", 256)
     monkeypatch.setitem(doctor.__globals__, "_TIMED_SECONDS", 0)
     doctor()

@@ -105,7 +105,7 @@ def test_any_split_of_the_catch_gives_the_rest(suite, table, given):
         stock[["landed_share", "landings_weight", "discard_weight"]]
         .notnull()
         .all()
-        .to_array()
+        .to_dataarray()
         .all()
     )
 
