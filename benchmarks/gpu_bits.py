@@ -109,7 +109,9 @@ def _statistic_gaps(got: xr.Dataset, expected: xr.Dataset) -> dict[str, float]:
     gaps = {}
     for name in STATISTICS:
         pair = [name, f"{name}_se"]
-        gaps[name] = _gaps(got[pair].to_dataarray().values, expected[pair].to_dataarray().values).max()
+        gaps[name] = _gaps(
+            got[pair].to_dataarray().values, expected[pair].to_dataarray().values
+        ).max()
     return gaps
 
 

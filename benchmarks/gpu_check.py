@@ -53,7 +53,7 @@ STEPS: Mapping[str, Sequence[Command]] = {
         (*SANITIZER, tool, PYTHON, "-c", TWINS_WITHOUT_POOL) for tool in ("memcheck", "initcheck")
     ],
     "bits": [(PYTHON, "-m", "benchmarks.gpu", "bits")],
-    "speed": [(PYTHON, "-m", "benchmarks.gpu", "speed")],
+    "speed": [(PYTHON, "-m", "benchmarks.gpu", step) for step in ("speed", "workloads")],
 }
 PASSED = "passed"
 FAILED = "FAILED"

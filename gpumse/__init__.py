@@ -5,8 +5,7 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from gpumse.cupy_import import CupyFinder
-
-__version__ = "0.3.0"
+from gpumse.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from gpumse._api import *  # noqa: F403

@@ -8,7 +8,6 @@ from typing import Any
 import xarray as xr
 
 import gpumse.study.kinds  # noqa: F401 (a stored study may name any of them)
-from gpumse import __version__
 from gpumse.compute import BackendName
 from gpumse.ensemble import Job, Run, run
 from gpumse.ensemble.store.provenance import code_digests
@@ -18,6 +17,7 @@ from gpumse.management.performance.catalogue import Performance
 from gpumse.parameters import Grid
 from gpumse.parameters.idle import allowing_idle_keys
 from gpumse.study.saved import Saved
+from gpumse.version import __version__
 
 _EARLIER_RELEASES = ("0.1.0", "0.2.0")
 _REDEFINED = ("f01",)

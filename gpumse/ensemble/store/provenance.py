@@ -12,10 +12,10 @@ from typing import Any, Self
 import numpy as np
 import xarray as xr
 
-from gpumse import __version__
 from gpumse.compute import Backend, get_backend
 from gpumse.errors import BackendError
 from gpumse.parameters import Parameter, Spec, leaves, to_data
+from gpumse.version import __version__
 
 FORMAT_VERSION = 2
 _MAX_INLINE = 2000

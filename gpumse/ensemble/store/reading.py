@@ -11,7 +11,6 @@ import pandas as pd
 import xarray as xr
 import zarr
 
-from gpumse import __version__
 from gpumse.ensemble.store import metadata
 from gpumse.ensemble.store.checksums import SEAL, CheckedStore
 from gpumse.ensemble.store.metadata import METADATA
@@ -19,6 +18,7 @@ from gpumse.ensemble.store.provenance import FORMAT_VERSION, input_digest
 from gpumse.ensemble.store.publishing import STAGES, STORE, answer_in
 from gpumse.errors import GpumseWarning, StoreError
 from gpumse.parameters import Parameter
+from gpumse.version import __version__
 
 NEXT = "gpumse-next"
 """Holds a run until it is finished and replaces the answer beside it."""

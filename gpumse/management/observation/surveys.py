@@ -15,7 +15,7 @@ from gpumse.population.biology import Biology
 SurveyAtAge = Annotated[Parameter, Values(over=("age",), least=0)]
 PastAtAge = Annotated[Parameter, Values(over=("age", "past_year"), least=0)]
 
-Measure = Callable[[int, Array, Array, Biology], Array]
+SurveyIndex = Callable[[int, Array, Array, Biology], Array]
 """A year's index at age, from its numbers on 1 January, its F and its biology."""
 
 
@@ -70,7 +70,7 @@ class Survey(Spec):
             covered |= positive.any([dim for dim in positive.dims if dim != "age"]).values
         return [int(row) for row in np.flatnonzero(covered)]
 
-    def in_lanes(self, lanes: Lanes, name: str) -> Measure:
+    def in_lanes(self, lanes: Lanes, name: str) -> SurveyIndex:
         """Return the function that gives its index, with NaN at an age that is not surveyed."""
         xp = lanes.xp
         correlation = lanes.take(self.correlation)
