@@ -18,7 +18,6 @@ from typing import ClassVar
 
 import numpy as np
 import xarray as xr
-from dask.callbacks import Callback
 
 import gpumse as gm
 from benchmarks.timing import Contender, race
@@ -72,15 +71,13 @@ def stored(job, settings):
 
 
 def measure(function, replicates, options):
-    """CPU-seconds, peak resident megabytes, and the tasks in the largest graph."""
+    """CPU-seconds, and peak resident megabytes."""
     function(2, **options)  # compiles
-    graphs = []
     started = time.process_time()
-    with Callback(start=lambda graph: graphs.append(len(graph))):
-        function(replicates, **options)
+    function(replicates, **options)
     seconds = time.process_time() - started
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024), max(graphs)
+    return seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
 def alone(function, replicates, **options):
@@ -93,7 +90,7 @@ def growth():
     sizes = [(100_000, YEARS, 7), (1_000_000, YEARS, 7), (100_000, 500, 7), (100_000, YEARS, 70)]
     first = None
     for replicates, years, ages in sizes:
-        seconds, peak, _ = alone(cod, replicates, years=years, ages=ages)
+        seconds, peak = alone(cod, replicates, years=years, ages=ages)
         first = first or (seconds, peak)
         figures = f"{seconds:.2f} | {seconds / first[0]:.1f} | {peak:.0f} | {peak / first[1]:.2f}"
         print(f"| {replicates:,} | {years} | {ages} | {figures} |", flush=True)
@@ -125,10 +122,10 @@ def workers(replicates=400_000):
 
 
 def lanes():
-    print("\n| grid points | replicates | CPU-seconds | peak MB | largest graph |\n|" + "--:|" * 5)
+    print("\n| grid points | replicates | CPU-seconds | peak MB |\n|" + "--:|" * 4)
     for points, replicates in ((1, 10**6), (1, 10**8), (1000, 10**5)):
-        seconds, peak, tasks = alone(draws, replicates, points=points)
-        print(f"| {points:,} | {replicates:,} | {seconds:.1f} | {peak:.0f} | {tasks} |", flush=True)
+        seconds, peak = alone(draws, replicates, points=points)
+        print(f"| {points:,} | {replicates:,} | {seconds:.1f} | {peak:.0f} |", flush=True)
 
 
 PARTS = {part.__name__: part for part in (growth, saving, workers, lanes)}

@@ -74,7 +74,8 @@ class Data(Spec):
     years: tuple[Whole, Whole] | None = None
     """The first and last year to use. By default, the years of the catches."""
     ages: tuple[Whole, Whole] | None = None
-    """The first and last age to use, by default all. Older ones are folded into the last."""
+    """The first and last age to use, by default all. Younger ones are left out, and older ones
+    are folded into the last."""
     fleets: Annotated[tuple[str, ...], _ONE_OR_SEVERAL] | None = None
     """The tuning fleets to use, by name. By default, all that are not parked."""
     plus_group: Whole | None = None

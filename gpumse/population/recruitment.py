@@ -33,8 +33,8 @@ class Recruitment(Spec):
     """The first and last year of the `multiplier`; by default all. They must include a simulated
     year."""
     given: Annotated[Parameter, Values(over=("past_year",), least=0)] | None = None
-    """Fixed recruits in the stock's count unit, in the years that label them; by default none.
-    They must include a simulated year."""
+    """Fixed recruits in the stock's count unit, as `{ year = [..], values = [..] }`; by default
+    none. They must include a simulated year."""
 
     def check(self) -> None:
         if self.given is not None and self.given.labels("past_year") is None:

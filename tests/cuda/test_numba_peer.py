@@ -65,4 +65,4 @@ def test_it_compiles_with_the_stock_in_registers(monkeypatch):
     signature = (float64[::1], int64, float64, int64, int64, float64[:, ::1])
     assembly, _ = cuda.compile_ptx(peer.replicate, signature, fastmath=True, cc=(9, 0))
     local_bytes = int(re.search(r"__local_depot0\[(\d+)\]", assembly)[1])
-    assert local_bytes == 2 * peer.MAX_YEARS * 8, "more than the warm starts are in memory"
+    assert local_bytes == 2 * peer.MOST_YEARS * 8, "more than the warm starts are in memory"

@@ -25,7 +25,8 @@ kinds, its key `kind` picks one, and `key = "NAME"` is short for `key = { kind =
 
 Where a key's default is blank, it may be left out, and its meaning says what happens then.
 A number "by age" may be one for all ages, or one for each. [Values](study-file.md#values)
-shows how to write those, and grids."""
+shows how to write those, and grids. Where a key is by `past_year` and not by `year`, its labels may
+be written as `year`."""
 
 
 def keys_page() -> str:

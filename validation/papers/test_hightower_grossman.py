@@ -121,7 +121,7 @@ def test_the_batched_solver_finds_the_same_optima(objective):
 def replanned(case, variance, years, **options):
     noise = gm.Lognormal(sigma=np.sqrt(variance))
     stock = case.stock.replace(recruitment=case.stock.recruitment.replace(noise=noise))
-    rule = gm.Replanning(objective=case.plan.objective, **options)
+    rule = gm.Replanning(objective=case.plan.objective, target_f=case.plan.target_f, **options)
     procedure = gm.Procedure(rule=rule)
     save = ["f_multiplier", "advice_status"]
     result = gm.simulate(stock, procedure, years=years, replicates=10, save=save)

@@ -153,10 +153,10 @@ class _Projection:
         )
         spawner = biology_rows.spawner_weight * np.exp(-before_spawning)
         off_season = biology_rows.off_season_survival * np.exp(-eaten * (1 - lasts))
-        fate = season_survival(np, z, KINDS[own.kind])
+        season = season_survival(np, z, KINDS[own.kind])
         opening = np.exp(-eaten * opens)
         return _Year(
-            biology_rows, selection, f, z, spawner, opening, *fate, off_season, yields, values
+            biology_rows, selection, f, z, spawner, opening, *season, off_season, yields, values
         )
 
     def _recruit(self, k: int, y: int) -> None:
