@@ -1,13 +1,13 @@
 """Equilibrium curves and reference points of a stock, as labelled results."""
 
 from collections.abc import Collection, Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Unpack
 
 import numpy as np
 import xarray as xr
 
-from gpumse.compute import Array, BackendName, Lanes, Precision, weighted_sum
-from gpumse.ensemble import Job, Run, run
+from gpumse.compute import Array, Lanes, weighted_sum
+from gpumse.ensemble import Job, RunOptions, read_options, run, takes_run_options
 from gpumse.parameters import Axes, NonNegative, Parameter, Share
 from gpumse.population.biology import Scale
 from gpumse.population.equilibrium import Equilibria, PointName
@@ -102,17 +102,18 @@ class ReferencePoints(_AtEquilibrium):
         return {key: xp.stack([lanes.spread(point[key]) for point in points]) for key in points[0]}
 
 
+@takes_run_options
 def equilibrium(
     stock: Stock,
     f: Any = None,
     *,
     scale: Scale = "fbar",
-    backend: BackendName = "auto",
-    precision: Precision = 64,
+    **options: Unpack[RunOptions],
 ) -> xr.Dataset:
     """Return SSB, recruits, catch and landings at equilibrium, and per recruit, without noise.
 
-    A list of `f` becomes the dimension `f`; by default it runs from 0 to 1.5.
+    A list of `f` becomes the dimension `f`; by default it runs from 0 to 1.5. The other
+    keywords are the `RunOptions`.
 
     >>> import gpumse as gm
     >>> stock = gm.Stock(
@@ -126,18 +127,17 @@ def equilibrium(
     if isinstance(f, list | tuple | np.ndarray):
         f = xr.DataArray(f, coords={"f": list(f)})
     job = EquilibriumCurve(stock=stock, f=f, scale=scale)
-    return run(job, Run(backend=backend, precision=precision))
+    return run(job, *read_options(options))
 
 
-def reference_points(
-    stock: Stock, *, spr: Any = 0.3, backend: BackendName = "auto", precision: Precision = 64
-) -> xr.Dataset:
+@takes_run_options
+def reference_points(stock: Stock, *, spr: Any = 0.3, **options: Unpack[RunOptions]) -> xr.Dataset:
     """Return the equilibrium at each deterministic reference point. Yield is landings.
 
     "msy" has the most yield, and "fmax" the most per recruit; at "f0.1" the slope of yield per
     recruit is a tenth of that without fishing; "spr" leaves the share `spr` of the unfished SSB per
     recruit; at "crash" the stock collapses. Each is the least such F. One that does not exist
-    below the stock's max_f is NaN.
+    below the stock's max_f is NaN. The other keywords are the `RunOptions`.
 
     >>> import gpumse as gm
     >>> stock = gm.Stock(
@@ -148,4 +148,4 @@ def reference_points(
     >>> bool(points.fbar.sel(point="f0.1") < points.fbar.sel(point="fmax"))
     True
     """
-    return run(ReferencePoints(stock=stock, spr=spr), Run(backend=backend, precision=precision))
+    return run(ReferencePoints(stock=stock, spr=spr), *read_options(options))

@@ -11,6 +11,7 @@ from gpumse.ensemble.blocks import Blocks
 from tests.stocks import CURVES, cod
 
 JOBS = [gm.simulate, gm.tune, gm.stochastic_reference_points, gm.monte_carlo, gm.plan]
+JOBS += [gm.assess, gm.retrospective, gm.fit_recruitment, gm.equilibrium, gm.reference_points]
 PROCEDURE = gm.Procedure(rule=gm.ConstantF(f=gm.each("f", [0.1, 0.4, 0.9])))
 
 
@@ -48,6 +49,12 @@ def test_a_job_in_stages_is_stored_and_resumed(tmp_path, monkeypatch, job, answe
     xr.testing.assert_equal(gm.open_results(tmp_path / "stages/grid").ssb, in_memory.ssb)
     monkeypatch.delattr(Blocks, "compute")
     assert job(out=tmp_path, save=["ssb"], resume=True)[answer] == in_memory[answer]
+
+
+@pytest.mark.parametrize("job", [gm.equilibrium, gm.reference_points])
+def test_an_equilibrium_can_be_stored(tmp_path, job):
+    job(cod(), out=tmp_path, save=["ssb"])
+    xr.testing.assert_equal(gm.open_results(tmp_path).ssb, job(cod()).ssb)
 
 
 def test_a_tuning_is_not_resumed_with_another_goal(tmp_path):
