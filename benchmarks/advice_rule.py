@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 
 import gpumse as gm
-from benchmarks.peers import numba_cod
 from benchmarks.stocks import agree, cod, simulate
 from benchmarks.timing import Contender, race, show
 
@@ -30,6 +29,8 @@ def procedure(f_target: object, trigger: object, **timing: object) -> gm.Procedu
 
 
 def one_rule() -> dict[str, Contender]:
+    from benchmarks.peers import numba_cod  # other benchmarks use this module without Numba
+
     stock = cod(f=EFFORT, scale="multiplier")
     ours = partial(simulate, stock, procedure(F_TARGET, TRIGGER), YEARS)
     job = (EFFORT, FIRST_TAC, F_TARGET, TRIGGER, SIGMA, YEARS)

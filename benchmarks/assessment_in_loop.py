@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 import gpumse as gm
-from benchmarks.peers.numba_transition import PAST, transition
 from benchmarks.timing import Contender, race, show
 from gpumse.parameters import Grid
 from gpumse.resources import EXAMPLES
@@ -43,12 +42,15 @@ def simulate(replicates, backend="native", precision=64, method=None):
 
 def check_agreement(ours, theirs):
     """Yields and their yearly steps, within four standard errors of the difference."""
-    for measure in (lambda catch: catch[PAST:], lambda catch: np.diff(catch[PAST:], axis=0) ** 2):
+    for measure in (lambda catch: catch[-YEARS:], lambda catch: np.diff(catch[-YEARS:], axis=0) ** 2):
         a, b = (measure(catch).mean(axis=0) for catch in (ours, theirs))
         assert abs(a.mean() - b.mean()) < 4 * np.sqrt(a.var() / a.size + b.var() / b.size)
 
 
 def main():
+    # Other benchmarks use this module without Numba.
+    from benchmarks.peers.numba_transition import transition
+
     runs = {
         "native, float64": (simulate, REPLICATES),
         "native, float32": (lambda count: simulate(count, precision=32), REPLICATES),
