@@ -42,7 +42,10 @@ def simulate(replicates, backend="native", precision=64, method=None):
 
 def check_agreement(ours, theirs):
     """Yields and their yearly steps, within four standard errors of the difference."""
-    for measure in (lambda catch: catch[-YEARS:], lambda catch: np.diff(catch[-YEARS:], axis=0) ** 2):
+    for measure in (
+        lambda catch: catch[-YEARS:],
+        lambda catch: np.diff(catch[-YEARS:], axis=0) ** 2,
+    ):
         a, b = (measure(catch).mean(axis=0) for catch in (ours, theirs))
         assert abs(a.mean() - b.mean()) < 4 * np.sqrt(a.var() / a.size + b.var() / b.size)
 
