@@ -3,6 +3,7 @@
 import atexit
 import contextlib
 import functools
+import hashlib
 import os
 import shutil
 import tempfile
@@ -16,6 +17,22 @@ def cache_folders() -> Iterator[Path]:
     """Yield the user's cache, then a private folder that lasts as long as this process."""
     yield Path(os.environ.get("GPUMSE_CACHE") or platformdirs.user_cache_dir("gpumse"))
     yield _private_folder()
+
+
+def remember(key: str) -> None:
+    """Note in the user's cache, if it can be written, that something has been compiled."""
+    note = _note(key)
+    if _is_writable(note.parent):
+        with contextlib.suppress(OSError):
+            note.touch()
+
+
+def is_remembered(key: str) -> bool:
+    return os.path.exists(_note(key))  # noqa: PTH110 (a Path raises if the folder is closed to us)
+
+
+def _note(key: str) -> Path:
+    return next(cache_folders()) / "compiled" / hashlib.sha256(key.encode()).hexdigest()[:32]
 
 
 def give_cupy_a_cache() -> None:

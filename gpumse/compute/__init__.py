@@ -7,6 +7,7 @@ from gpumse.compute.broadcast import Broadcast as Broadcast
 from gpumse.compute.choose import BackendName as BackendName
 from gpumse.compute.choose import Precision as Precision
 from gpumse.compute.choose import get_backend as get_backend
+from gpumse.compute.kernel import TILE as TILE
 from gpumse.compute.kernel import Array as Array
 from gpumse.compute.kernel import Counters as Counters
 from gpumse.compute.kernel import Indices as Indices

@@ -22,6 +22,8 @@ class Backend(ABC):
 
     name: ClassVar[str]
     xp: Any = np
+    """NumPy or CuPy; where kernels are compiled, as a `Library` with their elementary functions."""
+    _array_type: type | None = None
 
     def __init__(self, precision: int) -> None:
         self.precision = precision
@@ -42,6 +44,19 @@ class Backend(ABC):
         stoppable = copy.copy(self)
         stoppable._stop = stop
         return stoppable
+
+    def for_user_code(self) -> Self:
+        """The same backend, on whose arrays NumPy's own functions keep a fused kernel's bits."""
+        return self
+
+    def adopted(self, array: Array) -> Array:
+        """An array of this backend's library, as the type that the backend hands out."""
+        return array if self._array_type is None else array.view(type=self._array_type)
+
+    def plain(self, array: Array) -> Array:
+        """Any array that it has handed out, as one of its library's own."""
+        is_adopted = isinstance(array, self.xp.ndarray) and type(array) is not self.xp.ndarray
+        return array.view(type=self.xp.ndarray) if is_adopted else array
 
     def describe(self) -> str:
         return f"NumPy {np.__version__}"
@@ -69,10 +84,19 @@ class Backend(ABC):
 
     def asarray(self, values: Any, dtype: Any = None) -> Array:
         """A contiguous array on this backend, by default in the working precision."""
-        return np.ascontiguousarray(self.to_host(values), dtype=dtype or self.dtype)
+        return self.adopted(np.ascontiguousarray(self.to_host(values), dtype or self.dtype))
 
-    def full(self, shape: int | tuple[int, ...], value: float) -> Array:
-        return self.xp.full(shape, value, dtype=self.dtype)
+    def full(self, shape: int | tuple[int, ...], value: float, dtype: Any = None) -> Array:
+        return self.adopted(self.xp.full(shape, value, dtype or self.dtype))
+
+    def sum_rows(self, values: Array, dtype: Any) -> Array:
+        """The sum over the first axis in some type, first row first."""
+        if values.dtype == bool:  # counting in narrow integers is several times faster
+            count = np.uint16 if len(values) < 2**16 else np.uint32
+            return np.add.reduce(values.view(np.uint8), axis=0, dtype=count).astype(dtype)
+        if values.size == len(values) > 0:  # NumPy would add a single column in pairs
+            return np.add.accumulate(values, axis=0, dtype=dtype)[-1]
+        return np.add.reduce(np.ascontiguousarray(values), axis=0, dtype=dtype)
 
     @staticmethod
     def to_host(array: Array) -> NDArray[Any]:
@@ -115,20 +139,17 @@ class Backend(ABC):
                     lanes = value.shape[-1]
             except TypeError as error:
                 raise TypeError(f"{kernel.name}: {name} {error}") from None
-        return self._run(kernel, inputs, sizes, lanes)
+        outputs = self._run(kernel, inputs, sizes, lanes)
+        return outputs if self._array_type is None else tuple(map(self.adopted, outputs))
 
     def _checked(self, value: Any, declared: Argument, sizes: dict[str, int]) -> Any:
         if isinstance(declared, Scalar):
             if not isinstance(value, int | float | np.number):
                 raise TypeError("must be a plain number")
             return self.dtype.type(value)
-        if not isinstance(value, self.xp.ndarray):
-            kind = f"{type(value).__module__}.{type(value).__name__}"
-            raise TypeError(f"must be a {self.xp.__name__} array, not {kind}")
+        self._check_storage(value)
         if value.dtype != (dtype := declared.dtype or self.dtype):
             raise TypeError(f"must be {np.dtype(dtype)}, not {value.dtype}")
-        if not value.flags.c_contiguous:
-            raise TypeError("must be contiguous, not a strided view")
         if value.ndim != len(declared.dims) + declared.has_lanes:
             lane = ("lane",) * declared.has_lanes
             raise TypeError(f"has shape {value.shape}, not {declared.dims + lane}")
@@ -137,6 +158,13 @@ class Backend(ABC):
             if size != expected:
                 raise TypeError(f"has {size} along {dim}, not {expected}")
         return value
+
+    def _check_storage(self, value: Any) -> None:
+        if not isinstance(value, self.xp.ndarray):
+            kind = f"{type(value).__module__}.{type(value).__name__}"
+            raise TypeError(f"must be a {self.xp.__name__} array, not {kind}")
+        if not value.flags.c_contiguous:
+            raise TypeError("must be contiguous, not a strided view")
 
     @abstractmethod
     def _run(
@@ -167,4 +195,4 @@ class NumpyBackend(Backend):
 
 
 def on_device(array: object) -> bool:
-    return type(array).__module__.partition(".")[0] == "cupy"
+    return hasattr(type(array), "__cuda_array_interface__")

@@ -1,36 +1,96 @@
 """What the two compiled backends share: the compile memo and the order of arguments."""
 
+import copy
 import threading
 from abc import abstractmethod
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from gpumse.compute.backend import Backend
+from gpumse.compute.backend import Backend, Interrupted
+from gpumse.compute.elementary import Library
 from gpumse.compute.kernel import Array, Kernel, Sizes
+from gpumse.compute.reproducible import array_type
 from gpumse.compute.source import constants, entry_name, source
 
 
 class CompiledBackend(Backend):
+    """A backend that compiles each kernel when it is first used, and can run a fused one."""
+
     _compiling: ClassVar[threading.Lock] = threading.Lock()
     _size: ClassVar[Any] = np.int64
     _flag: ClassVar[Any] = np.int32
+    width = 1
+    """The lanes of one SIMD vector."""
 
-    def __init__(self, precision: int) -> None:
+    def __init__(self, precision: int, library: ModuleType) -> None:
         super().__init__(precision)
-        self._functions: dict[tuple[Kernel, tuple[tuple[str, int], ...]], Any] = {}
+        self.xp = Library(library, self)
+        self._user_type = array_type(self)
+        self._functions: dict[Any, Any] = {}
+
+    def for_user_code(self) -> Self:
+        checked = copy.copy(self)
+        checked._array_type = self._user_type
+        return checked
+
+    def compiled(self, text: str, name: str) -> Any:
+        """Return the function of some name in a source text."""
+        with self._compiling:
+            if text not in self._functions:
+                self._functions[text] = self._compile(text, name)
+        return self._functions[text]
+
+    @abstractmethod
+    def has_compiled(self, text: str) -> bool:
+        """Whether a source text would be taken from a cache."""
+
+    def call(self, function: Any, lanes: int, arguments: Sequence[Array | int]) -> None:
+        """Run a compiled function over some lanes, whose count it takes before its arguments."""
+        if self._stop.is_set():
+            raise Interrupted
+        given = (lanes, *arguments)
+        passed = [self._size(x) if isinstance(x, int) else self._passed(x) for x in given]
+        self._start(function, lanes, passed)
+
+    @abstractmethod
+    def lanes_at_once(self, tile: int) -> int:
+        """Count the lanes of a tile, which are the fewest that a function can be given."""
+
+    @abstractmethod
+    def scratch(self, rows: int, lanes: int, tile: int) -> Array:
+        """Return working space of so many rows for each lane that is computed at once."""
+
+    def splatted(self, column: Array) -> Array:
+        """Return a (row, 1) array on the host as rows that each fill a vector."""
+        rows = self.scratch(len(column), 1, 1)
+        rows[...] = self.asarray(column)
+        return rows
 
     @abstractmethod
     def _compile(self, text: str, name: str) -> Any: ...
 
+    @abstractmethod
+    def _start(self, function: Any, lanes: int, arguments: Sequence[Any]) -> None: ...
+
     def _function(self, kernel: Kernel, sizes: Sizes) -> Any:
         key = kernel, constants(sizes)
         if key not in self._functions:
-            with self._compiling:
-                if key not in self._functions:
-                    text = source(kernel, sizes, self.precision)
-                    self._functions[key] = self._compile(text, entry_name(kernel))
+            text = source(kernel, sizes, self.precision)
+            self._functions[key] = self.compiled(text, entry_name(kernel))
         return self._functions[key]
+
+    def _launch(
+        self, kernel: Kernel, inputs: dict[str, Any], sizes: Sizes, lanes: int
+    ) -> tuple[Array, ...]:
+        outputs = self._allocate(kernel, sizes, lanes)
+        tile = kernel.tile * kernel.vectors
+        scratch = [self.scratch(rows(sizes), lanes, tile) for rows in kernel.scratch.values()]
+        arguments = self._in_order(kernel, inputs, [*outputs, *scratch], sizes, lanes)
+        self._start(self._function(kernel, sizes), lanes, arguments)
+        return outputs
 
     def _allocate(self, kernel: Kernel, sizes: Sizes, lanes: int) -> tuple[Array, ...]:
         return tuple(
@@ -54,6 +114,7 @@ class CompiledBackend(Backend):
                 arguments.append(flag(inputs[name].shape[-1] != lanes))
         arguments += map(passed, rest)
         arguments += [size(sizes[name]) for name in sorted(sizes) if not name.isupper()]
+        arguments += [size(rows(sizes)) for rows in kernel.scratch.values()]
         return arguments
 
     @staticmethod

@@ -1,12 +1,13 @@
 """The `cuda` backend: CuPy arrays, and kernels compiled by NVRTC, one thread a lane."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gpumse.caches import is_remembered, remember
 from gpumse.compute.compiled import CompiledBackend
 from gpumse.compute.cuda_errors import explained, shortened
 from gpumse.compute.kernel import Array, Kernel
@@ -19,6 +20,12 @@ _MAX_LANES = 1 << 20
 _LAUNCH_SECONDS = 1.0
 """Of a CPU core's work. Windows allows two, and in float64 a small GPU may be as slow as a core."""
 _CUDA13_CAPABILITY = 75
+_SUM_ROWS = (
+    "raw T values, int64 rows",
+    "U total",
+    "total = 0; for (long long row = 0; row < rows; row++) total += U(values[row * _ind.size() + i]);",
+    "sum_rows",
+)
 _INSTALL = (
     "install gpumse with the extra cuda13, or with cuda12 for a driver older than 580 "
     "or a GPU below compute capability 7.5"
@@ -29,8 +36,8 @@ class CudaBackend(CompiledBackend):
     name = "cuda"
 
     def __init__(self, precision: int) -> None:
-        super().__init__(precision)
-        self.xp = _import_cupy()
+        super().__init__(precision, _import_cupy())
+        self._sum_rows = self.xp.ElementwiseKernel(*_SUM_ROWS)
         try:
             two = self.asarray([[2.0]])
             answer = self.to_host(weighted_sum(self, two, two))
@@ -72,12 +79,17 @@ class CudaBackend(CompiledBackend):
     def asarray(self, values: Any, dtype: Any = None) -> Array:
         with explained():
             if isinstance(values, self.xp.ndarray):
-                return self.xp.ascontiguousarray(values, dtype=dtype or self.dtype)
-            return self.xp.asarray(super().asarray(values, dtype))
+                return self.adopted(self.xp.ascontiguousarray(values, dtype or self.dtype))
+            return self.adopted(self.xp.asarray(np.ascontiguousarray(values, dtype or self.dtype)))
 
-    def full(self, shape: int | tuple[int, ...], value: float) -> Array:
+    def full(self, shape: int | tuple[int, ...], value: float, dtype: Any = None) -> Array:
         with explained():
-            return super().full(shape, value)
+            return super().full(shape, value, dtype)
+
+    def sum_rows(self, values: Array, dtype: Any) -> Array:
+        with explained():
+            total = self.xp.empty(values.shape[1:], dtype)
+            return self._sum_rows(self.xp.ascontiguousarray(values), len(values), total)
 
     @staticmethod
     def to_host(array: Array) -> NDArray[Any]:
@@ -112,20 +124,34 @@ class CudaBackend(CompiledBackend):
             "so uninstall any other CuPy and install gpumse with the extra cuda12"
         )
 
+    def has_compiled(self, text: str) -> bool:
+        return text in self._functions or is_remembered(self._cache_key(text))
+
+    def lanes_at_once(self, tile: int) -> int:
+        return 1
+
+    def scratch(self, rows: int, lanes: int, tile: int) -> Array:
+        return self.xp.empty((rows, lanes), self.dtype)
+
     def _compile(self, text: str, name: str) -> Any:
-        return self.xp.RawKernel(text, name, options=NVRTC_OPTIONS)
+        function = self.xp.RawKernel(text, name, options=NVRTC_OPTIONS)
+        with explained():
+            function.compile()
+        remember(self._cache_key(text))  # CuPy's own cache cannot be asked
+        return function
+
+    def _cache_key(self, text: str) -> str:
+        return f"{self.xp.__version__} {self.xp.cuda.Device().compute_capability} {text}"
+
+    def _start(self, function: Any, lanes: int, arguments: Sequence[Any]) -> None:
+        with explained():
+            function((-(-lanes // THREADS),), (THREADS,), tuple(arguments))
 
     def _run(
         self, kernel: Kernel, inputs: dict[str, Any], sizes: dict[str, int], lanes: int
     ) -> tuple[Array, ...]:
         with explained():
-            outputs = self._allocate(kernel, sizes, lanes)
-            scratch = [
-                self.xp.empty((rows(sizes), lanes), self.dtype) for rows in kernel.scratch.values()
-            ]
-            arguments = self._in_order(kernel, inputs, [*outputs, *scratch], sizes, lanes)
-            self._function(kernel, sizes)((-(-lanes // THREADS),), (THREADS,), tuple(arguments))
-        return outputs
+            return self._launch(kernel, inputs, sizes, lanes)
 
 
 def _whole_thread_blocks(lanes: int) -> int:

@@ -22,6 +22,9 @@ Array: TypeAlias = Any
 
 Sizes = Mapping[str, int]
 
+TILE = 8
+"""So many SIMD vectors keep a CPU busy through a chain of dependent steps."""
+
 
 class Argument:
     """An array argument, by the names or sizes of its dimensions."""
@@ -99,6 +102,10 @@ class Kernel:
     """Rows of working space per lane, from the sizes and integers."""
     vectors: Literal[1, 2] = 1
     """SIMD vectors in flight on a CPU: one, or two for a long chain of dependent steps."""
+    tile: int = 1
+    """How many vectors it takes at once on a CPU. If several, each view comes as a `Tile`."""
+    histories: tuple[str, ...] = ()
+    """The outputs whose size goes by the years. A fused kernel keeps them in memory."""
     tolerance: tuple[float, float] = (1e-12, 2e-5)
     """How far an example's output may be from the twin's, as a share of its largest value, in
     float64 and float32."""

@@ -3,7 +3,7 @@
 import bisect
 import hashlib
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -31,7 +31,7 @@ class YearTable:
         if not self.years:
             return self.values
         row = self.values[min(bisect.bisect_left(self.years, year), len(self.years) - 1)]
-        return self.lanes.backend.asarray(_flattened(row, self.lanes, self.lanes.xp))
+        return self.lanes.of_this_year(_flattened(row, self.lanes, self.lanes.xp))
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Lanes:
     """The labels of the model's own dimensions: age, year, fleet and so on."""
     points: Mapping[str, NDArray[Any]]
     """For each grid dimension, the label at each point."""
-    replicates: NDArray[np.int64]
+    replicates: NDArray[np.int64] | range
     """The label of each replicate, by which its random numbers are addressed."""
     seed: int
     """The key of every random number."""
@@ -103,6 +103,27 @@ class Lanes:
         rows = self.backend.asarray(own._picked(parameter, ("year", *dims)))
         return YearTable(self, labels or self.axes["year"], rows)
 
+    def of_this_year(self, values: Array) -> Array:
+        """Return an input that holds only in the year at hand."""
+        return self.backend.asarray(values)
+
+    def steps(self, count: int) -> Iterable[int]:
+        """Count through the years of a loop. A fused kernel has a step for each."""
+        return range(count)
+
+    def history(self, *shape: int, fill: float | None = None, dtype: Any = None) -> Array:
+        """Return a new (*shape, lane) array that is written year by year."""
+        if fill is not None:
+            return self.backend.full((*shape, self.size), fill, dtype)
+        return self.backend.adopted(self.xp.empty((*shape, self.size), dtype or self.backend.dtype))
+
+    def for_user_code(self) -> Self:
+        """Return the same lanes, with arrays on which a user's code has a fused kernel's bits."""
+        return replace(self, backend=self.backend.for_user_code())
+
+    def need_values(self, user: str) -> None:
+        """Say that what follows looks at its arrays' values, and so cannot be fused."""
+
     def own_draws(self, purpose: str) -> Self:
         """Return the same lanes with random numbers of their own, as for one of several stocks."""
         digest = hashlib.sha256(f"{self.seed} {purpose}".encode()).digest()
@@ -153,14 +174,18 @@ class Lanes:
 
     def _draw(self, stream: str, year: int, shape: tuple[int, ...], normal: bool) -> Array:
         count = math.prod(shape)
-        values = draw(self.backend, self._addresses, self.seed, stream, year, count, normal)
+        values = draw(self.backend, self.addresses, self.seed, stream, year, count, normal)
         if self.point_count > 1:
             values = self.xp.tile(values, (1, self.point_count))
         return values.reshape(*shape, self.size)
 
     @cached_property
-    def _addresses(self) -> Array:
-        return self.backend.asarray(self.replicates, np.uint32)
+    def addresses(self) -> Array:
+        """Each replicate's label, on the backend."""
+        labels = self.replicates
+        if isinstance(labels, range):
+            return self.xp.arange(labels.start, labels.stop, dtype=np.uint32)
+        return self.backend.asarray(labels, np.uint32)
 
 
 def _flattened(values: Array, lanes: Lanes, xp: Any) -> Array:

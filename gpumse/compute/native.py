@@ -1,6 +1,7 @@
 """The `native` backend: kernels compiled for this CPU, over SIMD lanes."""
 
 import ctypes
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ class NativeBackend(CompiledBackend):
     _flag = int
 
     def __init__(self, precision: int) -> None:
-        super().__init__(precision)
+        super().__init__(precision, np)
         self._toolchain = Toolchain.find()
         # Building one kernel now shows that the compiler works, and tells the vector width.
         probe = self._toolchain.load(source(WEIGHTED_SUM, {"rows": 1}, precision))
@@ -29,32 +30,43 @@ class NativeBackend(CompiledBackend):
     def describe(self) -> str:
         return f"{self._toolchain.version}, {self.width * self.precision}-bit vectors"
 
+    def has_compiled(self, text: str) -> bool:
+        return text in self._functions or self._toolchain.has_built(text)
+
+    def lanes_at_once(self, tile: int) -> int:
+        return self.width * tile
+
+    def scratch(self, rows: int, lanes: int, tile: int) -> Array:
+        spare = np.empty((rows * tile + 1) * self.width, self.dtype)
+        vector_bytes = self.width * self.dtype.itemsize
+        first = -spare.ctypes.data % vector_bytes // self.dtype.itemsize
+        return spare[first : first + rows * tile * self.width].reshape(-1, self.width)
+
     def _compile(self, text: str, name: str) -> Any:
         function = self._toolchain.load(text)[name]
         function.restype = None
         return function
 
+    def _start(self, function: Any, lanes: int, arguments: Sequence[Any]) -> None:
+        function(*arguments)
+
     def _run(
         self, kernel: Kernel, inputs: dict[str, Any], sizes: dict[str, int], lanes: int
     ) -> tuple[Array, ...]:
         width = self.width * kernel.vectors
-        if lanes < width:
+        if lanes < width * kernel.tile:
             return self._run_short(kernel, inputs, sizes, lanes)
         for name, declared in kernel.inputs.items():
             if declared.has_lanes and inputs[name].shape[-1] == 1:
                 # One vector's worth, so that the kernel loads shared and own values alike.
                 inputs[name] = inputs[name].repeat(width, axis=-1)
-        outputs = self._allocate(kernel, sizes, lanes)
-        scratch = [self._scratch(rows(sizes) * kernel.vectors) for rows in kernel.scratch.values()]
-        arguments = self._in_order(kernel, inputs, [*outputs, *scratch], sizes, lanes)
-        self._function(kernel, sizes)(*arguments)
-        return outputs
+        return self._launch(kernel, inputs, sizes, lanes)
 
     def _run_short(
         self, kernel: Kernel, inputs: dict[str, Any], sizes: dict[str, int], lanes: int
     ) -> tuple[Array, ...]:
-        """Fill one vector by repeating the lanes. Counters need every lane repeated as often."""
-        width = self.width * kernel.vectors
+        """Fill one tile by repeating the lanes. Counters need every lane repeated as often."""
+        width = self.width * kernel.vectors * kernel.tile
         counts = not all(declared.has_lanes for declared in kernel.outputs.values())
         repeated = np.arange(width * (lanes if counts else 1)) % lanes
         for name, declared in kernel.inputs.items():
@@ -65,11 +77,6 @@ class NativeBackend(CompiledBackend):
             output[..., :lanes].copy() if declared.has_lanes else output // width
             for output, declared in zip(outputs, kernel.outputs.values(), strict=True)
         )
-
-    def _scratch(self, rows: int) -> Array:
-        spare = np.empty((rows + 1) * self.width, self.dtype)
-        vector_bytes = self.width * self.dtype.itemsize
-        return spare[-spare.ctypes.data % vector_bytes // self.dtype.itemsize :]
 
     @staticmethod
     def _passed(value: Array) -> Any:

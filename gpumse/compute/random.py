@@ -9,7 +9,7 @@ import hashlib
 import numpy as np
 
 from gpumse.compute.backend import Backend
-from gpumse.compute.kernel import Array, Kernel, Reals, Words
+from gpumse.compute.kernel import TILE, Array, Kernel, Reals, Words
 
 _WORD = 0xFFFFFFFF
 
@@ -84,7 +84,7 @@ DRAW = Kernel(
     inputs={"replicate": Words()},
     integers=("key_low", "key_high", "stream", "year", "count", "normal"),
     outputs={"values": Reals("count")},
-    vectors=2,
+    tile=TILE,
     twin=_draw,
     example=lambda rng, lanes: {
         "replicate": rng.integers(2**32, size=lanes, dtype=np.uint32),

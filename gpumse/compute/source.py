@@ -4,6 +4,7 @@ Headers are pasted in rather than included, because compile caches key on the te
 """
 
 import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,9 +24,53 @@ def constants(sizes: Sizes) -> tuple[tuple[str, int], ...]:
 
 def source(kernel: Kernel, sizes: Sizes, precision: int) -> str:
     """The kernel's headers, and an entry point that calls its function in every lane."""
-    headers = _paste(KERNELS / kernel.header, set())
-    macros = f"#define PRECISION {precision}\n#define VECTORS {kernel.vectors}"
-    return "\n".join([macros, headers, _entry_point(kernel, sizes, _signature(kernel, headers))])
+    headers = pasted([kernel.header], precision, kernel.vectors, kernel.tile)
+    parameters, views = _arguments(kernel, sizes)
+    return "\n".join(
+        [
+            headers,
+            '#line 1 "entry point"',
+            "namespace gpumse {",
+            f"ENTRY void {entry_name(kernel)}(Size lanes, {', '.join(parameters)}) {{",
+            "    for_each_lane(lanes, [&](Size lane, int covered) {",
+            *(f"        {line}" for line in call(kernel, sizes, views, headers)),
+            "    });\n}\n}\n",
+        ]
+    )
+
+
+def pasted(headers: Iterable[str], precision: int, vectors: int, tile: int) -> str:
+    """Return some headers and all that they include, each once, after the macros that they read."""
+    macros = {"PRECISION": precision, "VECTORS": vectors, "TILE_ON_HOST": tile}
+    seen: set[Path] = set()
+    return "\n".join(
+        [
+            *(f"#define {name} {value}" for name, value in macros.items()),
+            *(_paste(KERNELS / header, seen) for header in headers),
+        ]
+    )
+
+
+def call(kernel: Kernel, sizes: Sizes, views: Mapping[str, str], headers: str) -> list[str]:
+    """Return the statements that call a kernel's function, given the C++ of each argument."""
+    function = _signature(kernel, headers)
+    fixed = dict(constants(sizes))
+    unmatched = function.parameters.keys() - views.keys()
+    unmatched |= {*kernel.inputs, *kernel.outputs} - function.parameters.keys()
+    unmatched |= fixed.keys() ^ function.constants
+    if unmatched:
+        raise TypeError(f"{kernel.name}: header and declaration differ in {sorted(unmatched)}")
+    results = [name for name, ctype in function.parameters.items() if ctype == "Real&"]
+    arguments = [
+        f"{name}_result" if name in results else "*" * (ctype == "Real") + views[name]
+        for name, ctype in function.parameters.items()
+    ]
+    template = f"<{', '.join(str(fixed[name]) for name in function.constants)}>" if fixed else ""
+    return [
+        *(f"Real {name}_result;" for name in results),
+        f"{function.namespace}::{kernel.name}{template}({', '.join(arguments)});",
+        *(f"*{views[name]} = {name}_result;" for name in results),
+    ]
 
 
 @dataclass(frozen=True)
@@ -65,43 +110,21 @@ def _signature(kernel: Kernel, headers: str) -> _Signature:
     )
 
 
-def _entry_point(kernel: Kernel, sizes: Sizes, function: _Signature) -> str:
-    """A function that takes its arguments in the order in which `CompiledBackend` passes them."""
-    parameters, views = _arguments(kernel, sizes)
-    fixed = dict(constants(sizes))
-    unmatched = function.parameters.keys() - views.keys()
-    unmatched |= {*kernel.inputs, *kernel.outputs} - function.parameters.keys()
-    unmatched |= fixed.keys() ^ function.constants
-    if unmatched:
-        raise TypeError(f"{kernel.name}: header and declaration differ in {sorted(unmatched)}")
-    results = [name for name, ctype in function.parameters.items() if ctype == "Real&"]
-    arguments = [
-        name if name in results else f"*{views[name]}" if ctype == "Real" else views[name]
-        for name, ctype in function.parameters.items()
-    ]
-    template = f"<{', '.join(str(fixed[name]) for name in function.constants)}>" if fixed else ""
-    return "\n".join(
-        [
-            '#line 1 "entry point"',
-            "namespace gpumse {",
-            f"ENTRY void {entry_name(kernel)}(Size lanes, {', '.join(parameters)}) {{",
-            "    for_each_lane(lanes, [&](Size lane, int covered) {",
-            *(f"        Real {name};" for name in results),
-            f"        {function.namespace}::{kernel.name}{template}({', '.join(arguments)});",
-            *(f"        *{views[name]} = {name};" for name in results),
-            "    });\n}\n}\n",
-        ]
-    )
-
-
 def _arguments(kernel: Kernel, sizes: Sizes) -> tuple[list[str], dict[str, str]]:
     """The entry point's parameters, and what one lane sees of each."""
     parameters = []
     views = {}
+
+    def add_view(name: str, ctype: str, place: str, step: str) -> None:
+        view = f"{ctype}({name}_, {place})"
+        views[name] = f"Tile<{ctype}>{{{view}, {step}}}" if kernel.tile > 1 else view
+
     for name, declared in kernel.inputs.items():
         if declared.has_lanes:
-            parameters.append(f"const {declared.ctype}* {name}_, int {name}_shared")
-            views[name] = f"Input<{declared.ctype}>({name}_, {name}_shared, lane, lanes)"
+            shared = f"{name}_shared"
+            parameters.append(f"const {declared.ctype}* {name}_, int {shared}")
+            step = f"{shared} ? 0 : WIDTH"
+            add_view(name, f"Input<{declared.ctype}>", f"{shared}, lane, lanes", step)
         else:
             pointer = "" if isinstance(declared, Scalar) else "*"
             parameters.append(f"const {declared.ctype}{pointer} {name}_")
@@ -109,13 +132,14 @@ def _arguments(kernel: Kernel, sizes: Sizes) -> tuple[list[str], dict[str, str]]
     for name, declared in kernel.outputs.items():
         parameters.append(f"{declared.ctype}* {name}_")
         if declared.has_lanes:
-            views[name] = f"Output<{declared.ctype}>({name}_, lane, lanes)"
+            add_view(name, f"Output<{declared.ctype}>", "lane, lanes", "WIDTH")
         else:
             views[name] = f"Counters{{{name}_, covered}}"
     for name in kernel.scratch:
         parameters.append(f"real* {name}_")
-        views[name] = f"Scratch({name}_, lane, lanes)"
+        add_view(name, "Scratch", "lane, lanes", f"{name}_rows")
     for name in sorted(name for name in sizes if not name.isupper()):
         parameters.append(f"Size {name}_")
         views[name] = f"{name}_"
+    parameters += [f"Size {name}_rows" for name in kernel.scratch]
     return parameters, views

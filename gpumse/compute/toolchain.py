@@ -50,10 +50,9 @@ class Toolchain:
 
     def load(self, source: str) -> ctypes.CDLL:
         """Build a library, or find it in the cache. Calls into it release the GIL."""
-        digest = hashlib.sha256("\0".join([*self.command, self.identity, source]).encode())
         problem: OSError | None = None
         for folder in cache_folders():
-            library = folder / f"{digest.hexdigest()[:32]}.so"
+            library = folder / self._file_name(source)
             try:
                 if not _is_whole(library):
                     self._build(source, library)
@@ -61,6 +60,14 @@ class Toolchain:
             except OSError as error:  # read-only, full, or mounted without execution
                 problem = error
         raise BackendError(f"no folder can hold compiled kernels ({problem}); set GPUMSE_CACHE")
+
+    def has_built(self, source: str) -> bool:
+        """Whether the user's cache holds a source's library."""
+        return (next(cache_folders()) / self._file_name(source)).is_file()
+
+    def _file_name(self, source: str) -> str:
+        digest = hashlib.sha256("\0".join([*self.command, self.identity, source]).encode())
+        return f"{digest.hexdigest()[:32]}.so"
 
     def _build(self, source: str, library: Path) -> None:
         library.parent.mkdir(parents=True, exist_ok=True, mode=0o700)

@@ -1,17 +1,16 @@
 """Computing one chunk, a block at a time."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Self
 
 import numpy as np
 
-from gpumse.compute import Array, Backend, Lanes, on_device
+from gpumse.compute import Array, Backend, on_device
 from gpumse.ensemble.chunking import Chunk
+from gpumse.ensemble.fusion import Fusion
 from gpumse.ensemble.job import COUNTED
 from gpumse.ensemble.statistics import bands
-from gpumse.ensemble.statistics.base import Outcome
 from gpumse.ensemble.statistics.totals import SAMPLES, Reducer, Settled, Totals, merge
 from gpumse.ensemble.workload import Case, Workload
 from gpumse.errors import BackendError
@@ -37,6 +36,7 @@ class Blocks:
     workload: Workload
     size: int
     on_device: bool
+    fusion: Fusion | None = None
 
     def compute(self, chunk: Chunk, backend: Backend) -> Computed:
         parts: list[Mapping[str, Array]] = []
@@ -72,43 +72,30 @@ class Blocks:
         workload = self.workload
         lanes = workload.lanes(block, backend)
         case = workload.case(block)
-        wanted = case.wanted
-        if block.replicates.start == 0 and backend.name == "cuda":
-            # On a GPU a second pass for the samples would cost as many launches as the first.
-            wanted = wanted.union(case.job.variables().keys() & workload.sampled)
-        variables = self._variables(block, lanes, wanted)
+        if self.fusion:
+            variables, saved, tallies = self.fusion.values(block, lanes)
+        else:
+            sampled = case.job.variables().keys() & workload.sampled
+            is_first = block.replicates.start == 0
+            variables = saved = case.variables(lanes, case.wanted.union(sampled if is_first else ()))
+            tallies = (
+                (name, case.tally(name, lanes, variables, case.foldings[name]))
+                for name in case.statistics
+            )
         reducer = Reducer(lanes, block.replicates.start, variables.get(COUNTED))
-        totals = self._statistics(case, reducer, variables)
+        totals: Totals = {}
+        for name, own in tallies:
+            counts_all = case.statistics[name].counts_failures and reducer.counted is not None
+            counter = replace(reducer, counted=None) if counts_all else reducer
+            totals |= counter.folded(case.foldings[name]).tallies(f"statistic/{name}", own)
         totals |= self._bands(case, reducer, variables)
         if block.replicates.start == 0:
             totals |= self._samples(block, backend, variables)
-        saved = {
-            name: self._replicates_first(name, variables.get(name), block, backend)
+        kept = {
+            name: self._replicates_first(name, saved.get(name), block, backend)
             for name in workload.saved
         }
-        return Computed(saved, totals)
-
-    def _variables(self, block: Chunk, lanes: Lanes, wanted: Collection[str]) -> dict[str, Array]:
-        computed = self.workload.case(block).job.compute(lanes, wanted)
-        return {name: lanes.spread(values) for name, values in computed.items()}
-
-    def _statistics(self, case: Case, reducer: Reducer, variables: Mapping[str, Array]) -> Totals:
-        lanes = reducer.lanes
-        declared = self.workload.variables
-        yearly = frozenset(name for name, known in declared.items() if "year" in known.dims)
-        totals: Totals = {}
-        for name, statistic in case.statistics.items():
-            folding = case.foldings[name]
-            counter = replace(reducer, counted=None) if statistic.counts_failures else reducer
-            counter = counter.folded(folding)
-            needed = {
-                key: folding.fold(lanes, variables[key], declared[key].dims)
-                for key in statistic.needs()
-            }
-            rows = statistic.rows(lanes.axes)
-            outcome = Outcome(counter.lanes, needed, rows, yearly, partial(folding.take, lanes))
-            totals |= counter.tallies(f"statistic/{name}", statistic.tally(outcome))
-        return totals
+        return Computed(kept, totals)
 
     def _bands(self, case: Case, reducer: Reducer, variables: Mapping[str, Array]) -> Totals:
         workload = self.workload
@@ -123,13 +110,13 @@ class Blocks:
         return totals
 
     def _samples(self, block: Chunk, backend: Backend, variables: Mapping[str, Array]) -> Totals:
-        """Keep the first few replicates, computing for them alone whatever only they need."""
+        """Keep the first few replicates, computing them again if a block holds too few."""
         workload = self.workload
         count = min(SAMPLES, self.workload.replicates)
         names = [name for name in workload.sampled if name in workload.case(block).job.variables()]
-        if names and (len(block.replicates) < count or not variables.keys() >= set(names)):
+        if names and len(block.replicates) < count:
             block = replace(block, replicates=range(count))
-            variables = self._variables(block, workload.lanes(block, backend), names)
+            variables = workload.case(block).variables(workload.lanes(block, backend), names)
         totals: Totals = {}
         for name in names:
             values = variables[name]

@@ -43,6 +43,8 @@ class Job(Choice):
 
     is_random: ClassVar[bool] = True
     """If not, results have no `replicate` dimension unless the parameters bring one."""
+    can_fuse: ClassVar[bool] = False
+    """Whether `compute` is array code that may be traced into one kernel."""
     saved: ClassVar[tuple[str, ...] | None] = None
     """The variables to keep by default; None for all."""
     banded: ClassVar[tuple[str, ...]] = ()

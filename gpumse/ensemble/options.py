@@ -9,6 +9,7 @@ from typing import Annotated, Any, TypedDict, TypeVar
 from pydantic import Field
 
 from gpumse.compute import BackendName, Precision
+from gpumse.ensemble.engine import EngineName
 from gpumse.ensemble.store.folder import ResultFolder
 from gpumse.errors import InputError, suggest
 from gpumse.parameters import Count, Each, Spec
@@ -30,6 +31,9 @@ class Run(Spec):
     """Where to compute; "auto" takes the first that works."""
     precision: Precision = 64
     """The bits of a real number."""
+    engine: EngineName = "auto"
+    """How to run a closed loop: "fused" into one kernel, "eager" as array code, or by default
+    "auto", which fuses if that will pay or the kernel is cached. It changes no number."""
     workers: Annotated[Count, Field(le=4096)] | None = None
     """Threads; by default one for each core, or one for a GPU. They change no trajectory."""
     block: Count | None = None
@@ -75,6 +79,9 @@ class RunOptions(TypedDict, total=False):
     """Where to compute: "cuda", "native", "numpy", or by default "auto", the first that works."""
     precision: Precision
     """The bits of a real number: 64, the default, or 32."""
+    engine: EngineName
+    """How to run a closed loop: "fused" into one kernel, "eager" as array code, or by default
+    "auto", which fuses if that will pay or the kernel is cached. It changes no number."""
     workers: int | None
     """Threads; by default one for each core, or one for a GPU. They change no trajectory."""
     block: int | None

@@ -15,6 +15,7 @@ from gpumse.compute import Array, get_backend
 from gpumse.ensemble import schedulers
 from gpumse.ensemble.blocks import Blocks, Computed
 from gpumse.ensemble.chunking import Chunk, Chunking
+from gpumse.ensemble.engine import Engine, choose_engine
 from gpumse.ensemble.fetching import fetch
 from gpumse.ensemble.job import Job
 from gpumse.ensemble.options import Execution, Run
@@ -22,7 +23,7 @@ from gpumse.ensemble.sizing import affordable_lanes, check_memory, choose_chunki
 from gpumse.ensemble.statistics.summary import Summary, coordinates, saved_axes
 from gpumse.ensemble.statistics.totals import Totals
 from gpumse.ensemble.store.folder import ResultFolder
-from gpumse.ensemble.store.provenance import Engine, Request
+from gpumse.ensemble.store.provenance import Machine, Request
 from gpumse.ensemble.store.publishing import STAGES, STORE
 from gpumse.ensemble.store.reading import open_store
 from gpumse.ensemble.store.resuming import find_checkpoint, find_start
@@ -98,17 +99,19 @@ class _Runner:
         choose = partial(_choose, settings, self.workload, self.must_dry_run)
         if client:  # a worker chooses, since the driver's machine may have no GPU or compiler
             sharers = schedulers.cluster_sharers(settings.backend, settings.precision, client)
-            self.engine, self.lanes, _ = schedulers.on_a_worker(partial(choose, sharers), client)
+            chosen = schedulers.on_a_worker(partial(choose, sharers), client)
+            self.machine, self.engine, self.lanes, _ = chosen
             self.workers = settings.workers or schedulers.cluster_threads(client)
         else:
-            self.engine, self.lanes, self.workers = choose(settings.workers or 1)
+            self.machine, self.engine, self.lanes, self.workers = choose(settings.workers or 1)
+        self.engine.warn()
         self.chunking = choose_chunking(
-            self.workload, self.engine.backend, self.lanes, settings.block, self.workers
+            self.workload, self.machine.backend, self.lanes, settings.block, self.workers
         )
 
     def in_memory(self) -> xr.Dataset:
         workload = self.workload
-        xp = self.engine.here().xp if self.execution.on_device else np
+        xp = self.machine.here().xp if self.execution.on_device else np
         lanes = (*workload.grid.shape, workload.replicates)
         saved = {
             n: xp.empty((*lanes, *workload.shape(n)), workload.dtype(n)) for n in workload.saved
@@ -127,6 +130,7 @@ class _Runner:
             if not start.is_finished:
                 if job is not self.workload.job:
                     self.workload = _workload(job, self.settings, summarise=True)
+                    self.engine = self.engine.for_workload(self.workload)
                 store = Store.planned(folder.work / stage, self.workload, self.chunking, start)
                 with store.begin(folder, start):
                     summary = self._compute(store, {}).assign_attrs(start.request.attributes)
@@ -153,10 +157,11 @@ class _Runner:
             "saved": sorted(workload.saved),
             "statistics": list(workload.statistics),
             "kind": workload.job.kind,
+            **self.engine.attributes,
             **self.execution.of_study,
             **({} if self.beside is None else self.beside.attrs),
         }
-        return Request.of(workload.job, workload.seed, self.engine, self.execution.code, **more)
+        return Request.of(workload.job, workload.seed, self.machine, self.execution.code, **more)
 
     def _compute(self, store: Store | None, saved: Mapping[str, Array]) -> xr.Dataset:
         """Put the saved variables in the store or in their arrays, and return all else."""
@@ -166,9 +171,10 @@ class _Runner:
         block = chunking.replicates
         if chunking != self.chunking:  # a run from another machine
             block = max(self.lanes // math.prod(chunking.tile), 1)
-        blocks = Blocks(workload, self.settings.block or block, execution.on_device)
+        size = self.settings.block or block
+        blocks = Blocks(workload, size, execution.on_device, self.engine.fusion)
         chunks = list(chunking.chunks(workload.grid, workload.replicates))
-        task = partial(_compute_chunk, blocks, self.engine, store)
+        task = partial(_compute_chunk, blocks, self.machine, store)
         summary = Summary(workload, execution.progress)
 
         def place(chunk: Chunk, computed: Computed) -> Totals:
@@ -189,7 +195,7 @@ class _Runner:
                 execution.client,
             )
         else:  # each thread places its own values, without waiting its turn
-            backend = self.engine.here()
+            backend = self.machine.here()
             device = backend.device
 
             def compute(chunk: Chunk, stop: threading.Event) -> Totals:
@@ -203,12 +209,12 @@ class _Runner:
 
 
 def _compute_chunk(
-    blocks: Blocks, engine: Engine, store: Store | None, chunk: Chunk, stop: threading.Event
+    blocks: Blocks, machine: Machine, store: Store | None, chunk: Chunk, stop: threading.Event
 ) -> Computed:
     """Compute a chunk, unless the store has it. What is written to a store is not returned."""
     if store and (totals := store.totals(chunk)) is not None:
         return Computed({}, totals)
-    computed = blocks.compute(chunk, engine.here().stopped_by(stop))
+    computed = blocks.compute(chunk, machine.here().stopped_by(stop))
     if not store:
         return computed
     store.write(chunk, computed)
@@ -217,19 +223,24 @@ def _compute_chunk(
 
 def _choose(
     settings: Run, workload: Workload, dry_run: bool, sharers: int
-) -> tuple[Engine, int, int]:
-    """Choose the backend for the whole run. Return it with its lanes in a block and its threads."""
+) -> tuple[Machine, Engine, int, int]:
+    """Choose the backend and engine of a whole run. Return them with a block's lanes, and threads."""
     backend = get_backend(settings.backend, settings.precision)
-    threads = settings.workers or (cpu_count() if backend.xp is np else 1)
+    threads = settings.workers or (cpu_count() if backend.device is None else 1)
+    cost = workload.cost()
     lanes = backend.block_lanes(workload.working_bytes(), sharers)
-    lanes = backend.within_time_limit(lanes, workload.cost().step_seconds)
-    if backend.xp is np:
+    lanes = backend.within_time_limit(lanes, cost.step_seconds)
+    if backend.device is None:
         lanes = min(lanes, affordable_lanes(workload, threads))
+    # A fused launch lasts all the years, so a device's time limit may leave it too few lanes.
+    fused_lanes = backend.within_time_limit(lanes, cost.seconds)
+    asked = "eager" if settings.engine == "auto" and fused_lanes < lanes else settings.engine
     with backend.checked():  # also waits for the caller's stream, which no thread shares
-        if dry_run:
+        engine = choose_engine(asked, workload, backend, threads)
+        if dry_run and not engine.fusion:  # a trace has met every check already
             for chunk in Chunking.fit(workload.grid, 1, lanes).chunks(workload.grid, 1):
                 workload.case(chunk).job.dry_run(workload.lanes(chunk, backend))
-    return Engine.of(backend), lanes, threads
+    return Machine.of(backend), engine, fused_lanes if engine.fusion else lanes, threads
 
 
 def _labelled(workload: Workload, saved: Mapping[str, Array]) -> xr.Dataset:

@@ -3,19 +3,20 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpumse.compute import Backend, Lanes
+from gpumse.compute import Array, Backend, Lanes
 from gpumse.ensemble.chunking import Chunk
 from gpumse.ensemble.job import Job, LaneCost
-from gpumse.ensemble.statistics.base import Statistic
+from gpumse.ensemble.statistics.base import Outcome, Pooled, Statistic
 from gpumse.ensemble.statistics.folding import Folding
 from gpumse.ensemble.statistics.totals import GROUPS
 from gpumse.errors import InputError, section, suggest
-from gpumse.parameters import Axes, Grid
+from gpumse.parameters import Axes, Grid, Spec, leaves
 from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.variables import Variable
 
@@ -34,6 +35,8 @@ class Case:
     foldings: Mapping[str, Folding]
     """Of each statistic."""
     wanted: frozenset[str]
+    with_user_code: frozenset[str | None]
+    """The statistics that hold code of the user's own, and None if the job itself does."""
 
     @classmethod
     def of(cls, job: Job, kept: Collection[str]) -> Self:
@@ -48,7 +51,41 @@ class Case:
                 foldings[name] = statistic.folding(variables, axes)
         needs = (statistic.needs() for statistic in statistics.values())
         wanted = frozenset(kept).union(*needs).intersection(variables)
-        return cls(job, axes, statistics, foldings, wanted)
+        own = {name for name, statistic in statistics.items() if _has_user_code(statistic)}
+        is_own = job.can_fuse and any(
+            _has_user_code(value) for name, value in job if name != "statistics"
+        )
+        return cls(job, axes, statistics, foldings, wanted, frozenset([*own, *[None] * is_own]))
+
+    def variables(self, lanes: Lanes, wanted: Collection[str]) -> dict[str, Array]:
+        """Compute some variables, each with a value of its own in every lane."""
+        if None not in self.with_user_code:
+            computed = self.job.compute(lanes, sorted(wanted))
+        else:
+            computed = self.job.compute(lanes.for_user_code(), sorted(wanted))
+        return {name: lanes.spread(lanes.backend.plain(values)) for name, values in computed.items()}
+
+    def tally(
+        self, name: str, lanes: Lanes, variables: Mapping[str, Array], folding: Folding
+    ) -> Mapping[str, Array | Pooled]:
+        """Return a statistic's tallies in the lanes of a folding."""
+        statistic = self.statistics[name]
+        declared = self.job.variables()
+        if name in self.with_user_code:
+            lanes = lanes.for_user_code()
+        needed = {
+            key: lanes.backend.adopted(folding.fold(lanes, variables[key], declared[key].dims))
+            for key in sorted(statistic.needs())
+        }
+        yearly = frozenset(key for key in needed if "year" in declared[key].dims)
+        rows = statistic.rows(lanes.axes)
+        take = partial(folding.take, lanes)
+        tallies = statistic.tally(Outcome(folding.lanes(lanes), needed, rows, yearly, take))
+        plain = lanes.backend.plain
+        return {
+            part: Pooled(plain(tally.values)) if isinstance(tally, Pooled) else plain(tally)
+            for part, tally in tallies.items()
+        }
 
     def statistic_dims(self) -> dict[str, tuple[str, ...]]:
         """Return the dimensions that each statistic has after the grid's."""
@@ -139,7 +176,9 @@ class Workload:
         cuts = zip(self.grid.labels.values(), chunk.tile, strict=True)
         mesh = np.meshgrid(*(labels[part] for labels, part in cuts), indexing="ij")
         points = {dim: labels.ravel() for dim, labels in zip(self.grid.labels, mesh, strict=True)}
-        replicates = self.replicate_labels(chunk.replicates)
+        is_plain = self.grid.replicates is None and backend.device is not None
+        # A GPU counts its own replicates, so that the host does nothing for each.
+        replicates = chunk.replicates if is_plain else self.replicate_labels(chunk.replicates)
         return Lanes(backend, self.case(chunk).axes, points, replicates, self.seed)
 
     def place(self, dims: Sequence[str], axes: Mapping[str, Sequence[Any]]) -> tuple[Any, ...]:
@@ -175,6 +214,10 @@ class Workload:
             if name in taken or not is_folder_name(name):
                 raise InputError(f"the name '{name}' cannot be used in the results; choose another")
             taken.add(name)
+
+
+def _has_user_code(value: object) -> bool:
+    return any(isinstance(leaf, Spec) and leaf.user_code() for _, leaf in leaves(value))
 
 
 def is_folder_name(name: str) -> bool:

@@ -69,13 +69,11 @@ class Recorder:
         self._data_lag = data_lag
         self.arrays: dict[str, Array] = {}
         for name in wanted:
-            shape = (*(len(lanes.axes[dim]) for dim in VARIABLES[name].dims), lanes.size)
+            shape = [len(lanes.axes[dim]) for dim in VARIABLES[name].dims]
             if VARIABLES[name].is_status:
-                self.arrays[name] = lanes.xp.full(shape, int(Status.SOLVED), np.int8)
-            elif name in ESTIMATED:
-                self.arrays[name] = lanes.backend.full(shape, np.nan)
+                self.arrays[name] = lanes.history(*shape, fill=int(Status.SOLVED), dtype=np.int8)
             else:
-                self.arrays[name] = lanes.xp.empty(shape, lanes.backend.dtype)
+                self.arrays[name] = lanes.history(*shape, fill=np.nan if name in ESTIMATED else None)
 
     def record(self, row: int, year: RecordedYear) -> None:
         for name, array in self.arrays.items():

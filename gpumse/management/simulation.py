@@ -34,6 +34,7 @@ class Simulation(Job):
     """A stock under a procedure for some years."""
 
     kind: ClassVar[str] = "simulation"
+    can_fuse: ClassVar[bool] = True
     saved: ClassVar[tuple[str, ...]] = (
         "ssb",
         "catch",
@@ -126,7 +127,7 @@ class Simulation(Job):
         loop = ClosedLoop((managed,))
         recorder = Recorder(lanes, wanted, self.procedure.years_of_data_lag)
         state = loop.init()
-        for row in range(years):
+        for row in lanes.steps(years):
             state, (year,) = loop.step(state)
             recorder.record(row, year)
         return recorder.arrays

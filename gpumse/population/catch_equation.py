@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from gpumse.compute import Array, Kernel, Reals, Statuses, total
+from gpumse.compute import TILE, Array, Kernel, Reals, Statuses, total
 from gpumse.population.biology import PLUS_GROUPS
 from gpumse.variables import Status
 
@@ -105,9 +105,9 @@ def _fishing_year(
     numbers: Array,
     target: Array,
     max_effort: Array,
-    catch_yield: Array,
-    landings_yield: Array,
+    other_yield: Array,
     by_tac: int,
+    two_yields: int,
     **biology: Any,
 ) -> tuple[Array, ...]:
     fishery = Mortality(**biology)
@@ -121,10 +121,11 @@ def _fishing_year(
         [np.isnan(target), wanted == 0], [Status.NOT_CONVERGED, Status.CLOSED], status
     )
     exposed = numbers * fishery.survival_under(effort)[1]
-    catch, landings = (effort * total(exposed * rate) for rate in (catch_yield, landings_yield))
+    taken = effort * total(exposed * fishery.target_yield)
+    other = effort * total(exposed * other_yield) if two_yields else taken
     survivors = fishery.survivors(numbers, effort)
     survivors = np.where(survivors > 0, np.maximum(survivors, _MIN_FISH), 0)
-    return effort, catch, landings, fishery.ssb(numbers, effort), status, survivors
+    return effort, taken, other, fishery.ssb(numbers, effort), status, survivors
 
 
 def example_biology(rng: np.random.Generator, lanes: int, ages: int) -> dict[str, Any]:
@@ -147,9 +148,9 @@ def _example(rng: np.random.Generator, lanes: int, ages: int = 7) -> dict[str, A
         "numbers": rng.uniform(100, 1000, (ages, lanes)),
         "target": rng.uniform(-50, 400, lanes).clip(0) * ages,
         "max_effort": np.array([1.5]),
-        "catch_yield": biology["target_yield"] * 1.2,
-        "landings_yield": biology["target_yield"],
+        "other_yield": biology["target_yield"] * rng.uniform(1, 1.4, (ages, 1)),
         "by_tac": 1,
+        "two_yields": 1,
     }
 
 
@@ -160,20 +161,19 @@ FISHING_YEAR = Kernel(
         "numbers": Reals("AGES"),
         "target": Reals(),
         "max_effort": Reals(),
-        "catch_yield": Reals("AGES"),
-        "landings_yield": Reals("AGES"),
+        "other_yield": Reals("AGES"),
         **BIOLOGY_INPUTS,
     },
-    integers=("by_tac", *BIOLOGY_INTEGERS),
+    integers=("by_tac", "two_yields", *BIOLOGY_INTEGERS),
     outputs={
         "effort": Reals(),
-        "catch_weight": Reals(),
-        "landings": Reals(),
+        "taken": Reals(),
+        "other": Reals(),
         "ssb": Reals(),
         "status": Statuses(),
         "survivors": Reals("AGES"),
     },
-    vectors=2,
+    tile=TILE,
     twin=_fishing_year,
     example=_example,
 )

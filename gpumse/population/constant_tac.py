@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gpumse.compute import Array, Kernel, Reals, Statuses, total
+from gpumse.compute import TILE, Array, Kernel, Reals, Statuses, total
 from gpumse.population.biology import Biology, Quantity
 from gpumse.population.catch_equation import (
     BIOLOGY_INPUTS,
@@ -116,7 +116,7 @@ CONSTANT_TAC = Kernel(
     integers=("horizon", "scan_steps", "FORMS", "LAG", *BIOLOGY_INTEGERS),
     outputs={"tac": Reals(), "status": Statuses()},
     scratch={"efforts": lambda sizes: 2 * sizes["horizon"]},
-    vectors=2,
+    tile=TILE,
     twin=_constant_tac,
     example=_example,
 )

@@ -178,17 +178,19 @@ class Dynamics:
     def _fish_together(
         self, population: Population, biology: Biology, target: Target, max_effort: Array
     ) -> FishedYear:
-        results = biology.backend.launch(
+        of_landings = target.kind == "landings"
+        effort, taken, other, ssb, status, survivors = biology.backend.launch(
             FISHING_YEAR,
             numbers=population.numbers,
             target=target.value,
             max_effort=max_effort,
-            catch_yield=biology.yields["catch"],
-            landings_yield=biology.yields["landings"],
+            other_yield=biology.yields["catch" if of_landings else "landings"],
             by_tac=target.kind != "effort",
-            **biology.for_kernel("catch" if target.kind == "effort" else target.kind),
+            two_yields=biology.conventions.has_discards,
+            **biology.for_kernel("landings" if of_landings else "catch"),
         )
-        return FishedYear(population, biology, *results)
+        catch, landings = (other, taken) if of_landings else (taken, other)
+        return FishedYear(population, biology, effort, catch, landings, ssb, status, survivors)
 
     def _fish_by_fleet(
         self, population: Population, biology: Biology, target: Target

@@ -53,9 +53,10 @@ def solve_catch(
         max_effort=arrays["max_effort"],
         selectivity=arrays["selectivity"],
         season_mortality=arrays["natural_mortality"],
-        **dict.fromkeys(["target_yield", "catch_yield", "landings_yield"], rate),
+        **dict.fromkeys(["target_yield", "other_yield"], rate),
         **dict.fromkeys(["off_season_survival", "spawner_weight", "spawning_selectivity"], unused),
         by_tac=True,
+        two_yields=False,
         fished_first=False,
         PLUS=1,
     )

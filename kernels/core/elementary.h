@@ -90,9 +90,46 @@ FN Real log(Real x) {
     return select(x > 0, y, select(x == 0, -infinity(), not_a_number()));
 }
 
-FN void exp_and_log(In x, Out exponential, Out logarithm) {
-    *exponential = exp(*x);
-    *logarithm = log(*x);
+FN Real expm1(Real x) {
+    Real near = -decay(-min(MAX_MORTALITY, x)).dying;
+    if (RARELY(any(x > MAX_MORTALITY))) return select(x > MAX_MORTALITY, exp(x), near);
+    return near;
+}
+
+// The ratio makes up for what 1 + x has rounded away.
+FN Real log1p(Real x) {
+    Real rounded = 1 + x;
+    return select((rounded == 1) | (x == infinity()), x, log(rounded) * (x / (rounded - 1)));
+}
+
+FN Real tanh(Real x) {
+    Real dying = decay(2 * abs(x)).dying, size = dying / (2 - dying);
+    return select(x < 0, -size, size);
+}
+
+// The nearest whole number, and of two the even one. From 2^MANTISSA on all numbers are whole.
+template <class Number>
+FN Number rounded(Number x, real whole_from = 1 / EPSILON) {
+    Number size = abs(x), large = Number(splat(whole_from)), near = size + large - large;
+    return select(size < large, select(x < Number(splat(0)), -near, near), x);
+}
+
+// Within 1 + |y log x| roundings.
+FN Real power(Real x, Real y) {
+    Real size = exp(y * log(abs(x))), half = real(0.5) * y;
+    Real signed_size = select(rounded(half) == half, size, -size);
+    Real of_negative = select(rounded(y) == y, signed_size, not_a_number());
+    return select((y == 0) | (x == 1), 1, select(y == 1, x, select(x < 0, of_negative, size)));
+}
+
+// `function` counts as ELEMENTARY does in Python.
+FN void elementary(Real x, Real y, Size function, Real& result) {
+    result = function == 0   ? exp(x)
+             : function == 1 ? log(x)
+             : function == 2 ? expm1(x)
+             : function == 3 ? log1p(x)
+             : function == 4 ? tanh(x)
+                             : power(x, y);
 }
 
 }  // namespace gpumse

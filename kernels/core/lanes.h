@@ -9,9 +9,11 @@
 // core/ is the namespace gpumse, and each other folder has its own inside that. Sizes are template
 // arguments or parameters, never globals, so one kernel can call any mix of these functions.
 //
-// What a year of a simulation calls takes values: a `Real` for one number, a `Real&` for one
-// result, and for rows a template type, which is a view of memory or a pointer to a local array.
-// Rows of `State` come from the year before, `Rows` are other inputs, and `Results` are written.
+// A function takes a `Real` for one number, a `Real&` for one result, and views for rows. A view is
+// of a block's arrays in a launch of its own, and of local arrays in a FUSED kernel.
+//
+// A solve is a chain of dependent steps, which leaves a CPU waiting. So a solver may take a `Tile`
+// of vectors, and do each step for all of them before the next. On a GPU a tile is one lane.
 #pragma once
 #include "core/precision.h"
 #ifdef __CUDACC__
@@ -26,6 +28,7 @@ namespace gpumse {
 
 // Loops over the template argument AGES, unrolled so that short arrays stay in registers.
 #define FOR_AGES(a) UNROLL for (int a = 0; a < AGES; a++)
+#define FOR_TILE(v) ROLLED for (int v = 0; v < TILE; v++)
 
 FN Real clip(Real x, Real low, Real high) { return min(max(x, low), high); }
 FN Real abs(Real x) { return from_bits(to_bits(x) & (~bits(0) >> 1)); }
@@ -39,6 +42,7 @@ template <class T>
 struct Input {
     const T* data;
     Size stride;
+    FN Input(const T* first, Size stride) : data(first), stride(stride) {}
     FN Input(const T* all, int shared, Size lane, Size lanes)
         : data(all + (shared ? 0 : lane)), stride(shared ? WIDTH : lanes) {}
     FN auto operator[](Size row) const { return load(data + row_offset(row, stride)); }
@@ -57,9 +61,36 @@ struct Output {
     };
     T* data;
     Size stride;
+    FN Output(T* first, Size stride) : data(first), stride(stride) {}
     FN Output(T* all, Size lane, Size lanes) : data(all + lane), stride(lanes) {}
     FN Cell operator[](Size row) const { return {data + row * stride}; }
     FN Cell operator*() const { return {data}; }
+};
+
+// A view for each vector of a tile. With a `step` of 0 they all share their rows.
+template <class View>
+struct Tile {
+    View first;
+    Size step;
+    FN View operator[](int v) const {
+        View view = first;
+        view.data += v * step;
+        return view;
+    }
+};
+
+// Some of a tile's vectors, such as those in which a lane has yet to converge.
+struct Vectors {
+    unsigned members;
+    static FN Vectors all() { return {(1u << TILE) - 1}; }
+    FN void keep(int v, bool is_kept) { members &= ~(unsigned(!is_kept) << v); }
+    FN explicit operator bool() const { return members; }
+    // It is its own iterator.
+    FN Vectors begin() const { return *this; }
+    FN Vectors end() const { return {0}; }
+    FN bool operator!=(Vectors other) const { return members != other.members; }
+    FN void operator++() { members = TILE == 1 ? 0 : members & (members - 1); }
+    FN int operator*() const { return lowest_bit(members); }
 };
 
 // Counters that all lanes share.
@@ -72,9 +103,14 @@ struct Counters {
 using In = Input<real>;
 using Out = Output<real>;
 using WordsIn = Input<unsigned>;
-using StatusIn = Input<signed char>;
 using WordsOut = Output<unsigned>;
+#ifdef FUSED  // where a status is a number like any other
+using StatusIn = In;
+using StatusOut = Out;
+#else
+using StatusIn = Input<signed char>;
 using StatusOut = Output<signed char>;
+#endif
 
 // Mirrors gpumse.variables.Status.
 constexpr real SOLVED = 0, CAPPED = 1, CLOSED = 2, NOT_CONVERGED = 3;

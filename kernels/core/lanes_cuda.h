@@ -6,10 +6,24 @@ namespace gpumse {
 
 #define FN __device__ __forceinline__
 #define SELDOM_FN FN
+#define STEP_FN FN
+// A cut in a fused kernel: the caller's state waits in memory, and this has all the registers.
+#define APART_FN __device__ __attribute__((noinline))
+#define ALWAYS
+#define SELDOM_FOR_AGES FOR_AGES
 #define ENTRY extern "C" __global__
 #define UNROLL _Pragma("unroll (AGES <= 16 ? AGES : 1)")
+#define UNROLL_ALL _Pragma("unroll")
+#define ROLLED
+// A fused kernel knows its row counts, and its rows are in registers only if loops are unrolled.
+#ifdef FUSED
+#define PRAGMA(words) _Pragma(#words)
+#define UNROLL_IF_FIXED(most) PRAGMA(unroll most)
+#else
+#define UNROLL_IF_FIXED(most)
+#endif
 
-constexpr int WIDTH = 1;
+constexpr int WIDTH = 1, TILE = 1;
 using Real = real;
 using Mask = bool;
 using Bits = bits;      // the bits of a Real
@@ -37,17 +51,19 @@ FN void multiply(Word a, unsigned b, Word& high, Word& low) {
 
 // Left alone, NVRTC works out every row's address before a loop, and runs out of registers.
 FN Size row_offset(Size row, Size stride) {
-#ifdef __CUDA_ARCH__
+#if defined(__CUDA_ARCH__) && !defined(FUSED)
     asm volatile("" : "+l"(stride));
 #endif
     return row * stride;
 }
+FN int lowest_bit(unsigned) { return 0; }
 FN Real load(const real* from) { return *from; }
 FN Word load(const unsigned* from) { return *from; }
 FN Real load(const signed char* from) { return Real(*from); }
 FN void store(real* to, Real x) { *to = x; }
 FN void store(unsigned* to, Word x) { *to = x; }
 FN void store(signed char* to, Real x) { *to = (signed char)x; }
+FN Real gathered(const real* const (&places)[1], Size offset) { return places[0][offset]; }
 FN void increment(unsigned* counts, Word cell, int) { atomicAdd(counts + cell, 1u); }
 
 // Calls body(first lane, how many of its lanes an earlier call has covered).

@@ -36,8 +36,15 @@
 
 #define FN inline __attribute__((always_inline))
 #define SELDOM_FN inline __attribute__((noinline))  // compiled once, not at every use
+#define STEP_FN static __attribute__((noinline))  // a part of a fused kernel
+#define APART_FN STEP_FN
+#define ALWAYS __attribute__((always_inline))        // as FN, for a lambda
+#define SELDOM_FOR_AGES(a) ROLLED for (int a = 0; a < AGES; a++)
 #define ENTRY extern "C" __attribute__((visibility("default")))
 #define UNROLL _Pragma("GCC unroll 16")
+#define UNROLL_ALL UNROLL
+#define ROLLED _Pragma("GCC unroll 1")
+#define UNROLL_IF_FIXED(most)
 // Written out, since g++ takes three times as long over thousands of tiny loops.
 #define IN_VECTOR(number, ...) { constexpr int v = number; __VA_ARGS__; }
 #if VECTORS == 1
@@ -49,6 +56,7 @@
 namespace gpumse {
 
 constexpr int VECTOR_WIDTH = VECTOR_BYTES / sizeof(real), WIDTH = VECTORS * VECTOR_WIDTH;
+constexpr int TILE = TILE_ON_HOST;
 ENTRY int vector_width() { return VECTOR_WIDTH; }
 
 // One vector's operations, where the compiler's own operators do not reach.
@@ -201,17 +209,25 @@ FN void store(signed char* to, Real x) {
     FOR_VECTORS(
         simd::write(to + v * VECTOR_WIDTH, __builtin_convertvector(x.vector[v], simd::Vector<int>)))
 }
+// Each lane's number from its own place.
+FN Real gathered(const real* const (&places)[WIDTH], Size offset) {
+    Real x = splat(0);
+    UNROLL for (int i = 0; i < WIDTH; i++)
+        x.vector[i / VECTOR_WIDTH][i % VECTOR_WIDTH] = places[i][offset];
+    return x;
+}
 FN void increment(unsigned* counts, Word cell, int covered) {
     for (int i = covered; i < WIDTH; i++) counts[cell.vector[i / VECTOR_WIDTH][i % VECTOR_WIDTH]]++;
 }
 FN Size row_offset(Size row, Size stride) { return row * stride; }
+FN int lowest_bit(unsigned vectors) { return TILE == 1 ? 0 : __builtin_ctz(vectors); }
 
-// A ragged tail steps back to overlap the vector before it, so it runs the very same code.
-// The launcher pads fewer than WIDTH lanes.
+// A ragged tail steps back to overlap the tile before it, so it runs the very same code.
+// The launcher pads fewer lanes than a tile's.
 template <class Body>
 FN void for_each_lane(Size lanes, Body body) {
-    for (Size next = 0; next < lanes; next += WIDTH) {
-        Size lane = next + WIDTH <= lanes ? next : lanes - WIDTH;
+    for (Size next = 0; next < lanes; next += TILE * WIDTH) {
+        Size lane = next + TILE * WIDTH <= lanes ? next : lanes - TILE * WIDTH;
         body(lane, int(next - lane));
     }
 }

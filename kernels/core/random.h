@@ -5,7 +5,7 @@
 namespace gpumse {
 
 FN void scramble(Word (&words)[4], unsigned key_low, unsigned key_high) {
-    for (int round = 0; round < 10; round++) {
+    UNROLL_ALL for (int round = 0; round < 10; round++) {
         Word high0, low0, high2, low2;
         multiply(words[0], 0xD2511F53u, high0, low0);
         multiply(words[2], 0xCD9E8D57u, high2, low2);
@@ -40,8 +40,9 @@ FN Real alternating_series(Real square) {
     else return fma(-square, alternating_series<N + 2>(square), TERM);
 }
 
-FN void box_muller(Real& first, Real& second) {
-    Real radius = sqrt(-2 * log_of_normal(first));
+// The second step of Box and Muller's transform, from -2 log(first).
+FN void turn(Real& first, Real& second) {
+    Real radius = sqrt(first);
     // Taking out whole half turns leaves an angle within a quarter turn of zero.
     Real half_turns = fma(second, 2, ROUNDER) - ROUNDER;
     Real angle = fma(second, 2, -half_turns) * real(3.141592653589793), square = angle * angle;
@@ -52,19 +53,31 @@ FN void box_muller(Real& first, Real& second) {
 
 // Uniform or standard normal numbers, the same wherever and whenever their address is asked for.
 // `replicate` is one row, since holding it through the loop costs a GPU registers.
-template <class Rows, class Results>
-FN void draw(Rows replicate, Size key_low, Size key_high, Size stream, Size year, Size count,
-             Size normal, Results values) {
+FN void draw(Tile<WordsIn> replicate, Size key_low, Size key_high, Size stream, Size year,
+             Size count, Size normal, Tile<Out> values) {
+    UNROLL_IF_FIXED(4)
     for (Size index = 0; index < count; index += 4) {
-        Word words[4] = {*replicate, Word{} + unsigned(year), Word{} + unsigned(index / 4),
-                         Word{} + unsigned(stream)};
-        scramble(words, unsigned(key_low), unsigned(key_high));
+        Real uniform[TILE][4];
+        FOR_TILE(v) {
+            Word words[4] = {*replicate[v], Word{} + unsigned(year), Word{} + unsigned(index / 4),
+                             Word{} + unsigned(stream)};
+            scramble(words, unsigned(key_low), unsigned(key_high));
+            uniform[v][0] = unit_interval(words[0]);
+            uniform[v][1] = unit_interval(words[1]);
+            if (index + 2 >= count) continue;
+            uniform[v][2] = unit_interval(words[2]);
+            uniform[v][3] = unit_interval(words[3]);
+        }
+        UNROLL_IF_FIXED(2)
         for (int i = 0; i < 4; i += 2) {
             if (index + i >= count) break;
-            Real first = unit_interval(words[i]), second = unit_interval(words[i + 1]);
-            if (normal) box_muller(first, second);
-            values[index + i] = first;
-            if (index + i + 1 < count) values[index + i + 1] = second;
+            if (normal) FOR_TILE(v) uniform[v][i] = -2 * log_of_normal(uniform[v][i]);
+            FOR_TILE(v) {
+                Real first = uniform[v][i], second = uniform[v][i + 1];
+                if (normal) turn(first, second);
+                values[v][index + i] = first;
+                if (index + i + 1 < count) values[v][index + i + 1] = second;
+            }
         }
     }
 }

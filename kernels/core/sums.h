@@ -6,6 +6,7 @@ namespace gpumse {
 
 FN void weighted_sum(In values, In weights, Size rows, Out total) {
     Real sum = splat(0);
+    UNROLL_IF_FIXED(16)
     for (Size row = 0; row < rows; row++) sum = fma(values[row], weights[row], sum);
     *total = sum;
 }

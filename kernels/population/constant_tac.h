@@ -13,87 +13,18 @@ struct ForecastEnd {
     Mask capped, converged;
 };
 
-// A projection under one TAC. Every slope is by that TAC.
-template <int AGES, int PLUS, int FORMS, int LAG, int PAST, class State, class Rows>
-struct Forecast {
-    State start, past_ssb;
-    Rows off_season_survival, spawner_weight, spawning_selectivity;
-    Mortality<AGES, PLUS, Rows> mortality;
-    Curve<FORMS> curve;
-    Real cap;
-    int horizon;
-    bool fished_first;
-    Scratch efforts;  // each year's effort and its slope, to start the next projection from
-
-    // `moved` is how far the TAC is from the last projection's. A rough one only estimates efforts.
-    // A lane that is `done` keeps its efforts, so that its neighbours cannot change them.
-    FN ForecastEnd project(Real tac, Real moved, Mask done, bool rough) const {
-        Mask warm = abs(moved) < real(0.05) * tac;
-        Real numbers[AGES], slopes[AGES];
-        Dual spawned[PAST], effort = {splat(0), splat(0)};
-        FOR_AGES(a) numbers[a] = start[a], slopes[a] = splat(0);
-        for (int i = 0; i < PAST; i++) spawned[i] = {past_ssb[i], splat(0)};
-        Mask capped = nowhere(), converged = everywhere();
-        for (int year = 0; year < horizon; year++) {
-            CatchSolver solver(mortality, numbers, tac, cap);
-            solver.start_from(warm, fma(efforts[2 * year + 1], moved, efforts[2 * year]));
-            if (rough) solver.estimate();
-            else solver.solve();
-            capped = capped | solver.capped;
-            converged = converged & solver.converged;
-            // The catch stays at the TAC, which gives the slope of the effort.
-            Real lost = splat(0);
-            FOR_AGES(a) lost = fma(mortality.yield[a] * solver.mean_survival[a], slopes[a], lost);
-            Real rate = fma(-solver.effort, lost, 1) / max(solver.slope, TINY);
-            effort = {solver.effort, select(solver.capped, 0, rate)};
-            efforts[2 * year] = select(done, efforts[2 * year], effort.value);
-            efforts[2 * year + 1] = select(done, efforts[2 * year + 1], effort.slope);
-
-            if (FORMS != CONSTANT && LAG > 0) {
-                for (int i = 1; i < PAST; i++) spawned[i - 1] = spawned[i];
-                spawned[PAST - 1] = spawning_stock(numbers, slopes, effort);
-            }
-            FOR_AGES(a) {
-                Real survival = solver.survival(a) * off_season_survival[a];
-                Real thinning = -mortality.selectivity[a] * effort.slope;
-                slopes[a] = fma(thinning, numbers[a], slopes[a]) * survival;
-                numbers[a] *= survival;
-            }
-            grow_older<AGES, PLUS>(numbers);
-            grow_older<AGES, PLUS>(slopes);
-            if (FORMS != CONSTANT && LAG == 0) spawned[0] = spawning_stock(numbers, slopes, effort);
-            Dual recruits = curve.recruits(spawned[0]);
-            numbers[0] += recruits.value;
-            slopes[0] += recruits.slope;
-        }
-        // Any fishing before the last spawning is at the last year's effort.
-        return {spawning_stock(numbers, slopes, effort), capped, converged};
-    }
-
-    FN Dual spawning_stock(const Real (&numbers)[AGES], const Real (&slopes)[AGES],
-                           Dual effort) const {
-        Dual sum = {splat(0), splat(0)};
-        FOR_AGES(a) {
-            Real weight = spawner_weight[a], slope = slopes[a];
-            if (fished_first) {
-                weight *= decay(spawning_selectivity[a] * effort.value).surviving;
-                slope = fma(-spawning_selectivity[a] * effort.slope, numbers[a], slope);
-            }
-            sum = {fma(weight, numbers[a], sum.value), fma(weight, slope, sum.slope)};
-        }
-        return sum;
-    }
-};
-
 // Newton's method inside a bracket, since the SSB has kinks and flats wherever the cap binds.
 struct TacSearch {
     Real trial, moved, low, high, last_move, earlier_move, outcome;
     Mask has_low, has_high, done;  // whether each end of the bracket has been evaluated
 
-    FN TacSearch(Real top, Real first, Real moved)
-        : trial(first), moved(moved), low(splat(0)), high(top), last_move(2 * top),
-          earlier_move(2 * top), outcome(splat(NOT_CONVERGED)), has_low(nowhere()),
-          has_high(nowhere()), done(nowhere()) {}
+    FN void begin(Real top) {
+        low = splat(0);
+        high = top;
+        last_move = earlier_move = 2 * top;
+        outcome = splat(NOT_CONVERGED);
+        has_low = has_high = done = nowhere();
+    }
 
     // Takes the forecast at `trial`. A scan goes on to `ahead` until the target has been crossed.
     FN void step(const ForecastEnd& forecast, Real target, real stop, bool scans, Real ahead) {
@@ -126,43 +57,159 @@ struct TacSearch {
     }
 };
 
+// Projections under one TAC a lane. Every slope is by that TAC.
+template <int AGES, int PLUS, int FORMS, int LAG, int PAST>
+struct Forecast {
+    Tile<In> start, past_ssb, off_season_survival, spawner_weight, spawning_selectivity, curve, cap;
+    TileMortality<AGES, PLUS> mortality;
+    int horizon;
+    bool fished_first;
+    Tile<Scratch> efforts;  // each year's effort and its slope, to start the next projection from
+
+    // One vector's stock, part of the way through.
+    struct Stock {
+        Real numbers[AGES], slopes[AGES];
+        Dual spawned[PAST], effort;
+    };
+
+    // Projects under each search's trial. A rough projection only estimates its efforts.
+    FN void project(const TacSearch (&searches)[TILE], Vectors which, bool rough,
+                    ForecastEnd (&ends)[TILE]) const {
+        Stock stocks[TILE];
+        CatchSolver<AGES, PLUS> solvers[TILE];
+        for (int v : which) {
+            FOR_AGES(a) stocks[v].numbers[a] = start[v][a], stocks[v].slopes[a] = splat(0);
+            for (int i = 0; i < PAST; i++) stocks[v].spawned[i] = {past_ssb[v][i], splat(0)};
+            ends[v].capped = nowhere();
+            ends[v].converged = everywhere();
+        }
+        ROLLED for (int year = 0; year < horizon; year++) {
+            for (int v : which) solvers[v].weigh(mortality[v], stocks[v].numbers);
+            for (int v : which) {
+                const TacSearch& search = searches[v];
+                Real guess = fma(efforts[v][2 * year + 1], search.moved, efforts[v][2 * year]);
+                solvers[v].guess(search.trial, *cap[v]);
+                solvers[v].start_from(abs(search.moved) < real(0.05) * search.trial, guess);
+            }
+            if (rough) estimate(solvers, mortality, which);
+            else solve(solvers, mortality, which);
+            for (int v : which) {
+                Dual effort = stocks[v].effort = effort_of(solvers[v], stocks[v], v);
+                // A lane that is done keeps its efforts, so that its neighbours cannot change them.
+                Mask done = searches[v].done;
+                efforts[v][2 * year] = select(done, efforts[v][2 * year], effort.value);
+                efforts[v][2 * year + 1] = select(done, efforts[v][2 * year + 1], effort.slope);
+                ends[v].capped = ends[v].capped | solvers[v].capped;
+                ends[v].converged = ends[v].converged & solvers[v].converged;
+            }
+            for (int v : which) advance(stocks[v], solvers[v], v);
+        }
+        // Any fishing before the last spawning is at the last year's effort.
+        for (int v : which) ends[v].ssb = spawning_stock(stocks[v], v);
+    }
+
+    // The catch stays at the TAC, which gives the slope of the effort.
+    FN Dual effort_of(const CatchSolver<AGES, PLUS>& solver, const Stock& stock, int v) const {
+        Real lost = splat(0);
+        FOR_AGES(a)
+            lost = fma(mortality.yield[v][a] * solver.mean_survival[a], stock.slopes[a], lost);
+        Real rate = fma(-solver.effort, lost, 1) / max(solver.slope(), TINY);
+        return {solver.effort, select(solver.capped, 0, rate)};
+    }
+
+    FN void advance(Stock& stock, const CatchSolver<AGES, PLUS>& solver, int v) const {
+        if (FORMS != CONSTANT && LAG > 0) {
+            for (int i = 1; i < PAST; i++) stock.spawned[i - 1] = stock.spawned[i];
+            stock.spawned[PAST - 1] = spawning_stock(stock, v);
+        }
+        Real numbers[AGES], slopes[AGES];
+        FOR_AGES(a) {
+            Real survival = solver.final_surviving(mortality[v], a) * off_season_survival[v][a];
+            Real thinning = mortality.selectivity[v][a] * stock.effort.slope;
+            slopes[a] = fma(-thinning, stock.numbers[a], stock.slopes[a]) * survival;
+            numbers[a] = stock.numbers[a] * survival;
+        }
+        grow_older<AGES, PLUS>(numbers);
+        grow_older<AGES, PLUS>(slopes);
+        FOR_AGES(a) stock.numbers[a] = numbers[a], stock.slopes[a] = slopes[a];
+        if (FORMS != CONSTANT && LAG == 0) stock.spawned[0] = spawning_stock(stock, v);
+        Dual recruits = Curve<FORMS>(curve[v]).recruits(stock.spawned[0]);
+        stock.numbers[0] += recruits.value;
+        stock.slopes[0] += recruits.slope;
+    }
+
+    FN Dual spawning_stock(const Stock& stock, int v) const {
+        Dual sum = {splat(0), splat(0)};
+        FOR_AGES(a) {
+            Real weight = spawner_weight[v][a], slope = stock.slopes[a];
+            if (fished_first) {
+                Real q = spawning_selectivity[v][a];
+                weight *= decay(q * stock.effort.value).surviving;
+                slope = fma(-q * stock.effort.slope, stock.numbers[a], slope);
+            }
+            sum = {fma(weight, stock.numbers[a], sum.value), fma(weight, slope, sum.slope)};
+        }
+        return sum;
+    }
+
+    // The first year's catch at the cap, which no TAC need pass.
+    FN Real greatest_tac(int v) const {
+        Real sum = splat(0);
+        SELDOM_FOR_AGES(a) {
+            Real mean_survival = mortality[v].at(a, *cap[v]).mean_survival;
+            sum = fma(start[v][a] * mortality.yield[v][a], mean_survival, sum);
+        }
+        return sum * *cap[v];
+    }
+};
+
 // Rough projections come near the root, and exact ones then start afresh from there. Under a curve
 // that falls, the SSB can cross the target several times; then `scan_steps` even steps look for the
 // first crossing.
-template <int AGES, int PLUS, int FORMS, int LAG, int PAST, class State, class Rows>
-FN void constant_tac(State numbers, State past_ssb, Real target_ssb, Real max_effort, Rows curve,
-                     Rows selectivity, Rows season_mortality, Rows off_season_survival,
-                     Rows target_yield, Rows spawner_weight, Rows spawning_selectivity,
-                     Size fished_first, int horizon, int scan_steps, Real& tac, Real& status,
-                     Scratch efforts) {
+template <int AGES, int PLUS, int FORMS, int LAG, int PAST>
+FN void constant_tac(Tile<In> numbers, Tile<In> past_ssb, Tile<In> target_ssb, Tile<In> max_effort,
+                     Tile<In> curve, Tile<In> selectivity, Tile<In> season_mortality,
+                     Tile<In> off_season_survival, Tile<In> target_yield, Tile<In> spawner_weight,
+                     Tile<In> spawning_selectivity, Size fished_first, int horizon, int scan_steps,
+                     Tile<Out> tac, Tile<StatusOut> status, Tile<Scratch> efforts) {
     constexpr real ROUGH_STOP = 3e-3, STOP = DOUBLE ? 1e-9 : 1e-5;
     constexpr int ROUGH_STEPS = 12, MAX_STEPS = 60;
-    Forecast<AGES, PLUS, FORMS, LAG, PAST, State, Rows> forecast = {
-        numbers, past_ssb, off_season_survival, spawner_weight, spawning_selectivity,
-        {selectivity, season_mortality, target_yield}, Curve<FORMS>(curve), max_effort, horizon,
-        fished_first != 0, efforts};
-    for (int row = 0; row < 2 * horizon; row++) efforts[row] = splat(0);
-    Real top = splat(0);
-    FOR_AGES(a) {
-        Real mean_survival = forecast.mortality.at(a, forecast.cap).mean_survival;
-        top = fma(numbers[a] * forecast.mortality.yield[a], mean_survival, top);
+    Forecast<AGES, PLUS, FORMS, LAG, PAST> forecast = {
+        numbers, past_ssb, off_season_survival, spawner_weight, spawning_selectivity, curve,
+        max_effort, {selectivity, season_mortality, target_yield}, horizon, fished_first != 0,
+        efforts};
+    Real top[TILE];
+    TacSearch searches[TILE];
+    FOR_TILE(v) {
+        for (int row = 0; row < 2 * horizon; row++) efforts[v][row] = splat(0);
+        top[v] = forecast.greatest_tac(v);
+        searches[v].trial = searches[v].moved = splat(0);
+        searches[v].begin(top[v]);
     }
-    top *= forecast.cap;
 
-    TacSearch search(top, splat(0), splat(0));
-    for (int step = scan_steps ? 0 : -ROUGH_STEPS; step < scan_steps + MAX_STEPS; step++) {
-        if (!any(!search.done)) {
+    Vectors searching = Vectors::all();
+    ROLLED for (int step = scan_steps ? 0 : -ROUGH_STEPS; step < scan_steps + MAX_STEPS; step++) {
+        if (!searching) {
             if (step > 0) break;
             step = 0;
         }
-        if (step == 0) search = TacSearch(top, search.trial, search.moved);
-        ForecastEnd end = forecast.project(search.trial, search.moved, search.done, step < 0);
+        if (step == 0) {
+            searching = Vectors::all();
+            FOR_TILE(v) searches[v].begin(top[v]);
+        }
+        ForecastEnd ends[TILE];
+        forecast.project(searches, searching, step < 0, ends);
         bool scans = step >= 0 && step < scan_steps;
-        Real ahead = scans ? top * (real(step + 1) / real(scan_steps)) : top;
-        search.step(end, target_ssb, step < 0 ? ROUGH_STOP : STOP, scans, ahead);
+        for (int v : searching) {
+            Real ahead = scans ? top[v] * (real(step + 1) / real(scan_steps)) : top[v];
+            searches[v].step(ends[v], *target_ssb[v], step < 0 ? ROUGH_STOP : STOP, scans, ahead);
+            searching.keep(v, any(!searches[v].done));
+        }
     }
-    tac = search.trial;
-    status = search.outcome;
+    FOR_TILE(v) {
+        *tac[v] = searches[v].trial;
+        *status[v] = searches[v].outcome;
+    }
 }
 
 }  // namespace gpumse::population

@@ -6,13 +6,13 @@
 namespace gpumse::population {
 
 // What one recruit comes to over its life.
-template <int AGES, int PLUS, class Rows>
+template <int AGES, int PLUS>
 struct PerRecruit {
     Real numbers[AGES];
     Dual yield, ssb;  // with their slopes by effort
 
-    FN PerRecruit(const Mortality<AGES, PLUS, Rows>& mortality, Rows off_season_survival,
-                  Rows spawner_weight, Rows spawning_selectivity, bool fished_first, Real effort) {
+    FN PerRecruit(const Mortality<AGES, PLUS>& mortality, In off_season_survival,
+                  In spawner_weight, In spawning_selectivity, bool fished_first, Real effort) {
         Real alive = splat(1), rate = splat(0);  // rate: the slope of log(alive)
         yield = ssb = {splat(0), splat(0)};
         FOR_AGES(a) {
@@ -40,12 +40,12 @@ struct PerRecruit {
     }
 };
 
-template <int AGES, int PLUS, int FORMS, class Rows, class Results>
-FN void equilibrium(Real effort, Rows curve, Rows selectivity, Rows season_mortality,
-                    Rows off_season_survival, Rows target_yield, Rows spawner_weight,
-                    Rows spawning_selectivity, Size fished_first, Real& recruits,
-                    Real& yield_per_recruit, Real& ssb_per_recruit, Results numbers_per_recruit) {
-    Mortality<AGES, PLUS, Rows> mortality(selectivity, season_mortality, target_yield);
+template <int AGES, int PLUS, int FORMS>
+FN void equilibrium(Real effort, In curve, In selectivity, In season_mortality,
+                    In off_season_survival, In target_yield, In spawner_weight,
+                    In spawning_selectivity, Size fished_first, Real& recruits,
+                    Real& yield_per_recruit, Real& ssb_per_recruit, Out numbers_per_recruit) {
+    Mortality<AGES, PLUS> mortality = {selectivity, season_mortality, target_yield};
     PerRecruit one(mortality, off_season_survival, spawner_weight, spawning_selectivity,
                    fished_first, effort);
     recruits = Curve<FORMS>(curve).equilibrium(one.ssb).value;
@@ -59,14 +59,14 @@ FN void equilibrium(Real effort, Rows curve, Rows selectivity, Rows season_morta
 //
 // A scan finds the first crossing, since a yield curve can rise again; the Illinois rule refines
 // it. One loop does both, so that the per-recruit sums are compiled once.
-template <int AGES, int PLUS, int FORMS, class Rows>
-FN void equilibrium_search(Real level, Real top, Rows curve, Rows selectivity,
-                           Rows season_mortality, Rows off_season_survival, Rows target_yield,
-                           Rows spawner_weight, Rows spawning_selectivity, Size fished_first,
+template <int AGES, int PLUS, int FORMS>
+FN void equilibrium_search(Real level, Real top, In curve, In selectivity,
+                           In season_mortality, In off_season_survival, In target_yield,
+                           In spawner_weight, In spawning_selectivity, Size fished_first,
                            Size by_ssb, Size scan_steps, Real& effort, Real& status) {
     constexpr real STOP = DOUBLE ? 1e-13 : 1e-6;
     constexpr int MAX_REFINEMENTS = 200;
-    Mortality<AGES, PLUS, Rows> mortality(selectivity, season_mortality, target_yield);
+    Mortality<AGES, PLUS> mortality = {selectivity, season_mortality, target_yield};
     Curve<FORMS> stock_recruit(curve);
     Real trial = splat(0), goal = level, origin = splat(0);
     Real low = trial, high = trial, low_excess = trial, high_excess = trial, last_side = trial;

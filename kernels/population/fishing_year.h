@@ -4,49 +4,70 @@
 
 namespace gpumse::population {
 
-template <int AGES, int PLUS, class State, class Rows, class Results>
-FN void fishing_year(State numbers, Real target, Real max_effort, Rows selectivity,
-                     Rows season_mortality, Rows off_season_survival, Rows target_yield,
-                     Rows catch_yield, Rows landings_yield, Rows spawner_weight,
-                     Rows spawning_selectivity, Size by_tac, Size fished_first, Real& effort,
-                     Real& catch_weight, Real& landings, Real& ssb, Real& status,
-                     Results survivors) {
-    Mortality<AGES, PLUS, Rows> mortality(selectivity, season_mortality, target_yield);
-    Real alive[AGES], wanted = clip(target, 0, 1 / TINY);
-    FOR_AGES(a) alive[a] = numbers[a];
+// A crashed stock stops falling while a TAC of SSB x SSB / trigger still fits in float32.
+// If that were rounded to zero, it would pass for a closure. Both precisions share the floor,
+// so that they simulate the same stock.
+constexpr real MIN_FISH = 1e-14;
 
-    Real applied = min(wanted, max_effort), outcome = select(wanted > max_effort, CAPPED, SOLVED);
+// `taken` is the catch by `target_yield`. With `two_yields`, `other` is that by `other_yield`.
+template <int AGES, int PLUS>
+FN void fishing_year(Tile<In> numbers, Tile<In> target, Tile<In> max_effort, Tile<In> selectivity,
+                     Tile<In> season_mortality, Tile<In> off_season_survival, Tile<In> target_yield,
+                     Tile<In> other_yield, Tile<In> spawner_weight, Tile<In> spawning_selectivity,
+                     Size by_tac, Size two_yields, Size fished_first, Tile<Out> effort,
+                     Tile<Out> taken, Tile<Out> other, Tile<Out> ssb, Tile<StatusOut> status,
+                     Tile<Out> survivors) {
+    TileMortality<AGES, PLUS> mortality = {selectivity, season_mortality, target_yield};
+    CatchSolver<AGES, PLUS> solvers[TILE];
     if (by_tac) {
-        CatchSolver solver(mortality, alive, wanted, max_effort);
-        solver.estimate();
-        solver.solve();
-        applied = solver.effort;
-        outcome = select(solver.converged, select(solver.capped, CAPPED, SOLVED), NOT_CONVERGED);
+        FOR_TILE(v) solvers[v].weigh(mortality[v], numbers[v]);
+        FOR_TILE(v) solvers[v].guess(clip(*target[v], 0, 1 / TINY), *max_effort[v]);
+        estimate(solvers, mortality, Vectors::all());
+        solve(solvers, mortality, Vectors::all());
     }
-    effort = applied;
-    // A target that is not a number closes the fishery, and is counted as a failure.
-    status = select(target == target, select(wanted > 0, outcome, CLOSED), NOT_CONVERGED);
+    FOR_TILE(v) {
+        Real aim = *target[v], applied, outcome, caught, weighed = splat(0), alive[AGES];
+        if (by_tac) {
+            const CatchSolver<AGES, PLUS>& solver = solvers[v];
+            applied = solver.effort;
+            outcome = select(solver.capped, CAPPED, SOLVED);
+            outcome = select(solver.converged, outcome, NOT_CONVERGED);
+            caught = solver.caught();
+            FOR_AGES(a) alive[a] = solver.final_surviving(mortality[v], a);
+            if (two_yields) FOR_AGES(a) {
+                Real exposed = numbers[v][a] * solver.final_mean_survival(mortality[v], a);
+                weighed = fma(exposed, other_yield[v][a], weighed);
+            }
+        } else {
+            applied = clip(aim, 0, *max_effort[v]);
+            outcome = select(aim > *max_effort[v], CAPPED, SOLVED);
+            auto begin = [&]() ALWAYS { caught = weighed = splat(0); };
+            mortality[v].template at_each_age<EXACT>(applied, begin, [&](int a, Survival s) ALWAYS {
+                Real exposed = numbers[v][a] * s.mean_survival;
+                caught = fma(exposed, target_yield[v][a], caught);
+                weighed = fma(exposed, other_yield[v][a], weighed);
+                alive[a] = s.surviving;
+            });
+            caught *= applied;
+        }
 
-    Real caught = splat(0), landed = splat(0), spawning = splat(0);
-    FOR_AGES(a) {
-        Real spawners = alive[a];
-        if (fished_first) spawners *= decay(spawning_selectivity[a] * applied).surviving;
-        spawning = fma(spawners, spawner_weight[a], spawning);
-        Survival season = mortality.at(a, applied);
-        Real exposed = alive[a] * season.mean_survival;
-        caught = fma(exposed, catch_yield[a], caught);
-        landed = fma(exposed, landings_yield[a], landed);
-        alive[a] *= season.surviving * off_season_survival[a];
+        Real spawning = splat(0);
+        if (fished_first) FOR_AGES(a) {
+            Real spawners = numbers[v][a] * decay(spawning_selectivity[v][a] * applied).surviving;
+            spawning = fma(spawners, spawner_weight[v][a], spawning);
+        }
+        else FOR_AGES(a) spawning = fma(numbers[v][a], spawner_weight[v][a], spawning);
+        FOR_AGES(a) alive[a] *= numbers[v][a] * off_season_survival[v][a];
+        grow_older<AGES, PLUS>(alive);
+
+        FOR_AGES(a) survivors[v][a] = select(alive[a] > 0, max(alive[a], MIN_FISH), 0);
+        *effort[v] = applied;
+        *taken[v] = caught;
+        *other[v] = two_yields ? weighed * applied : caught;
+        *ssb[v] = spawning;
+        // A target that is not a number closes the fishery, and is counted as a failure.
+        *status[v] = select(aim == aim, select(aim > 0, outcome, CLOSED), NOT_CONVERGED);
     }
-    catch_weight = caught * applied;
-    landings = landed * applied;
-    ssb = spawning;
-    grow_older<AGES, PLUS>(alive);
-    // A crashed stock stops falling while a TAC of SSB x SSB / trigger still fits in float32.
-    // If that were rounded to zero, it would pass for a closure. Both precisions share the floor,
-    // so that they simulate the same stock.
-    constexpr real MIN_FISH = 1e-14;
-    FOR_AGES(a) survivors[a] = select(alive[a] > 0, max(alive[a], MIN_FISH), 0);
 }
 
 }  // namespace gpumse::population

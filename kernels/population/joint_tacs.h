@@ -31,9 +31,9 @@ FN void newton_step(const Real (&jacobian)[FLEETS][FLEETS], const Real (&miss)[F
 
 // Newton's method with an active set: the first fleet that a step would take past its cap is
 // pinned there, and the step is solved again. Merely clipping the step gives wrong answers.
-template <int AGES, int PLUS, int FLEETS, class State, class Rows, class Results>
-FN void joint_tacs(State numbers, Rows tacs, Rows max_efforts, Rows selectivity,
-                   Rows season_mortality, Rows target_yield, Results efforts, Real& status) {
+template <int AGES, int PLUS, int FLEETS>
+FN void joint_tacs(In numbers, In tacs, In max_efforts, In selectivity,
+                   In season_mortality, In target_yield, Out efforts, Real& status) {
     constexpr real STOP = DOUBLE ? 1e-8 : 3e-4;
     constexpr int MAX_STEPS = 60;
     Real effort[FLEETS];

@@ -5,9 +5,9 @@
 namespace gpumse::population {
 
 // The four settings are one row each, since holding them through the loop costs a GPU registers.
-template <class State, class Rows, class Results>
-FN void lognormal(Rows normal, State last, Rows rho, Rows innovation, Rows reach, Rows shift,
-                  Size rows, Size last_rows, Results error, Results multiplier) {
+FN void lognormal(In normal, In last, In rho, In innovation, In reach, In shift, Size rows,
+                  Size last_rows, Out error, Out multiplier) {
+    UNROLL_IF_FIXED(16)
     for (Size row = 0; row < rows; row++) {
         Real e = fma(*rho, last[last_rows == 1 ? 0 : row], *innovation * normal[row]);
         error[row] = e;

@@ -22,31 +22,37 @@ FN Survival survival_from(Decay season, Real z) {
 SELDOM_FN Survival exponential_survival(Real z) { return survival_from(decay(z), z); }
 FN Survival lifetime_survival(Real z) { return survival_from({splat(0), splat(1)}, z); }
 
-// Padé's exp(Z) is (even + Z odd) / (even - Z odd), for two polynomials in Z^2. At this order its
-// mean survival is within a rounding up to PADE_REACH.
-constexpr int PADE_ORDER = DOUBLE ? 11 : 7;
+// Padé's exp(Z) is (even + Z odd) / (even - Z odd), for two polynomials in Z^2. At the EXACT order
+// its mean survival is within a rounding up to PADE_REACH, and at the ROUGH order within 1e-5.
+constexpr int EXACT = DOUBLE ? 11 : 7, ROUGH = 5;
 constexpr real PADE_REACH = 4;
-template <int K>
-constexpr double PADE = PADE<K - 1> * (PADE_ORDER - K + 1) / (K * (2 * PADE_ORDER - K + 1));
-template <>
-constexpr double PADE<0> = 1;
+template <int ORDER, int K>
+constexpr double PADE = PADE<ORDER, K - 1> * (ORDER - K + 1) / (K * (2 * ORDER - K + 1));
+template <int ORDER>
+constexpr double PADE<ORDER, 0> = 1;
 
-// From the term in Z^K on: `odd`, or with `GAP` (2 odd - even) / Z^2.
-template <int K, bool GAP>
+// From the term in Z^K on: 2 odd, or with `GAP` (2 odd - even) / Z^2.
+template <int ORDER, int K, bool GAP>
 FN Real pade_series(Real square) {
-    constexpr real TERM = GAP ? 2 * PADE<K> - PADE<K - 1> : PADE<K>;
-    if constexpr (K == PADE_ORDER) return splat(TERM);
-    else return fma(pade_series<K + 2, GAP>(square), square, TERM);
+    constexpr real TERM = 2 * PADE<ORDER, K> - (GAP ? PADE<ORDER, K - 1> : 0);
+    if constexpr (K == ORDER) return splat(TERM);
+    else return fma(pade_series<ORDER, K + 2, GAP>(square), square, TERM);
 }
 
 // Z cancels from each ratio, so one division gives them all, and a small Z loses no digits.
-FN Survival season_survival(Real z) {
-    Real square = z * z, odd = pade_series<1, false>(square), gap = pade_series<3, true>(square);
-    Real twice = odd + odd, inverse = 1 / fma(z, fma(-z, gap, odd), twice);
+template <int ORDER>
+FN Survival pade_survival(Real z) {
+    Real square = z * z, gap = pade_series<ORDER, 3, true>(square);
+    Real twice = pade_series<ORDER, 1, false>(square), odd = real(0.5) * twice;
+    Real inverse = 1 / fma(z, fma(-z, gap, odd), twice);
     Real mean_survival = twice * inverse, falling = fma(z, gap, odd);
-    Survival near = {fma(-z, mean_survival, 1), z * mean_survival, mean_survival, falling * inverse,
-                     fma(gap, 2, falling) * inverse};
-    Mask beyond = square > PADE_REACH * PADE_REACH;
+    return {fma(-z, mean_survival, 1), z * mean_survival, mean_survival, falling * inverse,
+            fma(gap, 2, falling) * inverse};
+}
+
+FN Survival season_survival(Real z) {
+    Survival near = pade_survival<EXACT>(z);
+    Mask beyond = z * z > PADE_REACH * PADE_REACH;
     if (RARELY(any(beyond))) {
         Survival far = exponential_survival(z);
         return {select(beyond, far.surviving, near.surviving),

@@ -50,7 +50,7 @@ def test_every_declaration_is_found():
 def test_every_kernel_in_the_headers_is_declared():
     """A function that writes outputs, and that no other calls, is a kernel."""
     text = re.sub(r"//.*", "", "".join(path.read_text() for path in KERNELS.rglob("*.h")))
-    writers = re.findall(r"\bvoid (\w+)\([^)]*(?:Out|Counters|Results|Real&) \w", text)
+    writers = re.findall(r"\bvoid (\w+)\([^)]*(?:Out>?|Counters|Real&) \w", text)
     uncalled = {name for name in writers if len(re.findall(rf"\b{name}[(<]", text)) == 1}
     assert {"draw", "constant_tac", "xsa"} <= uncalled
     assert uncalled <= {kernel.name for kernel in find_kernels()}

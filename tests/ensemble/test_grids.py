@@ -14,7 +14,7 @@ import gpumse as gm
 from gpumse.ensemble import Execution, ResultFolder, Run, run, schedulers
 from gpumse.ensemble.chunking import Chunking
 from gpumse.ensemble.sizing import choose_chunking
-from gpumse.ensemble.store.provenance import Engine, Request
+from gpumse.ensemble.store.provenance import Machine, Request
 from gpumse.ensemble.store.writing import write_whole
 from gpumse.ensemble.workload import Workload
 from gpumse.parameters import Grid
@@ -192,7 +192,7 @@ def test_a_job_without_chance_has_no_replicates(tmp_path, scale):
 
 def test_results_made_in_one_piece(tmp_path, backend):
     def write():
-        request = Request.of(Walk(), 1, Engine.of(backend), {})
+        request = Request.of(Walk(), 1, Machine.of(backend), {})
         variables = {"f": ("name", [0.0, np.nan]), "cost": 3.5, "met": ("name", [False, False])}
         coords = {"name": np.array(["a", "b"], object), "rank": ("name", [2, 1])}
         results = xr.Dataset(variables, coords, request.attributes)

@@ -72,7 +72,7 @@ def test_catch_and_survivors_at_every_z(backend):
     f = np.concatenate([np.logspace(-12, -1, 99), np.arange(1, 800) / 64]).astype(backend.dtype)
     one = backend.full((7, 1), 1)
     none = backend.full((7, 1), 0)
-    rates = ("selectivity", "off_season_survival", "target_yield", "catch_yield", "landings_yield")
+    rates = ("selectivity", "off_season_survival", "target_yield", "other_yield")
     _, catch, _, _, _, survivors = backend.launch(
         FISHING_YEAR,
         numbers=one,
@@ -81,6 +81,7 @@ def test_catch_and_survivors_at_every_z(backend):
         **dict.fromkeys(rates, one),
         **dict.fromkeys(("season_mortality", "spawner_weight", "spawning_selectivity"), none),
         by_tac=0,
+        two_yields=0,
         fished_first=0,
         PLUS=1,
     )

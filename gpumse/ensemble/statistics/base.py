@@ -98,10 +98,7 @@ class Outcome:
 
     def mean(self, values: Array) -> Array:
         """Average over the first axis, in float64."""
-        if values.dtype == bool:  # counting in narrow integers is several times faster
-            count = np.uint16 if len(values) < 2**16 else np.uint32
-            return values.view(np.uint8).sum(axis=0, dtype=count) / len(values)
-        return values.sum(axis=0, dtype=np.float64) / len(values)
+        return self.lanes.backend.sum_rows(values, np.float64) / len(values)
 
 
 @dataclass(frozen=True)

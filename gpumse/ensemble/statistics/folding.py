@@ -1,10 +1,11 @@
 """Statistics and bands by stock, by fleet, or along any other dimension of a variable."""
 
+import itertools
 import math
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -57,6 +58,12 @@ class Folding:
     def size(self) -> int:
         return math.prod(self.shape)
 
+    def parts(self) -> list[Self]:
+        """Return a folding for each combination of labels, in the order of their lanes."""
+        combinations = itertools.product(*self.labels.values())
+        chosen = (dict(zip(self.labels, labels, strict=True)) for labels in combinations)
+        return [replace(self, at={**self.at, **at}) for at in chosen]
+
     def lanes(self, block: Lanes) -> Lanes:
         """Return a block's lanes once for each combination of labels."""
         if not self.dims:
@@ -72,6 +79,8 @@ class Folding:
         chosen = [
             self.axes[dim].index(self.at[dim]) if dim in self.at else slice(None) for dim in dims
         ]
+        if not self.labels:
+            return values[tuple(chosen)]
         leading = values.shape[: len(set(dims) - set(self.dims))]
         own = [len(labels) if dim in dims else 1 for dim, labels in self.labels.items()]
         values = values[tuple(chosen)].reshape(*leading, *own, -1)

@@ -76,12 +76,8 @@ class StandardDeviation(OfVariable):
     kind: ClassVar[str] = "sd"
 
     def tally(self, outcome: Outcome) -> Mapping[str, Array]:
-        values = outcome[self.of]
-        # A few years at a time, so that the squares stay in the cache.
-        pieces = (values[i : i + 8].astype(np.float64) for i in range(0, len(values), 8))
-        sums = [(piece.sum(axis=0), (piece * piece).sum(axis=0)) for piece in pieces]
-        value, square = (sum(part) / len(values) for part in zip(*sums, strict=True))
-        return {"value": value, "square": square}
+        values = outcome[self.of].astype(np.float64, copy=False)
+        return {"value": outcome.mean(values), "square": outcome.mean(values * values)}
 
     def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
         return np.sqrt(variance(means["value"], means["square"]))

@@ -22,12 +22,12 @@ _MAX_INLINE = 2000
 
 
 @dataclass(frozen=True)
-class Engine:
+class Machine:
     """What computes a run, in a form that can travel between machines."""
 
     backend: str
     precision: int
-    machine: str
+    description: str
     version: str
     passed_over: str
     """Why no faster backend was chosen."""
@@ -55,7 +55,7 @@ class Request:
 
     @classmethod
     def of(
-        cls, spec: Spec, seed: int, engine: Engine, code: Mapping[str, str], **more: Any
+        cls, spec: Spec, seed: int, machine: Machine, code: Mapping[str, str], **more: Any
     ) -> Self:
         settings = {
             "format_version": FORMAT_VERSION,
@@ -63,11 +63,11 @@ class Request:
             "library_versions": _library_versions(),
             "code": json.dumps(code_digests(spec) | dict(code)),
             "seed": seed,
-            "backend": engine.backend,
-            "machine": engine.machine,
+            "backend": machine.backend,
+            "machine": machine.description,
             "processor": _processor(),
-            "passed_over": engine.passed_over,
-            "precision": engine.precision,
+            "passed_over": machine.passed_over,
+            "precision": machine.precision,
         }
         return cls(spec, settings | more)
 

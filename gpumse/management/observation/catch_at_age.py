@@ -178,6 +178,7 @@ class ObservationModel:
         self._years = range(past.start, simulated[-1] + 1)
         self._true_ages = len(lanes.axes["age"]) - (context.conventions.plus_group != "none")
         self._layout, self._survey_rows = _layout(observer, context, self._true_ages)
+        self._index_shape = len(self._layout.series), len(self._years)
         self._settings = Settings.of(lanes)
         self._catch_cv = _cv(lanes, observer.catch_cv, "fleet", "age")
         self._weight_cv = _cv(lanes, observer.weight_cv, "age")
@@ -192,19 +193,21 @@ class ObservationModel:
         self._mortality = self._known_mortality()
         self._index_weight = None
         if any(survey.past_weight for survey in observer.surveys.values()):
-            self._index_weight = self._real_indices("past_weight", 1)
+            ones = lanes.backend.full((*self._index_shape, lanes.size), 1)
+            self._index_weight = self._with_real("past_weight", ones)
         self._unsurveyed = self._work_back(start.population.numbers)
 
     def real_samples(self) -> Samples:
         """Return the samples before any year has been simulated."""
         context = self._context
         lanes = context.lanes
-        shape = (len(self._years), len(self._layout.ages), lanes.size)
-        catch = lanes.xp.empty(shape, lanes.backend.dtype)
+        shape = (len(self._years), len(self._layout.ages))
+        catch = lanes.history(*shape)
         catch[: len(self._real_catch)] = self._real_catch
         years_kept = context.data_lag + max(context.dynamics.lag, context.index_years) + 1
-        index = self._real_indices("past", np.nan)
-        return Samples(catch, lanes.xp.zeros(shape, bool), index, Recent.empty(years_kept), None)
+        closed = lanes.history(*shape, fill=False, dtype=bool)
+        index = self._with_real("past", lanes.history(*self._index_shape, fill=np.nan))
+        return Samples(catch, closed, index, Recent.empty(years_kept), None)
 
     def sample(self, before: Samples, truth: Truth) -> Samples:
         """Return the samples with those that come in this year."""
@@ -431,11 +434,9 @@ class ObservationModel:
             yearly[-len(self._simulated) :] = [self._assumed_mortality] * len(self._simulated)
         return xp.stack(xp.broadcast_arrays(*yearly))
 
-    def _real_indices(self, field: str, elsewhere: float) -> Array:
-        """Return every survey's real index, or its weight, by (series, year, lane)."""
+    def _with_real(self, field: str, table: Array) -> Array:
+        """Write every survey's real index, or its weight, in a (series, year, lane) table."""
         lanes = self._context.lanes
-        shape = (len(self._layout.series), len(self._years), lanes.size)
-        table = lanes.backend.full(shape, elsewhere)
         for name, survey in self._observer.surveys.items():
             given = getattr(survey, field)
             years = [year for year in survey.years if year in self._years]

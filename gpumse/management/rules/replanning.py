@@ -73,7 +73,7 @@ class Replanning(Rule):
         return idle_target_f(self.objective)
 
     def init(self, context: Context) -> None:
-        return None
+        context.lanes.need_values("the replanning rule, whose optimiser is steered by the host")
 
     def step(self, goal: Goal | None, outlook: Outlook) -> tuple[Any, Advice]:
         model = self._model(outlook, goal)

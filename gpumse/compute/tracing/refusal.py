@@ -1,0 +1,28 @@
+"""What the tracer raises for code that it cannot follow, and whose line that was."""
+
+import sysconfig
+import traceback
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parents[2]
+_LIBRARIES = {Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")}
+
+
+class Untraceable(BaseException):
+    """Names what the code used. It passes `except Exception`, lest a rule quietly do otherwise."""
+
+
+def user_line(error: BaseException) -> str | None:
+    """Return the last line of the user's own code that an error passed through, with its place."""
+    frames = []
+    cause: BaseException | None = error
+    while cause:
+        frames += traceback.extract_tb(cause.__traceback__)
+        cause = cause.__cause__
+    foreign = [frame for frame in frames if not Path(frame.filename).is_relative_to(_PACKAGE)]
+    own = [f for f in foreign if not any(map(Path(f.filename).is_relative_to, _LIBRARIES))]
+    # A rule from an installed package comes before any library that it calls.
+    for frame in own[-1:] or [f for f in foreign if "numpy" not in Path(f.filename).parts][:1]:
+        place = f"line {frame.lineno} of {frame.filename}"
+        return f"{place} ({frame.line})" if frame.line else place
+    return None

@@ -1,0 +1,237 @@
+"""Symbolic arrays whose length goes by the years. A kernel loops over them, and keeps them in memory."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from gpumse.compute.tracing.graph import Cells, Graph
+from gpumse.compute.tracing.memory import Region
+from gpumse.compute.tracing.refusal import Untraceable
+from gpumse.compute.tracing.symbolic import DType, Symbolic
+from gpumse.compute.tracing.traced import Traced, constant
+
+
+class Row(NamedTuple):
+    """A position along a series: `first`, plus `step` times the counter of any loop."""
+
+    first: int
+    step: int = 0
+    counter: Traced | None = None
+
+    def within(self, part: range) -> "Row":
+        """Return this position in a part of a series, as one in the whole."""
+        return Row(part.start + part.step * self.first, part.step * self.step, self.counter)
+
+
+def loop(graph: Graph, length: int) -> Row:
+    """Begin a loop, and return its position. The node that ends it takes the counter last."""
+    return Row(0, 1, Traced.made(graph, "loop", (), (), graph.dtype, (length,)))
+
+
+class Series(Symbolic):
+    """Nothing is computed until a row is asked for, so a whole expression takes one loop."""
+
+    precedence: ClassVar[int] = 1
+
+    def __init__(
+        self, graph: Graph, rows: tuple[int, ...], dtype: DType, at: Callable[[Row], Any]
+    ) -> None:
+        self.graph = graph
+        self.dtype = dtype
+        self._rows = rows
+        self._at = at
+        self._is_viewed = False
+
+    @property
+    def rows(self) -> tuple[int, ...]:
+        return self._rows
+
+    def reader(self) -> Callable[[Row], Any]:
+        """Return the function that gives a row of its values as they are now."""
+        return self._at
+
+    def apply(
+        self, operation: str, operands: Sequence[Any], given: Sequence[DType], result: DType
+    ) -> "Series":
+        graph = self.graph
+        rows = np.broadcast_shapes(*(np.shape(operand)[:-1] for operand in operands))
+        readers = [_reader(graph, *pair, rows) for pair in zip(operands, given, strict=True)]
+
+        def at(row: Row) -> Traced:
+            values = [read(row) for read in readers]
+            return values[0].apply(operation, values, given, result)  # type: ignore[no-any-return]
+
+        return Series(graph, rows, result, at)
+
+    def fold(self, ufunc: np.ufunc, axis: int) -> Symbolic:
+        if axis:
+            return self._each_row(lambda values: values.fold(ufunc, axis - 1), axis=axis)
+        if not len(self):
+            return Traced.of(self.graph, ufunc.reduce(np.zeros((*self.rows, 1), self.dtype)))
+        if self.dtype == bool and ufunc in (np.minimum, np.maximum):
+            ufunc = np.logical_and if ufunc is np.minimum else np.logical_or
+        row = loop(self.graph, len(self))
+        operands = [self.reader()(row), row.counter]
+        return Traced.made(self.graph, f"fold {ufunc.__name__}", operands, self.rows[1:], self.dtype)
+
+    def positions(self, axis: int) -> Any:
+        shape = [-1 if other == axis else 1 for other in range(self.ndim)]
+        return np.arange(self.rows[axis], dtype=self.graph.dtype).reshape(shape)
+
+    def astype(self, dtype: Any, copy: bool = True) -> "Series":
+        read = self.reader()
+        return Series(self.graph, self.rows, np.dtype(dtype), lambda row: read(row).astype(dtype))
+
+    def filled(self, value: Any, dtype: Any = None) -> "Series":
+        dtype = np.dtype(dtype or self.dtype)
+        values = Traced.of(self.graph, value, dtype).broadcast(self.rows[1:])
+        return Series(self.graph, self.rows, dtype, lambda row: values)
+
+    def stored(self) -> "Stored":
+        """Return its values in memory, in rows that are evenly spaced."""
+        target = Stored.new(self.graph, self.rows, self.dtype, grows=True)
+        target[...] = self
+        return target
+
+    def __getitem__(self, index: Any) -> Symbolic:
+        first, *rest = self.row_index(index) or (slice(None),)
+        self._is_viewed = True
+        read = self.reader()
+        if isinstance(first, int | np.integer):
+            values: Traced = read(Row(range(len(self))[first]))[tuple(rest)].copy()
+            values.cells.flags.writeable = False  # it would be a view of the series
+            return values
+        if not isinstance(first, slice):
+            raise Untraceable("this index among the years")
+        part = range(len(self))[first]
+        rows = (len(part), *np.empty(self.rows[1:], bool)[tuple(rest)].shape)
+        view = Series(self.graph, rows, self.dtype, lambda row: read(row.within(part))[tuple(rest)])
+        view._is_viewed = True
+        return view
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        """Take other values, as `+=` does, unless a view would have to see them too."""
+        if index is not Ellipsis or self._is_viewed or np.shape(value) != self.shape:
+            raise Untraceable("writing in a part of an array of years")
+        self._at = _reader(self.graph, value, self.dtype, self.rows)
+
+    def _each_row(self, reduce: Callable[[Traced], Any], axis: int) -> "Series":
+        read = self.reader()
+        rows = self.rows[:axis] + self.rows[axis + 1 :]
+        return Series(self.graph, rows, self.dtype, lambda row: reduce(read(row)))
+
+
+class Stored(Series):
+    """A view of a region of memory, as the address of each of its cells."""
+
+    def __init__(self, graph: Graph, region: Region, addresses: Cells, dtype: DType) -> None:
+        if graph.kind(dtype) == "Total":
+            raise Untraceable(f"a history of {dtype} in a run of {graph.dtype}")
+        self.graph = graph
+        self.dtype = dtype
+        self.region = region
+        self.addresses = addresses
+
+    @classmethod
+    def new(cls, graph: Graph, rows: tuple[int, ...], dtype: DType, grows: bool) -> "Stored":
+        region = graph.memory.allocate(math.prod(rows), grows=grows)
+        addresses = np.arange(region.first, region.first + math.prod(rows)).reshape(rows)
+        return cls(graph, region, addresses, dtype)
+
+    @property
+    def rows(self) -> tuple[int, ...]:
+        return self.addresses.shape
+
+    def reader(self) -> Callable[[Row], Traced]:
+        writes = self.region.writes
+
+        def at(row: Row) -> Traced:
+            if self.region.writes != writes:
+                raise Untraceable("an array of years that has been written in since it was read")
+            operands = () if row.counter is None else (row.counter,)
+            place = self._place(row)
+            return Traced.made(self.graph, "load", operands, self.rows[1:], self.dtype, place)
+
+        return at
+
+    def stored(self) -> "Stored":
+        is_even = self.addresses.ndim == 1 or self.addresses.flags.c_contiguous
+        return self if is_even else super().stored()
+
+    def spacing(self) -> tuple[int, int]:
+        """Return the first address of rows that are evenly spaced, and the distance between them."""
+        first, *strides = _layout(self.addresses)
+        return first, strides[0] if len(strides) == 1 else 1
+
+    def reshape(self, *shape: int) -> "Stored":
+        addresses = self.addresses.reshape(shape[:-1], copy=False)
+        return Stored(self.graph, self.region, addresses, self.dtype)
+
+    def __getitem__(self, index: Any) -> Symbolic:
+        parts = self.row_index(index)
+        if parts and not isinstance(parts[0], slice):
+            return super().__getitem__(index)
+        return Stored(self.graph, self.region, self._view(parts), self.dtype)
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        graph = self.graph
+        addresses = self.addresses[index, ...] if type(index) is int else None
+        if addresses is None:
+            addresses = self._view(self.row_index(index))
+        if isinstance(value, Traced) or not addresses.ndim or type(index) is int:
+            values = Traced.of(graph, value, self.dtype).broadcast(addresses.shape)
+            graph.add("store", [values], (), _layout(addresses))
+        elif addresses.size:
+            if addresses.flags.c_contiguous and not np.ndim(value):
+                addresses = addresses.reshape(-1)  # so that no size is compiled in
+            target = Stored(graph, self.region, addresses, self.dtype)
+            read = _reader(graph, value, self.dtype, addresses.shape)
+            row = loop(graph, len(addresses))
+            values = read(row).broadcast(addresses.shape[1:])
+            graph.add("store", [values, row.counter], (), target._place(row))  # type: ignore[list-item]
+        self.region.writes += 1
+
+    def _view(self, parts: tuple[Any, ...]) -> Cells:
+        if not all(part is None or isinstance(part, slice | int | np.integer) for part in parts):
+            raise Untraceable("this index among the years")
+        return self.addresses[(*parts, ...)]
+
+    def _place(self, row: Row) -> list[int]:
+        """Return a row's first address, any loop's stride, and then each other axis's."""
+        first, stride, *others = _layout(self.addresses)
+        in_loop = [] if row.counter is None else [stride * row.step]
+        return [first + stride * row.first, *in_loop, *others]
+
+
+def _layout(addresses: Cells) -> list[int]:
+    first = addresses.item(0) if addresses.size else 0
+    return [first, *(stride // addresses.itemsize for stride in addresses.strides)]
+
+
+def _reader(graph: Graph, value: Any, dtype: DType, rows: tuple[int, ...]) -> Callable[[Row], Any]:
+    """Return the function that gives a row of any operand, once broadcast to some rows."""
+    own = np.shape(value)[:-1]
+    is_as_long = len(own) == len(rows) and own[0] == rows[0]
+    if isinstance(value, Series):
+        if len(own) < len(rows):
+            raise Untraceable("an array of years along a later axis")
+        read = value.astype(dtype).reader()
+        return read if is_as_long else lambda row: read(Row(0))
+    if not is_as_long or rows[0] == 1:
+        same = Traced.of(graph, value, dtype)
+        same = (same[0] if len(own) == len(rows) else same).astype(dtype)
+        return lambda row: same
+    if isinstance(value, Traced):
+        target = Stored.new(graph, own, value.dtype, grows=False)
+        target[...] = value
+        return target.astype(dtype).reader()
+    known = np.array(value)
+
+    def at(row: Row) -> Traced:
+        if row.counter is None:
+            return constant(graph, known[row.first], dtype)
+        return constant(graph, known[row.first :: row.step], dtype, row.counter)
+
+    return at

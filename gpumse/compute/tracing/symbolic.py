@@ -1,0 +1,288 @@
+"""NumPy's functions and methods on symbolic arrays, in terms of a few operations of each kind."""
+
+import functools
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, ClassVar, NoReturn
+
+import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
+
+from gpumse.compute.elementary import ELEMENTARY, simple_power
+from gpumse.compute.reproducible import AVERAGES, average
+from gpumse.compute.tracing.graph import Graph
+from gpumse.compute.tracing.operations import ARITHMETIC, BITWISE, LOGIC, OF_WHOLE_NUMBERS, TESTS
+from gpumse.compute.tracing.refusal import Untraceable
+
+DType = np.dtype[Any]
+BOOL = np.dtype(bool)
+_METHODS = (*AVERAGES, "min", "max", "any", "all", "argmin", "argmax", "clip", "round", "copy")
+
+
+class Symbolic(NDArrayOperatorsMixin):
+    """An array whose last axis is the lanes, and whose values only the kernel will know."""
+
+    precedence: ClassVar[int] = 0
+    """Of two kinds of array in one operation, the higher carries it out."""
+    graph: Graph
+    dtype: DType
+
+    @property
+    @abstractmethod
+    def rows(self) -> tuple[int, ...]:
+        """Its shape without the lanes."""
+
+    @abstractmethod
+    def apply(
+        self, operation: str, operands: Sequence[Any], given: Sequence[DType], result: DType
+    ) -> "Symbolic":
+        """Do one of the `EXPRESSIONS` on some operands, once they are of the `given` types."""
+
+    @abstractmethod
+    def fold(self, ufunc: np.ufunc, axis: int) -> "Symbolic":
+        """Reduce it along an axis of its rows, first row first."""
+
+    @abstractmethod
+    def positions(self, axis: int) -> Any:
+        """Return 0, 1, 2 and so on along an axis of its rows."""
+
+    @abstractmethod
+    def astype(self, dtype: Any, copy: bool = True) -> "Symbolic": ...
+
+    @abstractmethod
+    def filled(self, value: Any, dtype: Any = None) -> "Symbolic":
+        """Return an array of its shape, with one value throughout."""
+
+    @abstractmethod
+    def __getitem__(self, index: Any) -> "Symbolic": ...
+
+    @abstractmethod
+    def __setitem__(self, index: Any, value: Any) -> None: ...
+
+    def rearranged(self, function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        """Do a NumPy function that only moves values about."""
+        raise Untraceable(f"np.{function.__name__}")
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (*self.rows, self.graph.lanes)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.rows) + 1
+
+    @property
+    def size(self) -> int:
+        return int(np.prod(self.shape))
+
+    @property
+    def itemsize(self) -> int:
+        return self.dtype.itemsize
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __iter__(self) -> Iterator["Symbolic"]:
+        return (self[row] for row in range(len(self)))
+
+    def __repr__(self) -> str:
+        return f"<traced array of {self.dtype}, {self.shape}>"
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *operands: Any, **options: Any) -> Any:
+        out = options.pop("out", (None,))[0]
+        if method != "__call__" or options:
+            detail = f" with {', '.join(options)}" if method == "__call__" else f".{method}"
+            raise Untraceable(f"np.{ufunc.__name__}{detail}")
+        result = _call(ufunc, operands)
+        if out is None:
+            return result
+        if not isinstance(out, Symbolic):
+            raise Untraceable("writing in an array that was not made from the simulation's")
+        out[...] = result
+        return out
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        name = function.__name__
+        if name in _FUNCTIONS:
+            return _FUNCTIONS[name](*arguments, **options)
+        if name in _METHODS and isinstance(arguments[0], Symbolic):
+            return getattr(arguments[0], name)(*arguments[1:], **options)
+        return self.rearranged(function, *arguments, **options)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or not hasattr(np.ndarray, name):
+            raise AttributeError(name)
+        raise Untraceable(f"an array's .{name}")
+
+    def __bool__(self) -> NoReturn:
+        raise Untraceable("the truth of an array")
+
+    def __array__(self, *_: Any, **__: Any) -> NoReturn:
+        raise Untraceable("the values of an array")
+
+    __float__ = __int__ = __index__ = __array__
+
+    def copy(self) -> "Symbolic":
+        return self.astype(self.dtype)
+
+    def clip(self, min: Any = None, max: Any = None) -> Any:  # noqa: A002 (NumPy's names)
+        raised = self if min is None else np.maximum(self, min)
+        return raised if max is None else np.minimum(raised, max)
+
+    def round(self, decimals: int = 0) -> Any:
+        if self.dtype.kind != "f":
+            raise Untraceable("rounding of whole numbers")
+        scale = 10.0 ** abs(decimals)
+        return np.rint(self * scale) / scale if decimals >= 0 else np.rint(self / scale) * scale
+
+    def min(self, axis: Any = None) -> "Symbolic":
+        return self.fold(np.minimum, self.row_axis(axis))
+
+    def max(self, axis: Any = None) -> "Symbolic":
+        return self.fold(np.maximum, self.row_axis(axis))
+
+    def any(self, axis: Any = None) -> "Symbolic":
+        return self.astype(bool).fold(np.logical_or, self.row_axis(axis))
+
+    def all(self, axis: Any = None) -> "Symbolic":
+        return self.astype(bool).fold(np.logical_and, self.row_axis(axis))
+
+    def argmin(self, axis: Any = None) -> "Symbolic":
+        return self._first_like(self.min(axis), self.row_axis(axis))
+
+    def argmax(self, axis: Any = None) -> "Symbolic":
+        return self._first_like(self.max(axis), self.row_axis(axis))
+
+    def _first_like(self, extreme: "Symbolic", axis: int) -> "Symbolic":
+        found = (self == extreme[(slice(None),) * axis + (None,)]) | np.isnan(self)
+        first = _where(found, self.positions(axis), np.inf).fold(np.minimum, axis)
+        return first.astype(np.intp)
+
+    def _average(self, axis: Any = None, dtype: Any = None, *, name: str, ddof: int = 0) -> Any:
+        return average(name, self, self.row_axis(axis), dtype, ddof, _add)
+
+    sum = functools.partialmethod(_average, name="sum")
+    mean = functools.partialmethod(_average, name="mean")
+    var = functools.partialmethod(_average, name="var")
+    std = functools.partialmethod(_average, name="std")
+
+    def row_axis(self, axis: Any) -> int:
+        """Return an axis as counted from the first, unless it is that of the lanes."""
+        if not isinstance(axis, int) or axis in (-1, self.ndim - 1):
+            raise Untraceable("a function across the replicates")
+        return range(self.ndim)[axis]
+
+    def row_index(self, index: Any) -> tuple[Any, ...]:
+        """Return an index as one of the rows alone, unless it picks among the lanes."""
+        parts = index if isinstance(index, tuple) else (index,)
+        rows: list[Any] = []
+        axes = 0
+        for part in parts:
+            if part is Ellipsis:
+                skipped = self.ndim - sum(p is not None and p is not Ellipsis for p in parts)
+                rows += [slice(None)] * skipped
+                axes += skipped
+            elif isinstance(part, Symbolic):
+                raise Untraceable("an array as an index")
+            else:
+                rows.append(part)
+                axes += part is not None
+        if axes == self.ndim and not (isinstance(rows[-1], slice) and rows.pop() == slice(None)):
+            raise Untraceable("an index among the replicates")
+        return tuple(rows)
+
+
+def leader(operands: Sequence[Any]) -> Symbolic:
+    """Return the operand that carries out an operation."""
+    first = None
+    for operand in operands:
+        if isinstance(operand, Symbolic) and (first is None or operand.precedence > first.precedence):
+            first = operand
+    if first is None:
+        raise Untraceable("writing an array of the simulation's in one of its own")
+    return first
+
+
+def type_of(value: Any) -> Any:
+    """Return an array's type, or for a Python number its class, which yields to any array's."""
+    if type(value) in (int, float):
+        return type(value)
+    return value.dtype if hasattr(value, "dtype") else np.asarray(value).dtype
+
+
+def common_type(*values: Any) -> DType:
+    return np.result_type(*(x if type(x) in (int, float) else type_of(x) for x in values))
+
+
+def _call(ufunc: np.ufunc, operands: Sequence[Any]) -> Symbolic:
+    if ufunc is np.power and (simple := simple_power(*operands)) is not None:
+        return simple  # type: ignore[no-any-return]
+    first = leader(operands)
+    name, given, made, result = _resolved(ufunc, tuple(map(type_of, operands)), first.graph.dtype)
+    computed = first.apply(name, operands, given, made)
+    if result.kind == "i" and name not in ("add", "minimum", "maximum"):
+        computed = first.apply("add", (computed, 0), (made, made), made)  # no integer is -0
+    return computed if made == result else computed.astype(result)
+
+
+@functools.cache
+def _resolved(
+    ufunc: np.ufunc, types: tuple[Any, ...], working: DType
+) -> tuple[str, tuple[DType, ...], DType, DType]:
+    """Return a ufunc's operation, the types that it takes and makes, and that of the result."""
+    name = ufunc.__name__
+    if ufunc.nout != 1 or ufunc.signature:
+        raise Untraceable(f"np.{name}")
+    *given, result = ufunc.resolve_dtypes((*types, None))
+    if name in LOGIC or (name in BITWISE and result == BOOL):
+        return BITWISE.get(name, name), (BOOL,) * ufunc.nin, BOOL, BOOL
+    number = np.dtype(np.int8) if given[0] == BOOL else given[0]
+    if name in TESTS:
+        return name, (number,) * ufunc.nin, BOOL, BOOL
+    is_known = name in ARITHMETIC or (name in OF_WHOLE_NUMBERS and number.kind == "i")
+    if not is_known or number.kind == "u":
+        raise Untraceable(f"np.{name}")
+    if name in ELEMENTARY and number != working:
+        raise Untraceable(f"np.{name} of {number} in a run of {working}")
+    return name, (number,) * ufunc.nin, number, result
+
+
+def _add(values: Symbolic, axis: int, dtype: DType) -> Symbolic:
+    if values.dtype == BOOL:  # a count is exact in any precision
+        return values.astype(values.graph.dtype).fold(np.add, axis).astype(dtype)
+    return values.astype(dtype).fold(np.add, axis)
+
+
+def _where(*operands: Any) -> Symbolic:
+    if len(operands) != 3:
+        raise Untraceable("np.where with one argument")
+    dtype = common_type(*operands[1:])
+    number = np.dtype(np.int8) if dtype == BOOL else dtype
+    chosen = leader(operands).apply("where", operands, (BOOL, number, number), number)
+    return chosen if number == dtype else chosen.astype(dtype)
+
+
+def _clip(a: Any, a_min: Any = None, a_max: Any = None, **named: Any) -> Any:
+    return Symbolic.clip(a, **{"min": a_min, "max": a_max, **named})
+
+
+def _diff(a: Symbolic, *, axis: Any = None) -> Any:
+    before = (slice(None),) * a.row_axis(axis)
+    return a[(*before, slice(1, None))] - a[(*before, slice(None, -1))]
+
+
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "where": _where,
+    "clip": _clip,
+    "diff": _diff,
+    "amin": Symbolic.min,
+    "amax": Symbolic.max,
+    "around": Symbolic.round,
+    "count_nonzero": lambda a, axis=None: a.astype(bool).sum(axis),
+    "zeros_like": lambda a, dtype=None: a.filled(0, dtype),
+    "empty_like": lambda a, dtype=None: a.filled(0, dtype),
+    "ones_like": lambda a, dtype=None: a.filled(1, dtype),
+    "full_like": lambda a, fill_value, dtype=None: a.filled(fill_value, dtype),
+    "shape": lambda a: a.shape,
+    "ndim": lambda a: a.ndim,
+}

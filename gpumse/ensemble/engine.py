@@ -1,0 +1,156 @@
+"""The choice between the fused engine and the eager one."""
+
+import inspect
+import json
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+from gpumse.caches import is_remembered, remember
+from gpumse.compute import Backend, Interrupted
+from gpumse.compute.compiled import CompiledBackend
+from gpumse.compute.tracing.program import Program
+from gpumse.compute.tracing.refusal import Untraceable, user_line
+from gpumse.ensemble.chunking import Chunk, Chunking
+from gpumse.ensemble.fusion import Fusion
+from gpumse.ensemble.workload import Workload
+from gpumse.errors import BackendError, GpumseError, GpumseWarning, InputError
+from gpumse.parameters import MODEL_DIMENSIONS, Parameter, Spec, leaves, to_data
+from gpumse.version import __version__
+
+EngineName = Literal["auto", "fused", "eager"]
+
+_COMPILE_SECONDS = 3
+"""Roughly what one kernel takes. Fusing saves about as much as a `LaneCost` counts."""
+_TOO_SMALL = "the run is too small to repay compiling its kernel"
+_OF_YEARS = ("years", "windows", "change_windows")
+
+
+@dataclass(frozen=True)
+class Engine:
+    """The fused engine if it has a `fusion`; or else the eager one, and why."""
+
+    fusion: Fusion | None = None
+    reason: str = ""
+    is_hindered: bool = False
+    """Whether fusing would have paid, so that the user should hear why it did not happen."""
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        return {"engine": "fused" if self.fusion else "eager", "engine_reason": self.reason}
+
+    def for_workload(self, workload: Workload) -> "Engine":
+        """Return the same engine for a run with other real values."""
+        return replace(self, fusion=self.fusion and Fusion(workload))
+
+    def warn(self) -> None:
+        if self.is_hindered:
+            message = f"running on the slower, eager engine: {self.reason}"
+            warnings.warn(message, GpumseWarning, stacklevel=2)
+
+
+class _Unfused(Exception):
+    """Says why a run cannot be fused."""
+
+
+def choose_engine(asked: EngineName, workload: Workload, backend: Backend, threads: int) -> Engine:
+    """Choose the engine of a whole run. A fused one has traced and compiled each case."""
+    if asked == "eager" or not workload.job.can_fuse:
+        return Engine()
+    if not isinstance(backend, CompiledBackend):
+        if asked == "fused":
+            message = f"the {backend.name} backend compiles nothing, so it cannot fuse"
+            raise InputError(f"{message}; choose native or cuda", ("engine",))
+        return Engine()
+    lanes = workload.grid.size * workload.replicates
+    gain = lanes * workload.cost().seconds / threads
+    is_wanted = asked == "fused" or gain > _COMPILE_SECONDS
+    outline = _outline(workload, backend)
+    if not (is_wanted or is_remembered(outline) or _is_worth_checking(workload)):
+        return Engine(reason=_TOO_SMALL)
+    fusion = Fusion(workload)
+    try:
+        programs = {p.source: p for p in (_traced(fusion, c, backend) for c in _corners(workload))}
+        new = [source for source in programs if not backend.has_compiled(source)]
+        if asked == "auto" and gain < _COMPILE_SECONDS * len(new):
+            return Engine(reason=_TOO_SMALL)
+        for program in programs.values():
+            _compile(program, backend)
+    except _Unfused as error:
+        if asked == "auto":
+            return Engine(reason=str(error), is_hindered=is_wanted)
+        for corner in _corners(workload):  # a mistake that stops either engine comes first
+            workload.case(corner).job.dry_run(workload.lanes(corner, backend))
+        raise InputError(f'{error}; use "auto" or "eager"', ("engine",)) from error.__cause__
+    remember(outline)
+    return Engine(fusion)
+
+
+def _corners(workload: Workload) -> list[Chunk]:
+    """Return the first lane of each case."""
+    grid = workload.grid
+    tile = [1 if dim in grid.structural else len(labels) for dim, labels in grid.labels.items()]
+    return [
+        Chunk(tuple(slice(part.start, part.start + 1) for part in case.tile), case.replicates)
+        for case in Chunking(tuple(tile), 1).chunks(grid, 1)
+    ]
+
+
+def _traced(fusion: Fusion, corner: Chunk, backend: Backend) -> Program:
+    try:
+        return fusion.program(corner, backend)
+    except (InputError, BackendError, Interrupted, MemoryError):
+        raise
+    except Untraceable as error:
+        line = user_line(error)
+        raise _Unfused(f"{line or 'the study'} uses {error}, which cannot be fused") from None
+    except Exception as error:
+        cause = error.__cause__ if isinstance(error, GpumseError) and error.__cause__ else error
+        if line := user_line(cause):
+            raise _Unfused(f"{line} cannot be fused: {cause}") from error
+        raise _Unfused(f"the study cannot be fused: {cause}") from error
+
+
+def _compile(program: Program, backend: CompiledBackend) -> None:
+    try:
+        program.compile(backend)
+    except (Interrupted, MemoryError):
+        raise
+    except Exception as error:  # CuPy's errors have no common base class
+        message = "its kernel did not compile, which is no fault of the study's"
+        first = next((line for line in str(error).splitlines() if "error" in line), error)
+        raise _Unfused(f"{message}; please report this to gpumse's authors ({first})") from error
+
+
+def _outline(workload: Workload, backend: Backend) -> str:
+    """Describe a run without its real values and years. Runs alike in this often share a kernel."""
+
+    def of_parameter(parameter: Parameter) -> list[Any]:
+        sizes = parameter.array.sizes
+        return [dim == "year" or sizes[dim] for dim in MODEL_DIMENSIONS if dim in sizes]
+
+    def outlined(data: Any) -> Any:
+        if isinstance(data, dict):
+            return {key: outlined(item) for key, item in data.items() if key not in _OF_YEARS}
+        if isinstance(data, list):
+            return list(map(outlined, data))
+        return "real" if isinstance(data, float) else data
+
+    cases = [outlined(to_data(case.job, of_parameter)) for case in workload.cases]
+    kept = workload.saved, workload.banded
+    return json.dumps([__version__, backend.name, backend.precision, kept, cases])
+
+
+def _is_worth_checking(workload: Workload) -> bool:
+    """Whether to trace a small run, only to tell its user of a line that cannot be fused.
+
+    A function that holds a list or a dict may keep what it is shown, so it is shown no symbols.
+    """
+    own = [leaf for _, leaf in leaves(workload.job) if isinstance(leaf, Spec) and leaf.user_code()]
+    for spec in own:
+        if not inspect.isfunction(function := getattr(type(spec), "function", None)):
+            return False
+        held = inspect.getclosurevars(function)
+        if any(isinstance(x, list | dict | set) for x in (held.nonlocals | held.globals).values()):  # type: ignore[operator]
+            return False
+    return bool(own)
