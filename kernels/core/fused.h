@@ -6,6 +6,7 @@
 namespace gpumse {
 
 #define FOR(i, count) UNROLL_IF_FIXED(64) for (int i = 0; i < count; i++)
+#define FOR_FEW(i, count) UNROLL_ALL for (int i = 0; i < count; i++)
 
 // NumPy's functions of these names, for a Real or a Total.
 template <class Number>
@@ -126,6 +127,7 @@ struct Frame {
     FN void by_lane(T* buffer, int v, Size first, Size count, Size row, Number x) const {
         T values[WIDTH];
         store(values, x);
+        keep_in_memory(values);
         T* start = buffer + first * lanes + (lane + v * WIDTH) * count + row;
         UNROLL_ALL for (int i = 0; i < WIDTH; i++) start[i * count] = values[i];
     }

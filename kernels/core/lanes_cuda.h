@@ -44,10 +44,21 @@ FN Bits to_bits(Real x) { return __float_as_uint(x); }
 FN Real from_bits(Bits x) { return __uint_as_float(x); }
 #endif
 FN Real to_real(Word x) { return Real(x); }
-FN void multiply(Word a, unsigned b, Word& high, Word& low) {
-    high = __umulhi(a, b);
-    low = a * b;
-}
+FN bool any_sign(Bits x) { return x >> (PRECISION - 1); }
+
+struct Factor {
+    Word value;
+    Factor() = default;
+    FN explicit Factor(Word x) : value(x) {}
+    FN Word word() const { return value; }
+    // `low` becomes the low half of a product. `high` becomes its high half, ^ `other` ^ `key`.
+    FN void multiply(unsigned by, Factor other, Word key, Factor& high, Factor& low) const {
+        high.value = __umulhi(value, by) ^ other.value ^ key;
+        low.value = value * by;
+    }
+};
+template <class T>
+FN void keep_in_memory(T&) {}
 
 // Left alone, NVRTC works out every row's address before a loop, and runs out of registers.
 FN Size row_offset(Size row, Size stride) {

@@ -83,7 +83,7 @@ using Register = __m512i;
 FN bool any(Flags flags) { return _mm512_test_epi32_mask((Register)flags, (Register)flags); }
 #else
 using Register = __m256i;
-FN bool any(Flags flags) { return !_mm256_testz_si256((Register)flags, (Register)flags); }
+FN bool any(Flags flags) { return X86(movemask)((Reals)flags); }
 #endif
 FN Wide low_product(Wide a, unsigned b) {
     return (Wide)X86_NAME(mul, epu32)((Register)a, (Register)(Wide{} + b));
@@ -116,12 +116,6 @@ FN Reals to_real(Words x) {
     return __builtin_convertvector(x, Reals);
 #endif
 }
-FN void multiply(Words a, unsigned b, Words& high, Words& low) {
-    constexpr unsigned long long LOW = 0xffffffff;
-    Wide even = low_product((Wide)a, b), odd = DOUBLE ? Wide{} : low_product((Wide)a >> 32, b);
-    high = (Words)((even >> 32) | (odd & ~LOW));
-    low = (Words)((even & LOW) | (odd << 32));
-}
 
 template <class To, class T>
 FN To read(const T* from) {
@@ -133,6 +127,17 @@ template <class T, class From>
 FN void write(T* to, From x) {
     Vector<T> converted = __builtin_convertvector(x, Vector<T>);
     __builtin_memcpy(to, &converted, sizeof converted);
+}
+FN void write_bytes(signed char* to, Reals x) {
+    Vector<int> whole = __builtin_convertvector(x, Vector<int>);
+#if VECTOR_BYTES == 32  // g++ would narrow one lane at a time
+    __m128i halves[2] = {};
+    __builtin_memcpy(halves, &whole, sizeof whole);
+    __m128i shorts = _mm_packs_epi32(halves[0], halves[1]), bytes = _mm_packs_epi16(shorts, shorts);
+    __builtin_memcpy(to, &bytes, VECTOR_WIDTH);
+#else
+    write(to, whole);
+#endif
 }
 
 }  // namespace simd
@@ -192,8 +197,40 @@ FN bool any(Mask mask) {
     FOR_VECTORS(flags |= mask.vector[v])
     return simd::any(flags);
 }
-FN void multiply(Word a, unsigned b, Word& high, Word& low) {
-    FOR_VECTORS(simd::multiply(a.vector[v], b, high.vector[v], low.vector[v]))
+FN bool any_sign(Bits x) {
+    simd::Flags flags = {};
+    FOR_VECTORS(flags |= (simd::Flags)x.vector[v])
+    return simd::any(flags < 0);
+}
+
+// Words as a CPU multiplies them, each in 64 bits of which the upper half may hold anything.
+// In float32 the even lanes and the odd ones so take a vector each.
+struct Factor {
+    static constexpr int PARTS = DOUBLE ? 1 : 2;
+    simd::Wide part[VECTORS][PARTS];
+    Factor() = default;
+    FN explicit Factor(Word x) {
+        FOR_VECTORS(part[v][PARTS - 1] = (simd::Wide)x.vector[v] >> 32;
+                    part[v][0] = (simd::Wide)x.vector[v])
+    }
+    FN Word word() const {
+        BY_VECTOR(Word, (simd::Words)((part[v][0] & 0xffffffffu) |
+                                      (DOUBLE ? simd::Wide{} : part[v][PARTS - 1] << 32)));
+    }
+    // `low` becomes the low half of a product. `high` becomes its high half, ^ `other` ^ `key`.
+    FN void multiply(unsigned by, Factor other, Word key, Factor& high, Factor& low) const {
+        FOR_VECTORS(UNROLL for (int i = 0; i < PARTS; i++) {
+            low.part[v][i] = simd::low_product(part[v][i], by);
+            high.part[v][i] =
+                (low.part[v][i] >> 32) ^ (other.part[v][i] ^ (simd::Wide)key.vector[v]);
+        })
+    }
+};
+
+// Left alone, g++ would build a vector again at every use, or take it apart in registers.
+template <class T>
+FN void keep_in_memory(T& vectors) {
+    asm("" : "+m"(vectors));
 }
 
 template <class T>
@@ -206,8 +243,7 @@ FN Word load(const unsigned* from) {
 FN void store(real* to, Real x) { FOR_VECTORS(simd::write(to + v * VECTOR_WIDTH, x.vector[v])) }
 FN void store(unsigned* to, Word x) { FOR_VECTORS(simd::write(to + v * VECTOR_WIDTH, x.vector[v])) }
 FN void store(signed char* to, Real x) {
-    FOR_VECTORS(
-        simd::write(to + v * VECTOR_WIDTH, __builtin_convertvector(x.vector[v], simd::Vector<int>)))
+    FOR_VECTORS(simd::write_bytes(to + v * VECTOR_WIDTH, x.vector[v]))
 }
 // Each lane's number from its own place.
 FN Real gathered(const real* const (&places)[WIDTH], Size offset) {

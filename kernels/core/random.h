@@ -4,23 +4,36 @@
 
 namespace gpumse {
 
-FN void scramble(Word (&words)[4], unsigned key_low, unsigned key_high) {
-    UNROLL_ALL for (int round = 0; round < 10; round++) {
-        Word high0, low0, high2, low2;
-        multiply(words[0], 0xD2511F53u, high0, low0);
-        multiply(words[2], 0xCD9E8D57u, high2, low2);
-        words[0] = high2 ^ words[1] ^ key_low;
-        words[1] = low2;
-        words[2] = high0 ^ words[3] ^ key_high;
-        words[3] = low0;
-        key_low += 0x9E3779B9u;
-        key_high += 0xBB67AE85u;
+// The key of each round. A CPU spreads them over a vector once, for all the draws that follow.
+struct Keys {
+    static constexpr int ROUNDS = 10;
+    Word low[ROUNDS], high[ROUNDS];
+
+    FN Keys(Size key_low, Size key_high) {
+        UNROLL_ALL for (int round = 0; round < ROUNDS; round++) {
+            low[round] = Word{} + unsigned(key_low + round * 0x9E3779B9ll);
+            high[round] = Word{} + unsigned(key_high + round * 0xBB67AE85ll);
+        }
+        keep_in_memory(*this);
     }
-}
+
+    FN void scramble(Word (&words)[4]) const {
+        Factor a(words[0]), b(words[1]), c(words[2]), d(words[3]);
+        UNROLL_ALL for (int round = 0; round < ROUNDS; round++) {
+            Factor first = a, third = c;
+            third.multiply(0xCD9E8D57u, b, low[round], a, b);
+            first.multiply(0xD2511F53u, d, high[round], c, d);
+        }
+        words[0] = a.word();
+        words[1] = b.word();
+        words[2] = c.word();
+        words[3] = d.word();
+    }
+};
 
 FN void philox(WordsIn counter, Size key_low, Size key_high, WordsOut words) {
     Word block[4] = {counter[0], counter[1], counter[2], counter[3]};
-    scramble(block, unsigned(key_low), unsigned(key_high));
+    Keys(key_low, key_high).scramble(block);
     for (int i = 0; i < 4; i++) words[i] = block[i];
 }
 
@@ -55,13 +68,14 @@ FN void turn(Real& first, Real& second) {
 // `replicate` is one row, since holding it through the loop costs a GPU registers.
 FN void draw(Tile<WordsIn> replicate, Size key_low, Size key_high, Size stream, Size year,
              Size count, Size normal, Tile<Out> values) {
+    Keys keys(key_low, key_high);
     UNROLL_IF_FIXED(4)
     for (Size index = 0; index < count; index += 4) {
         Real uniform[TILE][4];
         FOR_TILE(v) {
             Word words[4] = {*replicate[v], Word{} + unsigned(year), Word{} + unsigned(index / 4),
                              Word{} + unsigned(stream)};
-            scramble(words, unsigned(key_low), unsigned(key_high));
+            keys.scramble(words);
             uniform[v][0] = unit_interval(words[0]);
             uniform[v][1] = unit_interval(words[1]);
             if (index + 2 >= count) continue;

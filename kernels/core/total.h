@@ -35,6 +35,9 @@ template <class Wide, class Narrow>
 FN Half<Wide> widened(Vector<Narrow> whole, int half) {
     Half<Narrow> halves[2];
     __builtin_memcpy(halves, &whole, sizeof whole);
+#if VECTOR_BYTES == 32  // g++ would convert two lanes at a time
+    if constexpr (Narrow(0.5) != 0) return _mm256_cvtps_pd(halves[half]);
+#endif
     return __builtin_convertvector(halves[half], Half<Wide>);
 }
 
@@ -96,7 +99,10 @@ FN Total sqrt(Total x) {
     }
     return x;
 }
-FN void store(double* to, Total x) { __builtin_memcpy(to, &x, sizeof x); }
+FN void store(double* to, Total x) {
+    __builtin_memcpy(to, &x.low, sizeof x.low);
+    __builtin_memcpy(to + WIDTH / 2, &x.high, sizeof x.high);
+}
 #endif
 
 }  // namespace gpumse

@@ -7,6 +7,17 @@
 
 namespace gpumse::population {
 
+// What a season does to so many fish.
+struct Fate {
+    Real survivors;
+    Real exposed;                  // their mean number: the catch is F times this
+    Real share, falling, curving;  // minus its slope by Z is share x falling, and so for its bend
+
+    static FN Fate of(Real fish, Survival s) {
+        return {fish * s.surviving, fish * s.mean_survival, fish, s.falling, s.curving};
+    }
+};
+
 // What an effort does to each age within the season.
 template <int AGES, int PLUS>
 struct Mortality {
@@ -20,28 +31,38 @@ struct Mortality {
     FN Real z(int a, Real effort) const { return fma(selectivity[a], effort, natural(a)); }
     FN Survival at(int a, Real effort) const { return survival_under(z(a, effort), lives_out(a)); }
 
-    // At least the mean survival without fishing.
-    FN Real unfished(int a) const {
-        Real m = natural(a);
-        return lives_out(a) ? 1 / m : min(polynomial(m, 1, real(-0.5), real(1.0 / 6)), 1);
+    // So many fish of an age under an effort, by the ratios of some order or else in any case.
+    template <int ORDER, bool IN_ANY_CASE>
+    FN Fate fate(int a, Real fish, Real effort) const {
+        Real total = z(a, effort);
+        if (lives_out(a)) return Fate::of(fish, lifetime_survival(total));
+        Ratios ratios = pade_ratios<ORDER>(total);
+        Real share = fish / ratios.divisor, exposed = share * ratios.mean_survival;
+        Fate near = {fma(-total, exposed, fish), exposed, share, ratios.falling, ratios.curving};
+        Mask beyond = total > PADE_REACH;
+        if (!IN_ANY_CASE || !RARELY(any(beyond))) return near;
+        Fate far = Fate::of(fish, exponential_survival(total));
+        return {select(beyond, far.survivors, near.survivors),
+                select(beyond, far.exposed, near.exposed), select(beyond, far.share, near.share),
+                select(beyond, far.falling, near.falling),
+                select(beyond, far.curving, near.curving)};
     }
 
-    // Calls `take(age, survival)` for each age, after `begin()`. A CPU seldom meets a Z beyond the
-    // ratio's reach, so it checks all the ages at once, and then begins again.
-    template <int ORDER, class Begin, class Take>
-    FN void at_each_age(Real effort, Begin begin, Take take) const {
+    // Calls `begin()`, and then `take(age, fate)` for each age. A CPU seldom meets a Z beyond the
+    // ratios' reach, so it checks all the ages at once, and then begins again.
+    template <int ORDER, class Numbers, class Begin, class Take>
+    FN void fish(Numbers numbers, Real effort, Begin begin, Take take) const {
         if (ORDER == ROUGH || WIDTH > 1) {
-            Real greatest = splat(0);
+            Bits signs = 0;
             begin();
             FOR_AGES(a) {
-                Real total = z(a, effort);
-                if (!lives_out(a)) greatest = max(total, greatest);
-                take(a, lives_out(a) ? lifetime_survival(total) : pade_survival<ORDER>(total));
+                if (!lives_out(a)) signs |= to_bits(PADE_REACH - z(a, effort));
+                take(a, fate<ORDER, false>(a, numbers(a), effort));
             }
-            if (ORDER == ROUGH || !RARELY(any(greatest > PADE_REACH))) return;
+            if (ORDER == ROUGH || !RARELY(any_sign(signs))) return;
         }
         begin();
-        SELDOM_FOR_AGES(a) take(a, at(a, effort));
+        SELDOM_FOR_AGES(a) take(a, fate<EXACT, true>(a, numbers(a), effort));
     }
 };
 
@@ -53,6 +74,9 @@ struct TileMortality {
     }
 };
 
+// What an evaluation keeps of each age.
+enum Kept { NOTHING, NUMBERS, SHARES };
+
 // One vector's search for the effort that takes a TAC, by Halley's method. The catch rises and is
 // concave in the effort, so the root is unique.
 template <int AGES, int PLUS>
@@ -60,48 +84,59 @@ struct CatchSolver {
     Real tac, cap, least;
     Real effort, step;  // what follows was last evaluated at effort - step
     Real per_effort, falling, curving;  // the catch per effort, minus its slope, and its bend
-    Real biomass[AGES], surviving[AGES], mean_survival[AGES];
+    Real biomass[AGES];
+    Real survivors[AGES], exposed[AGES];  // in numbers or as shares, if an evaluation keeps them
     Real trial;
     Mask capped, converged;
 
+    // Sums the biomass, and its mean selectivity and M. A lifetime's catch is over M, not a year.
     template <class Numbers>
     FN void weigh(const Mortality<AGES, PLUS>& mortality, const Numbers& numbers) {
-        Real first = splat(0), second = splat(0);
+        Real whole = splat(0), selected = splat(0), dying = splat(0);
         FOR_AGES(a) {
-            biomass[a] = mortality.yield[a] * numbers[a];
-            Real open = biomass[a] * mortality.unfished(a);
-            first += open;
-            second = fma(open, mortality.selectivity[a], second);
+            Real open = biomass[a] = mortality.yield[a] * numbers[a], m = mortality.natural(a);
+            if (mortality.lives_out(a)) open /= m;
+            else dying = fma(open, m, dying);
+            whole += open;
+            selected = fma(open, mortality.selectivity[a], selected);
         }
-        per_effort = first;
-        falling = second;
+        per_effort = whole;
+        falling = selected;
+        curving = dying;
     }
 
-    // As for a single age of mean selectivity, where -log(1 - x) / x is about this ratio.
+    // As for a single age of that selectivity and M, where -log(1 - x) / x is about this ratio.
     FN void guess(Real wanted, Real max_effort) {
         tac = wanted;
         cap = max_effort;
-        Real inverse = 1 / max(per_effort, TINY);
+        Real inverse = 1 / max(per_effort, TINY), m = curving * inverse;
         least = min(tac * inverse, cap);
-        Real x = min(least * falling * inverse, real(1.2));
-        trial = min(least * (6 - x) / fma(x, -4, 6), cap);
+        Real unfished = least * polynomial(m, 1, real(0.5), real(1.0 / 12));
+        Real x = min(unfished * falling * inverse * fma(m, real(-1.0 / 6), 1), real(1.2));
+        trial = clip(unfished * (6 - x) / fma(x, -4, 6), least, cap);
     }
 
     FN void start_from(Mask lanes, Real guess) {
         trial = select(lanes, clip(guess, least, cap), trial);
     }
 
-    template <int ORDER>
-    FN void evaluate(const Mortality<AGES, PLUS>& mortality) {
+    template <int ORDER, Kept KEPT>
+    FN void evaluate(const Mortality<AGES, PLUS>& mortality, In numbers) {
         Real sums[3];
+        auto fish = [&](int a) ALWAYS {
+            return KEPT == NUMBERS ? numbers[a] : KEPT == SHARES ? splat(1) : biomass[a];
+        };
         auto begin = [&]() ALWAYS { sums[0] = sums[1] = sums[2] = splat(0); };
-        mortality.template at_each_age<ORDER>(trial, begin, [&](int a, Survival season) ALWAYS {
-            Real q = mortality.selectivity[a], weighted = biomass[a] * q;
-            sums[0] = fma(biomass[a], season.mean_survival, sums[0]);
-            sums[1] = fma(weighted, season.falling, sums[1]);
-            sums[2] = fma(weighted * q, season.curving, sums[2]);
-            surviving[a] = season.surviving;
-            mean_survival[a] = season.mean_survival;
+        mortality.template fish<ORDER>(fish, trial, begin, [&](int a, Fate fate) ALWAYS {
+            Real weight = KEPT == NUMBERS ? mortality.yield[a] : biomass[a];
+            Real q = mortality.selectivity[a];
+            Real weighted = (KEPT == NOTHING ? fate.share : fate.share * weight) * q;
+            sums[0] = KEPT == NOTHING ? sums[0] + fate.exposed : fma(fate.exposed, weight, sums[0]);
+            sums[1] = fma(weighted, fate.falling, sums[1]);
+            sums[2] = fma(weighted * q, fate.curving, sums[2]);
+            if (KEPT == NOTHING) return;
+            survivors[a] = fate.survivors;
+            exposed[a] = fate.exposed;
         });
         per_effort = sums[0];
         falling = sums[1];
@@ -134,35 +169,33 @@ struct CatchSolver {
     FN Real caught() const {
         return effort * fma(step, fma(real(0.5) * step, curving, -falling), per_effort);
     }
-    // The survivors that the last step costs, as a share of the fish.
-    FN Real lost(const Mortality<AGES, PLUS>& mortality, int a) const {
+    FN Real final_survivors(const Mortality<AGES, PLUS>& mortality, int a) const {
         Real x = mortality.selectivity[a] * step;
-        return surviving[a] * x * polynomial(x, 1, real(-0.5), real(1.0 / 6));
+        return survivors[a] * polynomial(x, 1, -1, real(0.5), real(-1.0 / 6));
     }
-    FN Real final_surviving(const Mortality<AGES, PLUS>& mortality, int a) const {
+    // All that die are Z times those exposed, and the last step has cost some of the survivors.
+    FN Real final_exposed(const Mortality<AGES, PLUS>& mortality, int a) const {
         Real x = mortality.selectivity[a] * step;
-        return surviving[a] * polynomial(x, 1, -1, real(0.5), real(-1.0 / 6));
-    }
-    FN Real final_mean_survival(const Mortality<AGES, PLUS>& mortality, int a) const {
-        Real gain = fma(-mortality.selectivity[a] * step, mean_survival[a], lost(mortality, a));
-        return mean_survival[a] + gain / max(mortality.z(a, effort), TINY);
+        Real gain = fma(survivors[a], polynomial(x, 1, real(-0.5), real(1.0 / 6)), -exposed[a]);
+        return fma(gain, x / max(mortality.z(a, effort), TINY), exposed[a]);
     }
 };
 
 // One rough step from each trial, which is usually so good that `solve` needs one evaluation.
-template <int AGES, int PLUS>
+// The `numbers` are read only if they are kept.
+template <Kept KEPT, int AGES, int PLUS>
 FN void estimate(CatchSolver<AGES, PLUS> (&solvers)[TILE],
-                 const TileMortality<AGES, PLUS>& mortality, Vectors which) {
-    for (int v : which) solvers[v].template evaluate<ROUGH>(mortality[v]);
+                 const TileMortality<AGES, PLUS>& mortality, Tile<In> numbers, Vectors which) {
+    for (int v : which) solvers[v].template evaluate<ROUGH, KEPT>(mortality[v], numbers[v]);
     for (int v : which) solvers[v].template improve<ROUGH>();
 }
 
-template <int AGES, int PLUS>
+template <Kept KEPT, int AGES, int PLUS>
 FN void solve(CatchSolver<AGES, PLUS> (&solvers)[TILE], const TileMortality<AGES, PLUS>& mortality,
-              Vectors which) {
+              Tile<In> numbers, Vectors which) {
     constexpr int MAX_STEPS = 30;
     ROLLED for (int steps = 0; steps < MAX_STEPS && which; steps++) {
-        for (int v : which) solvers[v].template evaluate<EXACT>(mortality[v]);
+        for (int v : which) solvers[v].template evaluate<EXACT, KEPT>(mortality[v], numbers[v]);
         for (int v : which) {
             solvers[v].template improve<EXACT>();
             which.keep(v, any(!solvers[v].converged));

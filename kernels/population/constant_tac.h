@@ -91,8 +91,8 @@ struct Forecast {
                 solvers[v].guess(search.trial, *cap[v]);
                 solvers[v].start_from(abs(search.moved) < real(0.05) * search.trial, guess);
             }
-            if (rough) estimate(solvers, mortality, which);
-            else solve(solvers, mortality, which);
+            if (rough) estimate<SHARES>(solvers, mortality, start, which);
+            else solve<SHARES>(solvers, mortality, start, which);
             for (int v : which) {
                 Dual effort = stocks[v].effort = effort_of(solvers[v], stocks[v], v);
                 // A lane that is done keeps its efforts, so that its neighbours cannot change them.
@@ -112,7 +112,7 @@ struct Forecast {
     FN Dual effort_of(const CatchSolver<AGES, PLUS>& solver, const Stock& stock, int v) const {
         Real lost = splat(0);
         FOR_AGES(a)
-            lost = fma(mortality.yield[v][a] * solver.mean_survival[a], stock.slopes[a], lost);
+            lost = fma(mortality.yield[v][a] * solver.exposed[a], stock.slopes[a], lost);
         Real rate = fma(-solver.effort, lost, 1) / max(solver.slope(), TINY);
         return {solver.effort, select(solver.capped, 0, rate)};
     }
@@ -124,7 +124,7 @@ struct Forecast {
         }
         Real numbers[AGES], slopes[AGES];
         FOR_AGES(a) {
-            Real survival = solver.final_surviving(mortality[v], a) * off_season_survival[v][a];
+            Real survival = solver.final_survivors(mortality[v], a) * off_season_survival[v][a];
             Real thinning = mortality.selectivity[v][a] * stock.effort.slope;
             slopes[a] = fma(-thinning, stock.numbers[a], stock.slopes[a]) * survival;
             numbers[a] = stock.numbers[a] * survival;

@@ -22,8 +22,8 @@ FN void fishing_year(Tile<In> numbers, Tile<In> target, Tile<In> max_effort, Til
     if (by_tac) {
         FOR_TILE(v) solvers[v].weigh(mortality[v], numbers[v]);
         FOR_TILE(v) solvers[v].guess(clip(*target[v], 0, 1 / TINY), *max_effort[v]);
-        estimate(solvers, mortality, Vectors::all());
-        solve(solvers, mortality, Vectors::all());
+        estimate<NOTHING>(solvers, mortality, numbers, Vectors::all());
+        solve<NUMBERS>(solvers, mortality, numbers, Vectors::all());
     }
     FOR_TILE(v) {
         Real aim = *target[v], applied, outcome, caught, weighed = splat(0), alive[AGES];
@@ -33,20 +33,18 @@ FN void fishing_year(Tile<In> numbers, Tile<In> target, Tile<In> max_effort, Til
             outcome = select(solver.capped, CAPPED, SOLVED);
             outcome = select(solver.converged, outcome, NOT_CONVERGED);
             caught = solver.caught();
-            FOR_AGES(a) alive[a] = solver.final_surviving(mortality[v], a);
-            if (two_yields) FOR_AGES(a) {
-                Real exposed = numbers[v][a] * solver.final_mean_survival(mortality[v], a);
-                weighed = fma(exposed, other_yield[v][a], weighed);
-            }
+            FOR_AGES(a) alive[a] = solver.final_survivors(mortality[v], a);
+            if (two_yields) FOR_AGES(a)
+                weighed = fma(solver.final_exposed(mortality[v], a), other_yield[v][a], weighed);
         } else {
             applied = clip(aim, 0, *max_effort[v]);
             outcome = select(aim > *max_effort[v], CAPPED, SOLVED);
             auto begin = [&]() ALWAYS { caught = weighed = splat(0); };
-            mortality[v].template at_each_age<EXACT>(applied, begin, [&](int a, Survival s) ALWAYS {
-                Real exposed = numbers[v][a] * s.mean_survival;
-                caught = fma(exposed, target_yield[v][a], caught);
-                weighed = fma(exposed, other_yield[v][a], weighed);
-                alive[a] = s.surviving;
+            auto fish = [&](int a) ALWAYS { return numbers[v][a]; };
+            mortality[v].template fish<EXACT>(fish, applied, begin, [&](int a, Fate fate) ALWAYS {
+                caught = fma(fate.exposed, target_yield[v][a], caught);
+                weighed = fma(fate.exposed, other_yield[v][a], weighed);
+                alive[a] = fate.survivors;
             });
             caught *= applied;
         }
@@ -57,7 +55,7 @@ FN void fishing_year(Tile<In> numbers, Tile<In> target, Tile<In> max_effort, Til
             spawning = fma(spawners, spawner_weight[v][a], spawning);
         }
         else FOR_AGES(a) spawning = fma(numbers[v][a], spawner_weight[v][a], spawning);
-        FOR_AGES(a) alive[a] *= numbers[v][a] * off_season_survival[v][a];
+        FOR_AGES(a) alive[a] *= off_season_survival[v][a];
         grow_older<AGES, PLUS>(alive);
 
         FOR_AGES(a) survivors[v][a] = select(alive[a] > 0, max(alive[a], MIN_FISH), 0);

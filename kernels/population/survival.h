@@ -12,6 +12,11 @@ struct Survival {
     Real falling, curving;  // minus its first derivative by Z, and its second
 };
 
+// The last three of those as numerators over one `divisor`, so that a sum need divide only once.
+struct Ratios {
+    Real mean_survival, falling, curving, divisor;
+};
+
 FN Survival survival_from(Decay season, Real z) {
     Real inverse = 1 / z, mean_survival = season.dying * inverse;
     Real falling = (mean_survival - season.surviving) * inverse;
@@ -23,35 +28,38 @@ SELDOM_FN Survival exponential_survival(Real z) { return survival_from(decay(z),
 FN Survival lifetime_survival(Real z) { return survival_from({splat(0), splat(1)}, z); }
 
 // Padé's exp(Z) is (even + Z odd) / (even - Z odd), for two polynomials in Z^2. At the EXACT order
-// its mean survival is within a rounding up to PADE_REACH, and at the ROUGH order within 1e-5.
-constexpr int EXACT = DOUBLE ? 11 : 7, ROUGH = 5;
+// its mean survival is within a rounding up to PADE_REACH, and at the ROUGH order near enough
+// for one more step to end a solve.
+constexpr int EXACT = DOUBLE ? 11 : 7, ROUGH = DOUBLE ? 5 : 3;
 constexpr real PADE_REACH = 4;
 template <int ORDER, int K>
 constexpr double PADE = PADE<ORDER, K - 1> * (ORDER - K + 1) / (K * (2 * ORDER - K + 1));
 template <int ORDER>
 constexpr double PADE<ORDER, 0> = 1;
 
-// From the term in Z^K on: 2 odd, or with `GAP` (2 odd - even) / Z^2.
+// From the term in Z^K on: `odd`, or with `GAP` (2 odd - even) / Z^2.
 template <int ORDER, int K, bool GAP>
 FN Real pade_series(Real square) {
-    constexpr real TERM = 2 * PADE<ORDER, K> - (GAP ? PADE<ORDER, K - 1> : 0);
+    constexpr real TERM = GAP ? 2 * PADE<ORDER, K> - PADE<ORDER, K - 1> : PADE<ORDER, K>;
     if constexpr (K == ORDER) return splat(TERM);
     else return fma(pade_series<ORDER, K + 2, GAP>(square), square, TERM);
 }
 
 // Z cancels from each ratio, so one division gives them all, and a small Z loses no digits.
+// A CPU adds beside its multiplying, so what can be a sum is one.
 template <int ORDER>
-FN Survival pade_survival(Real z) {
-    Real square = z * z, gap = pade_series<ORDER, 3, true>(square);
-    Real twice = pade_series<ORDER, 1, false>(square), odd = real(0.5) * twice;
-    Real inverse = 1 / fma(z, fma(-z, gap, odd), twice);
-    Real mean_survival = twice * inverse, falling = fma(z, gap, odd);
-    return {fma(-z, mean_survival, 1), z * mean_survival, mean_survival, falling * inverse,
-            fma(gap, 2, falling) * inverse};
+FN Ratios pade_ratios(Real z) {
+    Real square = z * z, odd = pade_series<ORDER, 1, false>(square);
+    Real gap = pade_series<ORDER, 3, true>(square), twice = odd + odd, less = fma(-z, gap, odd);
+    Real falling = twice - less;
+    return {twice, falling, falling + (gap + gap), fma(z, less, twice)};
 }
 
 FN Survival season_survival(Real z) {
-    Survival near = pade_survival<EXACT>(z);
+    Ratios ratios = pade_ratios<EXACT>(z);
+    Real inverse = 1 / ratios.divisor, mean_survival = ratios.mean_survival * inverse;
+    Survival near = {fma(-z, mean_survival, 1), z * mean_survival, mean_survival,
+                     ratios.falling * inverse, ratios.curving * inverse};
     Mask beyond = z * z > PADE_REACH * PADE_REACH;
     if (RARELY(any(beyond))) {
         Survival far = exponential_survival(z);

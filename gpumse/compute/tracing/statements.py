@@ -18,6 +18,8 @@ from gpumse.compute.tracing.graph import Cells, Kind
 from gpumse.compute.tracing.operations import EXPRESSIONS
 
 STATE: dict[Kind, str] = {"Real": "state.reals", "Mask": "state.masks", "Total": "state.totals"}
+_FEW = 10
+"""A loop over so many cells is unrolled on a CPU too."""
 
 
 @dataclass(eq=False)
@@ -248,7 +250,8 @@ def _positions(kinds: Sequence[Kind]) -> Iterator[tuple[Kind, int]]:
 
 
 def _loops(shape: Sequence[int]) -> str:
-    return "".join(f"FOR(i{axis}, {size}) " for axis, size in enumerate(shape) if size != 1)
+    loop = "FOR_FEW" if math.prod(shape) <= _FEW else "FOR"
+    return "".join(f"{loop}(i{axis}, {size}) " for axis, size in enumerate(shape) if size != 1)
 
 
 def _strides(shape: Sequence[int]) -> list[int]:
