@@ -10,7 +10,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from gpumse.compute.kernel import Argument, Array, Kernel, Scalar
+from gpumse.compute.kernel import Argument, Array, Kernel
+
+_MAX_CHECKED = 4096
 
 
 class Interrupted(Exception):
@@ -31,6 +33,7 @@ class Backend(ABC):
         self.passed_over: dict[str, str] = {}
         """Why each faster backend could not be chosen."""
         self._stop = threading.Event()
+        self._checked: dict[Any, tuple[dict[str, int], int]] = {}
         # Once it has freed a block this large, glibc keeps smaller ones for reuse. Otherwise each
         # year's arrays would go back to the system, and be paged in again.
         np.empty(30_000_000, np.uint8)
@@ -123,31 +126,55 @@ class Backend(ABC):
         """Check the arguments against the declaration, run the kernel, and return its outputs."""
         if self._stop.is_set():
             raise Interrupted
-        if arguments.keys() != {*kernel.inputs, *kernel.integers}:
-            wrong = arguments.keys() ^ {*kernel.inputs, *kernel.integers}
+        if arguments.keys() != kernel.arguments:
+            wrong = arguments.keys() ^ kernel.arguments
             raise TypeError(f"{kernel.name}: missing or unknown arguments {sorted(wrong)}")
         sizes = {name: operator.index(arguments[name]) for name in kernel.integers}
-        inputs = {}
+        inputs = {name: arguments[name] for name in kernel.inputs}
+        for name in kernel.scalars:
+            if not isinstance(inputs[name], int | float | np.number):
+                raise TypeError(f"{kernel.name}: {name} must be a plain number")
+            inputs[name] = self.dtype.type(inputs[name])
+        # Most launches repeat an earlier one's shapes and types, which need no second look.
+        forms = tuple([self._form(value) for value in inputs.values()])
+        key = kernel, forms, *[sizes[name] for name in kernel.given_dims]
+        if (known := self._checked.get(key)) is None:
+            if len(self._checked) > _MAX_CHECKED:
+                self._checked.clear()
+            known = self._checked[key] = self._check(kernel, inputs, sizes)
+        outputs = self._run(kernel, inputs, sizes | known[0], known[1])
+        return outputs if self._array_type is None else tuple(map(self.adopted, outputs))
+
+    @staticmethod
+    def _form(value: Any) -> Any:
+        """All that the checks of an argument look at."""
+        try:
+            return type(value), value.shape, value.dtype, value.flags.c_contiguous
+        except AttributeError:
+            return type(value)
+
+    def _check(
+        self, kernel: Kernel, inputs: dict[str, Any], integers: dict[str, int]
+    ) -> tuple[dict[str, int], int]:
+        """Check the arrays, and return the size of each of their dimensions, and their lanes."""
+        sizes = {name: integers[name] for name in kernel.given_dims}
         lanes = 1
         for name, declared in kernel.inputs.items():
-            value = arguments[name]
+            if name in kernel.scalars:
+                continue
+            value = inputs[name]
             try:
-                inputs[name] = self._checked(value, declared, sizes)
+                self._check_storage(value)
+                self._check_shape(value, declared, sizes)
                 if declared.has_lanes and value.shape[-1] != 1:
                     if lanes not in (1, value.shape[-1]) or not value.shape[-1]:
                         raise TypeError(f"has {value.shape[-1]} lanes, not {lanes}")
                     lanes = value.shape[-1]
             except TypeError as error:
                 raise TypeError(f"{kernel.name}: {name} {error}") from None
-        outputs = self._run(kernel, inputs, sizes, lanes)
-        return outputs if self._array_type is None else tuple(map(self.adopted, outputs))
+        return sizes, lanes
 
-    def _checked(self, value: Any, declared: Argument, sizes: dict[str, int]) -> Any:
-        if isinstance(declared, Scalar):
-            if not isinstance(value, int | float | np.number):
-                raise TypeError("must be a plain number")
-            return self.dtype.type(value)
-        self._check_storage(value)
+    def _check_shape(self, value: Array, declared: Argument, sizes: dict[str, int]) -> None:
         if value.dtype != (dtype := declared.dtype or self.dtype):
             raise TypeError(f"must be {np.dtype(dtype)}, not {value.dtype}")
         if value.ndim != len(declared.dims) + declared.has_lanes:
@@ -157,7 +184,6 @@ class Backend(ABC):
             expected = sizes.setdefault(dim, size) if isinstance(dim, str) else dim
             if size != expected:
                 raise TypeError(f"has {size} along {dim}, not {expected}")
-        return value
 
     def _check_storage(self, value: Any) -> None:
         if not isinstance(value, self.xp.ndarray):

@@ -1,6 +1,7 @@
 """What the two compiled backends share: the compile memo and the order of arguments."""
 
 import copy
+import functools
 import threading
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from gpumse.compute.backend import Backend, Interrupted
 from gpumse.compute.elementary import Library
 from gpumse.compute.kernel import Array, Kernel, Sizes
 from gpumse.compute.reproducible import array_type
-from gpumse.compute.source import constants, entry_name, source
+from gpumse.compute.source import entry_name, source
 
 
 class CompiledBackend(Backend):
@@ -75,49 +76,43 @@ class CompiledBackend(Backend):
     @abstractmethod
     def _start(self, function: Any, lanes: int, arguments: Sequence[Any]) -> None: ...
 
-    def _function(self, kernel: Kernel, sizes: Sizes) -> Any:
-        key = kernel, constants(sizes)
-        if key not in self._functions:
-            text = source(kernel, sizes, self.precision)
-            self._functions[key] = self.compiled(text, entry_name(kernel))
-        return self._functions[key]
-
     def _launch(
         self, kernel: Kernel, inputs: dict[str, Any], sizes: Sizes, lanes: int
     ) -> tuple[Array, ...]:
-        outputs = self._allocate(kernel, sizes, lanes)
-        tile = kernel.tile * kernel.vectors
-        scratch = [self.scratch(rows(sizes), lanes, tile) for rows in kernel.scratch.values()]
-        arguments = self._in_order(kernel, inputs, [*outputs, *scratch], sizes, lanes)
-        self._start(self._function(kernel, sizes), lanes, arguments)
-        return outputs
-
-    def _allocate(self, kernel: Kernel, sizes: Sizes, lanes: int) -> tuple[Array, ...]:
-        return tuple(
+        """Call a kernel's entry point, whose arguments are in the order that `source` gives them."""
+        size = self._size
+        passed = self._passed
+        fixed, free = _split(tuple(sizes))
+        key = kernel, *[sizes[name] for name in fixed]
+        if key not in self._functions:
+            text = source(kernel, sizes, self.precision)
+            self._functions[key] = self.compiled(text, entry_name(kernel))
+        arguments = [size(lanes)]
+        for name, declared in kernel.inputs.items():
+            value = inputs[name]
+            arguments.append(passed(value))
+            if declared.has_lanes:
+                arguments.append(self._flag(value.shape[-1] != lanes))
+        outputs = [
             self.xp.empty((*declared.shape(sizes), lanes), declared.dtype or self.dtype)
             if declared.has_lanes
             else self.xp.zeros(declared.shape(sizes), declared.dtype)
             for declared in kernel.outputs.values()
-        )
-
-    def _in_order(
-        self, kernel: Kernel, inputs: dict[str, Any], rest: list[Array], sizes: Sizes, lanes: int
-    ) -> list[Any]:
-        """The entry point's arguments. `rest` is the outputs, then scratch."""
-        size = self._size
-        flag = self._flag
-        passed = self._passed
-        arguments = [size(lanes)]
-        for name, declared in kernel.inputs.items():
-            arguments.append(passed(inputs[name]))
-            if declared.has_lanes:
-                arguments.append(flag(inputs[name].shape[-1] != lanes))
-        arguments += map(passed, rest)
-        arguments += [size(sizes[name]) for name in sorted(sizes) if not name.isupper()]
-        arguments += [size(rows(sizes)) for rows in kernel.scratch.values()]
-        return arguments
+        ]
+        rows = [count(sizes) for count in kernel.scratch.values()]
+        scratch = [self.scratch(count, lanes, kernel.tile * kernel.vectors) for count in rows]
+        arguments += map(passed, outputs + scratch)
+        arguments += map(size, [sizes[name] for name in free] + rows)
+        self._start(self._functions[key], lanes, arguments)
+        return tuple(outputs)
 
     @staticmethod
     def _passed(value: Array) -> Any:
         """An array or a real scalar, as the compiled function takes it."""
         return value
+
+
+@functools.cache
+def _split(sizes: tuple[str, ...]) -> tuple[list[str], list[str]]:
+    """Return the names of the sizes that are compiled in, and of those that are passed."""
+    return sorted(filter(str.isupper, sizes)), sorted(n for n in sizes if not n.isupper())

@@ -4,6 +4,7 @@ Libraries round these functions in their own ways. A fused kernel can call only 
 on a compiled backend calls them too, and the two engines keep the same bits.
 """
 
+from functools import partial
 from types import ModuleType
 from typing import Any
 
@@ -23,7 +24,7 @@ class Library:
         self._module = module
         self._backend = backend
         for name in ELEMENTARY:
-            setattr(self, name, self._own(name))
+            setattr(self, name, partial(self._call, name))
 
     def __getattr__(self, name: str) -> Any:
         if name == "_module":  # while it is being copied
@@ -31,35 +32,27 @@ class Library:
         setattr(self, name, getattr(self._module, name))
         return vars(self)[name]
 
-    def _own(self, name: str) -> Any:
+    def _call(self, name: str, *operands: Any, **options: Any) -> Array:
         module = self._module
         backend = self._backend
+        if name == "power" and not options and (simple := simple_power(*operands)) is not None:
+            return simple
+        if options or not self._is_for_kernel(operands):
+            return getattr(module, name)(*map(backend.plain, operands), **options)
+        if len(operands) > 1:
+            given = (x if isinstance(x, module.ndarray) else backend.full((), x) for x in operands)
+            operands = module.broadcast_arrays(*given)
+        x, *y = [module.ascontiguousarray(x, backend.dtype).reshape(-1) for x in operands]
+        function = ELEMENTARY.index(name)
+        (result,) = backend.launch(ELEMENTARY_FUNCTION, x=x, y=y[0] if y else x, function=function)
+        return result.reshape(operands[0].shape)
 
-        def function(*operands: Any, **options: Any) -> Array:
-            if name == "power" and not options and (simple := simple_power(*operands)) is not None:
-                return simple
-            is_plain = all(isinstance(x, module.ndarray | int | float | np.number) for x in operands)
-            has_array = any(isinstance(x, module.ndarray) and x.size for x in operands)
-            if options or not (is_plain and has_array) or _dtype(operands) != backend.dtype:
-                given = (x.view(module.ndarray) if isinstance(x, module.ndarray) else x for x in operands)
-                return getattr(module, name)(*given, **options)
-            arrays = [backend.asarray(x) for x in operands]
-            shape = np.broadcast_shapes(*map(np.shape, operands))
-            if len(arrays) > 1:
-                arrays = [backend.asarray(x) for x in module.broadcast_arrays(*arrays)]
-            (result,) = backend.launch(
-                ELEMENTARY_FUNCTION,
-                x=arrays[0].reshape(-1),
-                y=arrays[-1].reshape(-1),
-                function=ELEMENTARY.index(name),
-            )
-            return result.reshape(shape)
-
-        return function
-
-
-def _dtype(operands: tuple[Any, ...]) -> np.dtype[Any]:
-    return np.result_type(*(getattr(x, "dtype", x) for x in operands))
+    def _is_for_kernel(self, operands: tuple[Any, ...]) -> bool:
+        """Whether these are arrays with values, and any numbers, of the working precision."""
+        arrays = [x for x in operands if not isinstance(x, int | float | np.number)]
+        if not arrays or not all(isinstance(x, self._module.ndarray) and x.size for x in arrays):
+            return False
+        return bool(np.result_type(*[getattr(x, "dtype", x) for x in operands]) == self._backend.dtype)
 
 
 def simple_power(base: Array, exponent: Any) -> Array | None:

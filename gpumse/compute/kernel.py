@@ -13,6 +13,7 @@ taken as a value: `Real` for an input, and `Real&` for an output.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
@@ -37,7 +38,7 @@ class Argument:
         self.dims = dims
 
     def shape(self, sizes: Sizes) -> tuple[int, ...]:
-        return tuple(sizes[dim] if isinstance(dim, str) else dim for dim in self.dims)
+        return tuple([sizes.get(dim, dim) for dim in self.dims]) if self.dims else ()  # type: ignore[arg-type,misc]
 
 
 class Reals(Argument):
@@ -109,3 +110,19 @@ class Kernel:
     tolerance: tuple[float, float] = (1e-12, 2e-5)
     """How far an example's output may be from the twin's, as a share of its largest value, in
     float64 and float32."""
+
+    @cached_property
+    def arguments(self) -> frozenset[str]:
+        """The names that a launch takes."""
+        return frozenset((*self.inputs, *self.integers))
+
+    @cached_property
+    def scalars(self) -> tuple[str, ...]:
+        """The inputs that are plain numbers."""
+        return tuple(name for name, given in self.inputs.items() if isinstance(given, Scalar))
+
+    @cached_property
+    def given_dims(self) -> tuple[str, ...]:
+        """The integers that are also dimensions of inputs."""
+        dims = {dim for declared in self.inputs.values() for dim in declared.dims}
+        return tuple(name for name in self.integers if name in dims)

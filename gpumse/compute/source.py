@@ -88,24 +88,26 @@ def _paste(header: Path, seen: set[Path]) -> str:
     if header in seen:
         return ""
     seen.add(header)
-    lines = [f'#line 1 "{header.name}"']
-    for number, line in enumerate(header.read_text(encoding="utf-8").splitlines(), start=1):
-        if included := re.fullmatch(r'#include "(.+)"', line):
-            lines += [_paste(KERNELS / included[1], seen), f'#line {number + 1} "{header.name}"']
-        else:
-            lines.append("" if line == "#pragma once" else line)
-    return "\n".join(lines)
+    text = header.read_text(encoding="utf-8").replace("#pragma once", "")
+
+    def included(found: re.Match[str]) -> str:
+        line = text.count("\n", 0, found.end()) + 2
+        return f'{_paste(KERNELS / found[1], seen)}\n#line {line} "{header.name}"'
+
+    return f'#line 1 "{header.name}"\n' + re.sub(r'^#include "(.+)"$', included, text, flags=re.M)
 
 
 def _signature(kernel: Kernel, headers: str) -> _Signature:
-    code = re.sub(r"//.*", "", headers)
-    found = re.search(rf"^(?:template <([^>]*)>\s*)?FN void {kernel.name}\(([^)]*)\)", code, re.M)
-    if found is None:
+    start = headers.find(f"\nFN void {kernel.name}(")
+    if start < 0:
         raise TypeError(f"{kernel.header} has no function {kernel.name}")
-    parameters = (parameter.strip().rsplit(maxsplit=1) for parameter in found[2].split(","))
+    line_before = headers[headers.rfind("\n", 0, start) + 1 : start]
+    declared = re.sub(r"//.*", "", headers[headers.index("(", start) + 1 :].partition(") {")[0])
+    parameters = (parameter.strip().rsplit(maxsplit=1) for parameter in declared.split(","))
+    is_template = line_before.startswith("template <")
     return _Signature(
-        namespace=re.findall(r"^namespace (gpumse\S*)", code[: found.start()], re.M)[-1],
-        constants=re.findall(r"\bint (\w+)", found[1] or ""),
+        namespace=headers[headers.rfind("\nnamespace gpumse", 0, start) :].split(maxsplit=2)[1],
+        constants=re.findall(r"\bint (\w+)", line_before) if is_template else [],
         parameters={name: ctype for ctype, name in parameters},
     )
 

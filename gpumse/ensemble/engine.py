@@ -22,6 +22,8 @@ EngineName = Literal["auto", "fused", "eager"]
 
 _COMPILE_SECONDS = 3
 """Roughly what one kernel takes. Fusing saves about as much as a `LaneCost` counts."""
+_FEWEST_LANES = 32
+"""With fewer, an eager run is over sooner than a trace."""
 _TOO_SMALL = "the run is too small to repay compiling its kernel"
 _OF_YEARS = ("years", "windows", "change_windows")
 
@@ -66,13 +68,14 @@ def choose_engine(asked: EngineName, workload: Workload, backend: Backend, threa
     gain = lanes * workload.cost().seconds / threads
     is_wanted = asked == "fused" or gain > _COMPILE_SECONDS
     outline = _outline(workload, backend)
-    if not (is_wanted or is_remembered(outline) or _is_worth_checking(workload)):
+    may_be_cached = lanes >= _FEWEST_LANES and is_remembered(outline)
+    if not (is_wanted or may_be_cached or _is_worth_checking(workload)):
         return Engine(reason=_TOO_SMALL)
     fusion = Fusion(workload)
     try:
         programs = {p.source: p for p in (_traced(fusion, c, backend) for c in _corners(workload))}
         new = [source for source in programs if not backend.has_compiled(source)]
-        if asked == "auto" and gain < _COMPILE_SECONDS * len(new):
+        if asked == "auto" and (lanes < _FEWEST_LANES or gain < _COMPILE_SECONDS * len(new)):
             return Engine(reason=_TOO_SMALL)
         for program in programs.values():
             _compile(program, backend)

@@ -4,7 +4,9 @@ from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Literal, Self
 
-from gpumse.compute import Array, Backend, total, weighted_sum
+import numpy as np
+
+from gpumse.compute import Array, Backend, Kernel, Reals, total, weighted_sum
 
 Scale = Literal["fbar", "apical", "multiplier"]
 """What an F is: the mean over the Fbar ages, the largest at any age, or the multiplier on the
@@ -184,9 +186,16 @@ class Biology:
 
     def ssb(self, numbers: Array, effort: Array | None = None) -> Array:
         """Return the SSB at spawning time; without an effort, as if nothing were caught before."""
-        if effort is not None and self.conventions.fished_before_spawning:
-            numbers = numbers * self.backend.xp.exp(-self.spawning_selectivity * effort)
-        return weighted_sum(self.backend, numbers, self.spawner_weight)
+        if effort is None or not self.conventions.fished_before_spawning:
+            return weighted_sum(self.backend, numbers, self.spawner_weight)
+        (ssb,) = self.backend.launch(
+            FISHED_SSB,
+            numbers=numbers,
+            spawner_weight=self.spawner_weight,
+            spawning_selectivity=self.spawning_selectivity,
+            effort=effort,
+        )
+        return ssb
 
     def for_kernel(self, quantity: Quantity) -> dict[str, Any]:
         """Return the arguments that every kernel of the catch equation takes."""
@@ -200,3 +209,27 @@ class Biology:
             "fished_first": self.conventions.fished_before_spawning,
             "PLUS": PLUS_GROUPS.index(self.conventions.plus_group),
         }
+
+
+def _fished_ssb(
+    numbers: Array, spawner_weight: Array, spawning_selectivity: Array, effort: Array
+) -> tuple[Array]:
+    return (total(numbers * np.exp(-spawning_selectivity * effort) * spawner_weight),)
+
+
+FISHED_SSB = Kernel(
+    "fished_ssb",
+    "population/spawning.h",
+    inputs={
+        **dict.fromkeys(("numbers", "spawner_weight", "spawning_selectivity"), Reals("AGES")),
+        "effort": Reals(),
+    },
+    outputs={"ssb": Reals()},
+    twin=_fished_ssb,
+    example=lambda rng, lanes: {
+        "numbers": rng.uniform(100, 1000, (7, lanes)),
+        "spawner_weight": np.linspace(0, 2, 7)[:, None],
+        "spawning_selectivity": rng.uniform(0, 0.5, (7, 1)),
+        "effort": rng.uniform(0, 2, lanes),
+    },
+)

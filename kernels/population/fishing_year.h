@@ -1,6 +1,7 @@
 // One year of a stock: fished at an effort or to a TAC, then a year older.
 #pragma once
 #include "population/catch_equation.h"
+#include "population/spawning.h"
 
 namespace gpumse::population {
 
@@ -50,10 +51,9 @@ FN void fishing_year(Tile<In> numbers, Tile<In> target, Tile<In> max_effort, Til
         }
 
         Real spawning = splat(0);
-        if (fished_first) FOR_AGES(a) {
-            Real spawners = numbers[v][a] * decay(spawning_selectivity[v][a] * applied).surviving;
-            spawning = fma(spawners, spawner_weight[v][a], spawning);
-        }
+        if (fished_first)
+            fished_ssb<AGES>(numbers[v], spawner_weight[v], spawning_selectivity[v], applied,
+                             spawning);
         else FOR_AGES(a) spawning = fma(numbers[v][a], spawner_weight[v][a], spawning);
         FOR_AGES(a) alive[a] *= off_season_survival[v][a];
         grow_older<AGES, PLUS>(alive);

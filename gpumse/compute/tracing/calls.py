@@ -1,11 +1,12 @@
 """A launch of a kernel on symbolic arrays, which becomes a call of its C++ function."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from gpumse.compute.kernel import Indices, Kernel, Scalar, Sizes
+from gpumse.compute.kernel import Argument, Indices, Kernel, Scalar, Sizes
 from gpumse.compute.tracing.constants import bits_of
 from gpumse.compute.tracing.graph import Graph
 from gpumse.compute.tracing.refusal import Untraceable
@@ -37,60 +38,50 @@ class Call(NamedTuple):
 
 
 def record_call(
-    graph: Graph, kernel: Kernel, inputs: Mapping[str, Any], sizes: Sizes, switches: set[str]
+    graph: Graph, kernel: Kernel, inputs: Mapping[str, Any], sizes: Sizes, switches: tuple[str, ...]
 ) -> tuple[Symbolic, ...]:
     """Record a launch, and return its outputs. `switches` are the integers that are truth values."""
-    if not all(declared.has_lanes for declared in kernel.outputs.values()):
-        raise Untraceable(f"the kernel {kernel.name}")
-    routes: dict[str, Route] = {}
+    routes: list[Route] = []
     operands = []
     integers: list[int] = []
     held = []  # so that no output takes over the memory of an argument
     for name, value in inputs.items():
         if isinstance(value, Replicates):
-            routes[name] = "replicates"
+            routes.append("replicates")
         elif isinstance(value, Traced):
-            routes[name] = "cells"
+            routes.append("cells")
             operands.append(Traced.of(graph, value))
         elif isinstance(value, Series):
-            routes[name] = "memory"
+            routes.append("memory")
             held.append(value.stored())
             integers += held[-1].spacing()
         else:
-            routes[name], place = _known(graph, kernel, name, value)
+            route, place = _known(graph, kernel.inputs[name], value)
+            routes.append(route)
             integers.append(place)
 
+    plan = _plan(kernel, tuple(routes), tuple(sizes), switches)
     histories = {}
-    results = []
-    for name, declared in kernel.outputs.items():
-        rows = declared.shape(sizes)
-        if name in kernel.histories:
-            routes[name] = "memory"
-            histories[name] = Stored.new(graph, rows, graph.dtype, grows=True)
-            integers += histories[name].region.first, 1
-        else:
-            routes[name] = "cells"
-            results.append((graph.kind(graph.dtype), rows))
+    for name in kernel.histories:
+        histories[name] = Stored.new(graph, kernel.outputs[name].shape(sizes), graph.dtype, True)
+        integers += histories[name].region.first, 1
     scratch = [graph.memory.allocate(rows(sizes), grows=True) for rows in kernel.scratch.values()]
-    routes |= dict.fromkeys(kernel.scratch, "scratch")
     integers += [region.first for region in scratch]
-
-    fixed = _fixed(kernel, sizes, routes, switches)
-    for name in sorted(sizes.keys() - fixed.keys()):
-        routes[name] = "size"
-        integers.append(sizes[name])
-    call = Call(kernel, tuple(fixed.items()), tuple(routes.items()))
-    cells = iter(graph.add(call, operands, tuple(results), integers))
+    integers += [sizes[name] for name in plan.free]
+    call = Call(kernel, tuple([(name, sizes[name]) for name in plan.fixed]), plan.routes)
+    forms = tuple([("Real", declared.shape(sizes)) for declared in plan.results])
+    cells = iter(graph.add(call, operands, forms, integers))
     return tuple(
-        histories[name]
-        if name in histories
-        else Traced(graph, next(cells), np.dtype(declared.dtype or graph.dtype))
-        for name, declared in kernel.outputs.items()
+        [
+            histories[name]
+            if name in histories
+            else Traced(graph, next(cells), np.dtype(declared.dtype or graph.dtype))
+            for name, declared in kernel.outputs.items()
+        ]
     )
 
 
-def _known(graph: Graph, kernel: Kernel, name: str, value: Any) -> tuple[Route, int]:
-    declared = kernel.inputs[name]
+def _known(graph: Graph, declared: Argument, value: Any) -> tuple[Route, int]:
     if isinstance(declared, Scalar):
         return "number", bits_of(value, graph.dtype)
     if isinstance(declared, Indices):
@@ -98,14 +89,31 @@ def _known(graph: Graph, kernel: Kernel, name: str, value: Any) -> tuple[Route, 
     return "constant", graph.constants.place(value)
 
 
-def _fixed(
-    kernel: Kernel, sizes: Sizes, routes: Mapping[str, Route], switches: set[str]
-) -> dict[str, int]:
-    """Choose the sizes to compile in. A kernel with histories is too large to be built twice."""
-    names = {name for name in sizes if name.isupper()}
-    if not kernel.histories:
+class _Plan(NamedTuple):
+    fixed: list[str]
+    free: list[str]
+    routes: tuple[tuple[str, Route], ...]
+    results: list[Argument]
+
+
+@functools.cache
+def _plan(
+    kernel: Kernel, given: tuple[Route, ...], sizes: tuple[str, ...], switches: tuple[str, ...]
+) -> _Plan:
+    """Choose the sizes to compile in, and the routes that follow those of the inputs."""
+    if not all(declared.has_lanes for declared in kernel.outputs.values()):
+        raise Untraceable(f"the kernel {kernel.name}")
+    routes = dict(zip(kernel.inputs, given, strict=True))
+    routes |= dict.fromkeys(kernel.histories, "memory")
+    local = {name: kind for name, kind in kernel.outputs.items() if name not in kernel.histories}
+    routes |= dict.fromkeys(local, "cells")
+    routes |= dict.fromkeys(kernel.scratch, "scratch")
+    fixed = set(filter(str.isupper, sizes))
+    if not kernel.histories:  # one that has them is too large to be compiled twice
         arrays = {**kernel.inputs, **kernel.outputs}
-        dims = {name: set(declared.dims) for name, declared in arrays.items()}
-        growing = set().union(*(dims[name] for name in arrays if routes[name] == "memory"))
-        names |= switches | (sizes.keys() & set().union(*dims.values()) - growing)
-    return {name: sizes[name] for name in sorted(names)}
+        growing = {dim for name in arrays if routes[name] == "memory" for dim in arrays[name].dims}
+        dims = {dim for declared in arrays.values() for dim in declared.dims} - growing
+        fixed |= dims.union(switches).intersection(sizes)  # type: ignore[arg-type]
+    free = sorted(set(sizes) - fixed)
+    routes |= dict.fromkeys(free, "size")
+    return _Plan(sorted(fixed), free, tuple(routes.items()), list(local.values()))

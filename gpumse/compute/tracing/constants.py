@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from gpumse.compute.tracing.refusal import Untraceable
 
+_SMALL_BYTES = 256
+"""A larger array may be a part of another, and then shares that one's rows."""
 _LARGE_BYTES = 8192
 """A larger array is read once, and then may not change, rather than being read at every use."""
 _MAX_BYTES = 1 << 28
@@ -33,22 +35,22 @@ class Constants:
 
     def place(self, array: NDArray[Any]) -> int:
         """Return twice the first row of a (..., lane) array, plus 1 if it differs by lane."""
-        if array.shape[-1] not in (1, self._lanes):
+        lanes = array.shape[-1]
+        if lanes != 1 and lanes != self._lanes:
             raise Untraceable("an array whose last axis is not the replicates")
         array = np.ascontiguousarray(array, self._dtype)
+        if array.nbytes <= _SMALL_BYTES:
+            return self._first_place(array)
         whole = _whole(array)
-        skipped = 0 if whole is array else (_address(array) - _address(whole)) // array.itemsize
-        if whole.nbytes <= _LARGE_BYTES:
-            first = self._first_place(whole)
-        elif self._frozen.get(id(whole)) is whole:
+        if self._frozen.get(id(whole)) is whole:
             first = self._frozen_places[id(whole)]
         else:
             first = self._first_place(whole)
-            if whole.flags.writeable:
+            if whole.nbytes > _LARGE_BYTES and whole.flags.writeable:
                 whole.flags.writeable = False
                 self._frozen[id(whole)] = whole
                 self._frozen_places[id(whole)] = first
-        return first + 2 * (skipped // array.shape[-1])
+        return first + 2 * ((_address(array) - _address(whole)) // (array.itemsize * lanes))
 
     def place_words(self, array: NDArray[Any]) -> int:
         """Return the first of the 32-bit words that hold an array of int32 or of float64."""

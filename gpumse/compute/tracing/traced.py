@@ -1,6 +1,7 @@
 """The symbolic array of a fixed shape, whose cells a kernel keeps in registers."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -93,7 +94,7 @@ class Traced(Symbolic):
 
     def reshape(self, *shape: Any) -> "Traced":
         *rows, lanes = shape[0] if isinstance(shape[0], tuple | list) else shape
-        if lanes not in (-1, self.graph.lanes) or (lanes == -1 and np.prod(rows) != self.cells.size):
+        if lanes not in (-1, self.graph.lanes) or (lanes == -1 and math.prod(rows) != self.cells.size):
             raise Untraceable("a reshaping of the replicates")
         return self._with(self.cells.reshape(rows))
 

@@ -56,7 +56,7 @@ class Tracer(Backend):
         self.real = backend
         self.xp = _HostLibrary(np, self)
         self._launched: dict[Any, tuple[Array, ...]] = {}
-        self._switches: set[str] = set()
+        self._switches: tuple[str, ...] = ()
 
     def for_user_code(self) -> Self:
         checked = self.stopped_by(self._stop)
@@ -77,8 +77,12 @@ class Tracer(Backend):
         return super().sum_rows(values, dtype)
 
     def launch(self, kernel: Kernel, /, **arguments: Any) -> tuple[Array, ...]:
-        self._switches = {name for name in kernel.integers if type(arguments.get(name)) is bool}
+        self._switches = tuple([n for n in kernel.integers if type(arguments.get(n)) is bool])
         return super().launch(kernel, **arguments)
+
+    @staticmethod
+    def _form(value: Any) -> Any:
+        return (value.rows, value.dtype) if isinstance(value, Symbolic) else Backend._form(value)
 
     def _check_storage(self, value: Any) -> None:
         if not isinstance(value, Symbolic):
@@ -87,7 +91,7 @@ class Tracer(Backend):
     def _run(
         self, kernel: Kernel, inputs: dict[str, Any], sizes: dict[str, int], lanes: int
     ) -> tuple[Array, ...]:
-        if any(isinstance(value, Symbolic) for value in inputs.values()):
+        if any([isinstance(value, Symbolic) for value in inputs.values()]):
             return record_call(self.graph, kernel, inputs, sizes, self._switches)
         # Most years repeat these launches, and on a GPU each is a round trip.
         key = kernel, *sizes.items(), *((x.shape, x.tobytes()) for x in inputs.values())
