@@ -10,6 +10,7 @@ from gpumse.compute.choose import get_backend as get_backend
 from gpumse.compute.kernel import TILE as TILE
 from gpumse.compute.kernel import Array as Array
 from gpumse.compute.kernel import Counters as Counters
+from gpumse.compute.kernel import History as History
 from gpumse.compute.kernel import Indices as Indices
 from gpumse.compute.kernel import Kernel as Kernel
 from gpumse.compute.kernel import Reals as Reals

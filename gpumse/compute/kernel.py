@@ -45,6 +45,10 @@ class Reals(Argument):
     """Shape (*dims, lane), in the working precision. An input may have one lane for all."""
 
 
+class History(Reals):
+    """An output of `Reals` whose size goes by the years. A fused kernel keeps it in memory."""
+
+
 class Words(Argument):
     """Shape (*dims, lane), of 32-bit words."""
 
@@ -105,8 +109,6 @@ class Kernel:
     """SIMD vectors in flight on a CPU: one, or two for a long chain of dependent steps."""
     tile: int = 1
     """How many vectors it takes at once on a CPU. If several, each view comes as a `Tile`."""
-    histories: tuple[str, ...] = ()
-    """The outputs whose size goes by the years. A fused kernel keeps them in memory."""
     tolerance: tuple[float, float] = (1e-12, 2e-5)
     """How far an example's output may be from the twin's, as a share of its largest value, in
     float64 and float32."""
@@ -120,6 +122,11 @@ class Kernel:
     def scalars(self) -> tuple[str, ...]:
         """The inputs that are plain numbers."""
         return tuple(name for name, given in self.inputs.items() if isinstance(given, Scalar))
+
+    @cached_property
+    def histories(self) -> tuple[str, ...]:
+        """The outputs that are declared as a `History`."""
+        return tuple(name for name, given in self.outputs.items() if isinstance(given, History))
 
     @cached_property
     def given_dims(self) -> tuple[str, ...]:
