@@ -4,7 +4,7 @@ import copy
 import functools
 import threading
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from types import ModuleType
 from typing import Any, ClassVar, Self
 
@@ -14,7 +14,7 @@ from gpumse.compute.backend import Backend, Interrupted
 from gpumse.compute.elementary import Library
 from gpumse.compute.kernel import Array, Kernel, Sizes
 from gpumse.compute.reproducible import array_type
-from gpumse.compute.source import entry_name, source
+from gpumse.compute.source import FusedSource, entry_name, source
 
 
 class CompiledBackend(Backend):
@@ -37,24 +37,24 @@ class CompiledBackend(Backend):
         checked._array_type = self._user_type
         return checked
 
-    def compiled(self, text: str, name: str) -> Any:
-        """Return the function of some name in a source text."""
+    def compile_fused(self, sources: Collection[FusedSource]) -> None:
+        """Compile some fused kernels, or take them from a cache."""
         with self._compiling:
-            if text not in self._functions:
-                self._functions[text] = self._compile(text, name)
-        return self._functions[text]
+            new = [fused for fused in sources if fused not in self._functions]
+            self._functions.update(zip(new, self._compile_fused(new), strict=True))
 
-    @abstractmethod
-    def has_compiled(self, text: str) -> bool:
-        """Whether a source text would be taken from a cache."""
+    def has_compiled(self, fused: FusedSource) -> bool:
+        """Whether a fused kernel would be taken from a cache."""
+        return fused in self._functions or self._is_cached(fused)
 
-    def call(self, function: Any, lanes: int, arguments: Sequence[Array | int]) -> None:
-        """Run a compiled function over some lanes, whose count it takes before its arguments."""
+    def run_fused(self, fused: FusedSource, lanes: int, arguments: Sequence[Array | int]) -> None:
+        """Run a fused kernel over some lanes, whose count it takes before its arguments."""
         if self._stop.is_set():
             raise Interrupted
+        self.compile_fused([fused])
         given = (lanes, *arguments)
         passed = [self._size(x) if isinstance(x, int) else self._passed(x) for x in given]
-        self._start(function, lanes, passed)
+        self._start(self._functions[fused], lanes, passed)
 
     @abstractmethod
     def lanes_at_once(self, tile: int) -> int:
@@ -74,6 +74,12 @@ class CompiledBackend(Backend):
     def _compile(self, text: str, name: str) -> Any: ...
 
     @abstractmethod
+    def _compile_fused(self, sources: Sequence[FusedSource]) -> list[Any]: ...
+
+    @abstractmethod
+    def _is_cached(self, fused: FusedSource) -> bool: ...
+
+    @abstractmethod
     def _start(self, function: Any, lanes: int, arguments: Sequence[Any]) -> None: ...
 
     def _launch(
@@ -85,8 +91,10 @@ class CompiledBackend(Backend):
         fixed, free = _split(tuple(sizes))
         key = kernel, *[sizes[name] for name in fixed]
         if key not in self._functions:
-            text = source(kernel, sizes, self.precision)
-            self._functions[key] = self.compiled(text, entry_name(kernel))
+            with self._compiling:
+                if key not in self._functions:
+                    text = source(kernel, sizes, self.precision)
+                    self._functions[key] = self._compile(text, entry_name(kernel))
         arguments = [size(lanes)]
         for name, declared in kernel.inputs.items():
             value = inputs[name]

@@ -11,6 +11,7 @@ from gpumse.caches import is_remembered, remember
 from gpumse.compute.compiled import CompiledBackend
 from gpumse.compute.cuda_errors import explained, shortened
 from gpumse.compute.kernel import Array, Kernel
+from gpumse.compute.source import FUSED_ENTRY, FusedSource
 from gpumse.compute.sums import weighted_sum
 from gpumse.errors import BackendError
 
@@ -124,9 +125,6 @@ class CudaBackend(CompiledBackend):
             "so uninstall any other CuPy and install gpumse with the extra cuda12"
         )
 
-    def has_compiled(self, text: str) -> bool:
-        return text in self._functions or is_remembered(self._cache_key(text))
-
     def lanes_at_once(self, tile: int) -> int:
         return 1
 
@@ -134,14 +132,21 @@ class CudaBackend(CompiledBackend):
         return self.xp.empty((rows, lanes), self.dtype)
 
     def _compile(self, text: str, name: str) -> Any:
-        function = self.xp.RawKernel(text, name, options=NVRTC_OPTIONS)
-        with explained():
-            function.compile()
-        remember(self._cache_key(text))  # CuPy's own cache cannot be asked
-        return function
+        return self.xp.RawKernel(text, name, options=NVRTC_OPTIONS)
 
-    def _cache_key(self, text: str) -> str:
-        return f"{self.xp.__version__} {self.xp.cuda.Device().compute_capability} {text}"
+    def _compile_fused(self, sources: Sequence[FusedSource]) -> list[Any]:
+        functions = [self._compile(fused.text(), FUSED_ENTRY) for fused in sources]
+        for fused, function in zip(sources, functions, strict=True):
+            with explained():
+                function.compile()
+            remember(self._cache_key(fused))  # CuPy's own cache cannot be asked
+        return functions
+
+    def _is_cached(self, fused: FusedSource) -> bool:
+        return is_remembered(self._cache_key(fused))
+
+    def _cache_key(self, fused: FusedSource) -> str:
+        return f"{self.xp.__version__} {self.xp.cuda.Device().compute_capability} {fused.text()}"
 
     def _start(self, function: Any, lanes: int, arguments: Sequence[Any]) -> None:
         with explained():

@@ -8,9 +8,9 @@ import numpy as np
 
 from gpumse.compute.compiled import CompiledBackend
 from gpumse.compute.kernel import Array, Kernel
-from gpumse.compute.source import source
+from gpumse.compute.source import FUSED_ENTRY, FusedSource, source
 from gpumse.compute.sums import WEIGHTED_SUM
-from gpumse.compute.toolchain import Toolchain
+from gpumse.compute.toolchain import Part, Toolchain
 
 _BUFFER = ctypes.c_char * 0
 
@@ -30,9 +30,6 @@ class NativeBackend(CompiledBackend):
     def describe(self) -> str:
         return f"{self._toolchain.version}, {self.width * self.precision}-bit vectors"
 
-    def has_compiled(self, text: str) -> bool:
-        return text in self._functions or self._toolchain.has_built(text)
-
     def lanes_at_once(self, tile: int) -> int:
         return self.width * tile
 
@@ -43,9 +40,14 @@ class NativeBackend(CompiledBackend):
         return spare[first : first + rows * tile * self.width].reshape(-1, self.width)
 
     def _compile(self, text: str, name: str) -> Any:
-        function = self._toolchain.load(text)[name]
-        function.restype = None
-        return function
+        return _entry(self._toolchain.load(text), name)
+
+    def _compile_fused(self, sources: Sequence[FusedSource]) -> list[Any]:
+        libraries = self._toolchain.load_linked(list(map(_parts, sources)))
+        return [_entry(library, FUSED_ENTRY) for library in libraries]
+
+    def _is_cached(self, fused: FusedSource) -> bool:
+        return self._toolchain.has_linked(_parts(fused))
 
     def _start(self, function: Any, lanes: int, arguments: Sequence[Any]) -> None:
         function(*arguments)
@@ -85,3 +87,13 @@ class NativeBackend(CompiledBackend):
         if value.flags.writeable:  # several times faster than asking NumPy for the address
             return _BUFFER.from_buffer(value)
         return ctypes.c_void_p(value.ctypes.data)
+
+
+def _entry(library: ctypes.CDLL, name: str) -> Any:
+    function = library[name]
+    function.restype = None
+    return function
+
+
+def _parts(fused: FusedSource) -> tuple[Part, ...]:
+    return tuple(Part(fused.text(unit), unit.is_light) for unit in fused.units)

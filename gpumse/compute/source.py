@@ -3,13 +3,43 @@
 Headers are pasted in rather than included, because compile caches key on the text alone.
 """
 
+import functools
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from gpumse.compute.kernel import Kernel, Scalar, Sizes
 from gpumse.resources import KERNELS
+
+FUSED_ENTRY = "launch_fused"
+
+
+class Unit(NamedTuple):
+    """Some of a fused kernel's code, with the headers that it needs."""
+
+    headers: tuple[str, ...]
+    code: str
+    is_light: bool = False
+    """Whether so little time is spent in it that it does not repay much optimising."""
+
+
+@dataclass(frozen=True)
+class FusedSource:
+    """A fused kernel. A CPU compiles each unit apart, so that other kernels can use it too."""
+
+    units: tuple[Unit, ...]
+    precision: int
+    tile: int
+
+    def text(self, *units: Unit) -> str:
+        """Return some units, or by default all, as one text."""
+        units = units or self.units
+        needed = dict.fromkeys(header for unit in units for header in unit.headers)
+        headers = pasted(needed, self.precision, 1, self.tile)
+        code = "\n\n".join(unit.code for unit in units)
+        return f'#define FUSED\n{headers}\n#line 1 "fused kernel"\nnamespace gpumse {{\n{code}\n}}\n'
 
 
 def entry_name(kernel: Kernel) -> str:
@@ -88,13 +118,18 @@ def _paste(header: Path, seen: set[Path]) -> str:
     if header in seen:
         return ""
     seen.add(header)
-    text = header.read_text(encoding="utf-8").replace("#pragma once", "")
+    text = _read(header)
 
     def included(found: re.Match[str]) -> str:
         line = text.count("\n", 0, found.end()) + 2
         return f'{_paste(KERNELS / found[1], seen)}\n#line {line} "{header.name}"'
 
     return f'#line 1 "{header.name}"\n' + re.sub(r'^#include "(.+)"$', included, text, flags=re.M)
+
+
+@functools.cache
+def _read(header: Path) -> str:
+    return header.read_text(encoding="utf-8").replace("#pragma once", "")
 
 
 def _signature(kernel: Kernel, headers: str) -> _Signature:

@@ -7,9 +7,11 @@ import shlex
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self, TypeVar
 
 from gpumse.caches import cache_folders
 from gpumse.errors import BackendError
@@ -17,7 +19,17 @@ from gpumse.errors import BackendError
 # No fast maths and no implicit fusing: a lane's bits must not depend on the optimiser.
 _FLAGS = ("-O2", "-std=c++17", "-ffp-contract=off", "-fno-math-errno", "-fvisibility=hidden")
 _LINK = ("-shared", "-fPIC", "-Wno-psabi")
+_FROM_INPUT = ("-x", "c++", "-")
 _ON_WINDOWS = os.name == "nt"
+
+T = TypeVar("T")
+
+
+class Part(NamedTuple):
+    """A source text that is compiled on its own, and if it `is_light` with less optimising."""
+
+    source: str
+    is_light: bool
 
 
 @dataclass(frozen=True)
@@ -37,7 +49,7 @@ class Toolchain:
         for compiler in compilers:
             for target in targets if shutil.which(compiler[0]) else []:
                 command = (*compiler, *_FLAGS, *target)
-                done = _run([*command, "-dM", "-E"], "")
+                done = _run([*command, "-dM", "-E", *_FROM_INPUT], "")
                 if done.returncode == 0:
                     return cls(command, "\n".join(sorted(done.stdout.splitlines())))
                 reason = f"{compiler[0]} does not work: {done.stderr.strip()[-300:]}"
@@ -50,40 +62,67 @@ class Toolchain:
 
     def load(self, source: str) -> ctypes.CDLL:
         """Build a library, or find it in the cache. Calls into it release the GIL."""
-        problem: OSError | None = None
-        for folder in cache_folders():
-            library = folder / self._file_name(source)
-            try:
-                if not _is_whole(library):
-                    self._build(source, library)
-                return ctypes.CDLL(str(library))
-            except OSError as error:  # read-only, full, or mounted without execution
-                problem = error
-        raise BackendError(f"no folder can hold compiled kernels ({problem}); set GPUMSE_CACHE")
+        return _in_a_cache(lambda folder: self._library(folder, source))
 
-    def has_built(self, source: str) -> bool:
-        """Whether the user's cache holds a source's library."""
-        return (next(cache_folders()) / self._file_name(source)).is_file()
+    def load_linked(self, libraries: Sequence[Sequence[Part]]) -> list[ctypes.CDLL]:
+        """As `load`, for libraries of several parts. Each part is cached, and all build at once."""
+        return _in_a_cache(lambda folder: self._linked(folder, libraries))
 
-    def _file_name(self, source: str) -> str:
+    def has_linked(self, parts: Sequence[Part]) -> bool:
+        """Whether the user's cache holds the library of some parts."""
+        return os.path.isfile(self._place(next(cache_folders()), repr(parts), ".so"))  # noqa: PTH113
+
+    def _library(self, folder: Path, source: str) -> ctypes.CDLL:
+        library = self._place(folder, source, ".so")
+        if not _is_whole(library):
+            self._build(library, [*_LINK, *_FROM_INPUT], source)
+        return ctypes.CDLL(str(library))
+
+    def _linked(self, folder: Path, libraries: Sequence[Sequence[Part]]) -> list[ctypes.CDLL]:
+        places = [self._place(folder, repr(parts), ".so") for parts in libraries]
+        new = {at: parts for at, parts in zip(places, libraries, strict=True) if not _is_whole(at)}
+        objects = {p: self._place(folder, repr(p), ".o") for parts in new.values() for p in parts}
+
+        def build(part: Part) -> None:
+            if not _is_whole(objects[part]):
+                options = ["-c", "-fPIC", "-Wno-psabi", *["-O1"] * part.is_light, *_FROM_INPUT]
+                self._build(objects[part], options, part.source)
+
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            list(pool.map(build, objects))
+        for library, parts in new.items():
+            self._build(library, [*_LINK, *(str(objects[part]) for part in parts)], "")
+        return [ctypes.CDLL(str(library)) for library in places]
+
+    def _place(self, folder: Path, source: str, suffix: str) -> Path:
         digest = hashlib.sha256("\0".join([*self.command, self.identity, source]).encode())
-        return f"{digest.hexdigest()[:32]}.so"
+        return folder / f"{digest.hexdigest()[:32]}{suffix}"
 
-    def _build(self, source: str, library: Path) -> None:
-        library.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+    def _build(self, target: Path, options: list[str], source: str) -> None:
+        target.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         # Racing processes each build their own copy, and the rename is atomic.
-        with tempfile.TemporaryDirectory(dir=library.parent) as private:
-            built = Path(private, library.name)
-            done = _run([*self.command, *_LINK, "-o", str(built)], source)
+        with tempfile.TemporaryDirectory(dir=target.parent) as private:
+            built = Path(private, target.name)
+            done = _run([*self.command, "-o", str(built), *options], source)
             if "No space left" in done.stderr:
-                raise OSError(f"{library.parent} is full")
+                raise OSError(f"{target.parent} is full")
             if done.returncode != 0:
                 raise BackendError(
                     f"{self.version} could not build a kernel:\n{done.stderr[:4000]}"
                 )
             code = built.read_bytes()
             built.write_bytes(code + hashlib.sha256(code).digest())
-            built.replace(library)
+            built.replace(target)
+
+
+def _in_a_cache(load: Callable[[Path], T]) -> T:
+    problem: OSError | None = None
+    for folder in cache_folders():
+        try:
+            return load(folder)
+        except OSError as error:  # read-only, full, or mounted without execution
+            problem = error
+    raise BackendError(f"no folder can hold compiled kernels ({problem}); set GPUMSE_CACHE")
 
 
 def _words(variable: str) -> list[str]:
@@ -111,8 +150,6 @@ def _is_whole(library: Path) -> bool:
 
 def _run(command: list[str], source: str) -> subprocess.CompletedProcess[str]:
     try:
-        return subprocess.run(
-            [*command, "-x", "c++", "-"], input=source, capture_output=True, text=True, check=False
-        )
+        return subprocess.run(command, input=source, capture_output=True, text=True, check=False)
     except OSError as error:
         raise BackendError(f"{command[0]} cannot be run: {error}") from None

@@ -3,12 +3,14 @@
 import inspect
 import json
 import warnings
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from gpumse.caches import is_remembered, remember
 from gpumse.compute import Backend, Interrupted
 from gpumse.compute.compiled import CompiledBackend
+from gpumse.compute.source import FusedSource
 from gpumse.compute.tracing.program import Program
 from gpumse.compute.tracing.refusal import Untraceable, user_line
 from gpumse.ensemble.chunking import Chunk, Chunking
@@ -73,12 +75,11 @@ def choose_engine(asked: EngineName, workload: Workload, backend: Backend, threa
         return Engine(reason=_TOO_SMALL)
     fusion = Fusion(workload)
     try:
-        programs = {p.source: p for p in (_traced(fusion, c, backend) for c in _corners(workload))}
-        new = [source for source in programs if not backend.has_compiled(source)]
+        sources = {_traced(fusion, corner, backend).source for corner in _corners(workload)}
+        new = [source for source in sources if not backend.has_compiled(source)]
         if asked == "auto" and (lanes < _FEWEST_LANES or gain < _COMPILE_SECONDS * len(new)):
             return Engine(reason=_TOO_SMALL)
-        for program in programs.values():
-            _compile(program, backend)
+        _compile(sources, backend)
     except _Unfused as error:
         if asked == "auto":
             return Engine(reason=str(error), is_hindered=is_wanted)
@@ -114,9 +115,9 @@ def _traced(fusion: Fusion, corner: Chunk, backend: Backend) -> Program:
         raise _Unfused(f"the study cannot be fused: {cause}") from error
 
 
-def _compile(program: Program, backend: CompiledBackend) -> None:
+def _compile(sources: Collection[FusedSource], backend: CompiledBackend) -> None:
     try:
-        program.compile(backend)
+        backend.compile_fused(sources)
     except (Interrupted, MemoryError):
         raise
     except Exception as error:  # CuPy's errors have no common base class

@@ -1,6 +1,7 @@
 // What a generated kernel stands on. It defines `run`, which takes a tile through all its steps.
 #pragma once
 #include "core/elementary.h"
+#include "core/local_rows.h"
 #include "core/total.h"
 
 namespace gpumse {
@@ -36,33 +37,12 @@ SELDOM_FN Real call_power(Real x, Real y) { return power(x, y); }
 
 // A number whose bits are one of a step's integers.
 template <class Number>
-FN Number with_bits(const Size* integer) {
+FN Number with_bits(Size integer) {
     union {
         Size whole;
         Number number;
-    } same = {*integer};
+    } same = {integer};
     return same.number;
-}
-
-// Rows that lie side by side, as those of local arrays and of constants do. A function that takes
-// these is compiled with their spacing, whereas a `Tile<In>` brings its own.
-struct Rows {
-    const real* data;
-    Size step;
-    FN operator Tile<In>() const { return {In(data, WIDTH), step}; }
-};
-struct Results {
-    real* data;
-    Size step;
-    FN operator Tile<Out>() const { return {Out(data, WIDTH), step}; }
-};
-template <int COUNT>
-FN Rows rows_of(const Real (&local)[TILE][COUNT], int first) {
-    return {(const real*)&local[0][first], COUNT * WIDTH};
-}
-template <int COUNT>
-FN Results results_in(Real (&local)[TILE][COUNT]) {
-    return {(real*)local, COUNT * WIDTH};
 }
 
 // All that a tile reads and writes, other than its local arrays.
@@ -84,8 +64,8 @@ struct Frame {
     FN Rows constants(Size place) const {
         return {(place & 1 ? own : shared) + (place >> 1) * WIDTH, (place & 1) * own_rows * WIDTH};
     }
-    FN Real constant(int v, Size place, Size row) const {
-        return Tile<In>(constants(place))[v][row];
+    FN const Real* constant(int v, Size place) const {
+        return (const Real*)(place & 1 ? own + v * own_rows * WIDTH : shared) + (place >> 1);
     }
     FN Total wide_constant(Size word, Size row) const {
         return total_of(((const double*)(words + word))[row]);
@@ -96,7 +76,7 @@ struct Frame {
     FN void pick(int v, Size place, Real index, Real* picked) const {
         real indices[WIDTH];
         store(indices, index);
-        const real* first = Tile<In>(constants(place))[v].data;
+        const real* first = (const real*)constant(v, place);
         const real* rows[WIDTH];
         UNROLL_ALL for (int i = 0; i < WIDTH; i++)
             rows[i] = first + int(indices[i]) * COUNT * WIDTH + i;
@@ -115,8 +95,6 @@ struct Frame {
     FN Tile<Scratch> scratch(Size first) const {
         return {Scratch(row(first), 0, lanes), memory_rows};
     }
-    FN Real read(int v, Size address) const { return history(0, 1)[v][address]; }
-    FN void write(int v, Size address, Real x) const { new_history(0)[v][address] = x; }
 
     // One row of a result that has `count` from the `first` on, by (row, lane) or by (lane, row).
     template <class T, class Number>

@@ -7,6 +7,7 @@ namespace gpumse {
 #define FN __device__ __forceinline__
 #define SELDOM_FN FN
 #define STEP_FN FN
+#define CALLED_FN FN
 // A cut in a fused kernel: the caller's state waits in memory, and this has all the registers.
 #define APART_FN __device__ __attribute__((noinline))
 #define ALWAYS

@@ -37,7 +37,8 @@
 #define FN inline __attribute__((always_inline))
 #define SELDOM_FN inline __attribute__((noinline))  // compiled once, not at every use
 #define STEP_FN static __attribute__((noinline))  // a part of a fused kernel
-#define APART_FN STEP_FN
+#define CALLED_FN  // a kernel's function as a fused kernel calls it, compiled apart and linked
+#define APART_FN
 #define ALWAYS __attribute__((always_inline))        // as FN, for a lambda
 #define SELDOM_FOR_AGES(a) ROLLED for (int a = 0; a < AGES; a++)
 #define ENTRY extern "C" __attribute__((visibility("default")))
@@ -57,7 +58,9 @@ namespace gpumse {
 
 constexpr int VECTOR_WIDTH = VECTOR_BYTES / sizeof(real), WIDTH = VECTORS * VECTOR_WIDTH;
 constexpr int TILE = TILE_ON_HOST;
+#ifndef FUSED
 ENTRY int vector_width() { return VECTOR_WIDTH; }
+#endif
 
 // One vector's operations, where the compiler's own operators do not reach.
 namespace simd {

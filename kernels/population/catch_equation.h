@@ -194,7 +194,7 @@ template <Kept KEPT, int AGES, int PLUS>
 FN void solve(CatchSolver<AGES, PLUS> (&solvers)[TILE], const TileMortality<AGES, PLUS>& mortality,
               Tile<In> numbers, Vectors which) {
     constexpr int MAX_STEPS = 30;
-    ROLLED for (int steps = 0; steps < MAX_STEPS && which; steps++) {
+    for (int steps = 0; steps < MAX_STEPS && which; steps++) {
         for (int v : which) solvers[v].template evaluate<EXACT, KEPT>(mortality[v], numbers[v]);
         for (int v : which) {
             solvers[v].template improve<EXACT>();

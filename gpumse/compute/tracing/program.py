@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from gpumse.compute.compiled import CompiledBackend
 from gpumse.compute.kernel import Array
 from gpumse.compute.lanes import Lanes
+from gpumse.compute.source import FusedSource
 from gpumse.compute.tracing.cases import find_cases
-from gpumse.compute.tracing.source import ENTRY, write_source
+from gpumse.compute.tracing.source import write_source
 from gpumse.compute.tracing.tracer import Export, LaneFunction, trace
 
 
@@ -19,8 +20,7 @@ from gpumse.compute.tracing.tracer import Export, LaneFunction, trace
 class Program:
     """It returns what the function would, with the same bits."""
 
-    source: str
-    tile: int
+    source: FusedSource
     memory_rows: int
     by_replicate: bool
     exports: dict[Any, Export]
@@ -39,14 +39,13 @@ class Program:
         assert isinstance(backend, CompiledBackend)
         graph, exports = trace(function, lanes, by_replicate)
         cases = find_cases(graph.steps)
-        source = write_source(cases, backend.precision)
+        source, numbers = write_source(cases, backend.precision)
         steps = []
         for step, case in zip(graph.steps, cases, strict=True):
-            steps += [source.numbers[case], *(step.integers[at] for at in case.work.integers)]
+            steps += [numbers[case], *(step.integers[at] for at in case.work.integers)]
         shared, varying, words = graph.constants.tables()
         return cls(
-            source.text,
-            source.tile,
+            source,
             graph.memory.rows,
             by_replicate,
             exports,
@@ -60,15 +59,12 @@ class Program:
     def nbytes(self) -> int:
         return sum(table.nbytes for table in (self.steps, self.shared, self.varying, self.words))
 
-    def compile(self, backend: CompiledBackend) -> Any:
-        return backend.compiled(self.source, ENTRY)
-
     def __call__(self, lanes: Lanes, columns: NDArray[np.int64]) -> dict[Any, Array]:
         """Run some lanes. `columns` holds that of each grid point's first lane."""
         backend = lanes.backend
         assert isinstance(backend, CompiledBackend)
         xp = backend.xp
-        padded = max(lanes.size, backend.lanes_at_once(self.tile))
+        padded = max(lanes.size, backend.lanes_at_once(self.source.tile))
         rows = dict.fromkeys(map(np.dtype, (backend.dtype, np.float64, np.int8)), 1)
         for export in self.exports.values():
             rows[export.buffer] = export.first_row + math.prod(export.rows)
@@ -85,12 +81,12 @@ class Program:
             self.varying,
             varying_rows,
             self.words,
-            backend.scratch(varying_rows, 1, self.tile),
-            backend.scratch(max(self.memory_rows, 1), padded, self.tile),
+            backend.scratch(varying_rows, 1, self.source.tile),
+            backend.scratch(max(self.memory_rows, 1), padded, self.source.tile),
             self.memory_rows,
             *(buffers[np.dtype(dtype)] for dtype in (backend.dtype, np.float64, np.int8)),
         ]
-        backend.call(self.compile(backend), padded, arguments)
+        backend.run_fused(self.source, padded, arguments)
         return {
             name: _exported(export, buffers[export.buffer], lanes)
             for name, export in self.exports.items()

@@ -1,17 +1,17 @@
 """The whole source text of a fused kernel, the same for a CPU's compiler and for NVRTC."""
 
+import hashlib
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from gpumse.compute.kernel import TILE
-from gpumse.compute.source import call, pasted
+from gpumse.compute.source import FusedSource, Unit, call, pasted
 from gpumse.compute.tracing.calls import Call, Route
 from gpumse.compute.tracing.cases import Case, Placed
 from gpumse.compute.tracing.statements import STATE, Statements
 
-ENTRY = "launch_fused"
 _PARAMETERS: dict[Route, str] = {
     "cells": "Rows",
     "memory": "Tile<In>",
@@ -23,15 +23,17 @@ _PARAMETERS: dict[Route, str] = {
 }
 
 
-class Source(NamedTuple):
-    text: str
-    numbers: dict[Case, int]
-    """That by which a step asks for each case. Cases with the same statements share one."""
-    tile: int
+class _Function(NamedTuple):
+    name: str
+    head: str
+    body: str
 
 
-def write_source(cases: Sequence[Case], precision: int) -> Source:
-    """Write the kernel that runs some cases in any order."""
+def write_source(cases: Sequence[Case], precision: int) -> tuple[FusedSource, dict[Case, int]]:
+    """Write the kernel that runs some cases in any order, and number them as it does.
+
+    Cases with the same statements share a number.
+    """
     cases = list(dict.fromkeys(cases))
     outputs: dict[Call, set[str]] = {}
     for case in cases:
@@ -39,32 +41,47 @@ def write_source(cases: Sequence[Case], precision: int) -> Source:
             if isinstance(operation := placed.node.operation, Call):
                 used = _used_outputs(operation, placed, case)
                 outputs.setdefault(_shared(operation), set()).update(used)
-    names = {one: f"{one.kernel.name}_{number}" for number, one in enumerate(outputs)}
+    # An assessment's history fills the cache, so it goes one vector at a time.
+    tile = 1 if any(one.kernel.histories for one in outputs) else TILE
+    functions = {one: _function(one, used, precision) for one, used in outputs.items()}
 
     def callee(one: Call) -> tuple[str, set[str]]:
-        return names[_shared(one)], outputs[_shared(one)]
+        return functions[_shared(one)].name, outputs[_shared(one)]
+
+    sections: dict[str, str] = {}
+
+    def section_name(function: str) -> str:
+        return sections.setdefault(function, f"section_{len(sections)}")
 
     bodies: dict[tuple[str, int], int] = {}
     numbers = {}
     for case in cases:
-        body = Statements(case, callee).text(), len(case.work.integers)
+        body = Statements(case, callee).text(section_name), len(case.work.integers)
         numbers[case] = bodies.setdefault(body, len(bodies))
-    # An assessment's history fills the cache, so it goes one vector at a time.
-    tile = 1 if any(one.kernel.histories for one in outputs) else TILE
-    needed = ["core/fused.h", *sorted({one.kernel.header for one in outputs})]
-    headers = pasted(needed, precision, 1, tile)
-    parts = [
-        f'#define FUSED\n{headers}\n#line 1 "fused kernel"\nnamespace gpumse {{',
-        *(_function(names[one], one, used, headers) for one, used in outputs.items()),
+    steps = [
+        *(f"{function.head};" for function in functions.values()),
         _state(cases),
+        *(f"STEP_FN void {name}{function}" for function, name in sections.items()),
         *(
-            f"STEP_FN void step_{number}(State& state, Frame frame, const Size* n) {{\n{text}\n}}"
+            f"STEP_FN void step_{number}(State& state, const Frame& frame, const Size* n) "
+            f"{{\n{text}\n}}"
             for (text, _), number in bodies.items()
         ),
         _run([integers for _, integers in bodies]),
-        "}\n",
     ]
-    return Source("\n\n".join(parts), numbers, tile)
+    main = Unit(("core/fused.h",), "\n\n".join(steps), is_light=tile == 1)
+    return FusedSource((*_units(functions), main), precision, tile), numbers
+
+
+def _units(functions: Mapping[Call, _Function]) -> Iterator[Unit]:
+    """Yield a unit for each solver, and one for all the small functions."""
+    groups: dict[str, list[Call]] = {}
+    for one, function in sorted(functions.items(), key=lambda item: item[1].name):
+        is_solver = one.kernel.histories or any(name.isupper() for name, _ in one.fixed)
+        groups.setdefault(function.name if is_solver else "", []).append(one)
+    for calls in groups.values():
+        code = "\n\n".join(f"{functions[one].head} {functions[one].body}" for one in calls)
+        yield Unit(("core/local_rows.h", *sorted({one.kernel.header for one in calls})), code)
 
 
 def _used_outputs(one: Call, placed: Placed, case: Case) -> Iterator[str]:
@@ -84,7 +101,7 @@ def _shared(one: Call) -> Call:
     return one._replace(routes=tuple(routes))
 
 
-def _function(name: str, one: Call, used: set[str], headers: str) -> str:
+def _function(one: Call, used: set[str], precision: int) -> _Function:
     """Write a kernel's function for a tile. What no step reads is local, and so is not computed."""
     kernel = one.kernel
     sizes = dict(one.fixed)
@@ -109,11 +126,13 @@ def _function(name: str, one: Call, used: set[str], headers: str) -> str:
             view = f"Tile<Out>(results_in({key}))"
         is_by_lane = route not in ("number", "indices", "size")
         views[key] = view + "[v]" * (is_by_lane and kernel.tile == 1)
-    statements = call(kernel, sizes, views, headers)
+    statements = call(kernel, sizes, views, pasted([kernel.header], precision, 1, 1))
     if kernel.tile == 1:
         statements = ["FOR_TILE(v) {", *(f"    {line}" for line in statements), "}"]
-    head = f"{'APART_FN' if kernel.histories else 'STEP_FN'} void {name}({', '.join(parameters)}) {{"
-    return "\n".join([head, *(f"    {line}" for line in (*lines, *statements)), "}"])
+    body = "\n".join(["{", *(f"    {line}" for line in (*lines, *statements)), "}"])
+    listed = ", ".join(parameters)
+    name = f"{kernel.name}_{hashlib.sha256((listed + body).encode()).hexdigest()[:8]}"
+    return _Function(name, f"{'APART_FN' if kernel.histories else 'CALLED_FN'} void {name}({listed})", body)
 
 
 def _state(cases: Sequence[Case]) -> str:

@@ -1,14 +1,17 @@
 """The C++ of one case.
 
-Each node's result is a local array. The statements between two calls share one loop over the tile.
+Each node's result is a local array. The statements between two calls share one loop over the tile,
+which is a function of its own. Most cases and statistics have such sections in common, and so they
+are compiled only once.
 """
 
 import itertools
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -44,7 +47,7 @@ class Statements:
         self._arrays: list[_Array] = []
         self._places: dict[int, tuple[_Array, int]] = {}
         self._gathered: dict[bytes, _Array] = {}
-        self._counters: dict[int, str] = {}
+        self._counters: set[int] = set()
         self._integers = (f"n[{position}]" for position in itertools.count())
         state = {kind: _Array(f"{name}[v][{{}}]", name, kind) for kind, name in STATE.items()}
         before = [(state[kind], at) for kind, at in _positions(case.kinds)]
@@ -55,21 +58,18 @@ class Statements:
         # Cells only move down, so none is written over before it has been read.
         self._copy([(state[kind], at) for kind, at in _positions(case.next_kinds)], sources)
 
-    def text(self) -> str:
-        lines = [
-            f"{array.kind} {array.name}[TILE][{array.size}];"
-            for array in self._arrays
-            if array.section is None
-        ]
+    def text(self, name_of: Callable[[str], str]) -> str:
+        """Return the case's body. `name_of` names a function by its parameters and its body."""
+        shared = {array.name: array for array in self._arrays if array.section is None}
+        lines = [f"{array.kind} {name}[TILE][{array.size}];" for name, array in shared.items()]
         for number, section in enumerate(self._sections):
             if isinstance(section, str):
                 lines.append(section)
             elif section:
-                own = (f"{a.kind} {a.name}[{a.size}];" for a in self._arrays if a.section == number)
-                lines += ["FOR_TILE(v) {", *(f"    {line}" for line in (*own, *section)), "}"]
-        by_vector = {array.name for array in self._arrays if array.section is None}
-        text = "\n".join(f"    {line}" for line in lines)
-        return re.sub(r"(t\d+)@", lambda found: found[1] + "[v]" * (found[1] in by_vector), text)
+                own = {array.name: array for array in self._arrays if array.section == number}
+                function, arguments = _section(section, shared, own)
+                lines.append(f"{name_of(function)}({arguments});")
+        return "\n".join(f"    {line}" for line in lines)
 
     def _node(self, placed: Placed, integers: list[str]) -> None:
         node = placed.node
@@ -80,7 +80,8 @@ class Statements:
         verb, _, detail = str(operation).partition(" ")
         operands = list(placed.operands)
         in_loop = bool(operands) and not operands[-1].ndim and int(operands[-1]) in self._counters
-        counter = self._counters[int(operands.pop())] if in_loop else None
+        counter = "year" if in_loop else None
+        operands = operands[:-1] if in_loop else operands
         kind, shape = node.results[0] if node.results else node.operands[0]
         values = [self._element(cells, shape) for cells in operands]
         each = _loops(shape)
@@ -91,19 +92,20 @@ class Statements:
                 row = "{}" if counter is None else f"{counter} * {math.prod(shape)} + {{}}"
                 self._place(placed.results[0], _Array(_known(verb, kind, integers[0], row), kind=kind))
             case "loop":
-                name = self._counters[placed.results[0].start] = f"year{len(self._counters)}"
-                self._add(f"for (Size {name} = 0; {name} < {integers[0]}; {name}++) {{")
+                self._sections.append([])
+                self._counters.add(placed.results[0].start)
+                self._add(f"for (Size year = 0; year < {integers[0]}; year++) {{")
             case "pick":
                 result = self._new(placed)
                 arguments = f"v, {integers[0]}, {values[0]}, {result.name}@"
                 self._add(f"frame.pick<{result.size}>({arguments});")
             case "load":
-                value = f"frame.read(v, {_address(integers, counter, shape)})"
+                value = f"memory[{_address(integers, counter, shape)}]"
                 value += " != 0" * (kind == "Mask")
                 self._add(f"{each}{self._new(placed).element.format(flat)} = {value};")
             case "store":
                 value = EXPRESSIONS["Mask to Real"].format(*values) if kind == "Mask" else values[0]
-                self._add(f"{each}frame.write(v, {_address(integers, counter, shape)}, {value});")
+                self._add(f"{each}memory[{_address(integers, counter, shape)}] = {value};")
             case "export":
                 buffer, _, order = detail.partition(" ")
                 arguments = ", ".join([f"frame.{buffer}", "v", *integers, in_turn, *values])
@@ -117,6 +119,7 @@ class Statements:
                 self._add(f"{each}{self._new(placed).element.format(flat)} = {value};")
         if in_loop and verb in ("store", "export", "fold"):
             self._add("}")
+            self._sections.append([])
 
     def _call(self, call: Call, placed: Placed, integers: Iterator[str]) -> None:
         name, taken = self._callee(call)
@@ -222,7 +225,7 @@ class Statements:
 _ROUTES = {
     "constant": "frame.constants({})",
     "memory": "frame.history({}, {})",
-    "number": "with_bits<real>(&{})",
+    "number": "with_bits<real>({})",
     "indices": "frame.words + {}",
     "replicates": "frame.replicates()",
     "scratch": "frame.scratch({})",
@@ -230,14 +233,42 @@ _ROUTES = {
 }
 
 
+def _section(
+    lines: list[str], shared: Mapping[Any, _Array], own: Mapping[Any, _Array]
+) -> tuple[str, str]:
+    """Return the function of some statements without its name, and the arguments of its call.
+
+    It numbers its arrays and integers afresh, so that the same work has the same text in any case.
+    """
+    names: dict[str, str] = {}
+    integers: dict[str, str] = {}
+
+    def renamed(found: re.Match[str]) -> str:
+        if found[1] is None:
+            return integers.setdefault(found[0], f"n{len(integers)}")
+        return names.setdefault(found[1], f"a{len(names)}") + "[v]" * (found[1] in shared)
+
+    body = re.sub(r"(t\d+)@|n\[\d+\]", renamed, "\n        ".join(lines))
+    passed = [name for name in names if name in shared]
+    declared = [f"{own[name].kind} {new}[{own[name].size}];" for name, new in names.items() if name in own]
+    declared += ["Scratch memory = frame.scratch(0)[v];"] * ("memory[" in body)
+    parameters = [
+        *(f"{shared[name].kind} (*{names[name]})[{shared[name].size}]" for name in passed),
+        *(f"Size {name}" for name in integers.values()),
+    ]
+    head = f"({', '.join(['State& state', 'const Frame& frame', *parameters])})"
+    function = f"{head} {{\n    FOR_TILE(v) {{\n        {' '.join(declared)}\n        {body}\n    }}\n}}"
+    return function, ", ".join(["state", "frame", *passed, *integers])
+
+
 def _known(verb: str, kind: Kind, integer: str, row: str) -> str:
     """Return the C++ of an element of a constant, or of a plain number."""
     if kind == "Total":
         is_number = verb == "number"
-        return f"total_of(with_bits<double>(&{integer}))" if is_number else f"frame.wide_constant({integer}, {row})"
-    value = f"frame.constant(v, {integer}, {row})"
+        return f"total_of(with_bits<double>({integer}))" if is_number else f"frame.wide_constant({integer}, {row})"
+    value = f"frame.constant(v, {integer})[{row}]"
     if verb == "number":
-        value = f"splat(with_bits<real>(&{integer}))"
+        value = f"splat(with_bits<real>({integer}))"
     return f"({value} != 0)" if kind == "Mask" else value
 
 
