@@ -52,9 +52,20 @@ class Backend(ABC):
         """The same backend, on whose arrays NumPy's own functions keep a fused kernel's bits."""
         return self
 
+    def _handing_out(self, array_type: type) -> Self:
+        other = copy.copy(self)
+        other._array_type = array_type
+        other.xp = self.xp.of(other)
+        return other
+
+    @property
+    def is_for_user_code(self) -> bool:
+        return self._array_type is not None
+
     def adopted(self, array: Array) -> Array:
         """An array of this backend's library, as the type that the backend hands out."""
-        return array if self._array_type is None else array.view(type=self._array_type)
+        is_kept = self._array_type is None or type(array) is not self.xp.ndarray
+        return array if is_kept else array.view(type=self._array_type)
 
     def plain(self, array: Array) -> Array:
         """Any array that it has handed out, as one of its library's own."""

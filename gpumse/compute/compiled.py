@@ -1,6 +1,5 @@
 """What the two compiled backends share: the compile memo and the order of arguments."""
 
-import copy
 import functools
 import threading
 from abc import abstractmethod
@@ -33,9 +32,7 @@ class CompiledBackend(Backend):
         self._functions: dict[Any, Any] = {}
 
     def for_user_code(self) -> Self:
-        checked = copy.copy(self)
-        checked._array_type = self._user_type
-        return checked
+        return self._handing_out(self._user_type)
 
     def compile_fused(self, sources: Collection[FusedSource]) -> None:
         """Compile some fused kernels, or take them from a cache."""

@@ -1,5 +1,6 @@
 """The `cuda` backend: CuPy arrays, and kernels compiled by NVRTC, one thread a lane."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -157,6 +158,17 @@ class CudaBackend(CompiledBackend):
     ) -> tuple[Array, ...]:
         with explained():
             return self._launch(kernel, inputs, sizes, lanes)
+
+
+def copied_aside(array: Array) -> NDArray[Any]:
+    """Bring a finished array to the host on a stream of its own, beside any kernel that runs."""
+    with explained(), array.device, _copying_stream(array.device.id):
+        return np.asarray(array.get())
+
+
+@functools.cache
+def _copying_stream(device: int) -> Any:
+    return _import_cupy().cuda.Stream(non_blocking=True)
 
 
 def _whole_thread_blocks(lanes: int) -> int:

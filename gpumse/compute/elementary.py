@@ -4,9 +4,10 @@ Libraries round these functions in their own ways. A fused kernel can call only 
 on a compiled backend calls them too, and the two engines keep the same bits.
 """
 
+from dataclasses import dataclass
 from functools import partial
 from types import ModuleType
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -29,8 +30,15 @@ class Library:
     def __getattr__(self, name: str) -> Any:
         if name == "_module":  # while it is being copied
             raise AttributeError(name)
-        setattr(self, name, getattr(self._module, name))
-        return vars(self)[name]
+        found = getattr(self._module, name)
+        if self._backend.is_for_user_code and callable(found) and not isinstance(found, type):
+            found = _Adopting(found, self._backend)
+        setattr(self, name, found)
+        return found
+
+    def of(self, backend: Backend) -> Self:
+        """Return the same library for another backend."""
+        return type(self)(self._module, backend)
 
     def _call(self, name: str, *operands: Any, **options: Any) -> Array:
         module = self._module
@@ -38,7 +46,7 @@ class Library:
         if name == "power" and not options and (simple := simple_power(*operands)) is not None:
             return simple
         if options or not self._is_for_kernel(operands):
-            return getattr(module, name)(*map(backend.plain, operands), **options)
+            return backend.adopted(getattr(module, name)(*map(backend.plain, operands), **options))
         if len(operands) > 1:
             given = (x if isinstance(x, module.ndarray) else backend.full((), x) for x in operands)
             operands = module.broadcast_arrays(*given)
@@ -53,6 +61,20 @@ class Library:
         if not arrays or not all(isinstance(x, self._module.ndarray) and x.size for x in arrays):
             return False
         return bool(np.result_type(*[getattr(x, "dtype", x) for x in operands]) == self._backend.dtype)
+
+
+@dataclass(frozen=True)
+class _Adopting:
+    """A library's function, whose results are of the type that a backend hands out."""
+
+    function: Any
+    backend: Backend
+
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        return self.backend.adopted(self.function(*arguments, **options))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.function, name)
 
 
 def simple_power(base: Array, exponent: Any) -> Array | None:

@@ -13,6 +13,8 @@ from gpumse.compute.elementary import ELEMENTARY
 from gpumse.compute.kernel import Array
 
 AVERAGES = ("sum", "mean", "var", "std")
+_METHODS = ("copy", "astype", "min", "max", "any", "all", "argmin", "argmax", "take", "round")
+"""Of a subclass, CuPy's would return plain arrays."""
 
 
 def average(name: str, values: Array, axis: int, dtype: Any, ddof: int, add: Any) -> Array:
@@ -58,6 +60,9 @@ def array_type(backend: Backend) -> type:
             return average(name, values, axis, dtype, options.get("ddof", 0), add)
         return plainly(getattr(base, name), values, axis, dtype, **options)
 
+    def plain_method(*arguments: Any, method: str, **options: Any) -> Any:
+        return plainly(getattr(base, method), *arguments, **options)
+
     class Reproducible(base):  # type: ignore[misc,valid-type]
         def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **options: Any) -> Any:
             is_own = ufunc.__name__ in ELEMENTARY and method == "__call__"
@@ -87,4 +92,6 @@ def array_type(backend: Backend) -> type:
 
     for name in AVERAGES:
         setattr(Reproducible, name, functools.partialmethod(averaged, name=name))
+    for name in _METHODS if base is not np.ndarray else ():
+        setattr(Reproducible, name, functools.partialmethod(plain_method, method=name))
     return Reproducible

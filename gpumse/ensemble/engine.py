@@ -107,7 +107,7 @@ def _traced(fusion: Fusion, corner: Chunk, backend: Backend) -> Program:
         raise
     except Untraceable as error:
         line = user_line(error)
-        raise _Unfused(f"{line or 'the study'} uses {error}, which cannot be fused") from None
+        raise _Unfused(f"{line or 'the study'} uses {error}, which cannot be fused") from error
     except Exception as error:
         cause = error.__cause__ if isinstance(error, GpumseError) and error.__cause__ else error
         if line := user_line(cause):

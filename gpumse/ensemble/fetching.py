@@ -4,10 +4,12 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
+import numpy as np
 from dask.system import cpu_count
 from numpy.typing import NDArray
 
-from gpumse.compute import Array, Backend, on_device
+from gpumse.compute import Array, on_device
+from gpumse.compute.cuda import copied_aside
 
 Where = TypeVar("Where")
 Result = TypeVar("Result")
@@ -26,7 +28,7 @@ def fetch(
 
     def move(piece: tuple[Where, Array]) -> Result:
         where, values = piece
-        return put(where, Backend.to_host(values))
+        return put(where, copied_aside(values) if on_device(values) else np.asarray(values))
 
     if not any(on_device(values) for _, values in pieces):
         return list(map(move, pieces))

@@ -3,9 +3,10 @@
 import math
 import threading
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -197,24 +198,33 @@ class _Runner:
         else:  # each thread places its own values, without waiting its turn
             backend = self.machine.here()
             device = backend.device
+            # One more thread fetches and writes a GPU's last chunk while it computes the next.
+            is_fetched = device is not None and workload.saved and not execution.on_device
+            turn = threading.Semaphore(self.workers)
 
             def compute(chunk: Chunk, stop: threading.Event) -> Totals:
                 with backend.using(device):
-                    return place(chunk, task(chunk, stop))
+                    return place(chunk, task(chunk, stop, turn))
 
-            schedulers.on_threads(compute, chunks, summary.add, self.workers)
+            schedulers.on_threads(compute, chunks, summary.add, self.workers + bool(is_fetched))
         if self.beside is None:
             return summary.dataset()
         return summary.dataset().merge(self.beside, join="exact", compat="equals")
 
 
 def _compute_chunk(
-    blocks: Blocks, machine: Machine, store: Store | None, chunk: Chunk, stop: threading.Event
+    blocks: Blocks,
+    machine: Machine,
+    store: Store | None,
+    chunk: Chunk,
+    stop: threading.Event,
+    turn: AbstractContextManager[Any] | None = None,
 ) -> Computed:
     """Compute a chunk, unless the store has it. What is written to a store is not returned."""
     if store and (totals := store.totals(chunk)) is not None:
         return Computed({}, totals)
-    computed = blocks.compute(chunk, machine.here().stopped_by(stop))
+    with turn or nullcontext():
+        computed = blocks.compute(chunk, machine.here().stopped_by(stop))
     if not store:
         return computed
     store.write(chunk, computed)

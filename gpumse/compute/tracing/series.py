@@ -42,7 +42,7 @@ class Series(Symbolic):
         self.dtype = dtype
         self._rows = rows
         self._at = at
-        self._is_viewed = False
+        self._is_frozen = False
 
     @property
     def rows(self) -> tuple[int, ...]:
@@ -97,30 +97,64 @@ class Series(Symbolic):
 
     def __getitem__(self, index: Any) -> Symbolic:
         first, *rest = self.row_index(index) or (slice(None),)
-        self._is_viewed = True
-        read = self.reader()
-        if isinstance(first, int | np.integer):
-            values: Traced = read(Row(range(len(self))[first]))[tuple(rest)].copy()
-            values.cells.flags.writeable = False  # it would be a view of the series
-            return values
-        if not isinstance(first, slice):
+        if isinstance(first, slice):
+            return _Part(self, first, tuple(rest))
+        if not isinstance(first, int | np.integer):
             raise Untraceable("this index among the years")
-        part = range(len(self))[first]
-        rows = (len(part), *np.empty(self.rows[1:], bool)[tuple(rest)].shape)
-        view = Series(self.graph, rows, self.dtype, lambda row: read(row.within(part))[tuple(rest)])
-        view._is_viewed = True
-        return view
+        # In NumPy the row is a view, so neither it nor the series may be written in from now on.
+        self._freeze()
+        values: Traced = self.reader()(Row(range(len(self))[first]))[tuple(rest)].copy()
+        values.cells.flags.writeable = False
+        return values
 
     def __setitem__(self, index: Any, value: Any) -> None:
-        """Take other values, as `+=` does, unless a view would have to see them too."""
-        if index is not Ellipsis or self._is_viewed or np.shape(value) != self.shape:
-            raise Untraceable("writing in a part of an array of years")
-        self._at = _reader(self.graph, value, self.dtype, self.rows)
+        first, *rest = self.row_index(index) or (slice(None),)
+        if self._is_frozen or not isinstance(first, slice) or first != slice(None):
+            raise Untraceable("writing in some years of an array")
+        old = self.reader()
+        new = _reader(self.graph, value, self.dtype, self[index].rows)
+
+        def at(row: Row) -> Traced:
+            values: Traced = old(row).copy()
+            values[tuple(rest)] = new(row)
+            return values
+
+        self._at = at
+
+    def _freeze(self) -> None:
+        self._is_frozen = True
 
     def _each_row(self, reduce: Callable[[Traced], Any], axis: int) -> "Series":
         read = self.reader()
         rows = self.rows[:axis] + self.rows[axis + 1 :]
         return Series(self.graph, rows, self.dtype, lambda row: reduce(read(row)))
+
+
+class _Part(Series):
+    """A view of a series."""
+
+    def __init__(self, whole: Series, years: slice, rest: tuple[Any, ...]) -> None:
+        if not _is_basic(rest):
+            raise Untraceable("this index among the years")
+        self.graph = whole.graph
+        self.dtype = whole.dtype
+        self._whole = whole
+        self._index = years, *rest
+        self._rows = np.broadcast_to(0, whole.rows)[self._index].shape
+
+    def reader(self) -> Callable[[Row], Any]:
+        years, *rest = self._index
+        read = self._whole.reader()
+        part = range(len(self._whole))[years]
+        return lambda row: read(row.within(part))[tuple(rest)]
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        if index is not Ellipsis:
+            raise Untraceable("writing in some years of an array")
+        self._whole[self._index] = value
+
+    def _freeze(self) -> None:
+        self._whole._freeze()
 
 
 class Stored(Series):
@@ -194,7 +228,7 @@ class Stored(Series):
         self.region.writes += 1
 
     def _view(self, parts: tuple[Any, ...]) -> Cells:
-        if not all(part is None or isinstance(part, slice | int | np.integer) for part in parts):
+        if not _is_basic(parts):
             raise Untraceable("this index among the years")
         return self.addresses[(*parts, ...)]
 
@@ -203,6 +237,11 @@ class Stored(Series):
         first, stride, *others = _layout(self.addresses)
         in_loop = [] if row.counter is None else [stride * row.step]
         return [first + stride * row.first, *in_loop, *others]
+
+
+def _is_basic(index: tuple[Any, ...]) -> bool:
+    """Whether an index gives a view."""
+    return all(part is None or isinstance(part, slice | int | np.integer) for part in index)
 
 
 def _layout(addresses: Cells) -> list[int]:

@@ -59,12 +59,7 @@ class Tracer(Backend):
         self._switches: tuple[str, ...] = ()
 
     def for_user_code(self) -> Self:
-        checked = self.stopped_by(self._stop)
-        checked._array_type = array_type(self)
-        return checked
-
-    def adopted(self, array: Array) -> Array:
-        return array if isinstance(array, Symbolic) else super().adopted(array)
+        return self._handing_out(array_type(self))
 
     def asarray(self, values: Any, dtype: Any = None) -> Array:
         if isinstance(values, Symbolic):

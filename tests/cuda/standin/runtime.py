@@ -7,6 +7,7 @@ They copy those pointers when imported, so ours must be in place before `import 
 import atexit
 import collections
 import ctypes
+import itertools
 import os
 import shutil
 import sys
@@ -23,6 +24,7 @@ _IGNORED = (
     "_ensure_context",
     "deviceSynchronize",
     "streamSynchronize",
+    "streamDestroy",
     "eventRecord",
     "eventSynchronize",
     "eventDestroy",
@@ -50,6 +52,7 @@ class StandIn:
         self._thread = _Thread()
         self._allocations = {}
         self._pinned = {}
+        self._streams = itertools.count(16)
         self._modules = [None]  # a handle is a position, and never 0
         self._functions = [None]
 
@@ -80,6 +83,7 @@ class StandIn:
             "deviceGetAttribute": lambda attribute, device: _ATTRIBUTES.get(attribute, 1024),
             "streamIsCapturing": lambda stream: 0,
             "eventCreateWithFlags": lambda flags: 1,
+            "streamCreateWithPriority": lambda flags, priority: next(self._streams),
             "eventQuery": lambda event: 0,
             "pointerGetMemoryType": lambda address: 0,
             "memGetInfo": self._memory_info,
@@ -107,6 +111,7 @@ class StandIn:
 
     def _copy(self, to, source, size, kind, stream=0):
         self.counts[_COPIES.get(kind, "launches")] += 1  # a copy within the device costs as much
+        self.counts["copies on other streams"] += stream != 0
         self.counts["downloaded bytes"] += size * (_COPIES.get(kind) == "downloads")
         ctypes.memmove(to, source, size)
 
