@@ -81,12 +81,13 @@ def _section(part: Part, folder: Path, place: int) -> dict[str, Any]:
             "rows": [[show(x) for show, x in zip(shown, row, strict=True)] for row in rows],
             "left_out": max(len(part.frame) - _MAX_ROWS, 0),
         }
-    from gpumse.report.plots.style import save
+    from gpumse.report.plots.style import to_png
 
     path = folder / "figures" / f"{name}.png"
     path.parent.mkdir(exist_ok=True)
-    save(part.drawing, path)
+    picture = to_png(part.drawing)
+    path.write_bytes(picture)
     return section | {
         "file": f"figures/{name}.png",
-        "image": base64.b64encode(path.read_bytes()).decode(),
+        "image": base64.b64encode(picture).decode(),
     }

@@ -44,7 +44,7 @@ def kobe(evaluation: Evaluation) -> Iterator[Figure]:
             align = {"ha": "right" if high_ssb else "left", "va": "top" if high_f else "bottom"}
             axis.annotate(text, corner, xycoords="axes fraction", **align)  # type: ignore[arg-type]
         axis.set(xlim=(0, right), ylim=(bottom, top), xlabel="SSB / SSB at MSY")
-        axis.set_title(words.wrapped(words.point(point), 40))
+        axis.set_title(words.point(point))
     axes[0].set_yticks([tick for tick in axes[0].get_yticks() if 0 <= tick <= top])
     axes[0].set_ylabel("Fbar / Fmsy")
     legend_below(drawing, axes[0])

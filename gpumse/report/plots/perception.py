@@ -36,8 +36,7 @@ def perceived_against_true(evaluation: Evaluation) -> Iterator[Figure]:
             cloud.plot([0, top], [0, top], color=INK, lw=1)
             cloud.set(xlabel=f"True {label}", ylabel="Estimated", xlim=(0, top), ylim=(0, top))
             cloud.locator_params(nbins=4)
-        axes[4 * row].set_title(words.point(point)).set_in_layout(False)
-    drawing.get_layout_engine().set(hspace=0.14, rect=(0, 0, 1, 0.97))  # type: ignore[union-attr, call-arg]
+        axes[4 * row].set_title(words.point(point))
     legend_below(drawing, axes[0])
     caption = (
         "Each year is shown as it was estimated when it was the last data year. The clouds pool "

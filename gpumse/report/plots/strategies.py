@@ -66,7 +66,7 @@ def _draw_lines(
     axis: Axes, values: xr.DataArray, errors: xr.DataArray, along: str, lines: str | None
 ) -> None:
     numeric = _is_numeric(values, along)
-    if numeric:
+    if numeric and not values.indexes[along].is_monotonic_increasing:
         values = values.sortby(along)
         errors = errors.sortby(along)
     labels = values.indexes[along].tolist()

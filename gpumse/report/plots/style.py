@@ -5,17 +5,18 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import AutoLocator, FuncFormatter, MaxNLocator, ScalarFormatter
 
+from gpumse.report.plots import png
+from gpumse.report.plots.layout import lay_out
+from gpumse.report.plots.stamps import StampingRenderer
 from gpumse.report.words import wrapped
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
@@ -33,15 +34,18 @@ def style() -> Iterator[None]:
     settings: Any = {
         "text.parse_math": False,  # a user's dollar sign is a dollar sign
         "figure.dpi": 130,
-        "savefig.dpi": "figure",
+        "figure.autolayout": False,
+        "figure.constrained_layout.use": False,
         "font.size": 9.5,
         "axes.prop_cycle": cycler(color=PALETTE),
         "axes.spines.top": False,
         "axes.spines.right": False,
+        "axes.facecolor": "none",
         "axes.grid": True,
         "axes.axisbelow": True,
         "axes.titlesize": 10,
-        "axes.titlelocation": "left",
+        "axes.titlelocation": "center",  # the one title that Axes exposes; the layout moves it
+        "axes.titley": 1.0,
         "axes.formatter.useoffset": False,
         "grid.color": "#e6e9ee",
         "legend.frameon": False,
@@ -58,7 +62,7 @@ def panels(
     """A figure of the page's width, with its axes in reading order."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(_WIDTH, height * rows + 0.5), layout="constrained")
+    figure = Figure(figsize=(_WIDTH, height * rows + 0.5))
     axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
     for spare in axes[count:]:
         spare.remove()
@@ -81,11 +85,12 @@ class _RoomyLocator(AutoLocator):
         return super().tick_values(vmin, vmax)
 
 
-def finish_axes(figure: Figure) -> None:
+def _finish_axes(figure: Figure) -> None:
     """Keep the numbers along each horizontal axis apart and in full, and name no bare axis."""
     for axis in figure.axes:
-        is_large = max(map(abs, axis.get_xlim())) >= 10_000  # so not years
-        if is_large and isinstance(axis.xaxis.get_major_formatter(), ScalarFormatter):
+        greatest = max(map(abs, axis.get_xlim()))
+        is_plain = 1e-4 < greatest < 10_000  # as years are, which take no comma
+        if not is_plain and isinstance(axis.xaxis.get_major_formatter(), ScalarFormatter):
             axis.xaxis.set_major_formatter(FuncFormatter(thousands))
         if not axis.xaxis.majorTicks[0].label1.get_visible():
             axis.set_xlabel("")
@@ -93,13 +98,14 @@ def finish_axes(figure: Figure) -> None:
             axis.xaxis.set_major_locator(_RoomyLocator())
 
 
-def save(figure: Figure, path: Path) -> None:
-    finish_axes(figure)
-    # Laid out here, since savefig would draw the whole figure once more to do it.
-    FigureCanvasAgg(figure)
-    figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
-    figure.set_layout_engine(None)
-    figure.savefig(path, pil_kwargs={"compress_level": 3})
+def to_png(figure: Figure) -> bytes:
+    """Lay out a figure from `panels`, and return its picture."""
+    _finish_axes(figure)
+    lay_out(figure)
+    width, height = np.round(figure.bbox.size).astype(int).tolist()
+    renderer = StampingRenderer(width, height, figure.dpi)
+    figure.draw(renderer)
+    return png.encode(np.asarray(renderer.buffer_rgba()), figure.dpi)
 
 
 def colours(count: int) -> Sequence[Any]:
@@ -134,7 +140,7 @@ def legend_below(figure: Figure, *axes: Axes, title: str | None = None) -> None:
         columns = math.ceil(len(entries) / math.ceil(len(entries) / fit))
         handles = list(entries.values())
         legend = figure.legend(
-            handles, [" "] * len(entries), title=title, loc="outside lower center", ncols=columns
+            handles, [" "] * len(entries), title=title, loc="lower center", ncols=columns
         )
         for text, label in zip(legend.get_texts(), entries, strict=True):
             text.set_text(wrapped(label, 110))

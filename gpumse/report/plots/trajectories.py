@@ -37,7 +37,7 @@ def fans(evaluation: Evaluation) -> Iterator[Figure]:
         for row, name in enumerate(_FANS):
             _draw_future(rows[row, column], evaluation, point, name)
         _draw_limit(rows[0, column], evaluation, point)
-        rows[0, column].set_title(words.wrapped(words.point(point), 120 // len(points)))
+        rows[0, column].set_title(words.point(point))
         year_axis(rows[-1, column])
     for axis, name in zip(rows[:, 0], _FANS, strict=True):
         axis.set_ylabel(words.axis_label(evaluation.results[f"{name}_band"]), fontsize=8.5)

@@ -127,7 +127,6 @@ def _looks(data: xr.Dataset, dims: Sequence[str]) -> Iterator[tuple[dict[str, An
 
 
 def _trade_offs(evaluation: Evaluation, dim: str, others: list[str]) -> Iterator[Figure]:
-    statistics = evaluation.statistics
     yields = mean_yields(evaluation)
     pairs = [(yields[0], yields[-1])] if len(yields) > 1 else []
     pairs += zip(
@@ -135,10 +134,11 @@ def _trade_offs(evaluation: Evaluation, dim: str, others: list[str]) -> Iterator
     )
     if not pairs:
         return
+    statistics = evaluation.statistics[[name for pair in pairs for name in pair]].sortby(dim)
     drawing, axes = panels(len(pairs), height=3.4)
     for axis, names in zip(axes, pairs, strict=True):
         for point, look in _looks(statistics, others):
-            x, y = (statistics[name].sel(point).sortby(dim) for name in names)
+            x, y = (statistics[name].sel(point).values for name in names)
             axis.plot(x, y, marker=".", **look)
             for end, marker in ((0, "o"), (-1, "s")):
                 axis.plot(x[end], y[end], marker, color=look["color"], mfc="white", ms=6)
@@ -172,11 +172,11 @@ def _best(best: xr.Dataset, dim: str, others: list[str]) -> Figure:
 
 def _lines(table: xr.Dataset, dim: str, others: list[str], label: str) -> Any:
     names = list(map(str, table))
+    table = table.sortby(dim)
     drawing, axes = panels(len(names), columns=2, height=2.5, sharex=True)
     for axis, name in zip(axes, names, strict=True):
         for point, look in _looks(table, others):
-            values = table[name].sel(point).sortby(dim)
-            axis.plot(values[dim], values, marker=".", **look)
+            axis.plot(table[dim].values, table[name].sel(point).values, marker=".", **look)
         axis.set(title=name, xlabel=dim, ylabel=label)
         axis.set_ylim(bottom=min(0, axis.get_ylim()[0]))
     legend_below(drawing, axes[0])

@@ -64,7 +64,8 @@ def _map(
     y = statistics[up].values
     filled = axis.contourf(x, y, objective.transpose(up, across), levels=14, cmap="cividis")
     label = words.axis_label(objective)
-    drawing.colorbar(filled, ax=axis, label=label, format=FuncFormatter(thousands))
+    bar = axis.inset_axes((1.04, 0, 0.025, 1))
+    drawing.colorbar(filled, cax=bar, label=label, format=FuncFormatter(thousands))
     for number, constraint in enumerate(tuned.tuning.subject_to):
         beyond = constraint.beyond(constraint.worst(statistics, tuned.models)).transpose(up, across)
         _draw_bound(axis, x, y, beyond.values, _DASHES[number % len(_DASHES)], str(constraint))
