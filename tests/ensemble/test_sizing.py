@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import gpumse as gm
 from gpumse.compute import Backend, free_memory
 from gpumse.ensemble.chunking import Chunking
-from gpumse.ensemble.store.checksums import CheckedStore
+from gpumse.ensemble.store.checked import CheckedStore
 from gpumse.parameters import Grid
 from tests.ensemble.jobs import Walk, assert_same, walk
 from tests.stocks import cod
@@ -101,9 +101,12 @@ def test_results_too_large_for_memory_are_refused(monkeypatch):
         walk(Walk(scale=xr.DataArray(np.ones(5000), dims="point")), save="none")
 
 
-def test_a_job_or_container_limits_the_memory(monkeypatch):
+def test_a_job_or_container_limits_the_memory(monkeypatch, tmp_path):
     limit = psutil.Process().memory_info().rss + (200 << 20)
-    monkeypatch.setattr("distributed.system.memory_limit", lambda: limit)
+    for name, text in {"memory.max": "max", "memory.high": limit, "memory.low": 0}.items():
+        (tmp_path / name).write_text(f"{text}\n")
+    monkeypatch.setattr("gpumse.compute.memory._CGROUPS", tmp_path)
+    assert free_memory() == pytest.approx(200 << 20, rel=0.2)
     with pytest.raises(gm.StoreError, match="in memory"):
         walk(replicates=10_000_000)
 

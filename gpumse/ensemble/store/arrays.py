@@ -1,71 +1,89 @@
-"""Zarr arrays on disk: making them, and encoding their chunks."""
+"""Zarr arrays on disk: their metadata and their chunks.
 
+Zarr would write the same files, but spends several milliseconds on each array however small.
+"""
+
+import itertools
+import json
 import math
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
-import zarr
-from numcodecs import Blosc
+from numcodecs import Blosc, VLenUTF8, blosc
 from numpy.typing import NDArray
-from zarr.codecs import BloscCodec, Crc32cCodec
+
+from gpumse.ensemble.store import disk, metadata
+from gpumse.ensemble.store.checksums import crc
+from gpumse.ensemble.store.metadata import METADATA
+from gpumse.errors import StoreError
 
 _LABELS_AT_ONCE = 1 << 17
+_VALUES_IN_A_CHUNK = 1 << 19
 _CACHED_BYTES = 400_000
-_CODEC = Blosc(cname="lz4", shuffle=Blosc.NOSHUFFLE)
+_CODEC = Blosc(cname="lz4", shuffle=Blosc.SHUFFLE)
+_TEXT = "OUT"
+
+blosc.use_threads = False  # as Zarr has it; threads would write the blocks in any order
 
 
 def create(
-    group: zarr.Group,
-    name: str,
+    path: Path,
     sizes: Mapping[str, int],
-    dtype: Any,
+    dtype: np.dtype[Any],
     attributes: Mapping[Any, Any],
-    chunks: Sequence[int] | None = None,
+    chunks: Sequence[int],
     fill: float | None = None,
-) -> Any:
-    """Make an array. Even a chunk of fill values gets a file, so a missing one shows damage.
+) -> None:
+    """Make an array. Even a chunk of fill values needs a file, so a missing one shows damage."""
+    fill_value = _usual_fill(dtype) if fill is None else fill
+    node = {
+        "shape": list(sizes.values()),
+        "data_type": "string" if dtype.kind in _TEXT else dtype.name,
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(chunks)}},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
+        "fill_value": "NaN" if fill_value != fill_value else fill_value,
+        "codecs": _codecs(dtype),
+        "attributes": dict(attributes),
+        **({"dimension_names": list(sizes)} if sizes else {}),
+        "zarr_format": 3,
+        "node_type": "array",
+        "storage_transformers": [],
+    }
+    if (path / METADATA).exists():
+        raise StoreError(f"{path} is taken; this disk may not tell upper from lower case in names")
+    path.mkdir(exist_ok=True)
+    disk.write_file(path / METADATA, json.dumps(node).encode())
 
-    Real numbers are left uncompressed: noise shrinks by a tenth, at twice the cost of writing it.
-    """
-    is_real = np.dtype(dtype).kind == "f"
-    compression = [] if is_real else [BloscCodec(cname="lz4", shuffle="shuffle")]
-    return group.create_array(
-        name,
-        shape=tuple(sizes.values()),
-        chunks="auto" if chunks is None else tuple(chunks),
-        dtype=dtype,
-        fill_value=np.nan if fill is None and is_real else fill,
-        dimension_names=tuple(sizes),
-        compressors=[*compression, Crc32cCodec()],
-        chunk_key_encoding={"name": "default", "separator": "."},
-        attributes=dict(attributes),
-        config={"write_empty_chunks": True},
-    )
 
-
-def put_variables(group: zarr.Group, dataset: xr.Dataset) -> None:
+def put_variables(group: Path, dataset: xr.Dataset) -> None:
     for name, variable in dataset.variables.items():
+        path = group / str(name)
         values = variable.to_numpy()
         sizes = {str(dim): n for dim, n in variable.sizes.items()}
-        is_text = values.dtype.kind in "OUT"
-        array = create(group, str(name), sizes, str if is_text else values.dtype, variable.attrs)
-        array[...] = values.astype(object) if is_text else values
+        chunks = _chunk_shape(values.shape)
+        create(path, sizes, values.dtype, variable.attrs, chunks)
+        counts = (math.ceil(size / step) for size, step in zip(values.shape, chunks, strict=True))
+        for position in itertools.product(*map(range, counts)):
+            part: Any = [slice(i * n, (i + 1) * n) for i, n in zip(position, chunks, strict=True)]
+            _put_chunk(path, position, values[*part, ...], chunks)
 
 
 def put_labels(
-    group: zarr.Group, dim: str, count: int, labels: Callable[[range], NDArray[np.int64]]
+    group: Path, dim: str, count: int, labels: Callable[[range], NDArray[np.int64]]
 ) -> None:
     """Write a coordinate that may be too long to hold in memory."""
-    array = create(group, dim, {dim: count}, np.int64, {}, [min(count, _LABELS_AT_ONCE)])
-    for start in range(0, count, _LABELS_AT_ONCE):
-        stop = min(start + _LABELS_AT_ONCE, count)
-        array[start:stop] = labels(range(start, stop))
+    step = min(count, _LABELS_AT_ONCE)
+    create(group / dim, {dim: count}, np.dtype(np.int64), {}, [step])
+    for position, start in enumerate(range(0, count, step)):
+        values = labels(range(start, min(start + step, count))).astype(np.int64, copy=False)
+        _put_chunk(group / dim, (position,), values, [step])
 
 
 def encode_chunk(values: NDArray[Any], lanes: Sequence[int], dtype: Any, fill: float) -> Any:
-    """Encode a chunk of an array from `create`, up to its checksum, thrice as fast as Zarr.
+    """Encode a chunk of an array from `create`, up to its checksum.
 
     `lanes` is the chunk's size along the leading dimensions, up to which the values are padded.
     """
@@ -76,8 +94,54 @@ def encode_chunk(values: NDArray[Any], lanes: Sequence[int], dtype: Any, fill: f
         padded = np.full((*lanes, rows.shape[1]), fill, chunk.dtype)
         padded[tuple(map(slice, held))] = chunk.reshape(*held, -1)
         chunk = padded
-    content = chunk.reshape(-1).view(np.uint8).data
-    return content if chunk.dtype.kind == "f" else _CODEC.encode(content)
+    return _encoded(chunk.reshape(-1))
+
+
+def _put_chunk(
+    array: Path, position: tuple[int, ...], values: NDArray[Any], shape: Sequence[int]
+) -> None:
+    dtype = object if values.dtype.kind in _TEXT else values.dtype.newbyteorder("<")
+    chunk = np.full(shape, _usual_fill(values.dtype), dtype)
+    held: Any = (*map(slice, values.shape), ...)
+    chunk[held] = values
+    content = _encoded(chunk.reshape(-1))
+    disk.write_file(array / metadata.chunk_name(position), content, crc(content))
+
+
+def _chunk_shape(shape: Sequence[int]) -> list[int]:
+    """Return the shape, halved along its longest sides until it is small enough."""
+    chunks = [max(size, 1) for size in shape]
+    while math.prod(chunks) > _VALUES_IN_A_CHUNK:
+        longest = chunks.index(max(chunks))
+        chunks[longest] = math.ceil(chunks[longest] / 2)
+    return chunks
+
+
+def _usual_fill(dtype: np.dtype[Any]) -> Any:
+    return "" if dtype.kind in _TEXT else {"f": math.nan, "b": False, "i": 0, "u": 0}[dtype.kind]
+
+
+def _codecs(dtype: np.dtype[Any]) -> list[dict[str, Any]]:
+    """Describe what `_encoded` does, and the checksum that follows.
+
+    Real numbers are left uncompressed: noise shrinks by a tenth, at twice the cost of writing it.
+    """
+    size = 1 if dtype.kind in _TEXT else dtype.itemsize
+    codecs: list[dict[str, Any]] = [{"name": "bytes"}]
+    if dtype.kind in _TEXT:
+        codecs = [{"name": "vlen-utf8", "configuration": {}}]
+    elif size > 1:
+        codecs = [{"name": "bytes", "configuration": {"endian": "little"}}]
+    if dtype.kind != "f":
+        settings = {"cname": "lz4", "clevel": 5, "shuffle": "shuffle", "blocksize": 0}
+        codecs.append({"name": "blosc", "configuration": {"typesize": size, **settings}})
+    return [*codecs, {"name": "crc32c"}]
+
+
+def _encoded(values: NDArray[Any]) -> Any:
+    if values.dtype.kind == "f":
+        return values.view(np.uint8).data
+    return _CODEC.encode(VLenUTF8().encode(values) if values.dtype.hasobject else values)
 
 
 def _row_by_row(rows: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:

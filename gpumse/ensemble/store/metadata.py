@@ -21,13 +21,36 @@ def group_text(attributes: Mapping[str, Any], **more: Any) -> bytes:
     """The metadata of a Zarr group, whose attributes gain their own `digest`."""
     signed = {**attributes, "digest": _digest_of(attributes)}
     group = {"attributes": signed, "zarr_format": 3, "node_type": "group", **more}
-    return json.dumps(group, indent=1).encode()
+    # Indenting is several times slower, which tells on the metadata of hundreds of members.
+    return json.dumps(group, indent=None if more else 1).encode()
 
 
 def write_group(path: Path, text: bytes) -> None:
     path.mkdir(parents=True, exist_ok=True)
     disk.write_file(path / METADATA, text)
     disk.flush([path / METADATA])
+
+
+def write_plain_group(path: Path) -> None:
+    """Make a group without attributes."""
+    path.mkdir(exist_ok=True)
+    group = {"attributes": {}, "zarr_format": 3, "node_type": "group"}
+    disk.write_file(path / METADATA, json.dumps(group).encode())
+
+
+def consolidated(store: Path) -> dict[str, Any]:
+    """Gather the metadata of all that a store holds, as Zarr's extension of that name has it."""
+    inline = {"kind": "inline", "must_understand": False}
+    nodes = {}
+    groups = [store]
+    for group in groups:  # which grows, so that the shallower come first
+        for file in sorted(group.glob(f"*/{METADATA}"), key=lambda at: at.parent.name.casefold()):
+            node = json.loads(file.read_bytes())
+            if node["node_type"] == "group":
+                node["consolidated_metadata"] = inline | {"metadata": {}}
+                groups.append(file.parent)
+            nodes[file.parent.relative_to(store).as_posix()] = node
+    return inline | {"metadata": nodes}
 
 
 def is_as_written(attributes: Mapping[str, Any]) -> bool:

@@ -5,20 +5,22 @@ import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import xarray as xr
-import zarr
 
 from gpumse.ensemble.store import metadata
-from gpumse.ensemble.store.checksums import SEAL, CheckedStore
+from gpumse.ensemble.store.checksums import SEAL
 from gpumse.ensemble.store.metadata import METADATA
 from gpumse.ensemble.store.provenance import FORMAT_VERSION, input_digest
 from gpumse.ensemble.store.publishing import STAGES, STORE, answer_in
 from gpumse.errors import GpumseWarning, StoreError
 from gpumse.parameters import Parameter
 from gpumse.version import __version__
+
+if TYPE_CHECKING:
+    from gpumse.ensemble.store.checked import CheckedStore
 
 NEXT = "gpumse-next"
 """Holds a run until it is finished and replaces the answer beside it."""
@@ -59,7 +61,9 @@ def open_store(path: str | Path) -> xr.Dataset:
     return _dataset(checked_store(path))
 
 
-def checked_store(path: str | Path) -> CheckedStore:
+def checked_store(path: str | Path) -> "CheckedStore":
+    from gpumse.ensemble.store.checked import CheckedStore  # Zarr is slow to import
+
     if not stored_attributes(path).get("complete"):
         raise StoreError(f"the run in {path} is unfinished; finish it with --resume")
     store = store_path(path)
@@ -68,6 +72,8 @@ def checked_store(path: str | Path) -> CheckedStore:
 
 def read_input(store: Path, name: str) -> xr.DataArray:
     """Read an input that was too large for the attributes. Its name is its digest."""
+    from gpumse.ensemble.store.checked import CheckedStore
+
     group = CheckedStore.as_found(store / "inputs" / name)
     with suppress(OSError, ValueError, LookupError, RuntimeError):
         values: xr.DataArray = xr.open_zarr(group, consolidated=False, zarr_format=3)["values"]
@@ -146,7 +152,7 @@ def finished(results: xr.Dataset | str | Path) -> xr.Dataset:
     return results
 
 
-def _dataset(store: CheckedStore) -> xr.Dataset:
+def _dataset(store: "CheckedStore") -> xr.Dataset:
     listed = metadata.members(json.loads(store.read(METADATA)))
     counted = _counted_replicates(store) if "replicate" in listed else {}
     results: xr.Dataset = xr.open_zarr(
@@ -163,8 +169,10 @@ def _dataset(store: CheckedStore) -> xr.Dataset:
     return results
 
 
-def _counted_replicates(store: CheckedStore) -> dict[str, Any]:
+def _counted_replicates(store: "CheckedStore") -> dict[str, Any]:
     """Return a range in place of labels that count up from zero. Labels always rise."""
+    import zarr
+
     labels = zarr.open_array(store, path="replicate", mode="r", zarr_format=3)
     count = labels.shape[0] if labels.ndim == 1 else 0
     is_counted = count and (labels[0], labels[-1]) == (0, count - 1)

@@ -7,7 +7,6 @@ checksums of its files. Every file is written under another name and then rename
 import json
 import shutil
 import uuid
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,7 +14,6 @@ from pathlib import Path
 from typing import Any, Self
 
 import xarray as xr
-import zarr
 from numpy.typing import NDArray
 
 from gpumse.ensemble.blocks import Computed
@@ -133,7 +131,7 @@ class Store:
             self._check_owner()
             self._remove_torn_files()
             summary = summary.drop_vars(list(saved_axes(self.workload)), errors="ignore")
-            arrays.put_variables(_group(self._zarr), summary)
+            arrays.put_variables(self._zarr, summary)
             _complete(self._zarr)
 
     def _held_bytes(self) -> int:
@@ -209,17 +207,18 @@ class Store:
     def _lay_out(self) -> None:
         workload = self.workload
         lanes = self._lane_sizes()
-        group = _group(self._zarr)
         for name in workload.saved:
             own = workload.shape(name)
             sizes = lanes | dict(zip(workload.variables[name].dims, own, strict=True))
             chunks = (*self.chunking.file_shape[: len(lanes)], *own)
             attributes = workload.attributes(name)
             fill = workload.missing(name)
-            arrays.create(group, name, sizes, workload.dtype(name), attributes, chunks, fill)
-        arrays.put_variables(group, xr.Dataset(coords=coordinates(saved_axes(workload))))
+            arrays.create(self._zarr / name, sizes, workload.dtype(name), attributes, chunks, fill)
+        arrays.put_variables(self._zarr, xr.Dataset(coords=coordinates(saved_axes(workload))))
         if workload.saved and workload.has_replicates:
-            arrays.put_labels(group, "replicate", workload.replicates, workload.replicate_labels)
+            arrays.put_labels(
+                self._zarr, "replicate", workload.replicates, workload.replicate_labels
+            )
 
 
 def write_whole(
@@ -233,7 +232,7 @@ def write_whole(
         store = draft / STORE
         discard(store, folder.path)
         _begin(store, attributes)
-        arrays.put_variables(_group(store), results)
+        arrays.put_variables(store, results)
         _write_inputs(store, inputs)
         _complete(store)
 
@@ -261,13 +260,12 @@ def _chunking_to_keep(
     return None if is_outgrown or has_exact_bands else kept
 
 
-def _group(store: Path, path: str | None = None) -> zarr.Group:
-    return zarr.open_group(store, path=path, mode="a", zarr_format=3, use_consolidated=False)
-
-
 def _write_inputs(store: Path, inputs: Mapping[str, xr.DataArray]) -> None:
     for name, array in inputs.items():
-        arrays.put_variables(_group(store, f"inputs/{name}"), array.to_dataset(name="values"))
+        group = store / "inputs" / name
+        for path in (group.parent, group):
+            metadata.write_plain_group(path)
+        arrays.put_variables(group, array.to_dataset(name="values"))
 
 
 def _begin(store: Path, attributes: Mapping[str, Any]) -> None:
@@ -275,11 +273,7 @@ def _begin(store: Path, attributes: Mapping[str, Any]) -> None:
 
 
 def _complete(store: Path) -> None:
-    with warnings.catch_warnings():
-        # Zarr warns that consolidated metadata is its own extension; xarray warns without it.
-        warnings.filterwarnings("ignore", "Consolidated metadata")
-        zarr.consolidate_metadata(store, zarr_format=3)
     root = json.loads((store / METADATA).read_bytes())
     attributes = root["attributes"] | {"complete": 1}
-    members = root["consolidated_metadata"]
+    members = metadata.consolidated(store)
     seal(store, metadata.group_text(attributes, consolidated_metadata=members))
