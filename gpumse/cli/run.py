@@ -1,5 +1,6 @@
 """`gpumse run`."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
+from gpumse.cli.startup import load_for_good
 from gpumse.errors import GpumseError, InputError
 
 if TYPE_CHECKING:
@@ -41,6 +43,7 @@ def run(
 ) -> None:
     """Run a study, and write summary.csv, results.zarr and report.html."""
     started = time.perf_counter()
+    load_for_good("gpumse.study.file")
     from gpumse.ensemble import Execution, ResultFolder
     from gpumse.study.file import parse_override, read_study, run_code
     from gpumse.study.kinds.base import run_study
@@ -115,19 +118,25 @@ def _client(address: str | None) -> Iterator[Any]:
 
 @contextmanager
 def _progress_bar() -> Iterator[Callable[[int, int], None]]:
+    if not sys.stderr.isatty():
+        yield _progress_log()
+        return
     from rich.console import Console
     from rich.progress import Progress
 
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+    with Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("Running", total=None)
-        logged = time.monotonic()
+        yield lambda done, lanes: bar.update(task, completed=done, total=lanes)
 
-        def show(done: int, lanes: int) -> None:
-            nonlocal logged
-            bar.update(task, completed=done, total=lanes)
-            if bar.disable and time.monotonic() - logged > 30:  # a batch job's log
-                logged = time.monotonic()
-                typer.echo(f"{done / lanes:.0%} done", err=True)
 
-        yield show
+def _progress_log() -> Callable[[int, int], None]:
+    """Return what writes a line now and then, for a batch job's log."""
+    logged = time.monotonic()
+
+    def show(done: int, lanes: int) -> None:
+        nonlocal logged
+        if time.monotonic() - logged > 30:
+            logged = time.monotonic()
+            typer.echo(f"{done / lanes:.0%} done", err=True)
+
+    return show
