@@ -63,7 +63,15 @@ class Evaluation:
 
     def case(self, point: GridPoint) -> Simulation:
         """Return the simulation at a grid point, which may leave dimensions out."""
-        return Grid.select(self.job, self.completed(point))
+        point = self.completed(point)
+        labels = tuple(point.items())
+        if labels not in self._cases:  # selecting validates the whole simulation again
+            self._cases[labels] = Grid.select(self.job, point)
+        return self._cases[labels]
+
+    @cached_property
+    def _cases(self) -> dict[tuple[tuple[str, Any], ...], Simulation]:
+        return {}
 
     def statistic(self, *names: str) -> xr.DataArray | None:
         """Return the first of these that was taken, over the leading window."""
