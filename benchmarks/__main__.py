@@ -14,6 +14,7 @@ NAMES = (
     "plans",
     "limits",
     "scaling",
+    "commands",
 )
 
 if __name__ == "__main__":
