@@ -3,6 +3,7 @@
 It does the job of Matplotlib's constrained layout for a plain grid, in a small part of the time.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -62,8 +63,8 @@ class _Panel:
         """Return the leftmost pixel that it takes at the height of the titles, or infinity."""
         label = self.left.label
         if label.get_text() and self._lettering.size(label).width > self.axes.bbox.height:
-            return self.left.extent().x0
-        return self.axes.bbox.x0 if self.axes.title.get_text() else np.inf
+            return float(self.left.extent().x0)
+        return float(self.axes.bbox.x0) if self.axes.title.get_text() else math.inf
 
     def _title_height(self) -> float:
         if not self.axes.title.get_text():
@@ -115,7 +116,7 @@ def _place(
     tops, height = _cells(down / size[1])
     for panel in panels:
         panel.axes.set_position((lefts[panel.column], 1 - tops[panel.row] - height, width, height))
-    return np.array([width, height]) * np.asarray(size, np.float64)
+    return np.array([width * size[0], height * size[1]])
 
 
 def _cells(margins: NDArray[np.float64]) -> tuple[NDArray[np.float64], float]:
