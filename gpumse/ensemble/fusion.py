@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -27,7 +27,7 @@ class LaneValues(NamedTuple):
 
     variables: Mapping[str, Array]
     saved: Mapping[str, Array]
-    tallies: Any
+    tallies: Iterator[tuple[str, Mapping[str, Array | Pooled]]]
     """Pairs of a statistic's name and its tallies."""
 
 
@@ -117,23 +117,21 @@ class Fusion:
         return points * len(span.replicates) + block.replicates.start - span.replicates.start
 
 
-def _lane_values(workload: Workload, case: Case, lanes: Lanes) -> dict[Any, Any]:
+def _lane_values(workload: Workload, case: Case, lanes: Lanes) -> Iterator[tuple[Any, Any]]:
     """Compute a case on symbols, and name all that must leave the kernel."""
     sampled: Collection[str] = case.job.variables().keys() & workload.sampled
     variables = case.variables(lanes, case.wanted.union(sampled))
-    found: dict[Any, Any] = {}
     for name, values in variables.items():
         if name in workload.saved:
-            found["saved", name] = LanesFirst(values)
+            yield ("saved", name), LanesFirst(values)
         if name in workload.banded or name in sampled:
-            found["variable", name] = values
+            yield ("variable", name), values
     for name in case.statistics:
         for number, folding in enumerate(case.foldings[name].parts()):
             for part, tally in case.tally(name, lanes, variables, folding).items():
                 is_pooled = isinstance(tally, Pooled)
                 role = "pooled" if is_pooled else "tally"
-                found[role, name, part, number] = tally.values if is_pooled else tally
-    return found
+                yield (role, name, part, number), tally.values if is_pooled else tally
 
 
 def _joined(lanes: Lanes, role: str, parts: list[Array]) -> Array | Pooled:

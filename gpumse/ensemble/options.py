@@ -64,6 +64,8 @@ class Execution:
     """Attributes of the study that made the job: its `kind`, `given` and any `goal`."""
     stage: str = ""
     """Where in the folder the run lies, if the study's answer is drawn from it."""
+    reads_saved: bool = True
+    """Whether the caller reads saved variables. If not, a derived summary may come back alone."""
 
 
 class RunOptions(TypedDict, total=False):

@@ -137,6 +137,8 @@ class _Runner:
                     summary = self._compute(store, {}).assign_attrs(start.request.attributes)
                     summary = derive(job, summary) if derive else summary
                     store.finish(summary)
+        if derive and not (start.is_finished or self.execution.reads_saved):
+            return summary  # opening the store takes longer than a small run
         results = open_store(folder.work / stage / STORE)
         if derive is None:
             return results

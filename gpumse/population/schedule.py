@@ -1,5 +1,6 @@
 """A stock's biology year by year: as it is, and as the manager expects it."""
 
+import functools
 from collections.abc import Callable
 
 from gpumse.compute import Array, Lanes
@@ -9,6 +10,8 @@ from gpumse.population.stock import BIOLOGY_FIELDS, FISHERY_FIELDS, Stock
 
 Schedule = Callable[[int], Biology]
 """The biology of any year. It keeps no state, so years may be asked for in any order."""
+Choose = Callable[[str, int], Array]
+"""A year's draw from a stream, among so many options."""
 
 
 def schedule(stock: Stock, lanes: Lanes, *, resample: bool) -> Schedule:
@@ -27,7 +30,8 @@ def schedule(stock: Stock, lanes: Lanes, *, resample: bool) -> Schedule:
     max_f = narrow.take(stock.max_f)
 
     def arrays(year: int) -> dict[str, Array]:
-        drawn = {values: values(year) for values in dict.fromkeys(series.values())}
+        choose = functools.cache(lambda stream, options: narrow.choice(stream, year, options))
+        drawn = {values: values(year, choose) for values in dict.fromkeys(series.values())}
         return {name: drawn[values] for name, values in series.items()}
 
     def widened(biology: Biology) -> Biology:
@@ -42,16 +46,22 @@ def schedule(stock: Stock, lanes: Lanes, *, resample: bool) -> Schedule:
 
 def _series(
     name: str, parameter: Parameter, stock: Stock, lanes: Lanes, resample: bool
-) -> Callable[[int], Array]:
+) -> Callable[[int, Choose], Array]:
+    """Return the function that gives a parameter in a year."""
     dims = ("fleet", "age") if name in FISHERY_FIELDS else ("age",)
+
+    def by_year(known: Parameter) -> Callable[[int, Choose], Array]:
+        table = lanes.by_year(known, *dims)
+        return lambda year, choose: table(year)
+
     if "past_year" not in parameter.dims:
-        return lanes.by_year(parameter, *dims)
+        return by_year(parameter)
     if not resample:
-        return lanes.by_year(Parameter(parameter.array.mean("past_year")), *dims)
+        return by_year(Parameter(parameter.array.mean("past_year")))
     first = parameter.array.isel(past_year=0, drop=True)
     if (parameter.array == first).all():
-        return lanes.by_year(Parameter(first), *dims)
+        return by_year(Parameter(first))
     is_biology = name in BIOLOGY_FIELDS or parameter is stock.stock_weight
     stream = "biology year" if is_biology else "fishery year"
     options = lanes.take(parameter, "past_year", *dims)
-    return lambda year: lanes.pick(options, lanes.choice(stream, year, len(options)))
+    return lambda year, choose: lanes.pick(options, choose(stream, len(options)))

@@ -58,11 +58,11 @@ struct Frame {
     double* totals;
     signed char* bytes;
 
-    FN Tile<WordsIn> replicates() const { return {WordsIn(labels, WIDTH), WIDTH}; }
+    FN Tile<WordsIn> replicates() const { return {WordsIn(labels, WIDTH, true), WIDTH}; }
 
     // A place is twice the first row, plus 1 if the rows differ by lane.
     FN Rows constants(Size place) const {
-        return {(place & 1 ? own : shared) + (place >> 1) * WIDTH, (place & 1) * own_rows * WIDTH};
+        return {(const real*)constant(0, place), (place & 1) * own_rows * WIDTH, false};
     }
     FN const Real* constant(int v, Size place) const {
         return (const Real*)(place & 1 ? own + v * own_rows * WIDTH : shared) + (place >> 1);
@@ -81,6 +81,12 @@ struct Frame {
         UNROLL_ALL for (int i = 0; i < WIDTH; i++)
             rows[i] = first + int(indices[i]) * COUNT * WIDTH + i;
         FOR(row, COUNT) picked[row] = gathered(rows, row * WIDTH);
+    }
+
+    // Some `rows` of what was picked, from the `first` on. A GPU reads them where they lie.
+    FN Rows picked(Rows rows, Size place, Rows index, int count, int first) const {
+        if (WIDTH > 1) return rows;
+        return {(const real*)constant(0, place) + int(*index.data) * count + first, 0, false};
     }
 
     // A CPU's memory holds one tile, which so stays in the cache. A GPU's holds every lane.
@@ -122,7 +128,7 @@ ENTRY void launch_fused(Size lanes, Size filled, Size replicates, const unsigned
                         double* totals, signed char* bytes) {
     Size held[TILE * WIDTH];  // the column that each lane of `own` has
     for (Size& column : held) column = -1;
-    for_each_lane(lanes, [&](Size lane, int) {
+    for_each_lane(lanes, [&](Size lane, int) ALWAYS {
         unsigned tile_labels[TILE * WIDTH];
         Size point = lane / replicates, replicate = lane % replicates;
         for (int i = 0; i < TILE * WIDTH; i++) {

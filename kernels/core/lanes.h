@@ -42,10 +42,14 @@ template <class T>
 struct Input {
     const T* data;
     Size stride;
-    FN Input(const T* first, Size stride) : data(first), stride(stride) {}
+    bool is_local = false;
+    FN Input(const T* first, Size stride, bool is_local = false)
+        : data(first), stride(stride), is_local(is_local) {}
     FN Input(const T* all, int shared, Size lane, Size lanes)
         : data(all + (shared ? 0 : lane)), stride(shared ? WIDTH : lanes) {}
-    FN auto operator[](Size row) const { return load(data + row_offset(row, stride)); }
+    FN auto operator[](Size row) const {
+        return load(is_local ? data + row * stride : row_in_memory(data, row, stride));
+    }
     FN auto operator*() const { return load(data); }
 };
 

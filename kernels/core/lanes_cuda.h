@@ -10,7 +10,7 @@ namespace gpumse {
 #define CALLED_FN FN
 // A cut in a fused kernel: the caller's state waits in memory, and this has all the registers.
 #define APART_FN __device__ __attribute__((noinline))
-#define ALWAYS
+#define ALWAYS __attribute__((always_inline))  // as FN, for a lambda
 #define SELDOM_FOR_AGES FOR_AGES
 #define ENTRY extern "C" __global__
 #define UNROLL _Pragma("unroll (AGES <= 16 ? AGES : 1)")
@@ -61,12 +61,16 @@ struct Factor {
 template <class T>
 FN void keep_in_memory(T&) {}
 
-// Left alone, NVRTC works out every row's address before a loop, and runs out of registers.
-FN Size row_offset(Size row, Size stride) {
-#if defined(__CUDA_ARCH__) && !defined(FUSED)
+// Left alone, NVRTC reads every row, or works out its address, before a loop, and so runs out of
+// registers.
+template <class T>
+FN const T* row_in_memory(const T* first, Size row, Size stride) {
+#if defined(__CUDA_ARCH__) && defined(FUSED)
+    asm volatile("" : "+l"(first));
+#elif defined(__CUDA_ARCH__)
     asm volatile("" : "+l"(stride));
 #endif
-    return row * stride;
+    return first + row * stride;
 }
 FN int lowest_bit(unsigned) { return 0; }
 FN Real load(const real* from) { return *from; }

@@ -258,7 +258,10 @@ FN Real gathered(const real* const (&places)[WIDTH], Size offset) {
 FN void increment(unsigned* counts, Word cell, int covered) {
     for (int i = covered; i < WIDTH; i++) counts[cell.vector[i / VECTOR_WIDTH][i % VECTOR_WIDTH]]++;
 }
-FN Size row_offset(Size row, Size stride) { return row * stride; }
+template <class T>
+FN const T* row_in_memory(const T* first, Size row, Size stride) {
+    return first + row * stride;
+}
 FN int lowest_bit(unsigned vectors) { return TILE == 1 ? 0 : __builtin_ctz(vectors); }
 
 // A ragged tail steps back to overlap the tile before it, so it runs the very same code.

@@ -9,7 +9,8 @@ namespace gpumse {
 struct Rows {
     const real* data;
     Size step;
-    FN operator Tile<In>() const { return {In(data, WIDTH), step}; }
+    bool is_local;
+    FN operator Tile<In>() const { return {In(data, WIDTH, is_local), step}; }
 };
 struct Results {
     real* data;
@@ -18,7 +19,7 @@ struct Results {
 };
 template <int COUNT>
 FN Rows rows_of(const Real (&local)[TILE][COUNT], int first) {
-    return {(const real*)&local[0][first], COUNT * WIDTH};
+    return {(const real*)&local[0][first], COUNT * WIDTH, true};
 }
 template <int COUNT>
 FN Results results_in(Real (&local)[TILE][COUNT]) {

@@ -28,7 +28,7 @@ enum { GROWTH_RATE = 1, CAPACITY, OPENS = 4, LASTS, CLASSES };
 enum { PREDATOR, PREY, PREY_RECRUITS, ROLES };
 
 FN In from_row(In rows, Size row) {
-    rows.data += row_offset(row, rows.stride);
+    rows.data = row_in_memory(rows.data, row, rows.stride);
     return rows;
 }
 

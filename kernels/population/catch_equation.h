@@ -74,7 +74,8 @@ struct TileMortality {
     }
 };
 
-// What an evaluation keeps of each age.
+// What an evaluation keeps of each age: the NUMBERS that survive and are exposed, or for numbers
+// that have `slopes`, the SHARES that survive.
 enum Kept { NOTHING, NUMBERS, SHARES };
 
 // One vector's search for the effort that takes a TAC, by Halley's method. The catch rises and is
@@ -84,8 +85,8 @@ struct CatchSolver {
     Real tac, cap, least;
     Real effort, step;  // what follows was last evaluated at effort - step
     Real per_effort, falling, curving;  // the catch per effort, minus its slope, and its bend
-    Real biomass[AGES];
-    Real survivors[AGES], exposed[AGES];  // in numbers or as shares, if an evaluation keeps them
+    Real sloping;                       // its slope through those of the numbers
+    Real biomass[AGES], survivors[AGES], exposed[AGES];
     Real trial;
     Mask capped, converged;
 
@@ -120,27 +121,33 @@ struct CatchSolver {
         trial = select(lanes, clip(guess, least, cap), trial);
     }
 
-    template <int ORDER, Kept KEPT>
-    FN void evaluate(const Mortality<AGES, PLUS>& mortality, In numbers) {
-        Real sums[3];
-        auto fish = [&](int a) ALWAYS {
-            return KEPT == NUMBERS ? numbers[a] : KEPT == SHARES ? splat(1) : biomass[a];
+    template <int ORDER, Kept KEPT, class Numbers>
+    FN void evaluate(const Mortality<AGES, PLUS>& mortality, const Numbers& numbers) {
+        Real sums[4];
+        // A GPU has no registers to spare for the biomass.
+        auto weighed = [&](int a) ALWAYS {
+            return WIDTH > 1 ? biomass[a] : mortality.yield[a] * numbers[a];
         };
-        auto begin = [&]() ALWAYS { sums[0] = sums[1] = sums[2] = splat(0); };
+        auto fish = [&](int a) ALWAYS {
+            return KEPT == NUMBERS ? numbers[a] : KEPT == SHARES ? splat(1) : weighed(a);
+        };
+        auto begin = [&]() ALWAYS { sums[0] = sums[1] = sums[2] = sums[3] = splat(0); };
         mortality.template fish<ORDER>(fish, trial, begin, [&](int a, Fate fate) ALWAYS {
-            Real weight = KEPT == NUMBERS ? mortality.yield[a] : biomass[a];
+            Real weight = KEPT == NUMBERS ? mortality.yield[a] : weighed(a);
             Real q = mortality.selectivity[a];
             Real weighted = (KEPT == NOTHING ? fate.share : fate.share * weight) * q;
             sums[0] = KEPT == NOTHING ? sums[0] + fate.exposed : fma(fate.exposed, weight, sums[0]);
             sums[1] = fma(weighted, fate.falling, sums[1]);
             sums[2] = fma(weighted * q, fate.curving, sums[2]);
-            if (KEPT == NOTHING) return;
-            survivors[a] = fate.survivors;
-            exposed[a] = fate.exposed;
+            if (KEPT != NOTHING) survivors[a] = fate.survivors;
+            if (KEPT == NUMBERS) exposed[a] = fate.exposed;
+            if constexpr (KEPT == SHARES)
+                sums[3] = fma(mortality.yield[a] * fate.exposed, numbers.slopes[a], sums[3]);
         });
         per_effort = sums[0];
         falling = sums[1];
         curving = sums[2];
+        if (KEPT == SHARES) sloping = sums[3];
     }
 
     // Steps from the trial. A converged lane keeps its trial, so its neighbours cannot change it.
@@ -182,17 +189,16 @@ struct CatchSolver {
 };
 
 // One rough step from each trial, which is usually so good that `solve` needs one evaluation.
-// The `numbers` are read only if they are kept.
-template <Kept KEPT, int AGES, int PLUS>
+template <Kept KEPT, int AGES, int PLUS, class Numbers>
 FN void estimate(CatchSolver<AGES, PLUS> (&solvers)[TILE],
-                 const TileMortality<AGES, PLUS>& mortality, Tile<In> numbers, Vectors which) {
+                 const TileMortality<AGES, PLUS>& mortality, const Numbers& numbers, Vectors which) {
     for (int v : which) solvers[v].template evaluate<ROUGH, KEPT>(mortality[v], numbers[v]);
     for (int v : which) solvers[v].template improve<ROUGH>();
 }
 
-template <Kept KEPT, int AGES, int PLUS>
+template <Kept KEPT, int AGES, int PLUS, class Numbers>
 FN void solve(CatchSolver<AGES, PLUS> (&solvers)[TILE], const TileMortality<AGES, PLUS>& mortality,
-              Tile<In> numbers, Vectors which) {
+              const Numbers& numbers, Vectors which) {
     constexpr int MAX_STEPS = 30;
     for (int steps = 0; steps < MAX_STEPS && which; steps++) {
         for (int v : which) solvers[v].template evaluate<EXACT, KEPT>(mortality[v], numbers[v]);

@@ -70,6 +70,7 @@ struct Forecast {
     struct Stock {
         Real numbers[AGES], slopes[AGES];
         Dual spawned[PAST], effort;
+        FN Real operator[](int a) const { return numbers[a]; }
     };
 
     // Projects under each search's trial. A rough projection only estimates its efforts.
@@ -84,17 +85,17 @@ struct Forecast {
             ends[v].converged = everywhere();
         }
         ROLLED for (int year = 0; year < horizon; year++) {
-            for (int v : which) solvers[v].weigh(mortality[v], stocks[v].numbers);
+            for (int v : which) solvers[v].weigh(mortality[v], stocks[v]);
             for (int v : which) {
                 const TacSearch& search = searches[v];
                 Real guess = fma(efforts[v][2 * year + 1], search.moved, efforts[v][2 * year]);
                 solvers[v].guess(search.trial, *cap[v]);
                 solvers[v].start_from(abs(search.moved) < real(0.05) * search.trial, guess);
             }
-            if (rough) estimate<SHARES>(solvers, mortality, start, which);
-            else solve<SHARES>(solvers, mortality, start, which);
+            if (rough) estimate<SHARES>(solvers, mortality, stocks, which);
+            else solve<SHARES>(solvers, mortality, stocks, which);
             for (int v : which) {
-                Dual effort = stocks[v].effort = effort_of(solvers[v], stocks[v], v);
+                Dual effort = stocks[v].effort = effort_of(solvers[v]);
                 // A lane that is done keeps its efforts, so that its neighbours cannot change them.
                 Mask done = searches[v].done;
                 efforts[v][2 * year] = select(done, efforts[v][2 * year], effort.value);
@@ -109,11 +110,8 @@ struct Forecast {
     }
 
     // The catch stays at the TAC, which gives the slope of the effort.
-    FN Dual effort_of(const CatchSolver<AGES, PLUS>& solver, const Stock& stock, int v) const {
-        Real lost = splat(0);
-        FOR_AGES(a)
-            lost = fma(mortality.yield[v][a] * solver.exposed[a], stock.slopes[a], lost);
-        Real rate = fma(-solver.effort, lost, 1) / max(solver.slope(), TINY);
+    static FN Dual effort_of(const CatchSolver<AGES, PLUS>& solver) {
+        Real rate = fma(-solver.effort, solver.sloping, 1) / max(solver.slope(), TINY);
         return {solver.effort, select(solver.capped, 0, rate)};
     }
 

@@ -33,7 +33,7 @@ def loop(graph: Graph, length: int) -> Row:
 class Series(Symbolic):
     """Nothing is computed until a row is asked for, so a whole expression takes one loop."""
 
-    precedence: ClassVar[int] = 1
+    precedence: ClassVar[int] = 2
 
     def __init__(
         self, graph: Graph, rows: tuple[int, ...], dtype: DType, at: Callable[[Row], Any]

@@ -36,6 +36,8 @@ class _Array:
     size: int = 0
     section: int | None = None
     """The loop over the tile that alone has used it so far, or None if it needs every vector's."""
+    picked: tuple[str, Cells] | None = None
+    """The place of the options that it was picked from, and the cell of the index."""
 
 
 class Statements:
@@ -97,6 +99,7 @@ class Statements:
                 self._add(f"for (Size year = 0; year < {integers[0]}; year++) {{")
             case "pick":
                 result = self._new(placed)
+                result.picked = integers[0], operands[0]
                 arguments = f"v, {integers[0]}, {values[0]}, {result.name}@"
                 self._add(f"frame.pick<{result.size}>({arguments});")
             case "load":
@@ -151,7 +154,11 @@ class Statements:
             array = self._gather(cells)
             first = 0
         array.section = None
-        return f"rows_of({array.name}, {first})"
+        rows = f"rows_of({array.name}, {first})"
+        if array.picked is None:
+            return rows
+        place, index = array.picked
+        return f"frame.picked({rows}, {place}, {self._rows(index)}, {array.size}, {first})"
 
     def _element(self, cells: Cells, shape: tuple[int, ...]) -> str:
         """Return the C++ of one of some cells, within the loops over a shape."""

@@ -67,7 +67,7 @@ class Traced(Symbolic):
         return Traced.made(graph, operation, arrays, rows, result)
 
     def fold(self, ufunc: np.ufunc, axis: int) -> Symbolic:
-        rows = self._with(np.moveaxis(self.cells, axis, 0))
+        rows = (self[(slice(None),) * axis + (row,)] for row in range(self.rows[axis]))
         return functools.reduce(ufunc, rows).copy()
 
     def positions(self, axis: int) -> Any:

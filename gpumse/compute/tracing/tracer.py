@@ -1,7 +1,7 @@
 """A backend and lanes that record what array code does with them."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -16,6 +16,7 @@ from gpumse.compute.random import draw
 from gpumse.compute.reproducible import array_type
 from gpumse.compute.tracing.calls import Replicates, record_call
 from gpumse.compute.tracing.graph import Graph
+from gpumse.compute.tracing.picked import Picked
 from gpumse.compute.tracing.refusal import Untraceable
 from gpumse.compute.tracing.series import Series, Stored, loop
 from gpumse.compute.tracing.symbolic import Symbolic
@@ -43,7 +44,8 @@ class Export(NamedTuple):
     is_lanes_first: bool
 
 
-LaneFunction = Callable[[Lanes], Mapping[Any, Array | LanesFirst]]
+LaneFunction = Callable[[Lanes], Iterable[tuple[Any, Array | LanesFirst]]]
+"""Yields named results. Each leaves the kernel as it comes, and so holds no register for long."""
 
 
 class Tracer(Backend):
@@ -150,12 +152,9 @@ class TracedLanes(Lanes):
         return array if isinstance(array, Symbolic) else Traced.of(self.backend.graph, array)
 
     def pick(self, options: Array, index: Array) -> Array:
-        graph = self.backend.graph
         if isinstance(options, Symbolic):
             raise Untraceable("a choice among arrays that are random themselves")
-        place = graph.constants.place(options)
-        operands = [index.astype(graph.dtype)]
-        return Traced.made(graph, "pick", operands, options.shape[1:-1], graph.dtype, (place,))
+        return Picked(np.asarray(options), index, self.xp)
 
     def _draw(self, stream: str, year: int, shape: tuple[int, ...], normal: bool) -> Array:
         values = draw(self.backend, self.addresses, self.seed, stream, year, math.prod(shape), normal)
@@ -178,7 +177,7 @@ def trace(
     exports: dict[Any, Export] = {}
     try:
         rows: dict[np.dtype[Any], int] = {}
-        for name, values in function(stand_ins).items():
+        for name, values in function(stand_ins):
             exports[name] = _export(stand_ins, values, rows)
     finally:
         graph.constants.thaw()

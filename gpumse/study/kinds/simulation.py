@@ -1,6 +1,7 @@
 """A study that simulates a stock under a grid of procedures."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -51,7 +52,7 @@ class SimulationStudy(StockStudy):
 
     def execute_for_report(self, execution: Execution) -> xr.Dataset:
         self.operating_model(execution)
-        return self._execute(execution, derivations_for(self.job))
+        return self._execute(replace(execution, reads_saved=False), derivations_for(self.job))
 
     def findings(self, results: xr.Dataset) -> Conclusions:
         evaluation = self._evaluation(results)
