@@ -1,8 +1,9 @@
 """What an assessment takes and gives as bare arrays, lane last."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -82,9 +83,19 @@ class Settings:
 
     def take(self, parameter: Parameter, **along: Sequence[Any]) -> NDArray[np.float64]:
         """Return a parameter by (*along, lane) on the host, with one lane if all lanes share it."""
-        for dim in set(parameter.dims) - set(along):
-            self.positions(parameter, dim)
-        return replace(self.lanes, axes=along).on_host(parameter, *along)
+        key = id(parameter), *((dim, *labels) for dim, labels in along.items())
+        if key not in self._taken:
+            for dim in set(parameter.dims) - set(along):
+                self.positions(parameter, dim)
+            values = replace(self.lanes, axes=along).on_host(parameter, *along)
+            values.flags.writeable = False
+            self._taken[key] = parameter, values
+        return self._taken[key][1]
+
+    @cached_property
+    def _taken(self) -> dict[Hashable, tuple[Parameter, NDArray[np.float64]]]:
+        """A closed loop takes the same every year. Holding a parameter keeps its id its own."""
+        return {}
 
     def positions(self, parameter: Parameter, dim: str) -> NDArray[np.intp]:
         """Return where each lane lies along one of a parameter's dimensions."""
@@ -99,9 +110,14 @@ class Settings:
 
     def weights(self, parameter: Parameter, dim: str, labels: Sequence[Any]) -> NDArray[np.float64]:
         """Take weights along one dimension, with 1 for each label that they leave out."""
-        if parameter.labels(dim) is not None:
-            parameter = Parameter(parameter.array.reindex({dim: list(labels)}, fill_value=1.0))
-        return self.take(parameter, **{dim: labels})
+        if dim not in parameter.dims:
+            return self.take(parameter)[None].repeat(len(labels), axis=0)
+        named = parameter.labels(dim)
+        if named is None:
+            return self.take(parameter, **{dim: labels})
+        given = dict(zip(named, self.take(parameter, **{dim: named}), strict=True))
+        one = np.ones_like(given[named[0]])
+        return np.array([given.get(label, one) for label in labels])
 
 
 @dataclass(frozen=True)
