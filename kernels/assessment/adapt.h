@@ -14,22 +14,17 @@ FN void adapt(In catch_numbers, In natural_mortality, In stand_in, In index, In 
               Size weighted_catchability, Size selection_years,
               Out numbers, Out fishing_mortality, Out survivors, StatusOut status, Out iterations,
               Out untuned, Out catchability, Out index_sd, Out residuals, Out objective,
-              Scratch cells, Scratch values, Scratch work, Scratch equations) {
+              Scratch cells, Scratch values, Scratch by_year, Scratch by_cohort,
+              Scratch by_unknown, Scratch equations) {
     Cohorts stock(cells, years, ages, plus_group, pope);
-    Tuning tuning(values, series, span, residual_years);
+    Tuning tuning(values, layout, series, span, residual_years, stock.oldest + 1);
     LeastSquares solver{equations, stock.oldest};
-    Adapt fit{stock,        tuning,    solver,    work,
-              first,        mean_ages, transform, weighted_catchability,
-              *oldest_ratio};
+    Adapt fit{stock, tuning,    solver,    by_year,               by_cohort,    by_unknown,
+              first, mean_ages, transform, weighted_catchability, *oldest_ratio};
     stock.read(catch_numbers, natural_mortality, *stand_in);
-    tuning.read(index, year_weight, value_weight, prior, weighted_series, index_years, skip,
-                transform == LOG_TRANSFORM);
-    for (Size k = 0; k < stock.oldest; k++) fit.seen(k) = splat(0);
-    for (Size c = 0; c <= fit.spare(); c++) fit.curvature(c) = fit.descent(c) = splat(0);
-    for (Size row = 0; row < series; row++) {
-        fit.admit(Series(layout, row));
-        fit.series_weight(row) = fit.trial_weight(row) = prior[row];
-    }
+    Indices indices{index, year_weight, value_weight, prior, weighted_series, index_years, skip};
+    tuning.read(indices, span, fit.fished(), fit.fits_logs());
+    fit.admit();
     fit.start(initial_f, nominal_catch, nominal_m, earlier_f, (earlier_years - 1) * ages,
               *earlier_status);
 
@@ -38,11 +33,11 @@ FN void adapt(In catch_numbers, In natural_mortality, In stand_in, In index, In 
     Real best = infinity(), damping = splat(real(1e-2)), count = splat(0);
     Mask active = stock.determined, renew = nowhere(), forced = everywhere(), settled = nowhere();
     for (Size round = 1;; round++) {
-        auto sums = fit.evaluate(layout, timing, prior, renew, floor);
+        auto sums = fit.evaluate(timing, renew, floor);
         count += select(active, 1, 0);
         Mask accept = active & (forced | (sums.judged <= best * (1 + 64 * EPSILON)));
         solver.accept(accept);
-        for (Size s = 0; s < series; s++)
+        for (Size s = 0; s < tuning.usable; s++)
             fit.series_weight(s) = select(accept, fit.trial_weight(s), fit.series_weight(s));
         best = select(accept, sums.renewed, best);
         damping = max(real(1e-6), damping * select(accept, real(0.1), 10));

@@ -37,7 +37,7 @@ FN void vpa(In catch_numbers, In natural_mortality, In stand_in, In terminal_f, 
     for (Size a = 0; a < oldest; a++)
         stock.determined = stock.determined & (stock.caught(stock.last, a) > 0);
     for (Size y = stock.last - 1; y >= 0; y--) {
-        stock.step_back(y);
+        stock.undo_year(y, oldest);
         if (oldest_rule == MEAN_OF_YOUNGER) {
             stock.fish_oldest(y, mean_ages, *oldest_ratio);
         } else if (oldest_rule == GIVEN_F) {

@@ -28,7 +28,6 @@ from gpumse.assessment.vpa.tuned import (
     warm_f,
 )
 from gpumse.compute import Array, Backend, Kernel, Reals, total
-from gpumse.compute.kernel import Sizes
 from gpumse.parameters import Count, NonNegative, Parameter, Positive
 from gpumse.variables import ASSESSMENT_VARIABLES, Status, Variable
 
@@ -302,12 +301,6 @@ class Adapt(TunedVpa):
         return launch_fit(backend, ADAPT, inputs, arguments)
 
 
-def _work_rows(sizes: Sizes) -> int:
-    span = sizes["span"]
-    ages = sizes["ages"]
-    return span * (4 + 2 * ages) + (span + ages + 1) * (2 + ages) + 4 * ages + 2 * sizes["series"]
-
-
 def _example(rng: np.random.Generator, lanes: int) -> dict[str, Any]:
     return example_tuning(rng, lanes, ages=6) | {
         "timing": np.tile([[0.0], [1.0]], (12, 1, 1)),
@@ -342,7 +335,12 @@ ADAPT = Kernel(
         *("mean_ages", "transform", "reweight", "weighted_catchability", "selection_years"),
     ),
     scratch=TUNING_SCRATCH
-    | {"work": _work_rows, "equations": lambda sizes: sizes["ages"] * (7 + 3 * sizes["ages"])},
+    | {
+        "by_year": lambda n: n["span"] * (7 + 2 * n["ages"]),
+        "by_cohort": lambda n: (n["span"] + n["ages"]) * (2 + n["ages"]),
+        "by_unknown": lambda n: 3 * n["ages"],
+        "equations": lambda n: n["ages"] * (7 + 3 * n["ages"]),
+    },
     twin=adapt_twin,
     example=_example,
     tolerance=(1e-10, 2e-4),

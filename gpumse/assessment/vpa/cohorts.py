@@ -24,7 +24,7 @@ STOCK_OUTPUTS: dict[str, Argument] = {
     "status": Statuses(),
 }
 STOCK_SCRATCH: dict[str, Callable[[Sizes], int]] = {
-    "cells": lambda sizes: (5 * sizes["years"] + 2) * sizes["ages"]
+    "cells": lambda sizes: 6 * (sizes["years"] + 1) * (sizes["ages"] + 1)
 }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from gpumse.assessment.inputs import Fit, Inputs, Series
 from gpumse.assessment.vpa.base import FAtAge, launch_fit
 from gpumse.assessment.vpa.cohorts import mean_alive
+from gpumse.assessment.vpa.laurec_shepherd_rounds import LINEAR_REACH, Tuner
 from gpumse.assessment.vpa.tuned import (
     TUNING_INPUTS,
     TUNING_INTEGERS,
@@ -17,16 +18,11 @@ from gpumse.assessment.vpa.tuned import (
     TuningIndices,
     example_tuning,
     guess_arguments,
-    recent_selection_f,
-    warm_f,
+    no_earlier_year,
 )
-from gpumse.compute import Array, Backend, Kernel, Reals, total
+from gpumse.compute import Array, Backend, Kernel, Reals
 from gpumse.parameters import Count, Parameter, Positive
 from gpumse.variables import Status
-
-_MIN_F = 1e-4
-_MAX_F = 5
-_MIN_VARIANCE = 1e-6
 
 
 class LaurecShepherd(TunedVpa):
@@ -62,87 +58,108 @@ class LaurecShepherd(TunedVpa):
             "mean_ages": min(self.oldest_ages, self.oldest(inputs.layout)),
         }
         arguments |= guess_arguments(backend, inputs, self.initial_f, arguments["first"])
+        arguments |= _kept(backend, inputs, start)
         return launch_fit(backend, LAUREC_SHEPHERD, inputs, arguments)
 
 
-def _catchabilities(tuning: TuningIndices) -> tuple[Array, Array, Array]:
-    """Mean log catchability before the last year, its variance, and every residual."""
-    stock = tuning.stock
-    past = tuning.weight[:-1]
-    n, f, m, caught = (x[tuning.first :] for x in (stock.n, stock.f, stock.m, stock.caught))
-    mean = caught / f
-    if (unfished := caught == 0).any():
-        mean = np.where(unfished, n * mean_alive(m), mean)
-    raw = tuning.value - np.log(mean)[:, np.minimum(tuning.age, stock.oldest)]
-    log_q = tuning.mean(raw[:-1], past)
-    residuals = raw - log_q
-    freedom = total(past) - total(past**2) / total(past)
-    return log_q, np.fmax(total(past * residuals[:-1] ** 2) / freedom, _MIN_VARIANCE), residuals
+def _kept(backend: Backend, inputs: Inputs, start: Fit | None) -> dict[str, Any]:
+    """An earlier fit's numbers; and its catchabilities and SDs, unless it had other series."""
+    q, sd = (start.catchability, start.index_sd) if start else (None, None)
+    if q is None or sd is None or len(q) != len(inputs.index):
+        q = sd = backend.asarray(np.empty((0, 1)))
+    return {
+        "earlier_n": start.numbers if start else no_earlier_year(backend, inputs.layout),
+        "earlier_q": q,
+        "earlier_sd": sd,
+        "earlier_shift": inputs.first_year - start.first_year if start else 0,
+    }
 
 
 def _twin(
     earlier_f: Array,
     earlier_status: Array,
+    earlier_n: Array,
+    earlier_q: Array,
+    earlier_sd: Array,
     initial_f: Array,
     oldest_ratio: Array,
     tolerance: float,
     max_iterations: int,
     mean_ages: int,
     selection_years: int,
+    earlier_shift: int,
     **data: Any,
 ) -> tuple[Array, ...]:
     tuning = TuningIndices(**data)
+    tuner = Tuner(tuning, initial_f, oldest_ratio, mean_ages, selection_years)
     stock = tuning.stock
-    oldest = tuning.stock.oldest
-    tuning.admit((tuning.age < oldest)[:, None] & ((tuning.weight[:-1] > 0).sum(axis=0) > 1))
-    at_age = (tuning.age[:, None] == np.arange(oldest))[..., None]
-    caught = stock.caught[-1, :oldest]
-    guess = initial_f[:oldest]
-    scale = np.where(caught > 0, caught, stock.caught[-1, oldest])
-    # The unknowns are the logs of the last year's mean numbers, C / F.
-    level = np.log(scale / warm_f(earlier_f[-1, :oldest], earlier_status, guess))
+    level = tuner.first_level(earlier_n[-1], earlier_f[-1], earlier_status, earlier_q, earlier_sd)
     active = stock.determined.copy()
+    if earlier_shift >= 0:
+        earlier = earlier_n[earlier_shift:], earlier_f[earlier_shift:]
+        warm = active & (earlier_status == Status.SOLVED)
+        level = tuner.rehearse(level, *earlier, warm, tolerance)
     count = 0
-    for _ in range(max_iterations):
-        stock.f[-1, :oldest] = f = caught / np.exp(level)
-        stock.n[-1, :oldest] = np.exp(level) / mean_alive(f + stock.m[-1, :oldest])
-        stock.fish_oldest(stock.last, mean_ages, oldest_ratio)
-        stock.sweep(stock.last, tuning.first, mean_ages, oldest_ratio)
-        log_q, variance, residuals = _catchabilities(tuning)
-        weight = tuning.prior * tuning.weight[-1] / variance
-        precision = total(np.where(at_age, weight[:, None], 0))
-        free = level + total(np.where(at_age, (weight * residuals[-1])[:, None], 0)) / precision
-        held = np.clip(free, np.log(scale / _MAX_F), np.log(scale / _MIN_F))
-        untuned_f = recent_selection_f(stock, precision > 0, selection_years, guess)
-        untuned_level = np.log(scale / untuned_f)
-        proposal = np.where(precision > 0, np.where(caught > 0, held, free), untuned_level)
+    least_move = LINEAR_REACH
+    for iteration in range(1, max_iterations + 1):
+        found = tuner.round(level, tuner.sweep(level))
         count = count + active
-        active = active & (abs(proposal - level).max(axis=0) > tolerance)
-        if not active.any():
+        active = active & (found.moved > tolerance)
+        if iteration == max_iterations or not active.any():
             break
-        level = np.where(active, proposal, level)
+        closes_in = active & (found.moved < least_move)
+        least_move = np.fmin(found.moved, least_move)
+        respond = tuner.response(found, tuner.slopes())
+        level = np.where(active, tuner.improve(found, respond, closes_in, tolerance), level)
     stock.sweep(tuning.first, 0, mean_ages, oldest_ratio)
     stock.fish_plus_group()
-    guessed = precision == 0
-    stock.determined &= ~guessed.all(axis=0) & ~(guessed & (caught == 0)).any(axis=0)
-    capped = (~guessed & (caught > 0) & (held != free)).any(axis=0)
+    stock.determined &= found.tuned.any(axis=0) & (found.tuned | (tuner.caught > 0)).all(axis=0)
+    capped = found.capped.any(axis=0)
     status = np.select([active, capped], [Status.NOT_CONVERGED, Status.CAPPED], Status.SOLVED)
-    untuned = np.pad(guessed, ((0, stock.ages - oldest), (0, 0)))
-    return *stock.outputs(status), count, untuned, *tuning.outputs(log_q, variance, residuals)
+    untuned = np.pad(~found.tuned, ((0, stock.ages - stock.oldest), (0, 0)))
+    diagnostics = tuning.outputs(found.log_q, found.variance, found.residuals)
+    return *stock.outputs(status), count, untuned, *diagnostics
 
 
 def _example(rng: np.random.Generator, lanes: int) -> dict[str, Any]:
-    settings = {"initial_f": np.full((7, 1), 0.5), "oldest_ratio": np.ones(1), "mean_ages": 3}
-    return example_tuning(rng, lanes, ages=5) | settings | {"selection_years": 3}
+    """Two lanes in three start from a rough fit of the year before."""
+    arguments = example_tuning(rng, lanes, ages=5)
+    caught, m = (arguments[name][:-1] for name in ("catch_numbers", "natural_mortality"))
+    f = np.array([0.3, 0.7, 1, 1, 1, 1, 1])[:, None] * rng.uniform(0.5, 0.7, caught.shape)
+    return arguments | {
+        "earlier_f": f,
+        "earlier_status": np.where(np.arange(lanes) % 3 == 2, Status.CLOSED, Status.SOLVED),
+        "earlier_n": caught / (f * mean_alive(f + m)),
+        "earlier_q": rng.lognormal(0, 0.1, (10, lanes)),
+        "earlier_sd": rng.uniform(0.2, 0.4, (10, lanes)),
+        "earlier_shift": 0,
+        "initial_f": np.full((7, 1), 0.5),
+        "oldest_ratio": np.ones(1),
+        "mean_ages": 3,
+        "selection_years": 3,
+        "max_iterations": 2,
+    }
 
 
 LAUREC_SHEPHERD = Kernel(
     "laurec_shepherd",
     "assessment/laurec_shepherd.h",
-    inputs=TUNING_INPUTS | {"initial_f": Reals("ages"), "oldest_ratio": Reals()},
+    inputs=TUNING_INPUTS
+    | {
+        "earlier_n": Reals("earlier_years", "ages"),
+        "earlier_q": Reals("earlier_series"),
+        "earlier_sd": Reals("earlier_series"),
+        "initial_f": Reals("ages"),
+        "oldest_ratio": Reals(),
+    },
     outputs=TUNING_OUTPUTS,
-    integers=(*TUNING_INTEGERS, "mean_ages", "selection_years"),
-    scratch=TUNING_SCRATCH | {"work": lambda n: 4 * n["ages"] + n["span"] + n["series"]},
+    integers=(*TUNING_INTEGERS, "mean_ages", "selection_years", "earlier_shift"),
+    scratch=TUNING_SCRATCH
+    | {
+        "work": lambda n: n["ages"] * (5 + 2 * n["span"]),
+        "slopes": lambda n: n["ages"] * (5 + 3 * n["span"]),
+        "boundary": lambda n: 2 * n["ages"],
+    },
     twin=_twin,
     example=_example,
     tolerance=(1e-11, 1e-4),

@@ -1,6 +1,7 @@
 """What every tuned VPA shares: its settings, and the NumPy twin of kernels/assessment/tuning.h."""
 
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -32,7 +33,7 @@ TUNING_INPUTS: dict[str, Argument] = STOCK_INPUTS | {
     "year_weight": Reals("span"),
     "value_weight": Reals("weighted_series", "index_years"),  # no series if all weigh the same
     "prior": Reals("series"),
-    "layout": Indices("series", 3),
+    "layout": Indices("series", 4),
     "earlier_f": Reals("earlier_years", "ages"),
     "earlier_status": Statuses(),
     "tolerance": Scalar(),
@@ -46,16 +47,25 @@ TUNING_OUTPUTS: dict[str, Argument] = STOCK_OUTPUTS | {
     "residuals": Reals("series", "residual_years"),
 }
 TUNING_SCRATCH: dict[str, Callable[[Sizes], int]] = STOCK_SCRATCH | {
-    "values": lambda n: n["series"] * (4 + n["span"] * (3 if n["residual_years"] else 2))
+    "values": lambda n: n["series"] * (11 + n["span"] * (3 if n["residual_years"] else 2))
 }
 
 
+@lru_cache(maxsize=16)
 def series_table(layout: Layout) -> NDArray[np.int32]:
-    """Rows of position, age and whether age and timing repeat, sorted so that they often do."""
+    """Rows of position, age, whether age and timing repeat, and whether it lasts all year.
+
+    They are sorted by age and timing.
+    """
     keys = [(series.age, series.start, series.end) for series in layout.series]
     order = sorted(range(len(keys)), key=keys.__getitem__)
-    rows = [(s, keys[s][0], i > 0 and keys[s] == keys[order[i - 1]]) for i, s in enumerate(order)]
-    return np.array(rows, np.int32)
+    rows = [
+        (s, keys[s][0], i > 0 and keys[s] == keys[order[i - 1]], keys[s][1:] == (0, 1))
+        for i, s in enumerate(order)
+    ]
+    table = np.array(rows, np.int32)
+    table.flags.writeable = False
+    return table
 
 
 def log_available(n: Array, z: Array, start: Array, end: Array) -> Array:
@@ -281,11 +291,16 @@ def guess_arguments(
 
 def timing(backend: Backend, layout: Layout) -> Array:
     """The start and end of each series, of shape (series, 2, 1)."""
-    return backend.asarray([[[series.start], [series.end]] for series in layout.series])
+    return backend.asarray(np.array([(one.start, one.end) for one in layout.series])[..., None])
+
+
+def no_earlier_year(backend: Backend, layout: Layout) -> Array:
+    """What stands in for an earlier fit's table by (year, age) when there is no such fit."""
+    return backend.asarray(np.ones((1, len(layout.ages), 1)))
 
 
 def _earlier(backend: Backend, layout: Layout, start: Fit | None) -> tuple[Array, Array]:
     if start is not None:
         return start.fishing_mortality, start.status
     cold = backend.asarray([Status.NOT_CONVERGED], np.int8)
-    return backend.asarray(np.ones((1, len(layout.ages), 1))), cold
+    return no_earlier_year(backend, layout), cold

@@ -14,6 +14,7 @@ from pydantic import StrictBool
 from gpumse.assessment.inputs import Fit, Inputs, Layout
 from gpumse.assessment.vpa.base import launch_fit
 from gpumse.assessment.vpa.cohorts import Cohorts, survivors_at
+from gpumse.assessment.vpa.extrapolation import REMEMBERED_STEPS, Extrapolation
 from gpumse.assessment.vpa.tuned import (
     TUNING_INPUTS,
     TUNING_INTEGERS,
@@ -23,6 +24,7 @@ from gpumse.assessment.vpa.tuned import (
     TuningIndices,
     example_tuning,
     log_available,
+    series_table,
     timing,
 )
 from gpumse.compute import Array, Backend, Indices, Kernel, Reals, total
@@ -31,6 +33,7 @@ from gpumse.parameters import Count, Parameter, Positive, Whole
 from gpumse.variables import ASSESSMENT_VARIABLES, Status, Variable
 
 _FIRST_POWER_ROUND = 6
+_AMPLE_ITERATIONS = 5000
 
 
 def xsa_twin(
@@ -48,11 +51,14 @@ def xsa_twin(
     shrinkage_ages: int,
     power_ages: int,
     shrunk_ages: int,
+    extrapolates: int,
     **data: Any,
 ) -> tuple[Array, ...]:
     tuning = TuningIndices(**data)
     stock = tuning.stock
     oldest = tuning.stock.oldest
+    positions = data["layout"][:, 0]
+    plateau = positions[plateau][np.argsort(positions)]
     curved = (tuning.age < power_ages)[:, None]
     tuning.admit((tuning.age <= oldest)[:, None] & (total(tuning.weight) > 1 + curved))
     cohorts = np.arange(stock.years + oldest)
@@ -65,6 +71,7 @@ def xsa_twin(
     left = survivors_at(caught, earlier_f[then, age], m)
     left = np.where(warm & (left > 0) & np.isfinite(left), left, np.maximum(1, caught))
     active = stock.determined.copy()
+    extrapolation = Extrapolation(left)
     count = 0
     for iteration in range(1, max_iterations + 1):
         _rebuild(stock, left)
@@ -94,7 +101,10 @@ def xsa_twin(
         active = active & stock.determined & ((moved > tolerance) | ~regress)
         if not active.any():
             break
-        left = np.where(active, left * np.exp(pull / precision), left)
+        step = pull / precision
+        if extrapolates:
+            step = extrapolation.improve(step, active & regress)
+        left = np.where(active, left * np.exp(step), left)
     stock.fish_plus_group()
     status = np.where(active, Status.NOT_CONVERGED, Status.SOLVED)
     power = np.where(total(tuning.weight) > 0, power, np.nan)
@@ -180,8 +190,9 @@ class Xsa(TunedVpa):
     taper_years: Positive | None = Parameter(20)
     """The reach of the taper, in years: a value k years before the last has the weight
     (1 - (k / taper_years)^p)^p. None turns the taper off."""
-    max_iterations: Count = 5000
-    """After so many iterations, the fit counts as not converged. FLXSA stops after 30."""
+    max_iterations: Count = _AMPLE_ITERATIONS
+    """After so many iterations, the fit counts as not converged. FLXSA stops after 30. With a limit
+    below the default every iteration is FLXSA's; otherwise the last ones are extrapolated."""
     plateau_age: Whole | None = None
     """Older ages take this age's catchability, or that of the fleet's youngest age if it is older
     (FLXSA's `qage`). By default every age has its own."""
@@ -223,6 +234,7 @@ class Xsa(TunedVpa):
             "shrinkage_ages": min(self.shrinkage_ages, self.oldest(layout)),
             "power_ages": power_ages,
             "shrunk_ages": power_ages if self.population_shrinkage else 0,
+            "extrapolates": int(self.max_iterations >= _AMPLE_ITERATIONS),
         }
         return launch_fit(backend, XSA, inputs, arguments)
 
@@ -242,19 +254,23 @@ class Xsa(TunedVpa):
         return sum(age <= self.power_age for age in layout.ages)
 
     def _plateau(self, layout: Layout) -> list[int]:
-        """Whose catchability each series takes: its fleet's youngest on the plateau, or its own."""
-        sources = list(range(len(layout.series)))
+        """Whose catchability each series takes: its fleet's youngest on the plateau, or its own.
+
+        Both are rows of the series table.
+        """
         youngest = dict[int, int]()
-        for position, series in sorted(enumerate(layout.series), key=lambda item: item[1].age):
-            if self.plateau_age is not None and layout.ages[series.age] >= self.plateau_age:
-                sources[position] = youngest.setdefault(series.fleet, position)
+        sources = []
+        for row, position in enumerate(series_table(layout)[:, 0].tolist()):
+            series = layout.series[position]
+            is_level = self.plateau_age is not None and layout.ages[series.age] >= self.plateau_age
+            sources.append(youngest.setdefault(series.fleet, row) if is_level else row)
         return sources
 
 
 def _example(rng: np.random.Generator, lanes: int) -> dict[str, Any]:
     return example_tuning(rng, lanes, ages=6) | {
         "timing": np.tile([[0.0], [1.0]], (12, 1, 1)),
-        "plateau": np.array([0, 1, 2, 3, 3, 3, 6, 7, 8, 9, 9, 9], np.int32),
+        "plateau": np.array([0, 1, 2, 3, 4, 5, 6, 7, 6, 7, 6, 7], np.int32),
         "taper": np.linspace(0.4, 1, 12)[:, None],
         "minimum_se": np.full(1, 0.3),
         "shrinkage_se": rng.uniform(0.5, 2, lanes),
@@ -263,6 +279,8 @@ def _example(rng: np.random.Generator, lanes: int) -> dict[str, Any]:
         "shrinkage_ages": 3,
         "power_ages": 1,
         "shrunk_ages": 1,
+        "extrapolates": 1,
+        "max_iterations": 9,
     }
 
 
@@ -281,8 +299,14 @@ XSA = Kernel(
     integers=(
         *TUNING_INTEGERS,
         *("earlier_shift", "shrinkage_years", "shrinkage_ages", "power_ages", "shrunk_ages"),
+        "extrapolates",
     ),
-    scratch=TUNING_SCRATCH | {"work": lambda n: 2 * n["span"] + 3 * (n["years"] + n["ages"])},
+    scratch=TUNING_SCRATCH
+    | {
+        "by_cohort": lambda n: 3 * (n["years"] + n["ages"]),
+        "by_year": lambda n: (1 + n["series"]) * n["span"],
+        "steps": lambda n: (2 + 2 * REMEMBERED_STEPS) * (n["years"] + n["ages"]),
+    },
     twin=xsa_twin,
     example=_example,
     tolerance=(1e-9, 2e-3),

@@ -30,7 +30,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::gpumse.errors.GpumseWarning")
 
 SURVEYS = ((0.25, 0.25), (0.5, 0.9))
 TUNED = {
-    "laurec_shepherd": LaurecShepherd(tolerance=1e-7, initial_f=0.05),
+    "laurec_shepherd": LaurecShepherd(tolerance=1e-7, initial_f=0.1),
     "xsa": Xsa(plateau_age=3, power_age=1, shrinkage_ages=3),
     "adapt": Adapt(next_year_indices=True),
 }

@@ -205,7 +205,7 @@ def test_a_closed_fishery_is_still_assessed_and_reopens(method):
 
 
 def test_a_failed_fit_is_counted_and_the_last_advice_stands():
-    result = simulate(NOISY, gm.LaurecShepherd(max_iterations=6), replicates=200)
+    result = simulate(NOISY, gm.LaurecShepherd(max_iterations=3), replicates=200)
     failed = result.estimate_status != gm.Status.SOLVED
     assert 0.05 < failed.mean() < 0.5
     assert result.prob_failed.item() == pytest.approx(failed.mean().item())
