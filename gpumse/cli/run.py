@@ -85,8 +85,10 @@ def _tell(finished: "Finished", out: Path, seconds: float) -> None:
     attributes = finished.attributes
     typer.echo(
         f"Ran on {attributes['backend']} ({attributes['machine']}) in "
-        f"float{attributes['precision']}, in {seconds:.1f} s."
+        f"float{attributes['precision']}, on the {attributes['engine']} engine, in {seconds:.1f} s."
     )
+    if attributes["engine_reason"]:
+        typer.echo(f"Not fused: {attributes['engine_reason']}.")
     if attributes.get("passed_over"):
         typer.echo(f"Not used: {attributes['passed_over']}.")
     typer.echo()

@@ -3,6 +3,7 @@
 import inspect
 import json
 import warnings
+from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -15,6 +16,7 @@ from gpumse.compute.tracing.program import Program
 from gpumse.compute.tracing.refusal import Untraceable, user_line
 from gpumse.ensemble.chunking import Chunk, Chunking
 from gpumse.ensemble.fusion import Fusion
+from gpumse.ensemble.store.provenance import digest
 from gpumse.ensemble.workload import Workload
 from gpumse.errors import BackendError, GpumseError, GpumseWarning, InputError
 from gpumse.parameters import MODEL_DIMENSIONS, Parameter, Spec, leaves, to_data
@@ -22,12 +24,15 @@ from gpumse.version import __version__
 
 EngineName = Literal["auto", "fused", "eager"]
 
-_COMPILE_SECONDS = 3
-"""Roughly what one kernel takes. Fusing saves about as much as a `LaneCost` counts."""
+_COMPILE_SECONDS = 1.5
+"""Roughly what a small kernel takes. A larger one takes a second for so many lines."""
+_LINES_A_SECOND = 400
 _FEWEST_LANES = 32
 """With fewer, an eager run is over sooner than a trace."""
 _TOO_SMALL = "the run is too small to repay compiling its kernel"
 _OF_YEARS = ("years", "windows", "change_windows")
+_gains: defaultdict[str, float] = defaultdict(float)
+"""The seconds that fusing saves, or would have, in this process's runs of each outline."""
 
 
 @dataclass(frozen=True)
@@ -67,17 +72,18 @@ def choose_engine(asked: EngineName, workload: Workload, backend: Backend, threa
             raise InputError(f"{message}; choose native or cuda", ("engine",))
         return Engine()
     lanes = workload.grid.size * workload.replicates
-    gain = lanes * workload.cost().seconds / threads
-    is_wanted = asked == "fused" or gain > _COMPILE_SECONDS
     outline = _outline(workload, backend)
+    # A search or a notebook repeats one kind of run, so their gains add up.
+    _gains[outline] += lanes * workload.cost().fusing_gain / threads
+    is_wanted = asked == "fused" or _gains[outline] > _COMPILE_SECONDS
     may_be_cached = lanes >= _FEWEST_LANES and is_remembered(outline)
     if not (is_wanted or may_be_cached or _is_worth_checking(workload)):
         return Engine(reason=_TOO_SMALL)
     fusion = Fusion(workload)
     try:
         sources = {_traced(fusion, corner, backend).source for corner in _corners(workload)}
-        new = [source for source in sources if not backend.has_compiled(source)]
-        if asked == "auto" and (lanes < _FEWEST_LANES or gain < _COMPILE_SECONDS * len(new)):
+        cost = sum(_compile_seconds(fused) for fused in sources if not backend.has_compiled(fused))
+        if asked == "auto" and (lanes < _FEWEST_LANES or _gains[outline] < cost):
             return Engine(reason=_TOO_SMALL)
         _compile(sources, backend)
     except _Unfused as error:
@@ -88,6 +94,11 @@ def choose_engine(asked: EngineName, workload: Workload, backend: Backend, threa
         raise InputError(f'{error}; use "auto" or "eager"', ("engine",)) from error.__cause__
     remember(outline)
     return Engine(fusion)
+
+
+def _compile_seconds(fused: FusedSource) -> float:
+    lines = sum(unit.code.count("\n") for unit in fused.units)
+    return max(lines / _LINES_A_SECOND, _COMPILE_SECONDS)
 
 
 def _corners(workload: Workload) -> list[Chunk]:
@@ -142,7 +153,7 @@ def _outline(workload: Workload, backend: Backend) -> str:
 
     cases = [outlined(to_data(case.job, of_parameter)) for case in workload.cases]
     kept = workload.saved, workload.banded
-    return json.dumps([__version__, backend.name, backend.precision, kept, cases])
+    return digest(json.dumps([__version__, backend.name, backend.precision, kept, cases]).encode())
 
 
 def _is_worth_checking(workload: Workload) -> bool:
