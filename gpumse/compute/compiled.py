@@ -82,7 +82,7 @@ class CompiledBackend(Backend):
     def _launch(
         self, kernel: Kernel, inputs: dict[str, Any], sizes: Sizes, lanes: int
     ) -> tuple[Array, ...]:
-        """Call a kernel's entry point, whose arguments are in the order that `source` gives them."""
+        """Call a kernel's entry point, with its arguments in the order that `source` declares."""
         size = self._size
         passed = self._passed
         fixed, free = _split(tuple(sizes))

@@ -22,12 +22,6 @@ _MAX_LANES = 1 << 20
 _LAUNCH_SECONDS = 1.0
 """Of a CPU core's work. Windows allows two, and in float64 a small GPU may be as slow as a core."""
 _CUDA13_CAPABILITY = 75
-_SUM_ROWS = (
-    "raw T values, int64 rows",
-    "U total",
-    "total = 0; for (long long row = 0; row < rows; row++) total += U(values[row * _ind.size() + i]);",
-    "sum_rows",
-)
 _INSTALL = (
     "install gpumse with the extra cuda13, or with cuda12 for a driver older than 580 "
     "or a GPU below compute capability 7.5"
@@ -39,7 +33,6 @@ class CudaBackend(CompiledBackend):
 
     def __init__(self, precision: int) -> None:
         super().__init__(precision, _import_cupy())
-        self._sum_rows = self.xp.ElementwiseKernel(*_SUM_ROWS)
         try:
             two = self.asarray([[2.0]])
             answer = self.to_host(weighted_sum(self, two, two))
@@ -91,7 +84,7 @@ class CudaBackend(CompiledBackend):
     def sum_rows(self, values: Array, dtype: Any) -> Array:
         with explained():
             total = self.xp.empty(values.shape[1:], dtype)
-            return self._sum_rows(self.xp.ascontiguousarray(values), len(values), total)
+            return _row_adder()(self.xp.ascontiguousarray(values), len(values), total)
 
     @staticmethod
     def to_host(array: Array) -> NDArray[Any]:
@@ -158,6 +151,14 @@ class CudaBackend(CompiledBackend):
     ) -> tuple[Array, ...]:
         with explained():
             return self._launch(kernel, inputs, sizes, lanes)
+
+
+@functools.cache
+def _row_adder() -> Any:
+    """Return a kernel that adds in order, as CuPy's own sums do not."""
+    loop = "for (long long row = 0; row < rows; row++) total += U(values[row * _ind.size() + i]);"
+    inputs = "raw T values, int64 rows"
+    return _import_cupy().ElementwiseKernel(inputs, "U total", f"total = 0; {loop}", "sum_rows")
 
 
 def copied_aside(array: Array) -> NDArray[Any]:

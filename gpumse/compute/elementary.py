@@ -60,7 +60,9 @@ class Library:
         arrays = [x for x in operands if not isinstance(x, int | float | np.number)]
         if not arrays or not all(isinstance(x, self._module.ndarray) and x.size for x in arrays):
             return False
-        return bool(np.result_type(*[getattr(x, "dtype", x) for x in operands]) == self._backend.dtype)
+        return bool(
+            np.result_type(*[getattr(x, "dtype", x) for x in operands]) == self._backend.dtype
+        )
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,7 @@ class _Adopting:
 
 
 def simple_power(base: Array, exponent: Any) -> Array | None:
-    """Return an array's power as a root or a product, if its exponent is a plain number that allows."""
+    """Return an array's power as a root or a product, if a plain exponent allows that."""
     if not isinstance(exponent, int | float) or not getattr(base, "ndim", 0):
         return None
     if exponent == 0.5:

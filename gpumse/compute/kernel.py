@@ -38,7 +38,7 @@ class Argument:
         self.dims = dims
 
     def shape(self, sizes: Sizes) -> tuple[int, ...]:
-        return tuple([sizes.get(dim, dim) for dim in self.dims]) if self.dims else ()  # type: ignore[arg-type,misc]
+        return tuple([sizes.get(dim, dim) for dim in self.dims]) if self.dims else ()  # type: ignore[arg-type]
 
 
 class Reals(Argument):

@@ -74,7 +74,9 @@ def array_type(backend: Backend) -> type:
                 result = out
             return result
 
-        def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        def __array_function__(
+            self, function: Any, types: Any, arguments: Any, options: Any
+        ) -> Any:
             if function.__name__ in AVERAGES and arguments and arguments[0] is self:
                 return getattr(self, function.__name__)(*arguments[1:], **options)
             if any(not issubclass(kind, base) for kind in types):

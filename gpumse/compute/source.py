@@ -39,7 +39,9 @@ class FusedSource:
         needed = dict.fromkeys(header for unit in units for header in unit.headers)
         headers = pasted(needed, self.precision, 1, self.tile)
         code = "\n\n".join(unit.code for unit in units)
-        return f'#define FUSED\n{headers}\n#line 1 "fused kernel"\nnamespace gpumse {{\n{code}\n}}\n'
+        return (
+            f'#define FUSED\n{headers}\n#line 1 "fused kernel"\nnamespace gpumse {{\n{code}\n}}\n'
+        )
 
 
 def entry_name(kernel: Kernel) -> str:

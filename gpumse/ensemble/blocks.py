@@ -75,9 +75,11 @@ class Blocks:
         if self.fusion:
             variables, saved, tallies = self.fusion.values(block, lanes)
         else:
-            sampled = case.job.variables().keys() & workload.sampled
-            is_first = block.replicates.start == 0
-            variables = saved = case.variables(lanes, case.wanted.union(sampled if is_first else ()))
+            wanted = case.wanted
+            # A second pass for the samples would cost a closed loop or a GPU more than they do.
+            if block.replicates.start == 0 and (case.job.can_fuse or backend.device is not None):
+                wanted = wanted.union(case.job.variables().keys() & workload.sampled)
+            variables = saved = case.variables(lanes, wanted)
             tallies = (
                 (name, case.tally(name, lanes, variables, case.foldings[name]))
                 for name in case.statistics
@@ -110,11 +112,11 @@ class Blocks:
         return totals
 
     def _samples(self, block: Chunk, backend: Backend, variables: Mapping[str, Array]) -> Totals:
-        """Keep the first few replicates, computing them again if a block holds too few."""
+        """Keep the first few replicates, computing them again for whatever the block lacks."""
         workload = self.workload
         count = min(SAMPLES, self.workload.replicates)
         names = [name for name in workload.sampled if name in workload.case(block).job.variables()]
-        if names and len(block.replicates) < count:
+        if names and (len(block.replicates) < count or not variables.keys() >= set(names)):
             block = replace(block, replicates=range(count))
             variables = workload.case(block).variables(workload.lanes(block, backend), names)
         totals: Totals = {}

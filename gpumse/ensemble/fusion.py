@@ -107,7 +107,7 @@ class Fusion:
 
     def _columns(self, block: Chunk, span: Chunk) -> Any:
         """Return the column of constants at which each of a block's grid points starts."""
-        cuts = [
+        cuts: list[Any] = [
             slice(part.start - outer.start, part.stop - outer.start)
             for part, outer in zip(block.tile, span.tile, strict=True)
         ]

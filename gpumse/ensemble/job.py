@@ -27,7 +27,7 @@ class LaneCost:
     @property
     def step_seconds(self) -> float:
         """What each lane adds to a step."""
-        return 1e-7 + 1e-8 * self.fitted_values
+        return 1e-7 + 2e-8 * self.fitted_values
 
     @property
     def fusing_gain(self) -> float:

@@ -236,7 +236,7 @@ def _compute_chunk(
 def _choose(
     settings: Run, workload: Workload, dry_run: bool, sharers: int
 ) -> tuple[Machine, Engine, int, int]:
-    """Choose the backend and engine of a whole run. Return them with a block's lanes, and threads."""
+    """Choose a run's backend and engine. Return them with its lanes in a block and its threads."""
     backend = get_backend(settings.backend, settings.precision)
     threads = settings.workers or (cpu_count() if backend.device is None else 1)
     cost = workload.cost()

@@ -63,7 +63,9 @@ class Case:
             computed = self.job.compute(lanes, sorted(wanted))
         else:
             computed = self.job.compute(lanes.for_user_code(), sorted(wanted))
-        return {name: lanes.spread(lanes.backend.plain(values)) for name, values in computed.items()}
+        return {
+            name: lanes.spread(lanes.backend.plain(values)) for name, values in computed.items()
+        }
 
     def tally(
         self, name: str, lanes: Lanes, variables: Mapping[str, Array], folding: Folding

@@ -73,7 +73,9 @@ class Recorder:
             if VARIABLES[name].is_status:
                 self.arrays[name] = lanes.history(*shape, fill=int(Status.SOLVED), dtype=np.int8)
             else:
-                self.arrays[name] = lanes.history(*shape, fill=np.nan if name in ESTIMATED else None)
+                self.arrays[name] = lanes.history(
+                    *shape, fill=np.nan if name in ESTIMATED else None
+                )
 
     def record(self, row: int, year: RecordedYear) -> None:
         for name, array in self.arrays.items():

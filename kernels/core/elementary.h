@@ -117,8 +117,10 @@ FN Number rounded(Number x, real whole_from = 1 / EPSILON) {
 // Within 1 + |y log x| roundings.
 FN Real power(Real x, Real y) {
     Real size = exp(y * log(abs(x))), half = real(0.5) * y;
+    size = select((x == -1) & (y == y), 1, size);
     Real signed_size = select(rounded(half) == half, size, -size);
-    Real of_negative = select(rounded(y) == y, signed_size, not_a_number());
+    Real of_negative =
+        select(rounded(y) == y, signed_size, select(x == -infinity(), size, not_a_number()));
     return select((y == 0) | (x == 1), 1, select(y == 1, x, select(x < 0, of_negative, size)));
 }
 

@@ -191,7 +191,8 @@ struct CatchSolver {
 // One rough step from each trial, which is usually so good that `solve` needs one evaluation.
 template <Kept KEPT, int AGES, int PLUS, class Numbers>
 FN void estimate(CatchSolver<AGES, PLUS> (&solvers)[TILE],
-                 const TileMortality<AGES, PLUS>& mortality, const Numbers& numbers, Vectors which) {
+                 const TileMortality<AGES, PLUS>& mortality, const Numbers& numbers,
+                 Vectors which) {
     for (int v : which) solvers[v].template evaluate<ROUGH, KEPT>(mortality[v], numbers[v]);
     for (int v : which) solvers[v].template improve<ROUGH>();
 }

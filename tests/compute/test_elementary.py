@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from gpumse.compute import get_backend
-from gpumse.compute.elementary import EXP_AND_LOG
 from gpumse.compute.native import NativeBackend
 
 pytestmark = pytest.mark.skipif(
@@ -23,9 +22,9 @@ def check_accuracy(backend):
     high = np.log(float(limits.max)) - 1e-3
     spread = np.concatenate([rng.uniform(low, high, 400_000), rng.uniform(-1, 1, 400_000)])
     x = backend.asarray(spread)
-    assert worst_ulp(backend.launch(EXP_AND_LOG, x=x)[0], np.exp(x.astype(np.longdouble))) < 2
+    assert worst_ulp(backend.xp.exp(x), np.exp(x.astype(np.longdouble))) < 2
     x = backend.asarray(np.exp(spread))
-    assert worst_ulp(backend.launch(EXP_AND_LOG, x=x)[1], np.log(x.astype(np.longdouble))) < 2
+    assert worst_ulp(backend.xp.log(x), np.log(x.astype(np.longdouble))) < 2
 
 
 def test_within_two_ulp_over_the_whole_range(precision):
@@ -38,10 +37,35 @@ def test_within_two_ulp_without_fused_multiply_add(precision, monkeypatch):
     check_accuracy(NativeBackend(precision))
 
 
-def test_special_values(precision):
+@pytest.mark.parametrize("name", ["expm1", "log1p", "tanh"])
+def test_functions_that_keep_the_digits_of_a_small_number(precision, name):
     backend = get_backend("native", precision)
-    inf = np.inf
-    nan = np.nan
-    exp, log = backend.launch(EXP_AND_LOG, x=backend.asarray([0, inf, -inf, nan, -1e4]))
-    np.testing.assert_array_equal(exp, [1, inf, 0, nan, 0])
-    np.testing.assert_array_equal(log, [-inf, inf, nan, nan, nan])
+    rng = np.random.default_rng(2)
+    sizes = 10 ** rng.uniform(-25, 1.9, 200_000)
+    x = backend.asarray(np.concatenate([sizes, -sizes[(sizes < 1) | (name != "log1p")]]))
+    exact = getattr(np, name)(x.astype(np.longdouble))
+    assert worst_ulp(getattr(backend.xp, name)(x), exact) < 4
+
+
+def test_a_power_is_as_near_as_its_logarithm_allows(precision):
+    backend = get_backend("native", precision)
+    rng = np.random.default_rng(3)
+    x = backend.asarray(10 ** rng.uniform(-6, 6, 200_000))
+    y = backend.asarray(rng.uniform(-4, 4, 200_000))
+    exact = x.astype(np.longdouble) ** y
+    roundings = abs(backend.xp.power(x, y) / exact - 1) / np.finfo(backend.dtype).eps
+    assert (roundings < 2 + 2 * abs(y * np.log(x))).all()
+
+
+SPECIAL = [0, 1, -1, 2, -2, 3, -3, 0.5, -0.5, 1e4, -1e4, np.inf, -np.inf, np.nan]
+
+
+@pytest.mark.parametrize("name", ["exp", "log", "expm1", "log1p", "tanh", "power"])
+def test_special_values_are_numpys(precision, name):
+    backend = get_backend("native", precision)
+    x = backend.asarray(SPECIAL)
+    operands = (x[:, None], x) if name == "power" else (x,)
+    with np.errstate(all="ignore"):
+        expected = getattr(np, name)(*operands)
+    got = getattr(backend.xp, name)(*operands)
+    np.testing.assert_allclose(got, expected, rtol=30 * np.finfo(backend.dtype).eps, strict=True)

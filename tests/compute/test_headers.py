@@ -1,16 +1,10 @@
-"""The headers compose: any of them can share a kernel, for stocks of any shapes."""
+"""The form of the headers."""
 
 import re
 
 import pytest
 
-from gpumse.compute import get_backend
 from gpumse.resources import KERNELS
-from tests.compute.two_stocks import check_two_stocks_match_their_launches
-
-
-def test_two_stocks_in_one_kernel_have_the_bits_of_separate_launches(precision, tmp_path):
-    check_two_stocks_match_their_launches(get_backend("native", precision), tmp_path)
 
 
 @pytest.mark.parametrize("header", sorted(KERNELS.rglob("*.h")), ids=lambda path: path.name)

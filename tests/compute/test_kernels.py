@@ -23,7 +23,7 @@ from tests.compute.kernel_checks import (
 )
 
 # Between them, these use every operation that lanes_host.h writes once per instruction set.
-CORE = ("draw", "exp_and_log")
+CORE = ("draw", "elementary")
 
 
 @every_kernel

@@ -105,4 +105,4 @@ def test_a_declaration_must_match_its_header():
 )
 def test_constants_must_be_the_headers_template_parameters(sizes, wrong):
     with pytest.raises(TypeError, match=rf"differ in \['{wrong}'\]"):
-        source.source(FISHING_YEAR, sizes | {"by_tac": 1, "fished_first": 0}, 64)
+        source.source(FISHING_YEAR, sizes | {"by_tac": 1, "two_yields": 0, "fished_first": 0}, 64)

@@ -148,7 +148,9 @@ def own_rule(choose):
         with np.errstate(all="ignore"):
             return np.clip(share(outlook), 0.2, 2) * scale
 
-    return random_rule(scale=choose.real(0.1, 0.2) * (1 if sets == "fbar" else 1500)), sets != "fbar"
+    return random_rule(
+        scale=choose.real(0.1, 0.2) * (1 if sets == "fbar" else 1500)
+    ), sets != "fbar"
 
 
 def rule(choose, fleets):
@@ -185,7 +187,9 @@ def assessed(choose, stock):
     past = None
     if choose.chance(0.4):
         years = {"past_year": range(-5, 1)}
-        real = xr.DataArray(choose.rng.uniform(30, 60, (6, len(stock.ages))), years, ["past_year", "age"])
+        real = xr.DataArray(
+            choose.rng.uniform(30, 60, (6, len(stock.ages))), years, ["past_year", "age"]
+        )
         past = {"catch_numbers": real}
         survey |= {"past": real / 2, "past_weight": choose.one(None, real / 40)}
     observer = gm.CatchAtAge(
@@ -205,7 +209,12 @@ def assessed(choose, stock):
         accept_capped=choose.chance(),
     )
     first_year = None if past else 7
-    return {"observer": observer, "estimator": estimator, "first_year": first_year, "data_lag": choose.one(1, 2)}
+    return {
+        "observer": observer,
+        "estimator": estimator,
+        "first_year": first_year,
+        "data_lag": choose.one(1, 2),
+    }
 
 
 def short_cut(choose):
@@ -214,7 +223,11 @@ def short_cut(choose):
         gm.NoisyNumbers(cv=choose.real(0.1, 0.3)),
         gm.ShortCut(noise=choose.noise(), age_noise=choose.maybe(choose.noise), bias=1.1),
     )
-    return {"estimator": estimator, "first_year": choose.one(None, 3), "data_lag": choose.one(0, 1, 2)}
+    return {
+        "estimator": estimator,
+        "first_year": choose.one(None, 3),
+        "data_lag": choose.one(0, 1, 2),
+    }
 
 
 def procedure(choose, stock):

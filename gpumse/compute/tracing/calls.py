@@ -40,7 +40,7 @@ class Call(NamedTuple):
 def record_call(
     graph: Graph, kernel: Kernel, inputs: Mapping[str, Any], sizes: Sizes, switches: tuple[str, ...]
 ) -> tuple[Symbolic, ...]:
-    """Record a launch, and return its outputs. `switches` are the integers that are truth values."""
+    """Record a launch, and return its outputs. `switches` name its truth values."""
     routes: list[Route] = []
     operands = []
     integers: list[int] = []
@@ -69,7 +69,8 @@ def record_call(
     integers += [region.first for region in scratch]
     integers += [sizes[name] for name in plan.free]
     call = Call(kernel, tuple([(name, sizes[name]) for name in plan.fixed]), plan.routes)
-    forms = tuple([("Real", declared.shape(sizes)) for declared in plan.results])
+    real = graph.kind(graph.dtype)
+    forms = tuple([(real, declared.shape(sizes)) for declared in plan.results])
     cells = iter(graph.add(call, operands, forms, integers))
     return tuple(
         [

@@ -101,7 +101,9 @@ def _new_case(
         for cell in cells
         if cell in work.wanted
     }
-    return Case(work, kinds, sources, kept, list(made), (*(kinds[at] for at in kept), *made.values()))
+    return Case(
+        work, kinds, sources, kept, list(made), (*(kinds[at] for at in kept), *made.values())
+    )
 
 
 def _slices(steps: Sequence[Step]) -> tuple[list[Slice], dict[int, int]]:

@@ -35,7 +35,7 @@ class Constants:
 
     def place(self, array: NDArray[Any]) -> int:
         """Return twice the first row of a (..., lane) array, plus 1 if it differs by lane."""
-        lanes = array.shape[-1]
+        lanes: int = array.shape[-1]
         if lanes != 1 and lanes != self._lanes:
             raise Untraceable("an array whose last axis is not the replicates")
         array = np.ascontiguousarray(array, self._dtype)

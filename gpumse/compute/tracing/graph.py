@@ -101,7 +101,9 @@ class Graph:
         for _, shape in results:
             first = self._cell_count
             self._cell_count += math.prod(shape)
-            made.append(np.arange(first, self._cell_count).reshape(shape) if shape else np.array(first))
+            made.append(
+                np.arange(first, self._cell_count).reshape(shape) if shape else np.array(first)
+            )
         return made
 
     def end_step(self) -> None:

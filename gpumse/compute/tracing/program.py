@@ -1,4 +1,4 @@
-"""A traced function as one kernel with its tables, ready for any block of the lanes it was traced on."""
+"""A traced function as one kernel with its tables, ready for any block of its lanes."""
 
 import math
 from dataclasses import dataclass
@@ -65,7 +65,8 @@ class Program:
         assert isinstance(backend, CompiledBackend)
         xp = backend.xp
         padded = max(lanes.size, backend.lanes_at_once(self.source.tile))
-        rows = dict.fromkeys(map(np.dtype, (backend.dtype, np.float64, np.int8)), 1)
+        types = [backend.dtype, np.dtype(np.float64), np.dtype(np.int8)]
+        rows: dict[np.dtype[Any], int] = dict.fromkeys(types, 1)
         for export in self.exports.values():
             rows[export.buffer] = export.first_row + math.prod(export.rows)
         buffers = {dtype: xp.empty((max(count, 1), padded), dtype) for dtype, count in rows.items()}
@@ -84,7 +85,7 @@ class Program:
             backend.scratch(varying_rows, 1, self.source.tile),
             backend.scratch(max(self.memory_rows, 1), padded, self.source.tile),
             self.memory_rows,
-            *(buffers[np.dtype(dtype)] for dtype in (backend.dtype, np.float64, np.int8)),
+            *(buffers[dtype] for dtype in types),
         ]
         backend.run_fused(self.source, padded, arguments)
         return {

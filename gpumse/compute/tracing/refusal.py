@@ -14,7 +14,7 @@ class Untraceable(BaseException):
 
 def user_line(error: BaseException) -> str | None:
     """Return the last line of the user's own code that an error passed through, with its place."""
-    frames = []
+    frames: list[traceback.FrameSummary] = []
     cause: BaseException | None = error
     while cause:
         frames += traceback.extract_tb(cause.__traceback__)

@@ -1,4 +1,4 @@
-"""Symbolic arrays whose length goes by the years. A kernel loops over them, and keeps them in memory."""
+"""Symbolic arrays whose length goes by the years. A kernel loops over them in memory."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -25,9 +25,10 @@ class Row(NamedTuple):
         return Row(part.start + part.step * self.first, part.step * self.step, self.counter)
 
 
-def loop(graph: Graph, length: int) -> Row:
-    """Begin a loop, and return its position. The node that ends it takes the counter last."""
-    return Row(0, 1, Traced.made(graph, "loop", (), (), graph.dtype, (length,)))
+def in_a_loop(graph: Graph, length: int, read: Callable[[Row], Traced]) -> list[Traced]:
+    """Begin a loop, and return its row and its counter: the operands of the node that ends it."""
+    counter = Traced.made(graph, "loop", (), (), graph.dtype, (length,))
+    return [read(Row(0, 1, counter)), counter]
 
 
 class Series(Symbolic):
@@ -72,9 +73,10 @@ class Series(Symbolic):
             return Traced.of(self.graph, ufunc.reduce(np.zeros((*self.rows, 1), self.dtype)))
         if self.dtype == bool and ufunc in (np.minimum, np.maximum):
             ufunc = np.logical_and if ufunc is np.minimum else np.logical_or
-        row = loop(self.graph, len(self))
-        operands = [self.reader()(row), row.counter]
-        return Traced.made(self.graph, f"fold {ufunc.__name__}", operands, self.rows[1:], self.dtype)
+        operands = in_a_loop(self.graph, len(self), self.reader())
+        return Traced.made(
+            self.graph, f"fold {ufunc.__name__}", operands, self.rows[1:], self.dtype
+        )
 
     def positions(self, axis: int) -> Any:
         shape = [-1 if other == axis else 1 for other in range(self.ndim)]
@@ -195,7 +197,7 @@ class Stored(Series):
         return self if is_even else super().stored()
 
     def spacing(self) -> tuple[int, int]:
-        """Return the first address of rows that are evenly spaced, and the distance between them."""
+        """Return the first address of evenly spaced rows, and the distance between them."""
         first, *strides = _layout(self.addresses)
         return first, strides[0] if len(strides) == 1 else 1
 
@@ -220,11 +222,10 @@ class Stored(Series):
         elif addresses.size:
             if addresses.flags.c_contiguous and not np.ndim(value):
                 addresses = addresses.reshape(-1)  # so that no size is compiled in
-            target = Stored(graph, self.region, addresses, self.dtype)
             read = _reader(graph, value, self.dtype, addresses.shape)
-            row = loop(graph, len(addresses))
-            values = read(row).broadcast(addresses.shape[1:])
-            graph.add("store", [values, row.counter], (), target._place(row))  # type: ignore[list-item]
+            values, counter = in_a_loop(graph, len(addresses), read)
+            operands = [values.broadcast(addresses.shape[1:]), counter]
+            graph.add("store", operands, (), _layout(addresses))
         self.region.writes += 1
 
     def _view(self, parts: tuple[Any, ...]) -> Cells:

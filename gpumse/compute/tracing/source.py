@@ -107,7 +107,7 @@ def _function(one: Call, used: set[str], precision: int) -> _Function:
     sizes = dict(one.fixed)
     views = {key: str(size) for key, size in sizes.items()}
     parameters = []
-    lines = []
+    lines: list[str] = []
     for key, route in one.routes:
         view = key
         if key not in kernel.outputs:
@@ -132,7 +132,9 @@ def _function(one: Call, used: set[str], precision: int) -> _Function:
     body = "\n".join(["{", *(f"    {line}" for line in (*lines, *statements)), "}"])
     listed = ", ".join(parameters)
     name = f"{kernel.name}_{hashlib.sha256((listed + body).encode()).hexdigest()[:8]}"
-    return _Function(name, f"{'APART_FN' if kernel.histories else 'CALLED_FN'} void {name}({listed})", body)
+    return _Function(
+        name, f"{'APART_FN' if kernel.histories else 'CALLED_FN'} void {name}({listed})", body
+    )
 
 
 def _state(cases: Sequence[Case]) -> str:

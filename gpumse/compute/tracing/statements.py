@@ -92,7 +92,9 @@ class Statements:
         match verb:
             case "number" | "constant":
                 row = "{}" if counter is None else f"{counter} * {math.prod(shape)} + {{}}"
-                self._place(placed.results[0], _Array(_known(verb, kind, integers[0], row), kind=kind))
+                self._place(
+                    placed.results[0], _Array(_known(verb, kind, integers[0], row), kind=kind)
+                )
             case "loop":
                 self._sections.append([])
                 self._counters.add(placed.results[0].start)
@@ -132,7 +134,11 @@ class Statements:
         for key, route in call.routes:
             given = [next(integers) for _ in range(INTEGERS.get(route, 1))]
             if key not in call.kernel.outputs:
-                arguments.append(self._rows(next(operands)) if route == "cells" else _ROUTES[route].format(*given))
+                arguments.append(
+                    self._rows(next(operands))
+                    if route == "cells"
+                    else _ROUTES[route].format(*given)
+                )
             elif route == "memory":
                 arguments.append(f"frame.new_history({given[0]})")
             elif key in taken:
@@ -181,7 +187,9 @@ class Statements:
     def _gather(self, cells: Cells) -> _Array:
         key = cells.tobytes()
         if key not in self._gathered:
-            array = self._gathered[key] = self._declare(self._places[cells.item(0)][0].kind, cells.size)
+            array = self._gathered[key] = self._declare(
+                self._places[cells.item(0)][0].kind, cells.size
+            )
             sources = [self._places[cell] for cell in cells.ravel().tolist()]
             self._copy([(array, at) for at in range(cells.size)], sources)
         return self._gathered[key]
@@ -192,7 +200,9 @@ class Statements:
         """Copy cells, in one loop for each run of them."""
         moves = [
             (to, source, at - position, start - position)
-            for position, ((to, at), (source, start)) in enumerate(zip(targets, sources, strict=True))
+            for position, ((to, at), (source, start)) in enumerate(
+                zip(targets, sources, strict=True)
+            )
         ]
         position = 0
         for (to, source, at, start), run in itertools.groupby(moves):
@@ -257,14 +267,18 @@ def _section(
 
     body = re.sub(r"(t\d+)@|n\[\d+\]", renamed, "\n        ".join(lines))
     passed = [name for name in names if name in shared]
-    declared = [f"{own[name].kind} {new}[{own[name].size}];" for name, new in names.items() if name in own]
+    declared = [
+        f"{own[name].kind} {new}[{own[name].size}];" for name, new in names.items() if name in own
+    ]
     declared += ["Scratch memory = frame.scratch(0)[v];"] * ("memory[" in body)
     parameters = [
         *(f"{shared[name].kind} (*{names[name]})[{shared[name].size}]" for name in passed),
         *(f"Size {name}" for name in integers.values()),
     ]
     head = f"({', '.join(['State& state', 'const Frame& frame', *parameters])})"
-    function = f"{head} {{\n    FOR_TILE(v) {{\n        {' '.join(declared)}\n        {body}\n    }}\n}}"
+    function = (
+        f"{head} {{\n    FOR_TILE(v) {{\n        {' '.join(declared)}\n        {body}\n    }}\n}}"
+    )
     return function, ", ".join(["state", "frame", *passed, *integers])
 
 
@@ -272,7 +286,11 @@ def _known(verb: str, kind: Kind, integer: str, row: str) -> str:
     """Return the C++ of an element of a constant, or of a plain number."""
     if kind == "Total":
         is_number = verb == "number"
-        return f"total_of(with_bits<double>({integer}))" if is_number else f"frame.wide_constant({integer}, {row})"
+        return (
+            f"total_of(with_bits<double>({integer}))"
+            if is_number
+            else f"frame.wide_constant({integer}, {row})"
+        )
     value = f"frame.constant(v, {integer})[{row}]"
     if verb == "number":
         value = f"splat(with_bits<real>({integer}))"

@@ -125,7 +125,7 @@ class Symbolic(NDArrayOperatorsMixin):
     def copy(self) -> "Symbolic":
         return self.astype(self.dtype)
 
-    def clip(self, min: Any = None, max: Any = None) -> Any:  # noqa: A002 (NumPy's names)
+    def clip(self, min: Any = None, max: Any = None) -> Any:
         raised = self if min is None else np.maximum(self, min)
         return raised if max is None else np.minimum(raised, max)
 
@@ -196,7 +196,9 @@ def leader(operands: Sequence[Any]) -> Symbolic:
     """Return the operand that carries out an operation."""
     first = None
     for operand in operands:
-        if isinstance(operand, Symbolic) and (first is None or operand.precedence > first.precedence):
+        if isinstance(operand, Symbolic) and (
+            first is None or operand.precedence > first.precedence
+        ):
             first = operand
     if first is None:
         raise Untraceable("writing an array of the simulation's in one of its own")

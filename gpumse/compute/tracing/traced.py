@@ -83,7 +83,9 @@ class Traced(Symbolic):
             value = self.apply("add", (whole, 0), (self.dtype,) * 2, self.dtype)  # never -0
         if (kind := graph.kind(dtype)) != self.kind:
             return Traced.made(graph, f"{self.kind} to {kind}", (value,), self.rows, dtype)
-        return self if dtype == self.dtype and not copy else Traced(graph, value.cells.copy(), dtype)
+        return (
+            self if dtype == self.dtype and not copy else Traced(graph, value.cells.copy(), dtype)
+        )
 
     def filled(self, value: Any, dtype: Any = None) -> "Traced":
         one = Traced.of(self.graph, value, np.dtype(dtype or self.dtype))
@@ -94,7 +96,9 @@ class Traced(Symbolic):
 
     def reshape(self, *shape: Any) -> "Traced":
         *rows, lanes = shape[0] if isinstance(shape[0], tuple | list) else shape
-        if lanes not in (-1, self.graph.lanes) or (lanes == -1 and math.prod(rows) != self.cells.size):
+        if lanes not in (-1, self.graph.lanes) or (
+            lanes == -1 and math.prod(rows) != self.cells.size
+        ):
             raise Untraceable("a reshaping of the replicates")
         return self._with(self.cells.reshape(rows))
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -18,7 +18,7 @@ from gpumse.compute.tracing.calls import Replicates, record_call
 from gpumse.compute.tracing.graph import Graph
 from gpumse.compute.tracing.picked import Picked
 from gpumse.compute.tracing.refusal import Untraceable
-from gpumse.compute.tracing.series import Series, Stored, loop
+from gpumse.compute.tracing.series import Series, Stored, in_a_loop
 from gpumse.compute.tracing.symbolic import Symbolic
 from gpumse.compute.tracing.traced import Traced
 from gpumse.parameters import Parameter
@@ -65,7 +65,11 @@ class Tracer(Backend):
 
     def asarray(self, values: Any, dtype: Any = None) -> Array:
         if isinstance(values, Symbolic):
-            return values if values.dtype == (dtype or self.dtype) else values.astype(dtype or self.dtype)
+            return (
+                values
+                if values.dtype == (dtype or self.dtype)
+                else values.astype(dtype or self.dtype)
+            )
         return super().asarray(values, dtype)
 
     def sum_rows(self, values: Array, dtype: Any) -> Array:
@@ -88,7 +92,7 @@ class Tracer(Backend):
     def _run(
         self, kernel: Kernel, inputs: dict[str, Any], sizes: dict[str, int], lanes: int
     ) -> tuple[Array, ...]:
-        if any([isinstance(value, Symbolic) for value in inputs.values()]):
+        if any(isinstance(value, Symbolic) for value in inputs.values()):
             return record_call(self.graph, kernel, inputs, sizes, self._switches)
         # Most years repeat these launches, and on a GPU each is a round trip.
         key = kernel, *sizes.items(), *((x.shape, x.tobytes()) for x in inputs.values())
@@ -99,7 +103,9 @@ class Tracer(Backend):
                 for name, x in inputs.items()
             }
             integers = {name: sizes[name] for name in kernel.integers}
-            self._launched[key] = tuple(map(real.to_host, real.launch(kernel, **placed, **integers)))
+            self._launched[key] = tuple(
+                map(real.to_host, real.launch(kernel, **placed, **integers))
+            )
         return tuple(output.copy() for output in self._launched[key])
 
 
@@ -157,7 +163,9 @@ class TracedLanes(Lanes):
         return Picked(np.asarray(options), index, self.xp)
 
     def _draw(self, stream: str, year: int, shape: tuple[int, ...], normal: bool) -> Array:
-        values = draw(self.backend, self.addresses, self.seed, stream, year, math.prod(shape), normal)
+        values = draw(
+            self.backend, self.addresses, self.seed, stream, year, math.prod(shape), normal
+        )
         return values.reshape(*shape, self.size)
 
     @cached_property
@@ -168,12 +176,12 @@ class TracedLanes(Lanes):
 def trace(
     function: LaneFunction, lanes: Lanes, by_replicate: bool
 ) -> tuple[Graph, dict[Any, Export]]:
-    """Run a function on symbols at some lanes' grid points, or `by_replicate` in those very lanes."""
-    given = {field.name: getattr(lanes, field.name) for field in fields(lanes)}
+    """Run a function on symbols at some lanes' grid points, or `by_replicate` in those lanes."""
     replicates = lanes.replicates if by_replicate else np.arange(STAND_INS)
     size = lanes.point_count * len(replicates)
     graph = Graph(lanes.backend.dtype, size, 1 if by_replicate else STAND_INS)
-    stand_ins = TracedLanes(**given | {"backend": Tracer(lanes.backend, graph), "replicates": replicates})
+    tracer = Tracer(lanes.backend, graph)
+    stand_ins = TracedLanes(tracer, lanes.axes, lanes.points, replicates, lanes.seed)
     exports: dict[Any, Export] = {}
     try:
         rows: dict[np.dtype[Any], int] = {}
@@ -185,7 +193,9 @@ def trace(
     return graph, exports
 
 
-def _export(lanes: TracedLanes, given: Array | LanesFirst, rows: dict[np.dtype[Any], int]) -> Export:
+def _export(
+    lanes: TracedLanes, given: Array | LanesFirst, rows: dict[np.dtype[Any], int]
+) -> Export:
     """Record the writing of a result. `rows` counts those that each buffer has so far."""
     graph = lanes.backend.graph
     is_lanes_first = isinstance(given, LanesFirst)
@@ -197,10 +207,11 @@ def _export(lanes: TracedLanes, given: Array | LanesFirst, rows: dict[np.dtype[A
     count = math.prod(values.rows)
     rows[buffer] = first_row + count
     if isinstance(values, Series):
-        row = loop(graph, len(values))
-        operands = [values.reader()(row).astype(buffer), row.counter]
+        operands = in_a_loop(graph, len(values), values.astype(buffer).reader())
     else:
         operands = [values.astype(buffer)]
     operation = f"export {'bytes' if is_byte else 'totals' if is_wide else 'reals'}"
     graph.add(operation + " by lane" * is_lanes_first, operands, (), (first_row, count))
-    return Export(buffer, first_row, values.rows, values.dtype if is_byte else buffer, is_lanes_first)
+    return Export(
+        buffer, first_row, values.rows, values.dtype if is_byte else buffer, is_lanes_first
+    )
