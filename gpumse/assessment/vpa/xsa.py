@@ -280,7 +280,6 @@ def _example(rng: np.random.Generator, lanes: int) -> dict[str, Any]:
         "power_ages": 1,
         "shrunk_ages": 1,
         "extrapolates": 1,
-        "max_iterations": 9,
     }
 
 
