@@ -8,7 +8,7 @@ import xarray as xr
 
 import gpumse as gm
 from benchmarks.stocks import agree, cod, simulate
-from benchmarks.timing import Contender, race, show
+from benchmarks.timing import BY_HAND, Contender, best_width, race, show
 
 EFFORT = 0.3
 FIRST_TAC = 7500
@@ -34,13 +34,17 @@ def one_rule() -> dict[str, Contender]:
     stock = cod(f=EFFORT, scale="multiplier")
     ours = partial(simulate, stock, procedure(F_TARGET, TRIGGER), YEARS)
     job = (EFFORT, FIRST_TAC, F_TARGET, TRIGGER, SIGMA, YEARS)
+    width = best_width(lambda width: numba_cod.advice_rule(width, *job, 32_000))
     runs = {
-        "native, float64": (partial(ours, "native", 64), 320_000),
-        "native, float32": (partial(ours, "native", 32), 320_000),
+        "fused, float64": (partial(ours, "native", 64), 640_000),
+        "fused, float32": (partial(ours, "native", 32), 640_000),
+        "eager, float64": (partial(ours, "native", 64, engine="eager"), 160_000),
+        "eager, float32": (partial(ours, "native", 32, engine="eager"), 320_000),
         "numpy, float64": (partial(ours, "numpy", 64), 16_000),
         "Numba": (partial(numba_cod.advice_rule, 1, *job), 64_000),
-        "Numba, vectorised by hand": (partial(numba_cod.advice_rule, 16, *job), 320_000),
+        BY_HAND: (partial(numba_cod.advice_rule, width, *job), 640_000),
     }
+    print(f"\nNumba by hand is fastest with {width} lanes.")
     agree({name: run(16_000) for name, (run, _) in runs.items()})
     return {name: Contender(partial(run, n), n * YEARS) for name, (run, n) in runs.items()}
 
@@ -61,15 +65,19 @@ def simulate_grid(**options: Any) -> xr.Dataset:
 def grid() -> dict[str, Contender]:
     run = partial(simulate_grid, replicates=1000, workers=1)
     return {
-        f"{backend}, float{precision}": Contender(
-            partial(run, backend=backend, precision=precision), 1
+        f"{engine} on {backend}, float{precision}": Contender(
+            partial(run, backend=backend, precision=precision, engine=engine), 1
         )
-        for backend, precision in [("native", 64), ("native", 32), ("numpy", 64)]
+        for engine, backend, precision in [
+            ("fused", "native", 64),
+            ("fused", "native", 32),
+            ("eager", "native", 64),
+        ]
     }
 
 
 def main() -> None:
-    show("Short-cut advice rule", "replicate-years", race(one_rule()), "Numba")
+    show("Short-cut advice rule", "replicate-years", race(one_rule(), rounds=5), BY_HAND)
     print(f"\n20 x 20 rules x 1,000 replicates x {YEARS} years")
     for name, rate in race(grid(), rounds=1).items():
         print(f"  {name}: {1 / rate:.1f} CPU-seconds")

@@ -4,12 +4,13 @@ The work is that of examples/north_sea_cod.toml at error level c and Fmax(0.6). 
 years are counted, though each run also simulates the 10 before them.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 import gpumse as gm
-from benchmarks.timing import Contender, race, show
+from benchmarks.timing import BY_HAND, Contender, best_width, race, show
 from gpumse.parameters import Grid
 from gpumse.resources import EXAMPLES
 from gpumse.study.file import read_study
@@ -31,10 +32,11 @@ def procedure_with(method: Any) -> gm.Procedure:
     return procedure.replace(estimator=procedure.estimator.replace(method=method))
 
 
-def simulate(replicates, backend="native", precision=64, method=None):
+def simulate(replicates, backend="native", precision=64, method=None, engine="fused"):
     """Catch by (year, replicate)."""
     procedure = procedure_with(method)
     options = {"replicates": replicates, "backend": backend, "precision": precision, "workers": 1}
+    options["engine"] = "eager" if backend == "numpy" else engine
     result = gm.simulate(JOB.stock, procedure, years=JOB.years, save=["catch"], **options)
     assert result.prob_failed < 1e-3
     return result.catch.values.T
@@ -54,21 +56,25 @@ def main():
     # Other benchmarks use this module without Numba.
     from benchmarks.peers.numba_transition import transition
 
+    best = best_width(lambda width: transition(width, BLEND, 512))
+    print(f"\nNumba by hand is fastest with {best} lanes.")
     runs = {
-        "native, float64": (simulate, REPLICATES),
-        "native, float32": (lambda count: simulate(count, precision=32), REPLICATES),
+        "fused, float64": (simulate, 8192),
+        "fused, float32": (partial(simulate, precision=32), 8192),
+        "eager, float64": (partial(simulate, engine="eager"), REPLICATES),
+        "eager, float32": (partial(simulate, precision=32, engine="eager"), REPLICATES),
         "numpy, float64": (lambda count: simulate(count, "numpy"), 1040),
         "Numba, a replicate at a time": (lambda count: transition(1, BLEND, count), 1024),
-        "Numba, SIMD by hand": (lambda count: transition(32, BLEND, count), REPLICATES),
+        BY_HAND: (lambda count: transition(best, BLEND, count), 8192),
     }
     ours = simulate(REPLICATES)
-    for width in (1, 32):
+    for width in (1, best):
         check_agreement(ours, transition(width, BLEND, 1024))
     contenders = {
         name: Contender(lambda run=run, count=count: run(count), count * YEARS)
         for name, (run, count) in runs.items()
     }
-    show("Laurec-Shepherd in the loop", UNIT, race(contenders), "numpy, float64")
+    show("Laurec-Shepherd in the loop", UNIT, race(contenders), BY_HAND)
     methods = {
         "Laurec-Shepherd": None,
         "XSA": XSA,
@@ -78,7 +84,7 @@ def main():
         name: Contender(lambda method=method: simulate(1000, method=method), 1000 * YEARS)
         for name, method in methods.items()
     }
-    show("1,000 replicates by each method, native", UNIT, race(contenders, 1), "Laurec-Shepherd")
+    show("1,000 replicates by each method, fused", UNIT, race(contenders, 1), "Laurec-Shepherd")
 
 
 if __name__ == "__main__":

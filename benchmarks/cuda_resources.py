@@ -1,6 +1,6 @@
 """Registers, spills and local memory of every kernel, as NVRTC compiles it. Needs no GPU.
 
-    python benchmarks/cuda_resources.py [--architecture 80]
+    python -m benchmarks.cuda_resources [--architecture 90]
 
 These are static counts, not timings.
 """
@@ -11,11 +11,20 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 
+import gpumse as gm
+from benchmarks import advice_rule
+from benchmarks.stocks import MULTIANNUAL_TAC, cod
+from gpumse.compute import get_backend
 from gpumse.compute.backend import Backend
 from gpumse.compute.cuda import NVRTC_OPTIONS
 from gpumse.compute.discovery import find_kernels, place
 from gpumse.compute.source import source
+from gpumse.ensemble.chunking import Chunk
+from gpumse.ensemble.fusion import Fusion
+from gpumse.ensemble.workload import Workload
+from gpumse.management.simulation import Simulation
 
 ARCHITECTURES = (75, 80, 90, 120)
 MORE_AGES = (13, 30)
@@ -74,9 +83,47 @@ def measure(text, architecture, *more_options):
     )
 
 
+def fused_source(stock, procedure, precision):
+    """Return the text of a study's fused kernel, which is the same for a CPU and a GPU."""
+    statistics = gm.Performance(limit=1)
+    job = Simulation(stock=stock, procedure=procedure, years=30, statistics=statistics)
+    workload = Workload(job, job.grid(), 1, 1, precision, (), summarise=True)
+    program = Fusion(workload).program(Chunk((), range(1)), get_backend("native", precision))
+    return program.source.text()
+
+
+def fused_studies(ages):
+    """Return a stock and a procedure for each of some usual studies."""
+    rows = np.minimum(np.arange(ages), 6)
+    stock = cod(f=0.3)
+    at_age = ("selectivity", "catch_weight", "stock_weight", "maturity")
+    tables = {name: getattr(stock, name).values[rows] for name in at_age}
+    stock = stock.replace(ages=range(1, ages + 1), **tables)
+    past = xr.DataArray([0.9, 1.1], dims="past_year")
+    resampled = stock.replace(
+        selectivity=stock.selectivity * past, stock_weight=stock.stock_weight * past
+    )
+    return {
+        "advice rule": (stock, advice_rule.procedure(0.3, 20_000)),
+        "with both lags, a cap and resampled biology": (
+            resampled,
+            advice_rule.procedure(0.3, 20_000, data_lag=1, cap=gm.TacCap()),
+        ),
+        "multi-annual TAC": (stock, MULTIANNUAL_TAC),
+    }
+
+
+def show(name, ages, both):
+    cells = [
+        " / ".join(str(getattr(resources, figure)) for resources in both)
+        for figure in ("registers", "spilled_bytes", "local_bytes")
+    ]
+    print(f"| {name} | {ages} | {' | '.join(cells)} |", flush=True)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--architecture", type=int, default=80, help="80 stands for sm_80")
+    parser.add_argument("--architecture", type=int, default=90, help="90 stands for sm_90")
     architecture = parser.parse_args().architecture
     print(f"sm_{architecture}; each cell is float64 / float32\n")
     print("| kernel | ages | registers | spilled bytes | local bytes |\n|---|--:|--:|--:|--:|")
@@ -86,11 +133,11 @@ def main():
             shapes += [example_sizes(kernel, ages=ages) for ages in MORE_AGES]
         for sizes in shapes:
             both = [measure(source(kernel, sizes, bits), architecture) for bits in (64, 32)]
-            cells = [
-                " / ".join(str(getattr(resources, figure)) for resources in both)
-                for figure in ("registers", "spilled_bytes", "local_bytes")
-            ]
-            print(f"| {kernel.name} | {sizes.get('AGES', '')} | {' | '.join(cells)} |", flush=True)
+            show(kernel.name, sizes.get("AGES", ""), both)
+    for ages in (7, 10, 13):
+        for name, study in fused_studies(ages).items():
+            both = [measure(fused_source(*study, bits), architecture) for bits in (64, 32)]
+            show(f"fused: {name}", ages, both)
 
 
 if __name__ == "__main__":

@@ -20,6 +20,7 @@ from gpumse.assessment.monte_carlo.driver import run_monte_carlo
 from gpumse.compute import Kernel, Reals, get_backend
 from gpumse.compute.toolchain import Toolchain
 from gpumse.ensemble import Execution, Run, run
+from gpumse.ensemble.engine import Engine
 from gpumse.parameters import Grid
 from gpumse.resources import EXAMPLES, KERNELS
 from gpumse.study.file import read_study
@@ -40,7 +41,10 @@ COUNTERS = {
     "FN Real log_of_normal(Real x, Real shift = Real{}) {": (
         "{} counted[1] += WIDTH; counted[2] -= WIDTH;"  # a log's time includes its division
     ),
-    "FN Survival season_survival(Real z) {": ("{} counted[3] += WIDTH; counted[2] -= WIDTH;"),
+    "FN Real log_from(Bits rounded, Real s) {": "{} counted[1] += WIDTH; counted[2] -= WIDTH;",
+    "FN Ratios pade_ratios(Real z) {": (  # a rough one counts as its division alone
+        "{} if (ORDER == EXACT) counted[3] += WIDTH, counted[2] -= WIDTH;"
+    ),
     "#define OPERATOR(Type, op)": "extern long long counted[4];\n{}",
     "friend FN Type operator op(Type a, Type b) {": ("{} if (*#op == '/') counted[2] += WIDTH;"),
 }
@@ -99,7 +103,9 @@ def count(work: Callable[[], object]) -> np.ndarray:
         return libraries[text]
 
     get_backend.cache_clear()
-    with mock.patch.object(Toolchain, "load", load_counting):
+    # Both engines call the same solvers, and the eager one's are the simpler to count.
+    eager = mock.patch("gpumse.ensemble.runner.choose_engine", return_value=Engine())
+    with mock.patch.object(Toolchain, "load", load_counting), eager:
         work()
     get_backend.cache_clear()
     return np.array([sum(library.take(i) for library in libraries.values()) for i in range(4)])

@@ -5,27 +5,30 @@ from functools import partial
 from benchmarks.peers import jax_cod, numba_cod
 from benchmarks.peers.cod import PERIOD, TARGET, YEARS
 from benchmarks.stocks import MULTIANNUAL_TAC, agree, cod, simulate
-from benchmarks.timing import Contender, race, show
+from benchmarks.timing import BY_HAND, Contender, best_width, race, show
 
 
 def contenders() -> dict[str, Contender]:
     ours = partial(simulate, cod(ssb=TARGET), MULTIANNUAL_TAC, YEARS)
     job = (PERIOD, TARGET, YEARS)
+    width = best_width(lambda width: numba_cod.multiannual_tac(width, *job, 4096))
+    print(f"\nNumba by hand is fastest with {width} lanes.")
     runs = {
-        "native, float64": (partial(ours, "native", 64), 48_000),
-        "native, float32": (partial(ours, "native", 32), 64_000),
+        "fused, float64": (partial(ours, "native", 64), 64_000),
+        "fused, float32": (partial(ours, "native", 32), 64_000),
+        "eager, float64": (partial(ours, "native", 64, engine="eager"), 32_000),
+        "eager, float32": (partial(ours, "native", 32, engine="eager"), 64_000),
         "numpy, float64": (partial(ours, "numpy", 64), 2048),
         "Numba": (partial(numba_cod.multiannual_tac, 1, *job), 8192),
         "JAX": (partial(jax_cod.multiannual_tac, 128, *job), 8192),
-        "Numba, vectorised by hand": (partial(numba_cod.multiannual_tac, 16, *job), 32_768),
+        BY_HAND: (partial(numba_cod.multiannual_tac, width, *job), 64_000),
     }
     agree({name: run(2048) for name, (run, _) in runs.items()})
     return {name: Contender(partial(run, n), n * YEARS) for name, (run, n) in runs.items()}
 
 
 def main() -> None:
-    rates = race(contenders())
-    show("Multi-annual TAC", "replicate-years", rates, max(("Numba", "JAX"), key=rates.get))
+    show("Multi-annual TAC", "replicate-years", race(contenders(), rounds=5), BY_HAND)
 
 
 if __name__ == "__main__":

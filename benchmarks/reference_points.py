@@ -44,7 +44,8 @@ def find_points(resampled: bool, **options: Any) -> xr.Dataset:
 
 def contender(resampled: bool, backend: str, precision: int, replicates: int = 500) -> Contender:
     options = {"backend": backend, "precision": precision, "replicates": replicates, "workers": 1}
-    run = partial(find_points, resampled, **options)
+    engine = "eager" if backend == "numpy" else "fused"
+    run = partial(find_points, resampled, engine=engine, **options)
     rules = 1 + resampled  # with the trigger, and without
     return Contender(run, rules * (STEPS + 1) * replicates * YEARS)
 
@@ -52,8 +53,8 @@ def contender(resampled: bool, backend: str, precision: int, replicates: int = 5
 def main() -> None:
     for resampled, title in ((False, "mean biology"), (True, "resampled biology, with a trigger")):
         contenders = {
-            "native, float64": contender(resampled, "native", 64),
-            "native, float32": contender(resampled, "native", 32),
+            "fused, float64": contender(resampled, "native", 64),
+            "fused, float32": contender(resampled, "native", 32),
             "numpy, float64": contender(resampled, "numpy", 64, 100),
         }
         title = f"Stochastic reference points, {title}"

@@ -38,7 +38,8 @@ def cod(replicates, years=YEARS, ages=7, save=("ssb", "catch"), workers=2, preci
     rows = np.minimum(np.arange(ages), 6)
     tables = {name: getattr(job.stock, name).values[rows] for name in AT_AGE}
     job = job.replace(years=years, stock=job.stock.replace(ages=range(1, ages + 1), **tables))
-    stored(job, Run(replicates=replicates, save=save, workers=workers, precision=precision))
+    settings = Run(replicates=replicates, save=save, workers=workers, precision=precision)
+    stored(job, settings.replace(engine="fused"))
 
 
 class Draws(Job):

@@ -36,7 +36,13 @@ def five_yearly_cod(**options: Any) -> xr.Dataset:
 
 
 def simulate(
-    stock: gm.Stock, procedure: gm.Procedure, years: int, backend: str, precision: int, count: int
+    stock: gm.Stock,
+    procedure: gm.Procedure,
+    years: int,
+    backend: str,
+    precision: int,
+    count: int,
+    engine: str = "fused",
 ) -> dict[str, float]:
     """Statistics on one thread. Saving one small variable spares it the bands that peers lack."""
     results = gm.simulate(
@@ -49,6 +55,7 @@ def simulate(
         backend=backend,
         precision=precision,
         workers=1,
+        engine="eager" if backend == "numpy" else engine,
     )
     return {name: float(results[name]) for name in ("mean_ssb", "mean_catch", "sd_catch")}
 

@@ -1,8 +1,11 @@
 """Timing rivals side by side. Machines are noisy, so only ratios within one run mean much."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
+
+BY_HAND = "Numba, vectorised by hand"
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,12 @@ def race(contenders: Mapping[str, Contender], rounds: int = 3) -> dict[str, floa
             contender.run()
             rates[name] = max(rates[name], contender.units / (time.process_time() - started))
     return rates
+
+
+def best_width(run: Callable[[int], object], widths: Sequence[int] = (16, 32, 64, 128)) -> int:
+    """Return the number of lanes at which a peer that is vectorised by hand is fastest."""
+    rates = race({width: Contender(partial(run, width), 1) for width in widths}, rounds=5)
+    return max(rates, key=rates.get)
 
 
 def show(title: str, unit: str, rates: Mapping[str, float], against: str) -> None:

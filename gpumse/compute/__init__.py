@@ -10,13 +10,13 @@ from gpumse.compute.choose import get_backend as get_backend
 from gpumse.compute.kernel import TILE as TILE
 from gpumse.compute.kernel import Array as Array
 from gpumse.compute.kernel import Counters as Counters
-from gpumse.compute.kernel import History as History
 from gpumse.compute.kernel import Indices as Indices
 from gpumse.compute.kernel import Kernel as Kernel
 from gpumse.compute.kernel import Reals as Reals
 from gpumse.compute.kernel import Scalar as Scalar
 from gpumse.compute.kernel import Statuses as Statuses
 from gpumse.compute.kernel import Words as Words
+from gpumse.compute.kernel import YearlyReals as YearlyReals
 from gpumse.compute.lanes import Lanes as Lanes
 from gpumse.compute.lanes import YearTable as YearTable
 from gpumse.compute.margins import lowered as lowered

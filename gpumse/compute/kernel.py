@@ -45,7 +45,7 @@ class Reals(Argument):
     """Shape (*dims, lane), in the working precision. An input may have one lane for all."""
 
 
-class History(Reals):
+class YearlyReals(Reals):
     """An output of `Reals` whose size goes by the years. A fused kernel keeps it in memory."""
 
 
@@ -125,8 +125,8 @@ class Kernel:
 
     @cached_property
     def histories(self) -> tuple[str, ...]:
-        """The outputs that are declared as a `History`."""
-        return tuple(name for name, given in self.outputs.items() if isinstance(given, History))
+        """The outputs that are declared as a `YearlyReals`."""
+        return tuple(name for name, given in self.outputs.items() if isinstance(given, YearlyReals))
 
     @cached_property
     def given_dims(self) -> tuple[str, ...]:

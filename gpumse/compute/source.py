@@ -16,7 +16,7 @@ from gpumse.resources import KERNELS
 FUSED_ENTRY = "launch_fused"
 
 
-class Unit(NamedTuple):
+class SourceUnit(NamedTuple):
     """Some of a fused kernel's code, with the headers that it needs."""
 
     headers: tuple[str, ...]
@@ -29,11 +29,11 @@ class Unit(NamedTuple):
 class FusedSource:
     """A fused kernel. A CPU compiles each unit apart, so that other kernels can use it too."""
 
-    units: tuple[Unit, ...]
+    units: tuple[SourceUnit, ...]
     precision: int
     tile: int
 
-    def text(self, *units: Unit) -> str:
+    def text(self, *units: SourceUnit) -> str:
         """Return some units, or by default all, as one text."""
         units = units or self.units
         needed = dict.fromkeys(header for unit in units for header in unit.headers)

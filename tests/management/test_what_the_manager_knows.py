@@ -38,7 +38,7 @@ ESTIMATORS = {
     "noisy": {"estimator": gm.NoisyNumbers(cv=0.2)},
     "short_cut": {"estimator": gm.ShortCut(bias=1.1, noise=gm.Lognormal(sigma=0.2, rho=0.5))},
     "adapt": fitted(gm.Adapt(), recruits="curve"),
-    "often_failing": fitted(gm.LaurecShepherd(max_iterations=6)),
+    "often_failing": fitted(gm.LaurecShepherd(max_iterations=3)),
     "always_failing": fitted(gm.Xsa(max_iterations=1)),
 }
 SLOPED = gm.AdviceRule(f_target=0.3, trigger=25_000, limit=20_000, below_limit="rebuild")

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpumse.compute import Array, History, Reals, Statuses, total
+from gpumse.compute import Array, Reals, Statuses, YearlyReals, total
 from gpumse.compute.kernel import Argument, Sizes
 from gpumse.variables import Status
 
@@ -18,8 +18,8 @@ STOCK_INPUTS: dict[str, Argument] = {
 }
 STOCK_INTEGERS = ("plus_group", "pope")
 STOCK_OUTPUTS: dict[str, Argument] = {
-    "numbers": History("years", "ages"),
-    "fishing_mortality": History("years", "ages"),
+    "numbers": YearlyReals("years", "ages"),
+    "fishing_mortality": YearlyReals("years", "ages"),
     "survivors": Reals("ages"),
     "status": Statuses(),
 }

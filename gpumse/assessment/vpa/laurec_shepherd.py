@@ -7,7 +7,7 @@ import numpy as np
 from gpumse.assessment.inputs import Fit, Inputs, Series
 from gpumse.assessment.vpa.base import FAtAge, launch_fit
 from gpumse.assessment.vpa.cohorts import mean_alive
-from gpumse.assessment.vpa.laurec_shepherd_rounds import LINEAR_REACH, Tuner
+from gpumse.assessment.vpa.laurec_shepherd_rounds import LINEAR_REACH, Rounds
 from gpumse.assessment.vpa.tuned import (
     TUNING_INPUTS,
     TUNING_INTEGERS,
@@ -91,7 +91,7 @@ def _twin(
     **data: Any,
 ) -> tuple[Array, ...]:
     tuning = TuningIndices(**data)
-    tuner = Tuner(tuning, initial_f, oldest_ratio, mean_ages, selection_years)
+    tuner = Rounds(tuning, initial_f, oldest_ratio, mean_ages, selection_years)
     stock = tuning.stock
     level = tuner.first_level(earlier_n[-1], earlier_f[-1], earlier_status, earlier_q, earlier_sd)
     active = stock.determined.copy()

@@ -51,7 +51,7 @@ class Round:
 
 
 @dataclass
-class Slopes:
+class SurvivorSlopes:
     """By the log survivors of each (tuning year, age), those of the log mean numbers and of -F."""
 
     rises: Array
@@ -69,7 +69,7 @@ class Slopes:
         return np.stack(changes[::-1])
 
 
-class Tuner:
+class Rounds:
     """The data of a fit, and each thing that a round does with them."""
 
     def __init__(
@@ -148,7 +148,7 @@ class Tuner:
         proposal = np.where(tuned, self.within_bounds(prediction), np.log(self.scale / untuned_f))
         return Round(level, log_q, variance, residuals, say, tuned, prediction, proposal)
 
-    def slopes(self) -> Slopes:
+    def slopes(self) -> SurvivorSlopes:
         stock = self.stock
         f = stock.f[self.tuning.first :]
         z = f + stock.m[self.tuning.first :]
@@ -156,9 +156,9 @@ class Tuner:
         rises = 1 / (1 + f * _year_left(acting))[:, self.young]
         by_fall = (1 / f + _year_left(z) - 1)[:, stock.oldest]
         to_oldest = by_fall * self.oldest_ratio / self.mean_ages
-        return Slopes(rises, f[:, self.young] * rises, to_oldest, self.mean_ages)
+        return SurvivorSlopes(rises, f[:, self.young] * rises, to_oldest, self.mean_ages)
 
-    def response(self, found: Round, slopes: Slopes) -> Response:
+    def response(self, found: Round, slopes: SurvivorSlopes) -> Response:
         """A log mean moves each catchability, and also the variance that sets each say."""
         is_free = (found.tuned & ~found.capped)[self.age] & (found.say > 0)
         share = found.say / self.by_age(found.say)[self.age]

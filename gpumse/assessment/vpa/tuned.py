@@ -21,7 +21,7 @@ from gpumse.assessment.vpa.cohorts import (
     example_stock,
     mean_alive,
 )
-from gpumse.compute import Array, Backend, History, Indices, Reals, Scalar, Statuses, total
+from gpumse.compute import Array, Backend, Indices, Reals, Scalar, Statuses, YearlyReals, total
 from gpumse.compute.kernel import Argument, Sizes
 from gpumse.errors import InputError, brief, suggest
 from gpumse.parameters import Count, NonNegative, Parameter, Positive, Values
@@ -44,7 +44,7 @@ TUNING_OUTPUTS: dict[str, Argument] = STOCK_OUTPUTS | {
     "untuned": Reals("ages"),
     "catchability": Reals("series"),
     "index_sd": Reals("series"),
-    "residuals": History("series", "residual_years"),
+    "residuals": YearlyReals("series", "residual_years"),
 }
 TUNING_SCRATCH: dict[str, Callable[[Sizes], int]] = STOCK_SCRATCH | {
     "values": lambda n: n["series"] * (11 + n["span"] * (3 if n["residual_years"] else 2))

@@ -10,9 +10,9 @@ from gpumse.compute.kernel import Argument, Indices, Kernel, Scalar, Sizes
 from gpumse.compute.tracing.constants import bits_of
 from gpumse.compute.tracing.graph import Graph
 from gpumse.compute.tracing.refusal import Untraceable
-from gpumse.compute.tracing.series import Series, Stored
 from gpumse.compute.tracing.symbolic import Symbolic
 from gpumse.compute.tracing.traced import Traced
+from gpumse.compute.tracing.yearly import InMemory, Yearly
 
 Route = Literal["cells", "constant", "memory", "number", "indices", "replicates", "scratch", "size"]
 """How an argument reaches the function."""
@@ -51,7 +51,7 @@ def record_call(
         elif isinstance(value, Traced):
             routes.append("cells")
             operands.append(Traced.of(graph, value))
-        elif isinstance(value, Series):
+        elif isinstance(value, Yearly):
             routes.append("memory")
             held.append(value.stored())
             integers += held[-1].spacing()
@@ -63,7 +63,7 @@ def record_call(
     plan = _plan(kernel, tuple(routes), tuple(sizes), switches)
     histories = {}
     for name in kernel.histories:
-        histories[name] = Stored.new(graph, kernel.outputs[name].shape(sizes), graph.dtype, True)
+        histories[name] = InMemory.new(graph, kernel.outputs[name].shape(sizes), graph.dtype, True)
         integers += histories[name].region.first, 1
     scratch = [graph.memory.allocate(rows(sizes), grows=True) for rows in kernel.scratch.values()]
     integers += [region.first for region in scratch]

@@ -47,7 +47,7 @@ class Slice:
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class StepCase:
     """What some steps do: their nodes, and how they change the state."""
 
     work: Slice
@@ -61,10 +61,10 @@ class Case:
     next_kinds: tuple[Kind, ...]
 
 
-def find_cases(steps: Sequence[Step]) -> list[Case]:
+def find_cases(steps: Sequence[Step]) -> list[StepCase]:
     """Return the case of each step."""
     slices, last_use = _slices(steps)
-    known: defaultdict[tuple[Pattern, tuple[Kind, ...]], list[Case]] = defaultdict(list)
+    known: defaultdict[tuple[Pattern, tuple[Kind, ...]], list[StepCase]] = defaultdict(list)
     state: list[int] = []
     kinds: tuple[Kind, ...] = ()
     cases = []
@@ -81,7 +81,7 @@ def find_cases(steps: Sequence[Step]) -> list[Case]:
     return cases
 
 
-def _fits(case: Case, step: Step, work: Slice, state: list[int], kept: list[int]) -> bool:
+def _fits(case: StepCase, step: Step, work: Slice, state: list[int], kept: list[int]) -> bool:
     return (
         work.wanted <= case.work.wanted
         and all(state[at] == step.imports[source] for source, at in case.sources.items())
@@ -91,7 +91,7 @@ def _fits(case: Case, step: Step, work: Slice, state: list[int], kept: list[int]
 
 def _new_case(
     step: Step, work: Slice, state: list[int], kinds: tuple[Kind, ...], kept: list[int]
-) -> Case:
+) -> StepCase:
     positions = {cell: at for at, cell in enumerate(state)}
     sources = {source: positions[step.imports[source]] for source in work.imports}
     made = {
@@ -101,7 +101,7 @@ def _new_case(
         for cell in cells
         if cell in work.wanted
     }
-    return Case(
+    return StepCase(
         work, kinds, sources, kept, list(made), (*(kinds[at] for at in kept), *made.values())
     )
 

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from gpumse.compute.kernel import TILE
-from gpumse.compute.source import FusedSource, Unit, call, pasted
+from gpumse.compute.source import FusedSource, SourceUnit, call, pasted
 from gpumse.compute.tracing.calls import Call, Route
-from gpumse.compute.tracing.cases import Case, Placed
+from gpumse.compute.tracing.cases import Placed, StepCase
 from gpumse.compute.tracing.statements import STATE, Statements
 
 _PARAMETERS: dict[Route, str] = {
@@ -29,7 +29,9 @@ class _Function(NamedTuple):
     body: str
 
 
-def write_source(cases: Sequence[Case], precision: int) -> tuple[FusedSource, dict[Case, int]]:
+def write_source(
+    cases: Sequence[StepCase], precision: int
+) -> tuple[FusedSource, dict[StepCase, int]]:
     """Write the kernel that runs some cases in any order, and number them as it does.
 
     Cases with the same statements share a number.
@@ -69,11 +71,11 @@ def write_source(cases: Sequence[Case], precision: int) -> tuple[FusedSource, di
         ),
         _run([integers for _, integers in bodies]),
     ]
-    main = Unit(("core/fused.h",), "\n\n".join(steps), is_light=tile == 1)
+    main = SourceUnit(("core/fused.h",), "\n\n".join(steps), is_light=tile == 1)
     return FusedSource((*_units(functions), main), precision, tile), numbers
 
 
-def _units(functions: Mapping[Call, _Function]) -> Iterator[Unit]:
+def _units(functions: Mapping[Call, _Function]) -> Iterator[SourceUnit]:
     """Yield a unit for each solver, and one for all the small functions."""
     groups: dict[str, list[Call]] = {}
     for one, function in sorted(functions.items(), key=lambda item: item[1].name):
@@ -81,10 +83,10 @@ def _units(functions: Mapping[Call, _Function]) -> Iterator[Unit]:
         groups.setdefault(function.name if is_solver else "", []).append(one)
     for calls in groups.values():
         code = "\n\n".join(f"{functions[one].head} {functions[one].body}" for one in calls)
-        yield Unit(("core/local_rows.h", *sorted({one.kernel.header for one in calls})), code)
+        yield SourceUnit(("core/local_rows.h", *sorted({one.kernel.header for one in calls})), code)
 
 
-def _used_outputs(one: Call, placed: Placed, case: Case) -> Iterator[str]:
+def _used_outputs(one: Call, placed: Placed, case: StepCase) -> Iterator[str]:
     local = (name for name, route in one.routes if route == "cells" and name in one.kernel.outputs)
     for name, cells in zip(local, placed.results, strict=True):
         if not case.work.cells.isdisjoint(cells):
@@ -137,7 +139,7 @@ def _function(one: Call, used: set[str], precision: int) -> _Function:
     )
 
 
-def _state(cases: Sequence[Case]) -> str:
+def _state(cases: Sequence[StepCase]) -> str:
     counts = [Counter(case.next_kinds) for case in cases]
     fields = (
         f"    {kind} {name.removeprefix('state.')}[TILE][{max(1, *(n[kind] for n in counts))}];"

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from gpumse.compute.tracing.calls import INTEGERS, Call
-from gpumse.compute.tracing.cases import Case, Placed
+from gpumse.compute.tracing.cases import Placed, StepCase
 from gpumse.compute.tracing.graph import Cells, Kind
 from gpumse.compute.tracing.operations import EXPRESSIONS
 
@@ -43,7 +43,7 @@ class _Array:
 class Statements:
     """Writes a case. `callee(call)` names a call's function, and the outputs that it takes."""
 
-    def __init__(self, case: Case, callee: Callable[[Call], tuple[str, set[str]]]) -> None:
+    def __init__(self, case: StepCase, callee: Callable[[Call], tuple[str, set[str]]]) -> None:
         self._callee = callee
         self._sections: list[list[str] | str] = [[]]
         self._arrays: list[_Array] = []

@@ -18,9 +18,9 @@ from gpumse.compute.tracing.calls import Replicates, record_call
 from gpumse.compute.tracing.graph import Graph
 from gpumse.compute.tracing.picked import Picked
 from gpumse.compute.tracing.refusal import Untraceable
-from gpumse.compute.tracing.series import Series, Stored, in_a_loop
 from gpumse.compute.tracing.symbolic import Symbolic
 from gpumse.compute.tracing.traced import Traced
+from gpumse.compute.tracing.yearly import InMemory, Yearly, in_a_loop
 from gpumse.parameters import Parameter
 
 STAND_INS = 2
@@ -143,7 +143,7 @@ class TracedLanes(Lanes):
 
     def history(self, *shape: int, fill: float | None = None, dtype: Any = None) -> Array:
         backend = self.backend
-        array = Stored.new(backend.graph, shape, np.dtype(dtype or backend.dtype), grows=False)
+        array = InMemory.new(backend.graph, shape, np.dtype(dtype or backend.dtype), grows=False)
         if fill is not None:
             array[...] = fill
         return array
@@ -206,7 +206,7 @@ def _export(
     first_row = rows.get(buffer, 0)
     count = math.prod(values.rows)
     rows[buffer] = first_row + count
-    if isinstance(values, Series):
+    if isinstance(values, Yearly):
         operands = in_a_loop(graph, len(values), values.astype(buffer).reader())
     else:
         operands = [values.astype(buffer)]

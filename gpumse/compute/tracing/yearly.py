@@ -31,7 +31,7 @@ def in_a_loop(graph: Graph, length: int, read: Callable[[Row], Traced]) -> list[
     return [read(Row(0, 1, counter)), counter]
 
 
-class Series(Symbolic):
+class Yearly(Symbolic):
     """Nothing is computed until a row is asked for, so a whole expression takes one loop."""
 
     precedence: ClassVar[int] = 2
@@ -55,7 +55,7 @@ class Series(Symbolic):
 
     def apply(
         self, operation: str, operands: Sequence[Any], given: Sequence[DType], result: DType
-    ) -> "Series":
+    ) -> "Yearly":
         graph = self.graph
         rows = np.broadcast_shapes(*(np.shape(operand)[:-1] for operand in operands))
         readers = [_reader(graph, *pair, rows) for pair in zip(operands, given, strict=True)]
@@ -64,7 +64,7 @@ class Series(Symbolic):
             values = [read(row) for read in readers]
             return values[0].apply(operation, values, given, result)  # type: ignore[no-any-return]
 
-        return Series(graph, rows, result, at)
+        return Yearly(graph, rows, result, at)
 
     def fold(self, ufunc: np.ufunc, axis: int) -> Symbolic:
         if axis:
@@ -82,18 +82,18 @@ class Series(Symbolic):
         shape = [-1 if other == axis else 1 for other in range(self.ndim)]
         return np.arange(self.rows[axis], dtype=self.graph.dtype).reshape(shape)
 
-    def astype(self, dtype: Any, copy: bool = True) -> "Series":
+    def astype(self, dtype: Any, copy: bool = True) -> "Yearly":
         read = self.reader()
-        return Series(self.graph, self.rows, np.dtype(dtype), lambda row: read(row).astype(dtype))
+        return Yearly(self.graph, self.rows, np.dtype(dtype), lambda row: read(row).astype(dtype))
 
-    def filled(self, value: Any, dtype: Any = None) -> "Series":
+    def filled(self, value: Any, dtype: Any = None) -> "Yearly":
         dtype = np.dtype(dtype or self.dtype)
         values = Traced.of(self.graph, value, dtype).broadcast(self.rows[1:])
-        return Series(self.graph, self.rows, dtype, lambda row: values)
+        return Yearly(self.graph, self.rows, dtype, lambda row: values)
 
-    def stored(self) -> "Stored":
+    def stored(self) -> "InMemory":
         """Return its values in memory, in rows that are evenly spaced."""
-        target = Stored.new(self.graph, self.rows, self.dtype, grows=True)
+        target = InMemory.new(self.graph, self.rows, self.dtype, grows=True)
         target[...] = self
         return target
 
@@ -126,16 +126,16 @@ class Series(Symbolic):
     def _freeze(self) -> None:
         self._is_frozen = True
 
-    def _each_row(self, reduce: Callable[[Traced], Any], axis: int) -> "Series":
+    def _each_row(self, reduce: Callable[[Traced], Any], axis: int) -> "Yearly":
         read = self.reader()
         rows = self.rows[:axis] + self.rows[axis + 1 :]
-        return Series(self.graph, rows, self.dtype, lambda row: reduce(read(row)))
+        return Yearly(self.graph, rows, self.dtype, lambda row: reduce(read(row)))
 
 
-class _Part(Series):
+class _Part(Yearly):
     """A view of a series."""
 
-    def __init__(self, whole: Series, years: slice, rest: tuple[Any, ...]) -> None:
+    def __init__(self, whole: Yearly, years: slice, rest: tuple[Any, ...]) -> None:
         if not _is_basic(rest):
             raise Untraceable("this index among the years")
         self.graph = whole.graph
@@ -159,7 +159,7 @@ class _Part(Series):
         self._whole._freeze()
 
 
-class Stored(Series):
+class InMemory(Yearly):
     """A view of a region of memory, as the address of each of its cells."""
 
     def __init__(self, graph: Graph, region: Region, addresses: Cells, dtype: DType) -> None:
@@ -171,7 +171,7 @@ class Stored(Series):
         self.addresses = addresses
 
     @classmethod
-    def new(cls, graph: Graph, rows: tuple[int, ...], dtype: DType, grows: bool) -> "Stored":
+    def new(cls, graph: Graph, rows: tuple[int, ...], dtype: DType, grows: bool) -> "InMemory":
         region = graph.memory.allocate(math.prod(rows), grows=grows)
         addresses = np.arange(region.first, region.first + math.prod(rows)).reshape(rows)
         return cls(graph, region, addresses, dtype)
@@ -192,7 +192,7 @@ class Stored(Series):
 
         return at
 
-    def stored(self) -> "Stored":
+    def stored(self) -> "InMemory":
         is_even = self.addresses.ndim == 1 or self.addresses.flags.c_contiguous
         return self if is_even else super().stored()
 
@@ -201,15 +201,15 @@ class Stored(Series):
         first, *strides = _layout(self.addresses)
         return first, strides[0] if len(strides) == 1 else 1
 
-    def reshape(self, *shape: int) -> "Stored":
+    def reshape(self, *shape: int) -> "InMemory":
         addresses = self.addresses.reshape(shape[:-1], copy=False)
-        return Stored(self.graph, self.region, addresses, self.dtype)
+        return InMemory(self.graph, self.region, addresses, self.dtype)
 
     def __getitem__(self, index: Any) -> Symbolic:
         parts = self.row_index(index)
         if parts and not isinstance(parts[0], slice):
             return super().__getitem__(index)
-        return Stored(self.graph, self.region, self._view(parts), self.dtype)
+        return InMemory(self.graph, self.region, self._view(parts), self.dtype)
 
     def __setitem__(self, index: Any, value: Any) -> None:
         graph = self.graph
@@ -254,7 +254,7 @@ def _reader(graph: Graph, value: Any, dtype: DType, rows: tuple[int, ...]) -> Ca
     """Return the function that gives a row of any operand, once broadcast to some rows."""
     own = np.shape(value)[:-1]
     is_as_long = len(own) == len(rows) and own[0] == rows[0]
-    if isinstance(value, Series):
+    if isinstance(value, Yearly):
         if len(own) < len(rows):
             raise Untraceable("an array of years along a later axis")
         read = value.astype(dtype).reader()
@@ -264,7 +264,7 @@ def _reader(graph: Graph, value: Any, dtype: DType, rows: tuple[int, ...]) -> Ca
         same = (same[0] if len(own) == len(rows) else same).astype(dtype)
         return lambda row: same
     if isinstance(value, Traced):
-        target = Stored.new(graph, own, value.dtype, grows=False)
+        target = InMemory.new(graph, own, value.dtype, grows=False)
         target[...] = value
         return target.astype(dtype).reader()
     known = np.array(value)
