@@ -25,7 +25,7 @@ from gpumse.parameters import Grid
 from gpumse.resources import EXAMPLES, KERNELS
 from gpumse.study.file import read_study
 
-OPERATIONS = ("exponentials", "logs", "divisions", "Padé ratios")
+OPERATIONS = ("exponentials", "logs", "divisions", "survival ratios")
 LOOP = Kernel(
     "repeat_operation",
     str(Path(__file__).with_suffix(".h")),
@@ -42,8 +42,8 @@ COUNTERS = {
         "{} counted[1] += WIDTH; counted[2] -= WIDTH;"  # a log's time includes its division
     ),
     "FN Real log_from(Bits rounded, Real s) {": "{} counted[1] += WIDTH; counted[2] -= WIDTH;",
-    "FN Ratios pade_ratios(Real z) {": (  # a rough one counts as its division alone
-        "{} if (ORDER == EXACT) counted[3] += WIDTH, counted[2] -= WIDTH;"
+    "FN Ratios survival_ratios(Real z) {": (  # a rough one counts as its division alone
+        "{} if (ACCURACY == EXACT) counted[3] += WIDTH, counted[2] -= WIDTH;"
     ),
     "#define OPERATOR(Type, op)": "extern long long counted[4];\n{}",
     "friend FN Type operator op(Type a, Type b) {": ("{} if (*#op == '/') counted[2] += WIDTH;"),

@@ -62,7 +62,7 @@ struct Frame {
 
     // A place is twice the first row, plus 1 if the rows differ by lane.
     FN Rows constants(Size place) const {
-        return {(const real*)constant(0, place), (place & 1) * own_rows * WIDTH, false};
+        return {(const real*)constant(0, place), WIDTH > 1 && place & 1 ? own_rows * WIDTH : 0};
     }
     FN const Real* constant(int v, Size place) const {
         return (const Real*)(place & 1 ? own + v * own_rows * WIDTH : shared) + (place >> 1);
@@ -86,7 +86,7 @@ struct Frame {
     // Some `rows` of what was picked, from the `first` on. A GPU reads them where they lie.
     FN Rows picked(Rows rows, Size place, Rows index, int count, int first) const {
         if (WIDTH > 1) return rows;
-        return {(const real*)constant(0, place) + int(*index.data) * count + first, 0, false};
+        return {(const real*)constant(0, place) + int(*index.data) * count + first, 0};
     }
 
     // A CPU's memory holds one tile, which so stays in the cache. A GPU's holds every lane.

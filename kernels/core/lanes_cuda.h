@@ -34,6 +34,7 @@ FN Real splat(Real x) { return x; }
 FN Real select(Mask mask, Real yes, Real no) { return mask ? yes : no; }
 FN bool any(Mask mask) { return mask; }
 FN Real fma(Real a, Real b, Real c) { return ::fma(a, b, c); }
+FN Real fnma(Real a, Real b, Real c) { return ::fma(-a, b, c); }
 FN Real min(Real a, Real b) { return a < b ? a : b; }
 FN Real max(Real a, Real b) { return a > b ? a : b; }
 FN Real sqrt(Real x) { return ::sqrt(x); }
@@ -45,7 +46,6 @@ FN Bits to_bits(Real x) { return __float_as_uint(x); }
 FN Real from_bits(Bits x) { return __uint_as_float(x); }
 #endif
 FN Real to_real(Word x) { return Real(x); }
-FN bool any_sign(Bits x) { return x >> (PRECISION - 1); }
 
 struct Factor {
     Word value;

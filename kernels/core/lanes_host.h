@@ -78,6 +78,7 @@ typedef unsigned long long Wide __attribute__((vector_size(VECTOR_BYTES)));
 
 #ifdef X86
 FN Reals fused(Reals a, Reals b, Reals c) { return X86(fmadd)(a, b, c); }
+FN Reals fused_less(Reals a, Reals b, Reals c) { return X86(fnmadd)(a, b, c); }
 FN Reals lesser(Reals a, Reals b) { return X86(min)(a, b); }
 FN Reals greater(Reals a, Reals b) { return X86(max)(a, b); }
 FN Reals sqrt(Reals x) { return X86(sqrt)(x); }
@@ -101,6 +102,7 @@ FN Reals fused(Reals a, Reals b, Reals c) {
     return a * b + c;
 #endif
 }
+FN Reals fused_less(Reals a, Reals b, Reals c) { return fused(-a, b, c); }
 FN Reals lesser(Reals a, Reals b) { return a < b ? a : b; }
 FN Reals greater(Reals a, Reals b) { return a > b ? a : b; }
 FN Reals sqrt(Reals x) {
@@ -192,6 +194,10 @@ FN Real select(Mask mask, Real yes, Real no) {
 FN Real fma(Real a, Real b, Real c) {
     BY_VECTOR(Real, simd::fused(a.vector[v], b.vector[v], c.vector[v]));
 }
+// fma(-a, b, c), for which g++ would often negate first.
+FN Real fnma(Real a, Real b, Real c) {
+    BY_VECTOR(Real, simd::fused_less(a.vector[v], b.vector[v], c.vector[v]));
+}
 FN Real min(Real a, Real b) { BY_VECTOR(Real, simd::lesser(a.vector[v], b.vector[v])); }
 FN Real max(Real a, Real b) { BY_VECTOR(Real, simd::greater(a.vector[v], b.vector[v])); }
 FN Real sqrt(Real x) { BY_VECTOR(Real, simd::sqrt(x.vector[v])); }
@@ -199,11 +205,6 @@ FN bool any(Mask mask) {
     simd::Flags flags = {};
     FOR_VECTORS(flags |= mask.vector[v])
     return simd::any(flags);
-}
-FN bool any_sign(Bits x) {
-    simd::Flags flags = {};
-    FOR_VECTORS(flags |= (simd::Flags)x.vector[v])
-    return simd::any(flags < 0);
 }
 
 // Words as a CPU multiplies them, each in 64 bits of which the upper half may hold anything.

@@ -17,24 +17,27 @@ struct Keys {
         keep_in_memory(*this);
     }
 
-    FN void scramble(Word (&words)[4]) const {
-        Factor a(words[0]), b(words[1]), c(words[2]), d(words[3]);
+    // Several counters take each round in turn, since one alone would leave a CPU waiting.
+    template <int COUNT>
+    FN void scramble(Word (&words)[COUNT][4]) const {
+        Factor x[COUNT][4];
+        UNROLL_ALL for (int i = 0; i < 4 * COUNT; i++)
+            x[i / 4][i % 4] = Factor(words[i / 4][i % 4]);
         UNROLL_ALL for (int round = 0; round < ROUNDS; round++) {
-            Factor first = a, third = c;
-            third.multiply(0xCD9E8D57u, b, low[round], a, b);
-            first.multiply(0xD2511F53u, d, high[round], c, d);
+            UNROLL_ALL for (int i = 0; i < COUNT; i++) {
+                Factor first = x[i][0], third = x[i][2];
+                third.multiply(0xCD9E8D57u, x[i][1], low[round], x[i][0], x[i][1]);
+                first.multiply(0xD2511F53u, x[i][3], high[round], x[i][2], x[i][3]);
+            }
         }
-        words[0] = a.word();
-        words[1] = b.word();
-        words[2] = c.word();
-        words[3] = d.word();
+        UNROLL_ALL for (int i = 0; i < 4 * COUNT; i++) words[i / 4][i % 4] = x[i / 4][i % 4].word();
     }
 };
 
 FN void philox(WordsIn counter, Size key_low, Size key_high, WordsOut words) {
-    Word block[4] = {counter[0], counter[1], counter[2], counter[3]};
+    Word block[1][4] = {{counter[0], counter[1], counter[2], counter[3]}};
     Keys(key_low, key_high).scramble(block);
-    for (int i = 0; i < 4; i++) words[i] = block[i];
+    for (int i = 0; i < 4; i++) words[i] = block[0][i];
 }
 
 // In float32 this can round to 1.
@@ -50,7 +53,7 @@ template <int N>
 FN Real alternating_series(Real square) {
     constexpr real TERM = INVERSE_FACTORIAL<N>;
     if constexpr (N >= (DOUBLE ? 20 : 12)) return splat(TERM);
-    else return fma(-square, alternating_series<N + 2>(square), TERM);
+    else return fnma(square, alternating_series<N + 2>(square), TERM);
 }
 
 // The second step of Box and Muller's transform, from -2 log(first).
@@ -68,19 +71,24 @@ FN void turn(Real& first, Real& second) {
 // `replicate` is one row, since holding it through the loop costs a GPU registers.
 FN void draw(Tile<WordsIn> replicate, Size key_low, Size key_high, Size stream, Size year,
              Size count, Size normal, Tile<Out> values) {
+    constexpr int AT_ONCE = DOUBLE && TILE > 1 ? 2 : 1;
     Keys keys(key_low, key_high);
     UNROLL_IF_FIXED(4)
     for (Size index = 0; index < count; index += 4) {
         Real uniform[TILE][4];
-        FOR_TILE(v) {
-            Word words[4] = {*replicate[v], Word{} + unsigned(year), Word{} + unsigned(index / 4),
-                             Word{} + unsigned(stream)};
+        ROLLED for (int first = 0; first < TILE; first += AT_ONCE) {
+            Word words[AT_ONCE][4];
+            UNROLL_ALL for (int i = 0; i < AT_ONCE; i++) {
+                words[i][0] = *replicate[first + i];
+                words[i][1] = Word{} + unsigned(year);
+                words[i][2] = Word{} + unsigned(index / 4);
+                words[i][3] = Word{} + unsigned(stream);
+            }
             keys.scramble(words);
-            uniform[v][0] = unit_interval(words[0]);
-            uniform[v][1] = unit_interval(words[1]);
-            if (index + 2 >= count) continue;
-            uniform[v][2] = unit_interval(words[2]);
-            uniform[v][3] = unit_interval(words[3]);
+            UNROLL_ALL for (int i = 0; i < 4 * AT_ONCE; i++) {
+                if (i % 4 < 2 || index + 2 < count)
+                    uniform[first + i / 4][i % 4] = unit_interval(words[i / 4][i % 4]);
+            }
         }
         UNROLL_IF_FIXED(2)
         for (int i = 0; i < 4; i += 2) {

@@ -31,15 +31,15 @@ struct Mortality {
     FN Real z(int a, Real effort) const { return fma(selectivity[a], effort, natural(a)); }
     FN Survival at(int a, Real effort) const { return survival_under(z(a, effort), lives_out(a)); }
 
-    // So many fish of an age under an effort, by the ratios of some order or else in any case.
-    template <int ORDER, bool IN_ANY_CASE>
+    // So many fish of an age under an effort, by the ratios of some accuracy or else in any case.
+    template <Accuracy ACCURACY, bool IN_ANY_CASE>
     FN Fate fate(int a, Real fish, Real effort) const {
         Real total = z(a, effort);
         if (lives_out(a)) return Fate::of(fish, lifetime_survival(total));
-        Ratios ratios = pade_ratios<ORDER>(total);
+        Ratios ratios = survival_ratios<ACCURACY>(total);
         Real share = fish / ratios.divisor, exposed = share * ratios.mean_survival;
-        Fate near = {fma(-total, exposed, fish), exposed, share, ratios.falling, ratios.curving};
-        Mask beyond = total > PADE_REACH;
+        Fate near = {fnma(total, exposed, fish), exposed, share, ratios.falling, ratios.curving};
+        Mask beyond = total > RATIO_REACH;
         if (!IN_ANY_CASE || !RARELY(any(beyond))) return near;
         Fate far = Fate::of(fish, exponential_survival(total));
         return {select(beyond, far.survivors, near.survivors),
@@ -50,16 +50,16 @@ struct Mortality {
 
     // Calls `begin()`, and then `take(age, fate)` for each age. A CPU seldom meets a Z beyond the
     // ratios' reach, so it checks all the ages at once, and then begins again.
-    template <int ORDER, class Numbers, class Begin, class Take>
+    template <Accuracy ACCURACY, class Numbers, class Begin, class Take>
     FN void fish(Numbers numbers, Real effort, Begin begin, Take take) const {
-        if (ORDER == ROUGH || WIDTH > 1) {
-            Bits signs = 0;
+        if (ACCURACY == ROUGH || WIDTH > 1) {
+            Real greatest = splat(0);
             begin();
             FOR_AGES(a) {
-                if (!lives_out(a)) signs |= to_bits(PADE_REACH - z(a, effort));
-                take(a, fate<ORDER, false>(a, numbers(a), effort));
+                if (!lives_out(a)) greatest = max(z(a, effort), greatest);
+                take(a, fate<ACCURACY, false>(a, numbers(a), effort));
             }
-            if (ORDER == ROUGH || !RARELY(any_sign(signs))) return;
+            if (ACCURACY == ROUGH || !RARELY(any(greatest > RATIO_REACH))) return;
         }
         begin();
         SELDOM_FOR_AGES(a) take(a, fate<EXACT, true>(a, numbers(a), effort));
@@ -74,15 +74,15 @@ struct TileMortality {
     }
 };
 
-// What an evaluation keeps of each age: the NUMBERS that survive and are exposed, or for numbers
-// that have `slopes`, the SHARES that survive.
-enum Kept { NOTHING, NUMBERS, SHARES };
+// What an evaluation keeps of each age: the numbers that survive, those that are exposed too, or
+// for numbers that have `slopes`, the shares that survive.
+enum Kept { SURVIVORS, EXPOSED_TOO, SHARES };
 
-// One vector's search for the effort that takes a TAC, by Halley's method. The catch rises and is
-// concave in the effort, so the root is unique.
+// One vector's search for the effort that takes a TAC, by Chebyshev's method. The catch rises
+// and is concave in the effort, so the root is unique.
 template <int AGES, int PLUS>
 struct CatchSolver {
-    Real tac, cap, least;
+    Real tac, cap, least, mean_selectivity;
     Real effort, step;  // what follows was last evaluated at effort - step
     Real per_effort, falling, curving;  // the catch per effort, minus its slope, and its bend
     Real sloping;                       // its slope through those of the numbers
@@ -112,8 +112,9 @@ struct CatchSolver {
         cap = max_effort;
         Real inverse = 1 / max(per_effort, TINY), m = curving * inverse;
         least = min(tac * inverse, cap);
+        mean_selectivity = falling * inverse;
         Real unfished = least * polynomial(m, 1, real(0.5), real(1.0 / 12));
-        Real x = min(unfished * falling * inverse * fma(m, real(-1.0 / 6), 1), real(1.2));
+        Real x = min(unfished * mean_selectivity * fma(m, real(-1.0 / 6), 1), real(1.2));
         trial = clip(unfished * (6 - x) / fma(x, -4, 6), least, cap);
     }
 
@@ -121,26 +122,40 @@ struct CatchSolver {
         trial = select(lanes, clip(guess, least, cap), trial);
     }
 
-    template <int ORDER, Kept KEPT, class Numbers>
+    // A GPU has no registers to spare for the biomass.
+    template <class Numbers>
+    FN Real weighed(const Mortality<AGES, PLUS>& mortality, const Numbers& numbers, int a) const {
+        return WIDTH > 1 ? biomass[a] : mortality.yield[a] * numbers[a];
+    }
+
+    // The cheapest evaluation. Its bend is a guess, and it keeps nothing by age.
+    FN void sketch(const Mortality<AGES, PLUS>& mortality, In numbers) {
+        Real sum = splat(0), fall = splat(0);
+        FOR_AGES(a) {
+            Real z = mortality.z(a, trial);
+            Sketched season = mortality.lives_out(a) ? Sketched{z, 1 / z} : sketched_survival(z);
+            Real exposed = weighed(mortality, numbers, a) / season.per_mean_survival;
+            sum = a ? sum + exposed : exposed;
+            fall = fma(exposed * mortality.selectivity[a], season.relative_fall, fall);
+        }
+        per_effort = sum;
+        falling = fall;
+        curving = real(0.7) * mean_selectivity * fall;
+    }
+
+    template <Accuracy ACCURACY, Kept KEPT, class Numbers>
     FN void evaluate(const Mortality<AGES, PLUS>& mortality, const Numbers& numbers) {
         Real sums[4];
-        // A GPU has no registers to spare for the biomass.
-        auto weighed = [&](int a) ALWAYS {
-            return WIDTH > 1 ? biomass[a] : mortality.yield[a] * numbers[a];
-        };
-        auto fish = [&](int a) ALWAYS {
-            return KEPT == NUMBERS ? numbers[a] : KEPT == SHARES ? splat(1) : weighed(a);
-        };
+        auto fish = [&](int a) ALWAYS { return KEPT == SHARES ? splat(1) : numbers[a]; };
         auto begin = [&]() ALWAYS { sums[0] = sums[1] = sums[2] = sums[3] = splat(0); };
-        mortality.template fish<ORDER>(fish, trial, begin, [&](int a, Fate fate) ALWAYS {
-            Real weight = KEPT == NUMBERS ? mortality.yield[a] : weighed(a);
-            Real q = mortality.selectivity[a];
-            Real weighted = (KEPT == NOTHING ? fate.share : fate.share * weight) * q;
-            sums[0] = KEPT == NOTHING ? sums[0] + fate.exposed : fma(fate.exposed, weight, sums[0]);
+        mortality.template fish<ACCURACY>(fish, trial, begin, [&](int a, Fate fate) ALWAYS {
+            Real weight = KEPT == SHARES ? weighed(mortality, numbers, a) : mortality.yield[a];
+            Real q = mortality.selectivity[a], weighted = fate.share * weight * q;
+            sums[0] = fma(fate.exposed, weight, sums[0]);
             sums[1] = fma(weighted, fate.falling, sums[1]);
             sums[2] = fma(weighted * q, fate.curving, sums[2]);
-            if (KEPT != NOTHING) survivors[a] = fate.survivors;
-            if (KEPT == NUMBERS) exposed[a] = fate.exposed;
+            survivors[a] = fate.survivors;
+            if (KEPT == EXPOSED_TOO) exposed[a] = fate.exposed;
             if constexpr (KEPT == SHARES)
                 sums[3] = fma(mortality.yield[a] * fate.exposed, numbers.slopes[a], sums[3]);
         });
@@ -150,19 +165,27 @@ struct CatchSolver {
         if (KEPT == SHARES) sloping = sums[3];
     }
 
-    // Steps from the trial. A converged lane keeps its trial, so its neighbours cannot change it.
-    template <int ORDER>
+    // Where a step from the trial leads, given by how much the trial misses the TAC.
+    FN Real next(Real miss) const {
+        Real half_bend = fma(real(-0.5) * trial, curving, falling);
+        Real inverse = 1 / max(fnma(trial, falling, per_effort), TINY), newton = miss * inverse;
+        Real stretch = clip(fma(newton, half_bend * inverse, 1), real(0.5), 2);
+        return clip(fma(newton, stretch, trial), least, cap);
+    }
+
+    FN void refine() { trial = next(fnma(per_effort, trial, tac)); }
+
+    // Takes that step. A converged lane keeps its trial, so its neighbours cannot change it.
+    template <Accuracy ACCURACY>
     FN void improve() {
         constexpr real STOP = DOUBLE ? 2e-5 : 5e-3;
-        Real miss = fma(-per_effort, trial, tac), bend = fma(-trial, curving, 2 * falling);
-        Real inverse = 1 / max(fma(-trial, falling, per_effort), TINY), newton = miss * inverse;
-        Real damping = clip(fma(real(-0.5) * newton, bend * inverse, 1), real(0.5), 2);
+        Real miss = fnma(per_effort, trial, tac);
         Mask met = abs(miss) <= 4 * EPSILON * tac;
-        effort = select(met, trial, clip(trial + newton / damping, least, cap));
+        effort = select(met, trial, next(miss));
         step = effort - trial;
         capped = (effort >= cap) & (miss > 0) & !met;
-        converged = ORDER == ROUGH ? everywhere() : abs(step) <= STOP * trial;
-        trial = ORDER == ROUGH ? effort : select(converged, trial, effort);
+        converged = ACCURACY == ROUGH ? everywhere() : abs(step) <= STOP * trial;
+        trial = select(converged, trial, effort);
     }
 
     // Goes back to the last evaluation wherever the search has failed.
@@ -187,15 +210,6 @@ struct CatchSolver {
         return fma(gain, x / max(mortality.z(a, effort), TINY), exposed[a]);
     }
 };
-
-// One rough step from each trial, which is usually so good that `solve` needs one evaluation.
-template <Kept KEPT, int AGES, int PLUS, class Numbers>
-FN void estimate(CatchSolver<AGES, PLUS> (&solvers)[TILE],
-                 const TileMortality<AGES, PLUS>& mortality, const Numbers& numbers,
-                 Vectors which) {
-    for (int v : which) solvers[v].template evaluate<ROUGH, KEPT>(mortality[v], numbers[v]);
-    for (int v : which) solvers[v].template improve<ROUGH>();
-}
 
 template <Kept KEPT, int AGES, int PLUS, class Numbers>
 FN void solve(CatchSolver<AGES, PLUS> (&solvers)[TILE], const TileMortality<AGES, PLUS>& mortality,

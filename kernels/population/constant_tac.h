@@ -92,8 +92,13 @@ struct Forecast {
                 solvers[v].guess(search.trial, *cap[v]);
                 solvers[v].start_from(abs(search.moved) < real(0.05) * search.trial, guess);
             }
-            if (rough) estimate<SHARES>(solvers, mortality, stocks, which);
-            else solve<SHARES>(solvers, mortality, stocks, which);
+            if (rough) {
+                for (int v : which)
+                    solvers[v].template evaluate<ROUGH, SHARES>(mortality[v], stocks[v]);
+                for (int v : which) solvers[v].template improve<ROUGH>();
+            } else {
+                solve<SHARES>(solvers, mortality, stocks, which);
+            }
             for (int v : which) {
                 Dual effort = stocks[v].effort = effort_of(solvers[v]);
                 // A lane that is done keeps its efforts, so that its neighbours cannot change them.
@@ -111,7 +116,7 @@ struct Forecast {
 
     // The catch stays at the TAC, which gives the slope of the effort.
     static FN Dual effort_of(const CatchSolver<AGES, PLUS>& solver) {
-        Real rate = fma(-solver.effort, solver.sloping, 1) / max(solver.slope(), TINY);
+        Real rate = fnma(solver.effort, solver.sloping, 1) / max(solver.slope(), TINY);
         return {solver.effort, select(solver.capped, 0, rate)};
     }
 
@@ -124,7 +129,7 @@ struct Forecast {
         FOR_AGES(a) {
             Real survival = solver.final_survivors(mortality[v], a) * off_season_survival[v][a];
             Real thinning = mortality.selectivity[v][a] * stock.effort.slope;
-            slopes[a] = fma(-thinning, stock.numbers[a], stock.slopes[a]) * survival;
+            slopes[a] = fnma(thinning, stock.numbers[a], stock.slopes[a]) * survival;
             numbers[a] = stock.numbers[a] * survival;
         }
         grow_older<AGES, PLUS>(numbers);
@@ -143,7 +148,7 @@ struct Forecast {
             if (fished_first) {
                 Real q = spawning_selectivity[v][a];
                 weight *= decay(q * stock.effort.value).surviving;
-                slope = fma(-q * stock.effort.slope, stock.numbers[a], slope);
+                slope = fnma(q * stock.effort.slope, stock.numbers[a], slope);
             }
             sum = {fma(weight, stock.numbers[a], sum.value), fma(weight, slope, sum.slope)};
         }

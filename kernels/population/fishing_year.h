@@ -23,8 +23,11 @@ FN void fishing_year(Tile<In> numbers, Tile<In> target, Tile<In> max_effort, Til
     if (by_tac) {
         FOR_TILE(v) solvers[v].weigh(mortality[v], numbers[v]);
         FOR_TILE(v) solvers[v].guess(clip(*target[v], 0, 1 / TINY), *max_effort[v]);
-        estimate<NOTHING>(solvers, mortality, numbers, Vectors::all());
-        solve<NUMBERS>(solvers, mortality, numbers, Vectors::all());
+        // After this step, one exact evaluation usually ends the solve.
+        FOR_TILE(v) solvers[v].sketch(mortality[v], numbers[v]);
+        FOR_TILE(v) solvers[v].refine();
+        if (two_yields) solve<EXPOSED_TOO>(solvers, mortality, numbers, Vectors::all());
+        else solve<SURVIVORS>(solvers, mortality, numbers, Vectors::all());
     }
     FOR_TILE(v) {
         Real aim = *target[v], applied, outcome, caught, weighed = splat(0), alive[AGES];

@@ -27,40 +27,37 @@ FN Survival survival_from(Decay season, Real z) {
 SELDOM_FN Survival exponential_survival(Real z) { return survival_from(decay(z), z); }
 FN Survival lifetime_survival(Real z) { return survival_from({splat(0), splat(1)}, z); }
 
-// Padé's exp(Z) is (even + Z odd) / (even - Z odd), for two polynomials in Z^2. At the EXACT order
-// its mean survival is within a rounding up to PADE_REACH, and at the ROUGH order near enough
-// for one more step to end a solve.
-constexpr int EXACT = DOUBLE ? 11 : 7, ROUGH = DOUBLE ? 5 : 3;
-constexpr real PADE_REACH = 4;
-template <int ORDER, int K>
-constexpr double PADE = PADE<ORDER, K - 1> * (ORDER - K + 1) / (K * (2 * ORDER - K + 1));
-template <int ORDER>
-constexpr double PADE<ORDER, 0> = 1;
-
-// From the term in Z^K on: `odd`, or with `GAP` (2 odd - even) / Z^2.
-template <int ORDER, int K, bool GAP>
-FN Real pade_series(Real square) {
-    constexpr real TERM = GAP ? 2 * PADE<ORDER, K> - PADE<ORDER, K - 1> : PADE<ORDER, K>;
-    if constexpr (K == ORDER) return splat(TERM);
-    else return fma(pade_series<ORDER, K + 2, GAP>(square), square, TERM);
-}
+// As in Padé's form, exp(Z) is (even + Z odd) / (even - Z odd), for two polynomials in Z^2; `gap`
+// is (2 odd - even) / Z^2. These are minimax fits up to RATIO_REACH. The longer leaves the mean
+// survival within 3e-17, and the shorter within 6e-8, which in float64 is only ROUGH.
+enum Accuracy { ROUGH, EXACT };
+constexpr real RATIO_REACH = 4;
 
 // Z cancels from each ratio, so one division gives them all, and a small Z loses no digits.
 // A CPU adds beside its multiplying, so what can be a sum is one.
-template <int ORDER>
-FN Ratios pade_ratios(Real z) {
-    Real square = z * z, odd = pade_series<ORDER, 1, false>(square);
-    Real gap = pade_series<ORDER, 3, true>(square), twice = odd + odd, less = fma(-z, gap, odd);
+template <Accuracy ACCURACY>
+FN Ratios survival_ratios(Real z) {
+    Real square = z * z, odd, gap;
+    if constexpr (DOUBLE && ACCURACY == EXACT) {
+        odd = polynomial(square, 0.5, 0.01713166437761903, 0.0001217429280641727,
+                         2.2008622649405272e-07, 5.3864202476044457e-11);
+        gap = polynomial(square, -0.08333333333333325, -0.001466388507381282, -5.7713144746389e-06,
+                         -4.8332468263673335e-09);
+    } else {
+        odd = polynomial(square, real(0.5), real(0.01370980783582746), real(3.031749331861489e-05));
+        gap = polynomial(square, real(-0.08333317492192857), real(-0.0008962271302971835));
+    }
+    Real twice = odd + odd, less = fnma(z, gap, odd);
     Real falling = twice - less;
     return {twice, falling, falling + (gap + gap), fma(z, less, twice)};
 }
 
 FN Survival season_survival(Real z) {
-    Ratios ratios = pade_ratios<EXACT>(z);
+    Ratios ratios = survival_ratios<EXACT>(z);
     Real inverse = 1 / ratios.divisor, mean_survival = ratios.mean_survival * inverse;
-    Survival near = {fma(-z, mean_survival, 1), z * mean_survival, mean_survival,
+    Survival near = {fnma(z, mean_survival, 1), z * mean_survival, mean_survival,
                      ratios.falling * inverse, ratios.curving * inverse};
-    Mask beyond = z * z > PADE_REACH * PADE_REACH;
+    Mask beyond = z * z > RATIO_REACH * RATIO_REACH;
     if (RARELY(any(beyond))) {
         Survival far = exponential_survival(z);
         return {select(beyond, far.surviving, near.surviving),
@@ -70,6 +67,22 @@ FN Survival season_survival(Real z) {
                 select(beyond, far.curving, near.curving)};
     }
     return near;
+}
+
+// 1 / mean survival, and minus the slope of the log of the mean survival. Up to Z = 2.4 these fits
+// are within 3e-6 and 1e-3, or in float32 3e-4 and 1e-2.
+struct Sketched {
+    Real per_mean_survival, relative_fall;
+};
+FN Sketched sketched_survival(Real z) {
+    Real square = z * z;
+#if PRECISION == 64
+    Real even = polynomial(square, 1, 0.083315911024, -0.001367593099, 2.5781386558e-05);
+    Real fall = polynomial(square, -0.08314, 0.00119);
+#else
+    Real even = polynomial(square, 1, 0.08262835f, -0.0010782674f), fall = -0.07774f;
+#endif
+    return {fma(z, real(0.5), even), fma(z, fall, real(0.5))};
 }
 
 // A fish that `lives_out` its life in a lifetime plus group is fished until it dies.

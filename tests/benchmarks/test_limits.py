@@ -9,7 +9,7 @@ from gpumse.compute import get_backend
 
 @pytest.mark.parametrize(("operation", "start"), [(0, 1.5), (1, 1.5), (2, 1.5), (3, -1.5)])
 def test_a_loop_of_one_operation_counts_as_that_alone(operation, start):
-    """The six chains start one apart, and Padé's must stay within its reach."""
+    """The six chains start one apart, and the ratio's must stay within its reach."""
 
     def work():
         backend = get_backend("native", 64)

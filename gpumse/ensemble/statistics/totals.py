@@ -93,8 +93,12 @@ class Reducer:
         if count % GROUPS:
             padding = xp.zeros((*shape, -count % GROUPS), values.dtype)
             values = xp.concatenate([values, padding], axis=-1)
-        sums = values.reshape(*shape, -1, GROUPS).sum(axis=-2, dtype=np.float64)
-        return Sums(np.roll(lanes.backend.to_host(sums), self.first, axis=-1))
+        dtype: type = np.float64
+        if values.dtype == bool and count < GROUPS << 15:  # narrow integers count several times faster
+            values = values.view(np.uint8)
+            dtype = np.uint16
+        sums = lanes.backend.to_host(values.reshape(*shape, -1, GROUPS).sum(axis=-2, dtype=dtype))
+        return Sums(sums.take((np.arange(GROUPS) - self.first) % GROUPS, -1).astype(np.float64))
 
 
 def estimate_from(totals: Totals, name: str, statistic: Statistic) -> StatisticEstimate:
