@@ -11,7 +11,7 @@ FN void lognormal(In normal, In last, In rho, In innovation, In reach, In shift,
     for (Size row = 0; row < rows; row++) {
         Real e = fma(*rho, last[last_rows == 1 ? 0 : row], *innovation * normal[row]);
         error[row] = e;
-        multiplier[row] = exp(clip(e, -*reach, *reach) - *shift);
+        multiplier[row] = decay(max(-MAX_MORTALITY, *shift - clip(e, -*reach, *reach))).surviving;
     }
 }
 
