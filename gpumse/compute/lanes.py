@@ -117,6 +117,10 @@ class Lanes:
             return self.backend.full((*shape, self.size), fill, dtype)
         return self.backend.adopted(self.xp.empty((*shape, self.size), dtype or self.backend.dtype))
 
+    def unchanging(self, *shape: int, value: float, dtype: Any) -> Array:
+        """Return a history that has one value throughout, and cannot be written in."""
+        return self.xp.broadcast_to(self.backend.full((), value, dtype), (*shape, self.size))
+
     def for_user_code(self) -> Self:
         """Return the same lanes, with arrays on which a user's code has a fused kernel's bits."""
         return replace(self, backend=self.backend.for_user_code())

@@ -1,6 +1,7 @@
 """The variables of a simulation, filled in year by year."""
 
 from collections.abc import Callable, Collection
+from typing import Any
 
 import numpy as np
 
@@ -66,24 +67,40 @@ class Recorder:
     """Where a year has no value, a status is "solved", `on_slope` is 0 and the rest are NaN."""
 
     def __init__(self, lanes: Lanes, wanted: Collection[str], data_lag: int) -> None:
+        self._lanes = lanes
+        self._wanted = wanted
         self._data_lag = data_lag
-        self.arrays: dict[str, Array] = {}
-        for name in wanted:
-            shape = [len(lanes.axes[dim]) for dim in VARIABLES[name].dims]
-            if VARIABLES[name].is_status:
-                self.arrays[name] = lanes.history(*shape, fill=int(Status.SOLVED), dtype=np.int8)
-            else:
-                self.arrays[name] = lanes.history(
-                    *shape, fill=np.nan if name in ESTIMATED else None
-                )
+        self._histories: dict[str, Array] = {}
 
     def record(self, row: int, year: RecordedYear) -> None:
-        for name, array in self.arrays.items():
+        for name in self._wanted:
             values = READERS[name](year)
-            if name in ESTIMATED:
-                if values is not None and row >= self._data_lag:
-                    array[row - self._data_lag] = values
-            elif values is not None:
-                array[row] = values
-            elif not VARIABLES[name].is_status:
-                array[row] = 0 if name == "on_slope" else np.nan
+            lag = self._data_lag if name in ESTIMATED else 0
+            if row < lag or (values is None and name not in self._histories):
+                continue
+            if name not in self._histories:
+                shape, blank, dtype = self._blank(name)
+                fill = blank if row else None  # from the first year on, every row is written
+                self._histories[name] = self._lanes.history(*shape, fill=fill, dtype=dtype)
+            self._histories[name][row - lag] = _blank_value(name) if values is None else values
+
+    def arrays(self) -> dict[str, Array]:
+        """Return each variable. One that no year had takes no memory."""
+        arrays = {}
+        for name in [name for name in self._wanted if name not in self._histories]:
+            shape, blank, dtype = self._blank(name)
+            arrays[name] = self._lanes.unchanging(*shape, value=blank, dtype=dtype)
+        return arrays | self._histories
+
+    def _blank(self, name: str) -> tuple[list[int], float, Any]:
+        """Return a variable's shape, what stands for no value in it, and its type."""
+        declared = VARIABLES[name]
+        shape = [len(self._lanes.axes[dim]) for dim in declared.dims]
+        dtype = np.int8 if declared.is_status else self._lanes.backend.dtype
+        return shape, _blank_value(name), dtype
+
+
+def _blank_value(name: str) -> float:
+    if VARIABLES[name].is_status:
+        return int(Status.SOLVED)
+    return 0 if name == "on_slope" else np.nan

@@ -130,7 +130,7 @@ class Simulation(Job):
         for row in lanes.steps(years):
             state, (year,) = loop.step(state)
             recorder.record(row, year)
-        return recorder.arrays
+        return recorder.arrays()
 
 
 @takes_run_options

@@ -71,7 +71,7 @@ FN void turn(Real& first, Real& second) {
 // `replicate` is one row, since holding it through the loop costs a GPU registers.
 FN void draw(Tile<WordsIn> replicate, Size key_low, Size key_high, Size stream, Size year,
              Size count, Size normal, Tile<Out> values) {
-    constexpr int AT_ONCE = DOUBLE && TILE > 1 ? 2 : 1;
+    constexpr int AT_ONCE = TILE > 1 ? 2 : 1;
     Keys keys(key_low, key_high);
     UNROLL_IF_FIXED(4)
     for (Size index = 0; index < count; index += 4) {

@@ -148,6 +148,9 @@ class TracedLanes(Lanes):
             array[...] = fill
         return array
 
+    def unchanging(self, *shape: int, value: float, dtype: Any) -> Array:
+        return Yearly.full(self.backend.graph, shape, value, np.dtype(dtype))
+
     def need_values(self, user: str) -> None:
         raise Untraceable(user)
 

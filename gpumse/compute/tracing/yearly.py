@@ -45,6 +45,12 @@ class Yearly(Symbolic):
         self._at = at
         self._is_frozen = False
 
+    @staticmethod
+    def full(graph: Graph, rows: tuple[int, ...], value: Any, dtype: DType) -> "Yearly":
+        """Return an array with the same values in every year."""
+        values = Traced.of(graph, value, dtype).broadcast(rows[1:])
+        return Yearly(graph, rows, dtype, lambda row: values)
+
     @property
     def rows(self) -> tuple[int, ...]:
         return self._rows
@@ -87,9 +93,7 @@ class Yearly(Symbolic):
         return Yearly(self.graph, self.rows, np.dtype(dtype), lambda row: read(row).astype(dtype))
 
     def filled(self, value: Any, dtype: Any = None) -> "Yearly":
-        dtype = np.dtype(dtype or self.dtype)
-        values = Traced.of(self.graph, value, dtype).broadcast(self.rows[1:])
-        return Yearly(self.graph, self.rows, dtype, lambda row: values)
+        return Yearly.full(self.graph, self.rows, value, np.dtype(dtype or self.dtype))
 
     def stored(self) -> "InMemory":
         """Return its values in memory, in rows that are evenly spaced."""
