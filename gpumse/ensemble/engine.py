@@ -62,6 +62,10 @@ class _Unfused(Exception):
     """Says why a run cannot be fused."""
 
 
+class _Uncompiled(_Unfused):
+    """Says that the fault is ours."""
+
+
 def choose_engine(asked: EngineName, workload: Workload, backend: Backend, threads: int) -> Engine:
     """Choose the engine of a whole run. A fused one has traced and compiled each case."""
     if asked == "eager" or not workload.job.can_fuse:
@@ -89,6 +93,8 @@ def choose_engine(asked: EngineName, workload: Workload, backend: Backend, threa
     except _Unfused as error:
         if asked == "auto":
             return Engine(reason=str(error), is_hindered=is_wanted)
+        if isinstance(error, _Uncompiled):
+            raise BackendError(f'{error}; meanwhile use the engine "eager"') from error.__cause__
         for corner in _corners(workload):  # a mistake that stops either engine comes first
             workload.case(corner).job.dry_run(workload.lanes(corner, backend))
         raise InputError(f'{error}; use "auto" or "eager"', ("engine",)) from error.__cause__
@@ -132,9 +138,9 @@ def _compile(sources: Collection[FusedSource], backend: CompiledBackend) -> None
     except (Interrupted, MemoryError):
         raise
     except Exception as error:  # CuPy's errors have no common base class
-        message = "its kernel did not compile, which is no fault of the study's"
+        message = "the fused kernel did not compile, which is no fault of the study's"
         first = next((line for line in str(error).splitlines() if "error" in line), error)
-        raise _Unfused(f"{message}; please report this to gpumse's authors ({first})") from error
+        raise _Uncompiled(f"{message}; please report this to gpumse's authors ({first})") from error
 
 
 def _outline(workload: Workload, backend: Backend) -> str:

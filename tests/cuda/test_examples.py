@@ -18,6 +18,7 @@ from gpumse.cli import main
 from gpumse.compute import get_backend
 from gpumse.compute.cuda import CudaBackend
 from gpumse.resources import EXAMPLES
+from gpumse.study.file import read_study
 
 STUDIES = sorted(EXAMPLES.glob("*.toml"))
 COD = EXAMPLES / "celtic_cod.toml"
@@ -67,7 +68,7 @@ def assert_same_results(got, expected, tolerance):
 
 
 @pytest.mark.parametrize("study", STUDIES, ids=lambda study: study.stem)
-def test_agrees_with_numpy(run, study, monkeypatch):
+def test_agrees_with_numpy_and_has_the_same_bits_fused(run, study, monkeypatch):
     launched = []
     launch = CudaBackend._run
 
@@ -76,8 +77,13 @@ def test_agrees_with_numpy(run, study, monkeypatch):
         return launch(backend, kernel, *arguments)
 
     monkeypatch.setattr(CudaBackend, "_run", recorded)
-    assert_same_results(run(study, "cuda"), run(study, "numpy"), TOLERANCE)
+    eager = run(study, "cuda", "--engine", "eager")
+    assert_same_results(eager, run(study, "numpy"), TOLERANCE)
     assert launched, "no kernel ran on the device"
+    if read_study(study).kind in ("simulation", "tuning", "reference_points"):
+        fused = run(study, "cuda", "--engine", "fused")
+        assert xr.open_zarr(fused / "results.zarr").attrs["engine"] == "fused"
+        assert_same_results(fused, eager, tolerance=0)
 
 
 @pytest.mark.parametrize("period", [1, 5])
@@ -86,7 +92,7 @@ def test_a_year_of_celtic_sea_cod_takes_few_launches_and_no_copy(run, count, per
 
     def cost(years):
         flags = ["--set", f"years={years}", "--set", f"procedure.rule.period={period}"]
-        return count(lambda: run(COD, "cuda", *flags))
+        return count(lambda: run(COD, "cuda", "--engine", "eager", *flags))
 
     get_backend("cuda", 64)  # it checks itself on first use
     short = cost(20)

@@ -67,6 +67,8 @@ class Traced(Symbolic):
         return Traced.made(graph, operation, arrays, rows, result)
 
     def fold(self, ufunc: np.ufunc, axis: int) -> Symbolic:
+        if not self.rows[axis]:
+            return Traced.of(self.graph, ufunc.reduce(np.zeros((*self.rows, 1), self.dtype), axis))
         rows = (self[(slice(None),) * axis + (row,)] for row in range(self.rows[axis]))
         return functools.reduce(ufunc, rows).copy()
 

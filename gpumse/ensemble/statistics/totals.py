@@ -94,7 +94,8 @@ class Reducer:
             padding = xp.zeros((*shape, -count % GROUPS), values.dtype)
             values = xp.concatenate([values, padding], axis=-1)
         dtype: type = np.float64
-        if values.dtype == bool and count < GROUPS << 15:  # narrow integers count several times faster
+        # Narrow integers count several times faster.
+        if values.dtype == bool and count < GROUPS << 15:
             values = values.view(np.uint8)
             dtype = np.uint16
         sums = lanes.backend.to_host(values.reshape(*shape, -1, GROUPS).sum(axis=-2, dtype=dtype))

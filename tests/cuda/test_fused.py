@@ -1,0 +1,74 @@
+"""The fused engine on the device."""
+
+import threading
+
+import pytest
+
+import gpumse as gm
+from benchmarks.cuda_resources import fused_source, fused_studies, measure
+from gpumse.compute.cuda import CudaBackend
+from gpumse.ensemble.store.writing import Store
+from tests.engines.comparing import on_both_engines
+from tests.engines.random_studies import random_study
+from tests.engines.test_same_bits import check_several_stocks
+from tests.stocks import cod, multiannual
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")  # a random rule may well give NaN
+@pytest.mark.parametrize("seed", [6, 7, 9, 12])
+def test_a_random_study_has_the_eager_engines_bits(cupy, seed):
+    on_both_engines(**random_study(seed), backend="cuda")
+
+
+def test_several_stocks_in_one_kernel(backend):
+    check_several_stocks(backend)
+
+
+def test_more_years_take_no_more_launches_or_copies(count):
+    def cost(years):
+        mortality = {
+            "year": list(range(1, years + 1)),
+            "values": [0.2 + y / 999 for y in range(years)],
+        }
+        options = {"replicates": 300, "save": (), "statistics": gm.Performance(limit=9000)}
+        stock = cod(natural_mortality=mortality)
+        counts = count(
+            lambda: gm.simulate(
+                stock, multiannual(), years=years, backend="cuda", engine="fused", **options
+            )
+        )
+        return [counts[name] for name in ("launches", "uploads", "downloads")]
+
+    cost(15)  # the backend checks itself on first use
+    assert cost(15) == cost(40)
+
+
+def test_a_chunk_is_computed_while_the_one_before_is_written(count, monkeypatch, tmp_path):
+    launches = threading.Semaphore(0)
+    overlapped = []
+    run_fused = CudaBackend.run_fused
+    write = Store.write
+
+    def counted(*arguments):
+        run_fused(*arguments)
+        launches.release()
+
+    def slow(store, chunk, computed):
+        if not chunk.replicates.start:
+            overlapped.append(all(launches.acquire(timeout=60) for _ in range(2)))
+        write(store, chunk, computed)
+
+    monkeypatch.setattr(CudaBackend, "run_fused", counted)
+    monkeypatch.setattr(CudaBackend, "block_lanes", lambda *_: 128)
+    monkeypatch.setattr(Store, "write", slow)
+    options = {"years": 6, "replicates": 256, "out": tmp_path, "save": ["ssb"], "engine": "fused"}
+    counts = count(lambda: gm.simulate(cod(), multiannual(), backend="cuda", **options))
+    assert overlapped == [True]
+    assert counts["copies on other streams"] == 2
+
+
+@pytest.mark.parametrize("name", fused_studies(10))
+def test_ten_ages_stay_in_registers(name):
+    found = measure(fused_source(*fused_studies(10)[name], 64), 90)
+    assert not found.warnings
+    assert found.spilled_bytes == found.local_bytes == 0
