@@ -36,6 +36,7 @@ nav:
       - tuning.md
       - planning.md
       - results.md
+      - engines.md
       - scaling.md
       - gpu.md
   - Reference:

@@ -26,7 +26,8 @@ def launched_lanes(backend, monkeypatch):
     launch = CudaBackend._run
 
     def recorded(backend, kernel, inputs, sizes, lanes):
-        launched.append(lanes)
+        if kernel.name != "elementary":  # whose lanes are single values
+            launched.append(lanes)
         return launch(backend, kernel, inputs, sizes, lanes)
 
     monkeypatch.setattr(CudaBackend, "_run", recorded)

@@ -50,7 +50,7 @@ def raising(error):
 )
 def test_a_failed_launch_is_explained(backend, cuda_error, monkeypatch, status, kind, message):
     ones = backend.full((3, 1), 1)
-    monkeypatch.setattr(CudaBackend, "_function", lambda *_: raising(cuda_error(status)))
+    monkeypatch.setattr(CudaBackend, "_launch", raising(cuda_error(status)))
     with pytest.raises(kind, match=message):
         weighted_sum(backend, ones, ones)
 
@@ -102,7 +102,7 @@ def test_the_driver_gets_back_what_failed_work_held(backend, cupy, cuda_error, l
 )
 def test_a_card_that_cuda_13_has_dropped_is_sent_to_cuda_12(cupy, monkeypatch, capability, cure):
     refusal = RuntimeError("nvrtc: error: invalid value for --gpu-architecture (-arch)")
-    monkeypatch.setattr(CudaBackend, "_function", raising(refusal))
+    monkeypatch.setattr(CudaBackend, "_launch", raising(refusal))
     monkeypatch.setattr(cupy.cuda, "Device", lambda: SimpleNamespace(compute_capability=capability))
     with pytest.raises(BackendError, match=cure):
         CudaBackend(64)
@@ -113,6 +113,6 @@ def test_a_card_that_cuda_13_has_dropped_is_sent_to_cuda_12(cupy, monkeypatch, c
     [(OUT_OF_MEMORY, "memory is full; see nvidia-smi"), (46, "^the GPU is reserved")],
 )
 def test_a_full_or_busy_card_is_not_blamed_on_the_install(cuda_error, monkeypatch, status, message):
-    monkeypatch.setattr(CudaBackend, "_function", raising(cuda_error(status)))
+    monkeypatch.setattr(CudaBackend, "_launch", raising(cuda_error(status)))
     with pytest.raises(BackendError, match=message):
         CudaBackend(64)
