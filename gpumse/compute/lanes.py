@@ -125,6 +125,10 @@ class Lanes:
         """Return the same lanes, with arrays on which a user's code has a fused kernel's bits."""
         return replace(self, backend=self.backend.for_user_code())
 
+    def shown_to_user(self, values: Array) -> Array:
+        """Return a copy of an argument of a user's function, which may work in place."""
+        return values.copy()
+
     def need_values(self, user: str) -> None:
         """Say that what follows looks at its arrays' values, and so cannot be fused."""
 

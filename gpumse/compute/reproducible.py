@@ -27,7 +27,7 @@ def average(name: str, values: Array, axis: int, dtype: Any, ddof: int, add: Any
     if name == "mean":
         return mean
     gaps = values - mean[(slice(None),) * (axis % values.ndim) + (None,)]
-    variance = add(gaps * gaps, axis, dtype) / (count - ddof)
+    variance = add(gaps * gaps, axis, dtype) / max(count - ddof, 0)
     return variance if name == "var" else np.sqrt(variance)
 
 
@@ -36,29 +36,37 @@ def array_type(backend: Backend) -> type:
     xp = backend.xp
     base = xp.ndarray
 
-    def converted(value: Any, to: type) -> Any:
-        if isinstance(value, base):
-            return value.view(type=to)
+    def converted(value: Any, old: type, new: type) -> Any:
+        if type(value) is old:
+            return value.view(type=new)  # type: ignore[attr-defined]
         if type(value) in (tuple, list):
-            return type(value)(converted(item, to) for item in value)
+            return type(value)(converted(item, old, new) for item in value)
         if type(value) is dict:
-            return {key: converted(item, to) for key, item in value.items()}
+            return {key: converted(item, old, new) for key, item in value.items()}
         return value
 
+    def plain(value: Any) -> Any:
+        return converted(value, Reproducible, base)
+
     def plainly(function: Any, *arguments: Any, **options: Any) -> Any:
-        result = function(*converted(arguments, base), **converted(options, base))
-        return converted(result, Reproducible)
+        return converted(function(*plain(arguments), **plain(options)), base, Reproducible)
 
     def add(values: Array, axis: int, dtype: Any) -> Array:
         return plainly(backend.sum_rows, xp.moveaxis(values, axis, 0), dtype)
 
-    def averaged(
-        values: Array, axis: Any = None, dtype: Any = None, *, name: str, **options: Any
+    def in_order(
+        name: str, a: Array, axis: Any = None, dtype: Any = None, *more: Any, **options: Any
     ) -> Any:
-        is_over_rows = isinstance(axis, int) and axis % values.ndim < values.ndim - 1
-        if is_over_rows and options.keys() <= {"ddof"}:
-            return average(name, values, axis, dtype, options.get("ddof", 0), add)
-        return plainly(getattr(base, name), values, axis, dtype, **options)
+        """Return an average over some rows, or None if a fused kernel has no such average."""
+        is_over_rows = isinstance(axis, int | np.integer) and axis in range(-a.ndim, a.ndim - 1)
+        if not is_over_rows or axis == -1 or more or options.keys() - {"ddof", "keepdims"}:
+            return None
+        result = average(name, a, axis, dtype, options.get("ddof", 0), add)
+        return plainly(xp.expand_dims, result, axis) if options.get("keepdims") else result
+
+    def averaged(*arguments: Any, name: str, **options: Any) -> Any:
+        result = in_order(name, *arguments, **options)
+        return plainly(getattr(base, name), *arguments, **options) if result is None else result
 
     def plain_method(*arguments: Any, method: str, **options: Any) -> Any:
         return plainly(getattr(base, method), *arguments, **options)
@@ -66,22 +74,30 @@ def array_type(backend: Backend) -> type:
     class Reproducible(base):  # type: ignore[misc,valid-type]
         def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **options: Any) -> Any:
             is_own = ufunc.__name__ in ELEMENTARY and method == "__call__"
+            out, *others = options.get("out", (None,))
             if not is_own or options.keys() - {"out"}:
-                return plainly(getattr(ufunc, method), *operands, **options)
+                result = plainly(getattr(ufunc, method), *operands, **options)
+                return result if out is None or others else out
             result = plainly(getattr(xp, ufunc.__name__), *operands)
-            for out in options.get("out", ()):
-                out[...] = result
-                result = out
-            return result
+            if out is None:
+                return result
+            out[...] = result
+            return out
 
         def __array_function__(
             self, function: Any, types: Any, arguments: Any, options: Any
         ) -> Any:
             if function.__name__ in AVERAGES and arguments and arguments[0] is self:
-                return getattr(self, function.__name__)(*arguments[1:], **options)
+                result = in_order(function.__name__, *arguments, **options)
+                if result is not None:
+                    return result
             if any(not issubclass(kind, base) for kind in types):
                 return NotImplemented
-            return plainly(function, *arguments, **options)
+            # Calling the function again would come back here for an array in a deque.
+            return plainly(base.__array_function__, self, function, (base,), arguments, options)
+
+        def __reduce_ex__(self, protocol: Any) -> Any:
+            return plain(self).__reduce_ex__(protocol)
 
         def __pow__(self, exponent: Any) -> Any:
             return np.power(self, exponent)

@@ -1,10 +1,9 @@
 """The choice between the fused engine and the eager one."""
 
-import inspect
 import json
 import warnings
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -20,6 +19,7 @@ from gpumse.ensemble.store.provenance import digest
 from gpumse.ensemble.workload import Workload
 from gpumse.errors import BackendError, GpumseError, GpumseWarning, InputError
 from gpumse.parameters import MODEL_DIMENSIONS, Parameter, Spec, leaves, to_data
+from gpumse.parameters.effects import effects
 from gpumse.version import __version__
 
 EngineName = Literal["auto", "fused", "eager"]
@@ -81,11 +81,14 @@ def choose_engine(asked: EngineName, workload: Workload, backend: Backend, threa
     _gains[outline] += lanes * workload.cost().fusing_gain / threads
     is_wanted = asked == "fused" or _gains[outline] > _COMPILE_SECONDS
     may_be_cached = lanes >= _FEWEST_LANES and is_remembered(outline)
-    if not (is_wanted or may_be_cached or _is_worth_checking(workload)):
+    own = _own_specs(workload)
+    # Even a small run of a user's code is traced, to name any line that cannot be fused.
+    if not (is_wanted or may_be_cached or own):
         return Engine(reason=_TOO_SMALL)
     fusion = Fusion(workload)
     try:
-        sources = {_traced(fusion, corner, backend).source for corner in _corners(workload)}
+        _screen(own, asked)
+        sources = {_traced(fusion, corner, backend, own).source for corner in _corners(workload)}
         cost = sum(_compile_seconds(fused) for fused in sources if not backend.has_compiled(fused))
         if asked == "auto" and (lanes < _FEWEST_LANES or _gains[outline] < cost):
             return Engine(reason=_TOO_SMALL)
@@ -117,8 +120,29 @@ def _corners(workload: Workload) -> list[Chunk]:
     ]
 
 
-def _traced(fusion: Fusion, corner: Chunk, backend: Backend) -> Program:
+def _own_specs(workload: Workload) -> list[Spec]:
+    specs = (leaf for _, leaf in leaves(workload.job) if isinstance(leaf, Spec))
+    return [spec for spec in specs if spec.user_code()]
+
+
+def _screen(own: Iterable[Spec], asked: EngineName) -> None:
+    """Refuse what a trace would follow wrongly, before the user's code has been shown a symbol."""
+    for code in dict.fromkeys(map(type, own)):
+        for kind, place in effects(code):
+            if kind == "draws":
+                raise _Unfused(f"{place} draws random numbers of its own, which cannot be fused")
+            if kind == "asks a type":
+                raise _Unfused(f"{place} asks for the type of an array, which cannot be fused")
+            if asked == "auto":
+                message = f"{place} may keep or show what it is given"
+                raise _Unfused(f'{message}, so it is fused only under the engine "fused"')
+
+
+def _traced(fusion: Fusion, corner: Chunk, backend: Backend, own: Iterable[Spec]) -> Program:
+    parameters = (value for spec in own for _, value in spec if isinstance(value, Parameter))
     try:
+        if any(set(parameter.dims).difference(MODEL_DIMENSIONS) for parameter in parameters):
+            fusion.check_parameters(corner, backend)
         return fusion.program(corner, backend)
     except (InputError, BackendError, Interrupted, MemoryError):
         raise
@@ -160,18 +184,3 @@ def _outline(workload: Workload, backend: Backend) -> str:
     cases = [outlined(to_data(case.job, of_parameter)) for case in workload.cases]
     kept = workload.saved, workload.banded
     return digest(json.dumps([__version__, backend.name, backend.precision, kept, cases]).encode())
-
-
-def _is_worth_checking(workload: Workload) -> bool:
-    """Whether to trace a small run, only to tell its user of a line that cannot be fused.
-
-    A function that holds a list or a dict may keep what it is shown, so it is shown no symbols.
-    """
-    own = [leaf for _, leaf in leaves(workload.job) if isinstance(leaf, Spec) and leaf.user_code()]
-    for spec in own:
-        if not inspect.isfunction(function := getattr(type(spec), "function", None)):
-            return False
-        held = inspect.getclosurevars(function)
-        if any(isinstance(x, list | dict | set) for x in (held.nonlocals | held.globals).values()):  # type: ignore[operator]
-            return False
-    return bool(own)

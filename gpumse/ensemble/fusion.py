@@ -11,7 +11,7 @@ import numpy as np
 
 from gpumse.compute import Array, Backend, Lanes
 from gpumse.compute.tracing.program import Program
-from gpumse.compute.tracing.tracer import LanesFirst
+from gpumse.compute.tracing.tracer import LanesFirst, trace
 from gpumse.ensemble.chunking import Chunk
 from gpumse.ensemble.statistics.base import Pooled
 from gpumse.ensemble.workload import Case, Workload
@@ -53,6 +53,13 @@ class Fusion:
     def program(self, block: Chunk, backend: Backend) -> Program:
         """Return the program of a block. It raises whatever stops the trace."""
         return self._covering(block, backend).program
+
+    def check_parameters(self, block: Chunk, backend: Backend) -> None:
+        """Raise if a user's function reads one lane's parameter for another, as `f[0]` does."""
+        workload = self._workload
+        function = partial(_lane_values, workload, workload.case(block))
+        lanes = workload.lanes(self._span(block), backend)
+        trace(function, lanes, self._by_replicate, hides_parameters=True)
 
     def values(self, block: Chunk, lanes: Lanes) -> LaneValues:
         """Run a block as one kernel."""

@@ -7,6 +7,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, TypeVar, overload
 
+import numpy as np
+
 from gpumse.compute import Array, Interrupted, Lanes
 from gpumse.ensemble import Average, Outcome
 from gpumse.errors import GpumseError, InputError
@@ -45,7 +47,7 @@ class _FunctionRule(Rule):
         lanes = outlook.context.lanes
         fleets = len(lanes.axes["fleet"])
         shapes = [(), (1,), (lanes.size,), (fleets, 1), (fleets, lanes.size)]
-        value = _call(type(self).function, _own_copy(outlook), **parameters)
+        value = _call(type(self).function, lanes, _own_copy(outlook), **parameters)
         value = _in_lanes(type(self).function, value, lanes, shapes)
         if self.sets == "fbar":
             return parameters, Advice(outlook.at_f(value, "fbar", "effort"))
@@ -75,9 +77,8 @@ class _FunctionStatistic(Average):
         function = type(self).function
         lanes = outcome.lanes
         # One number for all is a sum without axis=0, which would pool the strategies of a block.
-        return _in_lanes(
-            function, _call(function, **variables, **parameters), lanes, [(lanes.size,)]
-        )
+        value = _call(function, lanes, **variables, **parameters)
+        return _in_lanes(function, value, lanes, [(lanes.size,)])
 
 
 @overload
@@ -180,6 +181,23 @@ def _bound(fields: dict[str, Any], lanes: Lanes) -> dict[str, Any]:
     }
 
 
+class _Rows(tuple[Array, ...]):
+    """Arrays that NumPy's functions stack without asking for their values, as a GPU needs."""
+
+    def __getitem__(self, index: Any) -> Any:
+        found = super().__getitem__(index)
+        return _Rows(found) if isinstance(index, slice) else found
+
+    def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
+        return function(*_stacked(arguments), **{k: _stacked(v) for k, v in options.items()})
+
+
+def _stacked(value: Any) -> Any:
+    if isinstance(value, _Rows):
+        return np.stack(list(value)) if value else ()
+    return type(value)(map(_stacked, value)) if type(value) in (list, tuple) else value
+
+
 def _own_copy(outlook: Outlook) -> Outlook:
     """So that `tac *= 0.9` in a rule changes neither the advice in force nor the true stock."""
     estimate = outlook.estimate
@@ -192,13 +210,12 @@ def _own_copy(outlook: Outlook) -> Outlook:
         last_advice=replace(
             last, value=outlook.xp.fmax(outlook.context.lanes.spread(last.value), 0)
         ),
-        indices=tuple(index.copy() for index in outlook.indices),
+        indices=_Rows(index.copy() for index in outlook.indices),
     )
 
 
-def _call(function: Function, /, *arguments: Any, **named: Any) -> Any:
-    # The function may work in place.
-    named = {name: item.copy() if hasattr(item, "shape") else item for name, item in named.items()}
+def _call(function: Function, lanes: Lanes, /, *arguments: Any, **named: Any) -> Any:
+    named |= {name: lanes.shown_to_user(x) for name, x in named.items() if hasattr(x, "shape")}
     try:
         return function(*arguments, **named)
     except (GpumseError, Interrupted, MemoryError):

@@ -8,7 +8,7 @@ import sys
 import sysconfig
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, is_dataclass, replace
+from dataclasses import dataclass, field, is_dataclass, replace
 from functools import partial
 from numbers import Number
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType, SimpleNamespace
@@ -33,6 +33,14 @@ def code_text(code: type | FunctionType | Any) -> str:
     return "" if home == "gpumse" else _Reader(home).text(code)
 
 
+def own_things(code: type) -> list[Any]:
+    """The user's own functions, classes, modules and objects that a class refers to."""
+    reader = _Reader(_package(code))
+    if reader.home != "gpumse":
+        reader.text(code)
+    return list(reader.own.values())
+
+
 @dataclass(frozen=True)
 class _Reader:
     home: str
@@ -40,6 +48,8 @@ class _Reader:
     seen: frozenset[int] = frozenset()
     names: tuple[str, ...] = ()
     """Those that the code in hand mentions, and so may read from a module."""
+    own: dict[int, Any] = field(default_factory=dict)
+    """What it has read of the user's own."""
 
     def text(self, thing: Any) -> str:
         if thing is None or isinstance(thing, str | bytes | Number):
@@ -74,11 +84,9 @@ class _Reader:
         return _table(thing) or self._state(thing)
 
     def _own_code(self, thing: type | FunctionType | ModuleType) -> Any:
+        self.own[id(thing)] = thing
         if isinstance(thing, FunctionType):
-            scope = thing.__globals__
-            outer = {name: scope[name] for name in _globals_read(thing.__code__) if name in scope}
-            outer |= inspect.getclosurevars(thing).nonlocals
-            return thing.__code__, thing.__defaults__, thing.__kwdefaults__, outer
+            return thing.__code__, thing.__defaults__, thing.__kwdefaults__, outer_values(thing)
         held = vars(thing).items()
         if isinstance(thing, ModuleType):
             return [(name, item) for name, item in held if name in self.names]
@@ -100,6 +108,8 @@ class _Reader:
             isinstance(thing, SimpleNamespace) or is_dataclass(thing)
         ):
             held = dict(_settings(held))
+        else:
+            self.own[id(thing)] = thing
         return type(thing), held
 
     def _is_library(self, thing: Any) -> bool:
@@ -123,10 +133,18 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
             yield from _nested(inner)
 
 
-def _globals_read(code: CodeType) -> Iterator[str]:
-    """The names of the globals that some code reads. An attribute of the same name is not one."""
-    steps = (step for inner in _nested(code) for step in dis.get_instructions(inner))
-    return (step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
+def instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    """Those of some code, and of all that is defined within it."""
+    return (step for inner in _nested(code) for step in dis.get_instructions(inner))
+
+
+def outer_values(function: FunctionType) -> dict[str, Any]:
+    """The globals and nonlocals that a function reads. An attribute of the same name is not one."""
+    scope = function.__globals__
+    steps = instructions(function.__code__)
+    names = (step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
+    read = {name: scope[name] for name in names if name in scope}
+    return read | dict(inspect.getclosurevars(function).nonlocals)
 
 
 def _settings(held: dict[str, Any]) -> Iterator[tuple[str, Any]]:

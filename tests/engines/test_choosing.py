@@ -144,6 +144,36 @@ def drawing(outlook):
     return outlook.ssb * np.random.default_rng(1).uniform(0.1, 0.2, len(outlook.ssb))  # here
 
 
+@gm.rule
+def forgiving_anything(outlook):
+    try:
+        f = np.interp(outlook.ssb, [0, 20_000], [0, 0.3])  # here
+    except BaseException:
+        f = 0.1
+    return outlook.catch_at(f)
+
+
+@gm.rule
+def forgiving_arguments(outlook):
+    try:
+        return 0.1 * outlook.population.numbers.max(axis=0, initial=1)  # here
+    except TypeError:
+        return 0
+
+
+GENERATOR = np.random.default_rng(1)
+
+
+@gm.rule
+def drawing_one_number(outlook):
+    return outlook.ssb * GENERATOR.uniform(0.1, 0.1)  # here
+
+
+@gm.rule
+def asking(outlook):
+    return outlook.ssb * (0.1 if isinstance(outlook.ssb, np.ndarray) else 0.2)  # here
+
+
 @gm.statistic
 def middling(catch):
     return np.median(catch, axis=0)  # here
@@ -155,7 +185,13 @@ def place_of(made):
     return f"line {first + offset} of {__file__}"
 
 
-@pytest.mark.parametrize("made", [interpolating, branching, forgiving, drawing, middling])
+@pytest.mark.parametrize(
+    "made",
+    [
+        *(interpolating, branching, forgiving, forgiving_anything, forgiving_arguments),
+        *(drawing, drawing_one_number, asking, middling),
+    ],
+)
 def test_what_cannot_be_traced_runs_eagerly_and_its_line_is_named(made, monkeypatch):
     if made is middling:
         study = {"statistics": gm.Performance(own={"own": made()})}
@@ -174,6 +210,17 @@ def test_what_cannot_be_traced_runs_eagerly_and_its_line_is_named(made, monkeypa
     assert_same_values(results, simulate(**study, engine="eager"))
 
 
+@pytest.mark.parametrize("one", [lambda f: float(f[0]), lambda f: (2 * f).mean() / 2])
+def test_one_number_is_taken_from_a_parameter_only_if_all_lanes_share_it(one):
+    @gm.rule
+    def taking(outlook, f):
+        return outlook.catch_at(one(f))
+
+    simulate(gm.Procedure(rule=taking(f=0.2)), engine="fused")
+    with pytest.raises(gm.InputError, match="the replicates"):
+        simulate(gm.Procedure(rule=taking(f=gm.each("f", [0.1, 0.3]))), engine="fused")
+
+
 def test_a_mistake_in_a_rule_is_reported_as_that_on_either_engine():
     @gm.rule
     def mistaken(outlook):
@@ -182,18 +229,6 @@ def test_a_mistake_in_a_rule_is_reported_as_that_on_either_engine():
     for name in ("fused", "auto"):
         with pytest.raises(gm.GpumseError, match=r"^mistaken\(\) failed at line .*biomass"):
             simulate(gm.Procedure(rule=mistaken()), engine=name)
-
-
-def test_a_rule_that_keeps_what_it_sees_is_shown_no_symbols_in_a_small_run():
-    seen = []
-
-    @gm.rule
-    def watching(outlook):
-        seen.append(outlook.ssb)
-        return 1000
-
-    simulate(gm.Procedure(rule=watching()))
-    assert np.array(seen).shape == (5, 40)
 
 
 def test_replanning_says_why_it_is_not_fused():

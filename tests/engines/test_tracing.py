@@ -1,5 +1,7 @@
 """Each of NumPy's operations in a fused kernel, against NumPy itself."""
 
+import copy
+
 import numpy as np
 import pytest
 
@@ -48,6 +50,15 @@ def in_place(x):
     return view
 
 
+def copies(x):
+    y = x.copy()
+    for other in (copy.copy(y), copy.deepcopy(y), y.astype(y.dtype)):
+        other += 1
+    same = y.astype(y.dtype, copy=False)
+    same *= 3
+    return y
+
+
 ARRAY_CODE = {
     "sum": lambda x: x.sum(axis=0),
     "count": lambda x: (x > 0).sum(axis=0),
@@ -67,6 +78,13 @@ ARRAY_CODE = {
     "powers": lambda x: x**2 + abs(x) ** 0.5 - x**-3 + abs(x) ** x + 2**x,
     "exponentials": lambda x: np.exp(x) + np.log(abs(x)) + np.tanh(x) * np.expm1(np.log1p(x * x)),
     "in place": in_place,
+    "copies": copies,
+    "kept axes": lambda x: x - x.mean(axis=0, keepdims=True) + np.max(x, 0, keepdims=True),
+    "range": lambda x: np.ptp(x, axis=np.int64(0)),
+    "second steps": lambda x: np.diff(x, 2, 0) + np.diff(x > 0, axis=0)[1:],
+    "select": lambda x: np.select([x < -0.5, x < 0.5], [1, x], default=0.1),
+    "select numbers": lambda x: np.select([x < -0.5, x < 0.5], [0.1, 0.7]),
+    "no NaN": lambda x: np.nan_to_num(np.where(x > 1, np.inf, np.where(x > 0, np.nan, x)), nan=2),
 }
 
 
@@ -109,6 +127,11 @@ ACROSS_LANES = {
 def test_what_mixes_lanes_is_never_traced(code):
     with pytest.raises(Untraceable):
         Program.of(lambda lanes: [("x", code(lanes.normal("x", 0, 2)))], lanes_of(64, 5))
+
+
+def test_narrow_integers_that_may_wrap_are_never_traced():
+    with pytest.raises(Untraceable, match="of int8"):
+        fused(lambda lanes: [("x", lanes.normal("x", 0).astype(np.int8) * 100)], lanes_of(64, 5))
 
 
 def test_a_row_of_a_history_that_is_written_in_later_is_not_read_stale():

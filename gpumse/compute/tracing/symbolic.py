@@ -17,6 +17,45 @@ from gpumse.compute.tracing.refusal import Untraceable
 DType = np.dtype[Any]
 BOOL = np.dtype(bool)
 _METHODS = (*AVERAGES, "min", "max", "any", "all", "argmin", "argmax", "clip", "round", "copy")
+_MAY_OVERFLOW = ("add", "subtract", "multiply", "square")
+
+
+def _refusing(function: Any, /, *arguments: Any, used: str, **options: Any) -> Any:
+    """Call a function. Its errors are refusals, since NumPy's own might not have raised them."""
+    try:
+        return function(*arguments, **options)
+    except (TypeError, ValueError, IndexError):
+        raise Untraceable(f"{used} with these arguments") from None
+
+
+def _public_name(function: Any) -> str:
+    module = getattr(function, "__module__", None) or ""
+    return f"{module.replace('numpy', 'np', 1)}.{function.__name__}".removeprefix(".")
+
+
+def _method(function: Callable[..., Any], name: str = "") -> Callable[..., Any]:
+    used = f"an array's .{name or function.__name__}"
+    return lambda *arguments, **options: _refusing(function, *arguments, used=used, **options)
+
+
+def _reduction(function: Callable[..., Any], name: str = "") -> Callable[..., Any]:
+    """Make a method that takes any `axis` of the rows, and `keepdims`."""
+
+    def reduce(
+        values: "Symbolic", axis: Any = None, *more: Any, keepdims: bool = False, **options: Any
+    ) -> Any:
+        axis = values.row_axis(axis)
+        result = function(values, axis, *more, **options)
+        return result[(slice(None),) * axis + (None,)] if keepdims else result
+
+    return _method(reduce, name or function.__name__)
+
+
+def _averaging(name: str) -> Callable[..., Any]:
+    def averaged(values: "Symbolic", axis: int, dtype: Any = None, *, ddof: int = 0) -> Any:
+        return average(name, values, axis, dtype, ddof, _add)
+
+    return _reduction(averaged, name)
 
 
 class Symbolic(NDArrayOperatorsMixin):
@@ -61,7 +100,7 @@ class Symbolic(NDArrayOperatorsMixin):
 
     def rearranged(self, function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
         """Do a NumPy function that only moves values about."""
-        raise Untraceable(f"np.{function.__name__}")
+        raise Untraceable(_public_name(function))
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -93,21 +132,23 @@ class Symbolic(NDArrayOperatorsMixin):
         if method != "__call__" or options:
             detail = f" with {', '.join(options)}" if method == "__call__" else f".{method}"
             raise Untraceable(f"np.{ufunc.__name__}{detail}")
-        result = _call(ufunc, operands)
+        result = _refusing(_call, ufunc, operands, used=ufunc.__name__)
         if out is None:
             return result
         if not isinstance(out, Symbolic):
             raise Untraceable("writing in an array that was not made from the simulation's")
-        out[...] = result
+        _refusing(out.__setitem__, ..., result, used=f"{ufunc.__name__} in place")
         return out
 
     def __array_function__(self, function: Any, types: Any, arguments: Any, options: Any) -> Any:
         name = function.__name__
         if name in _FUNCTIONS:
-            return _FUNCTIONS[name](*arguments, **options)
-        if name in _METHODS and isinstance(arguments[0], Symbolic):
-            return getattr(arguments[0], name)(*arguments[1:], **options)
-        return self.rearranged(function, *arguments, **options)
+            own = _FUNCTIONS[name]
+        elif name in _METHODS and arguments and isinstance(arguments[0], Symbolic):
+            own = getattr(type(arguments[0]), name)
+        else:
+            own = functools.partial(self.rearranged, function)
+        return _refusing(own, *arguments, used=_public_name(function), **options)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or not hasattr(np.ndarray, name):
@@ -118,57 +159,70 @@ class Symbolic(NDArrayOperatorsMixin):
         raise Untraceable("the truth of an array")
 
     def __array__(self, *_: Any, **__: Any) -> NoReturn:
-        raise Untraceable("the values of an array")
+        raise Untraceable("the values of an array (np.stack joins arrays without them)")
 
-    __float__ = __int__ = __index__ = __array__
+    def __index__(self) -> NoReturn:
+        raise Untraceable("an array as one number")
 
-    def copy(self) -> "Symbolic":
+    __float__ = __int__ = __index__
+
+    def copy(self, order: str = "C") -> "Symbolic":
         return self.astype(self.dtype)
 
+    def __deepcopy__(self, memo: Any = None) -> "Symbolic":
+        return self.copy()
+
+    __copy__ = __deepcopy__
+
+    @_method
     def clip(self, min: Any = None, max: Any = None) -> Any:
         raised = self if min is None else np.maximum(self, min)
         return raised if max is None else np.minimum(raised, max)
 
+    @_method
     def round(self, decimals: int = 0) -> Any:
         if self.dtype.kind != "f":
             raise Untraceable("rounding of whole numbers")
         scale = 10.0 ** abs(decimals)
         return np.rint(self * scale) / scale if decimals >= 0 else np.rint(self / scale) * scale
 
-    def min(self, axis: Any = None) -> "Symbolic":
-        return self.fold(np.minimum, self.row_axis(axis))
+    @_reduction
+    def min(self, axis: int) -> "Symbolic":
+        return self.fold(np.minimum, axis)
 
-    def max(self, axis: Any = None) -> "Symbolic":
-        return self.fold(np.maximum, self.row_axis(axis))
+    @_reduction
+    def max(self, axis: int) -> "Symbolic":
+        return self.fold(np.maximum, axis)
 
-    def any(self, axis: Any = None) -> "Symbolic":
-        return self.astype(bool).fold(np.logical_or, self.row_axis(axis))
+    @_reduction
+    def any(self, axis: int) -> "Symbolic":
+        return self.astype(bool).fold(np.logical_or, axis)
 
-    def all(self, axis: Any = None) -> "Symbolic":
-        return self.astype(bool).fold(np.logical_and, self.row_axis(axis))
+    @_reduction
+    def all(self, axis: int) -> "Symbolic":
+        return self.astype(bool).fold(np.logical_and, axis)
 
-    def argmin(self, axis: Any = None) -> "Symbolic":
-        return self._first_like(self.min(axis), self.row_axis(axis))
+    @_reduction
+    def argmin(self, axis: int) -> "Symbolic":
+        return self._first_like(self.min(axis), axis)
 
-    def argmax(self, axis: Any = None) -> "Symbolic":
-        return self._first_like(self.max(axis), self.row_axis(axis))
+    @_reduction
+    def argmax(self, axis: int) -> "Symbolic":
+        return self._first_like(self.max(axis), axis)
 
     def _first_like(self, extreme: "Symbolic", axis: int) -> "Symbolic":
         found = (self == extreme[(slice(None),) * axis + (None,)]) | np.isnan(self)
         first = _where(found, self.positions(axis), np.inf).fold(np.minimum, axis)
         return first.astype(np.intp)
 
-    def _average(self, axis: Any = None, dtype: Any = None, *, name: str, ddof: int = 0) -> Any:
-        return average(name, self, self.row_axis(axis), dtype, ddof, _add)
-
-    sum = functools.partialmethod(_average, name="sum")
-    mean = functools.partialmethod(_average, name="mean")
-    var = functools.partialmethod(_average, name="var")
-    std = functools.partialmethod(_average, name="std")
+    sum = _averaging("sum")
+    mean = _averaging("mean")
+    var = _averaging("var")
+    std = _averaging("std")
 
     def row_axis(self, axis: Any) -> int:
         """Return an axis as counted from the first, unless it is that of the lanes."""
-        if not isinstance(axis, int) or axis in (-1, self.ndim - 1):
+        if not isinstance(axis, int | np.integer) or axis in (-1, self.ndim - 1):
             raise Untraceable("a function across the replicates")
         return range(self.ndim)[axis]
 
@@ -234,7 +288,7 @@ def _resolved(
     """Return a ufunc's operation, the types that it takes and makes, and that of the result."""
     name = ufunc.__name__
     if ufunc.nout != 1 or ufunc.signature:
-        raise Untraceable(f"np.{name}")
+        raise Untraceable(_public_name(ufunc))
     *given, result = ufunc.resolve_dtypes((*types, None))
     if name in LOGIC or (name in BITWISE and result == BOOL):
         return BITWISE.get(name, name), (BOOL,) * ufunc.nin, BOOL, BOOL
@@ -243,7 +297,10 @@ def _resolved(
         return name, (number,) * ufunc.nin, BOOL, BOOL
     is_known = name in ARITHMETIC or (name in OF_WHOLE_NUMBERS and number.kind == "i")
     if not is_known or number.kind == "u":
-        raise Untraceable(f"np.{name}")
+        raise Untraceable(_public_name(ufunc))
+    is_masking = name == "multiply" and BOOL in types
+    if result.kind == "i" and result.itemsize < 4 and name in _MAY_OVERFLOW and not is_masking:
+        raise Untraceable(f"np.{name} of {result}")
     if name in ELEMENTARY and number != working:
         raise Untraceable(f"np.{name} of {number} in a run of {working}")
     return name, (number,) * ufunc.nin, number, result
@@ -268,15 +325,34 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None, **named: Any) -> Any:
     return Symbolic.clip(a, **{"min": a_min, "max": a_max, **named})
 
 
-def _diff(a: Symbolic, *, axis: Any = None) -> Any:
+def _diff(a: Symbolic, n: int = 1, axis: int = -1) -> Any:
     before = (slice(None),) * a.row_axis(axis)
-    return a[(*before, slice(1, None))] - a[(*before, slice(None, -1))]
+    change = np.not_equal if a.dtype == BOOL else np.subtract
+    for _ in range(n):
+        a = change(a[(*before, slice(1, None))], a[(*before, slice(None, -1))])  # type: ignore[assignment]
+    return a
+
+
+def _select(condlist: Sequence[Any], choicelist: Sequence[Any], default: Any = 0) -> Any:
+    dtype = common_type(*choicelist, default)
+    chosen = np.asarray(default, dtype) if np.isscalar(default) else default
+    for condition, choice in reversed(list(zip(condlist, choicelist, strict=True))):
+        chosen = np.where(condition, choice, chosen)
+    return chosen
+
+
+def _nan_to_num(x: Symbolic, *, nan: float = 0.0) -> Any:
+    greatest = np.finfo(x.dtype).max
+    return np.where(np.isnan(x), x.dtype.type(nan), x.clip(-greatest, greatest))
 
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "where": _where,
     "clip": _clip,
     "diff": _diff,
+    "select": _select,
+    "nan_to_num": _nan_to_num,
+    "ptp": lambda a, axis=None: a.max(axis) - a.min(axis),
     "amin": Symbolic.min,
     "amax": Symbolic.max,
     "around": Symbolic.round,

@@ -115,6 +115,8 @@ class Traced(Symbolic):
         return self._with(self.cells[(*self.row_index(index), ...)])
 
     def __setitem__(self, index: Any, value: Any) -> None:
+        if not self.cells.flags.writeable:
+            raise Untraceable("writing in a view of another array")
         self.cells[(*self.row_index(index), ...)] = Traced.of(self.graph, value, self.dtype).cells
 
     def _with(self, cells: Cells) -> "Traced":

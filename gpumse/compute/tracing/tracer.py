@@ -17,7 +17,7 @@ from gpumse.compute.reproducible import array_type
 from gpumse.compute.tracing.calls import Replicates, record_call
 from gpumse.compute.tracing.graph import Graph
 from gpumse.compute.tracing.picked import Picked
-from gpumse.compute.tracing.refusal import Untraceable
+from gpumse.compute.tracing.refusal import Untraceable, even_if_caught
 from gpumse.compute.tracing.symbolic import Symbolic
 from gpumse.compute.tracing.traced import Traced
 from gpumse.compute.tracing.yearly import InMemory, Yearly, in_a_loop
@@ -51,11 +51,12 @@ LaneFunction = Callable[[Lanes], Iterable[tuple[Any, Array | LanesFirst]]]
 class Tracer(Backend):
     """Works out on the host whatever is known, and records whatever depends on a random number."""
 
-    def __init__(self, backend: Backend, graph: Graph) -> None:
+    def __init__(self, backend: Backend, graph: Graph, hides_parameters: bool) -> None:
         super().__init__(backend.precision)
         self._stop = backend._stop
         self.graph = graph
         self.real = backend
+        self.hides_parameters = hides_parameters
         self.xp = _HostLibrary(np, self)
         self._launched: dict[Any, tuple[Array, ...]] = {}
         self._switches: tuple[str, ...] = ()
@@ -135,6 +136,10 @@ class TracedLanes(Lanes):
         is_stepping = self.backend.graph.steps and self.backend.real.device is not None
         return self.spread(values) if is_stepping else values
 
+    def shown_to_user(self, values: Array) -> Array:
+        is_hidden = self.backend.hides_parameters and values.shape[-1] > 1
+        return (self.spread(values) if is_hidden else values).copy()
+
     def steps(self, count: int) -> Iterator[int]:
         for step in range(count):
             self.backend.graph.end_step()
@@ -177,19 +182,23 @@ class TracedLanes(Lanes):
 
 
 def trace(
-    function: LaneFunction, lanes: Lanes, by_replicate: bool
+    function: LaneFunction, lanes: Lanes, by_replicate: bool, hides_parameters: bool = False
 ) -> tuple[Graph, dict[Any, Export]]:
-    """Run a function on symbols at some lanes' grid points, or `by_replicate` in those lanes."""
+    """Run a function on symbols at some lanes' grid points, or `by_replicate` in those lanes.
+
+    If it `hides_parameters`, those of a user's function that differ by lane are symbols too.
+    """
     replicates = lanes.replicates if by_replicate else np.arange(STAND_INS)
     size = lanes.point_count * len(replicates)
     graph = Graph(lanes.backend.dtype, size, 1 if by_replicate else STAND_INS)
-    tracer = Tracer(lanes.backend, graph)
+    tracer = Tracer(lanes.backend, graph, hides_parameters)
     stand_ins = TracedLanes(tracer, lanes.axes, lanes.points, replicates, lanes.seed)
     exports: dict[Any, Export] = {}
     try:
         rows: dict[np.dtype[Any], int] = {}
-        for name, values in function(stand_ins):
-            exports[name] = _export(stand_ins, values, rows)
+        with even_if_caught():
+            for name, values in function(stand_ins):
+                exports[name] = _export(stand_ins, values, rows)
     finally:
         graph.constants.thaw()
     graph.end_step()

@@ -89,6 +89,8 @@ class Yearly(Symbolic):
         return np.arange(self.rows[axis], dtype=self.graph.dtype).reshape(shape)
 
     def astype(self, dtype: Any, copy: bool = True) -> "Yearly":
+        if dtype == self.dtype and not copy:
+            return self
         read = self.reader()
         return Yearly(self.graph, self.rows, np.dtype(dtype), lambda row: read(row).astype(dtype))
 
@@ -115,7 +117,9 @@ class Yearly(Symbolic):
 
     def __setitem__(self, index: Any, value: Any) -> None:
         first, *rest = self.row_index(index) or (slice(None),)
-        if self._is_frozen or not isinstance(first, slice) or first != slice(None):
+        if self._is_frozen:
+            raise Untraceable("writing in an array of years from which one has been taken")
+        if not isinstance(first, slice) or first != slice(None):
             raise Untraceable("writing in some years of an array")
         old = self.reader()
         new = _reader(self.graph, value, self.dtype, self[index].rows)
