@@ -8,7 +8,7 @@ import xarray as xr
 
 import gpumse as gm
 from benchmarks.stocks import agree, cod, simulate
-from benchmarks.timing import BY_HAND, Contender, best_width, race, show
+from benchmarks.timing import BY_HAND, Contender, at_every_width, race, show, with_best_width
 
 EFFORT = 0.3
 FIRST_TAC = 7500
@@ -34,7 +34,6 @@ def one_rule() -> dict[str, Contender]:
     stock = cod(f=EFFORT, scale="multiplier")
     ours = partial(simulate, stock, procedure(F_TARGET, TRIGGER), YEARS)
     job = (EFFORT, FIRST_TAC, F_TARGET, TRIGGER, SIGMA, YEARS)
-    width = best_width(lambda width: numba_cod.advice_rule(width, *job, 32_000))
     runs = {
         "fused, float64": (partial(ours, "native", 64), 640_000),
         "fused, float32": (partial(ours, "native", 32), 640_000),
@@ -42,11 +41,13 @@ def one_rule() -> dict[str, Contender]:
         "eager, float32": (partial(ours, "native", 32, engine="eager"), 320_000),
         "numpy, float64": (partial(ours, "numpy", 64), 16_000),
         "Numba": (partial(numba_cod.advice_rule, 1, *job), 64_000),
-        BY_HAND: (partial(numba_cod.advice_rule, width, *job), 640_000),
     }
-    print(f"\nNumba by hand is fastest with {width} lanes.")
-    agree({name: run(16_000) for name, (run, _) in runs.items()})
-    return {name: Contender(partial(run, n), n * YEARS) for name, (run, n) in runs.items()}
+    by_hand = at_every_width(lambda w: numba_cod.advice_rule(w, *job, 640_000), 640_000 * YEARS)
+    results = {name: run(16_000) for name, (run, _) in runs.items()}
+    agree(results | {name: peer.run() for name, peer in by_hand.items()})
+    return {
+        name: Contender(partial(run, n), n * YEARS) for name, (run, n) in runs.items()
+    } | by_hand
 
 
 def simulate_grid(**options: Any) -> xr.Dataset:
@@ -77,7 +78,8 @@ def grid() -> dict[str, Contender]:
 
 
 def main() -> None:
-    show("Short-cut advice rule", "replicate-years", race(one_rule(), rounds=5), BY_HAND)
+    rates = with_best_width(race(one_rule(), rounds=5))
+    show("Short-cut advice rule", "replicate-years", rates, BY_HAND)
     print(f"\n20 x 20 rules x 1,000 replicates x {YEARS} years")
     for name, rate in race(grid(), rounds=1).items():
         print(f"  {name}: {1 / rate:.1f} CPU-seconds")

@@ -10,7 +10,15 @@ from typing import Any
 import numpy as np
 
 import gpumse as gm
-from benchmarks.timing import BY_HAND, Contender, best_width, race, show
+from benchmarks.timing import (
+    BY_HAND,
+    WIDTHS,
+    Contender,
+    at_every_width,
+    race,
+    show,
+    with_best_width,
+)
 from gpumse.parameters import Grid
 from gpumse.resources import EXAMPLES
 from gpumse.study.file import read_study
@@ -56,8 +64,6 @@ def main():
     # Other benchmarks use this module without Numba.
     from benchmarks.peers.numba_transition import transition
 
-    best = best_width(lambda width: transition(width, BLEND, 512))
-    print(f"\nNumba by hand is fastest with {best} lanes.")
     runs = {
         "fused, float64": (simulate, 8192),
         "fused, float32": (partial(simulate, precision=32), 8192),
@@ -65,16 +71,16 @@ def main():
         "eager, float32": (partial(simulate, precision=32, engine="eager"), REPLICATES),
         "numpy, float64": (lambda count: simulate(count, "numpy"), 1040),
         "Numba, a replicate at a time": (lambda count: transition(1, BLEND, count), 1024),
-        BY_HAND: (lambda count: transition(best, BLEND, count), 8192),
     }
     ours = simulate(REPLICATES)
-    for width in (1, best):
+    for width in (1, *WIDTHS):
         check_agreement(ours, transition(width, BLEND, 1024))
     contenders = {
         name: Contender(lambda run=run, count=count: run(count), count * YEARS)
         for name, (run, count) in runs.items()
     }
-    show("Laurec-Shepherd in the loop", UNIT, race(contenders), BY_HAND)
+    contenders |= at_every_width(lambda width: transition(width, BLEND, 8192), 8192 * YEARS)
+    show("Laurec-Shepherd in the loop", UNIT, with_best_width(race(contenders)), BY_HAND)
     methods = {
         "Laurec-Shepherd": None,
         "XSA": XSA,

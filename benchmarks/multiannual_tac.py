@@ -5,14 +5,12 @@ from functools import partial
 from benchmarks.peers import jax_cod, numba_cod
 from benchmarks.peers.cod import PERIOD, TARGET, YEARS
 from benchmarks.stocks import MULTIANNUAL_TAC, agree, cod, simulate
-from benchmarks.timing import BY_HAND, Contender, best_width, race, show
+from benchmarks.timing import BY_HAND, Contender, at_every_width, race, show, with_best_width
 
 
 def contenders() -> dict[str, Contender]:
     ours = partial(simulate, cod(ssb=TARGET), MULTIANNUAL_TAC, YEARS)
     job = (PERIOD, TARGET, YEARS)
-    width = best_width(lambda width: numba_cod.multiannual_tac(width, *job, 4096))
-    print(f"\nNumba by hand is fastest with {width} lanes.")
     runs = {
         "fused, float64": (partial(ours, "native", 64), 64_000),
         "fused, float32": (partial(ours, "native", 32), 64_000),
@@ -21,14 +19,18 @@ def contenders() -> dict[str, Contender]:
         "numpy, float64": (partial(ours, "numpy", 64), 2048),
         "Numba": (partial(numba_cod.multiannual_tac, 1, *job), 8192),
         "JAX": (partial(jax_cod.multiannual_tac, 128, *job), 8192),
-        BY_HAND: (partial(numba_cod.multiannual_tac, width, *job), 64_000),
     }
-    agree({name: run(2048) for name, (run, _) in runs.items()})
-    return {name: Contender(partial(run, n), n * YEARS) for name, (run, n) in runs.items()}
+    by_hand = at_every_width(lambda w: numba_cod.multiannual_tac(w, *job, 64_000), 64_000 * YEARS)
+    results = {name: run(2048) for name, (run, _) in runs.items()}
+    agree(results | {name: peer.run() for name, peer in by_hand.items()})
+    return {
+        name: Contender(partial(run, n), n * YEARS) for name, (run, n) in runs.items()
+    } | by_hand
 
 
 def main() -> None:
-    show("Multi-annual TAC", "replicate-years", race(contenders(), rounds=5), BY_HAND)
+    rates = with_best_width(race(contenders(), rounds=5))
+    show("Multi-annual TAC", "replicate-years", rates, BY_HAND)
 
 
 if __name__ == "__main__":

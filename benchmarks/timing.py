@@ -1,11 +1,12 @@
 """Timing rivals side by side. Machines are noisy, so only ratios within one run mean much."""
 
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
 BY_HAND = "Numba, vectorised by hand"
+WIDTHS = (16, 32, 64, 128)
 
 
 @dataclass(frozen=True)
@@ -29,10 +30,15 @@ def race(contenders: Mapping[str, Contender], rounds: int = 3) -> dict[str, floa
     return rates
 
 
-def best_width(run: Callable[[int], object], widths: Sequence[int] = (16, 32, 64, 128)) -> int:
-    """Return the number of lanes at which a peer that is vectorised by hand is fastest."""
-    rates = race({width: Contender(partial(run, width), 1) for width in widths}, rounds=5)
-    return max(rates, key=rates.get)
+def at_every_width(run: Callable[[int], object], units: float) -> dict[str, Contender]:
+    """Enter a peer that is vectorised by hand once for each number of lanes that may suit it."""
+    return {f"{BY_HAND}, {width} lanes": Contender(partial(run, width), units) for width in WIDTHS}
+
+
+def with_best_width(rates: Mapping[str, float]) -> dict[str, float]:
+    """Keep only the best of that peer's rates."""
+    others = {name: rate for name, rate in rates.items() if not name.startswith(BY_HAND)}
+    return others | {BY_HAND: max(rate for name, rate in rates.items() if name not in others)}
 
 
 def show(title: str, unit: str, rates: Mapping[str, float], against: str) -> None:

@@ -66,6 +66,7 @@ def catch(share, **options):
     return gm.simulate(cod(), gm.Procedure(rule=keeping()), **OPTIONS, **options)
 
 
+@pytest.mark.filterwarnings("ignore:running on the slower")  # once earlier runs have added up
 @pytest.mark.parametrize("make", [counting, smoothing, logging, by_default_argument])
 def test_a_rule_that_keeps_something_is_shown_symbols_only_on_request(make, monkeypatch):
     expected = catch(make(), backend="numpy").catch
