@@ -8,6 +8,7 @@ from gpumse.compute import get_backend
 NAMES = (
     "multiannual_tac",
     "advice_rule",
+    "other_stocks",
     "engines",
     "reference_points",
     "assessment_in_loop",
