@@ -122,7 +122,7 @@ def details(attributes: Mapping[str, Any]) -> dict[str, Any]:
         "Replicates": f"{attributes.get('replicates', 1):,}",
         "Seed": attributes["seed"],
         "Backend": "{backend} ({machine}), float{precision}".format_map(attributes),
-        "Engine": attributes["engine"],
+        "Engine": attributes.get("engine", "eager"),  # the only one before 0.4.0
         "gpumse": attributes["gpumse_version"],
         "Libraries": ", ".join(f"{name} {version}" for name, version in libraries.items()),
     }
