@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 import gpumse as gm
-from benchmarks.stocks import agree, cod, simulate
-from benchmarks.timing import BY_HAND, Contender, at_every_width, race, show, with_best_width
+from benchmarks.stocks import agreeing_contenders, cod, simulate
+from benchmarks.timing import BY_HAND, Contender, race, show, with_best_width
 
 EFFORT = 0.3
 FIRST_TAC = 7500
@@ -42,12 +42,9 @@ def one_rule() -> dict[str, Contender]:
         "numpy, float64": (partial(ours, "numpy", 64), 16_000),
         "Numba": (partial(numba_cod.advice_rule, 1, *job), 64_000),
     }
-    by_hand = at_every_width(lambda w: numba_cod.advice_rule(w, *job, 640_000), 640_000 * YEARS)
-    results = {name: run(16_000) for name, (run, _) in runs.items()}
-    agree(results | {name: peer.run() for name, peer in by_hand.items()})
-    return {
-        name: Contender(partial(run, n), n * YEARS) for name, (run, n) in runs.items()
-    } | by_hand
+    return agreeing_contenders(
+        runs, lambda width, count: numba_cod.advice_rule(width, *job, count), YEARS, 16_000
+    )
 
 
 def simulate_grid(**options: Any) -> xr.Dataset:

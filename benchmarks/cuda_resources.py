@@ -15,7 +15,7 @@ import xarray as xr
 
 import gpumse as gm
 from benchmarks import advice_rule
-from benchmarks.stocks import MULTIANNUAL_TAC, cod
+from benchmarks.stocks import MULTIANNUAL_TAC, cod, with_ages
 from gpumse.compute import get_backend
 from gpumse.compute.backend import Backend
 from gpumse.compute.cuda import NVRTC_OPTIONS
@@ -94,11 +94,7 @@ def fused_source(stock, procedure, precision):
 
 def fused_studies(ages):
     """Return a stock and a procedure for each of some usual studies."""
-    rows = np.minimum(np.arange(ages), 6)
-    stock = cod(f=0.3)
-    at_age = ("selectivity", "catch_weight", "stock_weight", "maturity")
-    tables = {name: getattr(stock, name).values[rows] for name in at_age}
-    stock = stock.replace(ages=range(1, ages + 1), **tables)
+    stock = with_ages(cod(f=0.3), ages)
     past = xr.DataArray([0.9, 1.1], dims="past_year")
     resampled = stock.replace(
         selectivity=stock.selectivity * past, stock_weight=stock.stock_weight * past

@@ -4,8 +4,8 @@ from functools import partial
 
 from benchmarks.peers import jax_cod, numba_cod
 from benchmarks.peers.cod import PERIOD, TARGET, YEARS
-from benchmarks.stocks import MULTIANNUAL_TAC, agree, cod, simulate
-from benchmarks.timing import BY_HAND, Contender, at_every_width, race, show, with_best_width
+from benchmarks.stocks import MULTIANNUAL_TAC, agreeing_contenders, cod, simulate
+from benchmarks.timing import BY_HAND, Contender, race, show, with_best_width
 
 
 def contenders() -> dict[str, Contender]:
@@ -20,12 +20,9 @@ def contenders() -> dict[str, Contender]:
         "Numba": (partial(numba_cod.multiannual_tac, 1, *job), 8192),
         "JAX": (partial(jax_cod.multiannual_tac, 128, *job), 8192),
     }
-    by_hand = at_every_width(lambda w: numba_cod.multiannual_tac(w, *job, 64_000), 64_000 * YEARS)
-    results = {name: run(2048) for name, (run, _) in runs.items()}
-    agree(results | {name: peer.run() for name, peer in by_hand.items()})
-    return {
-        name: Contender(partial(run, n), n * YEARS) for name, (run, n) in runs.items()
-    } | by_hand
+    return agreeing_contenders(
+        runs, lambda width, count: numba_cod.multiannual_tac(width, *job, count), YEARS, 2048
+    )
 
 
 def main() -> None:

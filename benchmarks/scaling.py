@@ -20,6 +20,7 @@ import numpy as np
 import xarray as xr
 
 import gpumse as gm
+from benchmarks.stocks import with_ages
 from benchmarks.timing import Contender, race
 from gpumse.ensemble import Execution, Job, ResultFolder, Run, run
 from gpumse.parameters import Positive
@@ -28,16 +29,13 @@ from gpumse.study.file import read_study
 from gpumse.variables import VARIABLES
 
 YEARS = 50
-AT_AGE = ("selectivity", "catch_weight", "stock_weight", "maturity")
 
 
 def cod(replicates, years=YEARS, ages=7, save=("ssb", "catch"), workers=2, precision=64):
     """Celtic Sea cod at period 5, into a store. Further ages repeat the seventh."""
     changes = [("procedure.rule.period", 5), ("procedure.rule.target_ssb", 30_000)]
     job = read_study(EXAMPLES / "celtic_cod.toml", changes).job
-    rows = np.minimum(np.arange(ages), 6)
-    tables = {name: getattr(job.stock, name).values[rows] for name in AT_AGE}
-    job = job.replace(years=years, stock=job.stock.replace(ages=range(1, ages + 1), **tables))
+    job = job.replace(years=years, stock=with_ages(job.stock, ages))
     settings = Run(replicates=replicates, save=save, workers=workers, precision=precision)
     stored(job, settings.replace(engine="fused"))
 

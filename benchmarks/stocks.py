@@ -1,6 +1,7 @@
 """The stock that the closed-loop benchmarks share, and the check that rivals do the same job."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import xarray as xr
 
 import gpumse as gm
 from benchmarks.peers import cod as constants
+from benchmarks.timing import Contender, at_every_width
 
 STATISTICS = gm.Performance(limit=constants.LIMIT)
 MULTIANNUAL_TAC = gm.Procedure(
@@ -28,6 +30,14 @@ def cod(**start: object) -> gm.Stock:
         recruitment=gm.Recruitment(curve=gm.Constant(recruits=constants.RECRUITS), noise=noise),
         start=gm.Equilibrium(noise=noise, **start),
     )
+
+
+def with_ages(stock: gm.Stock, ages: int) -> gm.Stock:
+    """The cod with more ages, which repeat its last."""
+    rows = np.minimum(np.arange(ages), constants.AGES - 1)
+    at_age = ("selectivity", "catch_weight", "stock_weight", "maturity")
+    tables = {name: getattr(stock, name).values[rows] for name in at_age}
+    return stock.replace(ages=range(1, ages + 1), **tables)
 
 
 def five_yearly_cod(**options: Any) -> xr.Dataset:
@@ -66,3 +76,20 @@ def agree(results: Mapping[str, Mapping[str, float]]) -> None:
     for name, got in results.items():
         for statistic, value in expected.items():
             np.testing.assert_allclose(got[statistic], value, rtol=0.02, err_msg=name)
+
+
+def agreeing_contenders(
+    runs: Mapping[str, tuple[Callable[[int], Mapping[str, float]], int]],
+    by_hand: Callable[[int, int], Mapping[str, float]],
+    years: int,
+    checked: int,
+) -> dict[str, Contender]:
+    """Enter each run with its replicates, once all agree on so many `checked` ones.
+
+    `by_hand` takes a number of lanes and one of replicates, and has as many as the largest run.
+    """
+    most = max(count for _, count in runs.values())
+    peers = at_every_width(lambda width: by_hand(width, most), most * years)
+    results = {name: run(checked) for name, (run, _) in runs.items()}
+    agree(results | {name: peer.run() for name, peer in peers.items()})
+    return {name: Contender(partial(run, n), n * years) for name, (run, n) in runs.items()} | peers

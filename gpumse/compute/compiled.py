@@ -1,6 +1,5 @@
 """What the two compiled backends share: the compile memo and the order of arguments."""
 
-import functools
 import threading
 from abc import abstractmethod
 from collections.abc import Collection, Sequence
@@ -13,7 +12,7 @@ from gpumse.compute.backend import Backend, Interrupted
 from gpumse.compute.elementary import Library
 from gpumse.compute.kernel import Array, Kernel, Sizes
 from gpumse.compute.reproducible import array_type
-from gpumse.compute.source import FusedSource, entry_name, source
+from gpumse.compute.source import FusedSource, entry_name, source, split_sizes
 
 
 class CompiledBackend(Backend):
@@ -85,7 +84,7 @@ class CompiledBackend(Backend):
         """Call a kernel's entry point, with its arguments in the order that `source` declares."""
         size = self._size
         passed = self._passed
-        fixed, free = _split(tuple(sizes))
+        fixed, free = split_sizes(tuple(sizes))
         key = kernel, *[sizes[name] for name in fixed]
         if key not in self._functions:
             with self._compiling:
@@ -115,9 +114,3 @@ class CompiledBackend(Backend):
     def _passed(value: Array) -> Any:
         """An array or a real scalar, as the compiled function takes it."""
         return value
-
-
-@functools.cache
-def _split(sizes: tuple[str, ...]) -> tuple[list[str], list[str]]:
-    """Return the names of the sizes that are compiled in, and of those that are passed."""
-    return sorted(filter(str.isupper, sizes)), sorted(n for n in sizes if not n.isupper())

@@ -49,9 +49,11 @@ def entry_name(kernel: Kernel) -> str:
     return f"launch_{kernel.name}"
 
 
-def constants(sizes: Sizes) -> tuple[tuple[str, int], ...]:
-    """The sizes that are fixed at compile time."""
-    return tuple(sorted(item for item in sizes.items() if item[0].isupper()))
+@functools.cache
+def split_sizes(names: tuple[str, ...]) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Return the sizes that are compiled in, and in their order those that are passed."""
+    fixed = tuple(sorted(filter(str.isupper, names)))
+    return fixed, tuple(sorted(set(names).difference(fixed)))
 
 
 def source(kernel: Kernel, sizes: Sizes, precision: int) -> str:
@@ -86,10 +88,10 @@ def pasted(headers: Iterable[str], precision: int, vectors: int, tile: int) -> s
 def call(kernel: Kernel, sizes: Sizes, views: Mapping[str, str], headers: str) -> list[str]:
     """Return the statements that call a kernel's function, given the C++ of each argument."""
     function = _signature(kernel, headers)
-    fixed = dict(constants(sizes))
+    fixed, _ = split_sizes(tuple(sizes))
     unmatched = function.parameters.keys() - views.keys()
     unmatched |= {*kernel.inputs, *kernel.outputs} - function.parameters.keys()
-    unmatched |= fixed.keys() ^ function.constants
+    unmatched |= set(fixed).symmetric_difference(function.constants)
     if unmatched:
         raise TypeError(f"{kernel.name}: header and declaration differ in {sorted(unmatched)}")
     results = [name for name, ctype in function.parameters.items() if ctype == "Real&"]
@@ -97,7 +99,7 @@ def call(kernel: Kernel, sizes: Sizes, views: Mapping[str, str], headers: str) -
         f"{name}_result" if name in results else "*" * (ctype == "Real") + views[name]
         for name, ctype in function.parameters.items()
     ]
-    template = f"<{', '.join(str(fixed[name]) for name in function.constants)}>" if fixed else ""
+    template = f"<{', '.join(str(sizes[name]) for name in function.constants)}>" if fixed else ""
     return [
         *(f"Real {name}_result;" for name in results),
         f"{function.namespace}::{kernel.name}{template}({', '.join(arguments)});",
@@ -177,7 +179,8 @@ def _arguments(kernel: Kernel, sizes: Sizes) -> tuple[list[str], dict[str, str]]
     for name in kernel.scratch:
         parameters.append(f"real* {name}_")
         add_view(name, "Scratch", "lane, lanes", f"{name}_rows")
-    for name in sorted(name for name in sizes if not name.isupper()):
+    _, passed = split_sizes(tuple(sizes))
+    for name in passed:
         parameters.append(f"Size {name}_")
         views[name] = f"{name}_"
     parameters += [f"Size {name}_rows" for name in kernel.scratch]

@@ -78,7 +78,7 @@ class Blocks:
             wanted = case.wanted
             # A second pass for the samples would cost a closed loop or a GPU more than they do.
             if block.replicates.start == 0 and (case.job.can_fuse or backend.device is not None):
-                wanted = wanted.union(case.job.variables().keys() & workload.sampled)
+                wanted = wanted.union(case.sampled)
             variables = saved = case.variables(lanes, wanted)
             tallies = (
                 (name, case.tally(name, lanes, variables, case.foldings[name]))
@@ -115,7 +115,7 @@ class Blocks:
         """Keep the first few replicates, computing them again for whatever the block lacks."""
         workload = self.workload
         count = min(SAMPLES, self.workload.replicates)
-        names = [name for name in workload.sampled if name in workload.case(block).job.variables()]
+        names = workload.case(block).sampled
         if names and (len(block.replicates) < count or not variables.keys() >= set(names)):
             block = replace(block, replicates=range(count))
             variables = workload.case(block).variables(workload.lanes(block, backend), names)

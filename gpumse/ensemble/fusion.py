@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -126,12 +126,11 @@ class Fusion:
 
 def _lane_values(workload: Workload, case: Case, lanes: Lanes) -> Iterator[tuple[Any, Any]]:
     """Compute a case on symbols, and name all that must leave the kernel."""
-    sampled: Collection[str] = case.job.variables().keys() & workload.sampled
-    variables = case.variables(lanes, case.wanted.union(sampled))
+    variables = case.variables(lanes, case.wanted.union(case.sampled))
     for name, values in variables.items():
         if name in workload.saved:
             yield ("saved", name), LanesFirst(values)
-        if name in workload.banded or name in sampled:
+        if name in workload.banded or name in case.sampled:
             yield ("variable", name), values
     for name in case.statistics:
         for number, folding in enumerate(case.foldings[name].parts()):

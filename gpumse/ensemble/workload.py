@@ -35,11 +35,13 @@ class Case:
     foldings: Mapping[str, Folding]
     """Of each statistic."""
     wanted: frozenset[str]
+    sampled: tuple[str, ...]
+    """Its variables of which the first few replicates are kept."""
     with_user_code: frozenset[str | None]
     """The statistics that hold code of the user's own, and None if the job itself does."""
 
     @classmethod
-    def of(cls, job: Job, kept: Collection[str]) -> Self:
+    def of(cls, job: Job, kept: Collection[str], sampled: Collection[str]) -> Self:
         axes = job.axes()
         statistics = job.named_statistics()
         variables = job.variables()
@@ -55,7 +57,9 @@ class Case:
         is_own = job.can_fuse and any(
             _has_user_code(value) for name, value in job if name != "statistics"
         )
-        return cls(job, axes, statistics, foldings, wanted, frozenset([*own, *[None] * is_own]))
+        with_user_code = frozenset([*own, *[None] * is_own])
+        own_samples = tuple(name for name in sampled if name in variables)
+        return cls(job, axes, statistics, foldings, wanted, own_samples, with_user_code)
 
     def variables(self, lanes: Lanes, wanted: Collection[str]) -> dict[str, Array]:
         """Compute some variables, each with a value of its own in every lane."""
@@ -123,7 +127,7 @@ class Workload:
         self.saved = self._offered(usual) if save is None else tuple(dict.fromkeys(save))
         self.banded = self._offered(job.banded if summarise else ())
         self.sampled = self._offered(job.sampled if summarise else ())
-        self.cases = [Case.of(case, (*self.saved, *self.banded)) for case in jobs]
+        self.cases = [Case.of(case, (*self.saved, *self.banded), self.sampled) for case in jobs]
         self.axes = _union([case.axes for case in self.cases])
         self.statistics = self.cases[0].statistic_dims()
         if any(case.statistic_dims() != self.statistics for case in self.cases):

@@ -27,7 +27,7 @@ class Effect(NamedTuple):
 
 def effects(code: type) -> Iterator[Effect]:
     """Yield the effects of a user's class, and of all of the user's code that it refers to."""
-    things = list(own_things(code))
+    things = own_things(code)
     functions = [thing for thing in things if isinstance(thing, FunctionType)]
     held = [value for thing in things for value in _held(thing)]
     has_containers = any(isinstance(value, _CONTAINERS) for value in held)

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from gpumse.compute.kernel import Argument, Indices, Kernel, Scalar, Sizes
+from gpumse.compute.source import split_sizes
 from gpumse.compute.tracing.constants import bits_of
 from gpumse.compute.tracing.graph import Graph
 from gpumse.compute.tracing.refusal import Untraceable
@@ -109,7 +110,7 @@ def _plan(
     local = {name: kind for name, kind in kernel.outputs.items() if name not in kernel.histories}
     routes |= dict.fromkeys(local, "cells")
     routes |= dict.fromkeys(kernel.scratch, "scratch")
-    fixed = set(filter(str.isupper, sizes))
+    fixed = set(split_sizes(sizes)[0])
     if not kernel.histories:  # one that has them is too large to be compiled twice
         arrays = {**kernel.inputs, **kernel.outputs}
         growing = {dim for name in arrays if routes[name] == "memory" for dim in arrays[name].dims}
