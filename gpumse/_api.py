@@ -2,9 +2,11 @@
 
 from gpumse.assessment import Adapt as Adapt
 from gpumse.assessment import LaurecShepherd as LaurecShepherd
+from gpumse.assessment import StateSpace as StateSpace
 from gpumse.assessment import Vpa as Vpa
 from gpumse.assessment import Xsa as Xsa
 from gpumse.assessment import assess as assess
+from gpumse.assessment import leave_one_out as leave_one_out
 from gpumse.assessment import retrospective as retrospective
 from gpumse.assessment.monte_carlo import Perturbation as Perturbation
 from gpumse.assessment.monte_carlo import Predictions as Predictions

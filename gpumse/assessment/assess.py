@@ -1,5 +1,6 @@
 """Labelled assessments: one data set or a million, under any grid of settings."""
 
+import json
 import warnings
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
@@ -9,7 +10,7 @@ from typing import Any, ClassVar, Unpack
 import xarray as xr
 
 from gpumse.assessment.fit_warnings import DIAGNOSED, check_determined, failure_notes, index_notes
-from gpumse.assessment.inputs import Settings
+from gpumse.assessment.inputs import Inputs, Settings
 from gpumse.assessment.method import Method, plus_groups
 from gpumse.assessment.prepare import TABLE_DIMENSIONS, Prepared, extra_dimensions, stock_data
 from gpumse.assessment.summary import FitSummary, fit_variables
@@ -21,7 +22,7 @@ from gpumse.data.tables import CATCH_PARTS
 from gpumse.data.units import unit_labels
 from gpumse.ensemble import Job, LaneCost, RunOptions, read_options, run, takes_run_options
 from gpumse.errors import GpumseWarning, InputError, suggest
-from gpumse.parameters import Axes, Grid, Spec, for_each
+from gpumse.parameters import Axes, Grid, Spec, for_each, to_data
 from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.variables import ASSESSMENT_VARIABLES, Variable
 
@@ -30,7 +31,10 @@ _READ = (
     *("f_before_spawning", "m_before_spawning"),
 )
 """The tables of the stock that an assessment reads, in the order in which they bring dimensions."""
-_OF_TUNING = ("index", "index_weight", "biomass_index", "survey_start", "survey_end", "parked")
+_OF_TUNING = (
+    *("index", "index_weight", "biomass_index", "plus_group_index", "catch_numbers_weight"),
+    *("survey_start", "survey_end", "parked"),
+)
 
 
 class _Chosen(Spec):
@@ -44,14 +48,19 @@ class AssessmentJob(Job):
 
     kind: ClassVar[str] = "assess"
     is_random: ClassVar[bool] = False
-    reserved: ClassVar[tuple[str, ...]] = (*ASSESSMENT_VARIABLES, "peel")
+    reserved: ClassVar[tuple[str, ...]] = (*ASSESSMENT_VARIABLES, "peel", "without")
 
     method: Method
     """The assessment method. Its grid comes before the data's."""
     data: StockData
     """The stock's tables."""
     fbar_ages: tuple[int, int] | None = None
-    """The first and last age of Fbar; by default all ages but the youngest and the last."""
+    """The first and last age of Fbar; by default the method's, or else all ages but the youngest
+    and the last."""
+
+    @property
+    def chosen_fbar_ages(self) -> tuple[int, int] | None:
+        return self.fbar_ages or self.method.own_fbar_ages
 
     @property
     def prepared(self) -> Prepared:
@@ -59,14 +68,14 @@ class AssessmentJob(Job):
 
     @cached_property
     def _prepared(self) -> Prepared:  # private, or pydantic would list it among the fields
-        return Prepared(self.data)
+        return Prepared(self.data, accepts=self.method.accepts)
 
     def check_labels(self) -> None:
-        fbar_positions(self.prepared.layout.ages, self.fbar_ages)
+        fbar_positions(self.prepared.layout.ages, self.chosen_fbar_ages)
         self.method.check_against(self.prepared)
 
     def axes(self) -> Axes:
-        return self.prepared.axes
+        return {**self.prepared.axes, **self.method.axes(self.prepared)}
 
     def variables(self) -> Mapping[str, Variable]:
         return fit_variables(self.method)
@@ -75,12 +84,16 @@ class AssessmentJob(Job):
         return unit_labels(self.data.units)
 
     def working_values(self) -> int:
+        return self._data_values() + self.method.fit_values(*self.prepared.sizes)
+
+    def _data_values(self) -> int:
         sizes = {dim: len(labels) for dim, labels in self.prepared.axes.items()}
         index_cells = sizes["fleet"] * (sizes["index_year"] + sizes["year"])
         return sizes["age"] * (12 * sizes["year"] + 4 * index_cells)
 
     def cost(self) -> LaneCost:
-        return LaneCost(steps=1, fitted_values=self.working_values(), python_seconds=0.01)
+        seconds = self.method.fit_seconds(*self.prepared.sizes[:2], is_in_loop=False)
+        return LaneCost(1, self._data_values(), python_seconds=0.01, fit_seconds=seconds)
 
     def compute(self, lanes: Lanes, wanted: Collection[str]) -> Mapping[str, Array]:
         summary = self.fitted(lanes, wanted)
@@ -90,21 +103,20 @@ class AssessmentJob(Job):
         first = {dim: labels[:1] for dim, labels in lanes.points.items()}
         self.compute(replace(lanes, points=first), ())
 
-    def fitted(self, lanes: Lanes, wanted: Collection[str], peel: int = 0) -> FitSummary:
-        """Fit the method to the data without their last `peel` years of catches."""
+    def fitted(
+        self, lanes: Lanes, wanted: Collection[str], cut: Callable[[Inputs], Inputs] | None = None
+    ) -> FitSummary:
+        """Fit the method to the data, or to what a `cut` leaves of them."""
         backend = lanes.backend
         prepared = self.prepared
         settings = Settings.of(lanes)
+        ages = self.chosen_fbar_ages
         inputs = prepared.inputs(backend, settings)
-        kept = slice(len(prepared.years) - peel)
-        inputs = replace(
-            inputs,
-            catch_numbers=inputs.catch_numbers[kept],
-            natural_mortality=inputs.natural_mortality[kept],
-        )
+        inputs = replace(inputs, fbar_rows=fbar_positions(prepared.layout.ages, ages))
+        inputs = cut(inputs) if cut else inputs
         fit = self.method.fit(backend, inputs, residuals="residuals" in wanted)
         table = cache(lambda name: prepared.take(backend, name, settings))
-        return FitSummary(backend, self.method, fit, prepared.layout, table, self.fbar_ages)
+        return FitSummary(backend, self.method, fit, prepared.layout, table, ages)
 
 
 @takes_run_options
@@ -118,8 +130,8 @@ def assess(
 ) -> xr.Dataset:
     """Assess a stock, for every label of the data's extra dimensions and of the method's grid.
 
-    `fbar_ages` are the first and last age of Fbar; by default it is over all ages but the youngest
-    and the last. `variables`, like `save`, limits what is kept; by default all is. A fit that
+    `fbar_ages` are the first and last age of Fbar; by default they are the method's, or else all
+    ages but the youngest and the last. `variables`, like `save`, limits what is kept; by default all is. A fit that
     fails has a `status` other than 0; `attrs["notes"]` repeats every warning. The other keywords
     are the `RunOptions`.
 
@@ -158,7 +170,7 @@ def run_assessments(
     extra = extra_dimensions(data, but=[*grid.labels, *(["replicate"] if grid.replicates else [])])
     job = make(method=chosen.method, data=stock_data(for_each(data, extra.for_run)))
     results = extra.restored(_fits(job, options, key))
-    lanes = [dim for dim in results["status"].dims if dim != "peel"]
+    lanes = [dim for dim in results["status"].dims if dim not in ("peel", "without")]
     order = [*(dim for dim in lanes if dim not in extra.labels), *extra.labels]
     order.sort(key=lambda dim: dim == "replicate")
     if order != lanes:
@@ -194,12 +206,15 @@ def _fits(job: AssessmentJob, options: RunOptions, key: str) -> xr.Dataset:
     saved = [name for name in offered if name in (*wanted, "status", *DIAGNOSED)]
     methods = [case.method for case in cases]
     data = [case.prepared for case in cases]
-    attributes = conventions(methods, data, [case.fbar_ages for case in cases])
+    attributes = conventions(methods, data, [case.chosen_fbar_ages for case in cases])
+    if "process_sd" in offered:  # so that `condition` can draw from it
+        attributes["method"] = json.dumps(to_data(job.method))
     results = run(job, settings.replace(save=saved), execution, beside=xr.Dataset(attrs=attributes))
     check_determined(results["status"].isel(peel=0, missing_dims="ignore"), methods)
     notes = [note for one in data for note in one.data.notes]
     notes += [note for case in cases for note in case.method.cautions(case.prepared)]
     notes += [*failure_notes(results["status"], methods), *index_notes(results, data)]
+    notes += [note for method in methods for note in method.notes(results)]
     results = results[[name for name in dict.fromkeys([*wanted, "status"]) if name in offered]]
     results.attrs["notes"] = list(dict.fromkeys(notes))
     text = {dim: at for dim, at in results.coords.variables.items() if at.dtype == object}

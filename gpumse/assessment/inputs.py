@@ -14,6 +14,27 @@ from gpumse.errors import InputError, brief
 from gpumse.parameters import Parameter
 
 _NO_REPLICATE = -1
+BIOLOGY_TABLES = ("stock_weight", "catch_weight", "maturity", "f_before_spawning", "m_before_spawning")
+"""The tables of `Inputs.biology`."""
+
+
+@dataclass(frozen=True)
+class Accepts:
+    """The data that a method can use, beyond a full table of catches at age."""
+
+    index: bool = False
+    """Whether it is tuned to indices at age. Only then can it serve in a closed loop."""
+    biomass_index: bool = False
+    """Whether indices without ages are among its series. If not, a warning names each of them."""
+    plus_group_index: bool = False
+    """Whether a fleet's index of its plus group is among them."""
+    gaps: bool = False
+    """Whether catches and the weights of observations may be missing, and reach it as NaN. If
+    not, a last year without catch is left out, any other gap is refused, and a weight is 1."""
+    zero_catches: bool = False
+    """Whether it can cross a year without catches. If not, a closed loop gives it small ones."""
+    biology: bool = False
+    """Whether it reads `Inputs.biology`."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +49,12 @@ class Series:
     """When the fleet begins to fish, as a share of the year."""
     end: float = 1.0
     """When it stops, as a share of the year."""
+    has_ages: bool = True
+    """If not, it is of the whole stock, and stands at the first age."""
+    is_plus_group: bool = False
+    """Whether the data say that it also counts all older fish."""
+    is_ahead: bool = False
+    """Whether it reaches the year after the last of the catch table."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +67,8 @@ class Layout:
     """The names of the tuning fleets."""
     series: tuple[Series, ...] = ()
     """What each row of `Inputs.index` is."""
+    uncaught: tuple[int, ...] = ()
+    """The positions of any ages that are never caught."""
 
     @property
     def cells(self) -> tuple[list[int], list[int]]:
@@ -121,20 +150,6 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class BiomassIndex:
-    """An index of one fleet that has no ages."""
-
-    fleet: str
-    """The fleet's name."""
-    first_year: int
-    """The year of the first value."""
-    values: Array
-    """The index by (year, lane), NaN where missing."""
-    timing: tuple[float, float]
-    """When the fleet begins and stops fishing, as shares of the year."""
-
-
-@dataclass(frozen=True)
 class Inputs:
     """The data of one assessment in each lane. Any array may have one lane for all.
 
@@ -155,14 +170,19 @@ class Inputs:
     first_index_year: int = 0
     """The year of the index's first column."""
     index_weight: Array | None = None
-    """A weight on each value of the index, on top of the method's own; by default 1."""
+    """A weight on each value of the index, on top of the method's own; by default none."""
     settings: Settings = field(default_factory=Settings)
     """The lanes' labels, so that real-valued settings can vary by lane; by default none."""
     nominal_last_year: tuple[Array, Array] | None = None
     """The catch and M by (age, lane) that set a search's start and bounds; by default the last
     year's own."""
-    biomass_indices: tuple[BiomassIndex, ...] = ()
-    """The indices without ages, of which there are none by default."""
+    catch_numbers_weight: Array | None = None
+    """A weight on each catch, or NaN; by default none."""
+    biology: Mapping[str, Array] = field(default_factory=dict)
+    """For a method that accepts them: weights, maturity and the shares before spawning, by (year,
+    age, lane) from the first year on."""
+    fbar_rows: slice | None = None
+    """The positions of the Fbar ages; by default all ages but the youngest and the last."""
 
     @property
     def years(self) -> range:
@@ -207,3 +227,11 @@ class Fit:
     """By (series, lane): the index is catchability times numbers to this power."""
     objective: Array | None = None
     """What the fit minimised, in each lane."""
+    next_recruits: Array | None = None
+    """The recruits of the year after the last, if a survey has already seen them."""
+    beyond_bounds: Array | None = None
+    """How many parameters ended past a soft bound. That is no failure."""
+
+    def result(self, name: str) -> Array:
+        """Return one of the results that its method declares."""
+        return getattr(self, name)

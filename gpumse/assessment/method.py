@@ -1,30 +1,18 @@
 """What an assessment method must do, and what it declares about itself."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import ClassVar, Literal
 
-from gpumse.assessment.inputs import Fit, Inputs, Layout, Series
+import xarray as xr
+
+from gpumse.assessment.inputs import Accepts, Fit, Inputs, Layout, Series
 from gpumse.assessment.prepare import Prepared
 from gpumse.compute import Array, Backend
 from gpumse.data.labels import has_gaps, place
 from gpumse.errors import InputError, section
 from gpumse.parameters import Axes, Choice, Parameter
 from gpumse.variables import Status, Variable
-
-
-@dataclass(frozen=True)
-class Accepts:
-    """The data that a method can use, beyond a full table of catches at age."""
-
-    index: bool = False
-    """Whether it is tuned to indices at age. Only then can it serve in a closed loop."""
-    biomass_index: bool = False
-    """Whether it is tuned to indices without ages. If not, a warning names each of them."""
-    gaps: bool = False
-    """Whether catches may be missing, and reach it as NaN. If not, such data are refused."""
-    zero_catches: bool = False
-    """Whether it can cross a year without catches. If not, a closed loop gives it small ones."""
 
 
 class Method(Choice):
@@ -40,6 +28,8 @@ class Method(Choice):
     """Its results beyond the stock and the status, each named as a field of its `Fit`."""
     starts_warm: ClassVar[bool] = True
     """Whether a closed loop starts each fit from the last year's, unless the user says."""
+    leaves_one_out: ClassVar[bool] = False
+    """Whether a study fits it without each fleet in turn, unless the user says."""
     partial_settings: ClassVar[tuple[str, ...]] = ()
     """The settings that may name only some of the data's years, ages or fleets."""
     failures: ClassVar[Mapping[Status, str]] = {
@@ -62,11 +52,52 @@ class Method(Choice):
         """
         raise InputError(f"choose a method: {', '.join(Method.kinds)}")
 
+    def refit(
+        self, backend: Backend, inputs: Inputs, start: Fit | None, real: Inputs | None = None
+    ) -> Fit:
+        """Assess every lane in a year of a closed loop, without waiting for the device.
+
+        `real` holds any years of real data, in as few lanes as they differ in.
+        """
+        return self.fit(backend, inputs, start)
+
+    def draws(
+        self, backend: Backend, inputs: Inputs, normals: Callable[[range, int], Array], replicates: int
+    ) -> xr.Dataset | None:
+        """Return draws from the uncertainty of a fit to one lane, if it states any.
+
+        `normals` gives so many standard normals for each of some replicates. The draws have
+        `numbers`, `fishing_mortality`, `survivors` and `process_sd`; the factors of a
+        `SamplingDraws` by fleet; and the fit's `negative_log_likelihood`.
+        """
+        return None
+
+    @property
+    def own_fbar_ages(self) -> tuple[int, int] | None:
+        """The Fbar ages that its settings name, if any."""
+        return None
+
+    def axes(self, prepared: Prepared) -> Axes:
+        """Return the labels along any dimensions of its `returns` that the data lack."""
+        return {}
+
+    def fit_values(self, years: int, ages: int, series: int) -> int:
+        """Return roughly how many numbers a lane needs during a fit, beyond its data's few."""
+        return 0
+
+    def fit_seconds(self, years: int, ages: int, is_in_loop: bool) -> float:
+        """Return roughly what one lane's fit takes on a CPU core, beyond a pass over its data."""
+        return 0
+
+    def notes(self, results: xr.Dataset) -> list[str]:
+        """Return phrases about whatever is doubtful in its results."""
+        return []
+
     def check_against(self, prepared: Prepared) -> None:
         """Raise `InputError` unless the method and its settings suit a data set."""
-        catch = prepared.data.table("catch_numbers")
+        catch = prepared.table("catch_numbers")
         if not self.accepts.gaps and has_gaps(catch):
-            cure = "fill it in, or choose other years and ages"
+            cure = "fill it in, choose other years and ages, or use the state-space model"
             raise InputError(f"is missing in {place(catch.isnull())}; {cure}", ("catch_numbers",))
         self.check_labels(prepared.layout, prepared.years)
 
@@ -98,6 +129,18 @@ class Method(Choice):
     def survey_timing(self, series: Series) -> tuple[float, float]:
         """Return the shares of the year over which the method takes a series to be measured."""
         return series.start, series.end
+
+    def biomass_measure(self, layout: Layout, fleet: str) -> str:
+        """Return what it takes an index without ages to follow, as a `Survey` names that."""
+        return "ssb"
+
+    def plus_group_fleets(self, layout: Layout) -> set[str]:
+        """Return the fleets whose last age it takes to hold all older fish."""
+        return set()
+
+    def variance_weight_fleets(self, layout: Layout) -> set[str]:
+        """Return the fleets, with any "catch", whose weights it takes for their variances."""
+        return set()
 
     @property
     def fits_logs(self) -> bool:

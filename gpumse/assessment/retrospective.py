@@ -11,9 +11,10 @@ import xarray as xr
 from pydantic import StrictInt
 
 from gpumse.assessment.assess import AssessmentJob, run_assessments
+from gpumse.assessment.inputs import Inputs
 from gpumse.assessment.method import Method
 from gpumse.assessment.summary import FitSummary
-from gpumse.compute import Array, Lanes, total
+from gpumse.compute import Array, Backend, Lanes, total
 from gpumse.ensemble import LaneCost, RunOptions, takes_run_options
 from gpumse.errors import InputError
 from gpumse.parameters import Axes
@@ -76,11 +77,37 @@ class RetrospectiveJob(AssessmentJob):
 
     def _peeled(self, lanes: Lanes, wanted: Collection[str], peel: int) -> FitSummary:
         try:
-            return self.fitted(lanes, wanted, peel)
+            return self.fitted(lanes, wanted, partial(self._without_last, lanes.backend, peel))
         except InputError as error:
             if not peel:
                 raise
             raise InputError(f"at peel {peel}, {error}; or use fewer", ("peels",)) from None
+
+    def _without_last(self, backend: Backend, peel: int, inputs: Inputs) -> Inputs:
+        """Take off the last years. With gaps, the catch and each fleet lose their own last years."""
+        catch, index = inputs.catch_numbers, inputs.index
+        if peel and self.method.accepts.gaps:
+            catch = catch * _before_the_end(backend, catch, peel)[:, None, None]
+            fleets = np.array(inputs.layout.cells[0])
+            index = index.copy()
+            for fleet in set(fleets):
+                rows = np.flatnonzero(fleets == fleet).tolist()
+                index[rows] *= _before_the_end(backend, index[rows].swapaxes(0, 1), peel)[:, None]
+        kept = slice(len(catch) - peel)
+        weight = inputs.catch_numbers_weight
+        return replace(
+            inputs,
+            catch_numbers=catch[kept],
+            natural_mortality=inputs.natural_mortality[kept],
+            index=index,
+            catch_numbers_weight=None if weight is None else weight[kept],
+        )
+
+
+def _before_the_end(backend: Backend, values: Array, peel: int) -> Array:
+    """Return 1 for each year of a table, but NaN from `peel` years before the last with a value."""
+    held = np.flatnonzero(np.isfinite(backend.to_host(values)).any(axis=(1, 2)))
+    return backend.asarray(np.where(np.arange(len(values)) <= held.max(initial=0) - peel, 1, math.nan))
 
 
 @np.errstate(all="ignore")  # failed lanes may hold anything

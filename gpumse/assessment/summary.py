@@ -42,10 +42,10 @@ class FitSummary:
             return total(self._terms(name).swapaxes(0, 1))
         if name == "recruits":
             return fit.numbers[:, 0]
-        values = getattr(fit, name)
+        values = fit.result(name)
         if name == "survivors":
             values = values.copy()
-            values[0] = math.nan  # next year's recruits are not known
+            values[0] = math.nan if fit.next_recruits is None else fit.next_recruits
         if {"fleet", "age"} <= set(fit_variables(self.method)[name].dims):
             is_closed = fit.status == int(Status.CLOSED)
             return self.layout.by_fleet_and_age(self.backend, values, blank=is_closed)

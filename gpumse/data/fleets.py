@@ -9,7 +9,7 @@ from gpumse.data.labels import extent, labels_where, on_axes
 from gpumse.data.tables import DECLARED, NamedTables
 from gpumse.errors import InputError, brief
 
-_SERIES = ("index", "biomass_index", "effort")
+_SERIES = ("index", "biomass_index", "effort", "plus_group_index")
 
 
 def checked_fleets(given: NamedTables, ages: Sequence[int], notes: list[str]) -> NamedTables:
@@ -20,17 +20,17 @@ def checked_fleets(given: NamedTables, ages: Sequence[int], notes: list[str]) ->
     fleets = next(iter(tables.values()))["fleet"].values.tolist()
     tuning = []
     if "index" in tables:
-        index = tables["index"]
-        tuning = labels_where(index > 0, "fleet")
+        tuning = labels_where(tables["index"] > 0, "fleet")
         notes += [
             f"{fleet} is not used: it has no positive value at ages {brief(ages)}"
             for fleet in labels_where(given["index"].notnull(), "fleet")
             if fleet not in tuning
         ]
-        if "index_weight" in given:
-            check_bounds("index_weight", given["index_weight"])
-            weight = on_axes(given["index_weight"], fleet=fleets, age=ages, year=index.year.values)
-            tables["index_weight"] = weight.fillna(1)
+    if "index_weight" in given:
+        check_bounds("index_weight", given["index_weight"])
+        held = [year for table in tables.values() for year in table["year"].values]
+        years = range(min(held), max(held) + 1)
+        tables["index_weight"] = on_axes(given["index_weight"], fleet=fleets, age=ages, year=years)
     return tables | _timing(given, fleets, tuning)
 
 

@@ -1,6 +1,6 @@
 """From tables as files have them to complete ones on the chosen years, ages and plus group."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import xarray as xr
 
@@ -23,7 +23,7 @@ from gpumse.data.check import (
 from gpumse.data.labels import has_gaps, labels_where, on_axes, place, present
 from gpumse.data.padding import plus_groups, refuse_padding, remove_padding, remove_placeholders
 from gpumse.data.plus_group import fold, fold_errors
-from gpumse.data.stock_data import add_defaults
+from gpumse.data.stock_data import add_defaults, with_surveyed_year
 from gpumse.data.tables import (
     COUNTS,
     DECLARED,
@@ -40,12 +40,17 @@ Bounds = tuple[int, int] | None
 
 
 def select_stock(
-    given: NamedTables, years: Bounds, ages: Bounds, plus_group: int | None, notes: list[str]
+    given: NamedTables,
+    years: Bounds,
+    ages: Bounds,
+    plus_group: int | None,
+    notes: list[str],
+    surveyed: Collection[int] = (),
 ) -> xr.Dataset:
     """Return tables on consecutive years and ages, the last age a plus group.
 
     Each given table has its own years and ages, and a `file` attribute for messages. Only the
-    catches of an assessed stock keep any gaps.
+    catches keep any gaps, and only if there are N and F, or years that have been `surveyed`.
     """
     tables = _with_values(given, notes)
     check_same_labels(tables)
@@ -53,7 +58,7 @@ def select_stock(
     reported = {name: tables.pop(name) for name in REPORTED if name in tables}
     add_catch(tables, notes)
     lead = _leading_table(tables)
-    year, is_to_the_end = _years(tables, lead, years, notes)
+    year, is_to_the_end = _years(tables, lead, years, surveyed, notes)
     age = _axis(lead, "age", present(lead, "age"), ages, notes)
     oldest = present(lead, "age")[-1]
     plus = age[-1] if plus_group is None else plus_group
@@ -68,7 +73,7 @@ def select_stock(
         name: _on_own_ages(name, table, year, range(age[0], oldest + 1), plus, notes)
         for name, table in tables.items()
     }
-    _prepare_to_fold(tables, plus, notes)
+    _prepare_to_fold(tables, plus, bool(surveyed), notes)
     if plus < oldest:
         notes.append(f"Ages {plus}-{oldest} are folded into the plus group.")
     tables = fold(tables, plus)
@@ -139,13 +144,20 @@ def _leading_table(tables: NamedTables) -> xr.DataArray:
 
 
 def _years(
-    tables: NamedTables, lead: xr.DataArray, chosen: Bounds, notes: list[str]
+    tables: NamedTables, lead: xr.DataArray, chosen: Bounds, surveyed: Collection[int], notes: list[str]
 ) -> tuple[range, bool]:
     """Return the stock's years, and whether they run to the last that there is."""
     held = present(lead, "year")
     if not _is_assessed(tables) or not (assessed := _assessed_years(tables)):
-        years = _axis(lead, "year", held, chosen, notes)
-        return years, years[-1] == held[-1]
+        caught = range(held[0], held[-1] + 1)
+        last = caught[-1] if _is_assessed(tables) else with_surveyed_year(caught, tables, surveyed)[-1]
+        years = _axis(lead, "year", [held[0], last], chosen, notes)
+        if years[-1] > held[-1]:
+            notes.append(
+                f"{last} has surveys but no catch. It is kept for the state-space model, and a "
+                "VPA leaves it out."
+            )
+        return years, years[-1] >= held[-1]
     # One year beyond the catches is the intermediate year, whose numbers are the start.
     last = assessed[-1] if assessed[-1] > held[-1] + 1 else held[-1]
     years = _axis(lead, "year", [min(held[0], assessed[0]), last], chosen, notes)
@@ -251,23 +263,40 @@ def _on_own_ages(
     return table.copy().transpose(..., "year", "age")
 
 
-def _prepare_to_fold(tables: NamedTables, plus: int, notes: list[str]) -> None:
-    """Check the tables and split the catch. Only N and F can stand in for a gap in the catch."""
+def _prepare_to_fold(tables: NamedTables, plus: int, is_surveyed: bool, notes: list[str]) -> None:
+    """Check the tables and split the catch. N and F, or surveys, can bridge a gap in the catch."""
     remove_padding(tables, plus, notes)
     remove_placeholders(tables, notes)
     complete_numbers(tables)
     for name in (name for name in COUNTS if name in tables):
         table = tables[name]
-        if name == "numbers" or not _is_assessed(tables):
-            refuse_padding(name, table)
-            refuse_gaps(name, table)
-        elif has_gaps(table):
-            notes.append(f"{name} is missing in {place(table.isnull())}; N and F are kept there.")
+        if name != "numbers" and _is_assessed(tables):
+            if has_gaps(table):
+                where = place(table.isnull())
+                notes.append(f"{name} is missing in {where}; N and F are kept there.")
+            continue
+        refuse_padding(name, table)
+        if name == "catch_numbers" and is_surveyed:
+            _note_gaps(table, notes)
+        else:
+            is_caught = tables.get("catch_numbers", table).notnull().reindex_like(table, fill_value=True)
+            refuse_gaps(name, table, is_caught | (name == "numbers") | (not is_surveyed))
     if "landed_share" in tables and "catch_numbers" in tables:
         refuse_gaps("landed_share", tables["landed_share"], tables["catch_numbers"] > 0)
     check_tables(tables, plus)
     refuse_cut_numbers(tables)
     add_numbers(tables, notes)
+
+
+def _note_gaps(catch: xr.DataArray, notes: list[str]) -> None:
+    """Point out the gaps up to the last catch. A replicate without any catch is refused."""
+    gaps = catch.sel(year=slice(None, present(catch, "year")[-1])).isnull()
+    refuse_gaps("catch_numbers", catch, gaps.all(["year", "age"]))
+    if gaps.any():
+        notes.append(
+            f"catch_numbers is missing in {place(gaps)}. The state-space model can do without, "
+            "but no VPA can."
+        )
 
 
 def _complete(tables: NamedTables, notes: list[str]) -> None:

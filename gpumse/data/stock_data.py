@@ -7,9 +7,9 @@ import numpy as np
 import xarray as xr
 
 from gpumse.data.catch_parts import add_catch, add_weights, landed_share
-from gpumse.data.check import check_tables, fill_gaps, refuse_absent
+from gpumse.data.check import check_bounds, check_tables, fill_gaps, refuse_absent
 from gpumse.data.fleets import checked_fleets
-from gpumse.data.labels import extent, has_gaps, labelled, on_axes
+from gpumse.data.labels import extent, has_gaps, labelled, labels_where, on_axes
 from gpumse.data.tables import (
     DECLARED,
     ESTIMATES,
@@ -60,8 +60,11 @@ class StockData(StockTables):
         notes: list[str] = []
         given = named_tables(_without_parked(dataset, notes), ignore)
         tables = checked_stock(given, notes)
+        axes = {dim: tables["maturity"].indexes[dim] for dim in ("year", "age")}
+        if (weight := given.get("catch_numbers_weight")) is not None:
+            check_bounds("catch_numbers_weight", weight)
+            tables["catch_numbers_weight"] = on_axes(weight, **axes)
         if "landed_share" not in tables:
-            axes = {dim: tables["maturity"].indexes[dim] for dim in ("year", "age")}
             tables["landed_share"] = on_axes(xr.DataArray(1.0), **axes)
             add_weights(tables, [])
         tables |= checked_fleets(given, tables["maturity"]["age"].values.tolist(), notes)
@@ -146,6 +149,8 @@ def checked_stock(given: NamedTables, notes: list[str]) -> NamedTables:
     add_catch(tables, notes)
     lead = leading_table(tables)
     axes = {dim: extent(lead, dim) for dim in ("year", "age")}
+    if "fishing_mortality" not in tables:
+        axes["year"] = with_surveyed_year(axes["year"], given | tables, surveyed_years(given))
     for name, table in tables.items():
         tables[name] = on_axes(table, **{dim: axes[dim] for dim in DECLARED[name].dims})
     tables.setdefault("catch_weight", tables["stock_weight"])
@@ -155,6 +160,25 @@ def checked_stock(given: NamedTables, notes: list[str]) -> NamedTables:
     fill_gaps(tables, notes)
     add_defaults(tables, [])
     return tables
+
+
+def surveyed_years(tables: NamedTables) -> set[int]:
+    """Return the years in which any index has a positive value."""
+    indices = [tables[name] for name in ("index", "biomass_index") if name in tables]
+    return {y for index in indices if "year" in index.dims for y in labels_where(index > 0, "year")}
+
+
+def with_surveyed_year(years: range, tables: NamedTables, surveyed: Collection[int]) -> range:
+    """Add the year after the last catch, if it has been surveyed and has all the biology."""
+    year = years.stop
+    if year not in surveyed:
+        return years
+    needed = [name for name in OF_THE_STOCK if DECLARED[name].gap is Gap.REFUSED]
+    biology = [tables[name] for name in (*needed, "stock_weight") if name in tables]
+    ages = extent(tables["catch_numbers"], "age")
+    if any(has_gaps(on_axes(table, year=[year], age=ages)) for table in biology):
+        return years
+    return range(years.start, year + 1)
 
 
 def leading_table(tables: NamedTables) -> xr.DataArray:

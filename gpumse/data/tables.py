@@ -127,7 +127,14 @@ class StockTables(Spec):
     index: Annotated[Parameter | None, _INDEX] = None
     """Catch over effort of each tuning fleet, if any, on the years in which it has values."""
     index_weight: Annotated[Parameter | None, _INDEX] = None
-    """A weight for each value of `index`, on top of a method's own. By default all are 1."""
+    """A weight for any value of an index, on top of a method's own. That of a `biomass_index`
+    stands at the first age."""
+    plus_group_index: Annotated[Parameter | None, _INDEX] = None
+    """Each fleet's index of its plus group, at the first age of that. No VPA can use it."""
+    catch_numbers_weight: Annotated[
+        Parameter | None, Declaration(Unit.RELATIVE, Gap.UNOBSERVED)
+    ] = None
+    """A weight for any value of `catch_numbers`, for a method that takes them as uncertain."""
     effort: Annotated[Parameter | None, _BY_FLEET_AND_YEAR] = None
     """Effort by tuning fleet and year, in each fleet's own unit, if the data give it."""
     biomass_index: Annotated[Parameter | None, _BY_FLEET_AND_YEAR] = None
@@ -142,7 +149,7 @@ DECLARED: dict[str, Declaration] = {
     name: field.metadata[0] for name, field in StockTables.model_fields.items()
 }
 OF_FLEETS = tuple(name for name, table in DECLARED.items() if "fleet" in table.dims)
-OF_THE_STOCK = tuple(name for name in DECLARED if name not in OF_FLEETS)
+OF_THE_STOCK = tuple(name for name in DECLARED if name not in (*OF_FLEETS, "catch_numbers_weight"))
 COUNTS = tuple(name for name, table in DECLARED.items() if table.unit is Unit.COUNT)
 REPORTED = tuple(name for name, table in DECLARED.items() if table.unit is Unit.MASS)
 ESTIMATES = ("numbers", "fishing_mortality")

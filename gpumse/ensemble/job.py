@@ -23,11 +23,13 @@ class LaneCost:
     """How many numbers a lane holds for an assessment that is fitted in each step."""
     python_seconds: float = 1e-3
     """What a step takes however few its lanes."""
+    fit_seconds: float = 0
+    """What a lane's assessment takes in each step, beyond what its values account for."""
 
     @property
     def step_seconds(self) -> float:
         """What each lane adds to a step."""
-        return 1e-7 + 2e-8 * self.fitted_values
+        return 1e-7 + 2e-8 * self.fitted_values + self.fit_seconds
 
     @property
     def fusing_gain(self) -> float:

@@ -86,6 +86,8 @@ class Contents:
     """What a file says of the stock as a whole, such as its `fbar_ages`."""
     errors: NamedTables = field(default_factory=dict)
     """The errors in the logs of an assessment's N and F, over year, `mode` and age."""
+    observation_weights: dict[str | int, xr.DataArray] = field(default_factory=dict)
+    """Those of single values over year and age, by a fleet's name or number. The catch is 1."""
 
     @property
     def names(self) -> list[str]:
@@ -141,6 +143,7 @@ class Contents:
         self.tables |= other.tables
         self.fleets |= other.fleets
         self.timing |= other.timing
+        self.observation_weights |= other.observation_weights
         self.notes += [note for note in other.notes if note not in self.notes]
 
     def to_dataset(self) -> xr.Dataset:

@@ -81,6 +81,12 @@ class Data(Spec):
     """The file of an assessment's SSB by year, to check N and F by. By default `path`'s, if any."""
     indices: Annotated[tuple[FilePath, ...], _ONE_OR_SEVERAL] = ()
     """A tuning file or index table, or a list of them. A fleet replaces one of the same name."""
+    observation_weights: FilePath | None = None
+    """A table with the columns fleet, year, age and weight, for single catches and indices.
+
+    A fleet is given by its name, or by its number: the catch is 1. By default it is any
+    `weights.csv` beside SAM's files and its `model.cfg`.
+    """
     years: tuple[Whole, Whole] | None = None
     """The first and last year to use. By default, the years of the catches or of N and F."""
     ages: tuple[Whole, Whole] | None = None
@@ -114,15 +120,16 @@ class Data(Spec):
 
     def files(self) -> list[Path]:
         """Return every file on which the loaded data depend."""
-        read = (None, "index_file", "index", *TABLES)
+        read = (None, "index_file", "index", "observation_weights", *TABLES)
         return list(dict.fromkeys(file.path for _, file in self._sources([]) if file.name in read))
 
     def load(self) -> xr.Dataset:
         """Read the data, ready to assess. `attrs["notes"]` says whatever was assumed.
 
         The stock's tables are complete, on consecutive years and ages; the last age is the plus
-        group. Only the catches of a stock with N and F may have gaps. Fleets, if there are any, lie
-        on those ages and on their own `index_year`. A file of indices alone gives only fleets.
+        group. Only the catches may have gaps, if there are surveys or N and F, and a last year
+        with surveys may have no catch. Fleets, if there are any, lie on those ages and on their
+        own `index_year`. A file of indices alone gives only fleets.
         """
         contents = Contents()
         sources = self._sources(contents.notes)
@@ -136,7 +143,7 @@ class Data(Spec):
 
     def _sources(self, notes: list[str]) -> list[tuple[str, SourceFile]]:
         """Each file to read, with the key that names it."""
-        named = {name: SourceFile(name, path) for name in TABLES if (path := getattr(self, name))}
+        named = {name: SourceFile(name, path) for name in (*TABLES, "observation_weights") if (path := getattr(self, name))}
         with section("path"):
             found = find_sources(self.path, notes, self.object) if self.path else []
         replaced = [*named, *(["index"] if self.fleets == () else [])]

@@ -11,6 +11,7 @@ from gpumse.formats.lowestoft import reader as lowestoft
 from gpumse.formats.lowestoft.lines import kind_of
 from gpumse.formats.names import SAM_NAMES, TABLES, named, named_in
 from gpumse.formats.readers import WHOLE_STOCKS, Reader, files_in, readers_of
+from gpumse.formats.sam.weights import holds_weights
 from gpumse.formats.stand_ins import only_tuning_file, stand_ins, suite_sources
 from gpumse.formats.text import fault
 
@@ -61,6 +62,9 @@ def _sources_among(folder: Path, files: list[Path], notes: list[str]) -> list[So
         sources += stand_ins(absent, sources, tables, notes) if sources else []
     if not any(source.name == "index" for source in sources):
         sources += only_tuning_file(readers, notes)
+    names = {file.name.lower(): file for file in files}
+    if sam and {"model.cfg", "weights.csv"} <= names.keys() and holds_weights(names["weights.csv"]):
+        sources.append(SourceFile("observation_weights", names["weights.csv"]))
     return sources
 
 

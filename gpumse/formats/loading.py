@@ -6,10 +6,11 @@ from typing import Any
 import xarray as xr
 
 from gpumse.data.check import check_same_labels
+from gpumse.data.labels import labels_where
 from gpumse.data.selection import Bounds, select_errors, select_stock
 from gpumse.errors import InputError
 from gpumse.formats.contents import Contents, union
-from gpumse.formats.fleet_tables import chosen_fleets, fleet_tables
+from gpumse.formats.fleet_tables import chosen_fleets, fleet_tables, weight_tables
 
 
 def selected(
@@ -25,11 +26,14 @@ def selected(
         if plus_group is not None:
             raise InputError("needs a stock, but the data hold only indices", ("plus_group",))
         return _fleets_alone(contents, years, ages, fleets).assign_attrs(notes=notes)
-    stock = select_stock(contents.tables, years, ages, plus_group, notes)
+    used = (contents.fleets[name].index for name in chosen_fleets(contents, fleets))
+    surveyed = {year for index in used for year in labels_where(index > 0, "year")}
+    stock = select_stock(contents.tables, years, ages, plus_group, notes, surveyed)
     stock.update(select_errors(contents.errors, contents.tables, stock, notes))
     tuning = fleet_tables(contents, stock, fleets, cut=bool(years))
     check_same_labels({"stock": stock, "fleets": tuning})
     stock.update(tuning)
+    stock.update(weight_tables(contents, stock))
     return stock.assign_attrs(notes=notes, **_attributes(contents, stock))
 
 

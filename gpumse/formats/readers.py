@@ -14,6 +14,7 @@ from gpumse.formats.lowestoft.lines import Document
 from gpumse.formats.names import TABLES
 from gpumse.formats.noaa_vpa import reader as noaa_vpa
 from gpumse.formats.r import reader as r
+from gpumse.formats.sam.weights import read_weights
 from gpumse.formats.spreadsheet import reader as spreadsheet
 from gpumse.formats.spreadsheet.sheets import NoTableError
 from gpumse.formats.text import fault, read_bytes
@@ -91,6 +92,8 @@ def read_shared(sources: Iterable[SourceFile]) -> dict[SourceFile, Contents]:
 def read_source(source: SourceFile) -> Contents:
     """Return what is wanted of one file, in whichever format it is."""
     name, path, objects = source
+    if name == "observation_weights":
+        return read_weights(path)
     if name is not None and name not in (*TABLES, "index"):
         return Contents()
     reader = reader_of(path)

@@ -6,6 +6,7 @@ namespace gpumse {
 
 #define FN __device__ __forceinline__
 #define SELDOM_FN FN
+#define LARGE_FN __device__ __attribute__((noinline))
 #define STEP_FN FN
 #define CALLED_FN FN
 // A cut in a fused kernel: the caller's state waits in memory, and this has all the registers.
@@ -17,6 +18,7 @@ namespace gpumse {
 #define LARGE_ENTRY ENTRY __launch_bounds__(512, 1)  // mirrors MOST_THREADS in Python
 #define UNROLL _Pragma("unroll (AGES <= 16 ? AGES : 1)")
 #define UNROLL_ALL _Pragma("unroll")
+#define UNROLL_WIDE UNROLL_ALL
 #define ROLLED
 // A fused kernel knows its row counts, and its rows are in registers only if loops are unrolled.
 #ifdef FUSED

@@ -36,6 +36,7 @@
 
 #define FN inline __attribute__((always_inline))
 #define SELDOM_FN inline __attribute__((noinline))  // compiled once, not at every use
+#define LARGE_FN SELDOM_FN  // on a GPU too
 #define STEP_FN static __attribute__((noinline))  // a part of a fused kernel
 #define CALLED_FN  // a kernel's function as a fused kernel calls it, compiled apart and linked
 #define APART_FN
@@ -45,6 +46,7 @@
 #define LARGE_ENTRY ENTRY
 #define UNROLL _Pragma("GCC unroll 16")
 #define UNROLL_ALL UNROLL
+#define UNROLL_WIDE _Pragma("GCC unroll 32")  // where all of a long row fits in registers
 #define ROLLED _Pragma("GCC unroll 1")
 #define UNROLL_IF_FIXED(most)
 // Written out, since g++ takes three times as long over thousands of tiny loops.

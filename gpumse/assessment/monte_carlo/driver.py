@@ -106,7 +106,7 @@ def run_monte_carlo(
         check_determined(fixed["status"], methods)
     fixed = fixed.squeeze("replicate", drop=True).rename({n: DETERMINISTIC + n for n in kept})
     data = [case.prepared for case in cases]
-    fixed.attrs = conventions(methods, data, [case.fbar_ages for case in cases])
+    fixed.attrs = conventions(methods, data, [case.chosen_fbar_ages for case in cases])
     settings = settings.replace(save=settings.save and _expanded(settings.save, known))
     derive = describe and partial(_described, describe, execution)
     return run(job, settings, execution, beside=fixed, derive=derive)

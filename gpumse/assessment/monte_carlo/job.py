@@ -64,16 +64,20 @@ class MonteCarlo(Job):
     """What is predicted from each fit, or None for nothing."""
 
     @property
+    def chosen_fbar_ages(self) -> tuple[int, int] | None:
+        return self.fbar_ages or self.assessment.own_fbar_ages
+
+    @property
     def prepared(self) -> Prepared:
         return self._prepared
 
     @cached_property
     def _prepared(self) -> Prepared:  # private, or pydantic would list it among the fields
-        return Prepared(self.data)
+        return Prepared(self.data, accepts=self.assessment.accepts)
 
     def check(self) -> None:
         prepared = self.prepared
-        fbar_positions(prepared.layout.ages, self.fbar_ages)
+        fbar_positions(prepared.layout.ages, self.chosen_fbar_ages)
         with section("assessment"):
             self.assessment.check_against(prepared)
         if self.uncertainty:
@@ -89,7 +93,7 @@ class MonteCarlo(Job):
     def axes(self) -> Axes:
         prepared = self.prepared
         predictions = self.predictions
-        axes = dict(prepared.axes)
+        axes = {**prepared.axes, **self.assessment.axes(prepared)}
         if predictions:
             first = prepared.years.stop
             axes["forecast_year"] = range(first, first + predictions.years + 1)
@@ -110,6 +114,9 @@ class MonteCarlo(Job):
         return unit_labels(self.data.units)
 
     def working_values(self) -> int:
+        return self._data_values() + self.assessment.fit_values(*self.prepared.sizes)
+
+    def _data_values(self) -> int:
         prepared = self.prepared
         predictions = self.predictions
         rows = 14 * len(prepared.years) + 60
@@ -119,7 +126,8 @@ class MonteCarlo(Job):
         return rows * len(prepared.layout.ages) + indices
 
     def cost(self) -> LaneCost:
-        return LaneCost(steps=1, fitted_values=self.working_values(), python_seconds=0.02)
+        seconds = self.assessment.fit_seconds(*self.prepared.sizes[:2], is_in_loop=False)
+        return LaneCost(1, self._data_values(), python_seconds=0.02, fit_seconds=seconds)
 
     @property
     def has_immature_recruits(self) -> bool:
@@ -133,7 +141,7 @@ class MonteCarlo(Job):
             fit = self.assessment.fit(lanes.backend, inputs, residuals="residuals" in wanted)
         table = cache(partial(self._table, lanes, inputs))
         layout = inputs.layout
-        summary = FitSummary(lanes.backend, self.assessment, fit, layout, table, self.fbar_ages)
+        summary = FitSummary(lanes.backend, self.assessment, fit, layout, table, self.chosen_fbar_ages)
         with np.errstate(all="ignore"):  # failed lanes may hold anything
             ssb = summary["ssb"]
             history = AssessedYears(lanes, fit, ssb, table)
@@ -151,14 +159,14 @@ class MonteCarlo(Job):
 
     @property
     def _fbar_rows(self) -> slice:
-        return fbar_positions(self.prepared.layout.ages, self.fbar_ages)
+        return fbar_positions(self.prepared.layout.ages, self.chosen_fbar_ages)
 
     def _inputs(self, lanes: Lanes) -> Inputs:
         prepared = self.prepared
         inputs = prepared.inputs(lanes.backend, Settings.of(lanes))
         if self.uncertainty:
             inputs = self.uncertainty.perturb(lanes, prepared, inputs)
-        return replace(inputs, catch_numbers=lanes.spread(inputs.catch_numbers))
+        return replace(inputs, catch_numbers=lanes.spread(inputs.catch_numbers), fbar_rows=self._fbar_rows)
 
     def _table(self, lanes: Lanes, inputs: Inputs, name: str) -> Array:
         if name in PERTURBED:

@@ -107,7 +107,7 @@ class Predictions(Spec):
 
     def fished_before_spawning(self, prepared: Prepared) -> bool:
         rows = self.reference_rows(prepared.years)
-        return bool(prepared.data.table("f_before_spawning").isel(year=rows).any())
+        return bool(prepared.table("f_before_spawning").isel(year=rows).any())
 
     def reference_rows(self, years: range) -> slice:
         return _rows(self.reference_years or (years[-3:][0], years[-1]), years)
@@ -127,7 +127,7 @@ class Predictions(Spec):
         """By default, round figures about the last year's landings."""
         if self.tacs:
             return sorted(self.tacs)
-        table = prepared.data.table
+        table = prepared.table
         share = table("landed_share") if self.landed_share is None else self.landed_share.array
         landed = table("catch_numbers") * table("landings_weight") * share
         last = float(landed.isel(year=-1).sum("age").mean())

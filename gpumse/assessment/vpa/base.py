@@ -47,7 +47,7 @@ class CohortAnalysis(Method):
     def check_against(self, prepared: Prepared) -> None:
         """Also refuse an oldest true age that in some year no lane has caught."""
         super().check_against(prepared)
-        catch = prepared.data.table("catch_numbers")
+        catch = prepared.table("catch_numbers")
         lacks_catch = not (catch.variable.isel(age=self.oldest(prepared.layout)).values > 0).all()
         if lacks_catch and self.zero_catch_stand_in is None and self.plus_group != "none":
             largest = catch.max(set(catch.dims) - {"year", "age"}, skipna=False)

@@ -47,7 +47,7 @@ def fit_contents(fit: RValue) -> Contents:
     """Return the data of a fit, its N, F and SSB, and the errors of its last two years."""
     contents = Contents()
     states = _SamStates.of(fit)
-    observed = _observations(fit["data"], states.years)
+    observed = _by_fleet(np.exp(fit["data"]["logobs"].numbers()), fit["data"], states.years)
     types = fit["data"]["fleetTypes"].integers(len(states.keys))
     tables = _biology(fit, states, states.fleet_f[types == _CATCH], contents.notes)
     tables["numbers"] = year_by_age(np.exp(states.log_numbers), states.years, states.ages)
@@ -60,7 +60,10 @@ def fit_contents(fit: RValue) -> Contents:
     contents.tables = tables
     if (types == _CATCH).sum() > 1:
         contents.notes.append(f"The catches of {(types == _CATCH).sum()} fleets are added up.")
-    _add_surveys(contents, fit, observed, types)
+    weights = _weights(fit["data"], states.years)
+    if (types == _CATCH).sum() == 1 and (catch := int((types == _CATCH).argmax())) in weights:
+        contents.observation_weights[1] = weights[catch]
+    _add_surveys(contents, fit, observed, weights, types)
     configuration = fit["conf"]
     contents.state_fbar_ages(*configuration["fbarRange"].numbers(2))
     if configuration["maxAgePlusGroup"].numbers()[:1].tolist() == [0]:
@@ -140,9 +143,8 @@ def _modelled(estimate: RValue, observed: xr.DataArray) -> xr.DataArray:
     return observed.copy(data=values / (1 + values) if "logit" in estimate.name[-7:] else values)
 
 
-def _observations(data: RValue, years: range) -> dict[int, xr.DataArray]:
-    """Return each fleet's values over year and age, by its row in the configuration."""
-    values = np.exp(data["logobs"].numbers())
+def _by_fleet(values: NDArray[np.float64], data: RValue, years: range) -> dict[int, xr.DataArray]:
+    """Lay a value of each observation over year and age, by its fleet's row in the configuration."""
     labels = data["aux"].array(len(values), None)[:, :3]
     if labels.shape[1] < 3 or not np.isin(labels[:, 0], years).all() or (labels[:, 1:] % 1).any():
         raise data["aux"].fault("should give the year, fleet and age of each observation")
@@ -159,6 +161,14 @@ def _observations(data: RValue, years: range) -> dict[int, xr.DataArray]:
     return observed
 
 
+def _weights(data: RValue, years: range) -> dict[int, xr.DataArray]:
+    """Return the weights of single observations, for the fleets that have any."""
+    if not data.has("weight"):
+        return {}
+    tables = _by_fleet(data["weight"].numbers(len(data["logobs"].numbers())), data, years)
+    return {fleet: table.where(table >= 0) for fleet, table in tables.items() if (table >= 0).any()}
+
+
 def _catch(
     observed: dict[int, xr.DataArray], states: _SamStates, fleets: NDArray[np.intp]
 ) -> xr.DataArray:
@@ -173,7 +183,7 @@ def _catch(
 
 
 def _add_surveys(
-    contents: Contents, fit: RValue, observed: dict[int, xr.DataArray], types: NDArray[np.int64]
+    contents: Contents, fit: RValue, observed: dict[int, xr.DataArray], weights: dict[int, xr.DataArray], types: NDArray[np.int64]
 ) -> None:
     data = fit["data"]
     count = len(types)
@@ -197,8 +207,8 @@ def _add_surveys(
         contents.fleets[name] = TuningFleet.of_index(
             name, index, times[fleet], times[fleet], plus_age=plus_age
         )
-    if data.has("weight") and np.isfinite(data["weight"].numbers()).any():
-        contents.notes.append("The weights of single observations are not read.")
+        if fleet in weights:
+            contents.observation_weights[name] = weights[fleet]
 
 
 def _errors(report: RValue, states: _SamStates, notes: list[str]) -> NamedTables:
