@@ -36,6 +36,7 @@ from gpumse.formats import read_lowestoft_fleets as read_lowestoft_fleets
 from gpumse.formats import read_lowestoft_table as read_lowestoft_table
 from gpumse.formats import read_table as read_table
 from gpumse.formats import write_lowestoft as write_lowestoft
+from gpumse.management.estimators.from_function import estimator as estimator
 from gpumse.management.estimators.full_assessment import FullAssessment as FullAssessment
 from gpumse.management.estimators.short_cut import NoisyNumbers as NoisyNumbers
 from gpumse.management.estimators.short_cut import ShortCut as ShortCut
@@ -79,6 +80,7 @@ from gpumse.population.curves import Shepherd as Shepherd
 from gpumse.population.fleets import Fishery as Fishery
 from gpumse.population.fleets import Predation as Predation
 from gpumse.population.noise import Lognormal as Lognormal
+from gpumse.population.noise import ProcessError as ProcessError
 from gpumse.population.noise import ResampledResiduals as ResampledResiduals
 from gpumse.population.production import ProductionStock as ProductionStock
 from gpumse.population.recruitment import Recruitment as Recruitment
@@ -89,6 +91,7 @@ from gpumse.population.start import Depleted as Depleted
 from gpumse.population.start import Equilibrium as Equilibrium
 from gpumse.population.start import Numbers as Numbers
 from gpumse.population.stock import History as History
+from gpumse.population.stock import SamplingDraws as SamplingDraws
 from gpumse.population.stock import Stock as Stock
 from gpumse.study.results import open_results as open_results
 from gpumse.study.results import replay as replay

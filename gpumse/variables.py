@@ -68,6 +68,7 @@ VARIABLES = {
         _YEARLY, "rate", "Fbar as estimated when this was the last data year"
     ),
     "estimate_status": Variable(_YEARLY, "status", "How the assessment made in this year ended"),
+    "beyond_bounds": Variable(_YEARLY, "", "Parameters of this year's fit past a soft bound"),
     "fishing_status": Variable(_YEARLY, "status", "How the fishery met its advice"),
     "advice_status": Variable(_YEARLY, "status", "How the rule reached the advice in force"),
     "numbers": Variable(_AT_AGE, "count", "Numbers on 1 January"),

@@ -131,9 +131,9 @@ def assess(
     """Assess a stock, for every label of the data's extra dimensions and of the method's grid.
 
     `fbar_ages` are the first and last age of Fbar; by default they are the method's, or else all
-    ages but the youngest and the last. `variables`, like `save`, limits what is kept; by default all is. A fit that
-    fails has a `status` other than 0; `attrs["notes"]` repeats every warning. The other keywords
-    are the `RunOptions`.
+    ages but the youngest and the last. `variables`, like `save`, limits what is kept; by default
+    all is. A fit that fails has a `status` other than 0; `attrs["notes"]` repeats every warning.
+    The other keywords are the `RunOptions`.
 
     >>> from gpumse.assessment import Adapt
     >>> from gpumse.formats import read_lowestoft
@@ -166,7 +166,7 @@ def run_assessments(
     chosen = _Chosen(method=method)
     grid = Grid.of(chosen)
     refuse_idle_keys(chosen.method)
-    data = for_each(data, partial(_read_by, [case.method for case in grid.cases(chosen)]))
+    data = for_each(data, partial(read_by, [case.method for case in grid.cases(chosen)]))
     extra = extra_dimensions(data, but=[*grid.labels, *(["replicate"] if grid.replicates else [])])
     job = make(method=chosen.method, data=stock_data(for_each(data, extra.for_run)))
     results = extra.restored(_fits(job, options, key))
@@ -180,7 +180,7 @@ def run_assessments(
     return results
 
 
-def _read_by(methods: Sequence[Method], data: xr.Dataset) -> xr.Dataset:
+def read_by(methods: Sequence[Method], data: xr.Dataset) -> xr.Dataset:
     """Return the tables that bear on some methods' fits, so that no other adds a dimension."""
     refuse_other_than_dataset(data)
     parts = () if {"catch_numbers", "catch_weight"} <= data.keys() else CATCH_PARTS

@@ -4,7 +4,7 @@ import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,8 +13,18 @@ from gpumse.compute import Array, Backend, Broadcast, Lanes, get_backend
 from gpumse.errors import InputError, brief
 from gpumse.parameters import Parameter
 
+BiomassMeasure = Literal["ssb", "catch", "exploited_biomass", "biomass", "numbers", "fbar"]
+"""What an index without ages may follow."""
+CATCH = "catch"
+"""The name of the catch, where it stands beside the tuning fleets."""
 _NO_REPLICATE = -1
-BIOLOGY_TABLES = ("stock_weight", "catch_weight", "maturity", "f_before_spawning", "m_before_spawning")
+BIOLOGY_TABLES = (
+    "stock_weight",
+    "catch_weight",
+    "maturity",
+    "f_before_spawning",
+    "m_before_spawning",
+)
 """The tables of `Inputs.biology`."""
 
 
@@ -188,6 +198,17 @@ class Inputs:
     def years(self) -> range:
         """The years of the catches."""
         return range(self.first_year, self.first_year + len(self.catch_numbers))
+
+    def up_to(self, year: int) -> Self:
+        """Return the same inputs, with a catch table that ends in some year at the latest."""
+        kept = slice(max(min(year + 1, self.years.stop) - self.first_year, 0))
+        weight = self.catch_numbers_weight
+        return replace(
+            self,
+            catch_numbers=self.catch_numbers[kept],
+            natural_mortality=self.natural_mortality[kept],
+            catch_numbers_weight=None if weight is None else weight[kept],
+        )
 
     def take(self, backend: Backend, parameter: Parameter, **along: Sequence[Any]) -> Array:
         """Return a setting on the backend, of shape (*along, lane)."""

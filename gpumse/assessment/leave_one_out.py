@@ -34,7 +34,9 @@ class LeaveOneOutJob(AssessmentJob):
 
     def check_labels(self) -> None:
         if len(self.fleets) < 2:
-            raise InputError(f"leaving one out needs two tuning fleets, but there are {len(self.fleets)}")
+            raise InputError(
+                f"leaving one out needs two tuning fleets, but there are {len(self.fleets)}"
+            )
         super().check_labels()
 
     def axes(self) -> Axes:

@@ -62,7 +62,11 @@ class Method(Choice):
         return self.fit(backend, inputs, start)
 
     def draws(
-        self, backend: Backend, inputs: Inputs, normals: Callable[[range, int], Array], replicates: int
+        self,
+        backend: Backend,
+        inputs: Inputs,
+        normals: Callable[[range, int], Array],
+        replicates: int,
     ) -> xr.Dataset | None:
         """Return draws from the uncertainty of a fit to one lane, if it states any.
 

@@ -10,7 +10,15 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from gpumse.assessment.dimensions import ExtraDimensions
-from gpumse.assessment.inputs import BIOLOGY_TABLES, Accepts, Inputs, Layout, Series, Settings, lanes_over
+from gpumse.assessment.inputs import (
+    BIOLOGY_TABLES,
+    Accepts,
+    Inputs,
+    Layout,
+    Series,
+    Settings,
+    lanes_over,
+)
 from gpumse.compute import Array, Backend
 from gpumse.data import StockData
 from gpumse.data.labels import labels_where
@@ -193,7 +201,7 @@ def prepare(data: xr.Dataset, accepts: Accepts | None = None) -> Prepared:
     """Check a data set and find its series: each fleet at each age for which it has values.
 
     `data` comes from `Data.load` or `read_lowestoft`. The catches set the years and ages, and
-    everything else is matched to them by label. `accepts` is that of the method, by default a VPA's.
+    everything else is matched to them by label. `accepts` is the method's, by default a VPA's.
 
     >>> from gpumse.resources import EXAMPLES
     >>> from gpumse.formats import read_lowestoft

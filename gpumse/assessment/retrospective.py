@@ -84,7 +84,7 @@ class RetrospectiveJob(AssessmentJob):
             raise InputError(f"at peel {peel}, {error}; or use fewer", ("peels",)) from None
 
     def _without_last(self, backend: Backend, peel: int, inputs: Inputs) -> Inputs:
-        """Take off the last years. With gaps, the catch and each fleet lose their own last years."""
+        """Take off the last years. With gaps, the catch and each fleet each lose their own."""
         catch, index = inputs.catch_numbers, inputs.index
         if peel and self.method.accepts.gaps:
             catch = catch * _before_the_end(backend, catch, peel)[:, None, None]
@@ -93,21 +93,15 @@ class RetrospectiveJob(AssessmentJob):
             for fleet in set(fleets):
                 rows = np.flatnonzero(fleets == fleet).tolist()
                 index[rows] *= _before_the_end(backend, index[rows].swapaxes(0, 1), peel)[:, None]
-        kept = slice(len(catch) - peel)
-        weight = inputs.catch_numbers_weight
-        return replace(
-            inputs,
-            catch_numbers=catch[kept],
-            natural_mortality=inputs.natural_mortality[kept],
-            index=index,
-            catch_numbers_weight=None if weight is None else weight[kept],
-        )
+        return replace(inputs, catch_numbers=catch, index=index).up_to(inputs.years[-1] - peel)
 
 
 def _before_the_end(backend: Backend, values: Array, peel: int) -> Array:
     """Return 1 for each year of a table, but NaN from `peel` years before the last with a value."""
     held = np.flatnonzero(np.isfinite(backend.to_host(values)).any(axis=(1, 2)))
-    return backend.asarray(np.where(np.arange(len(values)) <= held.max(initial=0) - peel, 1, math.nan))
+    return backend.asarray(
+        np.where(np.arange(len(values)) <= held.max(initial=0) - peel, 1, math.nan)
+    )
 
 
 @np.errstate(all="ignore")  # failed lanes may hold anything

@@ -146,11 +146,15 @@ class Conditioning(Spec):
     max_f_scale: Scale = "apical"
     """The scale of `max_f`: Fbar, the largest F at any age, or the effort."""
     survival_noise: Noise | None = None
-    """A noise on the survivors of each age, in every year. By default there is none."""
+    """A noise on the survivors of each age, in every year.
+
+    By default it is the process error of a state-space assessment, and otherwise there is none.
+    """
     start_noise: Noise | None = None
     """A noise on each age of the starting numbers. By default there is none."""
     draw_start: StrictBool = True
-    """Whether each replicate draws its start from the uncertainty that a SAM fit has stored."""
+    """Whether each replicate draws its start from the uncertainty that a SAM fit has stored, or
+    its parameters, past and start from that of a state-space assessment."""
     mass_unit: str | None = None
     """The label of masses; by default the data's. It cannot differ from one that they state."""
     count_unit: str | None = None

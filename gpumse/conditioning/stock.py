@@ -10,6 +10,7 @@ import xarray as xr
 
 from gpumse.assessment.replicates import without_failures
 from gpumse.compute import BackendName
+from gpumse.conditioning.carried_fit import CarriedFit
 from gpumse.conditioning.options import Conditioning, Span
 from gpumse.conditioning.past import AssessedPast
 from gpumse.conditioning.recruitment import FittedRecruitment, Sampling
@@ -45,7 +46,7 @@ def condition(
     Its other dimensions, such as `replicate`, carry over to the stock, and so does any grid in
     `conditioning`; a grid of anything but real numbers gives a stock for each label.
     `replicates` and `seed` are those of a bootstrap, unless the source has replicates itself, and
-    of the starts that are drawn from a SAM fit.
+    of what is drawn from a state-space assessment or a SAM fit.
     Replicates whose fits failed are left out, with a warning.
 
     >>> import gpumse as gm
@@ -67,7 +68,7 @@ def condition(
         options = Grid.select(choice, labels).conditioning
         chosen = [at_labels(part, labels) for part in parts]
         conditioned = Conditioned.of(chosen, options, Sampling(replicates, seed, backend))
-        cautions.extend(conditioned.recruitment.cautions())
+        cautions.extend([*conditioned.cautions, *conditioned.recruitment.cautions()])
         return conditioned.stock
 
     stock = Grid.of(choice).build(build)
@@ -91,11 +92,14 @@ class Conditioned:
 
     stock: Stock
     recruitment: FittedRecruitment
+    cautions: list[str]
+    """On how the source was carried on."""
 
     @classmethod
     def of(cls, source: Sequence[xr.Dataset], options: Conditioning, sampling: Sampling) -> Self:
         """Fit recruitment to an assessed past, and make the stock that follows it."""
-        past = AssessedPast.of(source, options)
+        carried = CarriedFit.of(source, sampling if options.draw_start else None)
+        past = AssessedPast.of(carried.source, options)
         fitted = FittedRecruitment.of(past, options, sampling)
         # In turn, since one replaced year class may be among the parents of the next.
         for year in past.years[len(past.years) - options.replaced_recruits :]:
@@ -114,14 +118,15 @@ class Conditioned:
                 history=_history(past, drawn),
                 max_f=options.max_f,
                 max_f_scale=options.max_f_scale,
-                survival_noise=options.survival_noise,
+                survival_noise=options.survival_noise or carried.process_error,
+                sampling_draws=carried.sampling_draws,
                 **fields,
             )
         except InputError as error:
             if error.key == ("recruitment", "lag"):
                 raise InputError(error.message, ("recruit_lag",)) from None
             raise
-        return cls(stock, fitted)
+        return cls(stock, fitted, carried.cautions)
 
 
 def _biology(past: AssessedPast, options: Conditioning) -> dict[str, Any]:

@@ -144,13 +144,19 @@ def _leading_table(tables: NamedTables) -> xr.DataArray:
 
 
 def _years(
-    tables: NamedTables, lead: xr.DataArray, chosen: Bounds, surveyed: Collection[int], notes: list[str]
+    tables: NamedTables,
+    lead: xr.DataArray,
+    chosen: Bounds,
+    surveyed: Collection[int],
+    notes: list[str],
 ) -> tuple[range, bool]:
     """Return the stock's years, and whether they run to the last that there is."""
     held = present(lead, "year")
     if not _is_assessed(tables) or not (assessed := _assessed_years(tables)):
         caught = range(held[0], held[-1] + 1)
-        last = caught[-1] if _is_assessed(tables) else with_surveyed_year(caught, tables, surveyed)[-1]
+        last = (
+            caught[-1] if _is_assessed(tables) else with_surveyed_year(caught, tables, surveyed)[-1]
+        )
         years = _axis(lead, "year", [held[0], last], chosen, notes)
         if years[-1] > held[-1]:
             notes.append(
@@ -279,7 +285,9 @@ def _prepare_to_fold(tables: NamedTables, plus: int, is_surveyed: bool, notes: l
         if name == "catch_numbers" and is_surveyed:
             _note_gaps(table, notes)
         else:
-            is_caught = tables.get("catch_numbers", table).notnull().reindex_like(table, fill_value=True)
+            is_caught = (
+                tables.get("catch_numbers", table).notnull().reindex_like(table, fill_value=True)
+            )
             refuse_gaps(name, table, is_caught | (name == "numbers") | (not is_surveyed))
     if "landed_share" in tables and "catch_numbers" in tables:
         refuse_gaps("landed_share", tables["landed_share"], tables["catch_numbers"] > 0)

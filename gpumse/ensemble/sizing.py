@@ -20,6 +20,7 @@ _MIN_LANES = (32, 4160)
 """Whatever a step costs, the smallest chunk lies between these."""
 _CHUNK_SECONDS = 2
 """On a CPU, so that progress shows and an interruption loses little."""
+_WIDEST_VECTOR = 16
 _FILE_LANES = 16_000
 _MAX_CHUNK_BYTES = 1 << 30
 _MAX_TOTALS_BYTES = 192 << 20
@@ -42,6 +43,9 @@ def choose_chunking(
     if not block:  # equal chunks, so that the last one is not mostly padding
         count = math.ceil(workload.replicates / chunking.replicates)
         chunking = replace(chunking, replicates=math.ceil(workload.replicates / count))
+    if not block and workload.cost().fit_seconds:  # a part of a vector takes as long as a whole one
+        whole = math.ceil(chunking.replicates / _WIDEST_VECTOR) * _WIDEST_VECTOR
+        chunking = replace(chunking, replicates=min(whole, workload.replicates))
     if chunking.lanes <= 2 * _FILE_LANES or not workload.saved:
         return chunking
     return chunking.in_files(_FILE_LANES, math.floor if block else math.ceil)

@@ -143,7 +143,11 @@ class Data(Spec):
 
     def _sources(self, notes: list[str]) -> list[tuple[str, SourceFile]]:
         """Each file to read, with the key that names it."""
-        named = {name: SourceFile(name, path) for name in (*TABLES, "observation_weights") if (path := getattr(self, name))}
+        named = {
+            name: SourceFile(name, path)
+            for name in (*TABLES, "observation_weights")
+            if (path := getattr(self, name))
+        }
         with section("path"):
             found = find_sources(self.path, notes, self.object) if self.path else []
         replaced = [*named, *(["index"] if self.fleets == () else [])]

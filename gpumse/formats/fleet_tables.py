@@ -60,7 +60,9 @@ def weight_tables(contents: Contents, stock: xr.Dataset) -> NamedTables:
         elif name in stock.get("fleet", ()):
             if not contents.fleets[name].ages:
                 weights = weights.max("age").expand_dims(age=ages[:1], axis=1)
-            blank = xr.full_like(stock["index"].isel(replicate=0, drop=True, missing_dims="ignore"), np.nan)
+            blank = xr.full_like(
+                stock["index"].isel(replicate=0, drop=True, missing_dims="ignore"), np.nan
+            )
             own = on_axes(weights, year=stock["index_year"].values, age=ages)
             tables.setdefault("index_weight", blank).loc[{"fleet": name}] = own.values
     return tables
@@ -102,7 +104,8 @@ def _keep_true_ages(name: str, fleets: xr.Dataset, contents: Contents, required:
         contents.notes.append(
             f"Fleet {name!r} is not used at age {brief(unused)}: the true ages start at {ages[0]} "
             f"and the plus group at {plus}."
-            + " Only the state-space model uses its plus group." * (unused[-1] >= plus)
+            + " Only the state-space model uses its plus group."
+            * bool(unused[-1] >= plus)
         )
     return True
 

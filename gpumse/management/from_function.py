@@ -41,13 +41,13 @@ class _FunctionRule(Rule):
         return self.sets + code_text(type(self).function)
 
     def init(self, context: Context) -> dict[str, Any]:
-        return _bound(dict(self), context.lanes)
+        return bound_parameters(dict(self), context.lanes)
 
     def step(self, parameters: dict[str, Any], outlook: Outlook) -> tuple[Any, Advice]:
         lanes = outlook.context.lanes
         fleets = len(lanes.axes["fleet"])
         shapes = [(), (1,), (lanes.size,), (fleets, 1), (fleets, lanes.size)]
-        value = _call(type(self).function, lanes, _own_copy(outlook), **parameters)
+        value = call_own(type(self).function, lanes, _own_copy(outlook), **parameters)
         value = _in_lanes(type(self).function, value, lanes, shapes)
         if self.sets == "fbar":
             return parameters, Advice(outlook.at_f(value, "fbar", "effort"))
@@ -77,7 +77,7 @@ class _FunctionStatistic(Average):
         function = type(self).function
         lanes = outcome.lanes
         # One number for all is a sum without axis=0, which would pool the strategies of a block.
-        value = _call(function, lanes, **variables, **parameters)
+        value = call_own(function, lanes, **variables, **parameters)
         return _in_lanes(function, value, lanes, [(lanes.size,)])
 
 
@@ -108,7 +108,7 @@ def rule(function: Function | None = None, /, *, sets: Sets = "catch") -> Any:
 
 def _rule(function: Function, sets: Sets) -> type[Rule]:
     arguments = list(inspect.signature(function).parameters.values())[1:]
-    return _subclass(_FunctionRule, function, arguments, sets=sets)
+    return subclass_for(_FunctionRule, function, arguments, sets=sets)
 
 
 @overload
@@ -136,12 +136,13 @@ def statistic(function: Function | None = None, /, *, unit: str = "") -> Any:
 def _statistic(function: Function, unit: str) -> type[Average]:
     given = inspect.signature(function).parameters.values()
     arguments = [argument for argument in given if argument.name not in VARIABLES]
-    return _subclass(_FunctionStatistic, function, arguments, stated_unit=unit)
+    return subclass_for(_FunctionStatistic, function, arguments, stated_unit=unit)
 
 
-def _subclass(
+def subclass_for(
     base: type[C], function: Function, arguments: list[inspect.Parameter], **constants: Any
 ) -> type[C]:
+    """Return a new kind of stage or statistic, whose fields are some of a function's arguments."""
     name = function.__name__
     taken = base.kinds.get(function.__name__)
     if taken and not issubclass(taken, base):
@@ -172,7 +173,8 @@ def _field_type(argument: inspect.Parameter) -> Any:
     return Annotated[Parameter, Values(over=("age", "fleet"))] | None
 
 
-def _bound(fields: dict[str, Any], lanes: Lanes) -> dict[str, Any]:
+def bound_parameters(fields: dict[str, Any], lanes: Lanes) -> dict[str, Any]:
+    """Return a function's parameters, with the real ones as arrays."""
     return {
         name: lanes.take(value, *(dim for dim in ("fleet", "age") if dim in value.dims))
         if isinstance(value, Parameter)
@@ -214,7 +216,8 @@ def _own_copy(outlook: Outlook) -> Outlook:
     )
 
 
-def _call(function: Function, lanes: Lanes, /, *arguments: Any, **named: Any) -> Any:
+def call_own(function: Function, lanes: Lanes, /, *arguments: Any, **named: Any) -> Any:
+    """Call a user's function, and name the line at which it fails."""
     named |= {name: lanes.shown_to_user(x) for name, x in named.items() if hasattr(x, "shape")}
     try:
         return function(*arguments, **named)

@@ -60,6 +60,7 @@ class ManagedStock:
             procedure.years_of_data_lag,
             procedure.rule.index_years,
             forgets,
+            procedure.estimator.accepts,
         )
         self._manager = Manager(procedure, self._context, estimate_yearly)
 

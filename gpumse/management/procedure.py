@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from gpumse.errors import InputError
-from gpumse.management.estimators.full_assessment import FullAssessment
+from gpumse.management.estimators.full_assessment import Assessing
 from gpumse.management.estimators.short_cut import TrueNumbers
 from gpumse.management.implementation.error import AsAdvised
 from gpumse.management.implementation.tac_limits import Banking, TacCap
@@ -92,7 +92,7 @@ class Procedure(Spec):
             raise InputError(message, ("observer",))
 
     def idle_keys(self) -> IdleKeys:
-        if isinstance(self.estimator, FullAssessment) and self.estimator.recruits != "observed":
+        if isinstance(self.estimator, Assessing) and self.estimator.recruits != "observed":
             cure = 'set the estimator\'s recruits = "observed"'
             yield ("observer", "recruit_cv"), f"as the recruits are not observed; {cure}"
         if self.cap and self.cap.ssb == "advice_year" and self.cap.least_ssb(self.rule) is None:
@@ -106,6 +106,6 @@ class Procedure(Spec):
             reason = "as no year lies between the estimate and the advice; set advice_lag"
             yield ("intermediate_year",), reason
         # An interim TAC is also the last TAC, which stands if a fit fails.
-        looks_back = is_empirical or self.cap or isinstance(self.estimator, FullAssessment)
+        looks_back = is_empirical or self.cap or isinstance(self.estimator, Assessing)
         if self.advice_lag == 0 and self.first_year is None and not looks_back:
             yield ("interim",), "as advice applies from the start; set advice_lag or first_year"

@@ -51,6 +51,7 @@ READERS: dict[str, Callable[[RecordedYear], Array | None]] = {
     "fishing_status": lambda year: year.fished.status,
     "advice_status": lambda year: year.advice.status,
     "estimate_status": lambda year: year.estimate and year.estimate.status,
+    "beyond_bounds": lambda year: year.estimate and year.estimate.beyond_bounds,
     "numbers": lambda year: year.fished.population.numbers,
     "fishing_mortality": lambda year: year.fished.fishing_mortality,
     "catch_numbers": lambda year: total(year.fished.fleet_catch_numbers),
@@ -64,7 +65,7 @@ ESTIMATED = frozenset({"estimated_ssb", "estimated_fbar"})
 
 
 class Recorder:
-    """Where a year has no value, a status is "solved", `on_slope` is 0 and the rest are NaN."""
+    """Where a year has no value, a status is "solved", a flag or count is 0, and the rest NaN."""
 
     def __init__(self, lanes: Lanes, wanted: Collection[str], data_lag: int) -> None:
         self._lanes = lanes
@@ -103,4 +104,4 @@ class Recorder:
 def _blank_value(name: str) -> float:
     if VARIABLES[name].is_status:
         return int(Status.SOLVED)
-    return 0 if name == "on_slope" else np.nan
+    return 0 if name in ("on_slope", "beyond_bounds") else np.nan

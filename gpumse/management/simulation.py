@@ -106,10 +106,16 @@ class Simulation(Job):
 
     def working_values(self) -> int:
         at_age = 30 * len(self.stock.ages) * len(self.stock.fleets)
-        return at_age + 2 * self.procedure.period + self._observed_values()
+        return at_age + 2 * self.procedure.period + self._observed_values() + self._fit_cost()[0]
 
     def cost(self) -> LaneCost:
-        return LaneCost(self.years, fitted_values=self._observed_values())
+        return LaneCost(self.years, self._observed_values(), fit_seconds=self._fit_cost()[1])
+
+    def _fit_cost(self) -> tuple[int, float]:
+        sizes = len(self.stock.ages), len(self.stock.fleets)
+        return self.procedure.estimator.fit_cost(
+            *self.procedure.observer.data_sizes(self.years, *sizes)
+        )
 
     def _observed_values(self) -> int:
         sizes = len(self.stock.ages), len(self.stock.fleets)

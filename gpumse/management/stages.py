@@ -7,9 +7,10 @@ it is given. A step is array code that never waits for the device.
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+from gpumse.assessment import Accepts
 from gpumse.compute import Array, Lanes
 from gpumse.parameters import Choice
 from gpumse.population.biology import Biology, Conventions, Quantity
@@ -35,6 +36,8 @@ class Context:
     """How many years of a biomass index the rule reads."""
     forgets: bool = False
     """Whether each state is dropped once it has been stepped, so that its arrays may be reused."""
+    accepts: Accepts = field(default_factory=Accepts)
+    """The data that the estimator can use."""
 
     def to_write_in(self, array: Array) -> Array:
         """Return a state's array as one that a step may write in."""
@@ -83,6 +86,8 @@ class Estimate:
     """A biomass index for each of the last `Context.index_years` data years, oldest first."""
     status: Array | None = None
     """How a fit ended. In a lane where it failed, the last advice stands."""
+    beyond_bounds: Array | None = None
+    """How many of a fit's parameters ended past a soft bound."""
 
 
 @dataclass(frozen=True)
@@ -120,6 +125,10 @@ class Observer(Choice):
         """Roughly how many numbers a lane holds for these data and their assessment."""
         return 0
 
+    def data_sizes(self, years: int, ages: int, fleets: int) -> tuple[int, int, int]:
+        """Return about how many years, ages and series it has sampled after so many years."""
+        return years, ages, 0
+
 
 class Estimator(Choice):
     """The stage that turns data into the manager's view of the stock."""
@@ -133,6 +142,15 @@ class Estimator(Choice):
     def remembers(self) -> bool:
         """Whether one estimate depends on the last. If not, years without advice may be skipped."""
         return True
+
+    @property
+    def accepts(self) -> Accepts:
+        """The sampled data that it can use."""
+        return Accepts()
+
+    def fit_cost(self, years: int, ages: int, series: int) -> tuple[int, float]:
+        """Return roughly the numbers and CPU seconds that a lane's fit adds to its data's."""
+        return 0, 0
 
     def init(self, context: Context) -> Any:
         """Return its first state."""

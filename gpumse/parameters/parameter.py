@@ -17,8 +17,8 @@ from pydantic_core import CoreSchema, core_schema
 from gpumse.errors import InputError, brief
 
 # `year` is a simulated year; `past_year` is one that was observed, and may be resampled.
-MODEL_DIMENSIONS = ("stock", "fleet", "year", "past_year", "age")
-_NUMBERED = ("year", "past_year", "age", "replicate")
+MODEL_DIMENSIONS = ("stock", "fleet", "year", "past_year", "age", "other_age")
+_NUMBERED = ("year", "past_year", "age", "other_age", "replicate")
 
 Axes = Mapping[str, Sequence[Any]]
 """The labels along each of some dimensions."""

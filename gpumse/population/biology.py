@@ -158,6 +158,12 @@ class Biology:
         return {"landings": landed, "catch": caught}
 
     @cached_property
+    def mean_catch_weight(self) -> Array:
+        """The weight of a fish in the whole catch; 0 at an age that is not fished."""
+        caught = self.selectivity * self.opening_survival
+        return self.yields["catch"] / self.backend.xp.maximum(caught, _MIN_SELECTIVITY)
+
+    @cached_property
     def fbar_per_effort(self) -> Array:
         return self._mean(self.selectivity[self.conventions.fbar_rows])
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpumse.compute import Array, Kernel, Lanes, Reals
 from gpumse.errors import InputError
-from gpumse.parameters import Choice, Count, LogSd, Parameter, Positive, Values
+from gpumse.parameters import MAX_LOG_SD, Choice, Count, LogSd, Parameter, Positive, Values
 
 
 class Noise(Choice):
@@ -176,6 +176,26 @@ class ResampledResiduals(Noise):
         index = (runs + into_run) % len(multipliers)
         rows = [lanes.pick(multipliers, row) for row in index.reshape(-1, lanes.size)]
         return state, lanes.xp.stack(rows).reshape(index.shape) if shape else rows[0]
+
+
+class ProcessError(Noise):
+    """A multiplier exp(e) at each age, with independent normal e, as a state-space model has it.
+
+    Its median is 1. It serves only where a noise is drawn for each age.
+    """
+
+    kind: ClassVar[str] = "process_error"
+    sigma: Annotated[Parameter, Values(over=("age",), least=0, most=MAX_LOG_SD)]
+    """The SD of e, at the age that the survivors reach."""
+
+    def init(self, lanes: Lanes, stream: str, *shape: int) -> tuple[Stream, Array]:
+        if shape != (len(lanes.axes.get("age", ())),):
+            raise InputError("a process_error is drawn for each age; use a lognormal noise here")
+        return Stream(lanes, stream, shape), lanes.take(self.sigma, "age")
+
+    def step(self, state: tuple[Stream, Array], year: int) -> tuple[Any, Array]:
+        (lanes, name, shape), sigma = state
+        return state, lanes.xp.exp(sigma * lanes.normal(name, year, *shape))
 
 
 def _lognormal(

@@ -56,6 +56,20 @@ class History(Spec):
                 raise InputError("needs its years, as in { year = [..], values = [..] }", (name,))
 
 
+class SamplingDraws(Spec):
+    """How the truth about one fleet's data differs, by replicate, from an assessment's estimates.
+
+    `condition` draws these together with the stock's past, and only an observer reads them.
+    """
+
+    catchability: Annotated[Parameter, Values(over=("age",), above=0)] = Parameter(1)
+    """A factor on the catchability, at age."""
+    power: Annotated[Parameter, Values(over=("age",))] = Parameter(1)
+    """A factor on the power, at age."""
+    errors: Annotated[Parameter, Values(over=("age", "other_age"))] = Parameter(1)
+    """A factor on the log errors at age; or a matrix, which mixes those of each `other_age`."""
+
+
 class Stock(Spec):
     """An age-structured stock and the fleets that fish it.
 
@@ -118,6 +132,8 @@ class Stock(Spec):
     """The label of the first simulated year."""
     history: History | None = None
     """The real years before the first; by default none."""
+    sampling_draws: dict[str, SamplingDraws] = {}  # noqa: RUF012 (pydantic copies it)
+    """By survey or "catch", what was drawn with the stock from an assessment; by default none."""
     mass_unit: str = "t"
     """The name of the unit of SSB and catch. It is only a label."""
     count_unit: str = "thousands"

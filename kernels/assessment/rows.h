@@ -13,6 +13,7 @@ struct Row {
     Scratch rows;
     Size from;
     FN Real& operator[](Size t) const { return rows[from + t]; }
+    FN Real operator()(Size t) const { return rows[from + t]; }  // to stand in for a function
     FN Row after(Size count) const { return {rows, from + count}; }
 };
 

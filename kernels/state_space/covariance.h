@@ -105,9 +105,14 @@ LARGE_FN Real set_precision(const M& m, Size t, Size first, Size end) {
             m.block[cell(i, i)] = splat(1);
         }
         half_log += invert(m.block, n, m.column, failed) / 2;
-        for (Size i = 0; i < n; i++)
-            for (Size j = 0; j < n; j++)
-                precision[i * n + j] = m.block[cell(i, j)] * (inverse_sd[i] * inverse_sd[j]);
+        // Such steps have three diagonals, and rounding must leave no more for `weigh_steps`.
+        Size band = m.residuals[at].structure == DECAYING_STEPS ? 1 : n;
+        for (Size i = 0; i < n; i++) {
+            for (Size j = 0; j <= i; j++) {
+                Real entry = m.block[cell(i, j)] * (inverse_sd[i] * inverse_sd[j]);
+                precision[i * n + j] = precision[j * n + i] = i - j > band ? splat(0) : entry;
+            }
+        }
     }
     return select(failed, not_a_number(), half_log);
 }

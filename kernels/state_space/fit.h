@@ -42,7 +42,8 @@ LARGE_FN void start_parameters(Search<M>& search, Mask is_cold, In initial) {
         for (Size i = 0; i < m.residual_count; i++) {
             Size p = m.adjustment(t, i).shift;
             if (p < 0 || !m.reaches[p].is_level) continue;
-            Mask is_seen = i < M::STATES ? splat(t + 1 < m.years) > 0 : m.scale[t][i - M::STATES] > 0;
+            Real scale = i < M::STATES ? splat(t + 1 < m.years) : m.scale[t][i - M::STATES];
+            Mask is_seen = scale > 0;
             sums[p] += select(is_seen, m.errors[t][i], 0);
             counts[p] += select(is_seen, 1, 0);
         }
@@ -88,6 +89,8 @@ FN void state_space(In catch_numbers, In catch_numbers_weight, In natural_mortal
     const Biology biology{stock_weight, catch_weight, maturity, f_before_spawning,
                           m_before_spawning};
     const M m(design, biology, cell_count, {{cells, 0}});
+    constexpr real ROUNDING = 4000 * EPSILON;  // that a Newton step may be left with
+    state_tolerance = state_tolerance > ROUNDING ? state_tolerance : ROUNDING;
     Search<M> search(m, {tolerance, state_tolerance, most_steps, refresh}, lower, upper, m.space);
     // A lane that is not in use still reads these, and on a GPU must not find them unset.
     fill(m.timing, search.space.next.from - m.timing.from, splat(0));

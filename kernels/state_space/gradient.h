@@ -79,7 +79,7 @@ class Gradient {
     // The covariance of one of the year's states with one of its residuals.
     FN Real with_residual(Size t, Size state, Size i) const {
         Row own = covariance(t);
-        Real moved = change_in(m, m.jacobian, i, [&](Size s) ALWAYS { return own[cell(state, s)]; });
+        Real moved = change_in(m, m.jacobian, i, row_of(own, state));
         return i < D ? cross[state][i] - moved : -moved;
     }
 
@@ -154,17 +154,17 @@ class Gradient {
             const Term& term = m.terms[j];
             for (int which = 0; which < 2; which++) {
                 Size s = which ? term.f_state : term.age;
-                with_level[s] = change_of_level(pool, [&](Size u) ALWAYS { return own[cell(s, u)]; });
+                with_level[s] = change_of_level(pool, row_of(own, s));
                 with_errors[s] = with_weighted(t, s, i);
             }
             Real variance = change_of_term(j, [&](Size s) ALWAYS {
-                return change_of_term(j, [&](Size u) ALWAYS { return own[cell(s, u)]; });
+                return change_of_term(j, row_of(own, s));
             });
             bends[j - first] = fma(m.second[j], own[cell(term.f_state, term.f_state)], variance);
             mean_bend = fma(m.share[j], bends[j - first], mean_bend);
         }
-        Real variance = change_of_level(pool, [&](Size s) ALWAYS { return with_level[s]; });
-        Real shared = change_of_level(pool, [&](Size s) ALWAYS { return with_errors[s]; });
+        Real variance = change_of_level(pool, with_level);
+        Real shared = change_of_level(pool, with_errors);
         Real weighted = m.weighted[i], half = weighted / 2, excess = link.second - link.first;
         expected[t][i] -= (link.first * mean_bend + excess * variance) / 2;
         if (pool.shape >= 0) {
@@ -183,7 +183,7 @@ class Gradient {
             Size k = term.f_state;
             Real along = common + change_of_term(j, direction);
             along += half * link.first * (bends[j - first] - mean_bend);
-            Real with_f = change_of_term(j, [&](Size s) ALWAYS { return own[cell(k, s)]; });
+            Real with_f = change_of_term(j, row_of(own, k));
             Real twist = m.third[j] * own[cell(k, k)] + 2 * m.second[j] * with_f;
             Real of_f = along * term.of_f + m.second[j] * direction(k) + half * link.first * twist;
             pull[t][term.age] -= m.share[j] * along * term.of_numbers;
@@ -193,10 +193,9 @@ class Gradient {
 
     // Completes a year's moments, and adds the parameters that only shift its residuals.
     LARGE_FN void add_shifts(Size t) const {
-        Row errors = m.errors[t], shifts = expected[t], moved = pull[t];
+        Row errors = m.errors[t], shifts = expected[t];
         for (Size i = 0; i < m.residual_count; i++) {
-            auto along = [&](Size s) ALWAYS { return moved[s]; };
-            shifts[i] += change_in(m, m.factored_jacobian[t], i, along);
+            shifts[i] += change_in(m, m.factored_jacobian[t], i, pull[t]);
             if (i < D) shifts[i] -= pull[t + 1][i];
             m.weighted[i] = errors[i] + shifts[i];
         }
@@ -220,7 +219,7 @@ class Gradient {
             const Pool& pool = m.pools[p];
             if (pool.shape < 0) continue;
             Linked link = linked(m, pool, m.level[p]);
-            Real moved = change_of_level(pool, [&](Size s) ALWAYS { return pull[t][s]; });
+            Real moved = change_of_level(pool, pull[t]);
             result[pool.shape] += link.first_by_shape * m.weighted[pool.residual] * moved -
                                   link.value_by_shape * spare[pool.residual];
         }
@@ -241,7 +240,8 @@ class Gradient {
                 }
                 Spread spread = spread_of(m, t, at + i);
                 Real excess = count - product[i * n + i];
-                if (Size p = m.residuals[at + i].sd; p >= 0) result[p] += spread.follows_sd * excess;
+                if (Size p = m.residuals[at + i].sd; p >= 0)
+                    result[p] += spread.follows_sd * excess;
                 if (Size p = m.adjustment(t, at + i).extra_sd; p >= 0)
                     result[p] += spread.follows_extra * excess;
                 if (n > 1) sd[i] = select(spread.inverse > 0, 1 / spread.inverse, 0);

@@ -74,9 +74,10 @@ class Information {
             Size first = m.correlations[c].first, n = m.residuals[first].size;
             Row response = responses[m.correlations[c].parameter];
             for (Size j = 0; j < n; j++) m.column[j] = sd[first + j] * m.weighted[first + j];
-            for (Size i = 0; i < n; i++)
-                response[first + i] +=
-                    sd[first + i] * assessment::dot(m.correlation_slope[c].after(i * n), m.column, n);
+            for (Size i = 0; i < n; i++) {
+                Row slopes = m.correlation_slope[c].after(i * n);
+                response[first + i] += sd[first + i] * assessment::dot(slopes, m.column, n);
+            }
         }
     }
 

@@ -14,39 +14,54 @@ FN void weigh_steps(const M& m, const Real (&vector)[M::STATES], Row result, Siz
     constexpr int A = M::AGES, K = M::F_STATES;
     Row precision = m.factored_precision;
     UNROLL_WIDE for (int a = 0; a < A; a++) result[a * spacing] = precision[a] * vector[a];
-    if (m.residuals[A].size == 1) {
-        for (int k = A; k < A + K; k++) result[k * spacing] = precision[k] * vector[k];
-        return;
+    Row of_f = precision.after(A);
+    const Real* steps = vector + A;
+    if (m.residuals[A].structure == INDEPENDENT) {
+        UNROLL_WIDE for (int k = 0; k < K; k++) result[(A + k) * spacing] = of_f[k] * steps[k];
+    } else if (m.residuals[A].structure == DECAYING_STEPS) {
+        UNROLL_WIDE for (int k = 0; k < K; k++) {
+            Real sum = of_f[k * K + k] * steps[k];
+            if (k > 0) sum = fma(of_f[k * K + k - 1], steps[k - 1], sum);
+            if (k < K - 1) sum = fma(of_f[k * K + k + 1], steps[k + 1], sum);
+            result[(A + k) * spacing] = sum;
+        }
+    } else {
+        for (int k = 0; k < K; k++) {
+            Real sum = splat(0);
+            UNROLL_WIDE for (int j = 0; j < K; j++) sum = fma(of_f[k * K + j], steps[j], sum);
+            result[(A + k) * spacing] = sum;
+        }
     }
-    Real sums[K] = {};
-    UNROLL for (int j = 0; j < K; j++)
-        UNROLL for (int k = 0; k < K; k++)
-            sums[k] = fma(precision[A + j * K + k], vector[A + j], sums[k]);
-    UNROLL for (int k = 0; k < K; k++) result[(A + k) * spacing] = sums[k];
 }
 
 // W Q times the vector whose entries `along` gives.
 template <class M, class Along>
 FN void advance(const M& m, Size t, Along along, Row result, Size spacing = 1) {
+    constexpr int LAST = M::AGES - 1;
+    Row jacobian = m.factored_jacobian[t];
     Real moved[M::STATES];
-    for (Size a = 0; a < M::AGES; a++) moved[a] = change_in(m, m.factored_jacobian[t], a, along);
-    UNROLL for (int k = M::AGES; k < M::STATES; k++) moved[k] = along(k);
+    moved[0] = change_in(m, jacobian, 0, along);
+    Size before = m.residuals[1].first_term - 1;  // each age between the ends has one plain term
+    UNROLL_WIDE for (int a = 1; a < LAST; a++) {
+        Size j = before + a;
+        moved[a] = fma(jacobian[2 * j + 1], along(m.terms[j].f_state), along(a - 1));
+    }
+    moved[LAST] = change_in(m, jacobian, LAST, along);
+    UNROLL_WIDE for (int k = M::AGES; k < M::STATES; k++) moved[k] = along(k);
     weigh_steps(m, moved, result, spacing);
 }
 
 template <class M>
 LARGE_FN void advance_row(const M& m, Size t, Row vector, Row result) {
-    advance(m, t, [&](Size i) ALWAYS { return vector[i]; }, result);
+    advance(m, t, vector, result);
 }
 
 // Writes W Q P, where P is the year's pivot, by rows or else by columns.
 template <class M>
 LARGE_FN void set_gain(const M& m, Size t, bool by_rows) {
-    Row pivot = m.pivots[t];
     for (Size i = 0; i < M::STATES; i++) {
         Row result = by_rows ? m.gain.first.after(i) : m.gain[i];
-        auto column = [&](Size j) ALWAYS { return pivot[cell(i, j)]; };
-        advance(m, t, column, result, by_rows ? M::STATES : 1);
+        advance(m, t, row_of(m.pivots[t], i), result, by_rows ? M::STATES : 1);
     }
 }
 
@@ -147,10 +162,9 @@ LARGE_FN Real factorise(const M& m, Size t, Mask is_exact, Mask& failed) {
     Row hessian = m.pivots[t];
     if (t) {
         set_gain(m, t - 1, true);
-        for (Size i = 0; i < D; i++) {
-            advance_row(m, t - 1, m.gain[i], m.vectors[0]);
-            for (Size j = 0; j <= i; j++) hessian[triangle(i) + j] = -m.vectors[0][j];
-        }
+        // Each row runs on into the later ones, and the last ends with the pivot.
+        for (Size i = 0; i < D; i++) advance_row(m, t - 1, m.gain[i], hessian.after(triangle(i)));
+        for (Size i = 0; i < triangle(D); i++) hessian[i] = -hessian[i];
         for (Size a = 0; a < A; a++) hessian[cell(a, a)] += m.step_precision[a];
     } else {
         fill(hessian, triangle(D), splat(0));
@@ -164,7 +178,7 @@ LARGE_FN Real factorise(const M& m, Size t, Mask is_exact, Mask& failed) {
     add_squared_slopes(m, t, 0, A, hessian);
     add_squared_slopes(m, t, D, m.residual_count, hessian);
     add_curvature(m, is_exact, hessian);
-    return invert(hessian, D, m.column, failed);
+    return invert<D>(hessian, D, m.column, failed);
 }
 
 // Finds the Newton step from the present states, with a new factorisation or else the last one.

@@ -11,6 +11,14 @@ using assessment::Size;
 FN constexpr Size triangle(Size n) { return n * (n + 1) / 2; }
 FN constexpr Size cell(Size i, Size j) { return i > j ? triangle(i) + j : triangle(j) + i; }
 
+// One row of a symmetric matrix, as a function of the column.
+struct SymmetricRow {
+    Row matrix;
+    Size row;
+    FN Real operator()(Size column) const { return matrix[cell(row, column)]; }
+};
+FN SymmetricRow row_of(Row matrix, Size row) { return {matrix, row}; }
+
 FN void fill(Row row, Size count, Real value) {
     for (Size i = 0; i < count; i++) row[i] = value;
 }
@@ -45,7 +53,8 @@ LARGE_FN void add_products(Row vector, Row rows, Size count, Row sums) {
 }
 
 // Inverts in place by Gauss-Jordan sweeps, and returns the log of the determinant. `spare` needs
-// n cells. Lanes that are not positive definite join `failed`.
+// n cells. Lanes that are not positive definite join `failed`. N is n, if that is known.
+template <int N = 0>
 LARGE_FN Real invert(Row matrix, Size n, Row spare, Mask& failed) {
     Real log_determinant = splat(0), pivots = splat(1);
     for (Size k = 0; k < n; k++) {
@@ -58,10 +67,19 @@ LARGE_FN Real invert(Row matrix, Size n, Row spare, Mask& failed) {
             log_determinant += log(pivots);
             pivots = splat(1);
         }
-        for (Size i = 0; i < n; i++) {
-            Row row = matrix.after(triangle(i));
-            Real factor = spare[i] * inverse;
-            for (Size j = 0; j <= i; j++) row[j] = fnma(factor, spare[j], row[j]);
+        if constexpr (N > 0) {
+            Real held[N];
+            UNROLL_WIDE for (int i = 0; i < N; i++) {
+                Real factor = (held[i] = spare[i]) * inverse;
+                UNROLL_WIDE for (int j = 0; j <= i; j++)
+                    matrix[triangle(i) + j] = fnma(factor, held[j], matrix[triangle(i) + j]);
+            }
+        } else {
+            for (Size i = 0; i < n; i++) {
+                Row row = matrix.after(triangle(i));
+                Real factor = spare[i] * inverse;
+                for (Size j = 0; j <= i; j++) row[j] = fnma(factor, spare[j], row[j]);
+            }
         }
         for (Size i = 0; i < n; i++) matrix[cell(i, k)] = spare[i] * inverse;
         matrix[cell(k, k)] = -inverse;

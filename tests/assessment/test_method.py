@@ -49,7 +49,8 @@ class FlatF(Method):
         numbers = caught * z / (f * -xp.expm1(-z))
         survivors = xp.roll((numbers * xp.exp(-z))[-1], 1, axis=0)
         survivors[0] = 0
-        seen = [one.values[inputs.years[-1] - one.first_year] for one in inputs.biomass_indices]
+        rows = [row for row, one in enumerate(inputs.layout.series) if not one.has_ages]
+        seen = [inputs.index[row, inputs.years[-1] - inputs.first_index_year] for row in rows]
         return FlatFit(
             inputs.first_year,
             numbers,

@@ -71,7 +71,7 @@ def survives(fields, inspected):
         stock = Data(**fields).load()
         may_have_gaps = ("catch_numbers", "landings_numbers", "discard_numbers")
         for table in stock.data_vars.values():
-            if "numbers" in stock and table.name in may_have_gaps:
+            if {"numbers", "index"} & stock.keys() and table.name in may_have_gaps:
                 table = table.fillna(0)
             if {"year", "age"} <= set(table.dims):
                 assert np.isfinite(table).all(), table.name

@@ -141,7 +141,9 @@ class MonteCarlo(Job):
             fit = self.assessment.fit(lanes.backend, inputs, residuals="residuals" in wanted)
         table = cache(partial(self._table, lanes, inputs))
         layout = inputs.layout
-        summary = FitSummary(lanes.backend, self.assessment, fit, layout, table, self.chosen_fbar_ages)
+        summary = FitSummary(
+            lanes.backend, self.assessment, fit, layout, table, self.chosen_fbar_ages
+        )
         with np.errstate(all="ignore"):  # failed lanes may hold anything
             ssb = summary["ssb"]
             history = AssessedYears(lanes, fit, ssb, table)
@@ -166,7 +168,9 @@ class MonteCarlo(Job):
         inputs = prepared.inputs(lanes.backend, Settings.of(lanes))
         if self.uncertainty:
             inputs = self.uncertainty.perturb(lanes, prepared, inputs)
-        return replace(inputs, catch_numbers=lanes.spread(inputs.catch_numbers), fbar_rows=self._fbar_rows)
+        return replace(
+            inputs, catch_numbers=lanes.spread(inputs.catch_numbers), fbar_rows=self._fbar_rows
+        )
 
     def _table(self, lanes: Lanes, inputs: Inputs, name: str) -> Array:
         if name in PERTURBED:

@@ -20,7 +20,7 @@ from gpumse.assessment.state_space.tables import (
     Reach,
     Residual,
     Structure,
-    Term,
+    AgeTerm,
     Use,
     Weight,
 )
@@ -66,12 +66,14 @@ class Design:
         self.f_states = f_states
         self.states = self.ages + max(f_states) + 1
         found = {unknown for equation in self.equations for unknown in _unknowns(equation)}
-        self.unknowns = sorted(found, key=lambda one: (list(FAMILIES).index(one.family), one.number))
+        self.unknowns = sorted(
+            found, key=lambda one: (list(FAMILIES).index(one.family), one.number)
+        )
         self.families = [FAMILIES[unknown.family] for unknown in self.unknowns]
         self._places = {unknown: place for place, unknown in enumerate(self.unknowns)}
         self.residuals: list[Residual] = []
         self.pools: list[Pool] = []
-        self.terms: list[Term] = []
+        self.terms: list[AgeTerm] = []
         self.timing: list[float] = []
         self.correlations: list[Correlation] = []
         self.cell_count = 0
@@ -119,7 +121,7 @@ class Design:
         return {
             "residuals": _table(self.residuals, Residual),
             "pools": _table(self.pools, Pool),
-            "terms": _table(self.terms, Term),
+            "terms": _table(self.terms, AgeTerm),
             "correlations": _table(self.correlations, Correlation),
             "reaches": _table(self._reaches(), Reach),
         }
@@ -164,7 +166,7 @@ class Design:
             first = len(self.terms)
             for age in part.ages:
                 state = age if self.f_states[age] < 0 else self.ages + self.f_states[age]
-                self.terms.append(Term(age, state, part.form, part.weight))
+                self.terms.append(AgeTerm(age, state, part.form, part.weight))
                 self.timing.append(part.timing)
             shape = self.place(part.shape)
             self.pools.append(Pool(len(self.residuals), first, len(self.terms), part.link, shape))

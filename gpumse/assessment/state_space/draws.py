@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from gpumse.assessment.inputs import CATCH
 from gpumse.assessment.state_space.errors import FleetErrors, process_sd
-from gpumse.assessment.state_space.options import CATCH
 from gpumse.assessment.state_space.results import Analysis, sees_next_recruits
 from gpumse.assessment.state_space.uncertainty import JointDraws
 from gpumse.compute import Array

@@ -5,18 +5,18 @@ from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import NamedTuple
 
-from gpumse.assessment.inputs import Layout, Series
-from gpumse.assessment.state_space.options import CATCH, Chosen
-from gpumse.assessment.state_space.tables import ALWAYS_ZERO, NEVER, Form, Link, Structure, Weight
+from gpumse.assessment.inputs import CATCH, Layout, Series
+from gpumse.assessment.state_space.options import Chosen
+from gpumse.assessment.state_space.tables import ALWAYS_ZERO, NEVER, TermForm, Link, Structure, Weight
 from gpumse.errors import InputError, brief
 
 _MEASURES = {
-    "ssb": (Form.SPAWNING, Weight.OF_SPAWNERS),
-    "catch": (Form.CAUGHT, Weight.OF_CATCH),
-    "exploited_biomass": (Form.EXPLOITED, Weight.OF_CATCH),
-    "biomass": (Form.ALIVE, Weight.OF_STOCK),
-    "numbers": (Form.ALIVE, Weight.UNWEIGHTED),
-    "fbar": (Form.FISHING, Weight.OF_MEAN),
+    "ssb": (TermForm.SPAWNING, Weight.OF_SPAWNERS),
+    "catch": (TermForm.CAUGHT, Weight.OF_CATCH),
+    "exploited_biomass": (TermForm.EXPLOITED, Weight.OF_CATCH),
+    "biomass": (TermForm.ALIVE, Weight.OF_STOCK),
+    "numbers": (TermForm.ALIVE, Weight.UNWEIGHTED),
+    "fbar": (TermForm.FISHING, Weight.OF_MEAN),
 }
 _FAMILIES = {
     "catchability_keys": "logFpar",
@@ -41,7 +41,7 @@ class Sum(NamedTuple):
     """The log of a sum over some ages, as it enters a prediction."""
 
     ages: Sequence[int]
-    form: Form = Form.ALIVE
+    form: TermForm = TermForm.ALIVE
     timing: float = 0
     weight: Weight = Weight.UNWEIGHTED
     link: Link = Link.ADDED
@@ -147,7 +147,9 @@ class Equations:
         usual = dict(zip(caught, _last_two_shared(len(caught)), strict=True))
         keys = self._keys("f_states", None, self._ages, [usual.get(age, -1) for age in self._ages])
         states = sorted(set(keys) - {-1})
-        if blind := [age for age in self._ages if keys[age] not in (-1, *map(keys.__getitem__, caught))]:
+        if blind := [
+            age for age in self._ages if keys[age] not in (-1, *map(keys.__getitem__, caught))
+        ]:
             labels = brief(self._layout.ages[age] for age in blind)
             message = f"gives age {labels} an F of its own, but it has no catch; make that -1"
             raise self._chosen.fault(message, "f_states")
@@ -178,14 +180,16 @@ class Equations:
             message = f"a curve needs a first age of 0 or 1, but that is {lag}; choose another"
             raise self._chosen.fault(message, "recruitment")
         link = Link.RICKER if model == "ricker" else Link.BEVERTON_HOLT
-        curve = Sum(self._ages, Form.SPAWNING, 0, Weight.OF_SPAWNERS, link, Unknown("rec_pars", 1))
-        return Equation(ALWAYS_ZERO, (curve,) if lag else (curve, own), shift=Unknown("rec_pars", 0))
+        curve = Sum(self._ages, TermForm.SPAWNING, 0, Weight.OF_SPAWNERS, link, Unknown("rec_pars", 1))
+        return Equation(
+            ALWAYS_ZERO, (curve,) if lag else (curve, own), shift=Unknown("rec_pars", 0)
+        )
 
     def _f_steps(self) -> Iterator[Block]:
         ages = [self.f_states.index(state) for state in range(max(self.f_states) + 1)]
         sds = self._unknowns("f_sd_keys", None, ages, [0] * len(ages))
         steps = [
-            Equation(ALWAYS_ZERO, (Sum([age], Form.FISHING),), sd)
+            Equation(ALWAYS_ZERO, (Sum([age], TermForm.FISHING),), sd)
             for age, sd in zip(ages, sds, strict=True)
         ]
         correlation = self._chosen.get("f_correlation") or "ar"
@@ -205,7 +209,7 @@ class Equations:
         equations = []
         for age in self._ages:
             shifts = {y: Unknown("logScale", k[age]) for y, k in scaling.items() if k[age] >= 0}
-            caught = Equation(age, (Sum([age], Form.CAUGHT),), shift_sign=-1, shifts=shifts)
+            caught = Equation(age, (Sum([age], TermForm.CAUGHT),), shift_sign=-1, shifts=shifts)
             equations.append(caught if age in self._fished else Equation(NEVER, (Sum([age]),)))
         ages = range(self._fished[0], self._fished[-1] + 1)
         yield from (Block([equation]) for equation in equations[: ages.start])
@@ -241,19 +245,21 @@ class Equations:
     def _biomass(self, fleet: str, timing: float, power: Unknown | None) -> tuple[Sum, ...]:
         measure = self._chosen.get("biomass_measures", fleet) or "ssb"
         if measure not in _MEASURES:
-            raise self._chosen.fault("it must say what the index follows", "biomass_measures", fleet)
+            raise self._chosen.fault(
+                "it must say what the index follows", "biomass_measures", fleet
+            )
         if power and measure not in ("ssb", "exploited_biomass"):
             message = f'an index of "{measure}" can have no power; make it -1'
             raise self._chosen.fault(message, "power_keys", fleet)
         form, weight = _MEASURES[measure]
-        ages: Sequence[int] = self._ages if form in (Form.ALIVE, Form.SPAWNING) else self._fished
+        ages: Sequence[int] = self._ages if form in (TermForm.ALIVE, TermForm.SPAWNING) else self._fished
         if measure == "fbar":
             ages = self._fbar
             if not set(ages) <= set(self._fished):
                 raise self._chosen.fault("every age of Fbar needs an F", "biomass_measures", fleet)
         if measure != "exploited_biomass":
             return (Sum(ages, form, timing, weight, shape=power),)
-        whole = Sum(ages, Form.FISHING, link=Link.SUBTRACTED, shape=power)
+        whole = Sum(ages, TermForm.FISHING, link=Link.SUBTRACTED, shape=power)
         return Sum(ages, form, 0.5, weight, shape=power), whole
 
     def _with_errors(self, fleet: str, ages: range, given: list[Equation]) -> Iterator[Block]:

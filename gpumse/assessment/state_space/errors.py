@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from gpumse.assessment.inputs import CATCH
 from gpumse.assessment.state_space.design import Design
 from gpumse.assessment.state_space.likelihood import block_correlation, picked
-from gpumse.assessment.state_space.options import CATCH
 from gpumse.assessment.state_space.tables import Structure
 from gpumse.compute import Array
 
@@ -34,7 +34,9 @@ class FleetErrors:
     @property
     def log_catchability(self) -> Array:
         design = self.design
-        return self._at_age([design.place(design.equations[row].shift) for row in self.rows.values()])
+        return self._at_age(
+            [design.place(design.equations[row].shift) for row in self.rows.values()]
+        )
 
     @property
     def log_power(self) -> Array:

@@ -10,7 +10,7 @@ from gpumse.assessment.state_space.kernel import (
     USUAL_LOG_F,
     WITH_LANES,
     Arguments,
-    Solution,
+    Optimum,
     bounds,
     lane_count,
     solve,
@@ -28,7 +28,9 @@ _START_LOG_SD = (0, -0.7, 0.4)
 """Each start moves the usual one by the next of these, round and round."""
 
 
-def solve_each(backend: Backend, arguments: Arguments, changes: Sequence[Arguments]) -> Iterator[Solution]:
+def solve_each(
+    backend: Backend, arguments: Arguments, changes: Sequence[Arguments]
+) -> Iterator[Optimum]:
     """Solve under each of some changes to the arguments that have lanes."""
     xp = backend.xp
     lanes = lane_count(arguments | changes[0])
@@ -42,21 +44,24 @@ def solve_each(backend: Backend, arguments: Arguments, changes: Sequence[Argumen
         }
         found = solve(backend, variants[0] | {n: backend.asarray(x) for n, x in joined.items()})
         for start in range(0, len(variants) * lanes, lanes):
-            yield Solution(*(backend.asarray(x[..., start : start + lanes], x.dtype) for x in found))
+            yield Optimum(
+                *(backend.asarray(x[..., start : start + lanes], x.dtype) for x in found)
+            )
 
 
 def _spread(xp: Any, values: Array, lanes: int) -> Array:
     return xp.broadcast_to(values, (*values.shape[:-1], lanes))
 
 
-def best_of_starts(backend: Backend, design: Design, cold: Arguments, starts: int) -> Solution:
+def best_of_starts(backend: Backend, design: Design, cold: Arguments, starts: int) -> Optimum:
     """Return in each lane the likeliest of some cold fits, of those that converge if any does."""
     xp = backend.xp
     is_sd = np.array([[unknown.family.startswith("logSd")] for unknown in design.unknowns])
     changes = [
         {
             "initial_log_f": backend.full(1, USUAL_LOG_F + _START_LOG_F[n % len(_START_LOG_F)]),
-            "initial": cold["initial"] + backend.asarray(is_sd * _START_LOG_SD[n % len(_START_LOG_SD)]),
+            "initial": cold["initial"]
+            + backend.asarray(is_sd * _START_LOG_SD[n % len(_START_LOG_SD)]),
         }
         for n in range(starts)
     ]
@@ -67,11 +72,13 @@ def best_of_starts(backend: Backend, design: Design, cold: Arguments, starts: in
         # The margin keeps rounding from choosing between two fits of one optimum.
         is_likelier = other.negative_log_likelihood < best.negative_log_likelihood - 0.02
         is_better = xp.where(was_solved == is_solved, is_likelier, is_solved)
-        best = Solution(*(xp.where(is_better, new, old) for new, old in zip(other, best, strict=True)))
+        best = Optimum(
+            *(xp.where(is_better, new, old) for new, old in zip(other, best, strict=True))
+        )
     return best
 
 
-def from_earlier(backend: Backend, earlier: Solution, years_later: int = 0) -> Arguments:
+def from_earlier(backend: Backend, earlier: Optimum, years_later: int = 0) -> Arguments:
     """Return the arguments that start from an earlier fit, wherever that has converged."""
     return {
         "earlier_parameters": earlier.parameters,
@@ -81,7 +88,7 @@ def from_earlier(backend: Backend, earlier: Solution, years_later: int = 0) -> A
     }
 
 
-def at_parameters(backend: Backend, design: Design, near: Solution) -> Arguments:
+def at_parameters(backend: Backend, design: Design, near: Optimum) -> Arguments:
     """Return the arguments that only evaluate the likelihood, at a fit's parameters."""
     return {
         **from_earlier(backend, near),
@@ -93,7 +100,7 @@ def at_parameters(backend: Backend, design: Design, near: Solution) -> Arguments
     }
 
 
-def finished(backend: Backend, design: Design, cold: Arguments, rough: Solution) -> Solution:
+def finished(backend: Backend, design: Design, cold: Arguments, rough: Optimum) -> Optimum:
     """Go on from a fit without its soft bounds, until the gradient is lost in rounding."""
     xp = backend.xp
     tight = {"most_steps": 400, "refresh": 25, "tolerance": 1e-13}

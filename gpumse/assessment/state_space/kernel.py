@@ -8,17 +8,27 @@ import numpy as np
 from gpumse.assessment.inputs import BIOLOGY_TABLES, Inputs, Layout, Series
 from gpumse.assessment.state_space.design import Design, design_of
 from gpumse.assessment.state_space.options import ModelOptions
-from gpumse.assessment.state_space.search import Search
+from gpumse.assessment.state_space.search import ParameterSearch
 from gpumse.assessment.state_space.tables import (
     Adjustment,
     Correlation,
     Pool,
     Reach,
     Residual,
-    Term,
+    AgeTerm,
     Use,
 )
-from gpumse.compute import Array, Backend, Indices, Kernel, Reals, Scalar, Statuses, YearlyReals, get_backend
+from gpumse.compute import (
+    Array,
+    Backend,
+    Indices,
+    Kernel,
+    Reals,
+    Scalar,
+    Statuses,
+    YearlyReals,
+    get_backend,
+)
 from gpumse.compute.kernel import Sizes
 
 Arguments = dict[str, Any]
@@ -28,7 +38,7 @@ _DENSE_VALUES = 2_000_000
 """The twin takes so many lanes at once that its matrices of residuals have about this size."""
 
 
-class Solution(NamedTuple):
+class Optimum(NamedTuple):
     """The kernel's outputs, each with its lanes last."""
 
     states: Array
@@ -43,9 +53,9 @@ class Solution(NamedTuple):
     status: Array
 
 
-def solve(backend: Backend, arguments: Mapping[str, Any]) -> Solution:
+def solve(backend: Backend, arguments: Mapping[str, Any]) -> Optimum:
     """Launch the kernel."""
-    return Solution(*backend.launch(STATE_SPACE, **arguments))
+    return Optimum(*backend.launch(STATE_SPACE, **arguments))
 
 
 def cold_arguments(backend: Backend, design: Design, inputs: Inputs) -> Arguments:
@@ -79,7 +89,7 @@ def cold_arguments(backend: Backend, design: Design, inputs: Inputs) -> Argument
         "tolerance": 1e-3,
         "state_tolerance": 1e-2,
         "most_steps": 300,
-        "refresh": 3,
+        "refresh": 4,
         "retries": 1,
         "earlier_offset": 0,
         "index_offset": inputs.first_year - inputs.first_index_year,
@@ -138,7 +148,7 @@ def scratch_rows(sizes: Sizes) -> int:
 
 
 def _twin(**arguments: Any) -> tuple[Array, ...]:
-    batches = [Search(batch).outputs() for _, batch in in_batches(arguments)]
+    batches = [ParameterSearch(batch).outputs() for _, batch in in_batches(arguments)]
     return tuple(np.moveaxis(np.concatenate(parts), 0, -1) for parts in zip(*batches, strict=True))
 
 
@@ -160,7 +170,7 @@ def _example(rng: np.random.Generator, lanes: int) -> Arguments:
         power_keys={"biomass": (0,)},
     )
     design = design_of(options, layout, True, range(3))
-    short = {"most_steps": 2, "tolerance": 0.0, "state_tolerance": 1e-4}
+    short = {"most_steps": 2, "tolerance": 0.0, "state_tolerance": 1e-9}
     return cold_arguments(get_backend("numpy", 64), design, inputs) | short
 
 
@@ -177,7 +187,7 @@ STATE_SPACE = Kernel(
         **dict.fromkeys(BIOLOGY_TABLES, Reals("biology_years", "AGES")),
         "residuals": Indices("residual_count", len(Residual._fields)),
         "pools": Indices("pool_count", len(Pool._fields)),
-        "terms": Indices("term_count", len(Term._fields)),
+        "terms": Indices("term_count", len(AgeTerm._fields)),
         "correlations": Indices("correlation_count", len(Correlation._fields)),
         "reaches": Indices("parameter_count", len(Reach._fields)),
         "adjustments": Indices("state_years", "residual_count", len(Adjustment._fields)),

@@ -114,18 +114,23 @@ class Expansion:
         weighted = times(precision, whole)
         by_shape -= at.link_by_shape[0] * (weighted @ model.in_residual)
         by_shape += (
-            at.link_by_shape[1] * (self.weighted @ model.in_residual) * times(at.level_slopes, moved)
+            at.link_by_shape[1]
+            * (self.weighted @ model.in_residual)
+            * times(at.level_slopes, moved)
         )
         products = precision @ moments
         excess = 1 - np.diagonal(products, axis1=-2, axis2=-1)
-        gradient = (
-            self._by_parameter(by_shape, model.pools.shape)
-            - self._by_parameter(model.residuals.shift_sign * weighted, model.shift)
-            + self._by_parameter(model.follows_sd * excess, model.residuals.sd)
-            + self._by_parameter(model.follows_extra * excess, model.extra_sd)
-        ).sum((1, 2))
+        parts = (
+            self._by_parameter(by_shape, model.pools.shape),
+            self._by_parameter(-model.residuals.shift_sign * weighted, model.shift),
+            self._by_parameter(model.follows_sd * excess, model.residuals.sd),
+            self._by_parameter(model.follows_extra * excess, model.extra_sd),
+        )
+        gradient: Array = sum(part.sum((1, 2)) for part in parts)
         sd = self.spread.sd
-        by_correlation = (sd[..., None] * sd[..., None, :] * (precision - products @ precision)).sum(1)
+        by_correlation = (
+            sd[..., None] * sd[..., None, :] * (precision - products @ precision)
+        ).sum(1)
         for one in model.correlations:
             rows = model.block(one.first)
             slopes = by_correlation[:, rows, rows] * model.correlation_slope(one, self.parameters)
@@ -177,7 +182,9 @@ class Expansion:
         covariance = sd[..., None] * self.spread.correlation[:, None] * sd[..., None, :]
         widened = self._by_parameter(1.0 * model.follows_sd, model.residuals.sd)
         widened += self._by_parameter(1.0 * model.follows_extra, model.extra_sd)
-        responses = widened * at.errors[..., None] + covariance @ (widened * self.weighted[..., None])
+        responses = widened * at.errors[..., None] + covariance @ (
+            widened * self.weighted[..., None]
+        )
         responses -= self._by_parameter(model.residuals.shift_sign, model.shift)
         responses -= model.in_residual @ self._by_parameter(at.link_by_shape[0], model.pools.shape)
         for one in model.correlations:

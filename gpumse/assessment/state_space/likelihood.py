@@ -13,13 +13,13 @@ import numpy as np
 from gpumse.assessment.state_space.tables import (
     ALWAYS_ZERO,
     Correlation,
-    Form,
+    TermForm,
     Link,
     Pool,
     Reach,
     Residual,
     Structure,
-    Term,
+    AgeTerm,
     Weight,
 )
 from gpumse.compute import Array
@@ -35,7 +35,7 @@ def lanes_first(values: Array) -> Array:
 
 def picked(parameters: Array, places: Array) -> Array:
     """Return each lane's parameters at some places, with 0 for the place -1."""
-    return np.pad(parameters, ((0, 0), (0, 1)))[:, places]
+    return np.pad(parameters, ((0, 0), (0, 1))).take(places, axis=1)
 
 
 def times(matrices: Array, vectors: Array) -> Array:
@@ -84,7 +84,7 @@ class Likelihood:
     def __init__(self, arguments: Mapping[str, Any]) -> None:
         self.residuals = Residual(*arguments["residuals"].T)
         self.pools = Pool(*arguments["pools"].T)
-        self.terms = Term(*arguments["terms"].T)
+        self.terms = AgeTerm(*arguments["terms"].T)
         self.reaches = Reach(*arguments["reaches"].T)
         self.correlations = [Correlation(*row) for row in arguments["correlations"]]
         self.shift, self.extra_sd = np.moveaxis(arguments["adjustments"], -1, 0)
@@ -94,10 +94,12 @@ class Likelihood:
         self.parameter_count = len(arguments["reaches"])
         places = np.arange(len(arguments["terms"]))
         pools: Any = self.pools
-        self.in_pool = 1.0 * ((pools.first_term[:, None] <= places) & (places < pools.end_term[:, None]))
+        self.in_pool = 1.0 * (
+            (pools.first_term[:, None] <= places) & (places < pools.end_term[:, None])
+        )
         self.in_residual = np.eye(len(arguments["residuals"]))[:, self.pools.residual]
         self.of_numbers = np.eye(self.states)[self.terms.age]
-        self.of_numbers[self.terms.form == Form.FISHING] = 0
+        self.of_numbers[self.terms.form == TermForm.FISHING] = 0
         self.of_f = np.eye(self.states)[self.terms.f_state]
         self.of_f[:, : self.ages] = 0
         self._read_biology(arguments)
@@ -109,10 +111,10 @@ class Likelihood:
             if not table.shape[1]:
                 return np.ones((1, 1, 1))
             years = np.minimum(np.arange(self.years), table.shape[1] - 1)
-            return table[:, years][..., self.terms.age]
+            return table.take(years, axis=1).take(self.terms.age, axis=2)
 
         timing = lanes_first(arguments["timing"])[:, None]
-        spawns = self.terms.form == Form.SPAWNING
+        spawns = self.terms.form == TermForm.SPAWNING
         self._mortality = by_term("natural_mortality")
         self._f_timing = np.where(spawns, by_term("f_before_spawning"), timing)
         self._m_timing = np.where(spawns, by_term("m_before_spawning"), timing)
@@ -122,7 +124,9 @@ class Likelihood:
             Weight.OF_SPAWNERS: by_term("stock_weight") * by_term("maturity"),
             Weight.OF_MEAN: (1 / self.in_pool.sum(1)) @ self.in_pool,
         }
-        self._weight = np.select([self.terms.weight == kind for kind in weights], [*weights.values()], 1)
+        self._weight = np.select(
+            [self.terms.weight == kind for kind in weights], [*weights.values()], 1
+        )
 
     def _read_observations(self, arguments: Mapping[str, Any]) -> None:
         def by_residual(at_age: Array, by_series: Array) -> Array:
@@ -166,7 +170,16 @@ class Likelihood:
         errors[:, :-1, : self.states] += states[:, 1:]
         jacobian = self.in_residual @ (link[1][..., None] * level_slopes)
         return Predicted(
-            errors, jacobian, share, term_slopes, second, third, np.log(sums), level_slopes, link, by_shape
+            errors,
+            jacobian,
+            share,
+            term_slopes,
+            second,
+            third,
+            np.log(sums),
+            level_slopes,
+            link,
+            by_shape,
         )
 
     def _expanded(self, states: Array) -> list[Array]:
@@ -182,11 +195,11 @@ class Likelihood:
         q3 = spread * (f + 2 * odds) - 2 * (f / z) ** 3
         slope = -self._f_timing * f
         by_z = np.select(
-            [form == Form.CAUGHT, form == Form.FISHING],
+            [form == TermForm.CAUGHT, form == TermForm.FISHING],
             [np.stack([np.log(-np.expm1(-z) / z), q1, q1 + q2, q1 + 3 * q2 + q3]), 0],
             np.stack([slope - self._m_timing * self._mortality, slope, slope, slope]),
         )
-        has_f = form >= Form.CAUGHT
+        has_f = form >= TermForm.CAUGHT
         return [states @ self.of_numbers.T + has_f * log_f + by_z[0], has_f + by_z[1], *by_z[2:]]
 
     def _linked(self, level: Array, shape: Array) -> tuple[list[Array], list[Array]]:

@@ -10,14 +10,14 @@ import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from gpumse.assessment.inputs import Accepts, Fit, Inputs, Layout, Series
+from gpumse.assessment.inputs import CATCH, Accepts, Fit, Inputs, Layout, Series
 from gpumse.assessment.method import Method
 from gpumse.assessment.prepare import Prepared
 from gpumse.assessment.state_space.design import Design, design_of
 from gpumse.assessment.state_space.draws import joint_draws
 from gpumse.assessment.state_space.fitting import best_of_starts, finished, from_earlier
-from gpumse.assessment.state_space.kernel import Arguments, Solution, cold_arguments, solve
-from gpumse.assessment.state_space.options import CATCH, Chosen, ModelOptions
+from gpumse.assessment.state_space.kernel import Arguments, Optimum, cold_arguments, solve
+from gpumse.assessment.state_space.options import Chosen, ModelOptions
 from gpumse.assessment.state_space.results import (
     RESULTS,
     Analysis,
@@ -56,7 +56,7 @@ class StateSpace(ModelOptions, Method):
     leaves_one_out: ClassVar[bool] = True
     failures: ClassVar[Mapping[Status, str]] = {
         **Method.failures,
-        Status.CLOSED: "the data cannot fix the stock; check that every age has catches or an index",
+        Status.CLOSED: "the data cannot fix the stock; check the catches and indices",
         Status.NOT_CONVERGED: "let more ages share a parameter, or raise starts",
     }
 
@@ -73,7 +73,9 @@ class StateSpace(ModelOptions, Method):
 
     def __init__(self, /, **fields: Any) -> None:
         super().__init__(**fields)
-        of_config = self.config.get("maxAgePlusGroup", (1,))[0] if isinstance(self.config, dict) else 1
+        of_config = (
+            self.config.get("maxAgePlusGroup", (1,))[0] if isinstance(self.config, dict) else 1
+        )
         if not of_config and self.plus_group == "accumulating":
             vars(self)["plus_group"] = "none"
 
@@ -106,8 +108,12 @@ class StateSpace(ModelOptions, Method):
         design = self._design(given.layout, given.fbar_rows)
         cold = self._cold(exact, given)
         if isinstance(start, StateSpaceFit):
-            earlier = Solution(*(exact.asarray(x, np.int8 if x.dtype == np.int8 else None) for x in start.solution))
-            rough = solve(exact, cold | from_earlier(exact, earlier, inputs.first_year - start.first_year))
+            earlier = Optimum(
+                *(exact.asarray(x, np.int8 if x.dtype == np.int8 else None) for x in start.solution)
+            )
+            rough = solve(
+                exact, cold | from_earlier(exact, earlier, inputs.first_year - start.first_year)
+            )
         else:
             rough = best_of_starts(exact, design, cold, self.starts)
         solution = finished(exact, design, cold, rough)
@@ -140,7 +146,11 @@ class StateSpace(ModelOptions, Method):
         return _as_fit(backend, inputs, solve(backend, arguments))
 
     def draws(
-        self, backend: Backend, inputs: Inputs, normals: Callable[[range, int], Array], replicates: int
+        self,
+        backend: Backend,
+        inputs: Inputs,
+        normals: Callable[[range, int], Array],
+        replicates: int,
     ) -> xr.Dataset:
         fit = self.fit(backend, inputs)
         assert fit.analyse is not None
@@ -152,7 +162,9 @@ class StateSpace(ModelOptions, Method):
     def check_labels(self, layout: Layout, years: range) -> None:
         self._design(layout, None)
         if len(years) < _MIN_YEARS:
-            raise InputError(f"the state-space model needs {_MIN_YEARS} years, but has {len(years)}")
+            raise InputError(
+                f"the state-space model needs {_MIN_YEARS} years, but has {len(years)}"
+            )
 
     def cautions(self, prepared: Prepared) -> list[str]:
         """Name the years of the settings and of the indices that the fit does not reach."""
@@ -167,8 +179,12 @@ class StateSpace(ModelOptions, Method):
             for name, given in named.items()
             if (outside := sorted(set(given) - set(range(years.start, years.stop + 1))))
         ]
-        if unused := [year for year in prepared.index_years if not years.start <= year <= years.stop]:
-            found.append(f"the indices of {brief(unused)} are not used: they lie outside the catches")
+        if unused := [
+            year for year in prepared.index_years if not years.start <= year <= years.stop
+        ]:
+            found.append(
+                f"the indices of {brief(unused)} are not used: they lie outside the catches"
+            )
         if not prepared.layout.series:
             found.append("there is no index, so the stock's size rests on the catches alone")
         return found
@@ -193,7 +209,9 @@ class StateSpace(ModelOptions, Method):
         return {one.fleet for one in equations if one.fleet and len(one.sums[0].ages) > 1}
 
     def variance_weight_fleets(self, layout: Layout) -> set[str]:
-        return {one.fleet for one in self._design(layout, None).equations if one.fleet and one.is_fixed}
+        return {
+            one.fleet for one in self._design(layout, None).equations if one.fleet and one.is_fixed
+        }
 
     def survey_timing(self, series: Series) -> tuple[float, float]:
         middle = (series.start + series.end) / 2
@@ -224,7 +242,7 @@ def _converted(backend: Backend, inputs: Inputs) -> Inputs:
     return replace(inputs, **arrays, biology=biology)
 
 
-def _as_fit(backend: Backend, inputs: Inputs, solution: Solution) -> StateSpaceFit:
+def _as_fit(backend: Backend, inputs: Inputs, solution: Optimum) -> StateSpaceFit:
     following = backend.asarray(solution.next_numbers)
     survivors = following.copy()
     survivors[0] = 0

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, get_args
 import numpy as np
 from pydantic import Field, PlainValidator, StrictBool, StrictInt, TypeAdapter
 
-from gpumse.assessment.inputs import Layout
+from gpumse.assessment.inputs import CATCH, BiomassMeasure, Layout
 from gpumse.errors import InputError, brief, section, suggest
 from gpumse.formats.sam.configuration import (
     Configuration,
@@ -17,15 +17,11 @@ from gpumse.formats.sam.configuration import (
 )
 from gpumse.parameters import FilePath, Spec, Whole, to_data
 
-CATCH = "catch"
-"""The name by which the keys know the catch, beside the tuning fleets."""
-
 KeyNumber = Annotated[int, Field(strict=True, ge=-1, le=1_000_000)]
 Keys = tuple[KeyNumber, ...]
 StepCorrelation = Literal["independent", "equal", "ar"]
 ErrorCorrelation = Literal["independent", "ar", "unstructured"]
 RecruitmentModel = Literal["random_walk", "ricker", "beverton_holt", "levels"]
-BiomassMeasure = Literal["ssb", "catch", "exploited_biomass", "biomass", "numbers", "fbar"]
 
 SAM_KEYS = {
     "f_states": "keyLogFsta",
@@ -203,7 +199,9 @@ class Chosen:
         rows = _rows(values, fleets, ages - (name == "correlation_keys"))
         if name == "f_states" and max(values[ages:], default=-1) >= 0:
             raise InputError("gives F to several catch fleets, which is not supported")
-        return rows[0] if name in ("f_states", "f_sd_keys") else dict(zip(fleets, rows, strict=True))
+        return (
+            rows[0] if name in ("f_states", "f_sd_keys") else dict(zip(fleets, rows, strict=True))
+        )
 
 
 def _rows(values: tuple[Any, ...], labels: Any, width: int) -> list[tuple[Any, ...]]:

@@ -10,7 +10,7 @@ import numpy as np
 from gpumse.assessment.inputs import Fit, Inputs
 from gpumse.assessment.state_space.design import Design
 from gpumse.assessment.state_space.errors import FleetErrors, process_sd
-from gpumse.assessment.state_space.kernel import Solution
+from gpumse.assessment.state_space.kernel import Optimum
 from gpumse.assessment.state_space.laplace import Expansion
 from gpumse.assessment.state_space.likelihood import lanes_first
 from gpumse.assessment.state_space.uncertainty import Curvature
@@ -61,7 +61,7 @@ class Analysis:
     design: Design
     inputs: Inputs
     fbar: range
-    solution: Solution
+    solution: Optimum
     curvature: Curvature
 
     @np.errstate(all="ignore")  # failed lanes may hold anything
@@ -80,7 +80,9 @@ class Analysis:
         parameters = self.curvature.parameters
         layout = self.inputs.layout
         catch = FleetErrors(self.design, parameters)
-        fleets = {at: FleetErrors(self.design, parameters, layout.fleets[at]) for at in layout.cells[0]}
+        fleets = {
+            at: FleetErrors(self.design, parameters, layout.fleets[at]) for at in layout.cells[0]
+        }
 
         def by_series(read: Callable[[FleetErrors], Array]) -> Array:
             tables = {at: read(errors) for at, errors in fleets.items()}
@@ -93,7 +95,9 @@ class Analysis:
             "catchability_power": by_series(lambda errors: np.exp(errors.log_power)),
             "index_sd": by_series(lambda errors: errors.sd),
             "index_correlation": by_series(lambda errors: errors.correlation),
-            "catch_sd": np.where(np.isin(range(self.design.ages), list(catch.rows)), catch.sd, math.nan),
+            "catch_sd": np.where(
+                np.isin(range(self.design.ages), list(catch.rows)), catch.sd, math.nan
+            ),
             "catch_correlation": catch.correlation,
             "process_sd": process_sd(self.design, parameters),
             "largest_gradient": abs(self._on_host(self.solution.gradient)).max(axis=1),
@@ -190,7 +194,7 @@ def sees_next_recruits(inputs: Inputs) -> bool:
 class StateSpaceFit(Fit):
     """A fit of the state-space model."""
 
-    solution: Solution
+    solution: Optimum
     """All that the next fit starts from."""
     analyse: Callable[[], Analysis] | None = None
     """Gives its further results. A fit in a closed loop has none."""

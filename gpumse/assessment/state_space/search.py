@@ -32,7 +32,7 @@ class Point(NamedTuple):
         return Point(*(np.where(is_chosen, a.T, b.T).T for a, b in zip(self, other, strict=True)))
 
 
-class Search:
+class ParameterSearch:
     """The fit of a few lanes, from the arguments of the kernel."""
 
     def __init__(self, arguments: Mapping[str, Any]) -> None:
@@ -70,7 +70,9 @@ class Search:
             best.value - _WALL / 2 * (excess**2).sum(1),
             (excess != 0).sum(1),
             self._evaluations,
-            np.select([has_converged, is_found], [Status.SOLVED, Status.NOT_CONVERGED], Status.CLOSED),
+            np.select(
+                [has_converged, is_found], [Status.SOLVED, Status.NOT_CONVERGED], Status.CLOSED
+            ),
         ]
 
     def _cold_start(self) -> Point:
@@ -121,7 +123,9 @@ class Search:
     def _inverse_information(self, at: Point) -> Array:
         model = self._model
         is_exact = np.zeros(len(at.value), bool)
-        expansion = Expansion(model, at.states, at.parameters, model.spread(at.parameters), is_exact)
+        expansion = Expansion(
+            model, at.states, at.parameters, model.spread(at.parameters), is_exact
+        )
         unit = np.eye(model.parameter_count)
         ridge = _RIDGE + _WALL * (self._excess(at.parameters) != 0)
         inverse, log_determinant = inverted(expansion.information() + ridge[:, None] * unit)
@@ -155,7 +159,9 @@ class Search:
             is_accepted = active & (tried.value <= best.value - 1e-4 * share * decrement + noise)
             change = tried.gradient - best.gradient
             is_due = is_accepted & ((step * change).sum(1) > 1e-3 * share**2 * decrement)
-            curvature = np.where(is_due[:, None, None], _updated(curvature, step, change), curvature)
+            curvature = np.where(
+                is_due[:, None, None], _updated(curvature, step, change), curvature
+            )
             best = tried.where(is_accepted, best)
             length = np.where(is_accepted, 1, length * _BACKTRACK)
         return best, has_converged

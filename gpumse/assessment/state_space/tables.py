@@ -22,7 +22,7 @@ Weight = IntEnum("Weight", "UNWEIGHTED OF_STOCK OF_CATCH OF_SPAWNERS OF_MEAN", s
 Use = IntFlag("Use", "CURVE POWER BIOMASS AR_ERRORS US_ERRORS")
 
 
-class Form(IntEnum):
+class TermForm(IntEnum):
     """What a term is the log of."""
 
     ALIVE = 0
@@ -67,7 +67,7 @@ class Pool(NamedTuple):
     """The parameter that is the log of a power, or of a curve's density dependence."""
 
 
-class Term(NamedTuple):
+class AgeTerm(NamedTuple):
     age: int
     f_state: int
     """The place of its log F in the state; or if it has no F, that of its log N."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from gpumse.assessment.state_space.design import Design
 from gpumse.assessment.state_space.fitting import at_parameters, solve_each
-from gpumse.assessment.state_space.kernel import Arguments, Solution, in_batches
+from gpumse.assessment.state_space.kernel import Arguments, Optimum, in_batches
 from gpumse.assessment.state_space.laplace import Expansion
 from gpumse.assessment.state_space.likelihood import Likelihood, lanes_first
 from gpumse.compute import Array, Backend, on_device
@@ -26,7 +26,9 @@ _WIDEST_DRAWN = 1
 class Curvature:
     """How a likelihood bends about its optimum, in each lane."""
 
-    def __init__(self, backend: Backend, design: Design, arguments: Arguments, at: Solution) -> None:
+    def __init__(
+        self, backend: Backend, design: Design, arguments: Arguments, at: Optimum
+    ) -> None:
         self._backend = backend
         self._design = design
         self._arguments = arguments
@@ -42,7 +44,9 @@ class Curvature:
         """The Hessian, and the slope of the mode, by central differences."""
         backend = self._backend
         unit = np.eye(len(self._design.unknowns))[..., None]
-        moved = [self._at.parameters + backend.asarray(h * one) for one in unit for h in (_STEP, -_STEP)]
+        moved = [
+            self._at.parameters + backend.asarray(h * one) for one in unit for h in (_STEP, -_STEP)
+        ]
         arguments = self._arguments | at_parameters(backend, self._design, self._at)
         found = solve_each(backend, arguments, [{"earlier_parameters": one} for one in moved])
         rows, slopes = [], []
@@ -68,7 +72,9 @@ class Curvature:
         """Expand the joint density about the mode, for each batch of lanes."""
         given = self._arguments | {"earlier_parameters": self._at.parameters}
         to_host = self._backend.to_host
-        for lanes, batch in in_batches({n: to_host(x) if on_device(x) else x for n, x in given.items()}):
+        for lanes, batch in in_batches(
+            {n: to_host(x) if on_device(x) else x for n, x in given.items()}
+        ):
             model = Likelihood(batch)
             parameters = self.parameters[lanes]
             is_exact = np.ones(len(parameters), bool)

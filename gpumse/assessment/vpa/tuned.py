@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field, StrictInt
 
-from gpumse.assessment.inputs import Fit, Inputs, Layout, Series
-from gpumse.assessment.inputs import Accepts
+from gpumse.assessment.inputs import Accepts, Fit, Inputs, Layout, Series
 from gpumse.assessment.prepare import Prepared
 from gpumse.assessment.vpa.base import CohortAnalysis
 from gpumse.assessment.vpa.cohorts import (

@@ -144,7 +144,7 @@ def _modelled(estimate: RValue, observed: xr.DataArray) -> xr.DataArray:
 
 
 def _by_fleet(values: NDArray[np.float64], data: RValue, years: range) -> dict[int, xr.DataArray]:
-    """Lay a value of each observation over year and age, by its fleet's row in the configuration."""
+    """Lay a value of each observation over year and age, by its fleet's row in `conf`."""
     labels = data["aux"].array(len(values), None)[:, :3]
     if labels.shape[1] < 3 or not np.isin(labels[:, 0], years).all() or (labels[:, 1:] % 1).any():
         raise data["aux"].fault("should give the year, fleet and age of each observation")
@@ -183,7 +183,11 @@ def _catch(
 
 
 def _add_surveys(
-    contents: Contents, fit: RValue, observed: dict[int, xr.DataArray], weights: dict[int, xr.DataArray], types: NDArray[np.int64]
+    contents: Contents,
+    fit: RValue,
+    observed: dict[int, xr.DataArray],
+    weights: dict[int, xr.DataArray],
+    types: NDArray[np.int64],
 ) -> None:
     data = fit["data"]
     count = len(types)

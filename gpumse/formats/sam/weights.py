@@ -33,7 +33,9 @@ def read_weights(path: Path) -> Contents:
         message = f"has no column {', '.join(absent)}; expected {', '.join(_COLUMNS)}"
         raise fault(sheet.source, sheet.header[0], message)
     places = [header.index(name) for name in _COLUMNS]
-    rows = [(line, [[*cells, *[""] * len(header)][at] for at in places]) for line, cells in sheet.rows]
+    rows = [
+        (line, [[*cells, *[""] * len(header)][at] for at in places]) for line, cells in sheet.rows
+    ]
     numbers = ((line, cells[-1]) for line, cells in rows)
     spelling = Spelling.of(numbers, sheet.delimiter, sheet.source, contents.notes)
     fleets = defaultdict[str | int, dict[tuple[int, int], float]](dict)
@@ -60,7 +62,9 @@ def _header(sheet: Sheet) -> list[str]:
 
 
 def _table(cells: dict[tuple[int, int], float]) -> xr.DataArray:
-    (years, rows), (ages, columns) = (np.unique(at, return_inverse=True) for at in zip(*cells, strict=True))
+    (years, rows), (ages, columns) = (
+        np.unique(at, return_inverse=True) for at in zip(*cells, strict=True)
+    )
     table = np.full((len(years), len(ages)), np.nan)
     table[rows, columns] = list(cells.values())
     return xr.DataArray(table, {"year": years, "age": ages})

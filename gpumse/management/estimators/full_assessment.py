@@ -1,12 +1,13 @@
 """An estimator that refits a real assessment every year, in every lane."""
 
+from abc import abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import StrictBool
 
-from gpumse.assessment import Fit, Method
+from gpumse.assessment import Accepts, Fit, Method
 from gpumse.compute import Array, total, weighted_sum
 from gpumse.errors import InputError, section
 from gpumse.management.observation.catch_at_age import MIN_YEARS, AssessmentData
@@ -31,7 +32,49 @@ class LastAssessment(NamedTuple):
     """The estimated selectivity, over the expected."""
 
 
-class FullAssessment(Estimator):
+class Assessing(Estimator):
+    """An estimator that turns the sampled data into numbers and F at age each year."""
+
+    needs: ClassVar[type[Observation]] = AssessmentData
+    least_data_lag: ClassVar[int] = 1
+
+    status_quo_years: Count = 3
+    """The last years whose mean F at age is the status quo, and the fishing pattern of
+    forecasts."""
+    recruits: Literal["geometric_mean", "mean", "observed", "curve"] = "geometric_mean"
+    """The recruits of the year after the data: the "geometric_mean" or "mean" of the estimates;
+    "observed", which is the geometric mean until that year is a simulated one; or the stock's
+    "curve" at the estimated SSB. Later forecast years always use the curve. Where a survey has
+    let the assessment estimate those recruits, that estimate stands, unless they are "observed"."""
+    recruit_years: Count | None = None
+    """The last years that those means cover; by default all."""
+
+    def idle_keys(self) -> IdleKeys:
+        if self.recruits == "curve":
+            yield ("recruit_years",), 'on the curve\'s recruits; set recruits = "geometric_mean"'
+
+    @abstractmethod
+    def refit(self, context: Context, data: AssessmentData, last: Fit | None) -> Fit:
+        """Return this year's fit, given any of the year before."""
+
+    def init(self, context: Context) -> LastAssessment:
+        one = context.lanes.backend.full((1, 1), 1)
+        return LastAssessment(None, None, one, one)
+
+    def step(
+        self, state: LastAssessment, context: Context, data: Observation
+    ) -> tuple[LastAssessment, Estimate]:
+        assert isinstance(data, AssessmentData)
+        if (years := len(data.inputs.years)) < MIN_YEARS:
+            raise InputError(
+                f"an assessment needs {MIN_YEARS} years of data, but in {data.year} there are "
+                f"{years}; decide first in a later year, or give the observer a past",
+                ("procedure", "first_year"),
+            )
+        return _Assessor(self, context).assess(state, data)
+
+
+class FullAssessment(Assessing):
     """An estimator that fits an assessment to the sampled data each year.
 
     >>> from gpumse import Xsa
@@ -40,20 +83,9 @@ class FullAssessment(Estimator):
     """
 
     kind: ClassVar[str] = "full_assessment"
-    needs: ClassVar[type[Observation]] = AssessmentData
-    least_data_lag: ClassVar[int] = 1
 
     method: Method
     """The assessment, which must be tuned to indices and have the stock's `plus_group`."""
-    status_quo_years: Count = 3
-    """The last years whose mean F at age is the status quo, and the fishing pattern of
-    forecasts."""
-    recruits: Literal["geometric_mean", "mean", "observed", "curve"] = "geometric_mean"
-    """The recruits of the year after the data: the "geometric_mean" or "mean" of the estimates;
-    "observed", which is the geometric mean until that year is a simulated one; or the stock's
-    "curve" at the estimated SSB. Later forecast years always use the curve."""
-    recruit_years: Count | None = None
-    """The last years that those means cover; by default all."""
     accept_capped: StrictBool = False
     """Whether a fit that ends on a bound is used, rather than counted as failed."""
     warm_start: StrictBool | None = None
@@ -65,32 +97,42 @@ class FullAssessment(Estimator):
     def starts_warm(self) -> bool:
         return self.method.starts_warm if self.warm_start is None else self.warm_start
 
+    @property
+    def accepts(self) -> Accepts:
+        return self.method.accepts
+
     def check(self) -> None:
         if not self.method.accepts.index:
-            raise InputError("must be tuned to indices: laurec_shepherd, xsa or adapt", ("method",))
+            tuned = "laurec_shepherd, xsa, adapt or state_space"
+            raise InputError(f"must be tuned to indices: {tuned}", ("method",))
 
-    def idle_keys(self) -> IdleKeys:
-        if self.recruits == "curve":
-            yield ("recruit_years",), 'on the curve\'s recruits; set recruits = "geometric_mean"'
+    def fit_cost(self, years: int, ages: int, series: int) -> tuple[int, float]:
+        seconds = self.method.fit_seconds(years, ages, is_in_loop=True)
+        return self.method.fit_values(years, ages, series), seconds
 
     def init(self, context: Context) -> LastAssessment:
         conventions = context.conventions
         if self.method.plus_group != conventions.plus_group:
             message = f'must be "{conventions.plus_group}", as the stock\'s is'
             raise InputError(message, (*_KEY, "plus_group"))
-        one = context.lanes.backend.full((1, 1), 1)
-        return LastAssessment(None, None, one, one)
+        return super().init(context)
 
-    def step(
-        self, state: LastAssessment, context: Context, data: Observation
-    ) -> tuple[LastAssessment, Estimate]:
-        assert isinstance(data, AssessmentData)
-        return _Assessor(self, context).assess(state, data)
+    def refit(self, context: Context, data: AssessmentData, last: Fit | None) -> Fit:
+        method = self.method
+        inputs = method.with_closures(data.inputs, data.closed)
+        with section(*_KEY):
+            if last is None:
+                method.check_labels(inputs.layout, inputs.years)
+            start, real = (last, data.real) if self.starts_warm else (None, None)
+            fit = method.refit(context.lanes.backend, inputs, start, real)
+        if self.accept_capped:
+            fit = replace(fit, status=fit.status * (fit.status != int(Status.CAPPED)))
+        return fit
 
 
 @dataclass(frozen=True)
 class _Assessor:
-    _estimator: FullAssessment
+    _estimator: Assessing
     _context: Context
 
     @property
@@ -101,7 +143,7 @@ class _Assessor:
         self, state: LastAssessment, data: AssessmentData
     ) -> tuple[LastAssessment, Estimate]:
         xp = self._xp
-        fit = self._refit(data, state.fit)
+        fit = type(self._estimator).refit(self._estimator, self._context, data, state.fit)
         solved = fit.status == int(Status.SOLVED)
         last = data.inputs.years[-1]
         years = slice(-self._estimator.status_quo_years, None)
@@ -115,7 +157,9 @@ class _Assessor:
         if state.ssb is not None:
             ssb = xp.where(solved, ssb, state.ssb)
         numbers = fit.survivors.copy()
-        if self._estimator.recruits != "curve":
+        if fit.next_recruits is not None and self._estimator.recruits != "observed":
+            numbers[0] = fit.next_recruits
+        elif self._estimator.recruits != "curve":
             numbers[0] = self._recruits(fit, data)
         elif self._context.dynamics.lag:
             numbers[0] = self._context.dynamics.curve.recruits(xp, past_ssb[0])
@@ -128,26 +172,16 @@ class _Assessor:
         indices = tuple(xp.where(solved, self._ssb(fit, data, year), 1) for year in indexed)
         fbar = self._fbar(recent[-1])
         return LastAssessment(fit, ssb, numbers, correction), Estimate(
-            population, biology, data.last_catch, status_quo, ssb, fbar, indices, fit.status
+            population,
+            biology,
+            data.last_catch,
+            status_quo,
+            ssb,
+            fbar,
+            indices,
+            fit.status,
+            fit.beyond_bounds,
         )
-
-    def _refit(self, data: AssessmentData, last: Fit | None) -> Fit:
-        method = self._estimator.method
-        inputs = method.with_closures(data.inputs, data.closed)
-        if len(inputs.years) < MIN_YEARS:
-            raise InputError(
-                f"an assessment needs {MIN_YEARS} years of data, but in {data.year} there are "
-                f"{len(inputs.years)}; decide first in a later year, or give the observer a past",
-                ("procedure", "first_year"),
-            )
-        with section(*_KEY):
-            if last is None:
-                method.check_labels(inputs.layout, inputs.years)
-            start = last if self._estimator.starts_warm else None
-            fit = method.fit(self._context.lanes.backend, inputs, start)
-        if self._estimator.accept_capped:
-            fit = replace(fit, status=fit.status * (fit.status != int(Status.CAPPED)))
-        return fit
 
     def _status_quo(
         self, f: Array, solved: Array, data: AssessmentData, correction: Array

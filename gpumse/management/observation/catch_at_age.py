@@ -9,17 +9,28 @@ import numpy as np
 from pydantic import Field, StrictBool
 
 from gpumse.assessment import Inputs, Layout, Series, Settings
+from gpumse.assessment.inputs import BIOLOGY_TABLES, CATCH
 from gpumse.compute import Array, Lanes, total, weighted_sum
 from gpumse.errors import InputError, section
 from gpumse.management.observation.hindcast import raised_to_history, year_before
-from gpumse.management.observation.surveys import PastAtAge, Survey, SurveyAtAge, past_years
+from gpumse.management.observation.log_errors import Correlation, LogErrors, check_correlation
+from gpumse.management.observation.surveys import (
+    PastAtAge,
+    PastWithGaps,
+    Survey,
+    SurveyAtAge,
+    WeightAtAge,
+    past_years,
+)
 from gpumse.management.stages import Catches, Context, Observation, Observer, Truth
-from gpumse.parameters import Count, NonNegative, Parameter, Spec, Values
+from gpumse.parameters import MAX_LOG_SD, Count, NonNegative, Parameter, Spec, Values
+from gpumse.parameters.idle import IdleKeys
 from gpumse.population.biology import Biology, Quantity
 from gpumse.population.catch_equation import season_survival
 from gpumse.population.dynamics import FishedYear
 from gpumse.population.recent import Recent
 from gpumse.population.schedule import Schedule
+from gpumse.population.stock import BIOLOGY_FIELDS
 
 MIN_YEARS = 3
 
@@ -34,14 +45,23 @@ _PAST_BIOLOGY = ("natural_mortality", "stock_weight", "maturity")
 class Past(Spec):
     """The real data of the years before the simulation, each by year and age."""
 
-    catch_numbers: PastAtAge
-    """Catches in the stock's count unit, up to the year before the first."""
+    catch_numbers: PastWithGaps
+    """Catches in the stock's count unit, up to the year before the first. -1 marks a gap, which no
+    VPA can cross."""
     natural_mortality: PastAtAge | None = None
     """M, per year; by default the stock's."""
     stock_weight: PastAtAge | None = None
     """Weights in the stock; by default the stock's."""
     maturity: PastAtAge | None = None
     """The shares that are mature; by default the stock's."""
+    catch_weight: PastAtAge | None = None
+    """Weights in the catch; by default the stock's."""
+    f_before_spawning: PastAtAge | None = None
+    """The shares of F before spawning; by default the stock's."""
+    m_before_spawning: PastAtAge | None = None
+    """The shares of M before spawning; by default the stock's."""
+    catch_numbers_weight: PastWithGaps | None = None
+    """The weight that an assessment gives each catch, with -1 for none, as by default."""
 
     @property
     def years(self) -> range:
@@ -59,6 +79,8 @@ class AssessmentData(Observation):
     """Catches at age and indices up to the last data year."""
 
     inputs: Inputs
+    real: Inputs | None
+    """The real years among them, in as few lanes as they differ in."""
     closed: Array
     """(year, age, lane): where the catch is only that of a sentinel fishery."""
     biology: Schedule
@@ -89,6 +111,13 @@ class CatchAtAge(Observer):
     catch_cv: Annotated[Parameter, Values(over=("age", "fleet"), least=0)] = Parameter(0)
     """The CV of each fleet's catch, by age and fleet. It is the truth x (1 + cv e), with a
     normal e, and at least 5% of the truth. The total is their sum."""
+    catch_sigma: Annotated[Parameter, Values(over=("age",), least=0, most=MAX_LOG_SD)] | None = None
+    """The SD at age of a normal e, where the total catch is also multiplied by exp(e). By default
+    it is not."""
+    catch_correlation: Correlation | None = None
+    """The correlation of that e between ages, as in a `Survey`; by default none."""
+    catch_numbers_weight: WeightAtAge | None = None
+    """The weight that an assessment gives each simulated catch, at age, or -1 as by default."""
     effort_cv: Annotated[Parameter, Values(over=("fleet",), least=0)] = Parameter(0)
     """The CV of each fleet's reported effort, whose error is lognormal with a mean of 1."""
     weight_cv: SurveyAtAge = Parameter(0)
@@ -113,6 +142,17 @@ class CatchAtAge(Observer):
     """The M at age, per year, that the assessment assumes for the simulated years; give another
     than the stock's to test a wrong M. By default it is the stock's in each data year, or its
     mean if that is resampled. Forecasts hold the last data year's."""
+    follows_draws: StrictBool | None = None
+    """Whether each replicate's catchabilities and errors are changed by its stock's
+    `sampling_draws`, so that they agree with its own past. By default they are not."""
+
+    def check(self) -> None:
+        with section("catch_correlation"):
+            check_correlation(self.catch_correlation or Parameter(0))
+
+    def idle_keys(self) -> IdleKeys:
+        if self.catch_sigma is None and self.past is None:
+            yield ("catch_correlation",), "without errors; give catch_sigma"
 
     @property
     def uses_fleets(self) -> bool:
@@ -122,6 +162,7 @@ class CatchAtAge(Observer):
     def is_exact(self) -> bool:
         errors = [self.catch_cv, self.effort_cv, self.weight_cv, self.recruit_cv]
         errors += [survey.sigma for survey in self.surveys.values()]
+        errors += [self.catch_sigma] if self.catch_sigma else []
         assumed = self.past or self.natural_mortality
         return assumed is None and not any(error.values.any() for error in errors)
 
@@ -140,9 +181,12 @@ class CatchAtAge(Observer):
         return (model, samples), model.data(samples, truth)
 
     def working_values(self, years: int, ages: int, fleets: int) -> int:
-        years += len(self.past.years) if self.past else 0
+        years, ages, series = self.data_sizes(years, ages, fleets)
+        return years * (6 * ages + series)
+
+    def data_sizes(self, years: int, ages: int, fleets: int) -> tuple[int, int, int]:
         indices = len(self.surveys) + fleets * self.uses_fleets
-        return years * ages * (6 + indices)
+        return years + (len(self.past.years) if self.past else 0), ages, indices * ages
 
 
 class Samples(NamedTuple):
@@ -157,6 +201,8 @@ class Samples(NamedTuple):
     """Where that catch is only a sentinel fishery's."""
     index: Array
     """(series, year, lane)."""
+    tables: dict[str, Array]
+    """Any that `Inputs.biology` needs, by (year, age, lane)."""
     biology: Recent[Biology]
     fleet_efforts: Array | None
     """As reported for the last data year, if each fleet had its own."""
@@ -177,7 +223,9 @@ class ObservationModel:
             raise InputError(message, ("past", "catch_numbers"))
         self._years = range(past.start, simulated[-1] + 1)
         self._true_ages = len(lanes.axes["age"]) - (context.conventions.plus_group != "none")
+        self._real_catch, self._real_biology = self._read_past()
         self._layout, self._survey_rows = _layout(observer, context, self._true_ages)
+        self._layout = replace(self._layout, uncaught=self._uncaught())
         self._index_shape = len(self._layout.series), len(self._years)
         self._settings = Settings.of(lanes)
         self._catch_cv = _cv(lanes, observer.catch_cv, "fleet", "age")
@@ -186,15 +234,25 @@ class ObservationModel:
         self._effort_sigma = lanes.xp.sqrt(
             lanes.xp.log1p(lanes.take(observer.effort_cv, "fleet") ** 2)
         )
-        self._measures = {name: one.in_lanes(lanes, name) for name, one in observer.surveys.items()}
-        self._real_catch, self._real_biology = self._read_past()
+        drawn = self._model.stock.sampling_draws if observer.follows_draws else {}
+        self._measures = {}
+        for name, survey in observer.surveys.items():
+            with section("surveys", name):
+                self._measures[name] = survey.in_lanes(lanes, name, drawn.get(name))
+        self._catch_errors = None
+        if observer.catch_sigma is not None:
+            spread = (
+                observer.catch_sigma,
+                observer.catch_correlation or Parameter(0),
+                drawn.get(CATCH),
+            )
+            self._catch_errors = LogErrors(lanes, "total catch sampling", *spread)
         assumed = observer.natural_mortality
         self._assumed_mortality = assumed and lanes.take(assumed, "age")
         self._mortality = self._known_mortality()
-        self._index_weight = None
-        if any(survey.past_weight for survey in observer.surveys.values()):
-            ones = lanes.backend.full((*self._index_shape, lanes.size), 1)
-            self._index_weight = self._with_real("past_weight", ones)
+        self._index_weight = self._index_weights()
+        self._catch_weight = self._catch_weights()
+        self._real_inputs = self._real_years() if observer.past else None
         self._unsurveyed = self._work_back(start.population.numbers)
 
     def real_samples(self) -> Samples:
@@ -207,7 +265,11 @@ class ObservationModel:
         years_kept = context.data_lag + max(context.dynamics.lag, context.index_years) + 1
         closed = lanes.history(*shape, fill=False, dtype=bool)
         index = self._with_real("past", lanes.history(*self._index_shape, fill=np.nan))
-        return Samples(catch, closed, index, Recent.empty(years_kept), None)
+        tables = {}
+        for name, expected in self._expected_tables(self._years).items():
+            tables[name] = lanes.history(*shape)
+            tables[name][:] = expected
+        return Samples(catch, closed, index, tables, Recent.empty(years_kept), None)
 
     def sample(self, before: Samples, truth: Truth) -> Samples:
         """Return the samples with those that come in this year."""
@@ -215,8 +277,12 @@ class ObservationModel:
         last = year - self._context.data_lag
         arrays = map(self._context.to_write_in, (before.catch, before.closed, before.index))
         catch, closed, index = arrays
-        samples = Samples(catch, closed, index, before.biology.then(year, truth.biology), None)
+        tables = {name: self._context.to_write_in(table) for name, table in before.tables.items()}
+        biology = before.biology.then(year, truth.biology)
+        samples = Samples(catch, closed, index, tables, biology, None)
         if fished := truth.fished.get(last):
+            for name, table in tables.items():
+                table[last - self._years.start] = _table_row(self._biology(samples, last), name)
             samples = self._sample_fleets(samples, fished)
         for name, survey in self._observer.surveys.items():
             # One that is ahead of the catches is sampled again once its year's F is known.
@@ -242,12 +308,16 @@ class ObservationModel:
             first_index_year=self._years.start,
             index_weight=self._index_weight,
             settings=self._settings,
+            catch_numbers_weight=None if self._catch_weight is None else self._catch_weight[rows],
+            biology={name: table[rows] for name, table in samples.tables.items()},
+            fbar_rows=self._context.conventions.fbar_rows,
         )
         return AssessmentData(
             year,
             self._latest_biology(last),
             self._reported_catch(samples, last, weight_error),
             inputs,
+            self._real_inputs and self._real_inputs.up_to(last),
             samples.closed[rows],
             partial(self._biology, samples),
             weight_error,
@@ -288,6 +358,8 @@ class ObservationModel:
             xp = biology.backend.xp
             row = year - self._years.start
             caught = samples.catch[row] * ~samples.closed[row]
+            if year < self._simulated[0] and self._has_gaps:
+                caught = xp.where(caught > 0, caught, 0)
             if weight_error is not None:
                 caught = caught * weight_error
             selected = biology.selectivity * biology.opening_survival
@@ -306,7 +378,8 @@ class ObservationModel:
         found = {}
         for year in reversed(range(max(first - wait, self._years.start), first)):
             biology = self._real_biology[year]
-            numbers, f = year_before(numbers, self._real_catch[year - self._years.start], biology)
+            caught = self._context.lanes.xp.fmax(self._real_catch[year - self._years.start], 0)
+            numbers, f = year_before(numbers, caught, biology)
             found[year] = numbers, f, biology
         return found
 
@@ -334,7 +407,10 @@ class ObservationModel:
         else:
             caught = total(per_effort) * efforts.value
         samples.closed[row] = closed = (caught == 0) & (caught[ages - 1] == 0)
-        samples.catch[row] = xp.where(closed, self._sentinel_catch(exposed, biology), caught)
+        caught = xp.where(closed, self._sentinel_catch(exposed, biology), caught)
+        samples.catch[row] = (
+            caught * xp.exp(self._catch_errors(year)) if self._catch_errors else caught
+        )
         if self._observer.uses_fleets:
             cells = samples.index[: len(per_effort) * ages]
             cells = cells.reshape(-1, ages, *cells.shape[1:])
@@ -377,7 +453,7 @@ class ObservationModel:
         """Write a year of a survey in the `indices`, unless it is real or cannot be known."""
         survey = self._observer.surveys[name]
         first = self._simulated[0]
-        if year in survey.years:
+        if year in survey.years or not self._survey_rows[name]:
             return
         if year < first:
             is_due = survey.past is not None and year >= max(survey.years.stop, first - survey.lag)
@@ -421,10 +497,94 @@ class ObservationModel:
             return lanes.backend.full((0, 1, 1), 0), {}
         expected = self._model.expected_biology
         tables = {name: lanes.take(table, "past_year", "age") for name, table in past if table}
-        return tables.pop("catch_numbers"), {
-            year: replace(expected(year), **{name: table[row] for name, table in tables.items()})
+        catch = tables["catch_numbers"]
+        if self._has_gaps and not self._context.accepts.gaps:
+            message = "has gaps, which no VPA can cross; fill them in, or use the state-space model"
+            raise InputError(message, ("past", "catch_numbers"))
+        names = [name for name in BIOLOGY_FIELDS if name in tables]
+        return lanes.xp.where(catch >= 0, catch, np.nan), {
+            year: replace(expected(year), **{name: tables[name][row] for name in names})
             for row, year in enumerate(past.years)
         }
+
+    @property
+    def _has_gaps(self) -> bool:
+        past = self._observer.past
+        return past is not None and bool((past.catch_numbers.values < 0).any())
+
+    def _uncaught(self) -> tuple[int, ...]:
+        """Return the ages without any real catch, or without a past those that no fleet selects."""
+        past = self._observer.past
+        values = (past.catch_numbers if past else self._model.stock.selectivity).array
+        is_caught = (values > 0).any(set(values.dims) - {"age"})
+        if "age" in is_caught.indexes:
+            is_caught = is_caught.sortby("age")
+        return tuple(np.flatnonzero(~is_caught.values).tolist())
+
+    def _expected_tables(self, years: range) -> dict[str, Array]:
+        """Return what `Inputs.biology` holds of some years, before any of them has been sampled."""
+        if not self._context.accepts.biology:
+            return {}
+        lanes = self._context.lanes
+        past = self._observer.past
+        yearly = [self._real_biology.get(y) or self._model.expected_biology(y) for y in years]
+        rows = {name: [_table_row(one, name) for one in yearly] for name in BIOLOGY_TABLES}
+        if past and past.catch_weight:
+            rows["catch_weight"][: len(past.years)] = lanes.take(
+                past.catch_weight, "past_year", "age"
+            )
+        return {name: lanes.xp.stack(lanes.xp.broadcast_arrays(*rows[name])) for name in rows}
+
+    def _real_years(self) -> Inputs:
+        """Return the real past alone."""
+        lanes = self._context.lanes
+        years = range(self._years.start, self._simulated[0])
+        mortality = (self._real_biology[year].natural_mortality for year in years)
+        return Inputs(
+            self._real_catch,
+            lanes.xp.stack(lanes.xp.broadcast_arrays(*mortality)),
+            self._with_real("past", self._blank_index("past")),
+            self._layout,
+            years.start,
+            years.start,
+            self._index_weight,
+            catch_numbers_weight=self._catch_weight,
+            biology=self._expected_tables(years),
+            fbar_rows=self._context.conventions.fbar_rows,
+        )
+
+    def _blank_index(self, *fields: str) -> Array:
+        """Return a table of NaN like the index, with one lane unless some survey keys have more."""
+        lanes = self._context.lanes
+        given = (getattr(one, name) for one in self._observer.surveys.values() for name in fields)
+        varies = any(set(values.dims) - {"age", "past_year"} for values in filter(None, given))
+        return lanes.backend.full((*self._index_shape, lanes.size if varies else 1), np.nan)
+
+    def _index_weights(self) -> Array | None:
+        lanes = self._context.lanes
+        surveys = self._observer.surveys
+        if not any(survey.past_weight or survey.weight for survey in surveys.values()):
+            return None
+        table = self._blank_index("past_weight", "weight")
+        for name, survey in surveys.items():
+            first = max(survey.years.stop - self._years.start, 0)
+            for series, age in self._survey_rows[name] if survey.weight else ():
+                table[series, first:] = lanes.take(survey.weight or Parameter(1), "age")[age]
+        table = self._with_real("past_weight", table)
+        return lanes.xp.where(table >= 0, table, np.nan if self._context.accepts.gaps else 1)
+
+    def _catch_weights(self) -> Array | None:
+        lanes = self._context.lanes
+        past = self._observer.past
+        real = past and past.catch_numbers_weight
+        future = self._observer.catch_numbers_weight
+        if not real and not future:
+            return None
+        rows = [lanes.take(future or Parameter(-1), "age")] * len(self._simulated)
+        none = [lanes.take(Parameter(-1), "age")] * len(self._real_catch)
+        rows[:0] = lanes.take(real, "past_year", "age") if real else none
+        table = lanes.xp.stack(lanes.xp.broadcast_arrays(*rows))
+        return lanes.xp.where(table >= 0, table, np.nan)
 
     def _known_mortality(self) -> Array:
         xp = self._context.lanes.xp
@@ -449,6 +609,10 @@ class ObservationModel:
         return table
 
 
+def _table_row(biology: Biology, name: str) -> Array:
+    return biology.mean_catch_weight if name == "catch_weight" else getattr(biology, name)
+
+
 def _cv(lanes: Lanes, cv: Parameter, *dims: str) -> Array | None:
     return lanes.take(cv, *dims) if cv.values.any() else None
 
@@ -458,6 +622,7 @@ def _layout(
 ) -> tuple[Layout, Mapping[str, list[tuple[int, int]]]]:
     """The fleets' series and then the surveys'; and each survey's series, with their ages."""
     axes = context.lanes.axes
+    accepts = context.accepts
     survey_rows = {}
     names = [str(fleet) for fleet in axes["fleet"]] if observer.uses_fleets else []
     ages = range(true_ages)
@@ -466,8 +631,21 @@ def _layout(
     for name, survey in observer.surveys.items():
         if name in names:
             raise InputError("is also the name of a fleet; rename it", ("surveys", name))
-        rows = survey.rows(axes["age"])
+        rows = survey.rows(axes["age"]) if survey.has_ages or accepts.biomass_index else []
+        is_plus = survey.plus_group and survey.has_ages
+        if is_plus and not accepts.plus_group_index:
+            rows, is_plus = rows[:-1], False
         survey_rows[name] = list(enumerate(rows, start=len(series)))
-        series += [Series(len(names), age, *survey.timing) for age in rows]
+        series += [
+            Series(
+                len(names),
+                age,
+                *survey.timing,
+                survey.has_ages,
+                is_plus and age == rows[-1],
+                survey.lag < 0,
+            )
+            for age in rows
+        ]
         names.append(name)
     return Layout(tuple(axes["age"]), tuple(names), tuple(series)), survey_rows

@@ -1,11 +1,14 @@
 """The observer that carries a real assessment's data on into the simulated years."""
 
+import functools
 from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 import xarray as xr
 
-from gpumse.assessment import Method, Prepared, prepare
+from gpumse.assessment import Method, Prepared, Series, prepare
+from gpumse.assessment.inputs import CATCH
+from gpumse.data.labels import labels_where, on_axes, present
 from gpumse.errors import InputError, section, suggest
 from gpumse.management.observation.catch_at_age import CatchAtAge, Past
 from gpumse.management.observation.surveys import Survey
@@ -16,6 +19,8 @@ from gpumse.parameters.alternatives import is_grid
 _MAX_LAG = 2
 """A fleet whose last value is older than this has stopped."""
 _MISSING = -1.0
+_WEIGHT_YEARS = 5
+_OF_ANY_PAST = ("catch_numbers", "natural_mortality", "stock_weight", "maturity")
 _NEEDED = ("numbers", "fishing_mortality", "catchability", "index_sd", "residuals")
 
 
@@ -56,8 +61,9 @@ def observer_from_fit(data: xr.Dataset, method: Method, fit: xr.Dataset) -> Catc
 
     `fit` is `assess(data, method)`. It gives each survey's catchability, power and error, and the
     correlation of its residuals between ages; the data give its timing and lag. A fleet with no
-    value in the last three catch years has stopped. Catches are exact, as a VPA assumes, unless
-    you `replace` their CV. The stock must start in the year after the last catch.
+    value in the last three catch years has stopped. After a VPA catches are exact, as it assumes,
+    unless you `replace` their CV; the state-space model gives them its own errors. The stock must
+    start in the year after the last catch.
 
     >>> import gpumse as gm
     >>> from gpumse.resources import EXAMPLES
@@ -66,15 +72,31 @@ def observer_from_fit(data: xr.Dataset, method: Method, fit: xr.Dataset) -> Catc
     >>> {survey.lag for survey in observer.replace(catch_cv=0.1).surveys.values()}
     {0}
     """
-    prepared = prepare(data)
+    prepared = prepare(data, method.accepts)
     _check(prepared, fit)
-    tables = {name: _by_past_year(prepared.tables[name], "year") for name in Past.model_fields}
-    surveys = {
-        name: _survey(prepared, method, fit, position)
-        for position, name in enumerate(prepared.layout.fleets)
-        if position in prepared.layout.cells[0]
+    layout = prepared.layout
+    last = present(prepared.tables["catch_numbers"], "year")[-1]
+    names = _OF_ANY_PAST if not method.accepts.biology else Past.model_fields
+    tables = {
+        name: _by_past_year(prepared.tables[name].sel(year=slice(last)).fillna(_MISSING), "year")
+        for name in names
+        if name in prepared.tables
     }
-    return CatchAtAge(past=Past(**tables), surveys=surveys)
+    # A method that counts its fleets, as SAM's configuration does, must find all of them again.
+    kept = range(len(layout.fleets)) if method.accepts.biomass_index else set(layout.cells[0])
+    surveys = {layout.fleets[at]: _survey(prepared, method, fit, at, last) for at in sorted(kept)}
+    observer = CatchAtAge(past=Past(**tables), surveys=surveys)
+    if "catch_sd" not in fit or fit["catch_sd"].isnull().all():
+        return observer
+    past_weight = prepared.tables.get("catch_numbers_weight")
+    is_variance = CATCH in method.variance_weight_fleets(layout)
+    sigma, weight = _weighted(fit["catch_sd"], past_weight, "year", last, is_variance)
+    return observer.replace(
+        catch_sigma=sigma.fillna(0),
+        catch_correlation=_matrix(fit["catch_correlation"]),
+        catch_numbers_weight=weight,
+        follows_draws=True,
+    )
 
 
 def _check(prepared: Prepared, fit: xr.Dataset) -> None:
@@ -95,30 +117,89 @@ def _by_past_year(table: xr.DataArray, dim: str) -> xr.DataArray:
     return table.reset_coords(drop=True).rename({dim: "past_year"})
 
 
-def _survey(prepared: Prepared, method: Method, fit: xr.Dataset, fleet: int) -> Survey:
-    index = prepared.tables["index"].isel(fleet=fleet, drop=True)
-    held = index["index_year"].values[(index >= 0).any("age").values]
+def _survey(prepared: Prepared, method: Method, fit: xr.Dataset, fleet: int, last: int) -> Survey:
+    """Return one fleet as a survey. `last` is the year of the last catch."""
+    layout = prepared.layout
+    name = layout.fleets[fleet]
+    series = next((series for series in layout.series if series.fleet == fleet), None)
+    if series is None:
+        return Survey(catchability=0)
+    index = _real_index(prepared, series)
+    held = labels_where(index >= 0, "index_year")
     years = {"index_year": slice(held[0], held[-1])}
-    series = next(series for series in prepared.layout.series if series.fleet == fleet)
     timing = method.survey_timing(series)
     fitted = fit.isel(fleet=fleet, drop=True)
     if not method.fits_logs:
         fitted = _in_logs(fitted, index, prepared.tables["natural_mortality"], timing)
-    lag = prepared.years[-1] - int(held[-1])
+    lag = last - held[-1]
     power = fitted.get("catchability_power", xr.DataArray(1.0)).fillna(1)
-    weight = prepared.tables.get("index_weight")
-    if weight is not None:
-        weight = _by_past_year(weight.isel(fleet=fleet, drop=True).sel(years), "index_year")
+    past_weight = prepared.tables.get("index_weight")
+    if past_weight is not None:
+        past_weight = past_weight.isel(fleet=fleet, drop=True).reindex_like(index.sel(years))
+    keys: dict[str, Any] = {
+        "sigma": fitted["index_sd"] * abs(power),  # a VPA's power has its residuals in log N
+        "correlation": _correlation(fitted["residuals"].transpose("index_year", "age").values),
+    }
+    if "index_correlation" in fitted and fitted["index_correlation"].notnull().any():
+        is_variance = name in method.variance_weight_fleets(layout)
+        sigma, weight = _weighted(
+            fitted["index_sd"], past_weight, "index_year", held[-1], is_variance
+        )
+        keys = {
+            "sigma": sigma,
+            "weight": weight,
+            "correlation": _matrix(fitted["index_correlation"]),
+            "power_of": "surveyed",
+            "plus_group": series.has_ages and name in method.plus_group_fleets(layout),
+            "measures": "numbers_at_age"
+            if series.has_ages
+            else method.biomass_measure(layout, name),
+        }
+    has_weights = past_weight is not None and past_weight.notnull().any()
     return Survey(
+        **keys | {"sigma": keys["sigma"].fillna(0)},
         catchability=fitted["catchability"].fillna(0) * (lag <= _MAX_LAG),
-        sigma=(fitted["index_sd"] * abs(power)).fillna(0),  # a power's residuals are in log N
-        correlation=_correlation(fitted["residuals"].transpose("index_year", "age").values),
         power=power,
         timing=timing,
         lag=min(max(lag, -1), _MAX_LAG),
         past=_by_past_year(index.sel(years).fillna(_MISSING), "index_year"),
-        past_weight=weight,
+        past_weight=_by_past_year(past_weight.fillna(_MISSING), "index_year")
+        if has_weights and past_weight is not None
+        else None,
     )
+
+
+def _real_index(prepared: Prepared, series: Series) -> xr.DataArray:
+    """Return all that the method uses of a series' fleet, over `index_year` and age."""
+    ages = prepared.layout.ages
+    names = ["index", *["plus_group_index"] * prepared.accepts.plus_group_index]
+    parts = [
+        prepared.tables[name].isel(fleet=series.fleet, drop=True)
+        for name in (names if series.has_ages else ["biomass_index"])
+        if name in prepared.tables
+    ]
+    index = functools.reduce(xr.DataArray.combine_first, parts)
+    index = index if series.has_ages else index.expand_dims(age=[ages[0]])
+    return on_axes(index, index_year=prepared.index_years, age=ages)
+
+
+def _weighted(
+    sd: xr.DataArray, weights: xr.DataArray | None, dim: str, last: int, is_variance: bool
+) -> tuple[xr.DataArray, xr.DataArray | None]:
+    """Return the SD and the weight of future values, whose weight is the usual one of late."""
+    recent = None if weights is None else weights.sel({dim: slice(last - _WEIGHT_YEARS + 1, last)})
+    if recent is None or not (recent > 0).any():
+        return sd.drop_attrs(), None
+    usual = recent.where(recent > 0).where((recent > 0).any(dim), _MISSING).median(dim)
+    root = usual.where(usual > 0) ** 0.5
+    return (root if is_variance else sd / root).fillna(sd).drop_attrs(), usual
+
+
+def _matrix(correlation: xr.DataArray) -> xr.DataArray | float:
+    """Return a fit's correlation between all ages, or 0 if there is none."""
+    is_same = correlation["age"] == correlation["other_age"]
+    others = correlation.fillna(0).where(~is_same, 0).reset_coords(drop=True).drop_attrs()
+    return others + is_same if others.any() else 0.0
 
 
 def _in_logs(

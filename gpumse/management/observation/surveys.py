@@ -2,18 +2,23 @@
 
 import itertools
 from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, StrictBool
 
-from gpumse.compute import Array, Lanes, total
-from gpumse.errors import InputError
-from gpumse.parameters import MAX_LOG_SD, Parameter, Share, Spec, Values
+from gpumse.assessment.inputs import BiomassMeasure
+from gpumse.compute import Array, Lanes, total, weighted_sum
+from gpumse.errors import InputError, section
+from gpumse.management.observation.log_errors import Correlation, LogErrors, check_correlation
+from gpumse.parameters import MAX_LOG_SD, Parameter, Spec, Values
 from gpumse.population.biology import Biology
+from gpumse.population.stock import SamplingDraws
 
 SurveyAtAge = Annotated[Parameter, Values(over=("age",), least=0)]
 PastAtAge = Annotated[Parameter, Values(over=("age", "past_year"), least=0)]
+PastWithGaps = Annotated[Parameter, Values(over=("age", "past_year"), least=-1)]
+WeightAtAge = Annotated[Parameter, Values(over=("age",), least=-1)]
 
 SurveyIndex = Callable[[int, Array, Array, Biology], Array]
 """A year's index at age, from its numbers on 1 January, its F and its biology."""
@@ -32,24 +37,36 @@ class Survey(Spec):
     """The index per fish, at age. An age with 0 is not surveyed."""
     sigma: Annotated[Parameter, Values(over=("age",), least=0, most=MAX_LOG_SD)] = Parameter(0)
     """The SD of e, at age."""
-    correlation: Share = Parameter(0)
-    """The correlation of e between ages, which makes year effects."""
+    correlation: Correlation = Parameter(0)
+    """The correlation of e between ages, which makes year effects: one number from 0 to 1, or a
+    matrix over `age` and `other_age`."""
     power: Annotated[Parameter, Values(over=("age",))] = Parameter(1)
     """The index is also multiplied by N^(`power` - 1), at age."""
+    power_of: Literal["january", "surveyed"] = "january"
+    """Whether that N is of 1 "january", or is what is "surveyed", as in the state-space model."""
+    plus_group: StrictBool = False
+    """Whether its last age also counts all older fish."""
+    measures: Literal["numbers_at_age", BiomassMeasure] = "numbers_at_age"
+    """What it follows. Anything but "numbers_at_age" makes one index of the whole stock, whose keys
+    are those of the first age, and which only some assessments use."""
     timing: tuple[float, float] = (0.0, 1.0)
     """Its start and end, as shares of the year."""
     lag: Annotated[int, Field(strict=True, ge=-1, le=100)] = 0
     """Years by which its latest value is older than the latest catch. -1 is a survey in the year
-    after, which only ADAPT's `next_year_indices` uses; until that year is fished, the last F
-    stands in."""
+    after, which ADAPT's `next_year_indices` and the state-space model use; until that year is
+    fished, the last F stands in."""
     past: Annotated[Parameter, Values(over=("age", "past_year"))] | None = None
     """The real index by year and age, negative where it is missing; by default none."""
-    past_weight: PastAtAge | None = None
-    """Weights for the values of the real index; by default 1."""
+    past_weight: PastWithGaps | None = None
+    """Weights for the values of the real index, with -1 for none. By default none has one."""
+    weight: WeightAtAge | None = None
+    """The weight that an assessment gives each simulated value, at age, or -1 as by default."""
 
     def check(self) -> None:
         if not 0 <= self.timing[0] <= self.timing[1] <= 1:
             raise InputError("must be a start and an end, rising from 0 to 1", ("timing",))
+        with section("correlation"):
+            check_correlation(self.correlation)
         if self.past is not None:
             years = past_years(self.past, "past")
             if self.past_weight is not None and self.past_weight.labels("past_year") != list(years):
@@ -68,29 +85,63 @@ class Survey(Spec):
         for values in filter(None, (self.catchability, self.past)):
             positive = values.array > 0
             covered |= positive.any([dim for dim in positive.dims if dim != "age"]).values
-        return [int(row) for row in np.flatnonzero(covered)]
+        return [int(row) for row in np.flatnonzero(covered[: None if self.has_ages else 1])]
 
-    def in_lanes(self, lanes: Lanes, name: str) -> SurveyIndex:
+    @property
+    def has_ages(self) -> bool:
+        return self.measures == "numbers_at_age"
+
+    def in_lanes(self, lanes: Lanes, name: str, drawn: SamplingDraws | None) -> SurveyIndex:
         """Return the function that gives its index, with NaN at an age that is not surveyed."""
         xp = lanes.xp
-        correlation = lanes.take(self.correlation)
-        catchability, sigma, power = (
-            lanes.take(values, "age") for values in (self.catchability, self.sigma, self.power)
-        )
-        catchability = xp.where(catchability > 0, catchability, np.nan)
-        shared = sigma * xp.sqrt(correlation)
-        own = sigma * xp.sqrt(1 - correlation)
+        catchability, power = (lanes.take(one, "age") for one in (self.catchability, self.power))
         is_curved = (self.power.values != 1).any()
+        if drawn:
+            catchability = catchability * lanes.take(drawn.catchability, "age")
+            power = power * lanes.take(drawn.power, "age")
+        catchability = xp.where(catchability > 0, catchability, np.nan)
+        errors = LogErrors(lanes, f"survey {name}", self.sigma, self.correlation, drawn)
         least = np.finfo(lanes.backend.dtype).tiny
+        last = max(self.rows(lanes.axes["age"]), default=0)
 
         def measure(year: int, numbers: Array, f: Array, biology: Biology) -> Array:
-            normal = lanes.normal(f"survey {name}", year, 1 + len(numbers))
-            exponent = shared * normal[0] + own * normal[1:]
+            exponent = errors(year)
+            alive = share_alive(f, biology, *self.timing)
+            if not self.has_ages:
+                seen = self._whole_stock(numbers, f, alive, biology)[None]
+            elif self.plus_group:
+                seen = lanes.spread(numbers * alive)
+                seen[last] = total(seen[last:])
+            else:
+                seen = numbers * alive
             if is_curved:
-                exponent += (power - 1) * xp.log(xp.maximum(numbers, least))
-            return catchability * numbers * share_alive(f, biology, *self.timing) * xp.exp(exponent)
+                is_january = self.has_ages and self.power_of == "january"
+                exponent += (power - 1) * xp.log(xp.maximum(numbers if is_january else seen, least))
+            if self.has_ages and not self.plus_group:
+                return catchability * numbers * alive * xp.exp(exponent)
+            return catchability * seen * xp.exp(exponent)
 
         return measure
+
+    def _whole_stock(self, numbers: Array, f: Array, alive: Array, biology: Biology) -> Array:
+        """Return what an index without ages follows."""
+        xp = biology.backend.xp
+        z = xp.maximum(f + biology.natural_mortality, 1e-20)
+        if self.measures == "fbar":
+            rows = f[biology.conventions.fbar_rows]
+            return total(rows) / len(rows)
+        if self.measures == "numbers":
+            return total(numbers * alive)
+        if self.measures == "ssb":
+            each = biology.spawner_weight * xp.exp(-biology.f_before_spawning * f)
+        elif self.measures == "biomass":
+            each = biology.stock_weight * alive
+        elif self.measures == "catch":
+            each = biology.mean_catch_weight * f / z * -xp.expm1(-z)
+        else:  # in a closed year, the fishery's usual pattern stands in
+            pattern = xp.where(total(f) > 0, f, biology.selectivity)
+            each = biology.mean_catch_weight * pattern / total(pattern) * xp.exp(-z / 2)
+        return weighted_sum(biology.backend, numbers, each)
 
 
 def past_years(values: Parameter, key: str) -> range:

@@ -18,7 +18,13 @@ from gpumse.ensemble.statistics.general import (
     YearlyProbability,
 )
 from gpumse.errors import InputError, suggest
-from gpumse.management.performance.statistics import EstimationError, Kobe, Payback, Recovery
+from gpumse.management.performance.statistics import (
+    EstimationError,
+    Kobe,
+    Payback,
+    Recovery,
+    ShortCutError,
+)
 from gpumse.parameters import Positive, Spec
 from gpumse.parameters.idle import IdleKeys
 from gpumse.variables import VARIABLES, Variable
@@ -96,6 +102,18 @@ CATALOGUE = {
     "fbar_bias": Entry("Relative bias of estimated Fbar", EstimationError, of="fbar"),
     "ssb_error": Entry("RMS relative error of SSB", EstimationError, of="ssb", size=_RMS),
     "fbar_error": Entry("RMS relative error of Fbar", EstimationError, of="fbar", size=_RMS),
+    "short_cut_bias": Entry(
+        "Geometric mean of estimated / true SSB", ShortCutError, measure="bias"
+    ),
+    "short_cut_sigma": Entry("SD of the log error in SSB", ShortCutError, measure="sigma"),
+    "short_cut_rho": Entry("Its correlation from year to year", ShortCutError, measure="rho"),
+    "prob_beyond_bounds": Entry(
+        "Share of fits with a parameter past a soft bound",
+        Probability,
+        of="beyond_bounds",
+        limit=0.5,
+        side="above",
+    ),
     "prob_overfishing": Entry(
         "Share of years with Fbar above Fmsy",
         Probability,

@@ -144,3 +144,48 @@ class EstimationError(Statistic):
     def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
         size = np.asarray(means["size"] / means["years"])
         return size if self.size == "mean" else np.sqrt(size)
+
+
+class ShortCutError(Statistic):
+    """A setting of the short cut that would stand in for an assessment, from its error in log SSB.
+
+    The errors of all replicates and years are pooled, as `measure_short_cut` pools them.
+    """
+
+    kind: ClassVar[str] = "short_cut_error"
+    measure: Literal["bias", "sigma", "rho"]
+    """The "bias" as a ratio, the SD "sigma", or the correlation "rho" from one year to the next."""
+
+    def needs(self) -> set[str]:
+        return {"ssb", "estimated_ssb"}
+
+    def tally(self, outcome: Outcome) -> Mapping[str, Array]:
+        xp = outcome.lanes.xp
+        is_counted = (outcome["ssb"] > 0) & (outcome["estimated_ssb"] > 0)
+        ratio = xp.where(is_counted, outcome["estimated_ssb"], 1) / xp.where(
+            is_counted, outcome["ssb"], 1
+        )
+        error = xp.log(ratio).astype(np.float64)
+        tallies = {"years": is_counted, "error": error, "square": error * error}
+        if self.measure == "rho":
+            are_counted = is_counted[1:] & is_counted[:-1]
+            tallies |= {
+                "pairs": are_counted,
+                "ends": xp.where(are_counted, error[1:] + error[:-1], 0),
+                "product": error[1:] * error[:-1],
+            }
+        return {name: outcome.mean(values) for name, values in tallies.items()}
+
+    def rows(self, axes: Axes) -> slice:
+        rows = super().rows(axes)
+        if self.measure == "rho" and rows.stop - rows.start < 2:
+            raise InputError("a correlation needs at least two years")
+        return rows
+
+    def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
+        mean = means["error"] / means["years"]
+        variance = np.maximum(means["square"] / means["years"] - mean**2, 0)
+        if self.measure != "rho":
+            return np.asarray(np.exp(mean) if self.measure == "bias" else np.sqrt(variance))
+        covariance = (means["product"] - mean * means["ends"]) / means["pairs"] + mean**2
+        return np.asarray(covariance / (variance + 1e-20))
