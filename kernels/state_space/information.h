@@ -26,8 +26,7 @@ class Information {
     // Writes it as a symmetric matrix. Gauss and Newton's Hessian makes it positive.
     LARGE_FN void compute() const {
         Size count = m.parameter_count;
-        Mask failed = nowhere();
-        sweep(m, true, nowhere(), failed);
+        sweep(m, true, nowhere());
         fill(result, triangle(count), splat(0));
         fill(carried.first, count * D, splat(0));
         for (Size t = 0; t < m.years; t++) {

@@ -178,14 +178,19 @@ LARGE_FN Real factorise(const M& m, Size t, Mask is_exact, Mask& failed) {
     add_squared_slopes(m, t, 0, A, hessian);
     add_squared_slopes(m, t, D, m.residual_count, hessian);
     add_curvature(m, is_exact, hessian);
-    return invert<D>(hessian, D, m.column, failed);
+    return invert(hessian, D, m.column, failed);
 }
 
+struct Swept {
+    Real squares, log_determinant;  // the first are weighted, and the second is 0 if not new
+    Mask failed;
+};
+
 // Finds the Newton step from the present states, with a new factorisation or else the last one.
-// Returns half the weighted squares, plus half the log determinant of any new factorisation.
 template <class M>
-LARGE_FN Real sweep(const M& m, bool factorises, Mask is_exact, Mask& failed) {
-    CarefulSum total;
+LARGE_FN Swept sweep(const M& m, bool factorises, Mask is_exact) {
+    CarefulSum squares, log_determinant;
+    Mask failed = nowhere();
     for (Size i = 0; factorises && i < M::STEP_CELLS; i++)
         m.factored_precision[i] = m.step_precision[i];
     fill(m.slope[0], M::STATES, splat(0));
@@ -198,12 +203,12 @@ LARGE_FN Real sweep(const M& m, bool factorises, Mask is_exact, Mask& failed) {
             m.newton_step[t][i] = m.slope[t][i];
             if (t + 1 < m.years) m.slope[t + 1][i] = m.weighted[i];
         }
-        Real squares = assessment::dot(m.errors[t], m.weighted, m.residual_count);
-        total.add(factorises ? squares + factorise(m, t, is_exact, failed) : squares);
+        squares.add(assessment::dot(m.errors[t], m.weighted, m.residual_count));
+        if (factorises) log_determinant.add(factorise(m, t, is_exact, failed));
         solve_forwards(m, t, m.newton_step);
     }
     solve_backwards(m, m.newton_step);
-    return total.sum / 2;
+    return {squares.sum, log_determinant.sum, failed};
 }
 
 // The longest part of the Newton step; infinite if any is not a number.
@@ -217,10 +222,10 @@ FN Real step_length(const M& m) {
     return select(sum == sum, longest, infinity());
 }
 
-// Takes the Newton step in some lanes, by at most 1 in any state.
+// Takes the Newton step in some lanes, by at most `radius` in any state.
 template <class M>
-LARGE_FN void take_step(const M& m, Mask moves) {
-    Real length = step_length(m), share = 1 / max(length, 1);
+LARGE_FN void take_step(const M& m, Mask moves, Real radius = 1) {
+    Real length = step_length(m), share = radius / max(length, radius);
     moves = moves & (length < infinity());
     for (Size i = 0; i < m.years * M::STATES; i++) {
         Real& state = m.states.first[i];
@@ -228,29 +233,36 @@ LARGE_FN void take_step(const M& m, Mask moves) {
     }
 }
 
-constexpr int CHORDS = 2, MOST_NEWTON_STEPS = 60;
+// These mirror laplace.py.
+constexpr int CHORDS = 2, MOST_NEWTON_STEPS = 100;
+constexpr real LEAST_RADIUS = real(1) / 32, CLEAR_RISE = real(0.02);
 
 // Moves the states until the next Newton step is short, and leaves that step untaken. Lanes that
-// are `near` the last factorisation move with that first. Returns the last `sweep`, or infinity.
+// are `near` the last factorisation move with that first. Returns the states' part of the
+// negative log likelihood, or infinity if there is no mode.
 template <class M>
 FN Real find_mode(const M& m, Mask active, Mask near, real tolerance) {
-    Mask failed = nowhere(), is_exact = everywhere(), open = active;
+    Mask is_exact = everywhere(), open = active;
     for (int chord = 0; chord < CHORDS && any(near); chord++) {
-        sweep(m, false, is_exact, failed);
+        sweep(m, false, is_exact);
         take_step(m, near);
     }
-    Real value = infinity();
+    Real radius = splat(1);
+    Swept last = {infinity(), splat(0), nowhere()};
     for (int round = 0; round < MOST_NEWTON_STEPS; round++) {
-        failed = nowhere();
-        value = sweep(m, true, is_exact, failed);
+        Swept now = sweep(m, true, is_exact);
+        // Gauss and Newton's steps can swing to and fro for ever, unless they are shortened.
+        Mask has_risen = now.squares > last.squares + CLEAR_RISE;
+        radius = clip(radius * select(has_risen, real(0.5), real(1.125)), LEAST_RADIUS, 1);
+        last = now;
         Real length = step_length(m);
-        open = open & !(is_exact & !failed & (length < tolerance));
-        Mask is_lost = !is_exact & (failed | !(length < infinity()));
+        open = open & !(is_exact & !now.failed & (length < tolerance));
+        Mask is_lost = !is_exact & (now.failed | !(length < infinity()));
         if (!any(open & !is_lost)) break;
-        take_step(m, open & !failed);
-        is_exact = !open | !(failed | (length > 1));
+        take_step(m, open & !now.failed, radius);
+        is_exact = !open | (!now.failed & (has_risen | (length <= 1)));
     }
-    return select(open, infinity(), value);
+    return select(open, infinity(), (last.squares + last.log_determinant) / 2);
 }
 
 }  // namespace gpumse::state_space

@@ -110,7 +110,8 @@ struct Model : Design {
     Row jacobian = space.row(2 * term_count);  // of the predictions, by each term's log N and log F
     Row weighted = space.row(residual_count);  // the precision times the errors
     Table gain = space.table(STATES, STATES), vectors = space.table(4, STATES);
-    Row block = space.row(2 * AGES * AGES), column = space.row(STATES + parameter_count);
+    Row block = space.row(AGES * AGES);
+    Row column = space.row(2 * PIVOTS_AT_ONCE * (STATES + parameter_count));
 
     FN Model(const Design& design, const Biology& biology, Size cells, Space space)
         : Design(design), biology(biology), cell_count(cells), space(space) {}

@@ -52,40 +52,60 @@ LARGE_FN void add_products(Row vector, Row rows, Size count, Row sums) {
     }
 }
 
-// Inverts in place by Gauss-Jordan sweeps, and returns the log of the determinant. `spare` needs
-// n cells. Lanes that are not positive definite join `failed`. N is n, if that is known.
-template <int N = 0>
-LARGE_FN Real invert(Row matrix, Size n, Row spare, Mask& failed) {
-    Real log_determinant = splat(0), pivots = splat(1);
-    for (Size k = 0; k < n; k++) {
-        for (Size i = 0; i < n; i++) spare[i] = matrix[cell(i, k)];
-        Mask is_positive = spare[k] > 0;
+// Sweeps some pivots in a row, as Gauss and Jordan would, and returns their product. All of them
+// then update the rest of the matrix in one pass, since a pass is bound by its stores.
+template <int PIVOTS>
+FN Real sweep_pivots(Row matrix, Size n, Size first, Row spare, Mask& failed) {
+    auto column = [&](int g) ALWAYS { return spare.after(g * n); };
+    auto before_sweep = [&](int g) ALWAYS { return spare.after((PIVOTS + g) * n); };
+    for (Size i = 0; i < n; i++)
+        UNROLL_ALL for (int g = 0; g < PIVOTS; g++) column(g)[i] = matrix[cell(i, first + g)];
+    Real product = splat(1), inverses[PIVOTS];
+    UNROLL_ALL for (int g = 0; g < PIVOTS; g++) {
+        Size k = first + g;
+        Mask is_positive = column(g)[k] > 0;
+        Real pivot = select(is_positive, column(g)[k], 1), factors[PIVOTS];
         failed = failed | !is_positive;
-        Real pivot = select(is_positive, spare[k], 1), inverse = 1 / pivot;
-        pivots *= pivot;
-        if (k % 4 == 3 || k == n - 1) {  // before their product can overflow
-            log_determinant += log(pivots);
-            pivots = splat(1);
+        product *= pivot;
+        inverses[g] = 1 / pivot;
+        UNROLL_ALL for (int h = 0; h < PIVOTS; h++) factors[h] = column(h)[k] * inverses[g];
+        for (Size i = 0; i < n; i++) {
+            Real entry = before_sweep(g)[i] = column(g)[i];
+            UNROLL_ALL for (int h = 0; h < PIVOTS; h++)
+                column(h)[i] = h == g ? entry * inverses[g] : fnma(factors[h], entry, column(h)[i]);
         }
-        if constexpr (N > 0) {
-            Real held[N];
-            UNROLL_WIDE for (int i = 0; i < N; i++) {
-                Real factor = (held[i] = spare[i]) * inverse;
-                UNROLL_WIDE for (int j = 0; j <= i; j++)
-                    matrix[triangle(i) + j] = fnma(factor, held[j], matrix[triangle(i) + j]);
-            }
-        } else {
-            for (Size i = 0; i < n; i++) {
-                Row row = matrix.after(triangle(i));
-                Real factor = spare[i] * inverse;
-                for (Size j = 0; j <= i; j++) row[j] = fnma(factor, spare[j], row[j]);
-            }
-        }
-        for (Size i = 0; i < n; i++) matrix[cell(i, k)] = spare[i] * inverse;
-        matrix[cell(k, k)] = -inverse;
+        UNROLL_ALL for (int h = 0; h < PIVOTS; h++)
+            column(h)[k] = h == g ? -inverses[g] : factors[h];
     }
+    for (Size i = 0; i < n; i++) {
+        if (i >= first && i < first + PIVOTS) continue;
+        Row row = matrix.after(triangle(i));
+        Real factors[PIVOTS];
+        UNROLL_ALL for (int g = 0; g < PIVOTS; g++) factors[g] = before_sweep(g)[i] * inverses[g];
+        for (Size j = 0; j <= i; j++) {
+            Real entry = row[j];
+            UNROLL_ALL for (int g = 0; g < PIVOTS; g++)
+                entry = fnma(factors[g], before_sweep(g)[j], entry);
+            row[j] = entry;
+        }
+    }
+    for (Size i = 0; i < n; i++)
+        UNROLL_ALL for (int g = 0; g < PIVOTS; g++) matrix[cell(i, first + g)] = column(g)[i];
+    return product;
+}
+
+constexpr int PIVOTS_AT_ONCE = 3;
+
+// Inverts in place, and returns the log of the determinant. Lanes that are not positive definite
+// join `failed`. `spare` needs 2 n cells for each of the pivots that are taken at once.
+LARGE_FN Real invert(Row matrix, Size n, Row spare, Mask& failed) {
+    Real log_determinant = splat(0), rest = splat(1);
+    Size k = 0;
+    for (; k + PIVOTS_AT_ONCE <= n; k += PIVOTS_AT_ONCE)
+        log_determinant += log(sweep_pivots<PIVOTS_AT_ONCE>(matrix, n, k, spare, failed));
+    for (; k < n; k++) rest *= sweep_pivots<1>(matrix, n, k, spare, failed);
     for (Size i = 0; i < triangle(n); i++) matrix[i] = -matrix[i];
-    return log_determinant;
+    return log_determinant + log(rest);
 }
 
 // A sum of many like terms, whose roundings in float32 would otherwise all lean one way.

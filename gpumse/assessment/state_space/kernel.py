@@ -138,8 +138,8 @@ def scratch_rows(sizes: Sizes) -> int:
     cells = sizes["cell_count"]
     years = sizes["state_years"]
     yearly = ages + 4 * residuals + states + cells - steps + pivot + 2 * terms
-    model = 7 * terms + sizes["pool_count"] + residuals + 3 * parameters + cells + 3 * steps + pivot
-    model += (sizes["correlation_count"] + 2) * ages**2 + states * (states + 7) + 1
+    model = 7 * terms + sizes["pool_count"] + residuals + 8 * parameters + cells + 3 * steps + pivot
+    model += (sizes["correlation_count"] + 1) * ages**2 + states * (states + 12) + 1
     search = parameters * (parameters + 6)
     gradient = years * (states + residuals + cells - steps) + 2 * pivot + states * (states + 1)
     gradient += steps + cells + residuals

@@ -7,7 +7,9 @@ import numpy as np
 from gpumse.assessment.state_space.likelihood import Likelihood, Spread, inverted, times
 from gpumse.compute import Array
 
-_MOST_NEWTON_STEPS = 60
+_MOST_NEWTON_STEPS = 100
+_LEAST_RADIUS = 1 / 32
+_CLEAR_RISE = 0.02
 
 
 class Expansion:
@@ -34,8 +36,8 @@ class Expansion:
         self.pivots = np.empty_like(blocks)
         self.gains = np.empty_like(blocks)
         """How each year's states follow the next year's."""
-        self.value = model.constant + spread.half_log_determinant
-        self.value += (predicted.errors * self.weighted).sum((1, 2)) / 2
+        self.squares = (predicted.errors * self.weighted).sum((1, 2))
+        self.value = model.constant + spread.half_log_determinant + self.squares / 2
         for t in range(model.years):
             if t:
                 blocks[:, t] -= self._joints[:, t - 1] @ self.gains[:, t - 1]
@@ -201,11 +203,12 @@ class Expansion:
         return information * np.array([0.5, -0.5, 1])[shifts]
 
 
-def stepped(expansion: Expansion, moves: Array) -> Array:
-    """Return the states after the Newton step of some lanes, by at most 1 in any state."""
-    length = abs(expansion.newton_step).max((1, 2), keepdims=True)
-    moved = expansion.states - expansion.newton_step / np.maximum(length, 1)
-    return np.where(moves[:, None, None] & np.isfinite(length), moved, expansion.states)
+def stepped(expansion: Expansion, moves: Array, radius: Array = 1) -> Array:
+    """Return the states after the Newton step of some lanes, by at most `radius` in any state."""
+    length = abs(expansion.newton_step).max((1, 2))
+    share = radius / np.maximum(length, radius)
+    moved = expansion.states - share[:, None, None] * expansion.newton_step
+    return np.where((moves & np.isfinite(length))[:, None, None], moved, expansion.states)
 
 
 def find_mode(
@@ -215,13 +218,19 @@ def find_mode(
     spread = model.spread(parameters)
     is_open = active
     is_exact = np.ones(len(states), bool)
+    radius = np.ones(len(states))
+    squares = np.inf
     for _ in range(_MOST_NEWTON_STEPS):
         expansion = Expansion(model, states, parameters, spread, is_exact)
+        # Gauss and Newton's steps can swing to and fro for ever, unless they are shortened.
+        has_risen = expansion.squares > squares + _CLEAR_RISE
+        radius = np.clip(radius * np.where(has_risen, 0.5, 1.125), _LEAST_RADIUS, 1)
+        squares = expansion.squares
         is_sound = np.isfinite(expansion.value)
         length = abs(expansion.newton_step).max((1, 2))
         is_open = is_open & ~(is_exact & is_sound & (length < tolerance))
         if not (is_open & (is_exact | is_sound)).any():
             break
-        states = stepped(expansion, is_open & is_sound)
-        is_exact = ~is_open | (is_sound & (length <= 1))
+        states = stepped(expansion, is_open & is_sound, radius)
+        is_exact = ~is_open | (is_sound & (has_risen | (length <= 1)))
     return expansion, active & ~is_open

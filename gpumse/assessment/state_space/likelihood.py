@@ -249,14 +249,14 @@ class Likelihood:
     def correlation_slope(self, of: Correlation, parameters: Array) -> Array:
         """Return its derivative by one parameter, by an imaginary step."""
         step = 1j * _IMAGINARY_STEP * np.eye(self.parameter_count)[of.parameter]
-        return self.correlation(of.first, parameters + step).imag / _IMAGINARY_STEP
+        return np.ascontiguousarray(self.correlation(of.first, parameters + step).imag / _IMAGINARY_STEP)
 
 
 def block_correlation(structure: Structure, keys: Array, parameters: Array) -> Array:
     """Return each lane's correlation between the residuals of a block, which have these keys."""
     rows, columns = np.indices((len(keys), len(keys)))
     if structure == Structure.AUTOREGRESSIVE:
-        places = np.cumsum(np.pad(np.exp(parameters[:, keys[1:]]), ((0, 0), (1, 0))), axis=1)
+        places = np.cumsum(np.pad(np.exp(picked(parameters, keys[1:])), ((0, 0), (1, 0))), axis=1)
         return 0.5 ** (np.sign(rows - columns) * (places[:, :, None] - places[:, None]))
     if structure == Structure.UNSTRUCTURED:
         root = picked(parameters, np.where(columns < rows, keys[rows] + columns, -1))
