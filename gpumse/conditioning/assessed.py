@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import xarray as xr
+from pydantic import StrictBool
 
 from gpumse.assessment import Method, assess, retrospective
 from gpumse.compute import BackendName, Precision
@@ -24,11 +25,15 @@ class Assessment(Spec):
     """How a study's data are assessed."""
 
     method: Method
-    """The method and its settings: `vpa`, `laurec_shepherd`, `xsa` or `adapt`."""
+    """The method and its settings: `vpa`, `laurec_shepherd`, `xsa`, `adapt` or `state_space`."""
     fbar_ages: tuple[Whole, Whole] | None = None
-    """The first and last age of Fbar; by default all ages but the youngest and the last."""
+    """The first and last age of Fbar; by default the method's, or else all ages but the youngest
+    and the last."""
     peels: Whole = 5
     """The most years that the retrospective takes off; 0 for none."""
+    leave_one_out: StrictBool | None = None
+    """Whether an assessment study also fits without each tuning fleet in turn. By default it does
+    for the state-space model, if there are several."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +66,12 @@ class Assessed:
             return None
         with as_a_section():
             return retrospective(
-                self.data, **dict(self.assessment), backend=self.backend, precision=self.precision
+                self.data,
+                self.assessment.method,
+                self.assessment.peels,
+                fbar_ages=self.assessment.fbar_ages,
+                backend=self.backend,
+                precision=self.precision,
             )
 
     def source(self) -> list[xr.Dataset]:

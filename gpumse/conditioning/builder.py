@@ -217,7 +217,7 @@ class ModelBuilder:
             source = [*model.assessed.source(), at_labels(starts, labels)]
             made = model.conditioned(source, sampling)
             if start_matters:
-                cautions.extend(_one_state(made, spec.assessment is not None))
+                cautions.extend(made.cautions or _one_state(made, spec.assessment is not None))
             cautions.extend(_naming_case(text, labels) for text in made.recruitment.cautions())
             cautions.extend(model.assessed.cautions())
             return made.stock

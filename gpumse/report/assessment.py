@@ -1,6 +1,7 @@
 """An assessment's results as sentences and tables."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +17,7 @@ _SUMMARY = (
     *("last_ssb", "last_fbar", "last_recruits"),
     *("mohn_rho_ssb", "mohn_rho_fbar", "mohn_rho_recruits"),
     *("fmsy", "ssb_msy", "msy", "fmax", "f01", "fspr30"),
-    *("iterations", "status"),
+    *("negative_log_likelihood", "iterations", "status"),
 )
 _USUAL_RHO = (-0.15, 0.2)
 _MAX_SHOWN = 6
@@ -62,12 +63,38 @@ class AssessmentResults:
     def tables(self) -> dict[str, Any]:
         """Return DataFrames by year. Those of F and N have a column for each age."""
         rows = [*self.grid, "year"]
-        tables = {"stock_summary": to_frame(self.results, [*SERIES, "biomass"], rows)}
+        tables = {"stock_summary": by_year(self.results, self.grid)}
+        if "parameters" in self.results:
+            tables["parameters"] = parameters(self.results, self.grid)
         for name in ("numbers", "fishing_mortality"):
             by_age = self.results[name].to_dataset("age")
             by_age = by_age.rename({age: str(age) for age in by_age})
             tables[name] = to_frame(by_age, [*map(str, by_age)], rows)
         return tables
+
+
+def interval(results: xr.Dataset, name: str) -> tuple[xr.DataArray, xr.DataArray] | None:
+    """Return an estimate's limits at two standard errors of its log, if it has any."""
+    sd = results.get(f"sd_log_{name}")
+    if sd is None or sd.isnull().all():
+        return None
+    reach = xr.ufuncs.exp(2 * sd)
+    return results[name] / reach, results[name] * reach
+
+
+def by_year(results: xr.Dataset, grid: Sequence[str] = ()) -> Any:
+    """Return a DataFrame of the stock's series, each with any limits beside it."""
+    columns = {}
+    for name in (name for name in (*SERIES, "fitted_catch", "biomass") if name in results):
+        columns[name] = results[name]
+        columns |= dict(zip((f"{name}_low", f"{name}_high"), interval(results, name) or (), strict=False))
+    return to_frame(xr.Dataset(columns), list(columns), [*grid, "year"])
+
+
+def parameters(results: xr.Dataset, grid: Sequence[str] = ()) -> Any:
+    """Return a DataFrame of the parameters and their standard errors."""
+    frame = to_frame(results, ["parameters", "parameter_sd"], [*grid, "parameter"])
+    return frame.dropna(subset="parameters").rename(columns={"parameters": "value", "parameter_sd": "sd"})
 
 
 def _status(case: xr.Dataset) -> list[str]:
@@ -83,6 +110,10 @@ def _status(case: xr.Dataset) -> list[str]:
         f"In {years[-1]} the SSB was {number('last_ssb')} {mass} and Fbar {number('last_fbar')} "
         f"(ages {number('first_fbar_age')}-{number('last_fbar_age')})."
     ]
+    ssb, fbar = (interval(case.sel(year=years[-1]), name) for name in ("ssb", "fbar"))
+    if ssb and fbar:
+        limits = [" to ".join(words.number(float(end)) for end in ends) for ends in (ssb, fbar)]
+        sentences.append(f"Their 95% intervals are {limits[0]} {mass} and {limits[1]}.")
     if "fmsy" in case and case["fmsy"].notnull():
         sentences.append(
             f"Without noise, Fmsy is {number('fmsy')}, which lands {number('msy')} {mass} "

@@ -1,13 +1,14 @@
 """The parts of an assessment's report."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from gpumse.report import words
-from gpumse.report.assessment import SERIES, AssessmentResults
+from gpumse.report.assessment import SERIES, AssessmentResults, by_year, interval, parameters
 from gpumse.report.page import Figure, Part, Table
 from gpumse.report.plots.recruitment import fit_figure
 from gpumse.report.plots.shared import yield_curves
@@ -30,13 +31,17 @@ def assessment_parts(results: AssessmentResults) -> Iterator[Part]:
     name, first = shown[0]
     where = f" ({name})" if name else ""
     yield from _residuals(first, where)
+    yield from _model_residuals(first, where)
     yield from _retrospective(first, where)
+    yield from _leave_one_out(first, where)
     if "recruitment_form" in first and first["recruitment_form"].notnull():
         yield fit_figure(_group(first, "recruitment", _OF_THE_FIT), where)
         yield from _yield_curve(first, where)
-    by_year = to_frame(first, [*SERIES, "biomass"], ["year"]).dropna(subset="fbar")
     caption = f"{_units(first)} F and N at age are in tables/ too."
-    yield Table(f"The stock by year{where}", by_year, caption)
+    yield Table(f"The stock by year{where}", by_year(first).dropna(subset="fbar"), caption)
+    if "parameters" in first and first["parameters"].notnull().any():
+        caption = "They have SAM's names and scales. One without an SD has no curvature."
+        yield Table(f"Parameters{where}", parameters(first), caption, ["parameter"])
     if results.grid:
         frame = results.summary()
         yield Table("Every assessment", frame, "Status 0 is a solved fit.", results.grid)
@@ -56,11 +61,22 @@ def _stock_summary(shown: list[tuple[str, xr.Dataset]]) -> Figure:
     drawing, axes = panels(len(SERIES), 2, 2.4, sharex=True)
     for axis, name in zip(axes, SERIES, strict=True):
         for (label, case), colour in zip(shown, colours(len(shown)), strict=True):
-            axis.plot(case["year"], case[name], color=colour, label=label or None)
+            is_fitted = name == "catch" and interval(case, "fitted_catch")
+            if is_fitted:
+                axis.plot(case["year"], case[name], "o", color=colour, ms=2.5)
+            _with_band(axis, case, "fitted_catch" if is_fitted else name, colour, label)
         year_axis(axis, words.axis_label(shown[0][1][name]))
     legend_below(drawing, axes[0])
     caption = "The last few years are the least certain, and the last recruits most of all."
+    if any(interval(case, "ssb") for _, case in shown):
+        caption = "Bands are 95% intervals, of two standard errors in logs. Dots are observed catches."
     return Figure("Stock summary", drawing, caption)
+
+
+def _with_band(axis: Axes, case: xr.Dataset, name: str, colour: Any, label: str) -> None:
+    if limits := interval(case, name):
+        axis.fill_between(case["year"], *limits, color=colour, alpha=0.18, lw=0)
+    axis.plot(case["year"], case[name], color=colour, label=label or None)
 
 
 def _residuals(case: xr.Dataset, where: str) -> Iterator[Figure]:
@@ -83,9 +99,26 @@ def _residuals(case: xr.Dataset, where: str) -> Iterator[Figure]:
     yield Figure(f"Residuals by fleet{where}", drawing, caption)
 
 
-def _bubbles(axis: Axes, residuals: xr.DataArray, scale: float) -> None:
+def _model_residuals(case: xr.Dataset, where: str) -> Iterator[Figure]:
+    titles = {"catch_residuals": "Catch", "process_residuals": "Process error in N"}
+    if any(name not in case or case[name].isnull().all() for name in titles):
+        return
+    drawing, axes = panels(2, 2, 2.6)
+    for axis, name in zip(axes, titles, strict=True):
+        scale = float((case[name] ** 2).mean() ** 0.5) or 1.0
+        _bubbles(axis, case[name].rename(year="index_year"), scale, "value")
+        axis.set_title(f"{titles[name]} (root mean square {words.number(scale)})")
+    legend_below(drawing, axes[0])
+    caption = (
+        "These are differences in logs from the fitted states, which have seen the same data. So "
+        "they are smaller than the errors, and neighbours are not independent."
+    )
+    yield Figure(f"Residuals of the catch and of the process{where}", drawing, caption)
+
+
+def _bubbles(axis: Axes, residuals: xr.DataArray, scale: float, what: str = "index") -> None:
     cells = residuals.to_series().dropna().reset_index(name="residual")
-    for sign, colour, label in ((1, BLUE, "index above the fit"), (-1, RED, "index below the fit")):
+    for sign, colour, label in ((1, BLUE, f"{what} above the fit"), (-1, RED, f"{what} below the fit")):
         part = cells[sign * cells["residual"] > 0]
         area = _AREA_OF_ONE / 2 * part["residual"].abs() / scale
         axis.scatter(part["index_year"], part["age"], area, color=colour, alpha=0.6, lw=0)
@@ -107,7 +140,7 @@ def _retrospective(case: xr.Dataset, where: str) -> Iterator[Figure]:
             run = runs.sel(peel=peel).dropna("year")
             last = [-1] * bool(run.size)
             axis.plot(run["year"], run, "o-", color=colour, lw=1, ms=4, markevery=last)
-        axis.plot(runs["year"], runs.sel(peel=0), color=INK)
+        _with_band(axis, case.sel(year=runs["year"]), name, INK, "")
         axis.set_title(f"Mohn's rho {words.number(float(case[f'mohn_rho_{name}']))}")
         year_axis(axis, words.axis_label(case[name]))
     caption = (
@@ -115,6 +148,22 @@ def _retrospective(case: xr.Dataset, where: str) -> Iterator[Figure]:
         "dots' mean relative distance from the black line."
     )
     yield Figure(f"Retrospective{where}", drawing, caption)
+
+
+def _leave_one_out(case: xr.Dataset, where: str) -> Iterator[Figure]:
+    if "without" not in case.dims or case["leave_one_out_ssb"].isnull().all():
+        return
+    drawing, axes = panels(3)
+    fleets = case["leave_one_out_ssb"].dropna("without", how="all")["without"].values[:_MAX_FLEETS]
+    for axis, name in zip(axes, SERIES, strict=False):
+        _with_band(axis, case, name, INK, "all fleets")
+        for fleet, colour in zip(fleets, colours(len(fleets)), strict=True):
+            run = case[f"leave_one_out_{name}"].sel(without=fleet)
+            axis.plot(case["year"], run, color=colour, lw=1, label=f"without {fleet}")
+        year_axis(axis, words.axis_label(case[name]))
+    legend_below(drawing, axes[0])
+    caption = "A line that strays far from the black one shows how much the fit leans on that fleet."
+    yield Figure(f"Leaving out one fleet{where}", drawing, caption)
 
 
 def _yield_curve(case: xr.Dataset, where: str) -> Iterator[Part]:

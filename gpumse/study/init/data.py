@@ -104,7 +104,7 @@ def _complete_part(proposal: Proposal, findings: Findings, fault: str) -> xr.Dat
 
 def choose_ages(proposal: Proposal, data: xr.Dataset) -> xr.Dataset:
     """Propose a first age and a plus group that a VPA can use, and return the data on them."""
-    catch = data["catch_numbers"]
+    catch = data["catch_numbers"].dropna("year", how="all")  # a VPA leaves such a last year out
     ages = data["age"].values.tolist()
     always = [age for age in ages if (catch.sel(age=age) > 0).all()]
     if len(ages) < 3 or not (plus_groups := [age for age in ages[2:] if age - 1 in always]):

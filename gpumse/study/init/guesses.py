@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from gpumse.assessment import Adapt, Method, assess
+from gpumse.assessment import Adapt, Method, StateSpace, assess
 from gpumse.conditioning import Conditioning
 from gpumse.conditioning.past import AssessedPast
 from gpumse.conditioning.recruitment import Sampling
 from gpumse.conditioning.stock import Conditioned
 from gpumse.data import summaries
-from gpumse.data.labels import labels_where
+from gpumse.data.labels import has_gaps, labels_where, present
 from gpumse.data.stock_data import named_tables
 from gpumse.data.tables import ESTIMATES
 from gpumse.errors import GpumseWarning, InputError, brief
@@ -77,6 +77,9 @@ def _estimates(proposal: Proposal, findings: Findings, data: xr.Dataset) -> list
         "and remove the assessment section."
     )
     proposal.offer(theirs, why)
+    catch = data["catch_numbers"]
+    if has_gaps(catch.sel(year=slice(present(catch, "year")[-1]))):
+        return [data, _state_space(proposal, data, _fbar_ages(proposal, "assessment", data))]
     data = choose_ages(proposal, data)
     return [data, _assessment(proposal, data, _fbar_ages(proposal, "assessment", data))]
 
@@ -85,7 +88,10 @@ def _fbar_ages(proposal: Proposal, section: str, data: xr.Dataset) -> tuple[int,
     if stated := data.attrs.get("fbar_ages"):
         proposal.add(f"{section}.fbar_ages", list(stated), "As the data's file states them.")
         return stated[0], stated[1]
-    weight = summaries.catch(named_tables(data)).isel(year=slice(-20, None))
+    tables = named_tables(data)
+    if not set(ESTIMATES) <= tables.keys():
+        tables["catch_numbers"] = tables["catch_numbers"].fillna(0)
+    weight = summaries.catch(tables).isel(year=slice(-20, None))
     weight = weight.sum(set(weight.dims) - {"age"})
     ends = np.searchsorted(weight.cumsum().values, float(weight.sum()) * np.array([0.15, 0.85]))
     first, last = data["age"].values[np.minimum(ends, max(data.sizes["age"] - 2, 0))].tolist()
@@ -96,6 +102,18 @@ def _fbar_ages(proposal: Proposal, section: str, data: xr.Dataset) -> tuple[int,
     )
     proposal.guess(f"{section}.fbar_ages", [first, last], why)
     return first, last
+
+
+def _state_space(proposal: Proposal, data: xr.Dataset, fbar_ages: tuple[int, int]) -> xr.Dataset:
+    fit = assess(data, StateSpace(), fbar_ages=fbar_ages)
+    if fit["status"].max() != Status.SOLVED:
+        raise InputError(
+            "the catches have gaps, which no VPA can cross, and the state-space model does not "
+            "converge as it is; choose its settings in a study of the kind assessment"
+        )
+    why = "the catches have gaps, which no VPA can cross. Name the working group's model.cfg as config"
+    proposal.guess("assessment.method", {"kind": StateSpace.kind}, why)
+    return fit
 
 
 def _assessment(proposal: Proposal, data: xr.Dataset, fbar_ages: tuple[int, int]) -> xr.Dataset:

@@ -7,9 +7,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
+from pydantic import StrictBool
 
 from gpumse.assessment.assess import AssessmentJob
 from gpumse.assessment.fit_warnings import failure_notes
+from gpumse.assessment.leave_one_out import LeaveOneOutJob
 from gpumse.assessment.retrospective import JUDGED, RetrospectiveJob
 from gpumse.compute import Array, Lanes
 from gpumse.conditioning import Conditioning
@@ -18,7 +20,7 @@ from gpumse.conditioning.operating_model import Model, OperatingModelSpec, joine
 from gpumse.conditioning.stock import Conditioned
 from gpumse.data.units import stated_units, unit_labels
 from gpumse.ensemble import Execution, run
-from gpumse.errors import InputError
+from gpumse.errors import InputError, section
 from gpumse.evaluation.recruitment import CURVE_STEPS, stock_recruit_fit
 from gpumse.formats import Data
 from gpumse.parameters import Axes, Grid, GridPoint, Spec, Whole
@@ -32,6 +34,7 @@ from gpumse.variables import ASSESSMENT_VARIABLES, RETROSPECTIVE_VARIABLES, Vari
 
 _LAST = {f"last_{name}": name for name in JUDGED.values()}
 _PEELED = {f"retrospective_{name}": name for name in (*JUDGED.values(), "status")}
+_LEFT_OUT = {f"leave_one_out_{name}": name for name in (*JUDGED.values(), "status")}
 _REFERENCE_POINTS = {
     "fmsy": ("fbar", "msy"),
     "ssb_msy": ("ssb", "msy"),
@@ -49,6 +52,8 @@ class AssessmentStudyJob(AssessmentJob):
 
     peels: Whole
     """The most years that the retrospective takes off; 0 for none."""
+    leave_one_out: StrictBool | None
+    """Whether to fit without each fleet too; None leaves that to the method."""
     conditioning: Conditioning | None
     """The study's section, whose grid and units the results share."""
 
@@ -58,15 +63,24 @@ class AssessmentStudyJob(AssessmentJob):
             method=self.method, data=self.data, fbar_ages=self.fbar_ages, peels=self.peels
         )
 
+    @cached_property
+    def _left_out(self) -> LeaveOneOutJob | None:
+        job = LeaveOneOutJob(method=self.method, data=self.data, fbar_ages=self.fbar_ages)
+        is_usual = self.method.leaves_one_out and len(job.fleets) > 1
+        return job if (is_usual if self.leave_one_out is None else self.leave_one_out) else None
+
     def grid(self) -> Grid:
         return Grid.of({"data": self.data, **dict(self)})  # type: ignore[arg-type]
 
     def check_labels(self) -> None:
         if self.peels:
             self._retrospective.check_labels()
+        if self.leave_one_out and self._left_out:
+            with section("leave_one_out"):
+                self._left_out.check_labels()
 
     def axes(self) -> Axes:
-        return self._retrospective.axes()
+        return {**self._retrospective.axes(), **(self._left_out.axes() if self._left_out else {})}
 
     def variables(self) -> Mapping[str, Variable]:
         known = dict(super().variables())
@@ -74,6 +88,9 @@ class AssessmentStudyJob(AssessmentJob):
         if self.peels:
             by_peel = self._retrospective.variables()
             known |= {key: by_peel[of] for key, of in _PEELED.items()} | RETROSPECTIVE_VARIABLES
+        if self._left_out:
+            by_fleet = self._left_out.variables()
+            known |= {key: by_fleet[of] for key, of in _LEFT_OUT.items()}
         return known
 
     def units(self) -> dict[str, Any]:
@@ -85,6 +102,9 @@ class AssessmentStudyJob(AssessmentJob):
         if self.peels:
             runs = self._retrospective.compute(lanes, ())
             found |= {key: runs[_PEELED.get(key, key)] for key in (*_PEELED, *JUDGED)}
+        if self._left_out:
+            runs = self._left_out.compute(lanes, _LEFT_OUT.values())
+            found |= {key: runs[of] for key, of in _LEFT_OUT.items()}
         return found
 
 
@@ -163,10 +183,11 @@ class AssessmentStudy(Study):
             where = f"At {words.point(labels)}: " if labels else ""
             cautions += [where + caution for caution in case.cautions]
             cautions += case.assessed.cautions()
-        if "retrospective_status" in results:
-            methods = [case.method for case in self._job.grid().cases(self._job)]
-            notes = failure_notes(results["retrospective_status"], methods)
-            cautions += [f"In the retrospective, {note}." for note in notes]
+        methods = [case.method for case in self._job.grid().cases(self._job)]
+        for name, runs in (("retrospective", "retrospective"), ("leave_one_out", "leave-one-out runs")):
+            if f"{name}_status" in results:
+                notes = failure_notes(results[f"{name}_status"], methods)
+                cautions += [f"In the {runs}, {note}." for note in notes]
         return Conclusions(findings.results, list(dict.fromkeys(cautions)))
 
     def summary(self, results: xr.Dataset) -> Any:
