@@ -30,6 +30,7 @@ nav:
       - data.md
       - assessment-files.md
       - assessment.md
+      - state-space.md
       - conditioning.md
       - monte-carlo.md
       - procedures.md

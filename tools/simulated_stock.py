@@ -48,7 +48,9 @@ def simulated(sets: int, years: int = 30, seed: int = 1) -> tuple[xr.Dataset, xr
 
     def noise(sd: float, ages: int, rho: float = 0) -> NDArray[Any]:
         lags = abs(np.subtract.outer(range(ages), range(ages)))
-        return sd * rng.multivariate_normal(np.zeros(ages), rho**lags, (sets, years), method="cholesky")
+        return sd * rng.multivariate_normal(
+            np.zeros(ages), rho**lags, (sets, years), method="cholesky"
+        )
 
     f = (FIRST_F * np.exp(noise(F_SD, len(FIRST_F), F_RHO).cumsum(axis=1)))[..., F_STATES]
     z = f + mortality

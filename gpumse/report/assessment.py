@@ -87,14 +87,18 @@ def by_year(results: xr.Dataset, grid: Sequence[str] = ()) -> Any:
     columns = {}
     for name in (name for name in (*SERIES, "fitted_catch", "biomass") if name in results):
         columns[name] = results[name]
-        columns |= dict(zip((f"{name}_low", f"{name}_high"), interval(results, name) or (), strict=False))
+        columns |= dict(
+            zip((f"{name}_low", f"{name}_high"), interval(results, name) or (), strict=False)
+        )
     return to_frame(xr.Dataset(columns), list(columns), [*grid, "year"])
 
 
 def parameters(results: xr.Dataset, grid: Sequence[str] = ()) -> Any:
     """Return a DataFrame of the parameters and their standard errors."""
     frame = to_frame(results, ["parameters", "parameter_sd"], [*grid, "parameter"])
-    return frame.dropna(subset="parameters").rename(columns={"parameters": "value", "parameter_sd": "sd"})
+    return frame.dropna(subset="parameters").rename(
+        columns={"parameters": "value", "parameter_sd": "sd"}
+    )
 
 
 def _status(case: xr.Dataset) -> list[str]:

@@ -116,7 +116,9 @@ def test_a_landed_share_is_never_dropped_in_silence(save):
         Data(path=save("cod.csv", rows.format("remark"))).load()
 
 
-def test_a_hole_in_the_catches_is_refused_with_its_years_if_no_survey_bridges_it(suite, save, table):
+def test_a_hole_in_the_catches_is_refused_with_its_years_if_no_survey_bridges_it(
+    suite, save, table
+):
     rows = [f"{year},9,9,9,9" for year in (2001, 2005)]
     in_csv = save("catch.csv", "\n".join(["year,1,2,3,4", *rows]))
     marked = table("catch.dat", 2, "9 9 9 9\n" + "-1 -1 -1 -1\n" * 3 + "9 9 9 9", years="2001 2005")

@@ -7,7 +7,14 @@ from typing import NamedTuple
 
 from gpumse.assessment.inputs import CATCH, Layout, Series
 from gpumse.assessment.state_space.options import Chosen
-from gpumse.assessment.state_space.tables import ALWAYS_ZERO, NEVER, TermForm, Link, Structure, Weight
+from gpumse.assessment.state_space.tables import (
+    ALWAYS_ZERO,
+    NEVER,
+    TermForm,
+    Link,
+    Structure,
+    Weight,
+)
 from gpumse.errors import InputError, brief
 
 _MEASURES = {
@@ -180,7 +187,9 @@ class Equations:
             message = f"a curve needs a first age of 0 or 1, but that is {lag}; choose another"
             raise self._chosen.fault(message, "recruitment")
         link = Link.RICKER if model == "ricker" else Link.BEVERTON_HOLT
-        curve = Sum(self._ages, TermForm.SPAWNING, 0, Weight.OF_SPAWNERS, link, Unknown("rec_pars", 1))
+        curve = Sum(
+            self._ages, TermForm.SPAWNING, 0, Weight.OF_SPAWNERS, link, Unknown("rec_pars", 1)
+        )
         return Equation(
             ALWAYS_ZERO, (curve,) if lag else (curve, own), shift=Unknown("rec_pars", 0)
         )
@@ -252,7 +261,9 @@ class Equations:
             message = f'an index of "{measure}" can have no power; make it -1'
             raise self._chosen.fault(message, "power_keys", fleet)
         form, weight = _MEASURES[measure]
-        ages: Sequence[int] = self._ages if form in (TermForm.ALIVE, TermForm.SPAWNING) else self._fished
+        ages: Sequence[int] = (
+            self._ages if form in (TermForm.ALIVE, TermForm.SPAWNING) else self._fished
+        )
         if measure == "fbar":
             ages = self._fbar
             if not set(ages) <= set(self._fished):

@@ -44,9 +44,7 @@ def solve_each(
         }
         found = solve(backend, variants[0] | {n: backend.asarray(x) for n, x in joined.items()})
         for start in range(0, len(variants) * lanes, lanes):
-            yield Optimum(
-                *(backend.asarray(x[..., start : start + lanes], x.dtype) for x in found)
-            )
+            yield Optimum(*(backend.asarray(x[..., start : start + lanes], x.dtype) for x in found))
 
 
 def _spread(xp: Any, values: Array, lanes: int) -> Array:

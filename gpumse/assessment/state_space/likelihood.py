@@ -249,7 +249,9 @@ class Likelihood:
     def correlation_slope(self, of: Correlation, parameters: Array) -> Array:
         """Return its derivative by one parameter, by an imaginary step."""
         step = 1j * _IMAGINARY_STEP * np.eye(self.parameter_count)[of.parameter]
-        return np.ascontiguousarray(self.correlation(of.first, parameters + step).imag / _IMAGINARY_STEP)
+        return np.ascontiguousarray(
+            self.correlation(of.first, parameters + step).imag / _IMAGINARY_STEP
+        )
 
 
 def block_correlation(structure: Structure, keys: Array, parameters: Array) -> Array:

@@ -26,9 +26,7 @@ _WIDEST_DRAWN = 1
 class Curvature:
     """How a likelihood bends about its optimum, in each lane."""
 
-    def __init__(
-        self, backend: Backend, design: Design, arguments: Arguments, at: Optimum
-    ) -> None:
+    def __init__(self, backend: Backend, design: Design, arguments: Arguments, at: Optimum) -> None:
         self._backend = backend
         self._design = design
         self._arguments = arguments

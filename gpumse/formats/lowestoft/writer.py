@@ -98,7 +98,9 @@ def _absent_axes(table: xr.DataArray, dataset: xr.Dataset) -> dict[str, np.ndarr
 def _fleets(dataset: xr.Dataset) -> list[str]:
     if "plus_group_index" in dataset:  # the format cannot mark a younger plus group
         is_last = dataset["age"] == dataset["age"].max()
-        dataset = dataset.assign(index=dataset["index"].fillna(dataset["plus_group_index"].where(is_last)))
+        dataset = dataset.assign(
+            index=dataset["index"].fillna(dataset["plus_group_index"].where(is_last))
+        )
     if "index_year" in dataset.dims:
         dataset = dataset.drop_dims("year", errors="ignore").rename(index_year="year")
     fleets = [dataset.isel(fleet=i) for i in range(dataset.sizes["fleet"])]

@@ -69,7 +69,9 @@ def _stock_summary(shown: list[tuple[str, xr.Dataset]]) -> Figure:
     legend_below(drawing, axes[0])
     caption = "The last few years are the least certain, and the last recruits most of all."
     if any(interval(case, "ssb") for _, case in shown):
-        caption = "Bands are 95% intervals, of two standard errors in logs. Dots are observed catches."
+        caption = (
+            "Bands are 95% intervals, of two standard errors in logs. Dots are observed catches."
+        )
     return Figure("Stock summary", drawing, caption)
 
 
@@ -94,7 +96,8 @@ def _residuals(case: xr.Dataset, where: str) -> Iterator[Figure]:
     legend_below(drawing, axes[0])
     caption = (
         f"Areas follow the size of the residuals, whose root mean square is {words.number(scale)}; "
-        "a column of one colour is a year effect, and a drift is a change in catchability."
+        "a column of one colour is a year effect, and a drift is a change in catchability. "
+        "An index without ages stands at the first age."
     )
     yield Figure(f"Residuals by fleet{where}", drawing, caption)
 
@@ -118,7 +121,10 @@ def _model_residuals(case: xr.Dataset, where: str) -> Iterator[Figure]:
 
 def _bubbles(axis: Axes, residuals: xr.DataArray, scale: float, what: str = "index") -> None:
     cells = residuals.to_series().dropna().reset_index(name="residual")
-    for sign, colour, label in ((1, BLUE, f"{what} above the fit"), (-1, RED, f"{what} below the fit")):
+    for sign, colour, label in (
+        (1, BLUE, f"{what} above the fit"),
+        (-1, RED, f"{what} below the fit"),
+    ):
         part = cells[sign * cells["residual"] > 0]
         area = _AREA_OF_ONE / 2 * part["residual"].abs() / scale
         axis.scatter(part["index_year"], part["age"], area, color=colour, alpha=0.6, lw=0)
@@ -162,7 +168,9 @@ def _leave_one_out(case: xr.Dataset, where: str) -> Iterator[Figure]:
             axis.plot(case["year"], run, color=colour, lw=1, label=f"without {fleet}")
         year_axis(axis, words.axis_label(case[name]))
     legend_below(drawing, axes[0])
-    caption = "A line that strays far from the black one shows how much the fit leans on that fleet."
+    caption = (
+        "A line that strays far from the black one shows how much the fit leans on that fleet."
+    )
     yield Figure(f"Leaving out one fleet{where}", drawing, caption)
 
 

@@ -184,7 +184,10 @@ class AssessmentStudy(Study):
             cautions += [where + caution for caution in case.cautions]
             cautions += case.assessed.cautions()
         methods = [case.method for case in self._job.grid().cases(self._job)]
-        for name, runs in (("retrospective", "retrospective"), ("leave_one_out", "leave-one-out runs")):
+        for name, runs in (
+            ("retrospective", "retrospective"),
+            ("leave_one_out", "leave-one-out runs"),
+        ):
             if f"{name}_status" in results:
                 notes = failure_notes(results[f"{name}_status"], methods)
                 cautions += [f"In the {runs}, {note}." for note in notes]
