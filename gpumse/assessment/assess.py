@@ -48,7 +48,7 @@ class AssessmentJob(Job):
 
     kind: ClassVar[str] = "assess"
     is_random: ClassVar[bool] = False
-    reserved: ClassVar[tuple[str, ...]] = (*ASSESSMENT_VARIABLES, "peel", "without")
+    reserved: ClassVar[tuple[str, ...]] = (*ASSESSMENT_VARIABLES, "peel")
 
     method: Method
     """The assessment method. Its grid comes before the data's."""

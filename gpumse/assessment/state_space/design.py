@@ -14,13 +14,13 @@ from gpumse.assessment.state_space.options import Chosen, ModelOptions
 from gpumse.assessment.state_space.tables import (
     NEVER,
     Adjustment,
+    AgeTerm,
     Correlation,
     Link,
     Pool,
     Reach,
     Residual,
     Structure,
-    AgeTerm,
     Use,
     Weight,
 )

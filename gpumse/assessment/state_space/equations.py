@@ -10,9 +10,9 @@ from gpumse.assessment.state_space.options import Chosen
 from gpumse.assessment.state_space.tables import (
     ALWAYS_ZERO,
     NEVER,
-    TermForm,
     Link,
     Structure,
+    TermForm,
     Weight,
 )
 from gpumse.errors import InputError, brief

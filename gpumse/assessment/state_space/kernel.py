@@ -11,11 +11,11 @@ from gpumse.assessment.state_space.options import ModelOptions
 from gpumse.assessment.state_space.search import ParameterSearch
 from gpumse.assessment.state_space.tables import (
     Adjustment,
+    AgeTerm,
     Correlation,
     Pool,
     Reach,
     Residual,
-    AgeTerm,
     Use,
 )
 from gpumse.compute import (

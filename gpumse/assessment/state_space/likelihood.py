@@ -12,14 +12,14 @@ import numpy as np
 
 from gpumse.assessment.state_space.tables import (
     ALWAYS_ZERO,
+    AgeTerm,
     Correlation,
-    TermForm,
     Link,
     Pool,
     Reach,
     Residual,
     Structure,
-    AgeTerm,
+    TermForm,
     Weight,
 )
 from gpumse.compute import Array

@@ -111,7 +111,7 @@ def _state_space(proposal: Proposal, data: xr.Dataset, fbar_ages: tuple[int, int
             "the catches have gaps, which no VPA can cross, and the state-space model does not "
             "converge as it is; choose its settings in a study of the kind assessment"
         )
-    why = "the catches have gaps, which no VPA can cross. Name the working group's model.cfg as config"
+    why = "the catches have gaps, which no VPA can cross. Name any model.cfg as its config"
     proposal.guess("assessment.method", {"kind": StateSpace.kind}, why)
     return fit
 
