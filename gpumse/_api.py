@@ -48,8 +48,8 @@ from gpumse.management.implementation.error import ImplementationError as Implem
 from gpumse.management.implementation.tac_limits import Banking as Banking
 from gpumse.management.implementation.tac_limits import TacCap as TacCap
 from gpumse.management.observation.catch_at_age import CatchAtAge as CatchAtAge
-from gpumse.management.observation.catch_at_age import Past as Past
 from gpumse.management.observation.from_fit import observer_from_fit as observer_from_fit
+from gpumse.management.observation.known import Past as Past
 from gpumse.management.observation.surveys import Survey as Survey
 from gpumse.management.performance.catalogue import Performance as Performance
 from gpumse.management.procedure import Procedure as Procedure

@@ -75,13 +75,13 @@ def simulated(sets: int, years: int = 30, seed: int = 1) -> tuple[xr.Dataset, xr
 
     labels = {"replicate": range(sets), "year": range(2026 - years, 2026), "age": AGES}
     dims = tuple(labels)
-    timing = ("fleet", [*(survey[0] for survey in SURVEYS.values()), 0.2])
+    timings = ("fleet", [*(survey[0] for survey in SURVEYS.values()), 0.2])
     data = {
         "catch_numbers": (dims, catch),
         **{name: (dims[1:], np.tile(values, (years, 1))) for name, values in biology.items()},
         "index": (("fleet", *dims), index),
         "biomass_index": (("fleet", *dims[:2]), eggs),
-        **dict.fromkeys(("survey_start", "survey_end"), timing),
+        **dict.fromkeys(("survey_start", "survey_end"), timings),
     }
     fbar = f[..., (FBAR_AGES[0] <= AGES) & (FBAR_AGES[1] >= AGES)].mean(axis=-1)
     truth = {"ssb": (dims[:2], ssb), "fbar": (dims[:2], fbar), "numbers": (dims, numbers)}
@@ -94,7 +94,7 @@ def example() -> xr.Dataset:
     year = data["year"]
     data["catch_numbers"] = data["catch_numbers"].where(~year.isin([1997, 2025])).round()
     is_spring = data["fleet"] == "Spring"
-    is_held = xr.where(is_spring, year != 2020, (year >= 2000) & (year < 2025))
+    is_held = (year != 2020).where(is_spring, (year >= 2000) & (year < 2025))
     data["index"] = data["index"].where(is_held).round(1)
     data["biomass_index"] = data["biomass_index"].where((year >= 2002) & (year % 2 == 0)).round(1)
     return data

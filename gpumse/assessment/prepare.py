@@ -79,8 +79,8 @@ class Prepared:
         table: Parameter = getattr(self.data, name)
         is_held = table.variable > 0
         has_ages = "age" in table.dims
-        is_held = is_held if has_ages else is_held.set_dims({"age": 1, **is_held.sizes})
-        is_next = np.equal(table.labels("past_year"), self.years.stop)
+        is_held = is_held if has_ages else xr.Variable(("age", *is_held.dims), is_held.values[None])
+        is_next = np.equal(table.labels("past_year") or [], self.years.stop)
         ahead = _any(is_held.isel(past_year=is_next), "fleet", "age")
         is_plus = name == "plus_group_index"
         return [

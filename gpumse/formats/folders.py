@@ -62,9 +62,10 @@ def _sources_among(folder: Path, files: list[Path], notes: list[str]) -> list[So
         sources += stand_ins(absent, sources, tables, notes) if sources else []
     if not any(source.name == "index" for source in sources):
         sources += only_tuning_file(readers, notes)
-    names = {file.name.lower(): file for file in files}
-    if sam and {"model.cfg", "weights.csv"} <= names.keys() and holds_weights(names["weights.csv"]):
-        sources.append(SourceFile("observation_weights", names["weights.csv"]))
+    by_name = {file.name.lower(): file for file in files}
+    weights = by_name.get("weights.csv")
+    if sam and "model.cfg" in by_name and weights and holds_weights(weights):
+        sources.append(SourceFile("observation_weights", weights))
     return sources
 
 

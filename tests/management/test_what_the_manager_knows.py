@@ -63,6 +63,10 @@ PAIRS = [
     for pair in zip(itertools.cycle(family), RULES)
 ]
 """Each rule with a short cut, and with an assessment."""
+ESTIMATORS["state_space"] = fitted(
+    gm.StateSpace(recruitment="beverton_holt", plus_group=cod().plus_group)
+)
+PAIRS += [("state_space", rule) for rule in ("sloped", "index", "own")]
 INTERIMS = [None, gm.ConstantF(f=0.4), gm.ConstantCatch(tac=4000, quantity="landings")]
 
 

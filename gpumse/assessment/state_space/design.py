@@ -172,7 +172,7 @@ class Design:
             self.pools.append(Pool(len(self.residuals), first, len(self.terms), part.link, shape))
 
     def _reaches(self) -> list[Reach]:
-        ends = defaultdict(list)
+        ends = defaultdict[Unknown, list[int]](list)
         levels = set()
         for equation, residual in zip(self.equations, self.residuals, strict=True):
             for unknown in _unknowns(equation):

@@ -6,6 +6,7 @@ Unlike a kernel's, these arrays have the lane first, and then the year. All are 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -41,6 +42,10 @@ def picked(parameters: Array, places: Array) -> Array:
 def times(matrices: Array, vectors: Array) -> Array:
     """Multiply each matrix of a stack with its own vector."""
     return (matrices @ vectors[..., None])[..., 0]
+
+
+def _columns(table: Array, names: tuple[str, ...]) -> SimpleNamespace:
+    return SimpleNamespace(**dict(zip(names, table.T, strict=True)))
 
 
 class Spread(NamedTuple):
@@ -82,10 +87,10 @@ class Likelihood:
     """The data and design of some lanes, from the arguments of the kernel."""
 
     def __init__(self, arguments: Mapping[str, Any]) -> None:
-        self.residuals = Residual(*arguments["residuals"].T)
-        self.pools = Pool(*arguments["pools"].T)
-        self.terms = AgeTerm(*arguments["terms"].T)
-        self.reaches = Reach(*arguments["reaches"].T)
+        self.residuals = _columns(arguments["residuals"], Residual._fields)
+        self.pools = _columns(arguments["pools"], Pool._fields)
+        self.terms = _columns(arguments["terms"], AgeTerm._fields)
+        self.reaches = _columns(arguments["reaches"], Reach._fields)
         self.correlations = [Correlation(*row) for row in arguments["correlations"]]
         self.shift, self.extra_sd = np.moveaxis(arguments["adjustments"], -1, 0)
         self.years = len(self.shift)
@@ -93,7 +98,7 @@ class Likelihood:
         self.states = self.terms.f_state.max() + 1
         self.parameter_count = len(arguments["reaches"])
         places = np.arange(len(arguments["terms"]))
-        pools: Any = self.pools
+        pools = self.pools
         self.in_pool = 1.0 * (
             (pools.first_term[:, None] <= places) & (places < pools.end_term[:, None])
         )
@@ -131,7 +136,7 @@ class Likelihood:
     def _read_observations(self, arguments: Mapping[str, Any]) -> None:
         def by_residual(at_age: Array, by_series: Array) -> Array:
             table = np.full((at_age.shape[-1], *self.shift.shape), math.nan)
-            for row, source in enumerate(self.residuals.source):  # type: ignore[var-annotated,arg-type]
+            for row, source in enumerate(self.residuals.source):
                 if 0 <= source < self.ages:
                     table[:, : len(at_age), row] = at_age[:, source].T
                 elif 0 <= source - self.ages < len(by_series):
@@ -239,12 +244,12 @@ class Likelihood:
 
     def block(self, first: int) -> slice:
         """Return the residuals of the block that starts at one."""
-        return slice(first, first + self.residuals.size[first])  # type: ignore[index]
+        return slice(first, first + self.residuals.size[first])
 
     def correlation(self, first: int, parameters: Array) -> Array:
         """Return the correlation within the block that starts at some residual."""
-        rows = Residual(*(column[self.block(first)] for column in self.residuals))  # type: ignore[index]
-        return block_correlation(Structure(rows.structure[0]), rows.key, parameters)  # type: ignore[index]
+        structure = Structure(self.residuals.structure[first])
+        return block_correlation(structure, self.residuals.key[self.block(first)], parameters)
 
     def correlation_slope(self, of: Correlation, parameters: Array) -> Array:
         """Return its derivative by one parameter, by an imaginary step."""

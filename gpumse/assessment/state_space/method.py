@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cache
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, cast
 
 import numpy as np
 import xarray as xr
@@ -96,14 +96,13 @@ class StateSpace(ModelOptions, Method):
 
     @property
     def own_fbar_ages(self) -> tuple[int, int] | None:
-        ages: Any = self.fbar_ages or (self.config or {}).get("fbarRange")
-        return ages
+        return self.fbar_ages or cast(tuple[int, int] | None, (self.config or {}).get("fbarRange"))
 
     def fit(
         self, backend: Backend, inputs: Inputs, start: Fit | None = None, *, residuals: bool = False
     ) -> StateSpaceFit:
         """Fit every lane to SAM's own tolerance, in float64 whatever the backend's precision."""
-        exact = get_backend(backend.name, 64) if backend.precision == 32 else backend  # type: ignore[arg-type]
+        exact = get_backend(backend.name, 64) if backend.precision == 32 else backend
         given = _converted(exact, inputs)
         design = self._design(given.layout, given.fbar_rows)
         cold = self._cold(exact, given)

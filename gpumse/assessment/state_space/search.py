@@ -56,7 +56,7 @@ class ParameterSearch:
         years = len(self._given["catch_numbers"])
         is_found = np.isfinite(best.value)
         shown = np.where(is_found[:, None, None], np.exp(best.states), math.nan)
-        catches = model.residuals.first_term[model.states :][: model.ages]  # type: ignore[index]
+        catches = model.residuals.first_term[model.states :][: model.ages]
         following = -model.predict(best.states, best.parameters).errors[:, -1]
         following = best.states[:, years] if years < model.years else following
         excess = self._excess(best.parameters)
@@ -87,7 +87,7 @@ class ParameterSearch:
         parameters = lanes_first(self._given["initial"]).copy()
         curves = model.pools.link >= Link.RICKER
         level = model.predict(states, parameters).level[:, 0, curves]
-        parameters[:, model.pools.shape[curves]] -= level + 1  # type: ignore[index]
+        parameters[:, model.pools.shape[curves]] -= level + 1
         errors = model.predict(states, parameters).errors
         for place in np.flatnonzero(model.reaches.is_level):
             is_own = model.is_seen & (model.shift == place)

@@ -1,7 +1,7 @@
 """The observer that samples catches and surveys from the true stock, year by year."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
@@ -9,69 +9,32 @@ import numpy as np
 from pydantic import Field, StrictBool
 
 from gpumse.assessment import Inputs, Layout, Series, Settings
-from gpumse.assessment.inputs import BIOLOGY_TABLES, CATCH
+from gpumse.assessment.inputs import CATCH
 from gpumse.compute import Array, Lanes, total, weighted_sum
 from gpumse.errors import InputError, section
 from gpumse.management.observation.hindcast import raised_to_history, year_before
+from gpumse.management.observation.known import KnownData, Past, table_row
 from gpumse.management.observation.log_errors import Correlation, LogErrors, check_correlation
 from gpumse.management.observation.surveys import (
-    PastAtAge,
-    PastWithGaps,
     Survey,
     SurveyAtAge,
     WeightAtAge,
-    past_years,
 )
 from gpumse.management.stages import Catches, Context, Observation, Observer, Truth
-from gpumse.parameters import MAX_LOG_SD, Count, NonNegative, Parameter, Spec, Values
+from gpumse.parameters import MAX_LOG_SD, Count, NonNegative, Parameter, Values
 from gpumse.parameters.idle import IdleKeys
 from gpumse.population.biology import Biology, Quantity
 from gpumse.population.catch_equation import season_survival
 from gpumse.population.dynamics import FishedYear
 from gpumse.population.recent import Recent
 from gpumse.population.schedule import Schedule
-from gpumse.population.stock import BIOLOGY_FIELDS
 
 MIN_YEARS = 3
-
-
 MIN_MULTIPLIER = 0.05
 """A normal error cannot make a catch or a weight vanish."""
 SENTINEL_F = 3e-3
 """No VPA can cross a year without catches, so a closed year is sampled as if fished at this F."""
 _PAST_BIOLOGY = ("natural_mortality", "stock_weight", "maturity")
-
-
-class Past(Spec):
-    """The real data of the years before the simulation, each by year and age."""
-
-    catch_numbers: PastWithGaps
-    """Catches in the stock's count unit, up to the year before the first. -1 marks a gap, which no
-    VPA can cross."""
-    natural_mortality: PastAtAge | None = None
-    """M, per year; by default the stock's."""
-    stock_weight: PastAtAge | None = None
-    """Weights in the stock; by default the stock's."""
-    maturity: PastAtAge | None = None
-    """The shares that are mature; by default the stock's."""
-    catch_weight: PastAtAge | None = None
-    """Weights in the catch; by default the stock's."""
-    f_before_spawning: PastAtAge | None = None
-    """The shares of F before spawning; by default the stock's."""
-    m_before_spawning: PastAtAge | None = None
-    """The shares of M before spawning; by default the stock's."""
-    catch_numbers_weight: PastWithGaps | None = None
-    """The weight that an assessment gives each catch, with -1 for none, as by default."""
-
-    @property
-    def years(self) -> range:
-        """The years that it covers."""
-        return past_years(self.catch_numbers, "catch_numbers")
-
-    def check(self) -> None:
-        for name, values in self:
-            if values is not None and past_years(values, name) != self.years:
-                raise InputError("needs the same years as catch_numbers", (name,))
 
 
 @dataclass(frozen=True)
@@ -209,24 +172,20 @@ class Samples(NamedTuple):
 
 
 class ObservationModel:
-    """What never changes of an observer in a block of lanes: its errors, and the real past."""
+    """What never changes of an observer in a block of lanes: its errors, and all known ahead."""
 
     def __init__(self, observer: CatchAtAge, context: Context, start: Truth) -> None:
         self._model = start.model
         self._observer = observer
         self._context = context
         lanes = context.lanes
-        self._simulated = simulated = lanes.axes["year"]
-        past = observer.past.years if observer.past else range(simulated[0], simulated[0])
-        if past.stop != simulated[0]:
-            message = f"ends in {past[-1]}, but must end the year before the first, {simulated[0]}"
-            raise InputError(message, ("past", "catch_numbers"))
-        self._years = range(past.start, simulated[-1] + 1)
+        self._simulated = lanes.axes["year"]
         self._true_ages = len(lanes.axes["age"]) - (context.conventions.plus_group != "none")
-        self._real_catch, self._real_biology = self._read_past()
-        self._layout, self._survey_rows = _layout(observer, context, self._true_ages)
-        self._layout = replace(self._layout, uncaught=self._uncaught())
-        self._index_shape = len(self._layout.series), len(self._years)
+        layout, self._survey_rows = _layout(observer, context, self._true_ages)
+        self._known = known = KnownData(
+            context, start.model, observer.past, observer.surveys, layout, self._survey_rows
+        )
+        self._years = known.years
         self._settings = Settings.of(lanes)
         self._catch_cv = _cv(lanes, observer.catch_cv, "fleet", "age")
         self._weight_cv = _cv(lanes, observer.weight_cv, "age")
@@ -241,32 +200,27 @@ class ObservationModel:
                 self._measures[name] = survey.in_lanes(lanes, name, drawn.get(name))
         self._catch_errors = None
         if observer.catch_sigma is not None:
-            spread = (
-                observer.catch_sigma,
-                observer.catch_correlation or Parameter(0),
-                drawn.get(CATCH),
-            )
-            self._catch_errors = LogErrors(lanes, "total catch sampling", *spread)
+            spread = observer.catch_sigma, observer.catch_correlation or Parameter(0)
+            self._catch_errors = LogErrors(lanes, "total catch sampling", *spread, drawn.get(CATCH))
         assumed = observer.natural_mortality
         self._assumed_mortality = assumed and lanes.take(assumed, "age")
-        self._mortality = self._known_mortality()
-        self._index_weight = self._index_weights()
-        self._catch_weight = self._catch_weights()
-        self._real_inputs = self._real_years() if observer.past else None
+        self._mortality = known.mortality(self._assumed_mortality)
+        self._catch_weights = known.catch_weights(observer.catch_numbers_weight)
+        self._real_inputs = known.real_inputs(self._catch_weights)
         self._unsurveyed = self._work_back(start.population.numbers)
 
     def real_samples(self) -> Samples:
         """Return the samples before any year has been simulated."""
         context = self._context
         lanes = context.lanes
-        shape = (len(self._years), len(self._layout.ages))
+        shape = (len(self._years), len(self._known.layout.ages))
         catch = lanes.history(*shape)
-        catch[: len(self._real_catch)] = self._real_catch
+        catch[: len(self._known.catch)] = self._known.catch
         years_kept = context.data_lag + max(context.dynamics.lag, context.index_years) + 1
         closed = lanes.history(*shape, fill=False, dtype=bool)
-        index = self._with_real("past", lanes.history(*self._index_shape, fill=np.nan))
+        index = self._known.with_real("past", lanes.history(*self._known.index_shape, fill=np.nan))
         tables = {}
-        for name, expected in self._expected_tables(self._years).items():
+        for name, expected in self._known.expected_tables(self._years).items():
             tables[name] = lanes.history(*shape)
             tables[name][:] = expected
         return Samples(catch, closed, index, tables, Recent.empty(years_kept), None)
@@ -282,7 +236,7 @@ class ObservationModel:
         samples = Samples(catch, closed, index, tables, biology, None)
         if fished := truth.fished.get(last):
             for name, table in tables.items():
-                table[last - self._years.start] = _table_row(self._biology(samples, last), name)
+                table[last - self._years.start] = table_row(self._biology(samples, last), name)
             samples = self._sample_fleets(samples, fished)
         for name, survey in self._observer.surveys.items():
             # One that is ahead of the catches is sampled again once its year's F is known.
@@ -303,12 +257,12 @@ class ObservationModel:
             samples.catch[rows],
             self._mortality[rows],
             samples.index,
-            self._layout,
+            self._known.layout,
             first_year=self._years.start + rows.start,
             first_index_year=self._years.start,
-            index_weight=self._index_weight,
+            index_weight=self._known.index_weights,
             settings=self._settings,
-            catch_numbers_weight=None if self._catch_weight is None else self._catch_weight[rows],
+            catch_numbers_weight=None if self._catch_weights is None else self._catch_weights[rows],
             biology={name: table[rows] for name, table in samples.tables.items()},
             fbar_rows=self._context.conventions.fbar_rows,
         )
@@ -327,7 +281,7 @@ class ObservationModel:
         )
 
     def _biology(self, samples: Samples, year: int) -> Biology:
-        known = samples.biology.get(year) or self._real_biology.get(year)
+        known = samples.biology.get(year) or self._known.biology.get(year)
         return known or self._model.expected_biology(year)
 
     def _latest_biology(self, year: int) -> Biology:
@@ -344,7 +298,7 @@ class ObservationModel:
                 and "year" in own.dims
                 and year not in (own.labels("year") or ())
             ):
-                real[name] = getattr(self._real_biology[year], name)
+                real[name] = getattr(self._known.biology[year], name)
         return expected.changed(**real) if real else expected
 
     def _reported_catch(self, samples: Samples, year: int, weight_error: Array | None) -> Catches:
@@ -358,7 +312,7 @@ class ObservationModel:
             xp = biology.backend.xp
             row = year - self._years.start
             caught = samples.catch[row] * ~samples.closed[row]
-            if year < self._simulated[0] and self._has_gaps:
+            if year < self._simulated[0] and self._known.has_gaps:
                 caught = xp.where(caught > 0, caught, 0)
             if weight_error is not None:
                 caught = caught * weight_error
@@ -377,8 +331,8 @@ class ObservationModel:
         first = self._simulated[0]
         found = {}
         for year in reversed(range(max(first - wait, self._years.start), first)):
-            biology = self._real_biology[year]
-            caught = self._context.lanes.xp.fmax(self._real_catch[year - self._years.start], 0)
+            biology = self._known.biology[year]
+            caught = self._context.lanes.xp.fmax(self._known.catch[year - self._years.start], 0)
             numbers, f = year_before(numbers, caught, biology)
             found[year] = numbers, f, biology
         return found
@@ -488,129 +442,6 @@ class ObservationModel:
         error *= cv
         error += 1
         return lanes.xp.maximum(error, MIN_MULTIPLIER, out=error)
-
-    def _read_past(self) -> tuple[Array, dict[int, Biology]]:
-        """Return the real catches over (year, age, lane), and the biology of their years."""
-        lanes = self._context.lanes
-        past = self._observer.past
-        if past is None:
-            return lanes.backend.full((0, 1, 1), 0), {}
-        expected = self._model.expected_biology
-        tables = {name: lanes.take(table, "past_year", "age") for name, table in past if table}
-        catch = tables["catch_numbers"]
-        if self._has_gaps and not self._context.accepts.gaps:
-            message = "has gaps, which no VPA can cross; fill them in, or use the state-space model"
-            raise InputError(message, ("past", "catch_numbers"))
-        names = [name for name in BIOLOGY_FIELDS if name in tables]
-        return lanes.xp.where(catch >= 0, catch, np.nan), {
-            year: replace(expected(year), **{name: tables[name][row] for name in names})
-            for row, year in enumerate(past.years)
-        }
-
-    @property
-    def _has_gaps(self) -> bool:
-        past = self._observer.past
-        return past is not None and bool((past.catch_numbers.values < 0).any())
-
-    def _uncaught(self) -> tuple[int, ...]:
-        """Return the ages without any real catch, or without a past those that no fleet selects."""
-        past = self._observer.past
-        values = (past.catch_numbers if past else self._model.stock.selectivity).array
-        is_caught = (values > 0).any(set(values.dims) - {"age"})
-        if "age" in is_caught.indexes:
-            is_caught = is_caught.sortby("age")
-        return tuple(np.flatnonzero(~is_caught.values).tolist())
-
-    def _expected_tables(self, years: range) -> dict[str, Array]:
-        """Return what `Inputs.biology` holds of some years, before any of them has been sampled."""
-        if not self._context.accepts.biology:
-            return {}
-        lanes = self._context.lanes
-        past = self._observer.past
-        yearly = [self._real_biology.get(y) or self._model.expected_biology(y) for y in years]
-        rows = {name: [_table_row(one, name) for one in yearly] for name in BIOLOGY_TABLES}
-        if past and past.catch_weight:
-            rows["catch_weight"][: len(past.years)] = lanes.take(
-                past.catch_weight, "past_year", "age"
-            )
-        return {name: lanes.xp.stack(lanes.xp.broadcast_arrays(*rows[name])) for name in rows}
-
-    def _real_years(self) -> Inputs:
-        """Return the real past alone."""
-        lanes = self._context.lanes
-        years = range(self._years.start, self._simulated[0])
-        mortality = (self._real_biology[year].natural_mortality for year in years)
-        return Inputs(
-            self._real_catch,
-            lanes.xp.stack(lanes.xp.broadcast_arrays(*mortality)),
-            self._with_real("past", self._blank_index("past")),
-            self._layout,
-            years.start,
-            years.start,
-            self._index_weight,
-            catch_numbers_weight=self._catch_weight,
-            biology=self._expected_tables(years),
-            fbar_rows=self._context.conventions.fbar_rows,
-        )
-
-    def _blank_index(self, *fields: str) -> Array:
-        """Return a table of NaN like the index, with one lane unless some survey keys have more."""
-        lanes = self._context.lanes
-        given = (getattr(one, name) for one in self._observer.surveys.values() for name in fields)
-        varies = any(set(values.dims) - {"age", "past_year"} for values in filter(None, given))
-        return lanes.backend.full((*self._index_shape, lanes.size if varies else 1), np.nan)
-
-    def _index_weights(self) -> Array | None:
-        lanes = self._context.lanes
-        surveys = self._observer.surveys
-        if not any(survey.past_weight or survey.weight for survey in surveys.values()):
-            return None
-        table = self._blank_index("past_weight", "weight")
-        for name, survey in surveys.items():
-            first = max(survey.years.stop - self._years.start, 0)
-            for series, age in self._survey_rows[name] if survey.weight else ():
-                table[series, first:] = lanes.take(survey.weight or Parameter(1), "age")[age]
-        table = self._with_real("past_weight", table)
-        return lanes.xp.where(table >= 0, table, np.nan if self._context.accepts.gaps else 1)
-
-    def _catch_weights(self) -> Array | None:
-        lanes = self._context.lanes
-        past = self._observer.past
-        real = past and past.catch_numbers_weight
-        future = self._observer.catch_numbers_weight
-        if not real and not future:
-            return None
-        rows = [lanes.take(future or Parameter(-1), "age")] * len(self._simulated)
-        none = [lanes.take(Parameter(-1), "age")] * len(self._real_catch)
-        rows[:0] = lanes.take(real, "past_year", "age") if real else none
-        table = lanes.xp.stack(lanes.xp.broadcast_arrays(*rows))
-        return lanes.xp.where(table >= 0, table, np.nan)
-
-    def _known_mortality(self) -> Array:
-        xp = self._context.lanes.xp
-        expected = self._model.expected_biology
-        yearly = [(self._real_biology.get(y) or expected(y)).natural_mortality for y in self._years]
-        if self._assumed_mortality is not None:
-            yearly[-len(self._simulated) :] = [self._assumed_mortality] * len(self._simulated)
-        return xp.stack(xp.broadcast_arrays(*yearly))
-
-    def _with_real(self, field: str, table: Array) -> Array:
-        """Write every survey's real index, or its weight, in a (series, year, lane) table."""
-        lanes = self._context.lanes
-        for name, survey in self._observer.surveys.items():
-            given = getattr(survey, field)
-            years = [year for year in survey.years if year in self._years]
-            if given is None or not years:
-                continue
-            values = lanes.take(given, "age", "past_year")[:, years[0] - survey.years.start :]
-            first = years[0] - self._years.start
-            for series, age in self._survey_rows[name]:
-                table[series, first : first + len(years)] = values[age, : len(years)]
-        return table
-
-
-def _table_row(biology: Biology, name: str) -> Array:
-    return biology.mean_catch_weight if name == "catch_weight" else getattr(biology, name)
 
 
 def _cv(lanes: Lanes, cv: Parameter, *dims: str) -> Array | None:

@@ -10,7 +10,8 @@ from gpumse.assessment import Method, Prepared, Series, prepare
 from gpumse.assessment.inputs import CATCH
 from gpumse.data.labels import labels_where, on_axes, present
 from gpumse.errors import InputError, section, suggest
-from gpumse.management.observation.catch_at_age import CatchAtAge, Past
+from gpumse.management.observation.catch_at_age import CatchAtAge
+from gpumse.management.observation.known import Past
 from gpumse.management.observation.surveys import Survey
 from gpumse.management.stages import Context, Truth
 from gpumse.parameters import for_each
