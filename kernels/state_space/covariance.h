@@ -76,6 +76,18 @@ FN Spread spread_of(const M& m, Size t, Size i) {
     return {inverse, follows_sd, is_plain};
 }
 
+// Writes the inverse of the correlation tanh(angle)^lag, and returns the log determinant of that.
+// In closed form it has exactly three diagonals, and keeps its digits as the correlation nears 1.
+FN Real invert_decaying(Row inverse, Size n, Real angle) {
+    Real rising = exp(angle), cosh = (rising + 1 / rising) / 2, sinh = (rising - 1 / rising) / 2;
+    fill(inverse, triangle(n), splat(0));
+    for (Size i = 0; i < n; i++) {
+        inverse[cell(i, i)] = 1 + sinh * sinh * real((i > 0) + (i + 1 < n));
+        if (i) inverse[cell(i, i - 1)] = -sinh * cosh;
+    }
+    return real(2 - 2 * n) * log(cosh);
+}
+
 // Writes the precision of some blocks, and returns half the log determinant of their covariance,
 // without the weights' part. A missing value leaves the covariance before that is inverted.
 template <class M>
@@ -97,22 +109,21 @@ LARGE_FN Real set_precision(const M& m, Size t, Size first, Size end) {
             precision[0] = inverse_sd[0] * inverse_sd[0];
             continue;
         }
-        for (Size i = 0; i < n; i++) {
-            for (Size j = 0; j < i; j++) {
-                Mask are_seen = (inverse_sd[i] > 0) & (inverse_sd[j] > 0);
-                m.block[cell(i, j)] = select(are_seen, correlation[i * n + j], 0);
+        if (m.residuals[at].structure == DECAYING_STEPS) {
+            half_log += invert_decaying(m.block, n, m.parameters[m.residuals[at + 1].key]) / 2;
+        } else {
+            for (Size i = 0; i < n; i++) {
+                for (Size j = 0; j < i; j++) {
+                    Mask are_seen = (inverse_sd[i] > 0) & (inverse_sd[j] > 0);
+                    m.block[cell(i, j)] = select(are_seen, correlation[i * n + j], 0);
+                }
+                m.block[cell(i, i)] = splat(1);
             }
-            m.block[cell(i, i)] = splat(1);
+            half_log += invert(m.block, n, m.column, failed) / 2;
         }
-        half_log += invert(m.block, n, m.column, failed) / 2;
-        // Such steps have three diagonals, and rounding must leave no more for `weigh_steps`.
-        Size band = m.residuals[at].structure == DECAYING_STEPS ? 1 : n;
-        for (Size i = 0; i < n; i++) {
-            for (Size j = 0; j <= i; j++) {
-                Real entry = m.block[cell(i, j)] * (inverse_sd[i] * inverse_sd[j]);
-                precision[i * n + j] = precision[j * n + i] = i - j > band ? splat(0) : entry;
-            }
-        }
+        for (Size i = 0; i < n; i++)
+            for (Size j = 0; j < n; j++)
+                precision[i * n + j] = m.block[cell(i, j)] * (inverse_sd[i] * inverse_sd[j]);
     }
     return select(failed, not_a_number(), half_log);
 }

@@ -7,6 +7,7 @@ namespace gpumse::state_space {
 
 // These mirror search.py.
 constexpr real WALL = 10, RIDGE = real(0.1), SHORTEST_STEP = real(1e-4), BACKTRACK = real(0.3);
+constexpr real MOST_NOISE = real(0.1), NOISY = 30;
 
 struct Settings {
     real tolerance, state_tolerance;
@@ -106,9 +107,9 @@ struct Search {
 
     // Searches from the model's point in some lanes, and returns those that have converged.
     LARGE_FN Mask minimise(Mask active) {
-        // What rounding and an unfinished mode leave in the value.
-        real noise = settings.state_tolerance * settings.state_tolerance / 100;
-        noise += DOUBLE ? real(1e-9) : real(4e-3);
+        // Rounding and an unfinished mode can leave so much in the value. Within it, a step is
+        // judged by the gradients at its ends, which they disturb far less.
+        Real noise = min(1000 * settings.state_tolerance, splat(MOST_NOISE));
         value = select(active, evaluate(active, nowhere()), value);
         keep(active);
         active = active & (value < infinity());
@@ -119,7 +120,9 @@ struct Search {
             if (steps % settings.refresh == 0) refresh_curvature(is_accepted);
             apply_curvature([&](Size p) ALWAYS { return -gradient[p]; }, step);
             Real decrement = -assessment::dot(step, gradient, count), longest = splat(1);
-            has_converged = has_converged | (active & (abs(decrement) <= settings.tolerance));
+            // If so small a fall could not be made, it is lost in the noise of the gradient.
+            Real least = select(is_accepted, settings.tolerance, NOISY * settings.tolerance);
+            has_converged = has_converged | (active & (abs(decrement) <= least));
             active = active & !has_converged & (length > SHORTEST_STEP);
             if (!any(active) || steps == settings.most_steps) break;
             for (Size p = 0; p < count; p++) longest = max(abs(step[p]), longest);
@@ -129,8 +132,11 @@ struct Search {
                 m.parameters[p] = select(active, parameters[p] + step[p], parameters[p]);
             }
             Real found = evaluate(active, is_accepted & active);
-            is_accepted = active & (found <= value - real(1e-4) * share * decrement + noise);
-            update_curvature(is_accepted, real(1e-3) * share * share * decrement);
+            Real expected = share * decrement, slope = assessment::dot(step, tried, count);
+            Mask has_fallen = found <= value - real(1e-4) * expected;
+            has_fallen = has_fallen | ((found <= value + noise) & (slope < real(0.8) * expected));
+            is_accepted = active & has_fallen;
+            update_curvature(is_accepted, real(1e-3) * share * expected);
             keep(is_accepted);
             value = select(is_accepted, found, value);
             length = select(is_accepted, 1, length * BACKTRACK);

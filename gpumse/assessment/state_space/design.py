@@ -37,23 +37,23 @@ class Family(NamedTuple):
     usual: tuple[float, float] = (-100, 100)
     """Beyond these the likelihood is nearly flat, so a search is softly held within them."""
     widest: tuple[float, float] = (-100, 100)
-    """Only rounding lies beyond these."""
+    """Beyond these, rounding would swamp the gradient."""
     is_shift: bool = False
 
 
-_LOG_SD = (-4, 2), (-9, 5)
+_LOG_SD = (-4, 2), (-7, 5)
 FAMILIES = {
     "logFpar": Family(0, is_shift=True),
     "logQpow": Family(0, (-3, 2), (-9, 5), is_shift=True),
     "logSdLogFsta": Family(-0.7, *_LOG_SD),
     "logSdLogN": Family(-0.35, *_LOG_SD),
     "logSdLogObs": Family(-0.35, *_LOG_SD),
-    "transfIRARdist": Family(0.05, (-5, 3), (-14, 9)),
+    "transfIRARdist": Family(0.05, (-5, 3), (-10, 9)),
     "sigmaObsParUS": Family(0, (-10, 10), (-10, 10)),
     "rec_pars": Family(0, is_shift=True),
-    "itrans_rho": Family(0.5, (-3, 3), (-7, 7)),
+    "itrans_rho": Family(0.5, (-3, 3), (-5, 5)),
     "logScale": Family(0, is_shift=True),
-    "logXtraSd": Family(0, (-4, 4), (-9, 9)),
+    "logXtraSd": Family(0, (-4, 4), (-6, 9)),
 }
 
 

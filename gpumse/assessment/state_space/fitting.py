@@ -20,6 +20,8 @@ from gpumse.variables import Status
 
 MAX_GRADIENT = 1e-4
 """SAM's own test of convergence."""
+_MAX_GRADIENT_AT_AN_EDGE = 1e-2
+"""Where an SD has nearly vanished, or a correlation is nearly 1, rounding leaves more."""
 TIGHT_STATES = 1e-8
 _SHARED_LANES = 256
 """Variants of fewer lanes than this are launched together, to fill vectors and warps."""
@@ -106,7 +108,9 @@ def finished(backend: Backend, design: Design, cold: Arguments, rough: Optimum) 
     found = solve(backend, arguments)
     is_free = (found.parameters > arguments["lower"]) & (found.parameters < arguments["upper"])
     gradient = xp.where(is_free, found.gradient, 0)
-    is_level = abs(gradient).max(axis=0) < MAX_GRADIENT
+    is_usual = (found.parameters > cold["lower"]) & (found.parameters < cold["upper"])
+    most = xp.where(is_usual.all(axis=0), MAX_GRADIENT, _MAX_GRADIENT_AT_AN_EDGE)
+    is_level = abs(gradient).max(axis=0) < most
     status = xp.where(is_level, np.int8(Status.SOLVED), np.int8(Status.NOT_CONVERGED))
     status = xp.where(found.status == int(Status.CLOSED), found.status, status)
     return found._replace(gradient=gradient, status=status)

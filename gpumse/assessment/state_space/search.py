@@ -17,6 +17,8 @@ _WALL = 10
 _RIDGE = 0.1
 _SHORTEST_STEP = 1e-4
 _BACKTRACK = 0.3
+_MOST_NOISE = 0.1
+_NOISY = 30
 
 
 class Point(NamedTuple):
@@ -139,7 +141,8 @@ class ParameterSearch:
         active = is_accepted = np.isfinite(best.value)
         if not given["most_steps"]:
             return best, active
-        noise = float(given["state_tolerance"]) ** 2 / 100 + 1e-9
+        # An unfinished mode can leave so much in the value. Within it, the gradients judge a step.
+        noise = min(1000 * float(given["state_tolerance"]), _MOST_NOISE)
         has_converged = np.zeros_like(active)
         length = np.ones(len(active))
         curvature: Any = 0
@@ -149,16 +152,21 @@ class ParameterSearch:
                 curvature = np.where(is_accepted[:, None, None], fresh, curvature)
             step = -times(curvature, best.gradient)
             decrement = -(step * best.gradient).sum(1)
-            has_converged = has_converged | (active & (abs(decrement) <= given["tolerance"]))
+            # If so small a fall could not be made, it is lost in the noise of the gradient.
+            least = np.where(is_accepted, 1, _NOISY) * float(given["tolerance"])
+            has_converged = has_converged | (active & (abs(decrement) <= least))
             active = active & ~has_converged & (length > _SHORTEST_STEP)
             if not active.any() or steps == given["most_steps"]:
                 break
             share = length / np.maximum(abs(step).max(1), 1)
             step = np.where(active[:, None], share[:, None] * step, 0)
             tried = self._evaluate(best.parameters + step, best.states, active)
-            is_accepted = active & (tried.value <= best.value - 1e-4 * share * decrement + noise)
+            expected = share * decrement
+            has_fallen = tried.value <= best.value - 1e-4 * expected
+            is_downhill = (step * tried.gradient).sum(1) < 0.8 * expected
+            is_accepted = active & (has_fallen | (is_downhill & (tried.value <= best.value + noise)))
             change = tried.gradient - best.gradient
-            is_due = is_accepted & ((step * change).sum(1) > 1e-3 * share**2 * decrement)
+            is_due = is_accepted & ((step * change).sum(1) > 1e-3 * share * expected)
             curvature = np.where(
                 is_due[:, None, None], _updated(curvature, step, change), curvature
             )
