@@ -33,7 +33,7 @@ _READ = (
 """The tables of the stock that an assessment reads, in the order in which they bring dimensions."""
 _OF_TUNING = (
     *("index", "index_weight", "biomass_index", "plus_group_index", "catch_numbers_weight"),
-    *("survey_start", "survey_end", "parked"),
+    *("survey_weight", "survey_start", "survey_end", "parked"),
 )
 
 
@@ -166,10 +166,14 @@ def run_assessments(
     chosen = _Chosen(method=method)
     grid = Grid.of(chosen)
     refuse_idle_keys(chosen.method)
-    data = for_each(data, partial(read_by, [case.method for case in grid.cases(chosen)]))
+    methods = [case.method for case in grid.cases(chosen)]
+    stated = data.attrs if isinstance(data, xr.Dataset) else {}
+    data = for_each(data, partial(read_by, methods))
     extra = extra_dimensions(data, but=[*grid.labels, *(["replicate"] if grid.replicates else [])])
     job = make(method=chosen.method, data=stock_data(for_each(data, extra.for_run)))
     results = extra.restored(_fits(job, options, key))
+    passed_over = (note for method in methods for note in method.passed_over(stated))
+    results.attrs["notes"] += dict.fromkeys(passed_over)
     lanes = [dim for dim in results["status"].dims if dim not in ("peel", "without")]
     order = [*(dim for dim in lanes if dim not in extra.labels), *extra.labels]
     order.sort(key=lambda dim: dim == "replicate")
@@ -207,8 +211,6 @@ def _fits(job: AssessmentJob, options: RunOptions, key: str) -> xr.Dataset:
     methods = [case.method for case in cases]
     data = [case.prepared for case in cases]
     attributes = conventions(methods, data, [case.chosen_fbar_ages for case in cases])
-    if "process_sd" in offered:  # so that `condition` can draw from it
-        attributes["method"] = json.dumps(to_data(job.method))
     results = run(job, settings.replace(save=saved), execution, beside=xr.Dataset(attrs=attributes))
     check_determined(results["status"].isel(peel=0, missing_dims="ignore"), methods)
     notes = [note for one in data for note in one.data.notes]
@@ -234,4 +236,6 @@ def conventions(
         for name, value in each_case[0].items()
         if all(case.get(name) == value for case in each_case)
     }
+    if drawn := [to_data(method) for method in methods if "process_sd" in method.returns]:
+        shared["methods"] = json.dumps(drawn)
     return {"plus_group": plus_groups(methods), **shared}

@@ -191,6 +191,9 @@ class Inputs:
     biology: Mapping[str, Array] = field(default_factory=dict)
     """For a method that accepts them: weights, maturity and the shares before spawning, by (year,
     age, lane) from the first year on."""
+    is_observed: NDArray[np.bool_] | None = None
+    """Whether every lane has a positive value, by (catch or index, year, age) on the host. By
+    default every catch is taken to be positive."""
     fbar_rows: slice | None = None
     """The positions of the Fbar ages; by default all ages but the youngest and the last."""
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import xarray as xr
 
@@ -92,6 +92,10 @@ class Method(Choice):
     def fit_seconds(self, years: int, ages: int, is_in_loop: bool) -> float:
         """Return roughly what one lane's fit takes on a CPU core, beyond a pass over its data."""
         return 0
+
+    def passed_over(self, attributes: Mapping[Any, Any]) -> list[str]:
+        """Return phrases about whatever a data set's attributes state that it does not follow."""
+        return []
 
     def notes(self, results: xr.Dataset) -> list[str]:
         """Return phrases about whatever is doubtful in its results."""

@@ -113,6 +113,12 @@ class Prepared:
         }
 
     @property
+    def weight_tables(self) -> list[str]:
+        """The tables that weigh the indices for the method. The first that has a value prevails."""
+        names = ["index_weight", *["survey_weight"] * self.accepts.gaps]
+        return [name for name in names if getattr(self.data, name) is not None]
+
+    @property
     def sizes(self) -> tuple[int, int, int]:
         """How many years, ages and series there are."""
         return len(self.years), len(self.layout.ages), len(self.layout.series)
@@ -131,9 +137,11 @@ class Prepared:
         lanes = max((part.shape[-1] for part in index), default=1)
         index = [np.broadcast_to(part, (*part.shape[:2], lanes)) for part in index]
         weight = None
-        if self.data.index_weight is not None and self.layout.series:
-            weight = self._rows("index_weight", self.layout.series, settings)
-            weight = weight if self.accepts.gaps else np.nan_to_num(weight, nan=1)
+        for name in self.weight_tables if self.layout.series else ():
+            own = self._rows(name, self.layout.series, settings)
+            weight = own if weight is None else np.where(np.isnan(weight), own, weight)
+        if weight is not None and not self.accepts.gaps:
+            weight = np.nan_to_num(weight, nan=1)
         has_weight = self.data.catch_numbers_weight is not None
         biology = BIOLOGY_TABLES if self.accepts.biology else ()
         take = partial(self.take, backend, settings=settings)
@@ -148,7 +156,18 @@ class Prepared:
             settings=settings,
             catch_numbers_weight=take("catch_numbers_weight") if has_weight else None,
             biology={name: take(name) for name in biology},
+            is_observed=self.is_observed if self.accepts.gaps else None,
         )
+
+    @cached_property
+    def is_observed(self) -> NDArray[np.bool_]:
+        """What `Inputs.is_observed` is, for all the lanes that the data span."""
+        catch = self.table("catch_numbers")
+        index = xr.zeros_like(catch)
+        if self.data.index is not None:
+            index = self.table("index").fillna(0).max("fleet").rename(index_year="year")
+        tables = catch, index.reindex(year=catch["year"])
+        return np.array([~_any(~(table.variable > 0), "year", "age") for table in tables])
 
     def take(self, backend: Backend, name: str, settings: Settings) -> Array:
         """Return one of the stock's tables by (year, age, lane), with one lane if all share it."""

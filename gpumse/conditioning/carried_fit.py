@@ -18,7 +18,6 @@ from gpumse.data.labels import labels_where, present
 from gpumse.data.summaries import fbar_positions
 from gpumse.data.tables import ESTIMATES
 from gpumse.errors import InputError
-from gpumse.parameters import Grid, Spec
 from gpumse.population.noise import ProcessError
 from gpumse.population.stock import SamplingDraws
 
@@ -29,12 +28,12 @@ _NOT_DRAWN = (
     "Nothing is drawn from the state-space assessment, since it is of several data sets or "
     "settings, so each starts as if it were exact. Condition on one of them to draw from it."
 )
-
-
-class _Fitted(Spec):
-    """A method, or alternatives of one, as a result's attributes hold it."""
-
-    method: Method
+_BARE = (
+    "The state-space assessment lacks some of its variables, so nothing is drawn from it, and its "
+    "process error is not carried on. Condition on the whole result."
+)
+_DRAWN = (*ESTIMATES, "survivors")
+_VALUE = "negative_log_likelihood"
 
 
 @dataclass(frozen=True)
@@ -49,32 +48,56 @@ class CarriedFit:
     @classmethod
     def of(cls, source: Sequence[xr.Dataset], sampling: Sampling | None) -> Self:
         """Carry on any state-space assessment among some Datasets, and draw from it if asked."""
-        fits = [at for at, part in enumerate(source) if "process_sd" in part]
-        if not fits or source[fits[-1]]["process_sd"].isnull().all():
+        assessed = next((part for part in reversed(source) if "numbers" in part), xr.Dataset())
+        best = next((part for part in reversed(source) if _has_process_error(part)), None)
+        if best is not assessed and "replicate" not in assessed.dims:
+            best = None  # another assessment prevails
+        if best is None and not _lacks_its_process_error(assessed):
             return cls(source)
-        fit = source[fits[-1]]
-        last = max((at for at, part in enumerate(source) if "numbers" in part), default=fits[-1])
-        assessed = source[last]
-        data = _merged(source[: fits[-1]])
-        drawn = {}
-        cautions = []
-        if sampling and assessed is fit and fit["process_sd"].dims == ("age",):
-            fit = assessed = _draws(data, fit, sampling)
-            drawn = {
-                str(name): _sampling(fit.sel(fleet=name, drop=True)) for name in fit["fleet"].values
-            }
-        elif sampling and "replicate" not in assessed.dims:
-            cautions.append(_NOT_DRAWN)
-        started = [*source[:last], _with_start(assessed, data), *source[last + 1 :]]
-        # The recruits' own error is the noise of recruitment.
-        sigma = fit["process_sd"].where(fit["age"] > fit["age"][0], 0).fillna(0)
-        return cls(started, ProcessError(sigma=sigma.reset_coords(drop=True)), drawn, cautions)
+        end = next(
+            at for at, part in enumerate(source) if part is (assessed if best is None else best)
+        )
+        data = xr.Dataset(
+            {name: part[name] for part in source[:end] or source[:1] for name in part}
+        )
+
+        def starting_from(tables: xr.Dataset) -> list[xr.Dataset]:
+            return [_with_start(tables, data) if part is assessed else part for part in source]
+
+        if best is None:
+            return cls(starting_from(assessed), cautions=[_BARE])
+        if sampling is None or best["process_sd"].dims != ("age",):
+            cautions = [_NOT_DRAWN] if sampling else []
+            return cls(starting_from(assessed), _process_error(best), cautions=cautions)
+        if assessed is best:
+            draws = _draws(data, best, sampling)
+            tables = best.drop_vars(_DRAWN, errors="ignore").assign(
+                {name: draws[name] for name in _DRAWN}
+            )
+        else:
+            labels = assessed.get_index("replicate")
+            draws = _draws(data, best, replace(sampling, replicates=labels.max() + 1))
+            draws = draws.sel(replicate=labels)
+            tables = _with_errors(assessed, best, draws, data)
+        fleets = {
+            str(name): _sampling(draws.sel(fleet=name, drop=True)) for name in draws["fleet"].values
+        }
+        return cls(starting_from(tables), _process_error(draws), fleets)
 
 
-def _merged(parts: Sequence[xr.Dataset]) -> xr.Dataset:
-    return (
-        parts[0] if len(parts) == 1 else xr.Dataset({n: p[n] for p in parts for n in p.data_vars})
-    )
+def _has_process_error(part: xr.Dataset) -> bool:
+    return "process_sd" in part and bool(part["process_sd"].notnull().any())
+
+
+def _lacks_its_process_error(part: xr.Dataset) -> bool:
+    """Whether it is of a method that has one, but has been cut down to other variables."""
+    return "methods" in part.attrs and "process_sd" not in part
+
+
+def _process_error(fit: xr.Dataset) -> ProcessError:
+    """Return it without the recruits' own, which is the noise of recruitment."""
+    sigma = fit["process_sd"].where(fit["age"] > fit["age"][0], 0).fillna(0)
+    return ProcessError(sigma=sigma.reset_coords(drop=True))
 
 
 def _draws(data: xr.Dataset, fit: xr.Dataset, sampling: Sampling) -> xr.Dataset:
@@ -88,28 +111,39 @@ def _draws(data: xr.Dataset, fit: xr.Dataset, sampling: Sampling) -> xr.Dataset:
         labels = np.array(replicates, np.uint32)
         return draw(get_backend("numpy"), labels, sampling.seed, _STREAM, 0, count, True)
 
-    is_whole = {"catch_numbers", "negative_log_likelihood"} <= {
-        *data,
-        *fit,
-    } and "method" in fit.attrs
-    fitted = _Fitted(method=json.loads(fit.attrs["method"])) if is_whole else None
-    for case in Grid.of(fitted).cases(fitted) if fitted else ():
-        prepared = prepare(read_by([case.method], data), case.method.accepts)
+    is_whole = "catch_numbers" in data and _VALUE in fit
+    for method in map(Method.from_table, json.loads(fit.attrs.get("methods", "[]")) * is_whole):
+        prepared = prepare(read_by([method], data), method.accepts)
         if prepared.lane_labels:
             break
         rows = fbar_positions(prepared.layout.ages, fit.attrs.get("fbar_ages"))
         inputs = replace(prepared.inputs(backend), fbar_rows=rows)
-        draws = case.method.draws(backend, inputs, normals, sampling.replicates)
-        if (
-            draws
-            and abs(draws["negative_log_likelihood"] - fit["negative_log_likelihood"]) < _SAME_FIT
-        ):
-            return draws.assign_attrs(fit.attrs)
+        draws = method.draws(backend, inputs, normals, sampling.replicates)
+        if draws and abs(draws[_VALUE] - fit[_VALUE]) < _SAME_FIT:
+            return draws
     raise InputError(
-        "needs the very data that were assessed, and then the whole result, as in "
-        "condition([data, assess(data, method)]); give those, or make this false",
+        "needs the very data that were assessed, and then the whole result with its attributes, as "
+        "in condition([data, assess(data, method)]); give those, or make this false",
         ("draw_start",),
     )
+
+
+def _with_errors(
+    assessed: xr.Dataset, best: xr.Dataset, draws: xr.Dataset, data: xr.Dataset
+) -> xr.Dataset:
+    """Return assessments of perturbed data, each with the errors of one draw about the best fit."""
+    errors = {name: (draws[name] / best[name]).fillna(1) for name in ESTIMATES}
+    changed = assessed.assign({name: assessed[name] * errors[name] for name in ESTIMATES})
+
+    def aged(part: xr.Dataset) -> xr.DataArray:
+        mortality = part.get("natural_mortality", data["natural_mortality"])
+        alive = (part["numbers"] * np.exp(-part["fishing_mortality"] - mortality)).isel(
+            year=-1, drop=True
+        )
+        stays = (alive["age"] == alive["age"][-1]) & (best.attrs.get("plus_group") != "none")
+        return alive.shift(age=1).fillna(alive) + alive.where(stays, 0)
+
+    return changed.assign(survivors=draws["survivors"] * aged(assessed) / aged(best))
 
 
 def _sampling(draws: xr.Dataset) -> SamplingDraws:

@@ -26,11 +26,11 @@ def checked_fleets(given: NamedTables, ages: Sequence[int], notes: list[str]) ->
             for fleet in labels_where(given["index"].notnull(), "fleet")
             if fleet not in tuning
         ]
-    if "index_weight" in given:
-        check_bounds("index_weight", given["index_weight"])
-        held = [year for table in tables.values() for year in table["year"].values]
+    held = [year for table in tables.values() for year in table["year"].values]
+    for name in given.keys() & {"index_weight", "survey_weight"}:
+        check_bounds(name, given[name])
         years = range(min(held), max(held) + 1)
-        tables["index_weight"] = on_axes(given["index_weight"], fleet=fleets, age=ages, year=years)
+        tables[name] = on_axes(given[name], fleet=fleets, age=ages, year=years)
     return tables | _timing(given, fleets, tuning)
 
 

@@ -88,7 +88,8 @@ def refuse_padding(name: str, counts: xr.DataArray) -> None:
         raise InputError(
             f"is missing in {place(padding)} ({counts.attrs['file']}); if the plus group was "
             f"younger in {brief(labels_where(padding, 'year'))}, set plus_group = {ages[0] - 1}. "
-            "Otherwise supply the values, or choose `years` without them",
+            "Otherwise supply the values, or choose `years` without them. For the state-space "
+            f"model, plus_group = {ages[-1]} makes them gaps",
             (name,),
         )
 

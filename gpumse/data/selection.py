@@ -57,6 +57,8 @@ def select_stock(
     _remove_empty_years(tables, notes)
     reported = {name: tables.pop(name) for name in REPORTED if name in tables}
     add_catch(tables, notes)
+    if ages and surveyed and not _is_assessed(tables):
+        _add_uncaught_ages(tables, ages[0], notes)
     lead = _leading_table(tables)
     year, is_to_the_end = _years(tables, lead, years, surveyed, notes)
     age = _axis(lead, "age", present(lead, "age"), ages, notes)
@@ -73,7 +75,7 @@ def select_stock(
         name: _on_own_ages(name, table, year, range(age[0], oldest + 1), plus, notes)
         for name, table in tables.items()
     }
-    _prepare_to_fold(tables, plus, bool(surveyed), notes)
+    _prepare_to_fold(tables, plus, bool(surveyed), plus_group == oldest, notes)
     if plus < oldest:
         notes.append(f"Ages {plus}-{oldest} are folded into the plus group.")
     tables = fold(tables, plus)
@@ -124,6 +126,19 @@ def _remove_empty_years(tables: NamedTables, notes: list[str]) -> None:
     if empty := sorted({*present(numbers, "year")} - {*labels_where(numbers > 0, "year")}):
         notes.append(f"numbers are 0 at every age in {brief(empty)}, which is taken as not given.")
         tables["numbers"] = numbers.where(~numbers["year"].isin(empty))
+
+
+def _add_uncaught_ages(tables: NamedTables, first: int, notes: list[str]) -> None:
+    """Give a catch of 0 to the chosen ages below the first that is caught, if they have an M."""
+    if "catch_numbers" not in tables or "natural_mortality" not in tables:
+        return
+    young = range(first, present(tables["catch_numbers"], "age")[0])
+    if not young or on_axes(tables["natural_mortality"], age=young).isnull().any():
+        return
+    notes.append(f"There are no catches at age {brief(young)}, which are taken as 0.")
+    for name in tables.keys() & set(COUNTS) - set(ESTIMATES):
+        table = on_axes(tables[name], age=range(first, present(tables[name], "age")[-1] + 1))
+        tables[name] = table.where((table["age"] >= young.stop) | table.isnull().all("age"), 0)
 
 
 def _is_assessed(tables: NamedTables) -> bool:
@@ -269,7 +284,9 @@ def _on_own_ages(
     return table.copy().transpose(..., "year", "age")
 
 
-def _prepare_to_fold(tables: NamedTables, plus: int, is_surveyed: bool, notes: list[str]) -> None:
+def _prepare_to_fold(
+    tables: NamedTables, plus: int, is_surveyed: bool, is_plus_given: bool, notes: list[str]
+) -> None:
     """Check the tables and split the catch. N and F, or surveys, can bridge a gap in the catch."""
     remove_padding(tables, plus, notes)
     remove_placeholders(tables, notes)
@@ -281,7 +298,8 @@ def _prepare_to_fold(tables: NamedTables, plus: int, is_surveyed: bool, notes: l
                 where = place(table.isnull())
                 notes.append(f"{name} is missing in {where}; N and F are kept there.")
             continue
-        refuse_padding(name, table)
+        if not (is_surveyed and is_plus_given) or name == "numbers":
+            refuse_padding(name, table)
         if name == "catch_numbers" and is_surveyed:
             _note_gaps(table, notes)
         else:

@@ -129,6 +129,8 @@ class StockTables(Spec):
     index_weight: Annotated[Parameter | None, _INDEX] = None
     """A weight for any value of an index, on top of a method's own. That of a `biomass_index`
     stands at the first age."""
+    survey_weight: Annotated[Parameter | None, _INDEX] = None
+    """The same, but on the scale of a fitted SD, as SAM's weights are. No VPA reads it."""
     plus_group_index: Annotated[Parameter | None, _INDEX] = None
     """Each fleet's index of its plus group, at the first age of that. No VPA can use it."""
     catch_numbers_weight: Annotated[

@@ -1,5 +1,7 @@
 """The `[data]` section of a study: which files, and which part of them."""
 
+import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -13,6 +15,7 @@ from gpumse.formats.loading import selected
 from gpumse.formats.names import TABLES
 from gpumse.formats.readers import read_shared, read_source
 from gpumse.formats.sources import find_sources
+from gpumse.formats.text import read_text
 from gpumse.parameters import FilePath, Spec, Whole
 
 _ONE_OR_SEVERAL = BeforeValidator(
@@ -138,6 +141,9 @@ class Data(Spec):
             with section(key):
                 contents.update(shared.get(source) or read_source(source))
         contents.settle(self.count_unit)
+        if self.path and os.path.isfile(beside := self.path / "model.cfg"):  # noqa: PTH113
+            with suppress(InputError):  # it is reported if it is used
+                contents.attributes.setdefault("sam_configuration", read_text(beside))
         stock = selected(contents, self.years, self.ages, self.plus_group, self.fleets)
         return stock.assign_attrs(**stated_units(dict(self)))
 

@@ -29,6 +29,10 @@ def fleet_tables(
     fleets = contents.fleet_dataset(names, years, stock["age"].values)
     fleets.update(_plus_group_index(contents, fleets))
     usable = [name for name in names if _keep_true_ages(name, fleets, contents, bool(chosen))]
+    if early := [name for name in usable if contents.fleets[name].years[0] < first and not cut]:
+        contents.notes.append(
+            f"The values of {brief(map(repr, early))} before {first} are not used."
+        )
     for name in usable:
         _complete_timing(name, fleets, contents.notes)
     return fleets.sel(fleet=usable).rename(year="index_year") if usable else xr.Dataset()
@@ -64,7 +68,7 @@ def weight_tables(contents: Contents, stock: xr.Dataset) -> NamedTables:
                 stock["index"].isel(replicate=0, drop=True, missing_dims="ignore"), np.nan
             )
             own = on_axes(weights, year=stock["index_year"].values, age=ages)
-            tables.setdefault("index_weight", blank).loc[{"fleet": name}] = own.values
+            tables.setdefault("survey_weight", blank).loc[{"fleet": name}] = own.values
     return tables
 
 

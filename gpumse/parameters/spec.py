@@ -93,6 +93,10 @@ class Spec(BaseModel):
         """The text of any code of the user's own on which this value depends."""
         return code_text(type(self))
 
+    def file_content(self) -> str:
+        """What it has read from a file of its own, and so is not in a study's text."""
+        return ""
+
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""
         return type(self)(**{**dict(self), **changes})

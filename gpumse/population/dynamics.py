@@ -215,7 +215,8 @@ class Dynamics:
         if target.kind != "effort":
             raise InputError(
                 "a lag of 0 with fishing before spawning is circular under a TAC, since the "
-                "recruits and the F each depend on the other; use lag = 1",
+                "recruits and the F each depend on the other; use lag = 1, or in a conditioning "
+                "recruit_lag = 1",
                 ("stock", "recruitment", "lag"),
             )
         xp = biology.backend.xp

@@ -67,7 +67,7 @@ class SamplingDraws(Spec):
     power: Annotated[Parameter, Values(over=("age",))] = Parameter(1)
     """A factor on the power, at age."""
     errors: Annotated[Parameter, Values(over=("age", "other_age"))] = Parameter(1)
-    """A factor on the log errors at age; or a matrix, which mixes those of each `other_age`."""
+    """A factor on the log errors at age, in SDs; or a matrix, which mixes those of `other_age`."""
 
 
 class Stock(Spec):

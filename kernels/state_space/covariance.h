@@ -66,7 +66,7 @@ template <class M>
 FN Spread spread_of(const M& m, Size t, Size i) {
     const Residual& residual = m.residuals[i];
     if (residual.source == NEVER) return {splat(0), splat(0), splat(0)};
-    Real inverse = m.reciprocals[residual.sd];
+    Real inverse = residual.sd < 0 ? splat(1) : m.reciprocals[residual.sd];
     if (i < M::STATES) return {inverse, splat(1), splat(0)};
     Real scale = m.scale[t][i - M::STATES], is_plain = m.is_plain[t][i - M::STATES];
     Real follows_sd = residual.is_fixed ? is_plain : select(scale > 0, 1, 0);

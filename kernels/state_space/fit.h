@@ -89,8 +89,6 @@ FN void state_space(In catch_numbers, In catch_numbers_weight, In natural_mortal
     const Biology biology{stock_weight, catch_weight, maturity, f_before_spawning,
                           m_before_spawning};
     const M m(design, biology, cell_count, {{cells, 0}});
-    constexpr real ROUNDING = 4000 * EPSILON;  // that a Newton step may be left with
-    state_tolerance = state_tolerance > ROUNDING ? state_tolerance : ROUNDING;
     Search<M> search(m, {tolerance, state_tolerance, most_steps, refresh}, lower, upper, m.space);
     // A lane that is not in use still reads these, and on a GPU must not find them unset.
     fill(m.timing, search.space.next.from - m.timing.from, splat(0));
@@ -99,26 +97,27 @@ FN void state_space(In catch_numbers, In catch_numbers_weight, In natural_mortal
               index_weight, weighted_series, index_years, index_offset);
 
     Mask is_cold = !(is_warm > 0), has_converged = nowhere();
-    for (Size p = 0; p < parameter_count; p++) m.parameters[p] = earlier_parameters[p];
-    if (earlier_years) carry_states(m, earlier_states, earlier_years, earlier_offset);
-    else start_states(m, everywhere(), initial_log_f);
-    for (Mask active = everywhere(); any(active);) {
-        if (any(is_cold)) {
-            start_states(m, is_cold, initial_log_f);
-            start_parameters(search, is_cold, initial);
-        }
-        has_converged = has_converged | search.minimise(active);
-        active = is_cold = active & !is_cold & !has_converged & (splat(retries) > 0);
+    if (any(!is_cold)) {
+        for (Size p = 0; p < parameter_count; p++) m.parameters[p] = earlier_parameters[p];
+        if (earlier_years) carry_states(m, earlier_states, earlier_years, earlier_offset);
+        else start_states(m, everywhere(), initial_log_f);
+        has_converged = search.minimise(!is_cold, true);
+    }
+    is_cold = retries ? !has_converged : is_cold;
+    if (any(is_cold)) {
+        start_states(m, is_cold, initial_log_f);
+        start_parameters(search, is_cold, initial);
+        has_converged = has_converged | search.minimise(is_cold, false);
     }
 
     negative_log_likelihood = search.value;
     beyond_bounds = splat(0);
     for (Size p = 0; p < parameter_count; p++) {
-        Real over = search.excess(search.parameters, p);
-        negative_log_likelihood -= WALL / 2 * over * over;
-        beyond_bounds += select(over != 0, 1, 0);
+        Penalty wall = search.penalty(search.parameters, p);
+        negative_log_likelihood -= wall.value;
+        beyond_bounds += select(wall.curvature > 0, 1, 0);
         parameters[p] = search.parameters[p];
-        gradient[p] = search.gradient[p] - WALL * over;
+        gradient[p] = search.gradient[p] - wall.slope;
         m.reciprocals[p] = exp(-m.parameters[p]);
     }
     Mask is_found = search.value < infinity();

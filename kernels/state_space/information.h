@@ -23,10 +23,9 @@ class Information {
     FN Information(const M& model, Row result, Space space)
         : m(model), result(result), space(space) {}
 
-    // Writes it as a symmetric matrix. Gauss and Newton's Hessian makes it positive.
+    // Writes it as a symmetric matrix. It uses the last factorisation.
     LARGE_FN void compute() const {
         Size count = m.parameter_count;
-        sweep(m, true, nowhere());
         fill(result, triangle(count), splat(0));
         fill(carried.first, count * D, splat(0));
         for (Size t = 0; t < m.years; t++) {
@@ -105,7 +104,7 @@ class Information {
                 row[q] += assessment::dot(responses[q].after(first), weighted.after(first), count);
         }
         for (Size i = 0; i < D; i++) side[i] = carried[p][i];
-        subtract_gradients(m, m.jacobian, weighted, reach.first, reach.end, side);
+        subtract_gradients(m, m.factored_jacobian[t], weighted, reach.first, reach.end, side);
         multiply<D>(m.pivots[t], side, solved);
         advance_row(m, t, solved, carried[p]);
         for (Size i = reach.first; i < assessment::lesser(reach.end, D); i++)

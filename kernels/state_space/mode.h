@@ -233,20 +233,25 @@ LARGE_FN void take_step(const M& m, Mask moves, Real radius = 1) {
     }
 }
 
+constexpr int CHORDS = 2;
 // These mirror laplace.py.
-constexpr int CHORDS = 2, MOST_NEWTON_STEPS = 100;
+constexpr int MOST_NEWTON_STEPS = 100;
 constexpr real LEAST_RADIUS = real(1) / 32, CLEAR_RISE = real(0.02);
 
-// Moves the states until the next Newton step is short, and leaves that step untaken. Lanes that
-// are `near` the last factorisation move with that first. Returns the states' part of the
-// negative log likelihood, or infinity if there is no mode.
+// Moves the states of some lanes towards the mode, with the factorisation that they last had.
 template <class M>
-FN Real find_mode(const M& m, Mask active, Mask near, real tolerance) {
-    Mask is_exact = everywhere(), open = active;
-    for (int chord = 0; chord < CHORDS && any(near); chord++) {
-        sweep(m, false, is_exact);
-        take_step(m, near);
+FN void follow_parameters(const M& m, Mask moves) {
+    for (int chord = 0; chord < CHORDS && any(moves); chord++) {
+        sweep(m, false, everywhere());
+        take_step(m, moves);
     }
+}
+
+// Moves the states until the next Newton step is short, and leaves that step untaken. Returns the
+// states' part of the negative log likelihood, or infinity if there is no mode.
+template <class M>
+FN Real find_mode(const M& m, Mask active, real tolerance) {
+    Mask is_exact = everywhere(), open = active;
     Real radius = splat(1);
     Swept last = {infinity(), splat(0), nowhere()};
     for (int round = 0; round < MOST_NEWTON_STEPS; round++) {

@@ -10,7 +10,8 @@
 namespace gpumse::state_space {
 
 struct Residual {
-    int source, first, size, cell, first_term, end_term, sd, shift_sign, structure, key, is_fixed;
+    int source, first, size, cell, first_term, end_term, sd, shift_sign, structure, key;
+    int is_fixed, is_ahead;
 };
 struct Pool {
     int residual, first_term, end_term, link, shape;
@@ -28,7 +29,8 @@ struct Adjustment {
     int shift, extra_sd;
 };
 
-constexpr int NEVER = -1, ALWAYS_ZERO = -2;  // sources, beside the catch's ages and the series
+// Sources, beside the catch's ages and the series. The last is that of the first age, and falls.
+constexpr int NEVER = -1, ALWAYS_ZERO = -2, UNSEEN_AT_FIRST = -3;
 enum Structure { INDEPENDENT, EQUAL_STEPS, DECAYING_STEPS, AUTOREGRESSIVE, UNSTRUCTURED };
 enum Link { ADDED, SUBTRACTED, RICKER, BEVERTON_HOLT };
 enum Form { ALIVE, SPAWNING, CAUGHT, EXPLOITED, FISHING };
@@ -142,7 +144,11 @@ FN void read_data(const M& m, In catches, In catch_weights, bool has_catch_weigh
             const Residual& residual = m.residuals[M::STATES + o];
             Size source = residual.source, index_year = t + index_offset;
             Real value = splat(source == ALWAYS_ZERO && t > 0), weight = not_a_number();
-            if (source >= M::AGES && index_year >= 0 && index_year < index_years) {
+            bool is_due = (t < m.table_years || residual.is_ahead) && index_year < index_years;
+            if (source <= UNSEEN_AT_FIRST) {
+                value = select(m.scale[t][UNSEEN_AT_FIRST - source] > 0, 0, t == 0);
+                weight = splat(1);
+            } else if (source >= M::AGES && index_year >= 0 && is_due) {
                 Size at = (source - M::AGES) * index_years + index_year;
                 value = index[at];
                 if (has_index_weights) weight = index_weights[at];

@@ -130,7 +130,7 @@ class Predictions(Spec):
         table = prepared.table
         share = table("landed_share") if self.landed_share is None else self.landed_share.array
         landed = table("catch_numbers") * table("landings_weight") * share
-        last = float(landed.isel(year=-1).sum("age").mean())
+        last = float(landed.dropna("year", how="all").isel(year=-1).sum("age").mean())
         return sorted({float(f"{last * factor:.2g}") for factor in _DEFAULT_TACS})
 
 

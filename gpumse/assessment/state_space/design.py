@@ -41,7 +41,7 @@ class Family(NamedTuple):
     is_shift: bool = False
 
 
-_LOG_SD = (-4, 2), (-7, 5)
+_LOG_SD = (-4, 2), (-6.5, 5)
 FAMILIES = {
     "logFpar": Family(0, is_shift=True),
     "logQpow": Family(0, (-3, 2), (-9, 5), is_shift=True),
@@ -97,6 +97,17 @@ class Design:
         """By (age, state), 1 where the state is that age's log F."""
         by_f_state = np.equal.outer(self.f_states, range(self.states - self.ages))
         return np.hstack([np.zeros((self.ages, self.ages)), by_f_state])
+
+    def unseen_ages(self, is_observed: NDArray[np.bool_]) -> tuple[int, ...]:
+        """Return the first year's ages whose fish are not observed before they merge or leave."""
+        is_seen = (is_observed[0] & np.greater_equal(self.f_states, 0)) | is_observed[1]
+        last = self.ages - 1
+        has_plus_group = len(self.equations[last].sums[0].ages) > 1
+        apart = is_seen[:, :last] if has_plus_group else is_seen
+        cohorts = {age: np.diagonal(apart, age) for age in range(1, last)} | {
+            last: is_seen[:1, last]
+        }
+        return tuple(age for age, cohort in cohorts.items() if not cohort.any())
 
     def place(self, unknown: Unknown | None) -> int:
         """Return a parameter's position, or -1 for none."""
@@ -155,6 +166,7 @@ class Design:
                 structure=block.structure,
                 key=self.place(next(iter(equation.correlated_by), None)),
                 is_fixed=equation.is_fixed,
+                is_ahead=equation.is_ahead,
             )
             self.residuals.append(residual)
             self.cell_count += size
@@ -186,13 +198,26 @@ class Design:
 
 
 @functools.lru_cache(maxsize=32)
-def design_of(options: ModelOptions, layout: Layout, plus_group: bool, fbar: range) -> Design:
-    """Return the model that some options give a data set, or raise `InputError`."""
+def design_of(
+    options: ModelOptions,
+    layout: Layout,
+    plus_group: bool,
+    fbar: range,
+    unseen: tuple[int, ...] = (),
+) -> Design:
+    """Return the model that some options give a data set, or raise `InputError`.
+
+    `fbar` may be empty until it is known. `unseen` are the ages of the first year's year classes
+    that are never observed apart.
+    """
     if not 2 <= len(layout.ages) <= MAX_AGES:
         message = f"the state-space model takes 2 to {MAX_AGES} ages, but there are"
         raise InputError(f"{message} {len(layout.ages)}; choose another plus group")
+    if not layout.series:
+        message = "the state-space model needs an index, since catches alone cannot size a stock"
+        raise InputError(f"{message}; add a survey")
     equations = Equations(Chosen(options, layout), layout, plus_group, fbar)
-    design = Design(list(equations.blocks()), equations.f_states)
+    design = Design(list(equations.blocks(unseen)), equations.f_states)
     if len(design.unknowns) > MAX_PARAMETERS:
         message = f"the model has {len(design.unknowns)} parameters, and at most {MAX_PARAMETERS}"
         raise InputError(f"{message} are fitted; let more ages share one")

@@ -81,7 +81,11 @@ def _sampling(analysis: Analysis, parameters: Array) -> dict[str, tuple[tuple[st
         catchability.append(np.exp(drawn.log_catchability - best.log_catchability))
         # Linear, since a power must offset its catchability as closely as it does in the fit.
         power.append(1 + drawn.log_power - best.log_power)
-        errors.append(drawn.root @ np.linalg.inv(best.root))
+        mixing = np.linalg.cholesky(drawn.correlation) @ np.linalg.inv(
+            np.linalg.cholesky(best.correlation)
+        )
+        is_fixed = any(analysis.design.equations[row].is_fixed for row in best.rows.values())
+        errors.append(mixing if is_fixed else (drawn.sd / best.sd)[..., None] * mixing)
     return {
         "catchability_factor": (("fleet", "age"), np.stack(catchability, axis=1)),
         "power_factor": (("fleet", "age"), np.stack(power, axis=1)),

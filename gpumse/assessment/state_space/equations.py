@@ -10,6 +10,7 @@ from gpumse.assessment.state_space.options import Chosen
 from gpumse.assessment.state_space.tables import (
     ALWAYS_ZERO,
     NEVER,
+    UNSEEN_AT_FIRST,
     Link,
     Structure,
     TermForm,
@@ -68,6 +69,7 @@ class Equation:
     """By years, in place of `shift`."""
     extra_sds: Mapping[range, Unknown] = field(default_factory=dict)
     is_fixed: bool = False
+    is_ahead: bool = False
     correlated_by: tuple[Unknown, ...] = ()
     """The parameters that join it to the equations before it in its block."""
     fleet: str | None = None
@@ -99,7 +101,7 @@ class Equations:
         """The F state of each age, from 0; or -1."""
         self._fished = [age for age in self._ages if self.f_states[age] >= 0]
 
-    def blocks(self) -> Iterator[Block]:
+    def blocks(self, unseen: Sequence[int]) -> Iterator[Block]:
         """Return the steps of N and of F, then the observations."""
         recruits, *survivors = self._numbers()
         is_step = recruits.source == ALWAYS_ZERO and len(recruits.sums) == 1 and not recruits.shifts
@@ -114,6 +116,10 @@ class Equations:
                 raise InputError(message, ("biomass_index",))
             series = {one.age: (number, one) for number, one in own}
             yield from self._survey(fleet, series) if series else ()
+        # Under the flat prior such a year class could dwindle to nothing, and have no mode.
+        for age in unseen:
+            steady = Sum([age - 1], timing=1), Sum([age], link=Link.SUBTRACTED)
+            yield Block([Equation(UNSEEN_AT_FIRST - age, steady, is_fixed=True)])
         if not is_step:  # it then involves one year's state alone, as an observation does
             yield Block([recruits])
 
@@ -239,7 +245,9 @@ class Equations:
             is_plus = age == ages[-1] and last.has_ages and self._ends_in_plus_group(fleet, last)
             counted = Sum(self._ages[age:] if is_plus else [age], timing=timing, shape=power)
             sums = (counted,) if last.has_ages else self._biomass(fleet, timing, power)
-            equations.append(Equation(len(self._ages) + series[age][0], sums, shift=shift))
+            number, own = series[age]
+            source = len(self._ages) + number
+            equations.append(Equation(source, sums, shift=shift, is_ahead=own.is_ahead))
         yield from self._with_errors(fleet, ages, equations)
 
     def _ends_in_plus_group(self, fleet: str, last: Series) -> bool:
@@ -265,7 +273,7 @@ class Equations:
             self._ages if form in (TermForm.ALIVE, TermForm.SPAWNING) else self._fished
         )
         if measure == "fbar":
-            ages = self._fbar
+            ages = self._fbar or self._fished
             if not set(ages) <= set(self._fished):
                 raise self._chosen.fault("every age of Fbar needs an F", "biomass_measures", fleet)
         if measure != "exploited_biomass":

@@ -62,11 +62,6 @@ class FleetErrors:
             correlation[:, ages[:, None], ages] = block[:, within[:, None], within]
         return correlation
 
-    @property
-    def root(self) -> Array:
-        """The triangle that turns independent standard normals into its errors."""
-        return self.sd[..., None] * np.linalg.cholesky(self.correlation)
-
 
 def process_sd(design: Design, parameters: Array) -> Array:
     """Return the SD of the process error in log N, by (lane, age)."""

@@ -59,7 +59,7 @@ def solve(backend: Backend, arguments: Mapping[str, Any]) -> Optimum:
 
 
 def cold_arguments(backend: Backend, design: Design, inputs: Inputs) -> Arguments:
-    """Return the arguments for a cold start within the usual bounds, as tight as a loop needs."""
+    """Return the arguments for a cold start within the usual bounds, to a rough optimum."""
     years = inputs.years
     index_years = inputs.index.shape[1]
     no_years = backend.full((0, design.ages, 1), 0)

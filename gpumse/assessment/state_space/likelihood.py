@@ -13,6 +13,7 @@ import numpy as np
 
 from gpumse.assessment.state_space.tables import (
     ALWAYS_ZERO,
+    UNSEEN_AT_FIRST,
     AgeTerm,
     Correlation,
     Link,
@@ -142,6 +143,7 @@ class Likelihood:
                 elif 0 <= source - self.ages < len(by_series):
                     years = np.arange(self.years) + arguments["index_offset"]
                     held = (years >= 0) & (years < by_series.shape[1])
+                    held[len(arguments["catch_numbers"]) :] &= bool(self.residuals.is_ahead[row])
                     table[:, held, row] = by_series[source - self.ages, years[held]].T
             return table
 
@@ -151,6 +153,9 @@ class Likelihood:
         is_step = np.arange(values.shape[-1]) < self.states
         values[:, :-1, is_implied & is_step] = 1
         values[:, 1:, is_implied & ~is_step] = 1
+        for row in np.flatnonzero(self.residuals.source <= UNSEEN_AT_FIRST):
+            catch = self.states + UNSEEN_AT_FIRST - self.residuals.source[row]
+            values[:, 0, row] = ~((values[:, 0, catch] > 0) & ~(weights[:, 0, catch] <= 0))
         self.is_seen = (values > 0) & ~(weights <= 0)
         self.logs = np.log(np.where(self.is_seen, values, 1))
         has_weight = weights > 0

@@ -4,15 +4,20 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cache
-from typing import Annotated, Any, ClassVar, Literal, cast
+from typing import Annotated, Any, ClassVar, Literal, Self, cast
 
 import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from gpumse.assessment.inputs import CATCH, Accepts, Fit, Inputs, Layout, Series
+from gpumse.assessment.inputs import Accepts, Fit, Inputs, Layout, Series
 from gpumse.assessment.method import Method
 from gpumse.assessment.prepare import Prepared
+from gpumse.assessment.state_space.cautions import (
+    doubtful_choices,
+    doubtful_results,
+    unreached_years,
+)
 from gpumse.assessment.state_space.design import Design, design_of
 from gpumse.assessment.state_space.draws import joint_draws
 from gpumse.assessment.state_space.fitting import best_of_starts, finished, from_earlier
@@ -26,10 +31,10 @@ from gpumse.assessment.state_space.results import (
 )
 from gpumse.assessment.state_space.uncertainty import Curvature
 from gpumse.compute import Array, Backend, get_backend
-from gpumse.data.labels import labels_where
 from gpumse.data.summaries import fbar_positions
-from gpumse.errors import InputError, brief
-from gpumse.parameters import Axes, Count
+from gpumse.errors import InputError
+from gpumse.formats.sam.configuration import Configuration
+from gpumse.parameters import Axes, Count, for_each, leaves
 from gpumse.parameters.idle import IdleKeys
 from gpumse.variables import Status, Variable
 
@@ -62,9 +67,9 @@ class StateSpace(ModelOptions, Method):
 
     starts: Annotated[Count, Field(le=12)] = 4
     """From how many starting points a cold fit is made. The likeliest is kept."""
-    loop_tolerance: Annotated[float, Field(gt=0, le=1)] = 1e-3
-    """In a closed loop, a fit ends once twice the fall that is left in its negative log likelihood
-    is expected to be less than this. Any other fit goes on as far as rounding allows."""
+    loop_tolerance: Annotated[float, Field(gt=0, le=1)] = 0.02
+    """In a closed loop, a fit takes its last step once that is expected to lower twice the negative
+    log likelihood by less than this. Any other fit goes on as far as rounding allows."""
     loop_refits: Literal["parameters", "states"] = "parameters"
     """What a closed loop fits again each year. With "states" the parameters stay those of its
     first fit, which is faster, but moves the estimates and understates their error."""
@@ -72,26 +77,32 @@ class StateSpace(ModelOptions, Method):
     __hash__ = ModelOptions.__hash__
 
     def __init__(self, /, **fields: Any) -> None:
+        if fields.get("config") is not None and "plus_group" not in fields:
+            fields["config"] = ModelOptions(config=fields["config"]).config
+            if "none" in (leaf for _, leaf in leaves(for_each(fields["config"], _plus_group))):
+                fields["plus_group"] = for_each(fields["config"], _plus_group)
         super().__init__(**fields)
-        of_config = (
-            self.config.get("maxAgePlusGroup", (1,))[0] if isinstance(self.config, dict) else 1
-        )
-        if not of_config and self.plus_group == "accumulating":
-            vars(self)["plus_group"] = "none"
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some fields changed. Another `config` brings its own plus group."""
+        kept = {
+            name: value for name, value in self if name != "plus_group" or "config" not in changes
+        }
+        return type(self)(**kept | changes)
 
     def check(self) -> None:
         if self.plus_group == "lifetime":
             raise InputError('must be "accumulating" or "none" in this model', ("plus_group",))
-        if CATCH in self.plus_groups:
-            raise InputError("is set by plus_group, and not here", ("plus_groups", CATCH))
+        if self.config is not None and not self.own_fbar_ages:
+            message = "is required, since SAM would guess it; add it, or give fbar_ages"
+            raise InputError(message, ("config", "fbarRange"))
 
     def idle_keys(self) -> IdleKeys:
-        if self.config is not None:
-            return
-        if self.recruitment != "levels":
+        has_levels = (self.config or {}).get("stockRecruitmentModelCode") == (3,)
+        if self.recruitment != "levels" and (self.recruitment or not has_levels):
             yield ("recruitment_breaks",), 'on these recruits; set recruitment = "levels"'
         for fleet in self.correlation_keys:
-            if self.correlation.get(fleet) != "ar":
+            if self.correlation.get(fleet, "ar" if self.config else None) != "ar":
                 yield ("correlation_keys", fleet), 'unless its correlation is "ar"; set that'
 
     @property
@@ -104,7 +115,7 @@ class StateSpace(ModelOptions, Method):
         """Fit every lane to SAM's own tolerance, in float64 whatever the backend's precision."""
         exact = get_backend(backend.name, 64) if backend.precision == 32 else backend
         given = _converted(exact, inputs)
-        design = self._design(given.layout, given.fbar_rows)
+        design = self._design(given)
         cold = self._cold(exact, given)
         if isinstance(start, StateSpaceFit):
             earlier = Optimum(
@@ -131,7 +142,7 @@ class StateSpace(ModelOptions, Method):
     ) -> StateSpaceFit:
         """Fit from last year's fit, or at first from the best fit of any real years."""
         if start is None and real is not None and len(real.years) >= _MIN_YEARS:
-            design = self._design(real.layout, real.fbar_rows)
+            design = self._design(real)
             first = best_of_starts(backend, design, self._cold(backend, real), self.starts)
             start = _as_fit(backend, real, first)
         tolerance = max(self.loop_tolerance, _LEAST_TOLERANCE[backend.precision])
@@ -159,58 +170,38 @@ class StateSpace(ModelOptions, Method):
         return found.assign(negative_log_likelihood=fit.analyse()["negative_log_likelihood"][0])
 
     def check_labels(self, layout: Layout, years: range) -> None:
-        self._design(layout, None)
+        self._outline(layout)
         if len(years) < _MIN_YEARS:
             raise InputError(
                 f"the state-space model needs {_MIN_YEARS} years, but has {len(years)}"
             )
 
     def cautions(self, prepared: Prepared) -> list[str]:
-        """Name the years of the settings and of the indices that the fit does not reach."""
         chosen = Chosen(self, prepared.layout)
-        years = prepared.years
-        named = {
-            "catch_scaling": list(chosen.get("catch_scaling") or ()),
-            "extra_sd": [row[1] for row in chosen.get("extra_sd") or ()],
-        }
-        found = [
-            f"{name} names {brief(outside)}, which the data do not have"
-            for name, given in named.items()
-            if (outside := sorted(set(given) - set(range(years.start, years.stop + 1))))
-        ]
-        if unused := [
-            year for year in prepared.index_years if not years.start <= year <= years.stop
-        ]:
-            found.append(
-                f"the indices of {brief(unused)} are not used: they lie outside the catches"
-            )
-        if not prepared.layout.series:
-            found.append("there is no index, so the stock's size rests on the catches alone")
-        return found
+        design = self._outline(prepared.layout)
+        return [*unreached_years(chosen, prepared), *doubtful_choices(chosen, design, prepared)]
+
+    def passed_over(self, attributes: Mapping[Any, Any]) -> list[str]:
+        if self.config is not None or "sam_configuration" not in attributes:
+            return []
+        return ["the data come with SAM's own configuration, which is not used; name it as config"]
 
     def notes(self, results: xr.Dataset) -> list[str]:
-        if "parameter_sd" not in results or "parameters" not in results:
-            return []
-        is_flat = results["parameter_sd"].isnull() & results["parameters"].notnull()
-        flat = labels_where(is_flat & (results["status"] == Status.SOLVED), "parameter")
-        cure = "so that has no standard error, and is held fixed in all the others"
-        return [f"the likelihood has no curvature in {brief(flat)}, {cure}"] if flat else []
+        return list(doubtful_results(results))
 
     def axes(self, prepared: Prepared) -> Axes:
         layout = prepared.layout
-        return {"parameter": self._design(layout, None).names, "other_age": layout.ages}
+        return {"parameter": self._outline(layout).names, "other_age": layout.ages}
 
     def biomass_measure(self, layout: Layout, fleet: str) -> str:
         return Chosen(self, layout).get("biomass_measures", fleet) or "ssb"
 
     def plus_group_fleets(self, layout: Layout) -> set[str]:
-        equations = self._design(layout, None).equations
+        equations = self._outline(layout).equations
         return {one.fleet for one in equations if one.fleet and len(one.sums[0].ages) > 1}
 
     def variance_weight_fleets(self, layout: Layout) -> set[str]:
-        return {
-            one.fleet for one in self._design(layout, None).equations if one.fleet and one.is_fixed
-        }
+        return {one.fleet for one in self._outline(layout).equations if one.fleet and one.is_fixed}
 
     def survey_timing(self, series: Series) -> tuple[float, float]:
         middle = (series.start + series.end) / 2
@@ -226,17 +217,30 @@ class StateSpace(ModelOptions, Method):
         rows = rows or fbar_positions(layout.ages, self.own_fbar_ages)
         return range(len(layout.ages))[rows]
 
-    def _design(self, layout: Layout, fbar_rows: slice | None) -> Design:
-        fbar = self._fbar(layout, None if self.own_fbar_ages else fbar_rows)
-        return design_of(self, layout, self.plus_group != "none", fbar)
+    def _outline(self, layout: Layout) -> Design:
+        """Return the model as far as the layout alone tells it, which settles its parameters."""
+        return design_of(self, layout, self.plus_group != "none", range(0))
+
+    def _design(self, inputs: Inputs) -> Design:
+        layout = inputs.layout
+        fbar = self._fbar(layout, None if self.own_fbar_ages else inputs.fbar_rows)
+        unseen: tuple[int, ...] = ()
+        if inputs.is_observed is not None:
+            unseen = self._outline(layout).unseen_ages(inputs.is_observed[:, : len(inputs.years)])
+        return design_of(self, layout, self.plus_group != "none", fbar, unseen)
 
     def _cold(self, backend: Backend, inputs: Inputs) -> Arguments:
-        return cold_arguments(backend, self._design(inputs.layout, inputs.fbar_rows), inputs)
+        return cold_arguments(backend, self._design(inputs), inputs)
+
+
+def _plus_group(config: Configuration | None) -> str:
+    return "accumulating" if (config or {}).get("maxAgePlusGroup", (1,))[0] else "none"
 
 
 def _converted(backend: Backend, inputs: Inputs) -> Inputs:
     """Return some inputs in a backend's precision."""
-    arrays = {n: backend.asarray(x) for n, x in vars(inputs).items() if hasattr(x, "dtype")}
+    reals = {name: x for name, x in vars(inputs).items() if getattr(x, "dtype", None) == np.float32}
+    arrays = {name: backend.asarray(values) for name, values in reals.items()}
     biology = {name: backend.asarray(table) for name, table in inputs.biology.items()}
     return replace(inputs, **arrays, biology=biology)
 

@@ -10,11 +10,14 @@ from pydantic import Field, PlainValidator, StrictBool, StrictInt, TypeAdapter
 
 from gpumse.assessment.inputs import CATCH, BiomassMeasure, Layout
 from gpumse.errors import InputError, brief, section, suggest
+from gpumse.formats.r import reader as r_files
+from gpumse.formats.readers import reader_of
 from gpumse.formats.sam.configuration import (
     Configuration,
     checked_configuration,
-    read_configuration,
+    parsed_configuration,
 )
+from gpumse.formats.text import fault, read_text
 from gpumse.parameters import FilePath, Spec, Whole, to_data
 
 KeyNumber = Annotated[int, Field(strict=True, ge=-1, le=1_000_000)]
@@ -43,6 +46,13 @@ SAM_KEYS = {
     "fbar_ages": "fbarRange",
 }
 """SAM's name for each plain key."""
+_THE_CATCH, _AT_AGE, _WITHOUT_AGES = "the catch", "an index at age", "an index without ages"
+_APPLY_TO: dict[str, tuple[str, ...]] = {
+    **dict.fromkeys(("catchability_keys", "power_keys"), (_AT_AGE, _WITHOUT_AGES)),
+    **dict.fromkeys(("correlation", "correlation_keys"), (_THE_CATCH, _AT_AGE)),
+    "plus_groups": (_AT_AGE,),
+    "biomass_measures": (_WITHOUT_AGES,),
+}
 _CODES: dict[str, dict[Any, Any]] = {
     "f_correlation": dict(enumerate(get_args(StepCorrelation))),
     "recruitment": dict(enumerate(get_args(RecruitmentModel))),
@@ -55,7 +65,12 @@ _CODES: dict[str, dict[Any, Any]] = {
 
 def _configuration(given: Any) -> Configuration | None:
     if isinstance(given, str | Path):
-        return read_configuration(TypeAdapter(FilePath).validate_python(given))
+        path = TypeAdapter(FilePath).validate_python(given)
+        if reader_of(path) is not r_files:
+            return parsed_configuration(read_text(path), path)
+        if text := r_files.read(path, None).attributes.get("sam_configuration"):
+            return parsed_configuration(text, path)
+        raise fault(path, None, "holds no fit of SAM; name one, or a model.cfg")
     if given is not None and not isinstance(given, Mapping):
         raise InputError("expected the name of SAM's model.cfg, or a table of its keys")
     return None if given is None else checked_configuration(given)
@@ -65,8 +80,8 @@ class ModelOptions(Spec):
     """The options of a state-space model. A key that is given prevails over the `config`."""
 
     config: Annotated[Configuration | None, PlainValidator(_configuration)] = None
-    """SAM's file `model.cfg`, or a table of its keys; by default none. Its rows are the catch
-    and then the data's fleets, in order."""
+    """SAM's file `model.cfg`, an R file with its fit, or a table of its keys; by default none. Its
+    rows are the catch and then the data's fleets, in order."""
     fbar_ages: tuple[Whole, Whole] | None = None
     """The first and last age of Fbar, unless the assessment names its own."""
     f_states: Keys | None = None
@@ -116,6 +131,9 @@ class ModelOptions(Spec):
     def __hash__(self) -> int:
         return hash(json.dumps(to_data(self)))
 
+    def file_content(self) -> str:
+        return "" if self.config is None else json.dumps(to_data(self.config))
+
 
 class Chosen:
     """The options for one data set, under their plain keys, wherever each was given."""
@@ -136,14 +154,29 @@ class Chosen:
                 if fleet not in self._fleets:
                     message = f"'{fleet}' is no fleet; {suggest(fleet, self._fleets)}"
                     raise InputError(message, (name,))
+                if self._kind(fleet) not in _APPLY_TO.get(name, self._kind(fleet)):
+                    message = f"has no effect on {self._kind(fleet)}; remove this key"
+                    raise InputError(message, (name, fleet))
+
+    def _kind(self, fleet: str) -> str:
+        layout = self._layout
+        is_whole = any(
+            not one.has_ages for one in layout.series if layout.fleets[one.fleet] == fleet
+        )
+        return _THE_CATCH if fleet == CATCH else _WITHOUT_AGES if is_whole else _AT_AGE
 
     def get(self, name: str, fleet: str | None = None) -> Any:
         """Return an option, or its value for one fleet; None if it is left at its default."""
-        for value in (getattr(self._options, name), self._of_config.get(name)):
-            found = value if fleet is None else (value or {}).get(fleet)
-            if found is not None:
-                return found
-        return None
+        plain, of_config = getattr(self._options, name), self._of_config.get(name)
+        if fleet is None:
+            return of_config if plain is None else plain
+        of_config = of_config or {}
+        if fleet in plain and name.endswith("_keys"):  # these share nothing with the file's
+            first = max((key for row in of_config.values() for key in row), default=-1) + 1
+            return [key + first if key >= 0 else -1 for key in plain[fleet]]
+        if name == "correlation_keys" and fleet in self._options.correlation:
+            return of_config[fleet] if max(of_config.get(fleet, [-1])) >= 0 else None
+        return plain.get(fleet, of_config.get(fleet))
 
     def every(self, name: str) -> list[int]:
         """Return all the numbers that an option gives its parameters."""
@@ -162,7 +195,8 @@ class Chosen:
         if span != (ages[0], ages[-1]):
             raise InputError(
                 f"has the ages {span[0]}-{span[1]}, but the data have {brief(ages)}; "
-                f"give the data ages = [{span[0]}, {span[1]}], or change minAge and maxAge"
+                f"give the data ages = [{span[0]}, {span[1]}] and plus_group = {span[1]}, or "
+                "change minAge and maxAge"
             )
         years = config.get("keyScaledYears", ())
         if config.get("noScaledYears", (0,))[0] != len(years):

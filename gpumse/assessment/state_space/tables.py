@@ -13,6 +13,8 @@ NEVER = -1
 """The source of a residual that is never seen."""
 ALWAYS_ZERO = -2
 """The source of one whose prediction holds all of it, as a step's does."""
+UNSEEN_AT_FIRST = -3
+"""Less an age, that of a vague prior in the first year, for a lane without a catch at that age."""
 
 Structure = IntEnum(
     "Structure", "INDEPENDENT EQUAL_STEPS DECAYING_STEPS AUTOREGRESSIVE UNSTRUCTURED", start=0
@@ -56,6 +58,8 @@ class Residual(NamedTuple):
     """The parameter for the gap before it, or the first one of its unstructured row."""
     is_fixed: int
     """Whether a weight is its variance."""
+    is_ahead: int
+    """Whether it is read in a year after the last of the catch table."""
 
 
 class Pool(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpumse.errors import InputError, suggest
-from gpumse.formats.text import fault, read_text, shown, to_number
+from gpumse.formats.text import fault, shown, to_number
 
 Configuration = dict[str, tuple[int | str, ...]]
 """The values of each key in use, row after row, with -1 for NA."""
@@ -41,16 +41,17 @@ _SWITCHED_OFF: dict[str, tuple[int | str, str]] = {
 _IGNORED = (
     *("keyStockWeightMean", "keyStockWeightObsVar", "keyCatchWeightMean", "keyCatchWeightObsVar"),
     *("keyMatureMean", "keyMatureObsVar", "keyMortalityMean", "keyMortalityObsVar"),
+    "hockeyStickCurve",
 )
 _KNOWN = (*_NUMBERED, "obsCorStruct", *_SWITCHED_OFF, *_IGNORED)
 _MAX_WHOLE = 1_000_000
 
 
-def read_configuration(path: Path) -> Configuration:
-    """Read a `model.cfg`, and refuse by name whatever the state-space model cannot do."""
+def parsed_configuration(text: str, path: Path) -> Configuration:
+    """Parse a `model.cfg`, and refuse by name whatever the state-space model cannot do."""
     keys: dict[str, list[Any]] = {}
     values = None
-    for number, line in enumerate(read_text(path).split("\n"), start=1):
+    for number, line in enumerate(text.split("\n"), start=1):
         words = line.partition("#")[0].replace('"', " ").replace("'", " ").split()
         if words and words[0].startswith("$"):
             name = words.pop(0)[1:]
@@ -64,8 +65,6 @@ def read_configuration(path: Path) -> Configuration:
             assert values is not None
             values.append(word if (value := to_number(word)) is None else value)
     try:
-        if not keys.get("fbarRange"):
-            raise InputError("is required, since SAM would guess it; add it", ("fbarRange",))
         return checked_configuration(keys)
     except InputError as error:
         raise fault(path, None, str(error)) from None

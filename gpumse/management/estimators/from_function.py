@@ -25,6 +25,7 @@ _DIMS = {
     "numbers": ("year", "age"),
     "fishing_mortality": ("year", "age"),
     "ssb": ("year",),
+    "survivors": ("age",),
     "status": (),
 }
 """Of what a function may return."""
@@ -104,9 +105,10 @@ def _tables(function: Function, result: Any, data: xr.Dataset) -> dict[str, Arra
         return {}
     is_table = hasattr(result, "keys")
     names = [name for name in _DIMS if is_table and name in result]
+    has_failed = names == ["status"] and np.all(np.asarray(result["status"]) != 0)
     if {"numbers", "fishing_mortality"} <= set(names):
         names = [name for name in names if name != "ssb"]
-    elif [name for name in names if name != "status"] != ["ssb"]:
+    elif [name for name in names if name != "status"] != ["ssb"] and not has_failed:
         raise GpumseError(
             f"{function.__name__}() must return a Dataset or a dict with numbers and "
             "fishing_mortality, or with ssb; or None for a fit that has failed"
@@ -116,12 +118,15 @@ def _tables(function: Function, result: Any, data: xr.Dataset) -> dict[str, Arra
         try:
             tables[name] = _table(result[name], _DIMS[name], data)
         except (KeyError, ValueError, TypeError, IndexError):
-            dims = " and ".join(["replicate"] * ("replicate" in data.dims) + list(_DIMS[name]))
+            sizes = {
+                dim: data.sizes[dim] for dim in ("replicate", *_DIMS[name]) if dim in data.dims
+            }
             raise GpumseError(
-                f"{function.__name__}() must return {name} as numbers over {dims or 'nothing'}, "
-                f"with the data's ages, and with years up to {int(data['year'][-1])}"
+                f"{function.__name__}() must return {name} as numbers that match the data's "
+                f"{sizes}, whose last year is {int(data['year'][-1])}, but returned the shape "
+                f"{np.shape(result[name])}"
             ) from None
-    if len({len(tables[name]) for name in names if name != "status"}) > 1:
+    if len({len(tables[name]) for name in names if "year" in _DIMS[name]}) > 1:
         raise GpumseError(f"{function.__name__}() must return numbers and F for the same years")
     return tables
 
@@ -131,14 +136,14 @@ def _table(values: Any, dims: tuple[str, ...], data: xr.Dataset) -> Array:
     if not isinstance(values, xr.DataArray):
         values = np.asarray(values, float)
         values = xr.DataArray(values, dims=(*lanes, *dims[len(lanes) + len(dims) - values.ndim :]))
-    if dims and "year" not in values.dims:  # the last year alone
+    if "year" in dims and "year" not in values.dims:  # the last year alone
         values = values.drop_vars("year", errors="ignore").expand_dims("year")
     labels = {dim: data[dim].values for dim in (*dims, *lanes)}
     if "year" in values.indexes:
         labels["year"] = labels["year"][
             labels["year"] >= min(values.indexes["year"].min(), labels["year"][-1])
         ]
-    elif dims:
+    elif "year" in dims:
         labels["year"] = labels["year"][-values.sizes["year"] :]
     values = values.assign_coords(
         {dim: at for dim, at in labels.items() if dim not in values.indexes}
@@ -149,7 +154,9 @@ def _table(values: Any, dims: tuple[str, ...], data: xr.Dataset) -> Array:
 def _joined(function: Function, each_lane: list[dict[str, Array]]) -> dict[str, Array]:
     """Stack the lanes' tables. A lane without any gets NaN."""
     shapes = {
-        tuple((n, x.shape) for n, x in one.items() if n != "status") for one in each_lane if one
+        tuple((n, x.shape) for n, x in one.items() if n != "status")
+        for one in each_lane
+        if one.keys() - {"status"}
     }
     if len(shapes) > 1:
         raise GpumseError(f"{function.__name__}() must return the same tables and years every time")
@@ -178,6 +185,16 @@ def _fit(
     alive = numbers[-1] * np.exp(-f[-1] - observed["natural_mortality"].values[:, -1].T)
     survivors = np.pad(alive[:-1], ((1, 0), (0, 0)))
     survivors[-1] += alive[-1] * (context.conventions.plus_group == "accumulating")
-    arrays = map(lanes.backend.asarray, (numbers, f, survivors))
+    given = tables.get("survivors", math.nan * survivors)
+    survivors[1:] = np.where(given >= 0, given, survivors)[1:]
+    has_recruits = given[0] > 0
     first_year = data.inputs.years.stop - len(numbers)
-    return Fit(first_year, *arrays, lanes.backend.asarray(status, np.int8))  # type: ignore[call-arg]
+    placed = lanes.backend.asarray
+    return Fit(
+        first_year,
+        placed(numbers),
+        placed(f),
+        placed(survivors),
+        placed(status, np.int8),
+        next_recruits=placed(np.where(has_recruits, given[0], math.nan)),
+    )

@@ -157,15 +157,15 @@ class _Assessor:
         if state.ssb is not None:
             ssb = xp.where(solved, ssb, state.ssb)
         numbers = fit.survivors.copy()
-        if fit.next_recruits is not None and self._estimator.recruits != "observed":
-            numbers[0] = fit.next_recruits
-        elif self._estimator.recruits != "curve":
+        if self._estimator.recruits != "curve":
             numbers[0] = self._recruits(fit, data)
         elif self._context.dynamics.lag:
             numbers[0] = self._context.dynamics.curve.recruits(xp, past_ssb[0])
         else:
             pattern, effort = status_quo.pattern(biology)
             numbers[0] = self._context.dynamics.curve.recruits(xp, pattern.ssb(numbers, effort))
+        if fit.next_recruits is not None and self._estimator.recruits != "observed":
+            numbers[0] = xp.where(fit.next_recruits > 0, fit.next_recruits, numbers[0])
         numbers = xp.where(solved, numbers, state.numbers)
         population = Population(last + 1, numbers, tuple(past_ssb))
         indexed = data.inputs.years[::-1][: self._context.index_years][::-1]

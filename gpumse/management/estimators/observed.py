@@ -47,10 +47,12 @@ def observed_dataset(lanes: Lanes, data: AssessmentData) -> xr.Dataset:
         [of_series.get((fleet, age), Series(fleet, age)) for age in range(len(layout.ages))]
         for fleet in range(len(layout.fleets))
     ]
-    has_ages, is_plus = (
+    has_ages, is_plus, is_ahead = (
         xr.DataArray([[getattr(one, name) for one in row] for row in cells], dims=("fleet", "age"))
-        for name in ("has_ages", "is_plus_group")
+        for name in ("has_ages", "is_plus_group", "is_ahead")
     )
+    is_due = is_ahead | xr.DataArray(np.less(index_years, years.stop), dims="index_year")
+    index = index.where((index >= 0) & is_due)
     dataset["index"] = index.where(has_ages & ~is_plus)
     dataset["biomass_index"] = index.where(~has_ages).isel(age=0)
     if is_plus.any():

@@ -253,6 +253,7 @@ class ObservationModel:
         rows = slice(max(stop - (observer.window or stop), 0), stop)
         drawn_in = year if observer.weight_errors == "yearly" else self._simulated[0]
         weight_error = self._multipliers("weight sampling", drawn_in, self._weight_cv)
+        is_observed = self._known.is_observed
         inputs = Inputs(
             samples.catch[rows],
             self._mortality[rows],
@@ -264,6 +265,7 @@ class ObservationModel:
             settings=self._settings,
             catch_numbers_weight=None if self._catch_weights is None else self._catch_weights[rows],
             biology={name: table[rows] for name, table in samples.tables.items()},
+            is_observed=None if is_observed is None else is_observed[:, rows],
             fbar_rows=self._context.conventions.fbar_rows,
         )
         return AssessmentData(

@@ -73,6 +73,8 @@ def observer_from_fit(data: xr.Dataset, method: Method, fit: xr.Dataset) -> Catc
     >>> {survey.lag for survey in observer.replace(catch_cv=0.1).surveys.values()}
     {0}
     """
+    if not isinstance(method, Method):
+        raise InputError("must be one method, and the one that was fitted", ("method",))
     prepared = prepare(data, method.accepts)
     _check(prepared, fit)
     layout = prepared.layout
@@ -125,8 +127,10 @@ def _survey(prepared: Prepared, method: Method, fit: xr.Dataset, fleet: int, las
     series = next((series for series in layout.series if series.fleet == fleet), None)
     if series is None:
         return Survey(catchability=0)
-    index = _real_index(prepared, series)
-    held = labels_where(index >= 0, "index_year")
+    # A later value would not be of the stock that each replicate has by then.
+    index = _real_index(prepared, series).sel(index_year=slice(last + 1))
+    if not (held := labels_where(index >= 0, "index_year")):
+        return Survey(catchability=0)
     years = {"index_year": slice(held[0], held[-1])}
     timing = method.survey_timing(series)
     fitted = fit.isel(fleet=fleet, drop=True)
@@ -134,8 +138,9 @@ def _survey(prepared: Prepared, method: Method, fit: xr.Dataset, fleet: int, las
         fitted = _in_logs(fitted, index, prepared.tables["natural_mortality"], timing)
     lag = last - held[-1]
     power = fitted.get("catchability_power", xr.DataArray(1.0)).fillna(1)
-    past_weight = prepared.tables.get("index_weight")
-    if past_weight is not None:
+    past_weight = None
+    if weights := [prepared.tables[name] for name in prepared.weight_tables]:
+        past_weight = functools.reduce(xr.DataArray.combine_first, weights)
         past_weight = past_weight.isel(fleet=fleet, drop=True).reindex_like(index.sel(years))
     keys: dict[str, Any] = {
         "sigma": fitted["index_sd"] * abs(power),  # a VPA's power has its residuals in log N

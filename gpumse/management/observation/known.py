@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpumse.assessment import Inputs, Layout
 from gpumse.assessment.inputs import BIOLOGY_TABLES
@@ -77,6 +78,7 @@ class KnownData:
         self.layout = replace(layout, uncaught=self._uncaught())
         self.index_shape = len(layout.series), len(self.years)
         self.index_weights = self._index_weights()
+        self.is_observed = self._is_observed() if context.accepts.gaps else None
 
     def _read_past(self) -> tuple[Array, dict[int, Biology]]:
         """Return the real catches over (year, age, lane), and the biology of their years."""
@@ -110,6 +112,22 @@ class KnownData:
             is_caught = is_caught.sortby("age")
         return tuple(np.flatnonzero(~is_caught.values).tolist())
 
+    def _is_observed(self) -> NDArray[np.bool_]:
+        """Return what `Inputs.is_observed` is. Every simulated catch is positive."""
+        on_host = self._context.lanes.on_host
+        found = np.zeros((2, len(self.years), len(self.layout.ages)), bool)
+        found[0] = True
+        if self._past:
+            real = on_host(self._past.catch_numbers, "past_year", "age")
+            found[0, : len(real)] = (real > 0).all(axis=-1)
+        for survey in (survey for survey in self._surveys.values() if survey.has_ages):
+            later = np.greater_equal(self.years, max(survey.years.stop, self._simulated[0]))
+            found[1, later] |= (on_host(survey.catchability, "age") > 0).all(axis=-1)
+            if survey.past:
+                real = on_host(survey.past, "past_year", "age")[np.isin(survey.years, self.years)]
+                found[1, np.isin(self.years, survey.years)] |= (real > 0).all(axis=-1)
+        return found
+
     def expected_tables(self, years: range) -> dict[str, Array]:
         """Return what `Inputs.biology` holds of some years, before any of them has been sampled."""
         if not self._context.accepts.biology:
@@ -141,6 +159,7 @@ class KnownData:
             self.index_weights,
             catch_numbers_weight=catch_weights,
             biology=self.expected_tables(years),
+            is_observed=self.is_observed,
             fbar_rows=self._context.conventions.fbar_rows,
         )
 

@@ -51,18 +51,21 @@ class LogErrors:
         self._ages = len(lanes.axes["age"])
         self._factors = []
         """Each by (age, lane), or a matrix by (other age, age, lane). They act in turn."""
-        scale = lanes.take(sigma, "age")
         self._shared = None
+        scale = lanes.take(sigma, "age")
         if "other_age" in correlation.dims:
             root = np.linalg.cholesky(np.moveaxis(self._matrix(correlation), -1, 0)).T
-            self._factors.append(lanes.backend.asarray(root) * scale)
+            self._factors.append(lanes.backend.asarray(root))
         else:
             share = lanes.take(correlation)
-            self._shared = scale * lanes.xp.sqrt(share), scale * lanes.xp.sqrt(1 - share)
+            parts = lanes.xp.sqrt(share), lanes.xp.sqrt(1 - share)
+            self._shared = parts if drawn else (scale * parts[0], scale * parts[1])
         if drawn and "other_age" in drawn.errors.dims:
             self._factors.append(lanes.backend.asarray(self._matrix(drawn.errors)))
         elif drawn:
             self._factors.append(lanes.take(drawn.errors, "age"))
+        if self._factors:
+            self._factors.append(scale)
 
     def _matrix(self, given: Parameter) -> Any:
         lanes = self._lanes

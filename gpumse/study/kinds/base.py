@@ -14,7 +14,7 @@ from pydantic import PrivateAttr
 from gpumse.ensemble import Execution, Run
 from gpumse.ensemble.store.provenance import digest
 from gpumse.ensemble.store.reading import open_store
-from gpumse.parameters import Choice, refuse_alternatives
+from gpumse.parameters import Choice, Spec, leaves, refuse_alternatives
 from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.report.page import Conclusions, Part, write_page
 from gpumse.report.tables import summary_frame, write_csv
@@ -101,7 +101,8 @@ def run_study(study: Study, execution: Execution, report: bool) -> Finished:
     assert execution.folder is not None
     with execution.folder as folder:
         execute = study.execute_for_report if report else study.execute
-        results = execute(replace(execution, of_study=study.attributes()))
+        code = {**execution.code, **_file_digests(study)}
+        results = execute(replace(execution, of_study=study.attributes(), code=code))
         findings = study.findings(results)
         with folder.drafting() as draft:
             write_csv(study.summary(results), draft / "summary.csv")
@@ -113,6 +114,16 @@ def run_study(study: Study, execution: Execution, report: bool) -> Finished:
                 write_page(draft, study.title, study.description, findings, parts, about)
     page = folder.path / "report.html" if report else None
     return Finished(folder.path, results.attrs, findings, page)
+
+
+def _file_digests(study: Study) -> dict[str, str]:
+    """Digest what any of its settings has read from a file, which a resumed run must share."""
+    specs = ((key, leaf) for key, leaf in leaves(study) if isinstance(leaf, Spec))
+    return {
+        f"file of {'.'.join(map(str, key))}": digest(content.encode())
+        for key, spec in specs
+        if (content := spec.file_content())
+    }
 
 
 def details(attributes: Mapping[str, Any]) -> dict[str, Any]:

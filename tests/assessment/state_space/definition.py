@@ -72,7 +72,7 @@ class Definition:
         return total
 
     def _values(self, option, family, fleet, usual):
-        """A fleet's parameters. Those left at their default are numbered after all that are given."""
+        """A fleet's parameters. Those of its default are numbered after all that are given."""
         given = self.options.get(option, {})
         keys = given.get(fleet)
         if keys is None:

@@ -76,14 +76,14 @@ OPTIONS = {
 
 
 class Probe:
-    """One option's model of the untidy data, at parameters that are near their best but not on it."""
+    """One option's model of the untidy data, at parameters near their best but not on it."""
 
     def __init__(self, option, backend):
         self.backend = backend
         self.data = untidy(first_age=0 if "age 0" in option else 1)
         self.method = gm.StateSpace(fbar_ages=FBAR_AGES, **OPTIONS[option])
         inputs = prepare(self.data, self.method.accepts).inputs(backend)
-        self.design = self.method._design(inputs.layout, None)
+        self.design = self.method._design(inputs)
         self.cold = self.method._cold(backend, inputs)
         self.near = solve(backend, self.cold | {"most_steps": 1, "retries": 0})
         self.parameters = self.near.parameters

@@ -107,7 +107,7 @@ def test_a_last_year_without_catch_is_a_year_of_the_model_but_not_of_a_vpa(whiti
     with pytest.warns(gm.GpumseWarning, match="biomass index of Eggs"):
         vpas = [gm.assess(data, gm.Adapt()) for data in (recent, recent.sel(year=slice(2024)))]
     xr.testing.assert_equal(*vpas)
-    with pytest.raises(gm.InputError, match="missing in 1997 .* or use the state-space model"):
+    with pytest.raises(gm.InputError, match=r"missing in 1997 .* or use the state-space model"):
         gm.assess(whiting, gm.Adapt())
 
 

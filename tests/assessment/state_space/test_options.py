@@ -176,7 +176,7 @@ def test_what_cannot_be_done_is_refused_by_name_as_the_file_is_read(config, key,
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("$minAge\n1", "fbarRange: is required"),
+        ("$minAge\n1", "config.fbarRange: is required"),
         ("1 2 3\n$fbarRange\n3 6", "line 1: '1 2 3' comes before any key"),
         ("$fbarRange\n3 6\n$fbarRange\n3 5", "line 3: 'fbarRange' is given twice"),
         ("$fbarRange\n3 6\n$maxAge\n7", r"config: has the ages 1-7, but the data have 1-8; give"),

@@ -84,7 +84,7 @@ def test_an_outside_program_may_estimate_only_the_ssb(run):
     result = run(outside(), replicates=1, save=[*SAVED, "catch_numbers"], years=2).sel(year=1992)
     assert result.estimate_status == 0
     assert result.estimated_ssb == pytest.approx(
-        200_000 + 2 * result.catch_numbers[0, -3], rel=0.01
+        200_000 + 2 * float(result.catch_numbers[0, -3]), rel=0.01
     )
 
 
@@ -140,8 +140,8 @@ def test_a_failed_fit_is_counted_and_the_last_advice_stands(run, spoil):
     [
         (lambda data: 5.0, "must return a Dataset or a dict with numbers and"),
         (lambda data: xsa(data)[["numbers"]], "must return a Dataset or a dict with numbers and"),
-        (lambda data: xsa(data).sel(year=slice(1990)), "must return numbers .* years up to 1991"),
-        (lambda data: xsa(data).sel(age=slice(5)), "must return numbers .* with the data's ages"),
+        (lambda data: xsa(data).sel(year=slice(1990)), "must return numbers .* last year is 1991"),
+        (lambda data: xsa(data).sel(age=slice(5)), "must return numbers .* the shape \\(14, 6\\)"),
         (lambda data: data.landings, r"failed at line \d+ of .*test_own_estimator.py"),
     ],
 )

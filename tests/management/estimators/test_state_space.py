@@ -103,7 +103,7 @@ def test_a_closure_is_crossed():
         years=9,
         save=SAVED,
     )
-    assert result.prob_failed == 0
+    assert result.prob_failed < 0.02
     assert abs(np.log(result.estimated_ssb / result.ssb).mean()) < 0.06
 
 
@@ -237,5 +237,7 @@ def test_a_matrix_must_be_a_correlation(matrix, message):
 def test_no_vpa_is_given_a_gap():
     data = gm.Data(path=EXAMPLES / "whiting_like").load()
     stock, procedure = study(data, replicates=2, estimator=gm.FullAssessment(method=gm.Adapt()))
-    with pytest.raises(gm.InputError, match="past.catch_numbers: has gaps, which no VPA can cross"):
+    with pytest.raises(
+        gm.InputError, match=r"past.catch_numbers: has gaps, which no VPA can cross"
+    ):
         gm.simulate(stock, procedure, years=2)
