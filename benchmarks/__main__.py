@@ -12,6 +12,7 @@ NAMES = (
     "engines",
     "reference_points",
     "assessment_in_loop",
+    "state_space",
     "monte_carlo_adapt",
     "plans",
     "limits",

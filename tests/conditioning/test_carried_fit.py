@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import gpumse as gm
+from gpumse.parameters import Parameter
 from gpumse.resources import EXAMPLES
 
 pytestmark = pytest.mark.filterwarnings("ignore:In .* stock-recruit fit")
@@ -110,3 +111,27 @@ def test_a_process_error_is_no_noise_of_recruitment(stock):
         gm.simulate(
             stock.replace(recruitment=recruitment), gm.Procedure(rule=gm.ConstantF(f=0)), years=2
         )
+
+
+def test_the_fit_may_be_merged_with_its_data_or_cut_down(fit):
+    expected = gm.condition([WHITING, fit], replicates=3)
+    merged = xr.merge([fit, WHITING], join="outer", compat="override", combine_attrs="override")
+    assert gm.condition(merged, replicates=3).start == expected.start
+    with pytest.warns(gm.GpumseWarning, match="lacks some of its variables"):
+        bare = gm.condition([WHITING, fit[["numbers", "fishing_mortality"]]])
+    assert bare.first_year == 2025
+
+
+@pytest.mark.parametrize("data", [WHITING, TO_2024])
+def test_errors_in_the_data_add_to_the_fits_own(data):
+    def start(cv):
+        errors = cv and gm.Uncertainty(natural_mortality={"cv": cv})
+        method = METHOD.replace(starts=1)
+        return logs(
+            gm.build_model(data, method, uncertainty=errors, replicates=24)
+            .stock.start.numbers.array.sel(age=slice(2, None))
+            .pipe(Parameter)
+        )
+
+    np.testing.assert_allclose(start(1e-4), start(None), atol=2e-3)
+    assert (start(0.5).std("replicate") > 1.2 * start(None).std("replicate")).any()

@@ -5,6 +5,8 @@ import pytest
 
 import gpumse as gm
 from gpumse.resources import EXAMPLES
+from tests.management.estimators.test_state_space import METHOD, WHITING
+from tests.management.estimators.test_state_space import study as state_space_study
 from tests.management.observation.test_real_past import STOCK, surveyed
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpumse.GpumseWarning")
@@ -61,3 +63,33 @@ def test_a_late_survey_and_a_first_cap_agree_with_numpy(cupy, method):
         for backend in ("cuda", "numpy")
     )
     np.testing.assert_allclose(device, host, rtol=1e-5)
+
+
+def test_the_state_space_model_agrees_with_the_cpu_and_never_waits(count):
+    stock, procedure = state_space_study(replicates=3)
+
+    def catch(backend, years, engine="eager"):
+        return gm.simulate(stock, procedure, years=years, backend=backend, engine=engine).catch
+
+    np.testing.assert_allclose(catch("cuda", 3), catch("native", 3), rtol=1e-6)
+    np.testing.assert_array_equal(catch("cuda", 3, "fused"), catch("cuda", 3))
+    short, long = (count(lambda years=years: catch("cuda", years)) for years in (2, 4))
+    assert long["launches"] > short["launches"]
+    assert long["downloads"] == short["downloads"]
+
+
+def test_a_state_space_fit_and_an_estimator_of_ones_own_agree_with_the_cpu(cupy):
+    device, host = (gm.assess(WHITING, METHOD, backend=name) for name in ("cuda", "native"))
+    for name in ("ssb", "sd_log_ssb", "parameter_sd", "residuals"):
+        np.testing.assert_allclose(device[name], host[name], rtol=1e-4, atol=1e-6)
+    stock, procedure = state_space_study(replicates=2)
+
+    @gm.estimator
+    def by_eggs(data, scale=100.0):
+        return {"ssb": scale * float(data.biomass_index.mean())}
+
+    procedure = procedure.replace(estimator=by_eggs())
+    device, host = (
+        gm.simulate(stock, procedure, years=2, backend=name) for name in ("cuda", "native")
+    )
+    np.testing.assert_allclose(device.catch, host.catch, rtol=1e-6)

@@ -49,7 +49,8 @@ FAMILIES = {
     "logSdLogN": Family(-0.35, *_LOG_SD),
     "logSdLogObs": Family(-0.35, *_LOG_SD),
     "transfIRARdist": Family(0.05, (-5, 3), (-10, 9)),
-    "sigmaObsParUS": Family(0, (-10, 10), (-10, 10)),
+    # No correlation may be the ridge between two optima, of which the positive is the likelier.
+    "sigmaObsParUS": Family(0.5, (-10, 10), (-10, 10)),
     "rec_pars": Family(0, is_shift=True),
     "itrans_rho": Family(0.5, (-3, 3), (-5, 5)),
     "logScale": Family(0, is_shift=True),

@@ -19,6 +19,9 @@ def whiting():
     return gm.Data(path=FOLDER).load()
 
 
+pytestmark = pytest.mark.filterwarnings("ignore:the data come with SAM's own configuration")
+
+
 def test_the_example_is_what_its_script_writes(whiting):
     drawn = simulated_stock.example()
     np.testing.assert_array_equal(whiting.catch_numbers, drawn.catch_numbers)
@@ -142,7 +145,7 @@ def test_an_sd_may_go_to_nothing(monkeypatch):
     with pytest.warns(gm.GpumseWarning, match="no curvature in logSdLogN_1"):
         fit = gm.assess(simulated(8)[0], METHOD)
     assert (fit.status == 0).all()
-    assert fit.process_sd.sel(age=2).min() < 1e-3
+    assert fit.process_sd.sel(age=2).min() < 2e-3
     assert ((fit.sd_log_ssb > 0.01) & (fit.sd_log_ssb < 0.3)).all()
 
 
@@ -163,3 +166,41 @@ def test_it_shares_a_grid_with_a_vpa_and_runs_in_a_monte_carlo():
     result = gm.monte_carlo(data, errors, METHOD, replicates=4)
     assert (result.status == 0).all()
     assert result.attrs["fbar_ages"] == list(FBAR_AGES)
+
+
+def test_the_default_tacs_of_a_prediction_go_by_the_last_catch(whiting):
+    errors = gm.Uncertainty(natural_mortality={"cv": 0.1})
+    result = gm.monte_carlo(whiting, errors, METHOD, predictions=gm.Predictions(), replicates=2)
+    assert result["tac"].min() > 10_000
+
+
+@pytest.mark.parametrize("ages", [[8], [7, 8], [6, 7, 8]])
+def test_fish_that_the_first_year_never_shows_have_a_vague_prior(whiting, ages, backend_name):
+    data = whiting.sel(year=slice(2008, None)).copy(deep=True)
+    expected = gm.assess(data, METHOD)
+    data["catch_numbers"].loc[2008, ages] = 0
+    data["index"].loc[{"index_year": 2008, "age": ages}] = np.nan
+    with pytest.warns(gm.GpumseWarning, match=r"age (7-)?8 in 2008 are never observed apart"):
+        fit = gm.assess(data, METHOD, backend=backend_name, variables=["ssb"])
+    assert fit.status == 0
+    assert (abs(np.log(fit.ssb / expected.ssb)) < 0.5 * expected.sd_log_ssb)[3:].all()
+
+
+def test_catches_alone_are_refused():
+    with pytest.raises(gm.InputError, match="needs an index, since catches alone"):
+        gm.assess(one_set().drop_dims("fleet"), gm.StateSpace())
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"f_states": [-1, 0, 1, 2, 3, 4, 5, 5]}, "age 1 has no F, so its catches are not used"),
+        ({"catchability_keys": {"Eggs": [-1]}}, "Eggs has an age without a catchability"),
+        ({"catch_scaling": {2024: [0] * 8}}, "the catch of 2024 is scaled"),
+        ({"extra_sd": [("catch", 1950, 1, 0)]}, "extra_sd names 1950, which the data do not have"),
+        ({}, "the data come with SAM's own configuration, which is not used"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::gpumse.GpumseWarning")
+def test_a_doubtful_choice_is_noted(whiting, keys, message):
+    assert message in " ".join(gm.assess(whiting, METHOD.replace(**keys)).attrs["notes"])

@@ -108,7 +108,7 @@ def test_every_key_of_the_file_means_what_its_plain_key_does(config):
     ("encoding", "ends"), [("utf-8-sig", "\r\n"), ("utf-16", "\n"), ("cp1252", "\r")]
 )
 def test_a_file_may_be_saved_in_any_way(config, encoding, ends):
-    text = f"# Torsk i Nordsjøen{EVERY_KEY}".replace(" 0 ", "\t0\t").replace("\n", ends)
+    text = f"# Ålborg{EVERY_KEY}".replace(" 0 ", "\t0\t").replace("\n", ends)
     assert config(text, encoding) == config(EVERY_KEY)
 
 
@@ -137,6 +137,29 @@ def test_a_plain_key_prevails_and_so_do_an_assessments_fbar_ages(config):
     assert "rec_pars_0" not in fit.parameter
     np.testing.assert_allclose(fit.fbar, fit.fishing_mortality.sel(age=3))
     np.testing.assert_allclose(fit.sd_log_fbar, fit.sd_log_fishing_mortality.sel(age=3))
+
+
+def test_a_plain_key_shares_no_parameter_with_the_file_and_needs_nothing_of_it(config):
+    own = {"catchability_keys": {"Spring": [0, 1, 2, 3, 4, 4]}, "correlation": {"Autumn": "ar"}}
+    fit = gm.assess(DATA, config(EVERY_KEY + "$hockeyStickCurve\n20").replace(**own))
+    assert fit.catchability.loc["Spring", 6] != fit.catchability.loc["Autumn", 1]
+    assert fit.index_correlation.loc["Autumn", 1, 2] > 0
+    assert gm.StateSpace(config={"corFlag": 0}, fbar_ages=(3, 6)).own_fbar_ages == (3, 6)
+
+
+def test_the_plus_group_follows_the_file_unless_it_is_given():
+    none = {"maxAgePlusGroup": [0], "fbarRange": [3, 6]}
+    assert gm.StateSpace(config=none).plus_group == "none"
+    assert gm.StateSpace(config=none, plus_group="accumulating").plus_group == "accumulating"
+    assert gm.StateSpace(config=none).replace(config={"fbarRange": [3, 6]}).plus_group != "none"
+
+
+def test_an_index_of_fbar_goes_by_the_assessments_ages():
+    method = gm.StateSpace(f_states=[-1, -1, 0, 1, 2, 3, 4, 4], biomass_measures={"Eggs": "fbar"})
+    with pytest.warns(gm.GpumseWarning, match="age 1-2 has no F"):
+        assert gm.assess(DATA, method, fbar_ages=(3, 6)).status == 0
+    with pytest.raises(gm.InputError, match="every age of Fbar needs an F"):
+        gm.assess(DATA, method, fbar_ages=(2, 6))
 
 
 def test_configurations_may_be_a_grid_and_say_that_there_is_no_plus_group(tmp_path):
@@ -216,6 +239,9 @@ def test_a_file_that_does_not_suit_the_data_is_refused(config, text, message):
             {"sd_keys": {"Spring": [0]}},
             "for Spring, has 1 values, but needs 8 .*, or 6 for its own",
         ),
+        ({"power_keys": {"catch": [0] * 8}}, "power_keys.catch: has no effect on the catch"),
+        ({"correlation": {"Eggs": "ar"}}, "has no effect on an index without ages"),
+        ({"biomass_measures": {"Spring": "ssb"}}, "has no effect on an index at age"),
         ({"f_states": [-1] * 8}, "f_states: no age has both a catch and an F"),
         ({"plus_group": "lifetime"}, 'plus_group: must be "accumulating" or "none"'),
         ({"recruitment_breaks": [2015]}, "recruitment_breaks: has no effect"),

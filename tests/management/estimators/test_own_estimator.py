@@ -118,6 +118,7 @@ def test_an_ssb_alone_gives_a_steady_stock_its_true_f():
     "spoil",
     [
         lambda fit: None,
+        lambda fit: {"status": 3},
         lambda fit: fit * np.nan,
         lambda fit: fit.assign(status=7),
         lambda fit: -fit,

@@ -241,3 +241,65 @@ def test_no_vpa_is_given_a_gap():
         gm.InputError, match=r"past.catch_numbers: has gaps, which no VPA can cross"
     ):
         gm.simulate(stock, procedure, years=2)
+
+
+def test_a_window_may_begin_on_a_gap():
+    data = gm.Data(path=EXAMPLES / "whiting_like").load()
+    stock, procedure = study(data, replicates=4)
+    observer = procedure.observer.replace(window=28)
+    assert gm.simulate(stock, procedure.replace(observer=observer), years=2).prob_failed == 0
+
+
+def test_data_without_error_are_fitted(precision):
+    stock, _ = study(replicates=8)
+    stock = stock.replace(survival_noise=None)
+    estimator = gm.FullAssessment(method=gm.StateSpace())
+    procedure = gm.Procedure(
+        observer=gm.CatchAtAge(), estimator=estimator, rule=RULE, first_year=2040
+    )
+    result = gm.simulate(stock, procedure, years=18, save=SAVED, precision=precision)
+    assert result.prob_failed == 0
+    assert (result.beyond_bounds.sel(year=slice(2040, None)) > 0).all()
+
+
+def test_no_real_index_is_seen_before_it_is_due():
+    stock, procedure = study(replicates=2, data_lag=2)
+    seen, _ = observed(stock, procedure, 1)
+    assert seen.year[-1] == 2023
+    assert seen["index"].sel(index_year=2024).count(["age", "replicate"]).values.tolist() == [
+        12,
+        0,
+        0,
+    ]
+    assert seen["index"].sel(index_year=2020, fleet="Spring").isnull().all()
+    doubled = WHITING["index"].where(
+        (WHITING.index_year != 2024) | (WHITING.fleet == "Spring"), 2 * WHITING["index"]
+    )
+    past = (
+        doubled.sel(fleet="Autumn", index_year=slice(2024), drop=True)
+        .fillna(-1)
+        .rename(index_year="year")
+    )
+    surveys = procedure.observer.surveys
+    observer = procedure.observer.replace(
+        surveys=surveys | {"Autumn": surveys["Autumn"].replace(past=past)}
+    )
+    first, second = (
+        gm.simulate(stock, procedure.replace(observer=o), years=2).catch
+        for o in (procedure.observer, observer)
+    )
+    np.testing.assert_array_equal(first, second)
+
+
+def test_a_real_index_from_after_the_start_is_not_carried_on():
+    data = WHITING.sel(year=slice(2023))
+    _, procedure = study(data, replicates=2)
+    assert procedure.observer.surveys["Spring"].years[-1] == 2024
+
+
+def test_a_variance_that_is_given_is_not_drawn():
+    data = one_set()
+    data["index_weight"] = xr.full_like(data["index"], 0.09).where(data.year > 2015)
+    stock, procedure = study(data, gm.StateSpace(weights_are_variances={"Autumn": True}))
+    assert (stock.sampling_draws["Autumn"].errors.values == 1).all()
+    np.testing.assert_allclose(procedure.observer.surveys["Autumn"].sigma.values[:7], 0.3)
