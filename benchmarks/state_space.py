@@ -81,9 +81,7 @@ def command_seconds(folder, config):
 
 def show_rates():
     print("\nThe state-space model in the loop, in replicate-years per CPU-second\n")
-    print(
-        "| | float64 | float32 | float64 over SAM's warm fits | One fit with errors | Files to report |"
-    )
+    print("| | float64 | float32 | float64 over SAM | One fit with errors | Files to report |")
     print("|---|---:|---:|---:|---:|---:|")
     for name, (folder, config) in stocks().items():
         data = gm.Data(path=folder).load()
@@ -102,9 +100,7 @@ def show_rates():
 
 
 def show_growth():
-    print(
-        "\n| Years of data | CPU-milliseconds a replicate-year | For each year of data |\n|---:|---:|---:|"
-    )
+    print("\n| Years of data | CPU-ms a replicate-year | For each year of data |\n|--:|--:|--:|")
     method = gm.StateSpace(correlation={"Spring": "ar"})
     for years in (25, 50, 100, 200):
         data = simulated(1, years, seed=3)[0].isel(replicate=0, drop=True)

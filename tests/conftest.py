@@ -1,6 +1,7 @@
 import pytest
 from hypothesis import settings
 
+from gpumse.cli import main
 from gpumse.compute import Backend, get_backend
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -26,3 +27,13 @@ def backend(backend_name, precision):
 def small_chunks(monkeypatch):
     """Chunks of 100 lanes, so that a small run has many."""
     monkeypatch.setattr(Backend, "block_lanes", lambda self, bytes_per_lane, sharers=1: 100)
+
+
+@pytest.fixture
+def gpumse(capsys):
+    def command(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main(list(map(str, arguments)))
+        return stop.value.code, *capsys.readouterr()
+
+    return command

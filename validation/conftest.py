@@ -4,8 +4,11 @@ from pathlib import Path
 import pytest
 
 from tests.assessment.monte_carlo.conftest import advise, hake, table_1  # noqa: F401
-from tests.cli.test_command import gpumse  # noqa: F401
-from tests.conftest import backend_name, precision  # noqa: F401
+from tests.conftest import (  # noqa: F401
+    backend_name,
+    gpumse,
+    precision,
+)
 
 
 def pytest_itemcollected(item):

@@ -19,11 +19,8 @@ CALENDAR = range(1800, 2200)
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "-", "--", "."}
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?", re.ASCII)
 # Left free to choose among all encodings, the library misreads Nordic and Spanish names.
-_ENCODINGS = {
-    False: "utf_8 cp1252",
-    True: "utf_8 utf_16 utf_16_le utf_16_be utf_32 utf_32_le utf_32_be cp1252",
-}
-"""By whether a file has a NUL byte, as any digit in a wide encoding does."""
+_ENCODINGS = "utf_8 utf_32 utf_16 cp1252 utf_32_le utf_32_be utf_16_le utf_16_be"
+"""In order of preference."""
 # DOS's end-of-file mark, stray byte-order marks, typeset spaces, dashes and full-width digits.
 _PLAIN = str.maketrans(
     {"\x1a": "", "\ufeff": "", "\u200b": ""}
@@ -65,16 +62,10 @@ def read_bytes(path: Path, most: int | None = None) -> bytes:
 
 def read_text(path: Path) -> str:
     """Return the text of a file in UTF-8, UTF-16, UTF-32 or cp1252, with plain line ends."""
-    # The whole file must decode, but it is judged mildly, on two samples: the library expects
-    # prose, and takes rows of signs and short accented names for the marks of a wrong encoding.
-    content = read_bytes(path)
-    match = charset_normalizer.from_bytes(
-        content,
-        cp_isolation=_ENCODINGS[b"\0" in content].split(),
-        steps=2,
-        chunk_size=16,
-        threshold=0.5,
-    ).best()
+    # The library expects prose, so it judges tables mildly, and its own ranking is not used.
+    encodings = _ENCODINGS.split()
+    matches = charset_normalizer.from_bytes(read_bytes(path), cp_isolation=encodings, threshold=0.5)
+    match = min(matches, key=lambda one: encodings.index(one.encoding), default=None)
     if match is None:
         raise fault(path, None, "is not text in a known encoding; save it as UTF-8, or as xlsx")
     text = str(match).rstrip("\0")

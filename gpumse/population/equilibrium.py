@@ -62,11 +62,12 @@ class Equilibria:
         """Search for a reference point. `spr` is the share that the point "spr" leaves."""
         backend = self.biology.backend
         one = self.per_recruit(self.biology, self.quantity)
+        margin = 1e-12 if backend.precision == 64 else 1e-5
         match point:
             case "msy":
                 effort, status = self.effort_at_slope(0, top)
                 # On a hockey stick it can be at the very edge of collapse.
-                inside = effort * (1 - (1e-12 if backend.precision == 64 else 1e-5))
+                inside = effort * (1 - margin)
                 return backend.xp.where(self.at(effort).recruits > 0, effort, inside), status
             case "fmax":
                 return one.effort_at_slope(0, top)
@@ -77,7 +78,10 @@ class Equilibria:
             case "spr":
                 return one.effort_at_ssb(one.at(backend.full(1, 0)).ssb_per_recruit * spr, top)
             case "crash":
-                return one.effort_at_ssb(self.curve.replacement(backend.xp), top)
+                effort, status = one.effort_at_ssb(self.curve.replacement(backend.xp), top)
+                # At a hockey stick's edge, rounding would choose between its plateau and nothing.
+                lingers = (self.at(effort).recruits > 0) & (status == int(Status.SOLVED))
+                return backend.xp.where(lingers, effort * (1 + margin), effort), status
 
     def effort_at_ssb(self, ssb: Array, top: Array) -> tuple[Array, ...]:
         return self._launch(SEARCH, level=ssb, top=top, by_ssb=True, scan_steps=_SCAN_STEPS)

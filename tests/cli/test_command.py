@@ -18,16 +18,6 @@ COD = EXAMPLES / "celtic_cod.toml"
 SMALL = ["--replicates", "4", "--set", "years=5", "--set", "procedure.rule.period=5", "--no-report"]
 
 
-@pytest.fixture
-def gpumse(capsys):
-    def command(*arguments):
-        with pytest.raises(SystemExit) as stop:
-            main(list(map(str, arguments)))
-        return stop.value.code, *capsys.readouterr()
-
-    return command
-
-
 def quick_flags(study):
     return shlex.split(re.search(r"^# quick:(.*)", study.read_text(), re.M)[1])
 

@@ -1,11 +1,14 @@
 """Files are read in whichever encoding they were saved."""
 
+import itertools
 import random
 
 import pytest
 
 from gpumse.errors import InputError
 from gpumse.formats import read_data, read_lowestoft_fleets
+from gpumse.formats.text import read_text
+from gpumse.resources import EXAMPLES
 
 NAMES = ["Tromsø snurrevåd", "Ægir Ísland", "Färöer Þór", "Øst-Grønland", "A Coruña", "Cádiz otoño"]
 UNICODE = ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"]
@@ -30,6 +33,16 @@ def test_an_accent_far_down_a_file_is_read(save, encoding):
     text = f"Surveys\n102\nTrawl\n{rows}{remarks}Cádiz\n{rows}"
     fleets = read_lowestoft_fleets(save("fleets.tun", text.encode(encoding)))
     assert fleets["fleet"].values.tolist() == ["Trawl", "Cádiz"]
+
+
+@pytest.mark.parametrize(("encoding", "mark"), SAVED)
+@pytest.mark.parametrize("title", ["Torsk i Nordsjøen", "€ \N{EN DASH} “final”", "Ålborg"])
+def test_an_accented_title_does_not_change_the_encoding(save, encoding, mark, title):
+    table = (EXAMPLES / "whiting_like/mo.dat").read_text()[:600]
+    for pad, ends in itertools.product(("", " "), ("\r", "\r\n")):
+        text = f"{title}{pad}\n{table}"
+        saved = save("cn.dat", (mark + text).replace("\n", ends).encode(encoding))
+        assert read_text(saved) == text.replace("\N{EN DASH}", "-")
 
 
 def test_scripts_may_be_mixed(save):

@@ -274,6 +274,15 @@ def test_a_noiseless_run_at_fmsy_settles_at_msy(curve, spawning):
     assert last.catch.argmax("factor") == 1
 
 
+@pytest.mark.parametrize("precision", [64, 32])
+def test_a_hockey_stick_has_no_fish_at_fcrash(backend_name, precision):
+    breakpoints = gm.each("breakpoint", np.linspace(5000, 60_000, 60).round().tolist())
+    stock = cod(noise=None, curve=gm.HockeyStick(a=3000, b=breakpoints))
+    points = gm.reference_points(stock, backend=backend_name, precision=precision)
+    assert (points.ssb.sel(point="crash") == 0).all()
+    assert (points.ssb.sel(point="msy") > 0).all()
+
+
 @pytest.mark.parametrize(("sigma", "clip"), [(1, 2), (0.6, 1.5), (0.3, 100)])
 def test_a_clipped_noise_still_has_a_mean_of_one(sigma, clip):
     def recruits(centre):

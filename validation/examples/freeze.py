@@ -67,7 +67,9 @@ def fingerprint(values: NDArray[Any]) -> dict[str, Any]:
 
 def _arrays(out: Path) -> Iterator[tuple[str, str, NDArray[Any]]]:
     with xr.open_zarr(out / "results.zarr", chunks=None) as results:
-        for name, variable in results.variables.items():
+        # A converged fit's gradient is only what rounding leaves.
+        kept = results.drop_vars("largest_gradient", errors="ignore")
+        for name, variable in kept.variables.items():
             shape = " x ".join(f"{dim} {size}" for dim, size in variable.sizes.items())
             yield f"results.zarr/{name}", shape, variable.values
     for path in out.glob("tables/*.csv"):

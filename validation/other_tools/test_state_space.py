@@ -140,9 +140,7 @@ def test_fits_in_the_loop_converge_and_are_near_tight_ones(load, name):
     for precision in (64, 32):
         usual = estimates(method, precision)
         error = abs(usual.estimated_ssb / tight.estimated_ssb - 1)
-        print(
-            f"{name}, float{precision}: 99% within {error.quantile(0.99):.2%}, all {error.max():.2%}"
-        )
+        print(f"{name}, float{precision}: 99% in {error.quantile(0.99):.2%}, all {error.max():.2%}")
         assert xr.ufuncs.maximum(usual.prob_failed, tight.prob_failed) <= 0.001
         assert error.quantile(0.99) < 0.005
 

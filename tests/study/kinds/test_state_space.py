@@ -8,7 +8,6 @@ import pytest
 
 import gpumse as gm
 from gpumse.resources import EXAMPLES
-from tests.cli.test_command import gpumse  # noqa: F401
 
 SMALL = ("--replicates", "3", "--set", "years=3", "--set", "statistics.windows={}", "--no-report")
 
@@ -21,7 +20,7 @@ def folder(tmp_path):
     return tmp_path
 
 
-def test_the_report_has_intervals_and_every_diagnostic(gpumse, folder):  # noqa: F811
+def test_the_report_has_intervals_and_every_diagnostic(gpumse, folder):
     gpumse(
         "run", folder / "state_space.toml", "--out", folder / "out", "--set", "assessment.peels=1"
     )
@@ -43,7 +42,7 @@ def test_the_report_has_intervals_and_every_diagnostic(gpumse, folder):  # noqa:
 
 def test_a_run_replays_without_its_files_and_resumes_only_under_the_same_configuration(
     gpumse, folder
-):  # noqa: F811
+):
     command = ("run", folder / "state_space_in_loop.toml", "--out", folder / "out", *SMALL)
     assert gpumse(*command)[0] == gpumse(*command, "--resume")[0] == 0
     config = folder / "whiting_like/model.cfg"
@@ -57,6 +56,6 @@ def test_a_run_replays_without_its_files_and_resumes_only_under_the_same_configu
     )
 
 
-def test_init_proposes_it_where_the_catches_have_gaps(gpumse, folder):  # noqa: F811
+def test_init_proposes_it_where_the_catches_have_gaps(gpumse, folder):
     gpumse("init", folder / "whiting_like", "--out", folder / "study.toml")
     assert 'kind = "state_space"' in (folder / "study.toml").read_text(encoding="utf-8")
