@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from gpumse.data.catch_parts import counted_by
-from gpumse.data.labels import has_gaps, place
+from gpumse.data.labels import has_gaps, place, present
 from gpumse.data.tables import COUNTS, DECLARED, Gap, NamedTables, Unit
 from gpumse.errors import InputError, brief
 
@@ -100,8 +100,11 @@ def fill_gaps(tables: NamedTables, notes: list[str]) -> None:
 
     It is the age's mean over the other years, in which a weight of 0 does not count. For an age
     with no value at all, everything is landed, a part of the catch weighs what the whole does,
-    and any other weight is 0.
+    and any other weight is 0. A last year with only surveys enters no mean, and needs no note.
     """
+    fished = slice(None)
+    if "catch_numbers" in tables and "fishing_mortality" not in tables:
+        fished = slice(present(tables["catch_numbers"], "year")[-1])
     for name, declared in DECLARED.items():
         if name not in tables or declared.gap not in (Gap.NO_FISH, Gap.MEAN):
             continue
@@ -111,12 +114,14 @@ def fill_gaps(tables: NamedTables, notes: list[str]) -> None:
         is_weight = declared.unit is Unit.WEIGHT
         is_part = name in ("landings_weight", "discard_weight")
         default = 0 if is_weight else 1
-        notes.append(
-            f"{name} is missing in {place(table.isnull())}, where no fish were counted; the age's "
-            f"mean over the other years is used, or {'catch_weight' if is_part else default} if "
-            "it has none."
-        )
-        known = table.where(table > 0) if is_weight else table
+        known = table.sel(year=fished)
+        if has_gaps(known):
+            notes.append(
+                f"{name} is missing in {place(known.isnull())}, where no fish were counted; the "
+                "age's mean over the other years is used, or "
+                f"{'catch_weight' if is_part else default} if it has none."
+            )
+        known = known.where(known > 0) if is_weight else known
         table = table.fillna(known.mean("year"))
         if has_gaps(table):
             table = table.where(table.notnull(), tables["catch_weight"] if is_part else default)

@@ -95,7 +95,8 @@ def test_a_short_table_is_refused_by_name(reference):
 def test_each_file_becomes_the_right_table(reference, path, catch, mortality):
     stock = Data(path=reference(f"data/{path}")).load()
     folder = reference("data") / path.split("/")[0]
-    assert stock.catch_numbers.equals(read_lowestoft_table(folder / catch))
+    caught = stock.catch_numbers.dropna("year", how="all")  # the mackerel's last year has none
+    assert caught.equals(read_lowestoft_table(folder / catch))
     expected = read_lowestoft_table(folder / mortality).sel(year=stock.year)
     assert stock.natural_mortality.equals(expected)
 

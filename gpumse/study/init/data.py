@@ -5,6 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from gpumse.data.labels import has_gaps, present
 from gpumse.data.tables import ESTIMATES, REPORTED
 from gpumse.errors import InputError, brief
 from gpumse.formats import Findings
@@ -29,6 +30,9 @@ def choose_files(proposal: Proposal, findings: Findings) -> xr.Dataset:
         fault = error.message if error.key == ("path",) else str(error)  # the user gave no key
         whole = _with_estimates(proposal, findings, fault)
         data = _complete_part(proposal, findings, fault) if whole is None else whole
+    if has_gaps_in_catch(data):
+        whole = _with_estimates(proposal, findings, "no VPA can cross the gaps in the catches")
+        data = data if whole is None else whole
     parts = beside(findings, _CATCH_PARTS)
     try:
         data = proposal.load(**parts) if parts else data
@@ -38,6 +42,14 @@ def choose_files(proposal: Proposal, findings: Findings) -> xr.Dataset:
     for name, file in parts.items():
         proposal.guess(f"data.{name}", file, "not listed, but it lies beside the data")
     return data
+
+
+def has_gaps_in_catch(data: xr.Dataset) -> bool:
+    """Whether a stock without N and F lacks a catch before the end of its last year of catches."""
+    if "catch_numbers" not in data or set(ESTIMATES) <= data.keys():
+        return False
+    catch = data["catch_numbers"]
+    return has_gaps(catch.sel(year=slice(present(catch, "year")[-1])))
 
 
 def beside(findings: Findings, names: tuple[str, ...]) -> dict[str, Path]:

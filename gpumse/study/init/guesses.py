@@ -14,14 +14,14 @@ from gpumse.conditioning.past import AssessedPast
 from gpumse.conditioning.recruitment import Sampling
 from gpumse.conditioning.stock import Conditioned
 from gpumse.data import summaries
-from gpumse.data.labels import has_gaps, labels_where, present
+from gpumse.data.labels import labels_where
 from gpumse.data.stock_data import named_tables
 from gpumse.data.tables import ESTIMATES
 from gpumse.errors import GpumseWarning, InputError, brief
 from gpumse.formats import Findings, inspect_data
 from gpumse.population.reference_points import reference_points
 from gpumse.population.stock import Stock
-from gpumse.study.init.data import beside, choose_ages, choose_files
+from gpumse.study.init.data import beside, choose_ages, choose_files, has_gaps_in_catch
 from gpumse.study.init.proposal import Proposal
 from gpumse.variables import Status
 
@@ -77,8 +77,7 @@ def _estimates(proposal: Proposal, findings: Findings, data: xr.Dataset) -> list
         "and remove the assessment section."
     )
     proposal.offer(theirs, why)
-    catch = data["catch_numbers"]
-    if has_gaps(catch.sel(year=slice(present(catch, "year")[-1]))):
+    if has_gaps_in_catch(data):
         return [data, _state_space(proposal, data, _fbar_ages(proposal, "assessment", data))]
     data = choose_ages(proposal, data)
     return [data, _assessment(proposal, data, _fbar_ages(proposal, "assessment", data))]

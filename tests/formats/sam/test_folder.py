@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 import gpumse as gm
+from gpumse.data import StockData
 from gpumse.resources import EXAMPLES
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpumse.GpumseWarning")
@@ -107,3 +108,17 @@ def test_a_missing_plus_group_at_the_start_is_a_gap_once_that_is_said(folder):
     with pytest.raises(gm.InputError, match="plus_group = 8 makes them gaps"):
         gm.Data(path=rewritten(folder, change)).load()
     assert gm.Data(path=folder, plus_group=8).load().catch_numbers.loc[1990, 8].isnull()
+
+
+def test_a_last_year_without_catch_fills_no_gap_in_the_weights(folder):
+    data = gm.Data(path=folder).load()
+    data["catch_numbers"].loc[{"year": 2000, "age": 1}] = 0
+    data["stock_weight"].loc[{"year": 2000, "age": 1}] = float("nan")
+    data["stock_weight"].loc[{"year": 2025, "age": 1}] = 100
+    data["catch_weight"].loc[{"year": 2025}] = float("nan")
+    checked = StockData.of(data)
+    expected = data.stock_weight.sel(year=slice(2024), age=1).mean()
+    assert checked.table("stock_weight").sel(year=2000, age=1) == pytest.approx(float(expected))
+    assert [note.partition(",")[0] for note in checked.notes] == [
+        "stock_weight is missing in 2000 at age 1"
+    ]
