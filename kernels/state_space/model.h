@@ -3,7 +3,7 @@
 // A year's state is log N at each age, and then each log F. Each year has a list of residuals.
 // The first STATES of them are the steps to the next year's state, and the rest are observations.
 // A prediction is made of pools, each the log of a sum of terms, and a term depends on one age.
-// The structs of whole numbers mirror those of design.py, which says what each field means.
+// The structs of whole numbers mirror those of tables.py, which says what each field means.
 #pragma once
 #include "state_space/symmetric.h"
 

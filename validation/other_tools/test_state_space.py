@@ -8,7 +8,7 @@ import xarray as xr
 import gpumse as gm
 from gpumse.assessment import prepare
 from gpumse.assessment.state_space.fitting import finished
-from gpumse.assessment.state_space.kernel import solve
+from gpumse.assessment.state_space.kernel import cold_arguments, solve
 from gpumse.compute import get_backend
 from tools.simulated_stock import FBAR_AGES, simulated
 
@@ -89,7 +89,7 @@ def test_it_is_found_from_many_starts(load, name):
     backend = get_backend("native", 64)
     inputs = prepare(data, method.accepts).inputs(backend)
     design = method._design(inputs)
-    cold = method._cold(backend, inputs)
+    cold = cold_arguments(backend, design, inputs)
     rng = np.random.default_rng(1)
     reach = {"logQpow": 0.2, "itrans_rho": 0.5, "sigmaObsParUS": 0.3}
     reaches = np.array([[reach.get(unknown.family, 1)] for unknown in design.unknowns])

@@ -21,7 +21,7 @@ from gpumse.assessment.state_space.cautions import (
 from gpumse.assessment.state_space.design import Design, design_of
 from gpumse.assessment.state_space.draws import joint_draws
 from gpumse.assessment.state_space.fitting import best_of_starts, finished, from_earlier
-from gpumse.assessment.state_space.kernel import Arguments, Optimum, cold_arguments, solve
+from gpumse.assessment.state_space.kernel import Optimum, cold_arguments, solve
 from gpumse.assessment.state_space.options import Chosen, ModelOptions
 from gpumse.assessment.state_space.results import (
     RESULTS,
@@ -116,7 +116,7 @@ class StateSpace(ModelOptions, Method):
         exact = get_backend(backend.name, 64) if backend.precision == 32 else backend
         given = _converted(exact, inputs)
         design = self._design(given)
-        cold = self._cold(exact, given)
+        cold = cold_arguments(exact, design, given)
         if isinstance(start, StateSpaceFit):
             earlier = Optimum(
                 *(exact.asarray(x, np.int8 if x.dtype == np.int8 else None) for x in start.solution)
@@ -143,10 +143,11 @@ class StateSpace(ModelOptions, Method):
         """Fit from last year's fit, or at first from the best fit of any real years."""
         if start is None and real is not None and len(real.years) >= _MIN_YEARS:
             design = self._design(real)
-            first = best_of_starts(backend, design, self._cold(backend, real), self.starts)
+            cold = cold_arguments(backend, design, real)
+            first = best_of_starts(backend, design, cold, self.starts)
             start = _as_fit(backend, real, first)
         tolerance = max(self.loop_tolerance, _LEAST_TOLERANCE[backend.precision])
-        arguments = self._cold(backend, inputs)
+        arguments = cold_arguments(backend, self._design(inputs), inputs)
         arguments["tolerance"] = tolerance
         arguments["state_tolerance"] = min(math.sqrt(tolerance / 10), arguments["state_tolerance"])
         if isinstance(start, StateSpaceFit):
@@ -228,9 +229,6 @@ class StateSpace(ModelOptions, Method):
         if inputs.is_observed is not None:
             unseen = self._outline(layout).unseen_ages(inputs.is_observed[:, : len(inputs.years)])
         return design_of(self, layout, self.plus_group != "none", fbar, unseen)
-
-    def _cold(self, backend: Backend, inputs: Inputs) -> Arguments:
-        return cold_arguments(backend, self._design(inputs), inputs)
 
 
 def _plus_group(config: Configuration | None) -> str:

@@ -87,7 +87,7 @@ class Analysis:
         def by_series(read: Callable[[FleetErrors], Array]) -> Array:
             tables = {at: read(errors) for at, errors in fleets.items()}
             rows = [tables[series.fleet][:, series.age] for series in layout.series]
-            return np.stack(rows, axis=1) if rows else read(catch)[:, :0]
+            return np.stack(rows, axis=1)
 
         return {
             "parameters": parameters,
@@ -167,9 +167,10 @@ class Analysis:
         def sd(slopes: Array, of: Array = covariance[:, :years]) -> Array:
             return np.sqrt((slopes @ of * slopes).sum(-1))
 
+        sd_log_numbers = sd(of_numbers)
         found = {
-            "sd_log_numbers": sd(of_numbers),
-            "sd_log_recruits": sd(of_numbers)[..., 0],
+            "sd_log_numbers": sd_log_numbers,
+            "sd_log_recruits": sd_log_numbers[..., 0],
             "sd_log_fishing_mortality": np.where(design.of_f.any(1), sd(design.of_f), math.nan),
         }
         for name, (terms, by_f) in self._masses(lanes).items():

@@ -21,7 +21,9 @@ def stock_with_ssb(
     def table(name: str) -> Array:
         return observed[name].transpose("year", "age", "replicate").values[-len(ssb) :]
 
-    catch = np.nansum(table("catch_numbers") * table("catch_weight"), axis=1)
+    catch_weight = table("catch_weight")
+    f_before_spawning = table("f_before_spawning")
+    catch = np.nansum(table("catch_numbers") * catch_weight, axis=1)
     mortality = table("natural_mortality")
     spawning = (
         table("stock_weight") * table("maturity") * np.exp(-table("m_before_spawning") * mortality)
@@ -35,8 +37,8 @@ def stock_with_ssb(
         numbers = np.exp(z - z.cumsum(axis=1))
         if plus_group == "accumulating":
             numbers[:, -1] /= -np.expm1(-z[:, -1])
-        spawners = numbers * spawning * np.exp(-table("f_before_spawning") * f)
+        spawners = numbers * spawning * np.exp(-f_before_spawning * f)
         numbers *= (ssb / spawners.sum(axis=1))[:, None]
-        is_short = (numbers * f / z * -np.expm1(-z) * table("catch_weight")).sum(axis=1) < catch
+        is_short = (numbers * f / z * -np.expm1(-z) * catch_weight).sum(axis=1) < catch
         low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
     return numbers, f

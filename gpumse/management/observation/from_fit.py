@@ -142,17 +142,14 @@ def _survey(prepared: Prepared, method: Method, fit: xr.Dataset, fleet: int, las
     if weights := [prepared.tables[name] for name in prepared.weight_tables]:
         past_weight = functools.reduce(xr.DataArray.combine_first, weights)
         past_weight = past_weight.isel(fleet=fleet, drop=True).reindex_like(index.sel(years))
-    keys: dict[str, Any] = {
-        "sigma": fitted["index_sd"] * abs(power),  # a VPA's power has its residuals in log N
-        "correlation": _correlation(fitted["residuals"].transpose("index_year", "age").values),
-    }
+    keys: dict[str, Any]
     if "index_correlation" in fitted and fitted["index_correlation"].notnull().any():
         is_variance = name in method.variance_weight_fleets(layout)
         sigma, weight = _weighted(
             fitted["index_sd"], past_weight, "index_year", held[-1], is_variance
         )
         keys = {
-            "sigma": sigma,
+            "sigma": sigma.fillna(0),
             "weight": weight,
             "correlation": _matrix(fitted["index_correlation"]),
             "power_of": "surveyed",
@@ -161,17 +158,21 @@ def _survey(prepared: Prepared, method: Method, fit: xr.Dataset, fleet: int, las
             if series.has_ages
             else method.biomass_measure(layout, name),
         }
-    has_weights = past_weight is not None and past_weight.notnull().any()
+    else:
+        sigma = fitted["index_sd"] * abs(power)  # a VPA's power has its residuals in log N
+        keys = {
+            "sigma": sigma.fillna(0),
+            "correlation": _correlation(fitted["residuals"].transpose("index_year", "age").values),
+        }
+    if past_weight is not None and past_weight.notnull().any():
+        keys["past_weight"] = _by_past_year(past_weight.fillna(_MISSING), "index_year")
     return Survey(
-        **keys | {"sigma": keys["sigma"].fillna(0)},
+        **keys,
         catchability=fitted["catchability"].fillna(0) * (lag <= _MAX_LAG),
         power=power,
         timing=timing,
         lag=min(max(lag, -1), _MAX_LAG),
         past=_by_past_year(index.sel(years).fillna(_MISSING), "index_year"),
-        past_weight=_by_past_year(past_weight.fillna(_MISSING), "index_year")
-        if has_weights and past_weight is not None
-        else None,
     )
 
 

@@ -107,19 +107,21 @@ class Survey(Spec):
         def measure(year: int, numbers: Array, f: Array, biology: Biology) -> Array:
             exponent = errors(year)
             alive = share_alive(f, biology, *self.timing)
+            pooled = None
             if not self.has_ages:
-                seen = self._whole_stock(numbers, f, alive, biology)[None]
+                pooled = self._whole_stock(numbers, f, alive, biology)[None]
             elif self.plus_group:
-                seen = lanes.spread(numbers * alive)
-                seen[last] = total(seen[last:])
-            else:
-                seen = numbers * alive
+                pooled = lanes.spread(numbers * alive)
+                pooled[last] = total(pooled[last:])
             if is_curved:
-                is_january = self.has_ages and self.power_of == "january"
-                exponent += (power - 1) * xp.log(xp.maximum(numbers if is_january else seen, least))
-            if self.has_ages and not self.plus_group:
+                if self.has_ages and self.power_of == "january":
+                    raised = numbers
+                else:
+                    raised = numbers * alive if pooled is None else pooled
+                exponent += (power - 1) * xp.log(xp.maximum(raised, least))
+            if pooled is None:
                 return catchability * numbers * alive * xp.exp(exponent)
-            return catchability * seen * xp.exp(exponent)
+            return catchability * pooled * xp.exp(exponent)
 
         return measure
 

@@ -5,7 +5,7 @@ import numpy as np
 import gpumse as gm
 from gpumse.assessment import prepare
 from gpumse.assessment.state_space.fitting import at_parameters
-from gpumse.assessment.state_space.kernel import solve
+from gpumse.assessment.state_space.kernel import cold_arguments, solve
 from tools.simulated_stock import FBAR_AGES, simulated
 
 
@@ -84,7 +84,7 @@ class Probe:
         self.method = gm.StateSpace(fbar_ages=FBAR_AGES, **OPTIONS[option])
         inputs = prepare(self.data, self.method.accepts).inputs(backend)
         self.design = self.method._design(inputs)
-        self.cold = self.method._cold(backend, inputs)
+        self.cold = cold_arguments(backend, self.design, inputs)
         self.near = solve(backend, self.cold | {"most_steps": 1, "retries": 0})
         self.parameters = self.near.parameters
 
