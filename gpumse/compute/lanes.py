@@ -133,9 +133,13 @@ class Lanes:
         """Say that what follows looks at its arrays' values, and so cannot be fused."""
 
     def own_draws(self, purpose: str) -> Self:
-        """Return the same lanes with random numbers of their own, as for one of several stocks."""
+        """Return the same lanes with random numbers of their own, for some purpose."""
         digest = hashlib.sha256(f"{self.seed} {purpose}".encode()).digest()
         return replace(self, seed=int.from_bytes(digest[:8], "little") >> 1)
+
+    def of_stock(self, name: str | None) -> Self:
+        """Return the same lanes with the random numbers of a stock, which its name keys."""
+        return self if name is None else self.own_draws(f"stock {name}")
 
     def by_point(self, values: NDArray[Any], dtype: Any = None) -> Array:
         """Give each lane its grid point's value, from (..., point) values on the host."""

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpumse.compute import Array, Lanes, total, weighted_sum
-from gpumse.management.loop import RecordedYear
+from gpumse.management.managed_stock import RecordedYear
 from gpumse.variables import VARIABLES, Status
 
 

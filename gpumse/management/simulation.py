@@ -16,13 +16,13 @@ from gpumse.ensemble import (
     run,
     takes_run_options,
 )
-from gpumse.errors import InputError
-from gpumse.management.loop import ClosedLoop, ManagedStock
-from gpumse.management.observation.catch_at_age import CatchAtAge
+from gpumse.management.loop import ClosedLoop
+from gpumse.management.managed_stock import ManagedStock
+from gpumse.management.pairing import Pairing
 from gpumse.management.performance.catalogue import Performance
 from gpumse.management.procedure import Procedure
 from gpumse.management.recorder import ESTIMATED, Recorder
-from gpumse.parameters import Axes, Count, Parameter, check_labels, leaves
+from gpumse.parameters import Axes, Count, check_labels
 from gpumse.parameters.idle import IdleKeys
 from gpumse.population.stock import Stock
 from gpumse.variables import VARIABLES, Variable
@@ -55,45 +55,22 @@ class Simulation(Job):
     statistics: Performance = Performance()
     """The statistics to take; by default the usual ones."""
 
+    @property
+    def _pairing(self) -> Pairing:
+        return Pairing(self.stock, self.procedure, self.years)
+
     def check(self) -> None:
-        years = self.axes()["year"]
-        first = self.procedure.first_year
-        if first is not None and first not in years:
-            message = f"must be one of the simulated years, {years[0]} to {years[-1]}"
-            raise InputError(message, ("procedure", "first_year"))
-        self.stock.check_years(years)
+        self._pairing.check()
 
     def idle_keys(self) -> IdleKeys:
-        observer = self.procedure.observer
-        # The efforts of several fleets also set the pattern of the forecast.
-        is_one_fleet = len(self.stock.fleets) == 1
-        if isinstance(observer, CatchAtAge) and is_one_fleet and not observer.uses_fleets:
-            reason = "as catch per effort is no index; set commercial_indices = true"
-            yield ("procedure", "observer", "effort_cv"), reason
+        return self._pairing.idle_keys()
 
     def check_labels(self) -> None:
-        """An assessment method checks its own, since its fleets and years are the data's."""
-        axes = self.axes()
-        procedure = self.procedure
-        interim = ("procedure", "interim")
-        check_labels(self, axes, but=[("procedure", "estimator", "method"), interim])
-        for key, leaf in leaves(procedure.interim, interim):
-            if isinstance(leaf, Parameter):
-                labelled = (
-                    {"year": axes["year"][: self._interim_years]} if leaf.labels("year") else {}
-                )
-                check_labels(leaf, {**axes, **labelled}, key=key)
-
-    @property
-    def _interim_years(self) -> int:
-        first_decision = self.procedure.first_year
-        wait = 0 if first_decision is None else first_decision - self.stock.first_year
-        return wait + self.procedure.advice_lag
+        self._pairing.check_labels()
+        check_labels(self.statistics, self.axes(), key=("statistics",))
 
     def axes(self) -> Axes:
-        stock = self.stock
-        years = range(stock.first_year, stock.first_year + self.years)
-        return {"year": years, "age": stock.ages, "fleet": stock.fleets}
+        return self._pairing.axes
 
     def variables(self) -> Mapping[str, Variable]:
         return VARIABLES
@@ -105,31 +82,21 @@ class Simulation(Job):
         return {"mass": self.stock.mass_unit, "count": self.stock.count_unit}
 
     def working_values(self) -> int:
-        at_age = 30 * len(self.stock.ages) * len(self.stock.fleets)
-        return at_age + 2 * self.procedure.period + self._observed_values() + self._fit_cost()[0]
+        return self._pairing.working_values()
 
     def cost(self) -> LaneCost:
-        return LaneCost(self.years, self._observed_values(), fit_seconds=self._fit_cost()[1])
-
-    def _fit_cost(self) -> tuple[int, float]:
-        sizes = len(self.stock.ages), len(self.stock.fleets)
-        return self.procedure.estimator.fit_cost(
-            *self.procedure.observer.data_sizes(self.years, *sizes)
-        )
-
-    def _observed_values(self) -> int:
-        sizes = len(self.stock.ages), len(self.stock.fleets)
-        return self.procedure.observer.working_values(self.years, *sizes)
+        return self._pairing.cost()
 
     def compute(self, lanes: Lanes, wanted: Collection[str]) -> Mapping[str, Array]:
         return self._loop(lanes, wanted, self.years)
 
     def dry_run(self, lanes: Lanes) -> None:
-        self._loop(lanes, (), min(self._interim_years + 2, self.years))
+        self._loop(lanes, (), min(self._pairing.interim_years + 2, self.years))
 
     def _loop(self, lanes: Lanes, wanted: Collection[str], years: int) -> Mapping[str, Array]:
         estimate_yearly = not ESTIMATED.isdisjoint(wanted)
-        managed = ManagedStock(self.stock, self.procedure, lanes, estimate_yearly, forgets=True)
+        own = self._pairing.lanes(lanes)
+        managed = ManagedStock(self.stock, self.procedure, own, estimate_yearly, forgets=True)
         loop = ClosedLoop((managed,))
         recorder = Recorder(lanes, wanted, self.procedure.years_of_data_lag)
         state = loop.init()

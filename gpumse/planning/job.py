@@ -174,7 +174,7 @@ class Planning(Job):
         biases = lanes.take(self.plan.start_bias, "stock")
         outsets = {}
         for (name, stock), bias in zip(self.named_stocks.items(), biases, strict=True):
-            own = lanes if self.stock is not None else lanes.own_draws(f"stock {name}")
+            own = lanes.of_stock(name if self.stock is None else getattr(stock, "name", None))
             price = self.plan.prices.get(name)
             try:
                 outsets[name] = (

@@ -137,6 +137,14 @@ class Dynamics:
             return self._fish_by_fleet(population, biology, target)
         return self._fish_together(population, biology, target, biology.max_effort)
 
+    def fish_at(self, population: Population, biology: Biology, efforts: Array) -> FishedYear:
+        """Fish at (fleet, lane) efforts that have been solved for, and that no cap holds."""
+        if len(efforts) == 1:
+            return self._fish_together(
+                population, biology, Target("effort", efforts[0]), efforts[0]
+            )
+        return self._fish_each_fleet(population, biology, efforts)
+
     def refish(self, fished: FishedYear, population: Population) -> FishedYear:
         """Return the same year with other numbers, from which the same catch is taken."""
         again = self.fish(population, fished.biology, Target("catch", fished.catch))
@@ -196,10 +204,15 @@ class Dynamics:
         self, population: Population, biology: Biology, target: Target
     ) -> FishedYear:
         efforts, status = fleet_efforts(population.numbers, biology, target.kind, target.value)
-        whole = Target("effort", biology.backend.full(1, 1))
         # Each fleet is within the cap, so their sum is too; only rounding could say otherwise.
+        return replace(self._fish_each_fleet(population, biology, efforts), status=status)
+
+    def _fish_each_fleet(
+        self, population: Population, biology: Biology, efforts: Array
+    ) -> FishedYear:
+        whole = Target("effort", biology.backend.full(1, 1))
         fished = self._fish_together(population, biology.with_efforts(efforts), whole, whole.value)
-        return replace(fished, status=status, fleet_efforts=efforts)
+        return replace(fished, fleet_efforts=efforts)
 
     def recruits_follow_fishing(self, biology: Biology) -> bool:
         """Return whether a year's recruits depend on the F of that same year."""

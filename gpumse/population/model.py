@@ -8,7 +8,7 @@ from gpumse.errors import section
 from gpumse.parameters import Parameter
 from gpumse.population.biology import Biology
 from gpumse.population.dynamics import Dynamics, FishedYear, Population, Target
-from gpumse.population.noise import Noises
+from gpumse.population.noise import Innovations, Noises
 from gpumse.population.recent import Recent
 from gpumse.population.recruitment import RecruitmentState
 from gpumse.population.schedule import schedule
@@ -34,9 +34,13 @@ class StockState(NamedTuple):
 
 
 class OperatingModel:
-    """What never changes of a stock. `init` gives its first state, and `step` each next one."""
+    """What never changes of a stock. `init` gives its first state, and `step` each next one.
 
-    def __init__(self, stock: Stock, lanes: Lanes) -> None:
+    Any `innovations` drive the noise of its recruitment, in place of its own draws.
+    """
+
+    def __init__(self, stock: Stock, lanes: Lanes, innovations: Innovations | None = None) -> None:
+        self._innovations = innovations
         self.stock = stock
         self.lanes = lanes
         self.dynamics = Dynamics(stock.recruitment.curve.in_lanes(lanes), stock.recruit_lag)
@@ -47,20 +51,20 @@ class OperatingModel:
         self.given_recruits = _by_past_year(stock.recruitment.given, lanes)
         self.real_ssb = _by_past_year(getattr(stock.history, "ssb", None), lanes)
         self.real_catch = _by_past_year(getattr(stock.history, "catch", None), lanes)
-        self._start_biology = self.expected_biology(stock.first_year)
-        self.conventions = self._start_biology.conventions
+        self.start_biology = self.expected_biology(stock.first_year)
+        self.conventions = self.start_biology.conventions
         with section("stock", "start"):
-            self._start_numbers, self.start_effort = stock.start.state(
-                lanes, self._start_biology, self.dynamics
+            self.start_numbers, self.start_effort = stock.start.state(
+                lanes, self.start_biology, self.dynamics
             )
-        self._start_ssb = self._start_biology.ssb(self._start_numbers, self.start_effort)
+        self._start_ssb = self.start_biology.ssb(self.start_numbers, self.start_effort)
 
     def init(self, years_kept: int = 1) -> StockState:
         """Return the first 1 January. Each state keeps so many of the years that were fished."""
         stock = self.stock
         year = stock.first_year
         biology = self.biology(year)
-        recruitment = stock.recruitment.init(self.lanes)
+        recruitment = stock.recruitment.init(self.lanes, self._innovations)
         population = self._first_population()
         if year in self.given_recruits:
             population = population.with_recruits(self.given_recruits[year])
@@ -78,8 +82,11 @@ class OperatingModel:
 
     def step(self, state: StockState, target: Target) -> tuple[StockState, FishedYear]:
         """Fish the year to a target, and return the next 1 January with what the year was like."""
+        return self.advance(state, self.dynamics.fish(state.population, state.biology, target))
+
+    def advance(self, state: StockState, fished: FishedYear) -> tuple[StockState, FishedYear]:
+        """Return the 1 January after a fished year, and that year with its survivors' noise."""
         year = state.population.year + 1
-        fished = self.dynamics.fish(state.population, state.biology, target)
         draws, (deviation, survival) = self.draw(state.draws, year)
         if survival is not None:
             fished = replace(fished, survivors=fished.survivors * survival)
@@ -101,7 +108,7 @@ class OperatingModel:
     def _first_population(self) -> Population:
         """Return the starting numbers with their noise, before any recruits replace theirs."""
         year = self.stock.first_year
-        numbers = self.lanes.spread(self._start_numbers).copy()
+        numbers = self.lanes.spread(self.start_numbers).copy()
         if noise := self.stock.start.noise:
             numbers *= noise.series(self.lanes, "start", [year], len(numbers))[0]
         past_ssb = self.past_ssb(range(year - max(self.dynamics.lag, 1), year))
@@ -118,7 +125,7 @@ class OperatingModel:
         if self._draws_first_recruits:
             return numbers[0].copy()
         xp = self.lanes.xp
-        whole = self._start_numbers[0]
+        whole = self.start_numbers[0]
         older = xp.maximum(whole - self.dynamics.curve.recruits(xp, self._start_ssb), 0)
         return numbers[0] * older / xp.where(whole > 0, whole, 1)
 

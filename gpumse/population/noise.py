@@ -11,6 +11,9 @@ from gpumse.compute import Array, Kernel, Lanes, Reals
 from gpumse.errors import InputError
 from gpumse.parameters import MAX_LOG_SD, Choice, Count, LogSd, Parameter, Positive, Values
 
+Innovations = Callable[[int], Array]
+"""A year's standard normals over (row, lane), which may be correlated with another noise's."""
+
 
 class Noise(Choice):
     """A random multiplier for each year."""
@@ -60,10 +63,10 @@ class Stream(NamedTuple):
 
 
 class Autoregression(NamedTuple):
-    """The state of a lognormal noise. Its arrays are over the `narrow` lanes."""
+    """The state of a lognormal noise. Its arrays are over narrowed lanes."""
 
     stream: Stream
-    narrow: Lanes
+    innovations: Innovations
     constants: dict[str, Array]
     marginal: Array
     innovation: Array
@@ -91,9 +94,13 @@ class Lognormal(Noise):
     previous: Annotated[Parameter, Values()] | None = None
     """The e of the year before the first; by default the series starts stationary."""
 
-    def init(self, lanes: Lanes, stream: str, *shape: int) -> Autoregression:
+    def init(
+        self, lanes: Lanes, stream: str, *shape: int, innovations: Innovations | None = None
+    ) -> Autoregression:
         source = Stream(lanes, stream, shape)
-        lanes = lanes.narrowed(self.sigma, self.rho, self.clip, self.previous)
+        if innovations is None:
+            lanes = lanes.narrowed(self.sigma, self.rho, self.clip, self.previous)
+        drawn = innovations or (lambda year: lanes.normal(stream, year, math.prod(shape)))
         xp = lanes.xp
         sigma = lanes.take(self.sigma)
         rho = lanes.take(self.rho)
@@ -111,18 +118,18 @@ class Lognormal(Noise):
         error = lanes.take(self.previous or Parameter(0))[None]
         last_year = None if self.previous is None else lanes.axes["year"][0] - 1
         return Autoregression(
-            source, lanes, constants, marginal, marginal * fresh, error, last_year
+            source, drawn, constants, marginal, marginal * fresh, error, last_year
         )
 
     def step(self, state: Autoregression, year: int) -> tuple[Autoregression, Array]:
-        lanes, name, shape = state.stream
+        lanes, _, shape = state.stream
         first = year
         if state.last_year is not None and state.last_year < year - 1 and self.rho.values.any():
             first = state.last_year + 1  # through years that needed no draw, as of given recruits
         scale = state.marginal if state.last_year is None else state.innovation
         error = state.error
         for passed in range(first, year + 1):
-            normal = state.narrow.normal(name, passed, math.prod(shape))
+            normal = state.innovations(passed)
             error, multiplier = lanes.backend.launch(
                 LOGNORMAL, normal=normal, last=error, innovation=scale, **state.constants
             )

@@ -7,7 +7,7 @@ from gpumse.compute import Array, Lanes, YearTable
 from gpumse.errors import InputError
 from gpumse.parameters import Parameter, Spec, Values, Whole
 from gpumse.population.curves import Curve
-from gpumse.population.noise import Noise, Noises, scan
+from gpumse.population.noise import Innovations, Lognormal, Noise, Noises, scan
 
 
 class RecruitmentState(NamedTuple):
@@ -44,10 +44,16 @@ class Recruitment(Spec):
         if self.multiplier_years and self.multiplier_years[0] > self.multiplier_years[1]:
             raise InputError("must be a first year and then a last", ("multiplier_years",))
 
-    def init(self, lanes: Lanes) -> RecruitmentState:
+    def init(self, lanes: Lanes, innovations: Innovations | None = None) -> RecruitmentState:
+        """Return its first state. Any `innovations` drive a lognormal noise."""
         sources = (self.noise, "recruitment"), (self.curve.scatter(), "recruitment resampling")
         multiplier = None if self.multiplier is None else lanes.by_year(self.multiplier)
-        return RecruitmentState(Noises.of(lanes, *sources), multiplier, lanes.backend.full(1, 1))
+        noises = Noises.of(lanes, *sources)
+        if innovations:
+            assert isinstance(self.noise, Lognormal)
+            driven = self.noise.init(lanes, "recruitment", innovations=innovations)
+            noises = noises._replace(states=(driven, *noises.states[1:]))
+        return RecruitmentState(noises, multiplier, lanes.backend.full(1, 1))
 
     def step(self, state: RecruitmentState, year: int) -> tuple[RecruitmentState, Array]:
         """Return the next state, and the year's recruits as a multiple of the curve."""

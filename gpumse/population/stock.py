@@ -121,7 +121,8 @@ class Stock(Spec):
     that fishes none of those, the ages that it does. They are required if that choice would
     differ between years, replicates or grid points."""
     max_f: Positive = Parameter(3)
-    """The cap on F, per year, in the truth and in forecasts."""
+    """The cap on F, per year, in the truth and in forecasts. In a mixed fishery, a fleet with a
+    `capacity` of its own may pass it."""
     max_f_scale: Scale = "apical"
     """What `max_f` is: "fbar", "apical" (the largest at any age) or "multiplier" (the effort)."""
     survival_noise: Noise | None = None
@@ -134,6 +135,9 @@ class Stock(Spec):
     """The real years before the first; by default none."""
     sampling_draws: dict[str, SamplingDraws] = {}  # noqa: RUF012 (pydantic copies it)
     """By survey or "catch", what was drawn with the stock from an assessment; by default none."""
+    name: str | None = None
+    """A name, by which its random numbers differ from every other stock's; by default none. In a
+    mixed fishery or a plan of several stocks it is the stock's key."""
     mass_unit: str = "t"
     """The name of the unit of SSB and catch. It is only a label."""
     count_unit: str = "thousands"

@@ -87,6 +87,7 @@ def _biology(job: Simulation, rerun: Rerun, replicates: Sequence[int]) -> xr.Dat
     axes = job.axes()
     backend = get_backend("numpy", attributes["precision"])
     lanes = Lanes(backend, axes, {}, np.array(replicates), attributes["seed"])
+    lanes = lanes.of_stock(job.stock.name)
     years = list(map(schedule(job.stock, lanes, resample=True), axes["year"]))
     biology = xr.Dataset(coords={dim: list(labels) for dim, labels in axes.items()})
     for name in (*BIOLOGY_FIELDS, *BY_FLEET):

@@ -10,7 +10,8 @@ import gpumse as gm
 from gpumse.compute import Lanes, get_backend
 from gpumse.compute.tracing.program import Program
 from gpumse.ensemble import fusion
-from gpumse.management.loop import ClosedLoop, ManagedStock
+from gpumse.management.loop import ClosedLoop
+from gpumse.management.managed_stock import ManagedStock
 from tests.engines.comparing import assert_same_bits, assert_same_values, on_both_engines
 from tests.engines.random_studies import random_study
 from tests.ensemble.jobs import stop_after

@@ -10,7 +10,8 @@ import xarray as xr
 import gpumse as gm
 from gpumse.compute import Lanes, get_backend
 from gpumse.management.implementation.error import ImplementationError
-from gpumse.management.loop import ClosedLoop, ManagedStock
+from gpumse.management.loop import ClosedLoop
+from gpumse.management.managed_stock import ManagedStock
 from tests.stocks import COD, CURVES, cod
 
 YEARS = 14
