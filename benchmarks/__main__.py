@@ -10,6 +10,7 @@ NAMES = (
     "advice_rule",
     "other_stocks",
     "engines",
+    "mixed_fishery",
     "reference_points",
     "assessment_in_loop",
     "state_space",

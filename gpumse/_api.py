@@ -19,11 +19,13 @@ from gpumse.conditioning import RecruitmentOptions as RecruitmentOptions
 from gpumse.conditioning import build_model as build_model
 from gpumse.conditioning import condition as condition
 from gpumse.conditioning.assessed import Assessment as Assessment
+from gpumse.conditioning.fleet_table import read_fleets as read_fleets
 from gpumse.ensemble.differences import differences as differences
 from gpumse.ensemble.statistics.general import Change as Change
 from gpumse.ensemble.statistics.general import Mean as Mean
 from gpumse.ensemble.statistics.general import Probability as Probability
 from gpumse.ensemble.statistics.general import Quantile as Quantile
+from gpumse.ensemble.statistics.general import Ratio as Ratio
 from gpumse.errors import BackendError as BackendError
 from gpumse.errors import GpumseError as GpumseError
 from gpumse.errors import GpumseWarning as GpumseWarning
@@ -42,6 +44,8 @@ from gpumse.management.estimators.short_cut import NoisyNumbers as NoisyNumbers
 from gpumse.management.estimators.short_cut import ShortCut as ShortCut
 from gpumse.management.estimators.short_cut import TrueNumbers as TrueNumbers
 from gpumse.management.estimators.short_cut import measure_short_cut as measure_short_cut
+from gpumse.management.following import Following as Following
+from gpumse.management.following import follow_plan as follow_plan
 from gpumse.management.from_function import rule as rule
 from gpumse.management.from_function import statistic as statistic
 from gpumse.management.implementation.error import ImplementationError as ImplementationError
@@ -79,6 +83,9 @@ from gpumse.population.curves import Ricker as Ricker
 from gpumse.population.curves import Shepherd as Shepherd
 from gpumse.population.fleets import Fishery as Fishery
 from gpumse.population.fleets import Predation as Predation
+from gpumse.population.mixed.fishery import MixedFishery as MixedFishery
+from gpumse.population.mixed.fleet import Fleet as Fleet
+from gpumse.population.mixed.fleet import Metier as Metier
 from gpumse.population.noise import Lognormal as Lognormal
 from gpumse.population.noise import ProcessError as ProcessError
 from gpumse.population.noise import ResampledResiduals as ResampledResiduals

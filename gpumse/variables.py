@@ -1,6 +1,6 @@
 """Every output variable, declared once: its dimensions, unit and meaning."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any
 
@@ -25,14 +25,16 @@ class Variable:
     dims: tuple[str, ...]
     """Its own dimensions, any `year` first. The grid's and `replicate` come before them."""
     unit: str
-    """A word that a stock turns into its own: mass, count, weight, rate, or none."""
+    """A word that a stock turns into its own: mass, count, money, weight, rate, or none."""
     meaning: str
 
     @property
     def is_status(self) -> bool:
         return self.unit == "status"
 
-    def attributes(self, mass: str = "t", count: str = "thousands") -> dict[str, Any]:
+    def attributes(
+        self, mass: str = "t", count: str = "thousands", money: str = "money"
+    ) -> dict[str, Any]:
         """Metadata after the CF conventions."""
         if self.is_status:
             return {
@@ -41,6 +43,7 @@ class Variable:
                 "flag_meanings": " ".join(status.name.lower() for status in Status),
             }
         units = {"mass": mass, "count": count, "rate": "per year", "weight": f"{mass} / {count}"}
+        units["money"] = money
         return {"long_name": self.meaning, "units": units.get(self.unit, self.unit)}
 
 
@@ -48,7 +51,10 @@ _YEARLY = ("year",)
 _AT_AGE = ("year", "age")
 _BY_FLEET = ("year", "fleet")
 
-GAPPY = ("tac", "estimated_ssb", "estimated_fbar", "f_multiplier", "reference_ratio")
+GAPPY = (
+    *("tac", "estimated_ssb", "estimated_fbar", "f_multiplier", "reference_ratio"),
+    *("uptake", "need"),
+)
 """These can be NaN in a year that was simulated."""
 
 VARIABLES = {
@@ -78,6 +84,34 @@ VARIABLES = {
     "fleet_fbar": Variable(_BY_FLEET, "rate", "The fleet's own F, over its Fbar ages"),
     "fleet_catch": Variable(_BY_FLEET, "mass", "Catch by fleet"),
     "fleet_landings": Variable(_BY_FLEET, "mass", "Landings by fleet"),
+}
+
+_BY_STOCK = ("year", "stock")
+_BY_FLEET_AND_STOCK = ("year", "fleet", "stock")
+
+MIXED_VARIABLES = {
+    name: replace(variable, dims=(*_BY_STOCK, *variable.dims[1:]))
+    for name, variable in VARIABLES.items()
+    if "fleet" not in variable.dims
+} | {
+    "counted_catch": Variable(_BY_STOCK, "mass", "Catch that counts against the TAC"),
+    "over_quota_discards": Variable(_BY_STOCK, "mass", "Marketable fish discarded beyond quotas"),
+    "total_catch": Variable(_YEARLY, "mass", "Catch of all stocks"),
+    "total_landings": Variable(_YEARLY, "mass", "Landings of all stocks"),
+    "total_revenue": Variable(_YEARLY, "money", "Revenue of all fleets"),
+    "total_profit": Variable(_YEARLY, "money", "Profit of all fleets"),
+    "effort": Variable(_BY_FLEET, "", "Effort, relative to the base year"),
+    "fleet_status": Variable(_BY_FLEET, "status", "How the effort was found; capped at capacity"),
+    "revenue": Variable(_BY_FLEET, "money", "Value of the landings"),
+    "profit": Variable(_BY_FLEET, "money", "Revenue less costs"),
+    "fleet_catch": Variable(_BY_FLEET_AND_STOCK, "mass", "Catch by fleet"),
+    "fleet_landings": Variable(_BY_FLEET_AND_STOCK, "mass", "Landings by fleet"),
+    "fleet_fbar": Variable(_BY_FLEET_AND_STOCK, "rate", "The fleet's part of the stock's Fbar"),
+    "quota": Variable(_BY_FLEET_AND_STOCK, "mass", "Quota"),
+    "quota_used": Variable(_BY_FLEET_AND_STOCK, "mass", "Catch that counts against the quota"),
+    "uptake": Variable(_BY_FLEET_AND_STOCK, "", "Catch that counts, over the quota"),
+    "need": Variable(_BY_FLEET_AND_STOCK, "", "Effort that would take the quota"),
+    "choked": Variable(_BY_FLEET_AND_STOCK, "", "1 where this quota was the first to run out"),
 }
 
 _BY_SERIES = ("fleet", "age")

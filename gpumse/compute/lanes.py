@@ -1,7 +1,6 @@
 """A block of lanes: the bridge from labelled parameters to bare arrays."""
 
 import bisect
-import hashlib
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 
 from gpumse.compute.backend import Backend
 from gpumse.compute.kernel import Array
-from gpumse.compute.random import draw
+from gpumse.compute.random import draw, seed_for
 from gpumse.parameters import MODEL_DIMENSIONS, Axes, Parameter
 
 
@@ -134,8 +133,7 @@ class Lanes:
 
     def own_draws(self, purpose: str) -> Self:
         """Return the same lanes with random numbers of their own, for some purpose."""
-        digest = hashlib.sha256(f"{self.seed} {purpose}".encode()).digest()
-        return replace(self, seed=int.from_bytes(digest[:8], "little") >> 1)
+        return replace(self, seed=seed_for(self.seed, purpose))
 
     def of_stock(self, name: str | None) -> Self:
         """Return the same lanes with the random numbers of a stock, which its name keys."""

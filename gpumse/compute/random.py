@@ -18,6 +18,12 @@ def stream_number(name: str) -> int:
     return int.from_bytes(hashlib.sha256(name.encode()).digest()[:4], "little")
 
 
+def seed_for(seed: int, purpose: str) -> int:
+    """Return the seed that follows from another for some purpose, and shares no draw with it."""
+    digest = hashlib.sha256(f"{seed} {purpose}".encode()).digest()
+    return int.from_bytes(digest[:8], "little") >> 1
+
+
 def draw(
     backend: Backend, replicate: Array, seed: int, stream: str, year: int, count: int, normal: bool
 ) -> Array:

@@ -1,5 +1,6 @@
 """The fused engine's part in a run: one kernel a block, for its variables and its tallies."""
 
+import itertools
 import math
 import threading
 from collections.abc import Iterator, Mapping
@@ -20,6 +21,8 @@ _SPAN_POINTS = 1024
 _SPAN_LANES = 1 << 16
 """One trace covers so many grid points, or so many lanes if parameters differ by replicate."""
 _KEPT_BYTES = 256 << 20
+_MOST_PARTS = 16
+"""A statistic of more stocks, fleets or ages is tallied after the kernel, which would else grow."""
 
 
 class LaneValues(NamedTuple):
@@ -76,7 +79,12 @@ class Fusion:
             (name, {part: _joined(lanes, role, arrays) for (role, part), arrays in own.items()})
             for name, own in parts.items()
         )
-        return LaneValues(named["variable"], named["saved"], tallies)
+        case = self._workload.case(block)
+        later = (
+            (name, case.tally(name, lanes, named["variable"], case.foldings[name]))
+            for name in _tallied_later(case)
+        )
+        return LaneValues(named["variable"], named["saved"], itertools.chain(tallies, later))
 
     def _covering(self, block: Chunk, backend: Backend) -> _Traced:
         workload = self._workload
@@ -124,15 +132,21 @@ class Fusion:
         return points * len(span.replicates) + block.replicates.start - span.replicates.start
 
 
+def _tallied_later(case: Case) -> list[str]:
+    return [name for name, folding in case.foldings.items() if folding.size > _MOST_PARTS]
+
+
 def _lane_values(workload: Workload, case: Case, lanes: Lanes) -> Iterator[tuple[Any, Any]]:
     """Compute a case on symbols, and name all that must leave the kernel."""
     variables = case.variables(lanes, case.wanted.union(case.sampled))
+    later = _tallied_later(case)
+    needed = {key for name in later for key in case.statistics[name].needs()}
     for name, values in variables.items():
         if name in workload.saved:
             yield ("saved", name), LanesFirst(values)
-        if name in workload.banded or name in case.sampled:
+        if name in workload.banded or name in case.sampled or name in needed:
             yield ("variable", name), values
-    for name in case.statistics:
+    for name in (name for name in case.statistics if name not in later):
         for number, folding in enumerate(case.foldings[name].parts()):
             for part, tally in case.tally(name, lanes, variables, folding).items():
                 is_pooled = isinstance(tally, Pooled)

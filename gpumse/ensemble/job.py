@@ -25,16 +25,18 @@ class LaneCost:
     """What a step takes however few its lanes."""
     fit_seconds: float = 0
     """What a lane's assessment takes in each step, beyond what its values account for."""
+    stocks: float = 1
+    """As how many single stocks a step counts."""
 
     @property
     def step_seconds(self) -> float:
         """What each lane adds to a step."""
-        return 1e-7 + 2e-8 * self.fitted_values + self.fit_seconds
+        return 1e-7 * self.stocks + 2e-8 * self.fitted_values + self.fit_seconds
 
     @property
     def fusing_gain(self) -> float:
         """The seconds that fusing saves in all the steps of one lane."""
-        return self.steps * (1e-7 + 1e-9 * self.fitted_values)
+        return self.steps * (1e-7 * self.stocks + 1e-9 * self.fitted_values)
 
     @property
     def seconds(self) -> float:

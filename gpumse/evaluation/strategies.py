@@ -4,28 +4,31 @@ import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import xarray as xr
 
 from gpumse.ensemble import Statistic
 from gpumse.ensemble.statistics.columns import scalar_columns, with_errors
+from gpumse.management.mixed_simulation import MixedSimulation
 from gpumse.management.performance.catalogue import full_name
 from gpumse.management.simulation import Simulation
 from gpumse.parameters import Grid, GridPoint, Parameter
-from gpumse.tuning.space import operating_model_dims
+from gpumse.tuning.space import operating_model_dims, procedures_of
 from gpumse.variables import Variable
 
 ACCEPTED_RISK = 0.05
 _MAX_FEATURED = 3
 
+J = TypeVar("J", Simulation, MixedSimulation)
+
 
 @dataclass(frozen=True)
-class Evaluation:
+class Comparison(Generic[J]):
     """A simulation with its results: the yield and risk of each strategy, and which is best."""
 
-    job: Simulation
+    job: J
     results: xr.Dataset
     chosen: Sequence[GridPoint] = ()
     """The strategies that the user wants drawn in detail."""
@@ -37,7 +40,7 @@ class Evaluation:
         return list(self.results.attrs["grid"])
 
     @cached_property
-    def first(self) -> Simulation:
+    def first(self) -> J:
         """The simulation at the first point of the grid."""
         return self.case({})
 
@@ -61,7 +64,7 @@ class Evaluation:
         """Return a grid point, with the first label of any dimension that it leaves out."""
         return {dim: self.results.indexes[dim].tolist()[0] for dim in self.grid} | dict(point)
 
-    def case(self, point: GridPoint) -> Simulation:
+    def case(self, point: GridPoint) -> J:
         """Return the simulation at a grid point, which may leave dimensions out."""
         point = self.completed(point)
         labels = tuple(point.items())
@@ -70,7 +73,7 @@ class Evaluation:
         return self._cases[labels]
 
     @cached_property
-    def _cases(self) -> dict[tuple[tuple[str, Any], ...], Simulation]:
+    def _cases(self) -> dict[tuple[tuple[str, Any], ...], J]:
         return {}
 
     def statistic(self, *names: str) -> xr.DataArray | None:
@@ -88,7 +91,7 @@ class Evaluation:
         """The dimensions that hold operating models, among which no manager can choose."""
         # A stock may start from each strategy's own equilibrium.
         given = operating_model_dims(self.job, with_start=False)
-        chosen = self.tuned or Grid.of(self.job.procedure).labels.keys() - given
+        chosen = self.tuned or Grid.of(procedures_of(self.job)).labels.keys() - given
         return [dim for dim in self.grid if dim not in chosen]
 
     @cached_property
@@ -127,6 +130,10 @@ class Evaluation:
     def recommended(self) -> GridPoint:
         """The best safe strategy, or else the first that is featured."""
         return {**self.featured[0], **(self.safe_best or {})}
+
+
+class Evaluation(Comparison[Simulation]):
+    """The comparison of one stock's strategies."""
 
     def limit(self, point: GridPoint) -> float | None:
         return one_value(self.case(point).statistics.limit)

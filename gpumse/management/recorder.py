@@ -1,13 +1,14 @@
 """The variables of a simulation, filled in year by year."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from gpumse.compute import Array, Lanes, total, weighted_sum
+from gpumse.management.loop import ClosedLoop, Happened
 from gpumse.management.managed_stock import RecordedYear
-from gpumse.variables import VARIABLES, Status
+from gpumse.variables import Status, Variable
 
 
 def _tac(year: RecordedYear) -> Array | None:
@@ -67,41 +68,53 @@ ESTIMATED = frozenset({"estimated_ssb", "estimated_fbar"})
 class Recorder:
     """Where a year has no value, a status is "solved", a flag or count is 0, and the rest NaN."""
 
-    def __init__(self, lanes: Lanes, wanted: Collection[str], data_lag: int) -> None:
+    def __init__(self, lanes: Lanes, wanted: Mapping[str, Variable], data_lag: int = 0) -> None:
         self._lanes = lanes
         self._wanted = wanted
         self._data_lag = data_lag
         self._histories: dict[str, Array] = {}
 
-    def record(self, row: int, year: RecordedYear) -> None:
-        for name in self._wanted:
-            values = READERS[name](year)
-            lag = self._data_lag if name in ESTIMATED else 0
-            if row < lag or (values is None and name not in self._histories):
-                continue
-            if name not in self._histories:
-                shape, blank, dtype = self._blank(name)
-                fill = blank if row else None  # from the first year on, every row is written
-                self._histories[name] = self._lanes.history(*shape, fill=fill, dtype=dtype)
-            self._histories[name][row - lag] = _blank_value(name) if values is None else values
+    def follow(self, loop: ClosedLoop, years: int) -> dict[str, Array]:
+        """Run a loop for so many years, and return each variable.
 
-    def arrays(self) -> dict[str, Array]:
-        """Return each variable. One that no year had takes no memory."""
+        One that no year had takes no memory.
+        """
+        state = loop.init()
+        for row in self._lanes.steps(years):
+            state, year = loop.step(state)
+            self.record(row, year)
         arrays = {}
         for name in [name for name in self._wanted if name not in self._histories]:
             shape, blank, dtype = self._blank(name)
             arrays[name] = self._lanes.unchanging(*shape, value=blank, dtype=dtype)
         return arrays | self._histories
 
+    def record(self, row: int, year: Happened) -> None:
+        (own,) = year.stocks
+        for name in self._wanted:
+            self._write(name, row - self._data_lag * (name in ESTIMATED), READERS[name](own))
+
+    def _write(self, name: str, row: int, values: Array | None, *place: int | slice) -> None:
+        """Write any values in a year's row, or at a place within it."""
+        if row < 0 or (values is None and name not in self._histories):
+            return
+        if name not in self._histories:
+            shape, blank, dtype = self._blank(name)
+            is_all_written = not (row or place or (name in ESTIMATED and self._data_lag))
+            fill = None if is_all_written else blank
+            self._histories[name] = self._lanes.history(*shape, fill=fill, dtype=dtype)
+        index = (row, *place) if place else row
+        self._histories[name][index] = self._blank(name)[1] if values is None else values
+
     def _blank(self, name: str) -> tuple[list[int], float, Any]:
         """Return a variable's shape, what stands for no value in it, and its type."""
-        declared = VARIABLES[name]
+        declared = self._wanted[name]
         shape = [len(self._lanes.axes[dim]) for dim in declared.dims]
         dtype = np.int8 if declared.is_status else self._lanes.backend.dtype
-        return shape, _blank_value(name), dtype
+        return shape, _blank_value(name, declared), dtype
 
 
-def _blank_value(name: str) -> float:
-    if VARIABLES[name].is_status:
+def _blank_value(name: str, variable: Variable) -> float:
+    if variable.is_status:
         return int(Status.SOLVED)
     return 0 if name in ("on_slope", "beyond_bounds") else np.nan

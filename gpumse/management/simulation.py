@@ -1,10 +1,9 @@
 """The closed loop as a job, and `simulate`."""
 
-from collections.abc import Collection, Mapping
-from typing import Annotated, Any, ClassVar, Unpack
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, ClassVar, Self, Unpack
 
 import xarray as xr
-from pydantic import Field
 
 from gpumse.compute import Array, Lanes
 from gpumse.ensemble import (
@@ -16,18 +15,19 @@ from gpumse.ensemble import (
     run,
     takes_run_options,
 )
-from gpumse.management.loop import ClosedLoop
+from gpumse.management.loop import ClosedLoop, YearCount
 from gpumse.management.managed_stock import ManagedStock
+from gpumse.management.mixed_simulation import MixedSimulation
 from gpumse.management.pairing import Pairing
 from gpumse.management.performance.catalogue import Performance
 from gpumse.management.procedure import Procedure
 from gpumse.management.recorder import ESTIMATED, Recorder
-from gpumse.parameters import Axes, Count, check_labels
+from gpumse.parameters import Axes, Each, check_labels, for_each, leaves
+from gpumse.parameters.by_name import lifted
 from gpumse.parameters.idle import IdleKeys
+from gpumse.population.mixed.fishery import MixedFishery
 from gpumse.population.stock import Stock
 from gpumse.variables import VARIABLES, Variable
-
-YearCount = Annotated[Count, Field(le=100_000)]
 
 
 class Simulation(Job):
@@ -58,6 +58,14 @@ class Simulation(Job):
     @property
     def _pairing(self) -> Pairing:
         return Pairing(self.stock, self.procedure, self.years)
+
+    def with_procedures(self, change: Callable[[Procedure], Any]) -> Self:
+        """Return the simulation with every procedure changed."""
+        return self.replace(procedure=for_each(self.procedure, change))
+
+    def performance(self, statistics: Performance) -> Performance:
+        """Return some statistics as they are taken here."""
+        return statistics
 
     def check(self) -> None:
         self._pairing.check()
@@ -97,28 +105,43 @@ class Simulation(Job):
         estimate_yearly = not ESTIMATED.isdisjoint(wanted)
         own = self._pairing.lanes(lanes)
         managed = ManagedStock(self.stock, self.procedure, own, estimate_yearly, forgets=True)
-        loop = ClosedLoop((managed,))
-        recorder = Recorder(lanes, wanted, self.procedure.years_of_data_lag)
-        state = loop.init()
-        for row in lanes.steps(years):
-            state, (year,) = loop.step(state)
-            recorder.record(row, year)
-        return recorder.arrays()
+        declared = {name: VARIABLES[name] for name in wanted}
+        recorder = Recorder(lanes, declared, self.procedure.years_of_data_lag)
+        return recorder.follow(ClosedLoop((managed,)), years)
+
+
+AnySimulation = Simulation | MixedSimulation
+
+
+def simulation_of(stock: Any, procedure: Any, years: int, statistics: Any) -> AnySimulation:
+    """Return the job of a stock or a mixed fishery, either of which may be alternatives."""
+    first = next(leaf for _, leaf in leaves(stock) if not isinstance(leaf, Each))
+    if not isinstance(first, MixedFishery):
+        return Simulation(stock=stock, procedure=procedure, years=years, statistics=statistics)
+
+    def by_stock(given: Any) -> Any:
+        if isinstance(given, Procedure):
+            return for_each(first.stocks, lambda stocks: dict.fromkeys(stocks, given))
+        return lifted(given)
+
+    procedures = for_each(procedure, by_stock)
+    return MixedSimulation(fishery=stock, procedures=procedures, years=years, statistics=statistics)
 
 
 @takes_run_options
 def simulate(
-    stock: Stock,
-    procedure: Procedure,
+    stock: Stock | MixedFishery,
+    procedure: Procedure | Mapping[str, Procedure],
     *,
     years: int,
     statistics: Performance | None = None,
     **options: Unpack[RunOptions],
 ) -> xr.Dataset:
-    """Simulate a stock under a procedure.
+    """Simulate a stock under a procedure, or a mixed fishery under one for each stock, by name.
 
     Returns the variables named in `save` over (*grid, replicate, year), and each statistic over
     the grid with its standard error as `NAME_se`. The grid is whatever dimensions the inputs have.
+    A mixed fishery's results also go by `stock` and `fleet`. Its stocks may share one procedure.
     The other keywords are the `RunOptions`.
 
     >>> import gpumse as gm
@@ -131,6 +154,6 @@ def simulate(
     >>> result.ssb.dims
     ('f', 'replicate', 'year')
     """
-    job = Simulation(stock=stock, procedure=procedure, years=years, statistics=statistics or {})
+    job = simulation_of(stock, procedure, years, statistics or {})
     settings, execution = read_options(options)
     return run(job, settings, execution)

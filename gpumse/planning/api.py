@@ -2,14 +2,14 @@
 
 import warnings
 from collections.abc import Mapping
-from typing import Any, Unpack
+from typing import Unpack
 
 import xarray as xr
 
 from gpumse.ensemble import RunOptions, read_options, run, takes_run_options
 from gpumse.errors import GpumseWarning
 from gpumse.planning.cautions import problems
-from gpumse.planning.job import Planning
+from gpumse.planning.job import planning_of
 from gpumse.planning.spec import Rebuilding
 from gpumse.population.production import ProductionStock
 from gpumse.population.stock import Stock
@@ -37,10 +37,7 @@ def plan(
     >>> result.directed_f.squeeze().values.round(2)[:7]
     array([0.  , 0.  , 0.  , 0.  , 0.03, 0.25, 0.25])
     """
-    given: dict[str, Any] = (
-        {"stocks": dict(stocks)} if isinstance(stocks, Mapping) else {"stock": stocks}
-    )
-    job = Planning(**given, plan=rebuilding, years=years)
+    job = planning_of(stocks, rebuilding, years)
     settings, execution = read_options(options)
     results = run(job, settings, execution)
     for sentence in problems(results):

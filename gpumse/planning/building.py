@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from gpumse.compute import Array, total
+from gpumse.compute.joining import stack
 from gpumse.errors import InputError, section
 from gpumse.planning.constraints import TOLERANCE, LimitChange, LimitTotalF, ReachLevel
 from gpumse.planning.objective import TermContext
 from gpumse.planning.plan_model import MIN_F, AimedFishery, PlanModel
 from gpumse.planning.problem import Controls, Problem
-from gpumse.planning.projection.paths import Projection, stack
+from gpumse.planning.projection.paths import Projection
 from gpumse.planning.tables import pack_tables
 
 _MIN_LIMIT = 1e-3

@@ -25,6 +25,7 @@ from gpumse.population.curves import Resampled
 from gpumse.population.noise import Noise
 from gpumse.population.production import AnyStock, ProductionStock, Stocks
 from gpumse.population.stock import Stock
+from gpumse.population.together import check_together, units_of
 from gpumse.variables import Variable
 
 Horizon = Annotated[Count, Field(le=1000)]
@@ -87,11 +88,7 @@ class Planning(Job):
         if (self.stock is None) == (not self.stocks):
             raise InputError("give one stock, or several stocks by name", ("stock",))
         first = self._first_stock
-        for name, stock in self.stocks.items():
-            for field in ("first_year", "mass_unit"):
-                if getattr(stock, field) != getattr(first, field):
-                    message = f"must be the same for every stock, here {getattr(first, field)!r}"
-                    raise InputError(message, ("stocks", name, field))
+        check_together(self.stocks)
         for name in (*self.stocks, *self.plan.fisheries, *self.plan.targets):
             if not name.strip(". ") or "/" in name or "\\" in name:
                 raise InputError(f"the name '{name}' cannot be used in the results; choose another")
@@ -153,13 +150,7 @@ class Planning(Job):
         return outputs.statistics_of(self.plan, stocks, self.planned, self.has_replicates)
 
     def units(self) -> dict[str, Any]:
-        """Return the units. Where the stocks' counts differ, that unit names each stock's."""
-        stocks = self.named_stocks.items()
-        counts = {name: stock.count_unit for name, stock in stocks if isinstance(stock, Stock)}
-        count = ", ".join(f"{unit} of {name}" for name, unit in counts.items())
-        if len(units := set(counts.values())) == 1:
-            count = units.pop()
-        return {"mass": self._first_stock.mass_unit, "count": count}
+        return units_of(self.named_stocks)
 
     def working_values(self) -> int:
         axes = self.axes()
@@ -246,6 +237,12 @@ class Planning(Job):
     def _alone(self, problem: Problem) -> dict[str, Array]:
         solution = solve_single(problem, self.plan.max_evaluations)
         return solve_status(_on_average(problem.at(solution.point)), solution)
+
+
+def planning_of(stocks: Any, rebuilding: Rebuilding, years: int) -> Planning:
+    """Return the job of one stock, or of a table of them."""
+    given = {"stocks": dict(stocks)} if isinstance(stocks, Mapping) else {"stock": stocks}
+    return Planning(**given, plan=rebuilding, years=years)
 
 
 def pose(model: PlanModel) -> Problem:

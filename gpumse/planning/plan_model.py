@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 
 from gpumse.compute import Array, Lanes
+from gpumse.compute.joining import join, stack
 from gpumse.errors import InputError
 from gpumse.parameters import Parameter
 from gpumse.planning.constraints import TOLERANCE
 from gpumse.planning.goal import Goal, goal_of
 from gpumse.planning.outset import Outset
-from gpumse.planning.projection.paths import join, stack
 from gpumse.planning.projection.twins import KINDS, StockShape
 from gpumse.planning.spec import Rebuilding
 from gpumse.population.biology import Scale

@@ -7,9 +7,10 @@ from typing import Self, TypeVar
 import numpy as np
 
 from gpumse.compute import Array, Backend, total
+from gpumse.compute.joining import join
 from gpumse.planning.constraints import PlanConstraint
 from gpumse.planning.objective import Term, TermContext
-from gpumse.planning.projection.paths import Paths, Projection, Seed, Slopes, join, picked
+from gpumse.planning.projection.paths import Paths, Projection, Seed, Slopes, picked
 
 C = TypeVar("C", bound=PlanConstraint)
 

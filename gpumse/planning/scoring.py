@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from gpumse.compute import Array, total, weighted_sum
+from gpumse.compute.joining import stack
 from gpumse.planning.constraints import TOLERANCE, LimitChange, ReachLevel
 from gpumse.planning.goal import reference_fbar
 from gpumse.planning.objective import end_miss
 from gpumse.planning.outputs import REFERENCE_FS
 from gpumse.planning.plan_model import MIN_F, PlanModel
 from gpumse.planning.problem import Iterate, Problem, Solution
-from gpumse.planning.projection.paths import Paths, Projection, pick, stack
+from gpumse.planning.projection.paths import Paths, Projection, pick
 from gpumse.planning.spec import Profile
 from gpumse.planning.tables import pack_tables
 from gpumse.variables import Status

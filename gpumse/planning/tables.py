@@ -3,10 +3,11 @@
 import numpy as np
 
 from gpumse.compute import Array
+from gpumse.compute.joining import join, stack
 from gpumse.parameters import Parameter
 from gpumse.planning.outset import Outset
 from gpumse.planning.plan_model import MIN_F, FishedStock, PlanModel
-from gpumse.planning.projection.paths import Projection, join, stack
+from gpumse.planning.projection.paths import Projection
 from gpumse.planning.projection.twins import PlanBiology, PredatorLink
 from gpumse.population.fleets import Predation
 
@@ -23,7 +24,7 @@ def pack_tables(model: PlanModel) -> Projection:
     deviation, known = zip(*(_recruitment(outset, model.years) for outset in outsets), strict=True)
     tables = {
         "bycatch": stack(xp, [_bycatch(model, name) for name in model.stocks]),
-        "fixed_f": stack(xp, [_fixed_f(model, name) for name in model.stocks]),
+        "fixed_f": stack(xp, [fixed_f(model, name) for name in model.stocks]),
         "start": join(xp, list(map(_start, outsets))),
         "biology_rows": stack(xp, biology_rows),
         "selection": stack(xp, selection),
@@ -110,7 +111,7 @@ def _bycatch(model: PlanModel, name: str) -> Array:
     return _stack_patterns(model, rows)
 
 
-def _fixed_f(model: PlanModel, name: str) -> Array:
+def fixed_f(model: PlanModel, name: str) -> Array:
     """Return the F of the years before the plan, over (pattern, year, lane)."""
     stock = model.stocks[name]
     lanes = model.lanes

@@ -1,5 +1,6 @@
 """Results as tables, and tables as CSV."""
 
+import itertools
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from gpumse.ensemble.statistics.columns import scalar_columns
+from gpumse.ensemble.statistics.columns import columns_by, scalar_columns
 
 SE_CAPTION = "Each NAME_se is the Monte Carlo standard error of the column before it."
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
@@ -22,8 +23,32 @@ def to_frame(results: xr.Dataset, names: Sequence[str], dims: Sequence[str]) -> 
 
 
 def summary_frame(results: xr.Dataset) -> Any:
-    """Return a row per grid point, with each statistic that has one value there, and its error."""
-    return to_frame(results, scalar_columns(results), results.attrs["grid"])
+    """Return a row per grid point, with each statistic that has one value there, and its error.
+
+    A statistic by stock has a column for each, as NAME_STOCK.
+    """
+    grid = results.attrs["grid"]
+    flat = by_stock(results[[*scalar_columns(results), *columns_by(results, "stock")]], grid)
+    return to_frame(flat, list(map(str, flat)), grid)
+
+
+def by_stock(statistics: xr.Dataset, dims: Sequence[str]) -> xr.Dataset:
+    """Return the statistics over some dimensions, with one for each stock of any by stock.
+
+    Those by fleet are left out.
+    """
+    flat = {}
+    for name in map(str, statistics):
+        own = set(statistics[name].dims) - set(dims)
+        if not own:
+            flat[name] = statistics[name]
+        elif own == {"stock"} and f"{name}_se" in statistics:
+            for stock, end in itertools.product(statistics["stock"].values.tolist(), ("", "_se")):
+                column = f"{name}_{stock}{end}"
+                while column in statistics or column in flat or column in dims:
+                    column += "_"  # as for a stock called "any", beside prob3_any
+                flat[column] = statistics[name + end].sel(stock=stock, drop=True)
+    return xr.Dataset(flat)
 
 
 def write_csv(frame: Any, path: Path) -> None:

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpumse.ensemble.statistics.columns import scalar_columns, with_errors
+from gpumse.ensemble.statistics.columns import window_columns, with_errors
 from gpumse.evaluation.strategies import greatest
 from gpumse.report import words
 from gpumse.report.grids import first_labels
 from gpumse.report.page import Conclusions
-from gpumse.report.tables import to_frame
-from gpumse.tuning.goal import Constraint, Tuning, on_models
+from gpumse.report.tables import by_stock, to_frame
+from gpumse.tuning.goal import Constraint, Tuning
 from gpumse.tuning.tune import FRESH, FULL_LOOP, NO_FISHING, SEARCH
 
 _NOISE = 2
@@ -51,7 +51,7 @@ class TuningResults:
     @cached_property
     def trials(self) -> xr.Dataset:
         """The winner's statistics under their usual names."""
-        renamed = {f"tuned_{name}": name for name in scalar_columns(self.results)}
+        renamed = {f"tuned_{name}": name for name in window_columns(self.results)}
         return self.results[list(renamed)].rename(renamed)
 
     def nearest_grid_point(self) -> dict[str, Any]:
@@ -66,15 +66,18 @@ class TuningResults:
         """The winner on the first model, and on those where a constraint is tightest."""
         search = self.trials.sel(trial=SEARCH)
         first = first_labels(self.results, self.models)
-        tightest = [first | (_worst_model(bound, search) or {}) for bound in self.tuning.subject_to]
+        worst = (_worst_model(bound, search) or {} for bound in self.tuning.subject_to)
+        tightest = [{dim: labels.get(dim, first[dim]) for dim in first} for labels in worst]
         models = {tuple(model.values()): model for model in [first, *tightest]}
         return [model | self.nearest_grid_point() for model in models.values()]
 
     def table(self, rounded: bool = False) -> Any:
         """The objective and the constraints come first, since a wide table scrolls."""
         leading = with_errors([self.tuning.column, *(one.column for one in self.tuning.subject_to)])
-        names = sorted(map(str, self.trials), key=lambda name: name not in leading)
-        frame = to_frame(self.trials, names, ["trial", *self.models])
+        names = sorted(self.trials, key=lambda name: name not in leading)
+        dims = ["trial", *self.models]
+        flat = by_stock(self.trials[names], dims)
+        frame = to_frame(flat, list(map(str, flat)), dims)
         for place, (dim, label) in enumerate((self.rounded if rounded else self.best).items(), 1):
             frame.insert(
                 place, dim, frame["trial"].map(lambda t, x=label: np.nan if t == NO_FISHING else x)
@@ -136,11 +139,11 @@ class TuningResults:
         return "; ".join(figures) or "see the table"
 
     def _worst(self, constraint: Constraint, trials: xr.Dataset) -> str:
-        values = on_models(trials[constraint.column], constraint.models)
+        values = constraint.values(trials)
         worst = _worst_model(constraint, trials)
         if worst is None:
             return f"{constraint.column} n/a"
-        value, error = (float(trials[constraint.column + end].sel(worst)) for end in ("", "_se"))
+        value, error = (float(constraint.values(trials, end).sel(worst)) for end in ("", "_se"))
         where = f", at worst on {words.point(worst)}" if values.max() > values.min() else ""
         spread = f"s.e. {words.number(words.rough(error))}{where}"
         return f"{constraint.column} {words.number(value)} ({spread})"
@@ -160,5 +163,5 @@ class TuningResults:
 
 
 def _worst_model(constraint: Constraint, trials: xr.Dataset) -> dict[str, Any] | None:
-    values = on_models(trials[constraint.column], constraint.models)
+    values = constraint.values(trials)
     return greatest(values if constraint.at_least is None else -values)

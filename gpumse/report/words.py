@@ -37,9 +37,14 @@ def rough(error: float) -> float:
 
 
 def percent(share: Any) -> str:
+    """A share to three figures.
+
+    >>> [percent(x) for x in (0.01234, 0.9999, 12.5)]
+    ['1.23%', '100%', '1,250%']
+    """
     if math.isnan(float(share)):
         return "n/a"
-    return "100%" if float(share) >= 0.9995 else f"{100 * float(share):.3g}%"
+    return f"{number(100 * float(share))}%"
 
 
 def label(value: Any) -> str:

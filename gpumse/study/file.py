@@ -16,7 +16,7 @@ from gpumse.parameters import relative_to
 from gpumse.parameters.alternatives import is_grid
 from gpumse.parameters.cells import with_dimension, with_varying_cells
 from gpumse.parameters.tree import children
-from gpumse.study.kinds import SimulationStudy, TuningStudy
+from gpumse.study.kinds import MixedStudy, SimulationStudy, TuningStudy
 from gpumse.study.kinds.base import Study
 
 # A pattern in the parser's message followed by the faulty line, and its cure.
@@ -155,6 +155,8 @@ def _put(table: dict[str, Any], key: str, value: Any) -> None:
 
 def _default_kind(table: dict[str, Any]) -> str:
     """The kind of a study that names none. One that is plainly of another kind is told so."""
+    if "stocks" in table and {"procedure", "procedures"} & table.keys():
+        return MixedStudy.kind
     if "tuning" in table:
         return TuningStudy.kind
     for section, kind in _TELLING_SECTIONS.items():

@@ -1,28 +1,43 @@
 """What a tuning asks for."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 import xarray as xr
 from pydantic import Field
 
-from gpumse.ensemble import Replicates
+from gpumse.ensemble import Job, Replicates, Statistic
 from gpumse.ensemble.statistics.base import SHARE
 from gpumse.errors import InputError, Key, brief, section, suggest
 from gpumse.management.performance.catalogue import CATALOGUE, Performance, full_name
 from gpumse.management.stages import Estimator, Observer
 from gpumse.parameters import Grid, Spec, Whole, leaves, refuse_alternatives
-from gpumse.variables import VARIABLES
 
 Models = dict[str, tuple[bool | int | float | str, ...]]
 """Some labels along dimensions that are not tuned; a dimension left out counts in full."""
 MAY_VARY = (("full_loop", "observer"), ("full_loop", "estimator"))
 """The keys of a tuning that may hold the operating models' grids."""
+_PARTS = ("stock", "fleet")
+At = dict[Literal["stock", "fleet"], str | int]
 
 
 def on_models(values: xr.DataArray, models: Models) -> xr.DataArray:
     return values.sel({dim: list(labels) for dim, labels in models.items()})
+
+
+def _at(values: xr.DataArray, at: At) -> xr.DataArray:
+    return values.sel({dim: label for dim, label in at.items() if dim in values.dims}, drop=True)
+
+
+def _of_stocks_and_fleets(values: xr.DataArray) -> list[str]:
+    return [dim for dim in _PARTS if dim in values.dims]
+
+
+def _zeros(results: xr.Dataset) -> xr.DataArray:
+    """Return 0 for each rule and model."""
+    failed = results["prob_failed"]
+    return xr.zeros_like(failed.isel(stock=0, missing_dims="ignore", drop=True))
 
 
 class Constraint(Spec):
@@ -32,6 +47,8 @@ class Constraint(Spec):
     """A built-in statistic, which is then taken even if `statistics.names` lacks it, or an own."""
     window: str | None = None
     """One of `statistics.windows`. Leave it out for a statistic that is taken over none."""
+    at: At = {}  # noqa: RUF012
+    """The one stock or fleet for which it must hold, as `{ stock = "cod" }`; by default each."""
     at_most: float | None = None
     """The greatest value allowed, in the statistic's unit. A probability is a fraction."""
     at_least: float | None = None
@@ -55,7 +72,8 @@ class Constraint(Spec):
     def __str__(self) -> str:
         bound = f"at {'most' if self.at_least is None else 'least'} {self.bound:g}"
         where = "".join(f" on {dim} {brief(labels)}" for dim, labels in self.models.items())
-        return f"{self.column} {bound}{where}"
+        part = "".join(f" of {label}" for label in self.at.values())
+        return f"{self.column}{part} {bound}{where}"
 
     @property
     def bound(self) -> float:
@@ -66,18 +84,21 @@ class Constraint(Spec):
         """Above zero where a value is on the wrong side of the bound."""
         return value - self.bound if self.at_least is None else self.bound - value
 
+    def values(self, results: xr.Dataset, suffix: str = "") -> xr.DataArray:
+        """Return the statistic, or with "_se" its error, wherever the bound must hold."""
+        return on_models(_at(results[self.column + suffix], self.at), self.models)
+
     def worst(self, results: xr.Dataset, models: Sequence[str]) -> xr.DataArray:
-        """Return the statistic on the model that is nearest to breaking the bound."""
-        values = on_models(results[self.column], self.models)
+        """Return the statistic of the model, stock and fleet nearest to breaking the bound."""
+        values = self.values(results)
         reduce = values.max if self.at_least is None else values.min
-        return reduce(list(models), keep_attrs=True)
+        return reduce([*models, *_of_stocks_and_fleets(values)], keep_attrs=True)
 
     def shortfall(self, results: xr.Dataset, models: Sequence[str], errors: float) -> xr.DataArray:
         """How far the worst model is beyond the bound, allowing for so many standard errors."""
-        value = results[self.column]
-        error = results[f"{self.column}_se"].fillna(0)
-        beyond = self.beyond(value)
-        return on_models((beyond + errors * error).fillna(np.inf), self.models).max(list(models))
+        beyond = self.beyond(self.values(results)) + errors * self.values(results, "_se").fillna(0)
+        # A fleet has no uptake of a stock that it does not catch, which is no miss.
+        return beyond.max(_of_stocks_and_fleets(beyond)).fillna(np.inf).max(list(models))
 
 
 class FullLoop(Spec):
@@ -107,6 +128,8 @@ class Tuning(Spec):
     """The statistic, or the tuned dimension itself, that is to be least."""
     window: str | None = None
     """The objective's window in `statistics.windows`. Leave it out if it is taken over none."""
+    at: At = {}  # noqa: RUF012
+    """The stock or fleet of an objective that has a value for each, as `{ stock = "cod" }`."""
     models: Models = {}  # noqa: RUF012
     """The operating models over which the objective is averaged, as `{ regime = ["recent"] }`; by
     default all."""
@@ -144,12 +167,13 @@ class Tuning(Spec):
 
     def mean(self, values: xr.DataArray, models: Sequence[str]) -> xr.DataArray:
         """Return the mean over the operating models that count in the objective."""
-        return on_models(values, self.models).mean(list(models), skipna=False, keep_attrs=True)
+        chosen = on_models(_at(values, self.at), self.models)
+        return chosen.mean(list(models), skipna=False, keep_attrs=True)
 
     def score(self, results: xr.Dataset, models: Sequence[str]) -> xr.DataArray:
         """Return the objective of each rule, signed so that more is better."""
         if self.objective in results.coords:
-            value = results[self.objective] + xr.zeros_like(results["prob_failed"])
+            value = results[self.objective] + _zeros(results)
         else:
             value = results[self.column]
         mean = self.mean(value, models)
@@ -157,18 +181,20 @@ class Tuning(Spec):
 
     def shortfall(self, results: xr.Dataset, models: Sequence[str]) -> xr.DataArray:
         """Return the greatest miss of any constraint; not above zero where all hold."""
-        worst: Any = xr.zeros_like(results["prob_failed"].max(list(models))) - np.inf
+        worst: Any = _zeros(results).max(list(models)) - np.inf
         for constraint in self.subject_to:
             worst = np.maximum(worst, constraint.shortfall(results, models, constraint.margin))
         return xr.DataArray(worst)
 
-    def completed(self, statistics: Performance, tuned: Sequence[str]) -> Performance:
+    def completed(self, statistics: Performance, tuned: Sequence[str], job: Job) -> Performance:
         """Return the statistics with those that the tuning names, whose bounds must suit them."""
         names = list(statistics.chosen_names())
+        variables = job.variables()
         for key, name, window in self._statistics(tuned):
             if name not in (known := [*CATALOGUE, *statistics.own, "prob_failed"]):
                 raise InputError(f"'{name}' is unknown; {suggest(name, [*known, *tuned])}", key)
-            if name in statistics.own and statistics.own[name].dims_given(VARIABLES):
+            own = statistics.own.get(name)
+            if own and set(own.dims_given(variables)).difference(_PARTS):
                 raise InputError(f"{name} has many values for each rule; choose another", key)
             names += [name] if name in CATALOGUE and name not in (*names, *statistics.own) else []
             with section("statistics"):
@@ -177,12 +203,24 @@ class Tuning(Spec):
                 cure = suggest(window, statistics.windows) if window else "name one of the windows"
                 raise InputError(f"there is no {full}; {cure}", (*key[:-1], "window"))
         taken = statistics.statistics()
+        with section("tuning"):
+            self._check_objective_at(None if self.objective in tuned else taken[self.column], job)
         for i, constraint in enumerate(self.subject_to):
-            is_share = taken[constraint.column].unit_given(VARIABLES) == SHARE
+            with section("tuning", "subject_to", i):
+                _check_at(constraint.at, taken[constraint.column], job)
+            is_share = taken[constraint.column].unit_given(variables) == SHARE
             if is_share and not 0 <= constraint.bound <= 1:
                 message = f"{constraint.statistic} is a fraction from 0 to 1; write 5% as 0.05"
                 raise InputError(message, ("tuning", "subject_to", i))
         return statistics
+
+    def _check_objective_at(self, statistic: Statistic | None, job: Job) -> None:
+        if statistic is None and self.at:
+            raise InputError("has no effect on a tuned dimension; remove this key", ("at",))
+        for dim in _check_at(self.at, statistic, job) if statistic else ():
+            if dim not in self.at:
+                cure = f'write {{ {dim} = "NAME" }}, or seek a total such as mean_total_catch'
+                raise InputError(f"is required, as {self.objective} goes by {dim}; {cure}", ("at",))
 
     def check_objective(self, labels: Mapping[str, Sequence[Any]]) -> None:
         """Refuse an objective that is a tuned dimension whose labels are names."""
@@ -224,3 +262,16 @@ class Tuning(Spec):
             yield self._objective_key, self.objective, self.window
         for i, constraint in enumerate(self.subject_to):
             yield ("tuning", "subject_to", i, "statistic"), constraint.statistic, constraint.window
+
+
+def _check_at(at: At, statistic: Statistic, job: Job) -> tuple[str, ...]:
+    """Return a statistic's own dimensions, or refuse a stock or fleet that it does not have."""
+    dims = statistic.dims_given(job.variables())
+    for dim, label in at.items():
+        if dim not in dims:
+            raise InputError(f"the statistic does not go by {dim}; remove this", ("at", dim))
+        if label not in (known := job.axes()[dim]):
+            raise InputError(
+                f"'{label}' is unknown; {suggest(label, map(str, known))}", ("at", dim)
+            )
+    return dims

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from gpumse.management.simulation import Simulation
+from gpumse.management.simulation import AnySimulation
 from gpumse.tuning.goal import Tuning
 from gpumse.tuning.space import CANDIDATE, Position, Space
 
@@ -49,7 +49,7 @@ class Search:
     def best(self) -> Position:
         return max(self.trials, key=lambda position: self.trials[position].rank)
 
-    def refine(self, simulate: Callable[[Simulation], xr.Dataset]) -> None:
+    def refine(self, simulate: Callable[[AnySimulation], xr.Dataset]) -> None:
         space = self._space
         # A cell is known by its lowest corner.
         cells = [at for at in self.trials if set(self._lattice(at, (0, 1))) <= self.trials.keys()]

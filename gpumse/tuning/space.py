@@ -10,8 +10,9 @@ import numpy as np
 import xarray as xr
 
 from gpumse.errors import InputError, suggest
+from gpumse.management.mixed_simulation import MixedSimulation
 from gpumse.management.procedure import Procedure
-from gpumse.management.simulation import Simulation
+from gpumse.management.simulation import AnySimulation
 from gpumse.parameters import Each, Grid, Parameter, for_each, leaves
 from gpumse.parameters.tree import with_parameters
 
@@ -24,7 +25,7 @@ Position = tuple[float, ...]
 class Space:
     """A job's grid, parted into the dimensions that are tuned and those of operating models."""
 
-    job: Simulation
+    job: AnySimulation
     over: Sequence[str] | None
 
     @cached_property
@@ -92,7 +93,7 @@ class Space:
         ends = [dim for dim, at in along if at in (0, len(self.labels[dim]) - 1)]
         return [dim for dim in ends if dim in self.numeric and dim not in self.unused(position)]
 
-    def jobs(self, positions: Sequence[Position]) -> Iterator[tuple[Simulation, list[Position]]]:
+    def jobs(self, positions: Sequence[Position]) -> Iterator[tuple[AnySimulation, list[Position]]]:
         """Simulations with these positions along `candidate`, one for each discrete choice."""
         groups: dict[tuple[tuple[str, Any], ...], list[Position]] = {}
         for position in positions:
@@ -108,7 +109,7 @@ class Space:
             }
             yield _between(Grid.select(self.job, dict(choice)), at), members
 
-    def job_at(self, position: Position) -> Simulation:
+    def job_at(self, position: Position) -> AnySimulation:
         ((job, _),) = self.jobs([position])
         return Grid.select(job, {CANDIDATE: 0})
 
@@ -129,9 +130,12 @@ class Space:
         return dim in Grid.of(Grid.select(self.job, others)).labels
 
     def _of_the_rule(self) -> list[str]:
-        procedure = self.job.procedure
+        def chosen(procedure: Procedure | dict[str, Procedure]) -> Any:
+            every = procedure.values() if isinstance(procedure, dict) else [procedure]
+            return tuple((one.rule, one.cap, one.banking) for one in every)
+
         given = operating_model_dims(self.job)
-        stages = for_each(procedure, lambda one: (one.rule, one.cap, one.banking))
+        stages = for_each(procedures_of(self.job), chosen)
         # Whole procedures that differ only in their errors are operating models.
         while isinstance(stages, Each) and all(
             option == stages.alternatives[0] for option in stages.alternatives
@@ -140,19 +144,28 @@ class Space:
         return [dim for dim in Grid.of(stages).labels if dim not in given]
 
 
-def operating_model_dims(job: Simulation, with_start: bool = True) -> set[str]:
+def procedures_of(job: AnySimulation) -> Any:
+    """Return a simulation's procedure or table of them, either of which may be alternatives."""
+    return job.procedures if isinstance(job, MixedSimulation) else job.procedure
+
+
+def operating_model_dims(job: AnySimulation, with_start: bool = True) -> set[str]:
     """The dimensions that no manager can choose, even where the rule follows them.
 
-    They are those of the stock, the errors, the interim, and the yardstick of success.
+    They are those of the stocks and fleets, the errors, the interim, and the yardstick of success.
     """
-    stock = for_each(job.stock, lambda one: dict(one) | ({} if with_start else {"start": None}))
-    procedures = (leaf for _, leaf in leaves(job.procedure) if isinstance(leaf, Procedure))
+    stock: Any
+    if isinstance(job, MixedSimulation):
+        stock = job.fishery
+    else:
+        stock = for_each(job.stock, lambda one: dict(one) | ({} if with_start else {"start": None}))
+    procedures = (leaf for _, leaf in leaves(procedures_of(job)) if isinstance(leaf, Procedure))
     stages = ((one.observer, one.estimator, one.implementation, one.interim) for one in procedures)
     given: Any = (stock, job.years, job.statistics, *stages)
     return set(Grid.of(given).labels)
 
 
-def _between(job: Simulation, labels: Mapping[str, xr.DataArray]) -> Simulation:
+def _between(job: AnySimulation, labels: Mapping[str, xr.DataArray]) -> AnySimulation:
     """Every parameter at labels between its own, by straight lines."""
 
     def interpolated(parameter: Parameter) -> Parameter:

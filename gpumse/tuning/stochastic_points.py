@@ -20,10 +20,11 @@ from gpumse.ensemble.statistics.base import jackknife_error
 from gpumse.ensemble.statistics.general import Quantile
 from gpumse.errors import InputError
 from gpumse.management.implementation.error import ImplementationError
+from gpumse.management.loop import YearCount
 from gpumse.management.performance.catalogue import Performance
 from gpumse.management.procedure import Procedure
 from gpumse.management.rules.hockey_stick import AdviceRule
-from gpumse.management.simulation import Simulation, YearCount
+from gpumse.management.simulation import Simulation
 from gpumse.parameters import (
     Each,
     NonNegative,

@@ -2,7 +2,7 @@
 
 import itertools
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Unpack
@@ -20,16 +20,20 @@ from gpumse.ensemble import (
     run_then_analyse,
     takes_run_options,
 )
-from gpumse.ensemble.statistics.columns import scalar_columns, with_errors
+from gpumse.ensemble.statistics.columns import window_columns, with_errors
 from gpumse.ensemble.workload import DEFAULT_REPLICATES
 from gpumse.errors import InputError
+from gpumse.management.mixed_simulation import MixedSimulation
 from gpumse.management.performance.catalogue import Performance
 from gpumse.management.procedure import Procedure
 from gpumse.management.rules.base import ConstantF
-from gpumse.management.simulation import Simulation
+from gpumse.management.simulation import AnySimulation, simulation_of
 from gpumse.management.stages import Estimator
-from gpumse.parameters import Grid, for_each, to_data
+from gpumse.parameters import Each, Grid, for_each, to_data
 from gpumse.parameters.idle import allowing_idle_keys, refuse_idle_keys
+from gpumse.parameters.tree import rebuilt
+from gpumse.population.mixed.fishery import MixedFishery
+from gpumse.population.mixed.fleet import Conduct
 from gpumse.population.stock import Stock
 from gpumse.tuning.goal import FullLoop, Tuning
 from gpumse.tuning.search import Search
@@ -45,11 +49,13 @@ NO_FISHING = "no fishing"
 class Tuner:
     """Searches a simulation's grid for the best rule, and confirms it."""
 
-    simulation: Simulation
+    simulation: AnySimulation
     tuning: Tuning
     settings: Run
-    redraw: Callable[[Run, Execution], Stock] | None = None
-    """Makes the stock again with other replicates, such as those of a new bootstrap."""
+    redraw: Callable[[Run, Execution], Any] | None = None
+    """Makes the stock or fishery again with other replicates, such as those of a new bootstrap."""
+    complete: Callable[[AnySimulation], AnySimulation] = lambda job: job
+    """Fills in what a full loop's observer takes from each stock's own data."""
 
     @cached_property
     def space(self) -> Space:
@@ -60,9 +66,13 @@ class Tuner:
         if self.redraw is None:
             self.tuning.check_replicates(space.grid.replicates)
         given = self.simulation.statistics
-        statistics = Grid.of(given).build(
-            lambda labels: self.tuning.completed(Grid.select(given, labels), space.tuned)
-        )
+        first = next(space.grid.cases(self.simulation))
+
+        def completed(labels: Mapping[str, Any]) -> Performance:
+            usual = first.performance(Grid.select(given, labels))
+            return self.tuning.completed(usual, space.tuned, first)
+
+        statistics = Grid.of(given).build(completed)
         names = next(Grid.of(statistics).cases(statistics)).statistics()
         needed = {"trial", CANDIDATE, *(f"best_{dim}" for dim in space.tuned)}
         needed |= {f"tuned_{column}" for column in with_errors(names)}
@@ -84,7 +94,7 @@ class Tuner:
         job = self.space.job
         loop = self.tuning.full_loop
         # A key is idle only if no full loop reads it either.
-        jobs = [job, _with_full_loop(job, loop)] if loop else [job]
+        jobs = [job, self._with_full_loop(job, loop)] if loop else [job]
         refuse_idle_keys(jobs, [case for one in jobs for case in one.grid().cases(one)])
         with allowing_idle_keys():
             fresh = replace(self.space, job=self._redrawn(execution))
@@ -102,7 +112,7 @@ class Tuner:
         """Add the winner to the grid's results: `best_DIM`, and `tuned_NAME` for each `trial`."""
         refinements = itertools.count(1)
 
-        def refine(job: Simulation) -> xr.Dataset:
+        def refine(job: AnySimulation) -> xr.Dataset:
             return run_stage(job, self.settings, execution, f"refinement-{next(refinements)}")
 
         search = Search(self.space, self.tuning, grid_results)
@@ -134,29 +144,33 @@ class Tuner:
         count = self.tuning.confirm_replicates or self.settings.replicates or given
         return self.settings.replace(seed=(self.settings.seed + 1) % 2**63, replicates=count)
 
-    def _confirmations(self, job: Simulation) -> dict[str, tuple[Run, Simulation]]:
+    def _confirmations(self, job: AnySimulation) -> dict[str, tuple[Run, AnySimulation]]:
         """The trials of a job on fresh random numbers."""
         fresh = self._fresh
         trials = {FRESH: (fresh, job)}
         if loop := self.tuning.full_loop:
             settings = fresh.replace(replicates=loop.replicates or fresh.replicates)
-            trials[FULL_LOOP] = settings, _with_full_loop(job, loop)
-        trials[NO_FISHING] = fresh, job.replace(procedure=for_each(job.procedure, _closed))
+            trials[FULL_LOOP] = settings, self._with_full_loop(job, loop)
+        trials[NO_FISHING] = fresh, _unfished(job)
         return trials
 
-    def _redrawn(self, execution: Execution) -> Simulation:
+    def _redrawn(self, execution: Execution) -> AnySimulation:
         """Return the space's job, with its stock drawn again for the confirmations if it can be."""
         if self.redraw is None:
             return self.space.job
         loop = self.tuning.full_loop
         most = max(self._fresh.replicates or 1, (loop and loop.replicates) or 1)
-        stock = self.redraw(self._fresh.replace(replicates=most), execution)
-        return self.space.job.replace(stock=stock)
+        drawn = self.redraw(self._fresh.replace(replicates=most), execution)
+        job = self.space.job
+        return job.replace(**{"fishery" if isinstance(job, MixedSimulation) else "stock": drawn})
+
+    def _with_full_loop(self, job: AnySimulation, loop: FullLoop) -> AnySimulation:
+        return self.complete(job.with_procedures(lambda procedure: _assessing(procedure, loop)))
 
     def _outcome(
         self, best: Position, trials: dict[str, xr.Dataset], grid_results: xr.Dataset
     ) -> xr.Dataset:
-        columns = scalar_columns(grid_results)
+        columns = window_columns(grid_results)
         # No fishing drops the stages, and with them any of their dimensions.
         models = xr.Dataset(coords={dim: grid_results[dim] for dim in self.space.models})
         whole = [
@@ -168,15 +182,26 @@ class Tuner:
         return xr.Dataset(tuned | {f"best_{dim}": label for dim, label in labels.items()})
 
 
-def _with_full_loop(job: Simulation, loop: FullLoop) -> Simulation:
-    def swapped(procedure: Procedure) -> Procedure:
-        def lag_for(estimator: Estimator) -> Any:
-            return for_each(procedure.data_lag, lambda lag: max(lag or 0, estimator.least_data_lag))
+def _assessing(procedure: Procedure, loop: FullLoop) -> Procedure:
+    def lag_for(estimator: Estimator) -> Any:
+        return for_each(procedure.data_lag, lambda lag: max(lag or 0, estimator.least_data_lag))
 
-        lag = for_each(loop.estimator, lag_for)
-        return procedure.replace(observer=loop.observer, estimator=loop.estimator, data_lag=lag)
+    lag = for_each(loop.estimator, lag_for)
+    return procedure.replace(observer=loop.observer, estimator=loop.estimator, data_lag=lag)
 
-    return job.replace(procedure=for_each(job.procedure, swapped))
+
+def _unfished(job: AnySimulation) -> AnySimulation:
+    job = job.with_procedures(_closed)
+    return job.replace(fishery=_heeding(job.fishery)) if isinstance(job, MixedSimulation) else job
+
+
+def _heeding(value: Any) -> Any:
+    """Return a fishery, or a part of one, in which any closure stops every fleet."""
+    if isinstance(value, Each):
+        return for_each(value, _heeding)
+    if isinstance(value, Conduct):
+        value = value.replace(behaviour=None, unrestricted=None)
+    return value if isinstance(value, Stock) else rebuilt(value, _heeding)
 
 
 def _closed(procedure: Procedure) -> Procedure:
@@ -187,8 +212,8 @@ def _closed(procedure: Procedure) -> Procedure:
 
 @takes_run_options
 def tune(
-    stock: Stock,
-    procedure: Procedure,
+    stock: Stock | MixedFishery,
+    procedure: Procedure | Mapping[str, Procedure],
     tuning: Tuning,
     *,
     years: int,
@@ -196,6 +221,8 @@ def tune(
     **options: Unpack[RunOptions],
 ) -> xr.Dataset:
     """Find the best rule in and between the points of a procedure's grid.
+
+    In a mixed fishery, the grids of all the stocks' rules are searched together.
 
     Returns the grid's statistics, as `simulate` does, and with them `best_DIM` for each tuned
     dimension, or NaN for one that only other alternatives have. `tuned_NAME` holds the winner's
@@ -219,6 +246,6 @@ def tune(
     >>> float(gm.tune(stock, procedure, tuning, years=50, statistics=limit, replicates=1).best_f)
     0.4
     """
-    job = Simulation(stock=stock, procedure=procedure, years=years, statistics=statistics)
+    job = simulation_of(stock, procedure, years, statistics)
     settings, execution = read_options(options)
     return Tuner(job, tuning, settings).run(execution)

@@ -92,7 +92,7 @@ def check_several_stocks(backend):
         state = loop.init()
         for row in lanes.steps(9):
             state, years = loop.step(state)
-            history[row] = lanes.xp.stack([year.fished.catch for year in years])
+            history[row] = lanes.xp.stack([year.fished.catch for year in years.stocks])
         yield "catch", history
 
     lanes = Lanes(backend, {"year": range(1, 10), "fleet": ["all"]}, {}, np.arange(40), seed=1)

@@ -64,7 +64,7 @@ def future(loop, state):
     years = []
     while state.year <= YEARS:
         state, recorded = loop.step(state)
-        years.append([[year.fished.ssb, year.fished.catch] for year in recorded])
+        years.append([[year.fished.ssb, year.fished.catch] for year in recorded.stocks])
     return np.array(years)
 
 

@@ -224,7 +224,8 @@ class InMemory(Yearly):
         addresses = self.addresses[index, ...] if type(index) is int else None
         if addresses is None:
             addresses = self._view(self.row_index(index))
-        if isinstance(value, Traced) or not addresses.ndim or type(index) is int:
+        is_one_row = type(index) is int and not isinstance(value, Yearly)
+        if isinstance(value, Traced) or not addresses.ndim or is_one_row:
             values = Traced.of(graph, value, self.dtype).broadcast(addresses.shape)
             graph.add("store", [values], (), _layout(addresses))
         elif addresses.size:

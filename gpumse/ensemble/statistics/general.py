@@ -28,6 +28,7 @@ from gpumse.ensemble.statistics.histogram import bin_count
 from gpumse.ensemble.statistics.totals import GROUPS
 from gpumse.errors import InputError, brief, section, suggest
 from gpumse.parameters import MODEL_DIMENSIONS, Axes, Parameter, Values
+from gpumse.parameters.by_name import ALONG_STOCKS
 from gpumse.variables import GAPPY, Status, Variable
 
 
@@ -68,6 +69,37 @@ class Mean(OfVariable, Average):
 
     def of_replicate(self, outcome: Outcome) -> Array:
         return outcome.mean(outcome[self.of])
+
+
+class Ratio(OfVariable):
+    """The total of a variable over that of another, in the replicate-years that have both.
+
+    It is NaN where there is nothing to divide by.
+    """
+
+    kind: ClassVar[str] = "ratio"
+    over: str
+    """The name of the variable below the line, such as "tac"."""
+
+    def needs(self) -> set[str]:
+        return {self.of, self.over}
+
+    def unit_given(self, variables: Mapping[str, Variable]) -> str:
+        return ""
+
+    def tally(self, outcome: Outcome) -> Mapping[str, Array]:
+        parts = {"above": outcome[self.of], "below": outcome[self.over]}
+        if self.needs().intersection(GAPPY):
+            xp = outcome.lanes.xp
+            is_known = ~xp.isnan(parts["above"] + parts["below"])
+            parts = {name: xp.where(is_known, values, 0) for name, values in parts.items()}
+        return {name: outcome.mean(values) for name, values in parts.items()}
+
+    def tally_size(self, axes: Axes) -> int:
+        return 3
+
+    def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
+        return np.where(means["below"] > 0, means["above"] / means["below"], np.nan)
 
 
 class StandardDeviation(OfVariable):
@@ -111,18 +143,28 @@ class Threshold(OfVariable):
     """Compares a variable with a limit. A value within rounding of the limit counts as equal."""
 
     unit: ClassVar[str] = SHARE
-    limit: Annotated[Parameter, Values(over=("stock", "fleet"))]
+    limit: Annotated[Parameter, Values(over=("stock", "fleet")), ALONG_STOCKS]
     """In the variable's unit. It may differ by stock or fleet, if the variable does."""
     side: Literal["below", "above", "at_least", "at_most"] = "below"
     """Which values count, as against the limit."""
     relative_to: str | None = None
     """Another variable, of which the limit is a multiple. By default the limit stands alone."""
+    of_any: Literal["stock", "fleet"] | None = None
+    """Whether a year counts once any "stock", or any "fleet", is beyond its limit. By default each
+    has a value of its own."""
 
     def needs(self) -> set[str]:
         return {self.of, self.relative_to or self.of}
 
+    def dims_given(self, variables: Mapping[str, Variable]) -> tuple[str, ...]:
+        return tuple(dim for dim in super().dims_given(variables) if dim != self.of_any)
+
     def folding(self, variables: Mapping[str, Variable], axes: Axes) -> Folding:
         folding = super().folding(variables, axes)
+        lined_up = {variables[name].dims for name in self.needs()} == {("year", self.of_any)}
+        if self.of_any and (self.at or not lined_up):
+            message = f"needs variables by year and {self.of_any} alone, as a mixed fishery has"
+            raise InputError(f"{message}, and no `at`", ("of_any",))
         for dim in self.limit.dims:
             with section("limit"):
                 if dim in folding.dims:
@@ -130,10 +172,14 @@ class Threshold(OfVariable):
                 elif dim in MODEL_DIMENSIONS:
                     cure = "give one number, or a grid as { each = [...] }"
                     raise InputError(f"cannot vary by {dim}, since '{self.of}' does not; {cure}")
-        return folding
+        return Folding(axes) if self.of_any else folding
 
     def beyond(self, outcome: Outcome) -> Array:
         """Return whether each value counts, over (year, lane)."""
+        found = self._compared(outcome)
+        return found.any(axis=1) if self.of_any else found
+
+    def _compared(self, outcome: Outcome) -> Array:
         values = outcome[self.of]
         limit = outcome.take(self.limit)
         if self.relative_to:
@@ -151,7 +197,7 @@ class Threshold(OfVariable):
     def unless_unknown(self, found: Array, outcome: Outcome) -> Array:
         """Put NaN where a year has no value, which is on neither side."""
         for name in self.needs().intersection(GAPPY):
-            gaps = 0 * outcome[name]
+            gaps = 0 * (outcome[name].sum(axis=1) if self.of_any else outcome[name])
             found = found + (gaps if found.ndim == 2 else gaps.sum(axis=0))
         return found
 

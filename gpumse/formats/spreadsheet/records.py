@@ -38,7 +38,7 @@ class Record(NamedTuple):
 
 def records_of(sheet: Sheet, wanted: str | None, notes: list[str]) -> dict[str, list[Record]]:
     """Records by table. Values that the sheet does not name come under `UNNAMED`."""
-    columns, rows = _aligned(sheet)
+    columns, rows = aligned(sheet)
     keys = {column.name: i for i, column in enumerate(columns) if column.role == "key"}
     values = _value_columns(sheet, columns, wanted, notes)
     _check_labelled(sheet, columns, rows)
@@ -93,7 +93,7 @@ def _with_plus_group(rows: list[NumberedRow], column: int) -> list[NumberedRow]:
     return labelled
 
 
-def _aligned(sheet: Sheet) -> tuple[list[Column], list[NumberedRow]]:
+def aligned(sheet: Sheet) -> tuple[list[Column], list[NumberedRow]]:
     """The columns, with one more in front where R wrote row names without a header."""
     columns = sheet.columns
     rows = sheet.rows
@@ -144,9 +144,9 @@ def _check_labelled(sheet: Sheet, columns: list[Column], rows: list[NumberedRow]
     headers = _headers(sheet, columns)
     start = next(i for i, column in enumerate(columns) if column.role != "other")
     for i in range(start, len(columns) if across else 0):
-        if columns[i].role != "other" or not _is_garbled(headers[i]) or _is_summary(headers[i]):
+        if columns[i].role != "other" or not _is_garbled(headers[i]) or is_summary(headers[i]):
             continue
-        if sum(_is_numeric("".join(row[i : i + 1])) for _, row in rows) * 2 >= len(rows):
+        if sum(is_numeric("".join(row[i : i + 1])) for _, row in rows) * 2 >= len(rows):
             message = f"column {i + 1} has numbers, but {shown(headers[i])} names no {across[0]}"
             cure = "head it with a whole number (7+ for a plus group), or delete it"
             raise fault(sheet.source, sheet.header[0], f"{message}; {cure}")
@@ -173,14 +173,14 @@ def _data_rows(
     for line, cells in rows:
         row = cells + [""] * (width - len(cells))
         if not labels or not all(_label(row[i]) for i in labels):
-            remark = not any(_is_numeric(row[i]) for i in (*labels, *values))
-            summary = any(_is_summary(row[i], i == keys.get("fleet")) for i in (0, *labels))
+            remark = not any(is_numeric(row[i]) for i in (*labels, *values))
+            summary = any(is_summary(row[i], i == keys.get("fleet")) for i in (0, *labels))
             if is_year_by_age and "table" not in keys and "fleet" not in keys:
                 summary = summary or not any(_is_garbled(row[i]) for i in labels)
             if remark or (summary and labels) or cells == sheet.header[1]:
                 skipped.append(line)
                 continue
-        surplus = any(map(_is_numeric, row[width:]))
+        surplus = any(map(is_numeric, row[width:]))
         if surplus or (sheet.delimiter == " " and len(cells) < width):
             message = f"has {len(cells)} cells under a header of {width}"
             raise fault(sheet.source, line, f"{message}; look for a stray or missing separator")
@@ -194,12 +194,12 @@ def _data_rows(
         notes.append(f"{name}: lines {brief(short)} end early, so their last values are missing.")
 
 
-def _is_summary(cell: str, as_fleet: bool = False) -> bool:
+def is_summary(cell: str, as_fleet: bool = False) -> bool:
     """Say whether a cell heads a total or mean. A fleet may well be called Summer or F1."""
     return bool((_TOTAL if as_fleet else _SUMMARY).fullmatch(squeezed(cell)))
 
 
-def _is_numeric(cell: str) -> bool:
+def is_numeric(cell: str) -> bool:
     return bool(re.fullmatch(r"[+-]?[\d.,' ]*\d[\d.,' eE+%*-]*", cell[:40]))
 
 

@@ -5,10 +5,11 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from gpumse.data.check import MAX_CELLS
 from gpumse.errors import InputError
@@ -35,7 +36,23 @@ class Sheet:
     rows: list[NumberedRow]
 
 
-def read_sheets(path: Path, notes: list[str]) -> list[Sheet]:
+class Header(NamedTuple):
+    """The kind of table that is sought."""
+
+    columns_of: Callable[[list[str], list[str]], list[Column] | None]
+    """Gives the columns of a row, with the row below it; or None if it is no header."""
+    expected: str
+    subject: str
+
+
+_OF_A_STOCK = Header(
+    columns_of,
+    "'year' and then a column per age, or columns 'year', 'age' and one per table",
+    "years or ages",
+)
+
+
+def read_sheets(path: Path, notes: list[str], header: Header = _OF_A_STOCK) -> list[Sheet]:
     """The table of a text file, or of each visible sheet of a workbook."""
     start = read_bytes(path, 8)
     if start.startswith(b"\xd0\xcf\x11\xe0") or path.suffix.lower() == ".ods":
@@ -43,19 +60,19 @@ def read_sheets(path: Path, notes: list[str]) -> list[Sheet]:
     sheets = []
     if start.startswith(b"PK\x03\x04"):
         for title, rows in _workbook(path).items():
-            if sheet := _sheet(f"{path}, sheet {title!r}", title, "", rows):
+            if sheet := _sheet(f"{path}, sheet {title!r}", title, "", rows, header):
                 sheets.append(sheet)
             elif rows:
-                notes.append(f"{path.name}: sheet {title!r} has no table of years or ages.")
+                notes.append(f"{path.name}: sheet {title!r} has no table of {header.subject}.")
     else:
         text = read_text(path)
-        delimiter = max(",;\t| ", key=lambda mark: _fit(path, text[:65536], mark))
-        if sheet := _sheet(str(path), "", delimiter, list(_rows(path, text, delimiter))):
+        delimiter = max(",;\t| ", key=lambda mark: _fit(path, text[:65536], mark, header))
+        if sheet := _sheet(str(path), "", delimiter, list(_rows(path, text, delimiter)), header):
             sheets.append(sheet)
     if not sheets:
         raise NoTableError(
-            f"{path}: found no header in the first {_MAX_TITLE_ROWS} rows; expected 'year' and "
-            "then a column per age, or columns 'year', 'age' and one per table"
+            f"{path}: found no header in the first {_MAX_TITLE_ROWS} rows; "
+            f"expected {header.expected}"
         )
     return sheets
 
@@ -86,22 +103,24 @@ def _is_comment(line: str, delimiter: str) -> bool:
     return not re.match(rf"(?i)#\s*(n/a|(year|age|fleet)?{re.escape(delimiter)}(?<! ))", line)
 
 
-def _fit(path: Path, text: str, delimiter: str) -> int:
+def _fit(path: Path, text: str, delimiter: str, header: Header) -> int:
     """How many columns a delimiter makes sense of."""
     try:
         rows = list(islice(_rows(path, text, delimiter), _MAX_TITLE_ROWS + 5))
     except InputError:
         return 0
-    sheet = _sheet("", "", delimiter, rows)
+    sheet = _sheet("", "", delimiter, rows, header)
     return sum(column.role != "other" for column in sheet.columns) if sheet else 0
 
 
-def _sheet(source: str, title: str, delimiter: str, rows: list[NumberedRow]) -> Sheet | None:
+def _sheet(
+    source: str, title: str, delimiter: str, rows: list[NumberedRow], header: Header
+) -> Sheet | None:
     """The rows under the best header that comes before any data."""
     best: tuple[int, int, list[Column]] | None = None
     for i, (_, cells) in enumerate(rows[:_MAX_TITLE_ROWS]):
         below = rows[i + 1][1] if i + 1 < len(rows) else []
-        columns = columns_of(cells[:_MAX_COLUMNS], below)
+        columns = header.columns_of(cells[:_MAX_COLUMNS], below)
         known = sum(column.role != "other" for column in columns or [])
         if columns and (best is None or known > best[0]):
             best = known, i, columns

@@ -12,6 +12,7 @@ from gpumse.ensemble.statistics.general import (
     Probability,
     ProbabilityEver,
     Quantile,
+    Ratio,
     StandardDeviation,
     StatusShare,
     WorstProbability,
@@ -19,15 +20,16 @@ from gpumse.ensemble.statistics.general import (
 )
 from gpumse.errors import InputError, suggest
 from gpumse.management.performance.statistics import (
+    ByStock,
     EstimationError,
     Kobe,
     Payback,
     Recovery,
     ShortCutError,
 )
-from gpumse.parameters import Positive, Spec
+from gpumse.parameters import Spec
 from gpumse.parameters.idle import IdleKeys
-from gpumse.variables import VARIABLES, Variable
+from gpumse.variables import MIXED_VARIABLES, Variable
 
 
 class _Point(NamedTuple):
@@ -53,6 +55,7 @@ class Entry:
 
 
 _RISK = {"of": "ssb", "limit": _Point("limit")}
+_ANY_RISK = {**_RISK, "of_any": "stock"}
 _MSY = {"ssb_msy": _Point("ssb_msy"), "fmsy": _Point("fmsy")}
 _REBUILT = _Point("recovery_ssb")
 _FISHING = "fishing_status"
@@ -130,6 +133,34 @@ CATALOGUE = {
     ),
     "prob_recovery": Entry("Chance of recovery", Recovery, target=_REBUILT, measure="probability"),
     "years_to_recovery": Entry("Mean time to recovery", Recovery, target=_REBUILT, measure="years"),
+    "prob_any_below": Entry(
+        "Share of years with any stock below its limit", Probability, **_ANY_RISK
+    ),
+    "prob_any_ever_below": Entry(
+        "Chance that any stock ever falls below its limit", ProbabilityEver, **_ANY_RISK
+    ),
+    "prob3_any": Entry("Worst yearly risk to any stock", WorstProbability, **_ANY_RISK),
+    "catch_over_tac": Entry("Catch over TAC", Ratio, of="counted_catch", over="tac"),
+    "mean_over_quota_discards": Entry("Mean over-quota discards", Mean, of="over_quota_discards"),
+    "quota_uptake": Entry("Uptake of the quota", Ratio, of="quota_used", over="quota"),
+    "prob_choke": Entry(
+        "Share of years in which the stock chokes the fleet",
+        Probability,
+        of="choked",
+        limit=0.5,
+        side="above",
+    ),
+    "mean_effort": Entry("Mean effort", Mean, of="effort"),
+    "prob_at_capacity": Entry(
+        "Share of years at capacity", StatusShare, of="fleet_status", status="capped"
+    ),
+    "mean_revenue": Entry("Mean revenue", Mean, of="revenue"),
+    "mean_profit": Entry("Mean profit", Mean, of="profit"),
+    "prob_loss": Entry("Share of years with a loss", Probability, of="profit", limit=0),
+    **{
+        f"mean_total_{name}": Entry(f"Mean total {name}", Mean, of=f"total_{name}")
+        for name in ("catch", "landings", "revenue", "profit")
+    },
 }
 _USUAL = (
     *("prob_ever_below", "prob_below", "mean_ssb", "mean_catch", "sd_catch"),
@@ -156,26 +187,28 @@ def full_name(name: str, window: str | None) -> str:
 class Performance(Spec):
     """Which statistics to take, against which reference points, over which years.
 
-    `prob_failed` is always added, and with a `limit` the yearly `risk`.
+    `prob_failed` is always added, and with a `limit` the yearly `risk`. In a mixed fishery each
+    reference point may be a table by stock, such as `{ cod = 70000, haddock = 94000 }`.
 
     >>> performance = Performance(limit=4000, names=["prob3"], windows={"long": [11, 20]})
     >>> list(performance.statistics())
     ['prob3_long', 'prob_failed', 'risk']
     """
 
-    limit: Positive | None = None
+    limit: ByStock | None = None
     """The SSB below which the stock is at risk (Blim), in its mass unit. By default there is
     none, and no risk is taken."""
-    ssb_msy: Positive | None = None
+    ssb_msy: ByStock | None = None
     """The SSB at MSY, in the stock's mass unit. Only the Kobe statistics and plot need it."""
-    fmsy: Positive | None = None
+    fmsy: ByStock | None = None
     """Fbar at MSY, per year. Only the Kobe statistics and plot, and `prob_overfishing`, need it."""
-    recovery_ssb: Positive | None = None
+    recovery_ssb: ByStock | None = None
     """The SSB of a rebuilt stock, in its mass unit. Only `prob_rebuilt`, `prob_recovery` and
     `years_to_recovery` need it."""
     names: tuple[str, ...] | None = None
     """The built-in statistics to take. By default `mean_ssb`, `mean_catch`, `sd_catch`,
-    `prob_closed` and `prob_capped`, and with a `limit` also `prob_ever_below` and `prob_below`."""
+    `prob_closed` and `prob_capped`, and with a `limit` also `prob_ever_below` and `prob_below`.
+    A mixed fishery has usual ones of its own."""
     windows: dict[str, tuple[int, int]] = {}  # noqa: RUF012 (pydantic copies it)
     """Named spans of years, first and last, such as `{ short = [2025, 2029] }`. Each statistic is
     taken over each, as `prob3_short`; by default over all years. The report leads with the last."""
@@ -225,7 +258,7 @@ class Performance(Spec):
     def described(self, results: xr.Dataset, **units: str) -> xr.Dataset:
         """Return results in which these statistics and their errors have long names and units.
 
-        The keywords are the stock's `mass` and `count` units.
+        The keywords are the stock's `mass`, `count` and `money` units.
         """
         meanings = _ALWAYS | {
             full: name if name in self.own else CATALOGUE[name].meaning
@@ -233,7 +266,7 @@ class Performance(Spec):
         }
         results = results.copy()
         for name, statistic in self.statistics().items():
-            unit = statistic.unit_given(VARIABLES)
+            unit = statistic.unit_given(MIXED_VARIABLES)
             for column, prefix in ((name, ""), (f"{name}_se", "Standard error: ")):
                 variable = Variable((), "" if unit == SHARE else unit, prefix + meanings[name])
                 if column in results:

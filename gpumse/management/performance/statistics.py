@@ -1,17 +1,22 @@
 """Statistics that mean something only for a fishery, or for the assessment that guides it."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field
 
-from gpumse.compute import Array, lowered, raised
+from gpumse.compute import Array, lowered, raised, total
 from gpumse.ensemble import Average, Outcome, Statistic
 from gpumse.ensemble.statistics.base import SHARE
-from gpumse.errors import InputError
-from gpumse.parameters import Axes, Positive
+from gpumse.ensemble.statistics.folding import Folding
+from gpumse.errors import InputError, suggest
+from gpumse.parameters import Axes, Parameter, Positive, Values
+from gpumse.parameters.by_name import ALONG_STOCKS
 from gpumse.variables import Variable
+
+ByStock = Annotated[Parameter, Values(over=("stock",), above=0), ALONG_STOCKS]
 
 
 class Kobe(Average):
@@ -25,9 +30,9 @@ class Kobe(Average):
     unit: ClassVar[str] = SHARE
     quadrant: Literal["green", "yellow", "orange", "red"]
     """The quadrant whose replicate-years are counted."""
-    ssb_msy: Positive
+    ssb_msy: ByStock
     """The SSB below which the stock is overfished, in the stock's mass unit."""
-    fmsy: Positive
+    fmsy: ByStock
     """The Fbar above which there is overfishing, per year."""
 
     def needs(self) -> set[str]:
@@ -46,7 +51,7 @@ class Recovery(Statistic):
     """The chance that the SSB reaches a target within the window, or the time that it takes."""
 
     kind: ClassVar[str] = "recovery"
-    target: Positive
+    target: ByStock
     """The SSB to reach, in the stock's mass unit."""
     measure: Literal["probability", "years"]
     """The share of replicates that ever reach it, or the mean years until those first do.
@@ -68,6 +73,36 @@ class Recovery(Statistic):
         if self.measure == "probability":
             return np.asarray(means["recovered"])
         return np.asarray(means["years"] / means["recovered"])
+
+
+class TargetMissed(Average):
+    """The share of replicate-years in which some stocks of a mixed fishery fall short together."""
+
+    kind: ClassVar[str] = "target_missed"
+    unit: ClassVar[str] = SHARE
+    stocks: Annotated[tuple[str, ...], Field(min_length=1)]
+    """The stocks that count together."""
+    level: Positive
+    """What their sum must reach, in their mass unit."""
+    of: Literal["ssb", "biomass"] = "ssb"
+    """Whether the level is of the SSB at spawning time, or of the biomass on 1 January."""
+
+    def needs(self) -> set[str]:
+        return {self.of}
+
+    def dims_given(self, variables: Mapping[str, Variable]) -> tuple[str, ...]:
+        return ()
+
+    def folding(self, variables: Mapping[str, Variable], axes: Axes) -> Folding:
+        known = axes.get("stock", ())
+        for name in (name for name in self.stocks if name not in known):
+            raise InputError(f"there is no stock '{name}'; {suggest(name, known)}", ("stocks",))
+        return Folding(axes)
+
+    def of_replicate(self, outcome: Outcome) -> Array:
+        known = list(outcome.lanes.axes["stock"])
+        summed = total(outcome[self.of][:, known.index(name)] for name in self.stocks)
+        return outcome.mean(summed < lowered(outcome.take(self.level)))
 
 
 class Payback(Statistic):

@@ -25,17 +25,6 @@ def picked(record: T, lanes: Array) -> T:
     return replace(record, **arrays)  # type: ignore[type-var]
 
 
-def stack(xp: Any, arrays: Sequence[Array], axis: int = 0) -> Array:
-    """Stack arrays, some of which may have one lane for all."""
-    return xp.stack(xp.broadcast_arrays(*arrays), axis=axis)
-
-
-def join(xp: Any, parts: Sequence[Array]) -> Array:
-    """Concatenate arrays, some of which may have one lane for all."""
-    lanes = max(part.shape[-1] for part in parts)
-    return xp.concatenate([xp.broadcast_to(part, (*part.shape[:-1], lanes)) for part in parts])
-
-
 @dataclass(frozen=True)
 class Paths:
     """What a plan brings about. Arrays are (stock, year, lane) unless they say otherwise."""

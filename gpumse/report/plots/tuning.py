@@ -8,23 +8,25 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
+from gpumse.ensemble.statistics.columns import window_columns
 from gpumse.ensemble.statistics.general import Mean, Quantile
-from gpumse.evaluation.strategies import Evaluation
+from gpumse.evaluation.strategies import Comparison
 from gpumse.report import words
 from gpumse.report.page import Figure, Part, Table
 from gpumse.report.plots.style import BLUE, INK, RED, legend_below, panels, thousands
 from gpumse.report.tuning import TuningResults
 from gpumse.tuning.tune import SEARCH
 
+_YIELDS = ("catch", "landings", "total_catch", "total_landings")
 _DASHES = ("-", "--", ":", "-.")
 
 
-def tuning_parts(tuned: TuningResults, evaluation: Evaluation) -> Iterator[Part]:
+def tuning_parts(tuned: TuningResults, evaluation: Comparison[Any]) -> Iterator[Part]:
     results = tuned.results
     numeric = [d for d in tuned.best if results[d].dtype.kind in "iuf" and results.sizes[d] > 1]
     dims = sorted(sorted(numeric, key=lambda dim: -results.sizes[dim])[:2], key=numeric.index)
     fixed = {dim: label for dim, label in tuned.nearest_grid_point().items() if dim not in dims}
-    statistics = evaluation.statistics.sel(fixed, drop=True).sortby(dims)
+    statistics = results[window_columns(results)].compute().sel(fixed, drop=True).sortby(dims)
     named = {dim: label for dim, label in fixed.items() if dim in tuned.best}
     where = f", at {words.point(named)}" if named else ""
     objective = _objective(tuned, evaluation)
@@ -36,14 +38,16 @@ def tuning_parts(tuned: TuningResults, evaluation: Evaluation) -> Iterator[Part]
     yield Table("The tuned rule", tuned.table(rounded=True), caption, [*tuned.dims, *tuned.models])
 
 
-def _objective(tuned: TuningResults, evaluation: Evaluation) -> str:
+def _objective(tuned: TuningResults, evaluation: Comparison[Any]) -> str:
     """Name the statistic to draw. When a parameter itself is the objective, it is any yield."""
     if tuned.tuning.objective not in tuned.dims:
         return tuned.tuning.column
     yields = (
         name
         for name, statistic in evaluation.declared.items()
-        if isinstance(statistic, Mean | Quantile) and statistic.of in ("catch", "landings")
+        if isinstance(statistic, Mean | Quantile)
+        and statistic.of in _YIELDS
+        and "stock" not in evaluation.statistics[name].dims
     )
     return next(yields, next(iter(evaluation.declared)))
 

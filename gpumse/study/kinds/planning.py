@@ -7,13 +7,17 @@ import xarray as xr
 from pydantic import Field
 
 from gpumse.conditioning.operating_model import OperatingModelSpec
-from gpumse.ensemble import Execution, run
+from gpumse.ensemble import Execution, run, run_stage
 from gpumse.errors import InputError
+from gpumse.management.following import Following, check_can_follow, following_job
+from gpumse.parameters.idle import allowing_idle_keys
 from gpumse.planning.job import Horizon, Planning
 from gpumse.planning.spec import Rebuilding
 from gpumse.population.production import AnyStock
-from gpumse.report.page import Conclusions, Part
+from gpumse.report.following import followed_variables, following_sentences, following_table
+from gpumse.report.page import Conclusions, Part, Table
 from gpumse.report.planning import Plans
+from gpumse.report.tables import SE_CAPTION
 from gpumse.study.kinds.with_stock import StockStudy
 from gpumse.study.report_options import ReportOptions
 
@@ -29,6 +33,8 @@ class PlanStudy(StockStudy):
     `carrying_capacity` and `biomass` is a production stock."""
     plan: Rebuilding = Rebuilding()
     """The objective, the fisheries and the limits. By default, the greatest catch."""
+    following: Following | None = None
+    """How each plan is then tested in the closed loop; by default it is not."""
     report: ReportOptions = ReportOptions()
     """Its `feature` lists the labels that the plans of each figure share."""
 
@@ -49,23 +55,47 @@ class PlanStudy(StockStudy):
         if not self.stocks:
             self.operating_model(execution)
             execution = self.tracked(execution)
-        return run(self.job, self.run, execution)
+        if self.following is None:
+            return run(self.job, self.run, execution)
+        following = self.following
+        check_can_follow(self.job)
+
+        def followed(job: Any, planned: xr.Dataset) -> xr.Dataset:
+            simulation = following_job(job, planned, following)
+            with allowing_idle_keys():
+                results = run_stage(simulation, self.run, execution, "following")
+            case = next(simulation.grid().cases(simulation))
+            described = case.statistics.described(results, **case.units())
+            return planned.assign(followed_variables(described))
+
+        return run(self.job, self.run, execution, derive=followed)
+
+    def attributes(self) -> dict[str, str]:
+        """A plan may have no replicates, but its test has, and a finished store cannot change."""
+        own = super().attributes()
+        return own | {"given": f"{own['given']} {self.run.replicates}"} if self.following else own
 
     def summary(self, results: xr.Dataset) -> Any:
         return self._plans(results).summary()
 
     def tables(self, results: xr.Dataset) -> Mapping[str, Any]:
-        return self._plans(results).tables()
+        tables = self._plans(results).tables()
+        return tables | {"following": following_table(results)} if self.following else tables
 
     def findings(self, results: xr.Dataset) -> Conclusions:
         found = self._plans(results).findings()
-        findings = Conclusions(found.results, [*found.cautions, *self.report.cautions(results)])
+        said = [*found.results, *(following_sentences(results) if self.following else ())]
+        findings = Conclusions(said, [*found.cautions, *self.report.cautions(results)])
         return findings if self.stocks else self.with_stock_cautions(findings)
 
     def parts(self, results: xr.Dataset) -> Iterator[Part]:
         from gpumse.report.plots.planning import plan_parts
 
         yield from plan_parts(self._plans(results))
+        if self.following:
+            caption = f"tables/following.csv has each stock's own figures too. {SE_CAPTION}"
+            frame = following_table(results, brief=True)
+            yield Table("The plans under uncertainty", frame, caption, results.attrs["grid"])
         if not self.stocks:
             yield from self.source_parts()
 

@@ -10,9 +10,10 @@ import xarray as xr
 from gpumse.ensemble import Execution, run
 from gpumse.evaluation.derivations import FOR_CAUTIONS, FOR_TABLES, derivations_for, with_derived
 from gpumse.evaluation.strategies import Derivation, Evaluation
+from gpumse.management.loop import YearCount
 from gpumse.management.performance.catalogue import Performance
 from gpumse.management.procedure import Procedure
-from gpumse.management.simulation import Simulation, YearCount
+from gpumse.management.simulation import Simulation
 from gpumse.report.page import Conclusions, Part
 from gpumse.report.simulation import cautions, derived_frames, recruitment_cautions, sentences
 from gpumse.study.kinds.with_stock import StockStudy

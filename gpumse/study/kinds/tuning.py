@@ -11,6 +11,7 @@ from gpumse.evaluation.derivations import FOR_CAUTIONS, with_derived
 from gpumse.evaluation.strategies import Derivation, Evaluation
 from gpumse.management.procedure import Procedure
 from gpumse.management.rules.base import ConstantF
+from gpumse.management.simulation import Simulation
 from gpumse.parameters import Grid
 from gpumse.report.page import Conclusions, Part
 from gpumse.report.tuning import TuningResults
@@ -67,4 +68,6 @@ class TuningStudy(SimulationStudy):
 
     def _evaluation(self, results: xr.Dataset) -> Evaluation:
         chosen = self.report.featured(results) or self._tuned(results).featured()
-        return Evaluation(self.tuner.space.job, results, chosen, self.tuner.space.tuned)
+        space = self.tuner.space
+        assert isinstance(space.job, Simulation)
+        return Evaluation(space.job, results, chosen, space.tuned)

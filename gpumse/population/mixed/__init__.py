@@ -1,0 +1,1 @@
+"""A mixed fishery: fleets that each catch several stocks."""

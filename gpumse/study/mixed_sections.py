@@ -1,0 +1,142 @@
+"""The sections of a mixed fishery's study file, made whole for each stock."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+from pydantic import PlainValidator
+
+from gpumse.assessment.monte_carlo import Uncertainty
+from gpumse.conditioning import Conditioning
+from gpumse.conditioning.assessed import Assessment
+from gpumse.conditioning.builder import ModelBuilder
+from gpumse.conditioning.references import with_points
+from gpumse.errors import InputError, suggest
+from gpumse.formats import Data
+from gpumse.parameters import Spec
+from gpumse.parameters.alternatives import is_grid
+from gpumse.population.stock import Stock
+
+_BY_STOCK = ("limit", "ssb_msy", "fmsy", "recovery_ssb")
+
+
+class StockFromData(Spec):
+    """The sections that make one stock of a mixed fishery, as they make that of any study."""
+
+    data: Data
+    """The stock's files."""
+    assessment: Assessment | None = None
+    """How the data are assessed. By default they must hold another tool's numbers and F."""
+    uncertainty: Uncertainty | None = None
+    """Errors in the data, so that each replicate starts from an assessment of its own."""
+    conditioning: Conditioning | None = None
+    """Which part of the past the future is like. By default its own defaults hold."""
+
+
+def _is_from_data(value: Any) -> bool:
+    return isinstance(value, Mapping) and not value.keys().isdisjoint(StockFromData.model_fields)
+
+
+def _either_source(value: Any) -> Any:
+    if isinstance(value, Stock | StockFromData):
+        return value
+    if not isinstance(value, Mapping):
+        raise InputError(f"expected a stock, but got {str(value)[:60]!r}")
+    return (StockFromData if _is_from_data(value) else Stock)(**value)
+
+
+StockSource = Annotated[Stock | StockFromData, PlainValidator(_either_source)]
+
+
+def table_at(fields: Mapping[str, Any], name: str) -> dict[str, Any]:
+    """Return a section that has an item for each stock or fleet."""
+    table = fields.get(name, {})
+    if not isinstance(table, dict) or is_grid(table):
+        raise InputError("must be a table by name; put any grid on the keys inside", (name,))
+    return table
+
+
+def builders_of(fields: Mapping[str, Any]) -> dict[str, ModelBuilder]:
+    """Return what makes each stock and its named points."""
+    stocks = table_at(fields, "stocks")
+    points = table_at(fields, "points")
+    for name in (name for name in points if name not in stocks):
+        cure = f"points go by stock, as in [points.cod]; {suggest(name, stocks)}"
+        raise InputError(f"there is no stock '{name}'; {cure}", ("points", name))
+    builders = {}
+    for name, given in stocks.items():
+        sections = dict(given) if _is_from_data(given) else {"stock": given}
+        sections |= {"points": points.get(name, {}), "run": fields.get("run", {})}
+        with within_stock(name):
+            builders[name] = ModelBuilder.of(sections)
+    return builders
+
+
+@contextmanager
+def within_stock(name: str) -> Iterator[None]:
+    """Give an `InputError` about a section of one stock the key that it has in a mixed study."""
+    try:
+        yield
+    except InputError as error:
+        first, *rest = error.key or ("stock",)
+        if first == "points":
+            raise InputError(error.message, (first, name, *rest)) from None
+        if first == "stock" or first in StockFromData.model_fields:
+            inner = rest if first == "stock" else error.key
+            raise InputError(error.message, ("stocks", name, *inner)) from None
+        raise InputError(error.message.replace("[points]", f"[points.{name}]"), error.key) from None
+
+
+def settled(fields: Mapping[str, Any], builders: Mapping[str, ModelBuilder]) -> dict[str, Any]:
+    """Return a study's fields with a whole procedure for each stock, and numbers for points."""
+
+    def with_own_points(value: Any, name: str, *key: str) -> Any:
+        with within_stock(name):
+            return with_points(value, builders[name].point, key)
+
+    given = dict(fields)
+    given["stocks"] = {
+        name: with_own_points(stock, name, "stocks", name)
+        for name, stock in fields["stocks"].items()
+    }
+    own = table_at(fields, "procedures")
+    shared = given.pop("procedure", None)
+    for name in (name for name in own if name not in builders):
+        raise InputError(
+            f"there is no stock '{name}'; {suggest(name, builders)}", ("procedures", name)
+        )
+    given["procedures"] = {
+        name: with_own_points(_merged(shared, own.get(name), name), name, "procedures", name)
+        for name in builders
+    }
+    if isinstance(statistics := fields.get("statistics"), dict):
+        given["statistics"] = statistics = dict(statistics)
+        for key in (key for key in _BY_STOCK if isinstance(statistics.get(key), dict)):
+            value = statistics[key]
+            table = dict.fromkeys(builders, value) if "point" in value else value
+            statistics[key] = {
+                name: with_own_points(item, name, "statistics", key) if name in builders else item
+                for name, item in table.items()
+            }
+    return given
+
+
+def _merged(shared: Any, own: Any, name: str) -> Any:
+    """Return the shared procedure with a stock's own keys. A stage of another kind is replaced."""
+    if shared is None and own is None:
+        raise InputError("is required, unless there is a [procedure] for all", ("procedures", name))
+    if shared is None or own is None:
+        return own if shared is None else shared
+    if not (_is_plain_table(shared) and _is_plain_table(own)):
+        message = "cannot be merged with [procedure] while either is a grid as a whole"
+        raise InputError(message, ("procedures", name))
+    merged = shared | own
+    for key in shared.keys() & own.keys():
+        if _is_plain_table(shared[key]) and _is_plain_table(own[key]):
+            is_same_kind = own[key].get("kind", shared[key].get("kind")) == shared[key].get("kind")
+            merged[key] = shared[key] | own[key] if is_same_kind else own[key]
+    return merged
+
+
+def _is_plain_table(value: Any) -> bool:
+    return isinstance(value, dict) and not is_grid(value)
