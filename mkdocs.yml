@@ -35,6 +35,8 @@ nav:
       - monte-carlo.md
       - procedures.md
       - assessment-in-the-loop.md
+      - robustness.md
+      - mixed-fisheries.md
       - tuning.md
       - planning.md
       - results.md

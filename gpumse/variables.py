@@ -43,7 +43,7 @@ class Variable:
                 "flag_meanings": " ".join(status.name.lower() for status in Status),
             }
         units = {"mass": mass, "count": count, "rate": "per year", "weight": f"{mass} / {count}"}
-        units["money"] = money
+        units |= {"money": money, "share": ""}
         return {"long_name": self.meaning, "units": units.get(self.unit, self.unit)}
 
 
@@ -111,7 +111,7 @@ MIXED_VARIABLES = {
     "quota_used": Variable(_BY_FLEET_AND_STOCK, "mass", "Catch that counts against the quota"),
     "uptake": Variable(_BY_FLEET_AND_STOCK, "", "Catch that counts, over the quota"),
     "need": Variable(_BY_FLEET_AND_STOCK, "", "Effort that would take the quota"),
-    "choked": Variable(_BY_FLEET_AND_STOCK, "", "1 where this quota was the first to run out"),
+    "choked": Variable(_BY_FLEET_AND_STOCK, "share", "1 where this quota was the first to run out"),
 }
 
 _BY_SERIES = ("fleet", "age")

@@ -123,7 +123,9 @@ class Backend(ABC):
         many threads or processes hold a block on one GPU at a time.
         """
         most = 128_000 // self.dtype.itemsize
-        return int(np.clip((128 << 20) // bytes_per_lane // 160 * 160, 4160, most))
+        fitting = (128 << 20) // bytes_per_lane // 160 * 160
+        fewest = np.clip(4 * fitting, 160, 4160)  # a lane of many fleets may take a megabyte
+        return int(np.clip(fitting, fewest, most))
 
     def within_time_limit(self, lanes: int, lane_seconds: float) -> int:
         """So many lanes, or fewer if a launch of them all might outrun the device's time limit.

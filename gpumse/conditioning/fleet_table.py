@@ -108,7 +108,7 @@ def _check_names(source: str, rows: list[FleetCatch]) -> None:
         spellings: dict[str, str] = {}
         for row in rows:
             name = getattr(row, field)
-            if (first := spellings.setdefault(name.casefold(), name)) != name:
+            if (first := spellings.setdefault(name.casefold().rstrip(".,;"), name)) != name:
                 message = f"the {field} {shown(name)} is {shown(first)} above; spell it one way"
                 raise fault(source, row.line, message)
 

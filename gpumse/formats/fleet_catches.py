@@ -1,6 +1,7 @@
 """A table of what each fleet caught of each stock in a base year, with its effort and prices."""
 
 import math
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -70,13 +71,18 @@ def read_fleet_catches(path: Path, notes: list[str]) -> tuple[str, list[FleetCat
             values[name] = value
         if "catch" not in values:
             values["catch"] = values["landings"] + values.get("discards", 0)
-        names = [" ".join(row[places[name]].split()) if name in places else "" for name in _NAMES]
+        names = [_name(row[places[name]]) if name in places else "" for name in _NAMES]
         if not (names[0] and names[1]) or math.isnan(values["catch"]):
             raise fault(sheet.source, line, "expected a fleet, a stock and a catch on every row")
         found.append(FleetCatch(line, names[0], names[1], names[2], values))
     if not found:
         raise fault(sheet.source, sheet.header[0], "expected rows of values under this header")
     return sheet.source, found
+
+
+def _name(cell: str) -> str:
+    """Return a name with plain spaces, and with its accents as a keyboard types them."""
+    return unicodedata.normalize("NFC", " ".join(cell.split()))
 
 
 def _columns(cells: list[str], _below: list[str]) -> list[Column] | None:

@@ -2,14 +2,15 @@
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Unpack
 
 import numpy as np
 import xarray as xr
 
 from gpumse.compute import Lanes, get_backend
-from gpumse.ensemble import RunOptions, read_options, run, takes_run_options
+from gpumse.ensemble import Run, RunOptions, read_options, run, takes_run_options
+from gpumse.ensemble.statistics.general import YearlyMean
 from gpumse.errors import InputError, brief
 from gpumse.management.mixed_simulation import MixedSimulation
 from gpumse.management.performance.catalogue import Performance
@@ -156,9 +157,17 @@ class _Followed:
     def fields(self) -> dict[str, Any]:
         following = self.following
         stocks = {name: self._stock(stock) for name, stock in self.planning.named_stocks.items()}
+        fleets = self._earlier_fleets() | self._fleets()
+        # With one selectivity, the default shares of the F are those of the catch too.
+        if (
+            fleets
+            and following.behaviour != "effort"
+            and any(len(s.fleets) > 1 for s in stocks.values())
+        ):
+            fleets = self._with_planned_shares(fleets)
         fishery = MixedFishery(
             stocks=stocks,
-            fleets=self._earlier_fleets() | self._fleets(),
+            fleets=fleets,
             recruitment_correlation=following.recruitment_correlation,
         )
         return {
@@ -166,6 +175,26 @@ class _Followed:
             "procedures": {name: self._procedure(name) for name in stocks},
             "years": len(self._years),
             "statistics": self._statistics(),
+        }
+
+    def _with_planned_shares(self, fleets: dict[str, Fleet]) -> dict[str, Fleet]:
+        """Give each fleet the share of each year's TAC that it takes at its planned effort."""
+        planning = self.planning
+        taken = {"taken": YearlyMean(of=f"fleet_{planning.plan.quantity}")}
+        fields = replace(self, following=Following()).fields()
+        job = MixedSimulation(**fields | {"statistics": Performance(names=(), own=taken)})
+        count = planning.plan.training_draws if planning.has_replicates else 1
+        count = min(count, len(planning.grid().replicates or range(count)))
+        with allowing_idle_keys():
+            caught = run(job, Run(replicates=count, backend="numpy", save=()))["taken"]
+        holds = [[stock in fleets[f].stocks for stock in planning.named_stocks] for f in fleets]
+        caught = caught.where(caught.sum("fleet") > 0, xr.DataArray(holds, dims=("fleet", "stock")))
+        shares = caught / caught.sum("fleet")
+        return {
+            name: fleet.replace(
+                quota_share={s: shares.sel(fleet=name, stock=s, drop=True) for s in fleet.stocks}
+            )
+            for name, fleet in fleets.items()
         }
 
     @functools.cached_property
@@ -225,6 +254,7 @@ class _Followed:
                     gear=self._gear(*fishery.aim),
                     behaviour=behaviours.get(following.behaviour, following.behaviour),
                     capacity=1 if following.behaviour == "effort" else following.capacity,
+                    over_quota="landed" if following.behaviour == "effort" else None,
                     catchability_noise=following.catchability_noise,
                 )
         return fleets

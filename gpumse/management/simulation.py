@@ -15,11 +15,12 @@ from gpumse.ensemble import (
     run,
     takes_run_options,
 )
+from gpumse.errors import InputError
 from gpumse.management.loop import ClosedLoop, YearCount
 from gpumse.management.managed_stock import ManagedStock
 from gpumse.management.mixed_simulation import MixedSimulation
 from gpumse.management.pairing import Pairing
-from gpumse.management.performance.catalogue import Performance
+from gpumse.management.performance.catalogue import OF_A_MIXED_FISHERY, Performance
 from gpumse.management.procedure import Procedure
 from gpumse.management.recorder import ESTIMATED, Recorder
 from gpumse.parameters import Axes, Each, check_labels, for_each, leaves
@@ -69,6 +70,9 @@ class Simulation(Job):
 
     def check(self) -> None:
         self._pairing.check()
+        for name in OF_A_MIXED_FISHERY.keys() & set(self.statistics.names or ()):
+            message = f"{name} is taken only in a mixed fishery; remove it"
+            raise InputError(message, ("statistics", "names"))
 
     def idle_keys(self) -> IdleKeys:
         return self._pairing.idle_keys()

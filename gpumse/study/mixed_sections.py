@@ -49,10 +49,10 @@ StockSource = Annotated[Stock | StockFromData, PlainValidator(_either_source)]
 
 
 def table_at(fields: Mapping[str, Any], name: str) -> dict[str, Any]:
-    """Return a section that has an item for each stock or fleet."""
+    """Return a section that cannot be a grid as a whole."""
     table = fields.get(name, {})
     if not isinstance(table, dict) or is_grid(table):
-        raise InputError("must be a table by name; put any grid on the keys inside", (name,))
+        raise InputError("must be a table; put any grid on the keys inside", (name,))
     return table
 
 
@@ -69,6 +69,7 @@ def builders_of(fields: Mapping[str, Any]) -> dict[str, ModelBuilder]:
         sections |= {"points": points.get(name, {}), "run": fields.get("run", {})}
         with within_stock(name):
             builders[name] = ModelBuilder.of(sections)
+            _ = builders[name].spec  # now, while paths are relative to the study file
     return builders
 
 
@@ -106,7 +107,7 @@ def settled(fields: Mapping[str, Any], builders: Mapping[str, ModelBuilder]) -> 
             f"there is no stock '{name}'; {suggest(name, builders)}", ("procedures", name)
         )
     given["procedures"] = {
-        name: with_own_points(_merged(shared, own.get(name), name), name, "procedures", name)
+        name: with_own_points(_procedure(shared, own.get(name), name), name, "procedures", name)
         for name in builders
     }
     if isinstance(statistics := fields.get("statistics"), dict):
@@ -121,8 +122,8 @@ def settled(fields: Mapping[str, Any], builders: Mapping[str, ModelBuilder]) -> 
     return given
 
 
-def _merged(shared: Any, own: Any, name: str) -> Any:
-    """Return the shared procedure with a stock's own keys. A stage of another kind is replaced."""
+def _procedure(shared: Any, own: Any, name: str) -> Any:
+    """Return the shared procedure with a stock's own keys."""
     if shared is None and own is None:
         raise InputError("is required, unless there is a [procedure] for all", ("procedures", name))
     if shared is None or own is None:
@@ -130,12 +131,17 @@ def _merged(shared: Any, own: Any, name: str) -> Any:
     if not (_is_plain_table(shared) and _is_plain_table(own)):
         message = "cannot be merged with [procedure] while either is a grid as a whole"
         raise InputError(message, ("procedures", name))
-    merged = shared | own
+    return merged(shared, own)
+
+
+def merged(shared: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """Return some keys with others in their place. Tables of one kind are added to each other."""
+    both = shared | own
     for key in shared.keys() & own.keys():
         if _is_plain_table(shared[key]) and _is_plain_table(own[key]):
             is_same_kind = own[key].get("kind", shared[key].get("kind")) == shared[key].get("kind")
-            merged[key] = shared[key] | own[key] if is_same_kind else own[key]
-    return merged
+            both[key] = shared[key] | own[key] if is_same_kind else own[key]
+    return both
 
 
 def _is_plain_table(value: Any) -> bool:

@@ -13,7 +13,9 @@ from gpumse.ensemble import Job, Statistic
 from gpumse.errors import InputError, brief
 from gpumse.management.performance.catalogue import Performance
 from gpumse.parameters import Axes, Grid
-from gpumse.variables import GAPPY, VARIABLES, Variable
+from gpumse.variables import GAPPY, MIXED_VARIABLES, VARIABLES, Variable
+
+_NOT_OF_THE_GRID = ("replicate", "year", "stock", "fleet")
 
 
 class Saved(Job):
@@ -32,10 +34,8 @@ class Saved(Job):
         """Make the job from the yearly variables that some results hold by replicate."""
         yearly = [
             name
-            for name, variable in VARIABLES.items()
-            if variable.dims == ("year",)
-            and name in results
-            and {"replicate", "year"} <= set(results[name].dims)
+            for name, variable in _declared(results).items()
+            if name in results and {"replicate", *variable.dims} <= set(results[name].dims)
         ]
         if not yearly:
             cure = "run again, saving the variables"
@@ -54,7 +54,7 @@ class Saved(Job):
         indexes = self.trajectories.indexes
         own = Grid.of(self)
         dims = self.trajectories[next(iter(self.trajectories))].dims
-        labels = {str(d): indexes[d].tolist() for d in dims if d not in ("replicate", "year")}
+        labels = {str(d): indexes[d].tolist() for d in dims if d not in _NOT_OF_THE_GRID}
         for dim in labels.keys() & own.labels.keys():
             if set(labels[dim]) != set(own.labels[dim]):
                 raise InputError(f"needs the results' {dim}, {brief(labels[dim])}", ("statistics",))
@@ -68,10 +68,13 @@ class Saved(Job):
         return replace(own, labels=ordered, replicates=replicates)
 
     def axes(self) -> Axes:
-        return {"year": range(self.first_year, self.last_year + 1)}
+        indexes = self.trajectories.indexes
+        parts = {dim: indexes[dim].tolist() for dim in ("stock", "fleet") if dim in indexes}
+        return {"year": range(self.first_year, self.last_year + 1), **parts}
 
     def variables(self) -> Mapping[str, Variable]:
-        return {str(name): VARIABLES[str(name)] for name in self.trajectories}
+        declared = _declared(self.trajectories)
+        return {name: declared[name] for name in map(str, self.trajectories)}
 
     def named_statistics(self) -> Mapping[str, Statistic]:
         """The statistics to take. One that was not named is left out if it lacks its variables."""
@@ -96,14 +99,27 @@ class Saved(Job):
         block = dataset.isel(
             {dim: slice(found.min(), found.max() + 1) for dim, found in at.items()}
         )
-        block = block.transpose(*at).compute(scheduler="synchronous")
-        points = [found - found.min() for found in at.values()][2:] or [None]
+        block = block.compute(scheduler="synchronous")
+        grid = list(at)[2:]
+        points = [at[dim] - at[dim].min() for dim in grid] or [None]
+        declared = self.variables()
         arrays = {}
         for name in wanted:
-            values = block[name].values[(slice(None), slice(None), *points)]
-            by_lane = np.broadcast_to(values, (*values.shape[:2], lanes.point_count))
-            arrays[name] = by_lane.transpose(1, 2, 0).reshape(-1, lanes.size)
+            dims = declared[name].dims
+            values = (
+                block[name].transpose(*dims, *grid, "replicate").values[(..., *points, slice(None))]
+            )
+            rows = values.shape[: len(dims)]
+            by_lane = np.broadcast_to(values, (*rows, lanes.point_count, values.shape[-1]))
+            arrays[name] = by_lane.reshape(*rows, lanes.size)
         return arrays
+
+
+def _declared(results: xr.Dataset) -> dict[str, Variable]:
+    """Return the yearly variables of one stock, or with those by stock and fleet, of several."""
+    if "stock" not in results.dims:
+        return {name: one for name, one in VARIABLES.items() if one.dims == ("year",)}
+    return {name: one for name, one in MIXED_VARIABLES.items() if "age" not in one.dims}
 
 
 def _span(trajectories: xr.Dataset) -> tuple[Any, Any]:
@@ -115,7 +131,8 @@ def _span(trajectories: xr.Dataset) -> tuple[Any, Any]:
     if not whole:
         return int(years[0]), int(years[-1])
     values = trajectories[whole[0]].isel(replicate=0, drop=True).compute()
-    present = values >= 0 if VARIABLES[whole[0]].is_status else values.notnull()
+    present = values >= 0 if MIXED_VARIABLES[whole[0]].is_status else values.notnull()
+    present = present.any([dim for dim in ("stock", "fleet") if dim in present.dims])
     if not present.any("year").all():
         raise InputError("some strategies have none of these years; select the others")
     present = present.reset_coords(drop=True)

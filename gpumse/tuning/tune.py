@@ -174,7 +174,8 @@ class Tuner:
         # No fishing drops the stages, and with them any of their dimensions.
         models = xr.Dataset(coords={dim: grid_results[dim] for dim in self.space.models})
         whole = [
-            trial[columns].broadcast_like(models).reindex_like(models) for trial in trials.values()
+            trial[columns].map(lambda values: values.broadcast_like(models)).reindex_like(models)
+            for trial in trials.values()
         ]
         outcome = xr.concat(whole, dim="trial").assign_coords(trial=np.array(list(trials), object))
         tuned = {f"tuned_{c}": outcome[c].assign_attrs(grid_results[c].attrs) for c in columns}

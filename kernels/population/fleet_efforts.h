@@ -30,7 +30,7 @@ struct MixedFishery {
     const int *link_gears, *counts;
     int stock_count, fleet_count, gear_count;
     In numbers, season_mortality, selectivity, catchability, allowed, quota_share, given_effort;
-    Scratch effort, gear_effort, weight;
+    Scratch effort, gear_effort, dividend, settled;
 
     // Sets the multiplier on each gear's selectivity, from the fleets' efforts.
     FN void apply_efforts() const {
@@ -82,24 +82,46 @@ struct MixedFishery {
         return has_tac(h) ? min(quota(h) / max(per_effort(h, rate), TINY), VAST) : limit(h);
     }
 
+    // Works out all that stays the same from round to round, given the `rate`s without fishing.
+    //
+    // A holding's `dividend` over its catch per effort is its need, or in a mean its part. The
+    // fleet's `settled` need is that of the stocks whose advice is an effort, or of none at all.
+    FN void prepare(int f, In price, Scratch rate) const {
+        FleetRow fleet = fleets[f];
+        int first = fleet.first_holding, stop = first + fleet.holdings;
+        Real neutral = splat(fleet.behaviour == LEAST_NEED ? VAST : 0);
+        Real weights = splat(0), known = neutral;
+        Mask is_steered = nowhere();
+        for (int h = first; h < stop; h++) {
+            if (!holdings[h].steers) continue;
+            Real amount = has_tac(h) ? quota(h) : limit(h) * per_effort(h, rate);
+            dividend[h] = select(is_caught(h), price[h] * amount, 0);
+            weights += dividend[h];
+            is_steered = is_steered | is_caught(h);
+        }
+        for (int h = first; h < stop; h++) {
+            if (!holdings[h].steers) continue;
+            Real part = fleet.behaviour == MEAN_NEED ? dividend[h] / max(weights, TINY) : splat(1);
+            dividend[h] = select(is_caught(h), part * (has_tac(h) ? quota(h) : limit(h)), neutral);
+            if (!has_tac(h)) known = combined(fleet.behaviour, known, dividend[h]);
+        }
+        settled[f] = select(is_steered, known, given_effort[f]);
+    }
+
+    static FN Real combined(int behaviour, Real so_far, Real need) {
+        if (behaviour == MEAN_NEED) return so_far + need;
+        return behaviour == LEAST_NEED ? min(need, so_far) : max(need, so_far);
+    }
+
     // A fleet's effort by its behaviour, before its capacity.
     FN Real wanted(int f, Scratch rate) const {
         FleetRow fleet = fleets[f];
-        Real least = splat(VAST), greatest = splat(0), weighted = splat(0), weights = splat(0);
-        Mask is_steered = nowhere();
-        for (int h = fleet.first_holding; h < fleet.first_holding + fleet.holdings; h++) {
-            if (!holdings[h].steers) continue;
-            Mask caught = is_caught(h);
-            Real needed = need(h, rate);
-            least = min(select(caught, needed, VAST), least);
-            greatest = max(select(caught, needed, 0), greatest);
-            weighted = fma(weight[h], needed, weighted);
-            weights += weight[h];
-            is_steered = is_steered | caught;
-        }
-        Real chosen = fleet.behaviour == LEAST_NEED ? least : greatest;
-        if (fleet.behaviour == MEAN_NEED) chosen = weighted / max(weights, TINY);
-        return select(is_steered, chosen, given_effort[f]);
+        Real chosen = settled[f];
+        for (int h = fleet.first_holding; h < fleet.first_holding + fleet.holdings; h++)
+            if (holdings[h].steers && has_tac(h))
+                chosen = combined(fleet.behaviour, chosen,
+                                  dividend[h] / max(per_effort(h, rate), TINY));
+        return min(chosen, VAST);
     }
 };
 
@@ -114,14 +136,15 @@ FN void fleet_efforts(In numbers, In season_mortality, In selectivity, In catch_
                       Size gears, Size max_rounds, Out gear_efforts, Out over_quota,
                       Out stock_status, Out efforts, Out fleet_status, Out revenue, Out caught,
                       Out landed, Out fbar, Out quotas, Out counted, Out needs, Out choked,
-                      Scratch effort, Scratch cap, Scratch weight, Scratch gear_effort,
-                      Scratch rate, Scratch catch_rate, Scratch landings_rate, Scratch value_rate,
-                      Scratch discarded, Scratch worst) {
+                      Scratch effort, Scratch cap, Scratch settled, Scratch dividend,
+                      Scratch gear_effort, Scratch rate, Scratch catch_rate,
+                      Scratch landings_rate, Scratch value_rate, Scratch discarded,
+                      Scratch worst) {
     MixedFishery fishery = {(const StockRow*)stock_table, (const FleetRow*)fleet_table,
                             (const HoldingRow*)holding_table, link_gears, counts, int(stocks),
                             int(fleets), int(gears), numbers, season_mortality, selectivity,
                             catchability, allowed, quota_share, given_effort, effort, gear_effort,
-                            weight};
+                            dividend, settled};
     const HoldingRow* holdings = fishery.holdings;
 
     for (int f = 0; f < fleets; f++) effort[f] = splat(1);
@@ -147,13 +170,7 @@ FN void fleet_efforts(In numbers, In season_mortality, In selectivity, In catch_
         if (round == max_rounds) break;
         Mask rose = nowhere();
         for (int f = 0; f < fleets; f++) {
-            FleetRow fleet = fishery.fleets[f];
-            for (int i = 0; !round && i < fleet.holdings; i++) {
-                int h = fleet.first_holding + i;
-                Real unfished = fishery.limit(h) * fishery.per_effort(h, rate);
-                Real amount = fishery.has_tac(h) ? fishery.quota(h) : unfished;
-                weight[h] = select(fishery.is_caught(h), price[h] * amount, 0);
-            }
+            if (!round) fishery.prepare(f, price, rate);
             Real next = min(fishery.wanted(f, rate), cap[f]);
             rose = rose | (next > effort[f]);
             effort[f] = max(next, effort[f]);

@@ -13,6 +13,7 @@ from gpumse.ensemble.store.writing import Store
 from tests.engines.comparing import on_both_engines
 from tests.engines.random_studies import random_study
 from tests.engines.test_same_bits import check_several_stocks
+from tests.management.mixed.test_stocks import check_engines
 from tests.stocks import cod, multiannual
 
 
@@ -24,6 +25,10 @@ def test_a_random_study_has_the_eager_engines_bits(cupy, seed):
 
 def test_several_stocks_in_one_kernel(backend):
     check_several_stocks(backend)
+
+
+def test_a_mixed_fishery_has_the_eager_engines_bits(cupy):
+    check_engines(0, backend="cuda")
 
 
 def test_more_years_take_no_more_launches_or_copies(count):

@@ -8,7 +8,7 @@ from typing import Any, get_origin
 from gpumse.management.performance.catalogue import CATALOGUE, Performance
 from gpumse.parameters import Choice, Parameter, Spec
 from gpumse.study.kinds.base import Study
-from gpumse.variables import VARIABLES
+from gpumse.variables import MIXED_VARIABLES
 from tools.reference.markdown import linked, page, prose, table
 from tools.reference.public import (
     attributes,
@@ -134,4 +134,4 @@ def _catalogue() -> Iterator[str]:
 
 def _unit(name: str) -> str:
     points: dict[str, Any] = dict.fromkeys(CATALOGUE[name].uses, 1)
-    return Performance(names=[name], **points).statistics()[name].unit_given(VARIABLES)
+    return Performance(names=[name], **points).statistics()[name].unit_given(MIXED_VARIABLES)

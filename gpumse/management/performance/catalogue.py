@@ -62,7 +62,7 @@ _FISHING = "fishing_status"
 _RMS = "root_mean_square"
 _OF_TOTAL = "share_of_total"
 
-CATALOGUE = {
+OF_ANY_STOCK = {
     "prob_below": Entry("Share of years below the limit", Probability, **_RISK),
     "prob_ever_below": Entry("Chance of ever falling below the limit", ProbabilityEver, **_RISK),
     "prob1": Entry("Prob1: mean yearly risk", Probability, **_RISK),
@@ -133,6 +133,8 @@ CATALOGUE = {
     ),
     "prob_recovery": Entry("Chance of recovery", Recovery, target=_REBUILT, measure="probability"),
     "years_to_recovery": Entry("Mean time to recovery", Recovery, target=_REBUILT, measure="years"),
+}
+OF_A_MIXED_FISHERY = {
     "prob_any_below": Entry(
         "Share of years with any stock below its limit", Probability, **_ANY_RISK
     ),
@@ -143,13 +145,7 @@ CATALOGUE = {
     "catch_over_tac": Entry("Catch over TAC", Ratio, of="counted_catch", over="tac"),
     "mean_over_quota_discards": Entry("Mean over-quota discards", Mean, of="over_quota_discards"),
     "quota_uptake": Entry("Uptake of the quota", Ratio, of="quota_used", over="quota"),
-    "prob_choke": Entry(
-        "Share of years in which the stock chokes the fleet",
-        Probability,
-        of="choked",
-        limit=0.5,
-        side="above",
-    ),
+    "prob_choke": Entry("Share of years in which the stock chokes the fleet", Mean, of="choked"),
     "mean_effort": Entry("Mean effort", Mean, of="effort"),
     "prob_at_capacity": Entry(
         "Share of years at capacity", StatusShare, of="fleet_status", status="capped"
@@ -162,6 +158,7 @@ CATALOGUE = {
         for name in ("catch", "landings", "revenue", "profit")
     },
 }
+CATALOGUE = OF_ANY_STOCK | OF_A_MIXED_FISHERY
 _USUAL = (
     *("prob_ever_below", "prob_below", "mean_ssb", "mean_catch", "sd_catch"),
     *("prob_closed", "prob_capped"),

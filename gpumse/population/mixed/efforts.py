@@ -28,7 +28,7 @@ _BY_HOLDING = ("caught", "landed", "fbar", "quotas", "counted", "needs", "choked
 
 
 @dataclass
-class _Year:
+class _Solver:
     """The kernel's arguments, and its steps."""
 
     numbers: Array
@@ -198,7 +198,7 @@ def _added(values: Array, rows: Array, count: int) -> Array:
 
 
 def _fleet_efforts(**arguments: Any) -> tuple[Array, ...]:
-    found = _Year(**arguments).solve()
+    found = _Solver(**arguments).solve()
     return tuple(found[name] for name in FLEET_EFFORTS.outputs)
 
 
@@ -265,8 +265,8 @@ FLEET_EFFORTS = Kernel(
         **dict.fromkeys(_BY_HOLDING, YearlyReals("fleets", "stocks")),
     },
     scratch={
-        **dict.fromkeys(("effort", "cap"), _rows("fleets")),
-        "weight": _rows("holdings"),
+        **dict.fromkeys(("effort", "cap", "settled"), _rows("fleets")),
+        "dividend": _rows("holdings"),
         **dict.fromkeys(
             ("gear_effort", "rate", "catch_rate", "landings_rate", "value_rate"), _rows("gears")
         ),

@@ -31,7 +31,14 @@ from gpumse.report import mixed
 from gpumse.report.page import Conclusions, Part
 from gpumse.report.tuning import TuningResults
 from gpumse.study.kinds.base import Study
-from gpumse.study.mixed_sections import StockSource, builders_of, settled, table_at, within_stock
+from gpumse.study.mixed_sections import (
+    StockSource,
+    builders_of,
+    merged,
+    settled,
+    table_at,
+    within_stock,
+)
 from gpumse.study.real_history import with_real_history
 from gpumse.study.report_options import ReportOptions
 from gpumse.tuning.goal import Tuning
@@ -177,10 +184,12 @@ class MixedStudy(Study):
             return MixedFishery(stocks=stocks, fleets=self.fleets, **dict(options))
 
         try:
-            return for_each(self.fishery, under)
+            fishery = for_each(self.fishery, under)
+            list(Grid.of(fishery).cases(fishery))  # checks each, under the keys of the study
         except InputError as error:
             is_an_option = error.key[:1] and error.key[0] in FisheryOptions.model_fields
             raise error.under(*["fishery"] * bool(is_an_option)) from None
+        return fishery
 
     def _with_real_history(self, job: AnySimulation) -> MixedSimulation:
         def filled(procedures: dict[str, Procedure]) -> Any:
@@ -206,8 +215,9 @@ class MixedStudy(Study):
 
 def _with_table(fields: Mapping[str, Any], stocks: list[str]) -> tuple[dict[str, Any], list[str]]:
     """Return the keys of the table's fleets, with any that the study changes, and its notes."""
+    given = table_at(fields, "fleet_table")
     with section("fleet_table"):
-        table = FleetTable.model_validate(fields["fleet_table"])
+        table = FleetTable(**given)
         refuse_alternatives(table)
         fleets, notes = table.load()
         for stock in {stock: None for keys in fleets.values() for stock in keys["f_share"]}:
@@ -217,7 +227,7 @@ def _with_table(fields: Mapping[str, Any], stocks: list[str]) -> tuple[dict[str,
     for name, keys in table_at(fields, "fleets").items():
         if name not in fleets:
             raise InputError(f"is not in the table; {suggest(name, fleets)}", ("fleets", name))
-        fleets[name] = fleets[name] | keys if isinstance(keys, dict) else keys
+        fleets[name] = merged(fleets[name], keys) if isinstance(keys, dict) else keys
     return fleets, notes
 
 

@@ -1,6 +1,8 @@
 """A study that finds rebuilding plans."""
 
+import json
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import xarray as xr
@@ -8,8 +10,10 @@ from pydantic import Field
 
 from gpumse.conditioning.operating_model import OperatingModelSpec
 from gpumse.ensemble import Execution, run, run_stage
+from gpumse.ensemble.store.provenance import digest
 from gpumse.errors import InputError
 from gpumse.management.following import Following, check_can_follow, following_job
+from gpumse.parameters import to_data
 from gpumse.parameters.idle import allowing_idle_keys
 from gpumse.planning.job import Horizon, Planning
 from gpumse.planning.spec import Rebuilding
@@ -68,12 +72,10 @@ class PlanStudy(StockStudy):
             described = case.statistics.described(results, **case.units())
             return planned.assign(followed_variables(described))
 
-        return run(self.job, self.run, execution, derive=followed)
-
-    def attributes(self) -> dict[str, str]:
-        """A plan may have no replicates, but its test has, and a finished store cannot change."""
-        own = super().attributes()
-        return own | {"given": f"{own['given']} {self.run.replicates}"} if self.following else own
+        # The plans' job does not hold it, and a finished store of them cannot be extended.
+        test = digest(json.dumps([to_data(following), self.run.replicates]).encode())
+        code = {**execution.code, "[following] or its replicates": test}
+        return run(self.job, self.run, replace(execution, code=code), derive=followed)
 
     def summary(self, results: xr.Dataset) -> Any:
         return self._plans(results).summary()
