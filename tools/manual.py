@@ -11,7 +11,7 @@ import tomllib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, get_args, get_origin
+from typing import Annotated, Any, get_args, get_origin
 
 import xarray as xr
 
@@ -174,6 +174,8 @@ def _as_flags(code: str) -> Iterator[str]:
 
 def unknown_keys(value: Any, annotation: Any, key: str = "") -> Iterator[str]:
     """The dotted keys and kinds in part of a study that no value of the given type could have."""
+    if get_origin(annotation) is Annotated:
+        annotation = get_args(annotation)[0]
     specs = list(specs_in(annotation))
     if isinstance(value, str) and any(issubclass(spec, Choice) for spec in specs):
         value = {"kind": value}
