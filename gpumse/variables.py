@@ -111,6 +111,7 @@ MIXED_VARIABLES = {
     "quota_used": Variable(_BY_FLEET_AND_STOCK, "mass", "Catch that counts against the quota"),
     "uptake": Variable(_BY_FLEET_AND_STOCK, "", "Catch that counts, over the quota"),
     "need": Variable(_BY_FLEET_AND_STOCK, "", "Effort that would take the quota"),
+    "has_quota": Variable(_BY_FLEET_AND_STOCK, "", "1 where it catches the stock under a TAC"),
     "choked": Variable(_BY_FLEET_AND_STOCK, "share", "1 where this quota was the first to run out"),
 }
 

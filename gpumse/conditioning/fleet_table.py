@@ -46,7 +46,11 @@ class FleetTable(Spec):
             raise InputError(f"{source} has no column '{basis}'", ("quota_by",))
         rows = self._of_the_stocks(source, rows, notes)
         with section("path"):
-            return _fleets(source, rows, basis), notes
+            fleets = _fleets(source, rows, basis)
+            _check_costs(source, fleets)
+        if cramped := [name for name, keys in fleets.items() if keys.get("capacity", 1) < 1]:
+            notes.append(f"The capacity of {brief(cramped)} is less than its effort in the table.")
+        return fleets, notes
 
     def _of_the_year(self, rows: list[FleetCatch]) -> list[FleetCatch]:
         years = {row.values.get("year", math.nan) for row in rows}
@@ -140,6 +144,15 @@ def _fleets(source: str, rows: list[FleetCatch], basis: str) -> dict[str, dict[s
         if "price" in rows[0].values:
             fleets[name]["price"] = {stock: _price(source, stocks[stock]) for stock in kept}
     return fleets
+
+
+def _check_costs(source: str, fleets: dict[str, dict[str, Any]]) -> None:
+    """Refuse a blank among the costs, which would flatter that fleet's profit."""
+    for cost in ("variable_cost", "fixed_cost"):
+        lacking = [name for name, keys in fleets.items() if cost not in keys]
+        if 0 < len(lacking) < len(fleets):
+            message = f"the {cost} of {shown(lacking[0])} is missing; write 0 for none"
+            raise fault(source, None, message)
 
 
 def _value(source: str, row: FleetCatch, name: str) -> float:

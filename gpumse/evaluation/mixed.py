@@ -10,7 +10,7 @@ from gpumse.evaluation.strategies import Comparison, greatest, one_value
 from gpumse.management.mixed_simulation import MixedSimulation
 from gpumse.parameters import Each, GridPoint, leaves
 
-_MAX_BEHAVIOURS = 8
+_MAX_BEHAVIOURS = 12
 
 
 class MixedEvaluation(Comparison[MixedSimulation]):
@@ -55,6 +55,13 @@ class MixedEvaluation(Comparison[MixedSimulation]):
         centre = usual[0] if self.chosen else self.completed(best or {})
         labels = self.results.indexes[dim].tolist()[:_MAX_BEHAVIOURS]
         return [{**centre, dim: label} for label in labels]
+
+    @property
+    def behaviours_left_out(self) -> list[Any]:
+        """Those past the most that are featured unasked."""
+        if self.behaviour_dim is None or (self.chosen and not self.tuned):
+            return []
+        return list(self.results.indexes[self.behaviour_dim][_MAX_BEHAVIOURS:])
 
     @cached_property
     def names(self) -> list[dict[str, Any]]:

@@ -53,10 +53,8 @@ def typical_fit(model: Conditioned) -> xr.Dataset:
     return fit.map(typical, keep_attrs=True).assign(form=np.unique(fit["form"]).sum())
 
 
-def _check(evaluation: Evaluation) -> xr.Dataset | None:
-    """Set the past's recruits beside the future's, and what the model makes of the past's SSBs."""
-    point = evaluation.recommended
-    stock = evaluation.case(point).stock
+def against_the_past(stock: Stock, band: xr.DataArray) -> xr.Dataset | None:
+    """Set the past's recruits beside a future's band, and the model's from the past's SSBs."""
     if stock.history is None or stock.history.recruits is None:
         return None
     ssb, seen = (typical(past_series(stock, name)) for name in ("ssb", "recruits"))
@@ -66,7 +64,7 @@ def _check(evaluation: Evaluation) -> xr.Dataset | None:
         return None
     past = seen.values
     modelled = _modelled(stock, ssb.values)
-    future = np.nanmedian(evaluation.results["recruits_band"].sel(point).sel(quantile=0.5).values)
+    future = np.nanmedian(band.sel(quantile=0.5).values)
     ratios = {
         "future": future / np.median(past),
         "past": modelled.mean() / past.mean(),
@@ -77,19 +75,29 @@ def _check(evaluation: Evaluation) -> xr.Dataset | None:
     low, high = np.quantile(past, [0.25, 0.75])
     differs.loc["future"] &= not low <= future <= high
     draws = xr.DataArray(modelled, dims=("year", "draw")).assign_coords(year=seen["year"])
-    found = {
-        "seen": evaluation.described(seen, "Recruits of the past", "count"),
-        "ssb": evaluation.described(ssb, "SSB of their parents", "mass"),
-        "modelled": evaluation.described(draws, "The model's recruits from that SSB", "count"),
-        "ratio": evaluation.described(ratio, "Simulated recruitment / that of the past"),
-        "differs": evaluation.described(differs.astype(np.int8), "1 where it is too far from 1"),
-    }
+    found = {"seen": seen, "ssb": ssb, "modelled": draws, "ratio": ratio}
+    return xr.Dataset(found | {"differs": differs.astype(np.int8)})
+
+
+_MEANINGS = {
+    "seen": ("Recruits of the past", "count"),
+    "ssb": ("SSB of their parents", "mass"),
+    "modelled": ("The model's recruits from that SSB", "count"),
+    "ratio": ("Simulated recruitment / that of the past",),
+    "differs": ("1 where it is too far from 1",),
+}
+
+
+def _check(evaluation: Evaluation) -> xr.Dataset | None:
+    point = evaluation.recommended
+    band = evaluation.results["recruits_band"].sel(point)
+    if (check := against_the_past(evaluation.case(point).stock, band)) is None:
+        return None
+    found = {name: evaluation.described(check[name], *said) for name, said in _MEANINGS.items()}
     return xr.Dataset(found, attrs={"at": [point]})
 
 
-RECRUITMENT = Derivation(
-    "recruitment", ("seen", "ssb", "modelled", "ratio", "differs", "year", "draw", "period"), _check
-)
+RECRUITMENT = Derivation("recruitment", (*_MEANINGS, "year", "draw", "period"), _check)
 
 
 def typical(values: xr.DataArray) -> xr.DataArray:

@@ -1,5 +1,6 @@
 """A table of what each fleet caught of each stock in a base year, with its effort and prices."""
 
+import difflib
 import math
 import unicodedata
 from collections.abc import Iterator
@@ -10,7 +11,7 @@ from gpumse.errors import brief
 from gpumse.formats.names import squeezed
 from gpumse.formats.spreadsheet.decimals import Spelling
 from gpumse.formats.spreadsheet.headers import Column
-from gpumse.formats.spreadsheet.records import aligned, is_numeric, is_summary
+from gpumse.formats.spreadsheet.records import aligned, headers_of, is_numeric, is_summary
 from gpumse.formats.spreadsheet.sheets import Header, NumberedRow, Sheet, read_sheets
 from gpumse.formats.text import fault, shown
 
@@ -19,13 +20,13 @@ MAX_ROWS = 200_000
 _WORDS = {
     "fleet": "fleet fleets fleetname",
     "stock": "stock stocks stockname",
-    "metier": "metier métier",
+    "metier": "metier metiers métier métiers",
     "year": "year",
     "catch": "catch catches",
-    "landings": "landings",
-    "discards": "discards",
-    "quota": "quota",
-    "price": "price",
+    "landings": "landings landing landed",
+    "discards": "discards discard discarded",
+    "quota": "quota quotas quotashare",
+    "price": "price prices",
     "effort": "effort",
     "capacity": "capacity",
     "variable_cost": "variablecost variablecosts",
@@ -33,6 +34,7 @@ _WORDS = {
 }
 _BY_WORD = {word: name for name, words in _WORDS.items() for word in words.split()}
 _NAMES = ("fleet", "stock", "metier")
+_ROUNDING = 1.01
 
 
 class FleetCatch(NamedTuple):
@@ -56,6 +58,7 @@ def read_fleet_catches(path: Path, notes: list[str]) -> tuple[str, list[FleetCat
         raise fault(sheet.source, None, f"has over {MAX_ROWS:,} rows, the most that is read")
     columns, rows = aligned(sheet)
     places = {column.name: at for at, column in enumerate(columns) if column.name}
+    _check_unread(sheet, columns, notes)
     numbers = {name: at for name, at in places.items() if name not in _NAMES}
     rows = list(_data_rows(sheet, rows, len(columns), places, notes))
     cells = ((line, row[at]) for line, row in rows for at in numbers.values())
@@ -70,7 +73,11 @@ def read_fleet_catches(path: Path, notes: list[str]) -> tuple[str, list[FleetCat
                 raise fault(sheet.source, line, message)
             values[name] = value
         if "catch" not in values:
+            if math.isnan(values.get("discards", 0)):
+                raise fault(sheet.source, line, "the discards are missing; write 0 for none")
             values["catch"] = values["landings"] + values.get("discards", 0)
+        if values.get("landings", 0) > values["catch"] * _ROUNDING:
+            raise fault(sheet.source, line, "the landings are more than the catch")
         names = [_name(row[places[name]]) if name in places else "" for name in _NAMES]
         if not (names[0] and names[1]) or math.isnan(values["catch"]):
             raise fault(sheet.source, line, "expected a fleet, a stock and a catch on every row")
@@ -78,6 +85,21 @@ def read_fleet_catches(path: Path, notes: list[str]) -> tuple[str, list[FleetCat
     if not found:
         raise fault(sheet.source, sheet.header[0], "expected rows of values under this header")
     return sheet.source, found
+
+
+def _check_unread(sheet: Sheet, columns: list[Column], notes: list[str]) -> None:
+    """Note the columns that are not read, and refuse one that seems to be a lacking one."""
+    named = zip(headers_of(sheet, columns), columns, strict=True)
+    unread = [header for header, column in named if header and not column.name]
+    lacking = [w for w, name in _BY_WORD.items() if Column("table", name) not in columns]
+    for header in unread:
+        for word in difflib.get_close_matches(squeezed(header), lacking, 1, cutoff=0.8):
+            message = f"the column {shown(header)} may be meant as '{_BY_WORD[word]}'"
+            raise fault(sheet.source, sheet.header[0], f"{message}; rename it, or remove it")
+    if unread:
+        notes.append(
+            f"{Path(sheet.source).name}: columns {brief(map(shown, unread))} are not read."
+        )
 
 
 def _name(cell: str) -> str:
@@ -101,8 +123,9 @@ def _data_rows(
         row = cells + [""] * (width - len(cells))
         fleet = row[places["fleet"]]
         stock = row[places["stock"]]
+        names = [row[places[name]] for name in _NAMES if name in places]
         is_remark = not (fleet and stock) and not any(map(is_numeric, row))
-        is_total = any(is_summary(name, as_fleet=True) for name in (fleet, stock))
+        is_total = any(is_summary(name, as_fleet=True) for name in names)
         if is_remark or is_total or cells == sheet.header[1]:
             skipped.append(line)
         elif any(row[width:]) or (sheet.delimiter and len(cells) <= max(places.values())):

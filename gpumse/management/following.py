@@ -155,20 +155,15 @@ class _Followed:
     following: Following
 
     def fields(self) -> dict[str, Any]:
-        following = self.following
+        fleets = self._all_fleets()
+        return self._fields(fleets and self._with_planned_shares(fleets))
+
+    def _fields(self, fleets: dict[str, Fleet]) -> dict[str, Any]:
         stocks = {name: self._stock(stock) for name, stock in self.planning.named_stocks.items()}
-        fleets = self._earlier_fleets() | self._fleets()
-        # With one selectivity, the default shares of the F are those of the catch too.
-        if (
-            fleets
-            and following.behaviour != "effort"
-            and any(len(s.fleets) > 1 for s in stocks.values())
-        ):
-            fleets = self._with_planned_shares(fleets)
         fishery = MixedFishery(
             stocks=stocks,
             fleets=fleets,
-            recruitment_correlation=following.recruitment_correlation,
+            recruitment_correlation=self.following.recruitment_correlation,
         )
         return {
             "fishery": fishery,
@@ -177,11 +172,15 @@ class _Followed:
             "statistics": self._statistics(),
         }
 
+    def _all_fleets(self) -> dict[str, Fleet]:
+        return self._earlier_fleets() | self._fleets()
+
     def _with_planned_shares(self, fleets: dict[str, Fleet]) -> dict[str, Fleet]:
         """Give each fleet the share of each year's TAC that it takes at its planned effort."""
         planning = self.planning
         taken = {"taken": YearlyMean(of=f"fleet_{planning.plan.quantity}")}
-        fields = replace(self, following=Following()).fields()
+        as_planned = replace(self, following=Following())
+        fields = as_planned._fields(as_planned._all_fleets())
         job = MixedSimulation(**fields | {"statistics": Performance(names=(), own=taken)})
         count = planning.plan.training_draws if planning.has_replicates else 1
         count = min(count, len(planning.grid().replicates or range(count)))
@@ -271,6 +270,7 @@ class _Followed:
                         gear=gear,
                         behaviour="status_quo",
                         capacity=1,
+                        over_quota="landed",
                     )
         return fleets
 

@@ -30,6 +30,13 @@ def _counted_catch(year: Happened, position: int) -> Array:
     return own.fished.landings + _over_quota(year, position)
 
 
+def _has_quota(year: Happened) -> Array:
+    assert year.fleets is not None
+    has_tac = [[own.advice.target.kind != "effort"] for own in year.stocks]
+    backend = year.stocks[0].fished.biology.backend
+    return np.where(np.isnan(year.fleets.needs), 0, backend.asarray(has_tac))
+
+
 _OF_A_STOCK = {"over_quota_discards": _over_quota, "counted_catch": _counted_catch}
 _OF_THE_FLEETS: dict[str, Callable[[FleetYear], Array]] = {
     "effort": lambda fleets: fleets.efforts,
@@ -66,6 +73,8 @@ class MixedRecorder(Recorder):
         for name, variable in self._wanted.items():
             if name.startswith("total_"):
                 self._write(name, row, self._total(name.removeprefix("total_"), year))
+            elif name == "has_quota":
+                self._write(name, row, _has_quota(year))
             elif "fleet" in variable.dims:
                 assert year.fleets is not None
                 self._write(name, row, _OF_THE_FLEETS[name](year.fleets))

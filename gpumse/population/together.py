@@ -11,6 +11,8 @@ def check_together(stocks: Stocks) -> None:
         for field in ("first_year", "mass_unit"):
             if getattr(stock, field) != (usual := getattr(next(iter(stocks.values())), field)):
                 message = f"must be the same for every stock, here {usual!r}"
+                if field == "first_year" and getattr(stock, "history", None):
+                    message += "; end the data of all in one year, with data.years"
                 raise InputError(message, ("stocks", name, field))
 
 

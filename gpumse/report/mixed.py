@@ -7,11 +7,14 @@ import pandas as pd
 import xarray as xr
 
 from gpumse.ensemble.statistics.columns import columns_by
+from gpumse.errors import brief
 from gpumse.evaluation.mixed import MixedEvaluation
+from gpumse.evaluation.recruitment import against_the_past
 from gpumse.evaluation.strategies import ACCEPTED_RISK, greatest
 from gpumse.parameters import GridPoint
 from gpumse.report import words
 from gpumse.report.page import Conclusions, Table
+from gpumse.report.simulation import disagreements
 from gpumse.report.tables import SE_CAPTION, summary_frame, to_frame
 
 _TABLES = {"stocks": ("stock",), "fleets": ("fleet",), "quotas": ("fleet", "stock")}
@@ -61,7 +64,7 @@ def _outcome(evaluation: MixedEvaluation, point: GridPoint) -> str:
         shown = most if ratio.max() > _OVERSHOOT else least
         parts.append(f"{words.percent(ratio.sel(shown))} of the TAC of {shown['stock']} is caught")
     if (chokes := at("prob_choke")) is not None and chokes.max() > 0:
-        shares = chokes.mean("fleet")
+        shares = chokes.fillna(0).where(chokes.notnull().any("stock")).mean("fleet")
         first = greatest(shares) or {}
         share = words.percent(shares.sel(first))
         parts.append(f"the quota of {first['stock']} runs out first in {share} of fleet-years")
@@ -92,10 +95,25 @@ def cautions(evaluation: MixedEvaluation) -> list[str]:
             f"A fleet is held by its capacity in up to {words.percent(capped.max())} of years "
             f"({words.point(greatest(capped) or {})}), so the results rest on that figure."
         )
+    fishery = evaluation.first.fishery
+    caught = {stock for fleet in fishery.fleets.values() for stock in fleet.stocks}
+    if caught and (alone := [stock for stock in fishery.stocks if stock not in caught]):
+        found.append(f"No fleet catches {brief(alone)}, so each is fished as its advice says.")
+    if left_out := evaluation.behaviours_left_out:
+        found.append(f"The figures leave out the behaviours {brief(left_out)}; see the last table.")
+    found += _recruitment_cautions(evaluation)
     replicates = evaluation.results.attrs["replicates"]
     if evaluation.statistic("prob3") is not None and replicates < 1000:
         found.append(f"With only {replicates} replicates, Prob3 is likely to be overstated.")
     return found
+
+
+def _recruitment_cautions(evaluation: MixedEvaluation) -> Iterator[str]:
+    point = evaluation.featured[0]
+    bands = evaluation.results["recruits_band"].sel(point)
+    for name, stock in evaluation.case(point).fishery.stocks.items():
+        check = against_the_past(stock, bands.sel(stock=name))
+        yield from (f"For {name}: {caution}" for caution in disagreements(check, point))
 
 
 def choke_table(evaluation: MixedEvaluation) -> Iterator[Table]:
@@ -111,8 +129,8 @@ def choke_table(evaluation: MixedEvaluation) -> Iterator[Table]:
     stocks = [f"{stock} (%)" for stock in chokes["stock"].values]
     dims = list(evaluation.names[0])
     caption = (
-        "The share of years in which each quota is the first that a fleet uses up. Under the "
-        "behaviour min, that stops the fleet; under the others, it fishes on."
+        "Of the years with each quota, the share in which it is the first that a fleet uses up. "
+        "Under the behaviour min, that stops the fleet; under the others, it fishes on."
     )
     frame = pd.DataFrame(rows, columns=[*dims, "fleet", "usual choke", *stocks])
     yield Table("Which stock chokes which fleet", frame, caption, dims)

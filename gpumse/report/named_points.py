@@ -33,5 +33,14 @@ def points_table(methods: Points, values: Mapping[str, xr.DataArray]) -> Table:
     return Table("Named points", frame, "The values that the study's points stand for.")
 
 
+def stock_points_table(
+    methods: Mapping[str, Points], values: Mapping[str, Mapping[str, xr.DataArray]]
+) -> Table:
+    """The same, for each of some stocks."""
+    frames = {stock: points_table(methods[stock], values[stock]).frame for stock in methods}
+    frame = pd.concat(frames, names=["stock", "row"]).reset_index("stock").fillna({"at": ""})
+    return Table("Named points", frame, "The values that each stock's points stand for.")
+
+
 def _place(cell: xr.DataArray) -> str:
     return words.point({str(dim): label.item() for dim, label in cell.coords.items()})

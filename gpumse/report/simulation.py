@@ -135,12 +135,16 @@ def cautions(evaluation: Evaluation) -> list[str]:
 def recruitment_cautions(results: xr.Dataset) -> list[str]:
     """Say how the simulated recruitment disagrees with the past, if it does."""
     check = RECRUITMENT.read(results)
+    return [] if check is None else disagreements(check, check.attrs["at"][0])
+
+
+def disagreements(check: xr.Dataset | None, point: GridPoint) -> list[str]:
+    """Return the caution, if there is one, from a check of recruitment at a point."""
     if check is None or not check["differs"].any():
         return []
     years = min(check.sizes["year"], RECENT_YEARS)
     ratios = check["ratio"][check["differs"] == 1].to_series().items()
     found = (_DISAGREEMENTS[period].format(ratio=ratio, years=years) for period, ratio in ratios)
-    point = check.attrs["at"][0]
     where = f" at {words.point(point)}" if point else ""
     return [
         f"Simulated recruitment{where} disagrees with the past: {'; '.join(found)}. "

@@ -10,7 +10,7 @@ from gpumse.assessment.monte_carlo import Uncertainty
 from gpumse.conditioning import Conditioning
 from gpumse.conditioning.assessed import Assessment
 from gpumse.conditioning.builder import ModelBuilder
-from gpumse.conditioning.references import with_points
+from gpumse.conditioning.references import names_a_point, with_points
 from gpumse.errors import InputError, suggest
 from gpumse.formats import Data
 from gpumse.parameters import Spec
@@ -110,14 +110,29 @@ def settled(fields: Mapping[str, Any], builders: Mapping[str, ModelBuilder]) -> 
         name: with_own_points(_procedure(shared, own.get(name), name), name, "procedures", name)
         for name in builders
     }
+
+    def of_each_stock(value: Any, *key: str) -> Any:
+        if not names_a_point(value) or is_grid(value):
+            return value
+        table = dict.fromkeys(builders, value) if "point" in value else value
+        return {
+            name: with_own_points(item, name, "statistics", *key) if name in builders else item
+            for name, item in table.items()
+        }
+
+    def with_stock_points(table: dict[str, Any], *key: str) -> dict[str, Any]:
+        return table | {
+            name: of_each_stock(table[name], *key, name)
+            for name in _BY_STOCK
+            if isinstance(table.get(name), dict)
+        }
+
     if isinstance(statistics := fields.get("statistics"), dict):
-        given["statistics"] = statistics = dict(statistics)
-        for key in (key for key in _BY_STOCK if isinstance(statistics.get(key), dict)):
-            value = statistics[key]
-            table = dict.fromkeys(builders, value) if "point" in value else value
-            statistics[key] = {
-                name: with_own_points(item, name, "statistics", key) if name in builders else item
-                for name, item in table.items()
+        given["statistics"] = with_stock_points(statistics)
+        if isinstance(added := statistics.get("own"), dict):
+            given["statistics"]["own"] = {
+                name: with_stock_points(one, "own", name) if isinstance(one, dict) else one
+                for name, one in added.items()
             }
     return given
 
@@ -128,21 +143,27 @@ def _procedure(shared: Any, own: Any, name: str) -> Any:
         raise InputError("is required, unless there is a [procedure] for all", ("procedures", name))
     if shared is None or own is None:
         return own if shared is None else shared
-    if not (_is_plain_table(shared) and _is_plain_table(own)):
+    if not (_has_keys(shared) and _has_keys(own)):
         message = "cannot be merged with [procedure] while either is a grid as a whole"
         raise InputError(message, ("procedures", name))
     return merged(shared, own)
 
 
 def merged(shared: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
-    """Return some keys with others in their place. Tables of one kind are added to each other."""
+    """Return some keys with others in their place.
+
+    Tables of one kind are added to each other, and `false` takes a shared table away.
+    """
     both = shared | own
     for key in shared.keys() & own.keys():
-        if _is_plain_table(shared[key]) and _is_plain_table(own[key]):
+        if own[key] is False and isinstance(shared[key], dict) and not is_grid(shared[key]):
+            del both[key]
+        elif _has_keys(shared[key]) and _has_keys(own[key]):
             is_same_kind = own[key].get("kind", shared[key].get("kind")) == shared[key].get("kind")
-            both[key] = shared[key] | own[key] if is_same_kind else own[key]
+            both[key] = merged(shared[key], own[key]) if is_same_kind else own[key]
     return both
 
 
-def _is_plain_table(value: Any) -> bool:
-    return isinstance(value, dict) and not is_grid(value)
+def _has_keys(value: Any) -> bool:
+    """Whether a value is a table of keys, and not one that stands for numbers."""
+    return isinstance(value, dict) and not (is_grid(value) or {"values", "point"} & value.keys())

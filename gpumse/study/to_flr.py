@@ -60,7 +60,7 @@ def write_flr(
     rerun = Rerun.of(finished(results), point)
     job = rerun.job
     if not isinstance(job, Simulation):
-        raise InputError("only the results of a simulation or a tuning can be written for FLR")
+        raise InputError("only a simulation or a tuning of one stock can be written for FLR")
     for dim, labels in job.grid().labels.items():
         raise InputError(f"a stock holds one strategy; name one of {brief(labels)}", (dim,))
     chosen = _chosen_replicates(rerun, replicates)

@@ -74,6 +74,17 @@ def test_a_total_is_no_fleet(read):
         assert read(TABLE + "Total,cod,210,530,122,100,,\n") == EXPECTED
 
 
+def test_a_column_that_is_not_read_is_named(read):
+    with pytest.warns(gm.GpumseWarning, match="columns 'country' are not read"):
+        assert read("country,fleet,stock,catch\nDK,a,cod,1\n")["a"].f_share == {"cod": 1}
+
+
+def test_a_total_of_metiers_is_not_counted_twice(read):
+    rows = "fleet,metier,stock,catch\na,x,cod,1\na,y,cod,2\na,Total,cod,3\nb,x,cod,1\n"
+    with pytest.warns(gm.GpumseWarning, match="totals on lines 4"):
+        assert read(rows)["a"].f_share == {"cod": 0.75}
+
+
 def test_quotas_may_go_by_landings_or_by_a_column_of_their_own(read):
     assert read(TABLE, quota_by="landings")["nets"].quota_share == {"cod": 0.8}
     fleets = read("fleet,stock,catch,quota\na,cod,1,3\nb,cod,0,1\nb,ling,2,0\na,ling,2,5\n")
@@ -113,6 +124,10 @@ def test_a_year_and_some_stocks_may_be_chosen(read):
         (TABLE[:-5], {}, "line 4: has 6 cells under a header of 8"),
         (TABLE.replace("80,3", "80,"), {}, "line 4: the price is missing"),
         (TABLE.replace("sole,200", "sole,300"), {}, "line 3: the effort of 'Bøm' differs"),
+        (TABLE.replace("price", "pricee"), {}, "the column 'pricee' may be meant as 'price'"),
+        (TABLE.replace("91.5", "9.5"), {}, "line 4: the landings are more than the catch"),
+        (TABLE.replace("3,5", "3,"), {}, "the fixed_cost of 'nets' is missing"),
+        ("fleet,stock,landing,discard\na,cod,1,NA\n", {}, "line 2: the discards are missing"),
         (TABLE.replace("effort", "days"), {}, "a capacity needs the fleet's effort"),
         (
             TABLE.replace("sole,200,500,10,10", "sole,200,500,0,0"),

@@ -15,13 +15,16 @@ from gpumse.errors import InputError, suggest
 from gpumse.parameters import MODEL_DIMENSIONS, Axes, Parameter
 from gpumse.variables import Variable
 
+_FROM_FLEETS = {"revenue": "it needs fleets with prices", "profit": "it needs fleets with costs"}
+
 
 def further_dims(names: Collection[str], variables: Mapping[str, Variable]) -> tuple[str, ...]:
     """Return the dimensions of some variables but `year`. They must all line up with the widest."""
     further = {}
     for name in sorted(names):
         if name not in variables:
-            raise InputError(f"'{name}' is not at hand; {suggest(name, variables)}")
+            cure = _FROM_FLEETS.get(name.removeprefix("total_")) or suggest(name, variables)
+            raise InputError(f"'{name}' is not at hand; {cure}")
         further[name] = tuple(dim for dim in variables[name].dims if dim != "year")
     widest = max(further.values(), key=len, default=())
     for name, dims in further.items():

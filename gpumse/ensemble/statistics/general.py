@@ -85,7 +85,7 @@ class Ratio(OfVariable):
         return {self.of, self.over}
 
     def unit_given(self, variables: Mapping[str, Variable]) -> str:
-        return ""
+        return SHARE if super().unit_given(variables) == SHARE else ""
 
     def tally(self, outcome: Outcome) -> Mapping[str, Array]:
         parts = {"above": outcome[self.of], "below": outcome[self.over]}

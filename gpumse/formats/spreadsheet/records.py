@@ -50,7 +50,7 @@ def records_of(sheet: Sheet, wanted: str | None, notes: list[str]) -> dict[str, 
     spelling = Spelling.of(cells, sheet.delimiter, sheet.source, notes)
     records: dict[str, list[Record]] = defaultdict(list)
     unknown: dict[str, None] = {}
-    units = [unit_in(header) for header in _headers(sheet, columns)]
+    units = [unit_in(header) for header in headers_of(sheet, columns)]
     for line, row in rows:
         labels = _labels(sheet, line, row, keys)
         for i, column in values.items():
@@ -77,7 +77,7 @@ def _named_by_row(cell: str, total: bool) -> str:
     return (_TOTALS.get(squeezed(cell)) if total else None) or named(cell) or ""
 
 
-def _headers(sheet: Sheet, columns: list[Column]) -> list[str]:
+def headers_of(sheet: Sheet, columns: list[Column]) -> list[str]:
     """The header of each column. R leaves out that of its row names."""
     return [""] * (len(columns) - len(sheet.header[1])) + sheet.header[1]
 
@@ -115,7 +115,7 @@ def _value_columns(
     sheet: Sheet, columns: list[Column], wanted: str | None, notes: list[str]
 ) -> dict[int, Column]:
     line = sheet.header[0]
-    headers = _headers(sheet, columns)
+    headers = headers_of(sheet, columns)
     values = {i: column for i, column in enumerate(columns) if column.role not in ("key", "other")}
     others = [i for i, column in enumerate(columns) if column.role == "other" and headers[i]]
     others = [i for i in others if squeezed(headers[i]) not in ("unit", "season", "area", "cohort")]
@@ -141,7 +141,7 @@ def _value_columns(
 def _check_labelled(sheet: Sheet, columns: list[Column], rows: list[NumberedRow]) -> None:
     """Refuse numbers under a garbled age or year, which would otherwise be lost."""
     across = [column.role for column in columns if column.role in ("age", "year")]
-    headers = _headers(sheet, columns)
+    headers = headers_of(sheet, columns)
     start = next(i for i, column in enumerate(columns) if column.role != "other")
     for i in range(start, len(columns) if across else 0):
         if columns[i].role != "other" or not _is_garbled(headers[i]) or is_summary(headers[i]):

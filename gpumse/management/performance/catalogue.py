@@ -145,7 +145,12 @@ OF_A_MIXED_FISHERY = {
     "catch_over_tac": Entry("Catch over TAC", Ratio, of="counted_catch", over="tac"),
     "mean_over_quota_discards": Entry("Mean over-quota discards", Mean, of="over_quota_discards"),
     "quota_uptake": Entry("Uptake of the quota", Ratio, of="quota_used", over="quota"),
-    "prob_choke": Entry("Share of years in which the stock chokes the fleet", Mean, of="choked"),
+    "prob_choke": Entry(
+        "Share of years with the quota in which it runs out first",
+        Ratio,
+        of="choked",
+        over="has_quota",
+    ),
     "mean_effort": Entry("Mean effort", Mean, of="effort"),
     "prob_at_capacity": Entry(
         "Share of years at capacity", StatusShare, of="fleet_status", status="capped"

@@ -7,8 +7,8 @@ import numpy as np
 
 from gpumse.compute import Array, Indices, Kernel, Reals, YearlyReals, total
 from gpumse.population.catch_equation import season_survival
+from gpumse.population.mixed.fleet import COMBINED
 from gpumse.population.mixed.layout import (
-    COMBINED,
     COUNTS,
     OVER_QUOTA,
     FleetRow,

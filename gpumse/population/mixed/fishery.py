@@ -1,6 +1,6 @@
 """Several stocks and the fleets that share them, as a user describes them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any
 
 from gpumse.errors import InputError, Key, section, suggest
@@ -8,7 +8,14 @@ from gpumse.parameters import Parameter, Values
 from gpumse.parameters.by_name import NUMBERS_BY_NAME, lifted
 from gpumse.parameters.idle import IdleKeys
 from gpumse.population.mixed.correlation import RecruitmentCorrelation, check_correlations
-from gpumse.population.mixed.fleet import BEHAVIOURS, Conduct, Exploitation, Fleet, check_shares
+from gpumse.population.mixed.fleet import (
+    BEHAVIOURS,
+    COMBINED,
+    Conduct,
+    Exploitation,
+    Fleet,
+    check_shares,
+)
 from gpumse.population.production import check_ages, named_stock
 from gpumse.population.stock import Stock
 from gpumse.population.together import check_together
@@ -116,9 +123,22 @@ class MixedFishery(FisheryOptions):
             if all(getattr(fleet, name) is not None for fleet in self.fleets.values()):
                 reason = "as every fleet has its own" if self.fleets else "without fleets"
                 yield (name,), f"{reason}; give a fleet without one"
+        for name, fleet in self.fleets.items():
+            if "effort" in fleet.model_fields_set and self._quotas_always_guide(name):
+                yield ("fleets", name, "effort"), 'as quotas guide it; set behaviour = "status_quo"'
         if not self.has_prices:
             for name in self.price_at_age:
                 yield ("price_at_age", name), "without prices; give each fleet its price"
+
+    def _quotas_always_guide(self, name: str) -> bool:
+        behaviour = self.behaviour_of(name)
+        free = self.setting(name, "unrestricted") or ()
+        return any(
+            one.effort_share.values.all()
+            and one.catchability.values.all()
+            and (one.stock not in free if behaviour in COMBINED else one.stock == behaviour)
+            for one in self.fleets[name].exploitations(name)
+        )
 
     def _check_conduct(self, conduct: Conduct) -> None:
         known = [*BEHAVIOURS, *self.stocks]
@@ -147,6 +167,8 @@ class MixedFishery(FisheryOptions):
                 cure = suggest(one.gear, map(str, gears))
                 message = f"'{one.gear}' is no fleet of this stock's selectivity; {cure}"
                 raise InputError(message, ("gear", one.stock))
+            if one.gear is None and not set(one.names) & set(gears):
+                _refuse_misspelt_gear(one, gears)
 
     def _check_shares(self) -> None:
         exploited: dict[str, list[Exploitation]] = {}
@@ -175,9 +197,21 @@ class MixedFishery(FisheryOptions):
                 for stock in (stock for stock in fleet.stocks if stock not in fleet.price):
                     reason = "for revenue" if is_priced else 'under the behaviour "value"'
                     raise InputError(f"is required {reason}", ("fleets", name, "price", stock))
+            is_free = not any(price.values.any() for price in fleet.price.values())
+            if is_free and self.behaviour_of(name) == "value":
+                message = 'is 0 for every stock, so the behaviour "value" has no weights'
+                raise InputError(message, ("fleets", name, "price"))
         for name, factor in self.price_at_age.items():
             with section("price_at_age", name):
                 check_ages(factor, named_stock(self.stocks, name))
+
+
+def _refuse_misspelt_gear(one: Exploitation, gears: Sequence[object]) -> None:
+    """Refuse a name that is a gear's but for its case, which would get the sum of all gears."""
+    names = [name.casefold() for name in one.names]
+    for gear in (gear for gear in gears if str(gear).casefold() in names and len(gears) > 1):
+        message = f"is required, as the name is not quite that of the selectivity '{gear}'"
+        raise InputError(f"{message}; give it, or spell them alike", ("gear", one.stock))
 
 
 def _by_stock(fleet: Fleet) -> Iterator[tuple[Key, str, list[str]]]:

@@ -11,7 +11,9 @@ from gpumse.parameters.by_name import NUMBERS_BY_NAME
 from gpumse.population.fleets import ByYear
 from gpumse.population.noise import Noise
 
-BEHAVIOURS = ("min", "max", "value", "status_quo")
+COMBINED = ("min", "max", "value")
+"""The behaviours that combine a fleet's needs, in the order of the kernel's codes."""
+BEHAVIOURS = (*COMBINED, "status_quo")
 
 ShareByYear = Annotated[Parameter, Values(over=("year",), least=0, most=1)]
 ByStock = Annotated[dict[str, ByYear], NUMBERS_BY_NAME]
@@ -84,7 +86,7 @@ class Fleet(Conduct):
     """
 
     f_share: ShareByStock = {}  # noqa: RUF012
-    """Its share of each stock's F in the base year. The fleets' shares add up to 1."""
+    """Its share of each stock's F in the base year, or of its gear's F. The shares add up to 1."""
     catchability: ByStock = {}  # noqa: RUF012
     """For each stock, the multiplier on its selectivity at an effort of 1."""
     metiers: dict[str, Metier] = {}  # noqa: RUF012
@@ -94,7 +96,7 @@ class Fleet(Conduct):
     and discards this fleet has. By default it is any of the fleet's own name, or else their sum."""
     quota_share: ShareByStock = {}  # noqa: RUF012
     """Its share of each stock's TAC. The fleets' shares add up to 1, and a fleet that gives none
-    has none. If no fleet gives one, each has its share of the catch of the starting stock."""
+    has none. If no fleet gives one, each keeps its share of the catch of the starting stock."""
     effort: ByYear = _ONE
     """Its effort under "status_quo", and wherever no quota guides it."""
     price: ByStock = {}  # noqa: RUF012

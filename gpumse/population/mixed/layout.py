@@ -8,13 +8,11 @@ import itertools
 from typing import NamedTuple
 
 from gpumse.population.mixed.fishery import MixedFishery
-from gpumse.population.mixed.fleet import Exploitation
+from gpumse.population.mixed.fleet import COMBINED, Exploitation
 
 COUNTS = ("effort", "catch", "landings")
 """What a stock's advice may count, in the order of the kernel's codes."""
 OVER_QUOTA = (None, "landed", "discarded")
-COMBINED = ("min", "max", "value")
-"""How needs are combined. Any other behaviour is the least of those that steer it."""
 
 
 class StockRow(NamedTuple):
@@ -37,6 +35,7 @@ class FleetRow(NamedTuple):
     first_holding: int
     holdings: int
     behaviour: int
+    """Among `COMBINED`. Any other behaviour is the least of the needs that steer it."""
     over_quota: int
 
     @property

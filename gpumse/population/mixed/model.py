@@ -14,7 +14,7 @@ from gpumse.population.dynamics import FishedYear, Target
 from gpumse.population.mixed.efforts import FLEET_EFFORTS, MAX_ROUNDS
 from gpumse.population.mixed.fishery import MixedFishery
 from gpumse.population.mixed.layout import COUNTS, FisheryLayout
-from gpumse.population.mixed.terms import FleetTerms, TermsByYear
+from gpumse.population.mixed.terms import TermsByYear
 from gpumse.population.model import OperatingModel, StockState
 from gpumse.population.noise import Noises
 
@@ -99,7 +99,7 @@ class FleetModel:
         outputs = lanes.backend.launch(
             FLEET_EFFORTS,
             **self._of_stocks(truths),
-            **self._of_aims(aims, terms),
+            **self._of_aims(aims),
             **self._tables,
             catchability=catchability,
             quota_share=lanes.backend.asarray(terms.quota_share),
@@ -139,7 +139,11 @@ class FleetModel:
         for position, fleet in enumerate(layout.fleets):
             factor = lanes.backend.full((fleet.holdings, 1), 1)
             if position in state.noises:
-                noises[position], factor = state.noises[position].step(year)
+                noises[position], by_name = state.noises[position].step(year)
+                # So that the order in which a fleet's stocks are written changes no draw.
+                stocks = [layout.held[at][1] for at in fleet.own_holdings]
+                assert by_name is not None
+                factor = by_name[[sorted(stocks).index(stock) for stock in stocks]]
             luck.append(factor)
         by_link = join(lanes.xp, luck)[[link.holding for link in layout.links]]
         return FleetState(trend, noises), catchability * by_link
@@ -168,15 +172,14 @@ class FleetModel:
             **{name: join(xp, [g for s in stocks for g in s]) for name, stocks in by_gear.items()},
         }
 
-    def _of_aims(self, aims: Sequence[Target], terms: FleetTerms) -> dict[str, Array]:
+    def _of_aims(self, aims: Sequence[Target]) -> dict[str, Array]:
         """Return each stock's TAC; or if an effort is advised, that as every fleet's effort."""
         backend = self._lanes.backend
         allowed = [backend.full(1, 0)] * len(aims)
         for at in self._caught:
             allowed[at] = aims[at].value
             if aims[at].kind == "effort":
-                base = terms.base_effort[at]
-                allowed[at] = aims[at].value / backend.asarray(np.where(base > 0, base, 1))
+                allowed[at] = aims[at].value / backend.asarray(self._terms.base_effort[at])
         counts = [
             COUNTS.index(aim.kind) if at in self._caught else 0 for at, aim in enumerate(aims)
         ]

@@ -12,12 +12,12 @@ from gpumse.parameters import Parameter
 from gpumse.population.catch_equation import season_survival
 from gpumse.population.mixed.efforts import NO_CAPACITY
 from gpumse.population.mixed.fishery import MixedFishery
-from gpumse.population.mixed.layout import FisheryLayout
+from gpumse.population.mixed.layout import OVER_QUOTA, FisheryLayout
 from gpumse.population.model import OperatingModel
 
 
 class FleetTerms(NamedTuple):
-    """One year's terms, over (link, lane), (holding, lane), (fleet, lane) or (stock, lane)."""
+    """One year's terms, over (link, lane), (holding, lane) or (fleet, lane)."""
 
     catchability: Array
     """Before any trend or noise."""
@@ -27,8 +27,6 @@ class FleetTerms(NamedTuple):
     capacity: Array
     variable_cost: Array
     fixed_cost: Array
-    base_effort: Array
-    """The multiplier on each stock's selectivity whose Fbar the fleets make at an effort of 1."""
 
 
 class _Column:
@@ -88,13 +86,13 @@ class TermsByYear:
         shared_out = {stock for fleet in fleets.values() for stock in fleet.quota_share}
         self._has_share = np.array([[stock in shared_out] for _, stock in layout.held])
         self._scale = _scales(fishery, layout, models)
-        self._fbar_share = [_fbar_shares(model) for model in models]
-        first = self._by_gear(self._catchability(first_year))
-        self._rates = [
-            rate
-            for model, stock in zip(models, layout.stocks, strict=True)
-            for rate in _catch_rates(model, stack(np, first[stock.own_gears]))
-        ]
+        catchability = self._catchability(first_year)
+        by_gear = self._by_gear(catchability)
+        own = [stack(np, by_gear[stock.own_gears]) for stock in layout.stocks]
+        self.base_effort = list(map(_base_effort, models, own))
+        """The multiplier on each stock's selectivity whose Fbar an effort of 1 makes at first."""
+        rates = [rate for each in map(_catch_rates, models, own) for rate in each]
+        self._usual_share = self._catch_shares(catchability, rates)
         self._first = self._of(first_year)
 
     def __call__(self, year: int) -> FleetTerms:
@@ -104,19 +102,23 @@ class TermsByYear:
     def _of(self, year: int) -> FleetTerms:
         terms = {name: column(year) for name, column in self._columns.items()}
         del terms["effort_share"]
-        terms["catchability"] = catchability = self._catchability(year)
-        if not self._has_share.all():
-            usual = self._catch_shares(catchability)
-            terms["quota_share"] = np.where(self._has_share, terms["quota_share"], usual)
-        by_gear = self._by_gear(catchability)
-        base = [
-            total(
-                share * effort
-                for share, effort in zip(shares, by_gear[stock.own_gears], strict=True)
-            )
-            for shares, stock in zip(self._fbar_share, self._layout.stocks, strict=True)
-        ]
-        return FleetTerms(**terms, base_effort=stack(np, base))
+        terms["catchability"] = self._catchability(year)
+        terms["quota_share"] = np.where(self._has_share, terms["quota_share"], self._usual_share)
+        self._refuse_newcomers(terms["catchability"], year)
+        return FleetTerms(**terms)
+
+    def _refuse_newcomers(self, catchability: Array, year: int) -> None:
+        """Refuse a fleet that its default quota of 0 would stop, or make discard all it catches."""
+        layout = self._layout
+        lacks = ~self._has_share & (self._usual_share == 0)
+        for link, values in zip(layout.links, catchability, strict=True):
+            lands_all = OVER_QUOTA[layout.fleets[link.fleet].over_quota] == "landed"
+            matters = layout.holdings[link.holding].steers or not lands_all
+            if matters and (lacks[link.holding] & (values > 0)).any():
+                fleet, stock = layout.held[link.holding]
+                message = f"is required, as the fleet catches {stock} in {year} but not at first"
+                key = "fleets", fleet, "quota_share", stock
+                raise InputError(f"{message}; give all the fleets of that stock theirs", key)
 
     def _catchability(self, year: int) -> Array:
         columns = self._columns
@@ -128,11 +130,11 @@ class TermsByYear:
             sums[link.gear] = sums[link.gear] + values
         return sums
 
-    def _catch_shares(self, catchability: Array) -> Array:
+    def _catch_shares(self, catchability: Array, rates: Sequence[Array]) -> Array:
         """Return each holding's share of its starting stock's catch, at an effort of 1."""
         layout = self._layout
         caught = [
-            total(catchability[at] * self._rates[layout.links[at].gear] for at in row.own_links)
+            total(catchability[at] * rates[layout.links[at].gear] for at in row.own_links)
             for row in layout.holdings
         ]
         whole = [np.zeros(1)] * len(layout.stocks)
@@ -167,12 +169,14 @@ def _scales(
     return stack(np, scales)
 
 
-def _fbar_shares(model: OperatingModel) -> list[Array]:
-    """Return each gear's share of a stock's Fbar, when all have one effort."""
+def _base_effort(model: OperatingModel, gear_efforts: Array) -> Array:
+    """Return the one multiplier on all gears that makes the Fbar of theirs, or 1 if that is 0."""
     biology = model.start_biology
     gears = range(len(biology.fleet_selectivity))
     fbars = [_on_host(model, biology.of_fleet(gear).fbar_per_effort) for gear in gears]
-    return [fbar / total(fbars) for fbar in fbars]
+    whole = total(fbars)
+    base = total(fbar / whole * effort for fbar, effort in zip(fbars, gear_efforts, strict=True))
+    return np.where(base > 0, base, 1)
 
 
 def _catch_rates(model: OperatingModel, gear_efforts: Array) -> list[Array]:

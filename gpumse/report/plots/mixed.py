@@ -71,7 +71,8 @@ def catch_against_tacs(evaluation: MixedEvaluation) -> Iterator[Figure]:
 def _bars(evaluation: MixedEvaluation, caught: xr.DataArray, tacs: xr.DataArray) -> Any:
     labels = _labels(evaluation)
     stocks = caught["stock"].values.tolist()
-    drawing, axes = panels(len(stocks), 3, 2.5)
+    columns = 3 if len(labels) <= 3 else 2 if len(labels) <= 6 else 1
+    drawing, axes = panels(len(stocks), columns, 2.5)
     places = np.arange(len(labels))
     unit = evaluation.results["catch_band"].attrs["units"]
     for axis, stock in zip(axes, stocks, strict=True):
@@ -104,7 +105,7 @@ def _efforts(evaluation: MixedEvaluation) -> Iterator[Figure]:
     drawn = zip(_at_featured(evaluation, efforts), labels, colours(len(labels)), strict=True)
     for number, (values, label, colour) in enumerate(drawn):
         look: Any = {"color": colour, "mfc": "none", "mew": 1.5, "clip_on": False}
-        axis.plot(values, range(len(fleets)), "os^Dv<>P"[number % 8], label=label, **look)
+        axis.plot(values, range(len(fleets)), "os^Dv<>PXph*"[number % 12], label=label, **look)
     axis.axvline(1, color=INK, ls=":", lw=1)
     axis.set_yticks(range(len(fleets)), [words.wrapped(fleet, 40) for fleet in fleets])
     axis.set(xlabel="Mean effort, relative to the base year", xlim=(0, None))

@@ -22,12 +22,13 @@ from gpumse.management.mixed_simulation import MixedSimulation
 from gpumse.management.performance.catalogue import Performance
 from gpumse.management.procedure import Procedure
 from gpumse.management.simulation import AnySimulation
-from gpumse.parameters import Grid, Parameter, for_each, refuse_alternatives
+from gpumse.parameters import Grid, GridPoint, Parameter, for_each
 from gpumse.parameters.by_name import lifted
 from gpumse.parameters.tree import with_parameters
 from gpumse.population.mixed.fishery import FisheryOptions, MixedFishery
 from gpumse.population.mixed.fleet import Fleet
 from gpumse.report import mixed
+from gpumse.report.named_points import stock_points_table
 from gpumse.report.page import Conclusions, Part
 from gpumse.report.tuning import TuningResults
 from gpumse.study.kinds.base import Study
@@ -67,8 +68,8 @@ class MixedStudy(Study):
     procedure: Procedure | None = None
     """What the procedures of all stocks share; by default nothing."""
     procedures: dict[str, Procedure] = {}  # noqa: RUF012
-    """Each stock's own keys. A stage's keys are added to those in `procedure`, unless it is of
-    another kind."""
+    """Each stock's own keys. A table's keys are added to those in `procedure`, unless it is of
+    another kind, and `false` takes a table away."""
     statistics: Performance = Performance()
     """The statistics by which the procedures are judged; by default the usual ones."""
     tuning: Tuning | None = None
@@ -108,7 +109,9 @@ class MixedStudy(Study):
         def redrawn(settings: Run, execution: Execution) -> Any:
             return self._fishery(self._build(settings, execution))
 
-        is_drawn = Grid.of(self.job).replicates is not None and not Grid.of(self).replicates
+        written: Any = self.fleets, self.fishery
+        stocks: Any = tuple(model.stock for model in self._models().values())
+        is_drawn = Grid.of(stocks).replicates is not None and not Grid.of(written).replicates
         can_redraw = is_drawn and not any(b.brings_replicates() for b in self._builders.values())
         redraw = redrawn if can_redraw else None
         return Tuner(self.job, self.tuning, self.run, redraw, self._with_real_history)
@@ -153,6 +156,9 @@ class MixedStudy(Study):
         if self.tuning:
             yield from tuning_parts(TuningResults(self.tuning, results), evaluation)
         yield from mixed_parts(evaluation)
+        if self.points:
+            models = self._models()
+            yield stock_points_table(self.points, {n: models[n].points for n in self.points})
 
     def _evaluation(self, results: xr.Dataset) -> MixedEvaluation:
         chosen = self.report.featured(results)
@@ -209,26 +215,41 @@ class MixedStudy(Study):
             for file, value in builder.spec.data_digests().items()
         }
         if self.fleet_table:
-            digests["fleet table"] = digest(read_bytes(self.fleet_table.path))
+            tables = Grid.of(self.fleet_table).cases(self.fleet_table)
+            digests["fleet table"] = digest(b"".join(read_bytes(table.path) for table in tables))
         return digests
 
 
-def _with_table(fields: Mapping[str, Any], stocks: list[str]) -> tuple[dict[str, Any], list[str]]:
-    """Return the keys of the table's fleets, with any that the study changes, and its notes."""
+def _with_table(fields: Mapping[str, Any], stocks: list[str]) -> tuple[Any, list[str]]:
+    """Return the fleets of the table, or alternatives of them, and its notes."""
     given = table_at(fields, "fleet_table")
     with section("fleet_table"):
-        table = FleetTable(**given)
-        refuse_alternatives(table)
-        fleets, notes = table.load()
-        for stock in {stock: None for keys in fleets.values() for stock in keys["f_share"]}:
-            if stock not in stocks:
-                cure = f"{suggest(stock, stocks)}; to leave it out, list the stocks to use"
-                raise InputError(f"the table's '{stock}' is no stock; {cure}", ("stocks",))
-    for name, keys in table_at(fields, "fleets").items():
-        if name not in fleets:
-            raise InputError(f"is not in the table; {suggest(name, fleets)}", ("fleets", name))
-        fleets[name] = merged(fleets[name], keys) if isinstance(keys, dict) else keys
-    return fleets, notes
+        tables = FleetTable(**given)
+        grid = Grid.of(tables)
+    shared = fields.get("fishery")
+    notes: list[str] = []
+
+    def fleets_at(point: GridPoint) -> dict[str, Any]:
+        with section("fleet_table"):
+            fleets, own_notes = Grid.select(tables, point).load()
+            _check_stocks(fleets, stocks)
+        notes.extend(own_notes)
+        for keys in fleets.values() if isinstance(shared, dict) and "capacity" in shared else ():
+            keys.pop("capacity", None)
+        for name, keys in table_at(fields, "fleets").items():
+            if name not in fleets:
+                raise InputError(f"is not in the table; {suggest(name, fleets)}", ("fleets", name))
+            fleets[name] = merged(fleets[name], keys) if isinstance(keys, dict) else keys
+        return fleets
+
+    return grid.build(fleets_at), list(dict.fromkeys(notes))
+
+
+def _check_stocks(fleets: Mapping[str, Any], stocks: list[str]) -> None:
+    for stock in {stock: None for keys in fleets.values() for stock in keys["f_share"]}:
+        if stock not in stocks:
+            cure = f"{suggest(stock, stocks)}; to leave it out, list the stocks to use"
+            raise InputError(f"the table's '{stock}' is no stock; {cure}", ("stocks",))
 
 
 def _on_common_replicates(stocks: dict[str, Any]) -> dict[str, Any]:

@@ -270,3 +270,34 @@ def test_terms_may_vary_by_year():
     results = gm.simulate(two_stocks(fleets=fleets), procedure, years=2, replicates=1, save=save)
     np.testing.assert_allclose(results.fleet_catch[0, :, :2, 0], [[2000, 0], [500, 1500]])
     np.testing.assert_array_equal(results.effort[0, :, 2], [2, 3])
+
+
+CREEPING = {"year": [1, 2], "values": [0.1, 0.3]}
+
+
+def test_default_quotas_do_not_follow_a_catchability_that_changes():
+    fleets = {"a": {"catchability": {"cod": CREEPING}}, "b": {"catchability": {"cod": 0.1}}}
+    procedure = gm.Procedure(rule=gm.ConstantCatch(tac=2000))
+    results = gm.simulate(
+        two_stocks(fleets=fleets), procedure, years=2, replicates=1, save=["quota"]
+    )
+    np.testing.assert_allclose(results.quota.sel(stock="cod"), 1000)
+    fleets["a"]["catchability"]["cod"] = CREEPING | {"values": [0, 0.3]}
+    with pytest.raises(gm.InputError, match=r"a\.quota_share\.cod: is required, as the fleet"):
+        gm.simulate(two_stocks(fleets=fleets), procedure, years=2, replicates=1)
+
+
+def test_an_advised_effort_does_not_make_up_for_a_catchability_that_changes():
+    fishery = two_stocks(fleets={"a": {"catchability": {"cod": CREEPING}}})
+    procedure = gm.Procedure(rule=gm.ConstantF(f=0.2))
+    results = gm.simulate(fishery, procedure, years=2, replicates=1)
+    np.testing.assert_allclose(results.fbar.sel(stock="cod", replicate=0), [0.2, 0.6])
+
+
+def test_the_order_of_a_fleets_stocks_changes_no_draw():
+    def fbar(*stocks):
+        fleets = {"a": {"f_share": dict.fromkeys(stocks, 1), "behaviour": "status_quo"}}
+        fishery = two_stocks(fleets=fleets, catchability_noise=gm.Lognormal(sigma=0.3))
+        return gm.simulate(fishery, ADVICE, years=2, replicates=3).fbar
+
+    np.testing.assert_array_equal(fbar("cod", "sprat"), fbar("sprat", "cod"))

@@ -50,8 +50,20 @@ MISTAKES = [
     (nets(price={"cod": 1}), r"fleets\.trawl\.price\.cod: is required for revenue"),
     (nets(behaviour="value"), r"fleets\.nets\.price\.cod: is required under the behaviour"),
     (
-        nets(effort={"year": [1], "values": [1]}),
+        nets(effort={"year": [1], "values": [1]}, behaviour="status_quo"),
         r"fleets\.nets\.effort: has year 1, which does not",
+    ),
+    (nets(effort=2), r"fleets\.nets\.effort: has no effect as quotas guide it"),
+    (
+        {"fleets": {"a": {"f_share": {"cod": 1}, "price": {"cod": 0}, "behaviour": "value"}}},
+        r"fleets\.a\.price: is 0 for every stock",
+    ),
+    (
+        {
+            "stocks": {"cod": cod(selectivity=GEARS)},
+            "fleets": {"Nets": {"catchability": {"cod": 1}}},
+        },
+        r"fleets\.Nets\.gear\.cod: is required, as the name is not quite",
     ),
     ({"price_at_age": {"cod": 2}}, r"price_at_age\.cod: has no effect without prices"),
     (sprat(first_year=5), r"stocks\.sprat\.first_year: must be the same for every stock"),

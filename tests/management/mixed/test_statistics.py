@@ -44,7 +44,9 @@ def test_each_statistic_is_that_of_the_trajectories(results):
         "risk_any": low.any("stock").mean("replicate"),
         "catch_over_tac": results.quota_used.sum([*POOLED, "fleet"]) / results.tac.sum(POOLED),
         "quota_uptake": results.quota_used.sum(POOLED) / quota.where(quota > 0),
-        "prob_choke": results.choked.mean(POOLED),
+        "prob_choke": results.choked.where(results.tac.notnull() & results.need.notnull()).mean(
+            POOLED
+        ),
         "prob_at_capacity": (results.fleet_status == gm.Status.CAPPED).mean(POOLED),
         "mean_profit": results.profit.mean(POOLED),
         "mean_total_revenue": results.revenue.sum("fleet").mean(),

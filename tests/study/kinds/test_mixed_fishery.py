@@ -61,6 +61,39 @@ def test_each_stock_has_the_shared_procedure_with_its_own_points_and_keys(study)
     assert (seine.behaviour, seine.capacity, seine.f_share["gadoid"]) == ("max", 2.5, 9 / 35)
 
 
+def test_a_stocks_own_keys_reach_into_tables_and_take_them_away(study):
+    job = read(
+        study,
+        "procedure.cap={lower=0.8,upper=1.2}",
+        'procedure.estimator={kind="short_cut",noise={kind="lognormal",sigma=0.2,rho=0.5}}',
+        "procedures.gadoid={cap=false,estimator={noise={sigma=0.4}}}",
+    ).job
+    roundfish, gadoid, _ = job.procedures.values()
+    assert (roundfish.cap.lower, gadoid.cap) == (0.8, None)
+    assert (gadoid.estimator.noise.sigma, gadoid.estimator.noise.rho) == (0.4, 0.5)
+
+
+def test_an_own_statistic_takes_each_stocks_point(study):
+    own = 'statistics.own.low={kind="probability",of="ssb",limit={point="blim"}}'
+    assert read(study, own).job.statistics.own["low"].limit.sel(stock="flatfish") == 35_000
+
+
+def test_the_fishery_overrules_the_table_which_may_be_a_grid(study):
+    changes = "fishery.behaviour=min", "fishery.capacity=1.1", "fleets.seine.capacity=4"
+    job = read(study, *changes, 'fleet_table.quota_by={each=["catch","landings"]}').job
+    by_catch, by_landings = (case.fishery for case in job.grid().cases(job))
+    assert [by_catch.setting(name, "capacity") for name in ("gill nets", "seine")] == [1.1, 4]
+    assert by_catch.fleets["seine"].quota_share["gadoid"] == 9 / 35
+    assert by_landings.fleets["seine"].quota_share["gadoid"] != 9 / 35
+
+
+def test_a_tuning_draws_the_bootstraps_again_for_its_confirmation(tmp_path):
+    shutil.copytree(EXAMPLES / "hake_like", tmp_path / "hake_like")
+    (tmp_path / "study.toml").write_text(FROM_DATA)
+    changes = "points.north.f={each=[0.1,0.2]}", "tuning.maximise=mean_total_catch"
+    assert read_study(tmp_path / "study.toml", list(map(parse_override, changes))).tuner.redraw
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -112,6 +145,8 @@ def test_the_tables_and_the_report_hold_the_results(study, gpumse):
     page = (out / "report.html").read_text()
     assert "Catch against the TACs, 2027" in page
     assert "<b>$seine" not in page
+    points = pd.read_csv(out / "tables/named_points.csv").set_index(["stock", "point"])
+    assert points.loc[("flatfish", "blim"), "value"] == 35_000
     assert gpumse("inspect", out)[0] == 0
 
     table.write_text(table.read_text().replace("7400", "7500"))
@@ -139,8 +174,10 @@ def test_tuning_from_a_study_file(study, gpumse):
 def test_stocks_from_data_have_their_own_points_and_resamples(tmp_path, gpumse):
     shutil.copytree(EXAMPLES / "hake_like", tmp_path / "hake_like")
     (tmp_path / "study.toml").write_text(FROM_DATA)
-    code, said, error = gpumse("run", tmp_path / "study.toml", "--out", tmp_path / "out")
+    lean = "--set", "stocks.north.conditioning.recruitment.multiplier=0.1"
+    code, said, error = gpumse("run", tmp_path / "study.toml", "--out", tmp_path / "out", *lean)
     assert code == 0, error
+    assert "For south: Simulated recruitment disagrees with the past" in said
     assert "For north, south: Every replicate starts from one state" in said
     results = gm.open_results(tmp_path / "out")
     np.testing.assert_allclose(results.fbar, 0.1, rtol=1e-9)
