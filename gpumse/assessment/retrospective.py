@@ -87,21 +87,20 @@ class RetrospectiveJob(AssessmentJob):
         """Take off the last years. With gaps, the catch and each fleet each lose their own."""
         catch, index = inputs.catch_numbers, inputs.index
         if peel and self.method.accepts.gaps:
-            catch = catch * _before_the_end(backend, catch, peel)[:, None, None]
+            catch = catch * _before_the_end(backend, catch, peel)[:, None]
             fleets = np.array(inputs.layout.cells[0])
             index = index.copy()
             for fleet in set(fleets):
                 rows = np.flatnonzero(fleets == fleet).tolist()
-                index[rows] *= _before_the_end(backend, index[rows].swapaxes(0, 1), peel)[:, None]
+                index[rows] *= _before_the_end(backend, index[rows].swapaxes(0, 1), peel)
         return replace(inputs, catch_numbers=catch, index=index).up_to(inputs.years[-1] - peel)
 
 
 def _before_the_end(backend: Backend, values: Array, peel: int) -> Array:
-    """Return 1 for each year of a table, but NaN from `peel` years before the last with a value."""
-    held = np.flatnonzero(np.isfinite(backend.to_host(values)).any(axis=(1, 2)))
-    return backend.asarray(
-        np.where(np.arange(len(values)) <= held.max(initial=0) - peel, 1, math.nan)
-    )
+    """Return 1 by (year, lane), but NaN for the last `peel` years up to a lane's last value."""
+    years = np.arange(len(values))[:, None]
+    last = (years * np.isfinite(backend.to_host(values)).any(axis=1)).max(axis=0)
+    return backend.asarray(np.where(years <= last - peel, 1, math.nan))
 
 
 @np.errstate(all="ignore")  # failed lanes may hold anything

@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import gpumse as gm
 from gpumse.assessment import Accepts, Fit, Method, prepare
@@ -129,3 +130,13 @@ def test_a_closed_year_keeps_only_the_sentinel_catch_that_a_method_needs(method,
     closed[4] = True
     by_year = method.with_closures(inputs, closed).catch_numbers.sum(axis=(1, 2))
     assert by_year.tolist() == [7] * 4 + [ages_with_a_catch] + [7] * 9
+
+
+def test_each_replicate_is_peeled_by_its_own_last_years():
+    data = simulated()
+    last = int(data.year[-1])
+    ends = xr.DataArray([last, last - 2], {"replicate": [0, 1]})
+    data["catch_numbers"] = data.catch_numbers.where(data.year <= ends)
+    gaps = gm.retrospective(data, FlatF(f=0.3), 1, save=["gaps"]).gaps.sel(peel=1)
+    missing = (gaps > 0).sum("year")
+    np.testing.assert_array_equal(missing, [0, 2])  # each has lost one year with catches

@@ -204,3 +204,12 @@ def test_catches_alone_are_refused():
 @pytest.mark.filterwarnings("ignore::gpumse.GpumseWarning")
 def test_a_doubtful_choice_is_noted(whiting, keys, message):
     assert message in " ".join(gm.assess(whiting, METHOD.replace(**keys)).attrs["notes"])
+
+
+def test_a_replicate_whose_survey_ends_early_is_peeled_as_it_is_alone(whiting):
+    ends = xr.DataArray([2025, 2021], {"replicate": [0, 1]})
+    is_held = (whiting.index_year <= ends) | (whiting.fleet != "Autumn")
+    data = whiting.assign(index=whiting["index"].where(is_held))
+    together = gm.retrospective(data, METHOD, peels=1).ssb.sel(replicate=1)
+    alone = gm.retrospective(data.sel(replicate=[1]), METHOD, peels=1).ssb.sel(replicate=1)
+    np.testing.assert_allclose(together, alone, rtol=1e-5)
