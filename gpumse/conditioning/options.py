@@ -9,6 +9,7 @@ from gpumse.errors import InputError
 from gpumse.parameters import Count, LogSd, NonNegative, Parameter, Positive, Spec, Values, Whole
 from gpumse.parameters.idle import IdleKeys
 from gpumse.population.biology import PlusGroup, Scale
+from gpumse.population.feedback import Feedback
 from gpumse.population.noise import Noise
 
 Span = tuple[Whole, Whole]
@@ -149,6 +150,11 @@ class Conditioning(Spec):
     """A noise on the survivors of each age, in every year.
 
     By default it is the process error of a state-space assessment, and otherwise there is none.
+    """
+    feedback: Feedback | None = None
+    """A function of your own that sets each simulated year's biology, as in `Stock`.
+
+    Its base is the biology of the `biology_years`. By default there is none.
     """
     start_noise: Noise | None = None
     """A noise on each age of the starting numbers. By default there is none."""

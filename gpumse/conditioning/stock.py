@@ -119,6 +119,7 @@ class Conditioned:
                 max_f=options.max_f,
                 max_f_scale=options.max_f_scale,
                 survival_noise=options.survival_noise or carried.process_error,
+                feedback=options.feedback,
                 sampling_draws=carried.sampling_draws,
                 **fields,
             )

@@ -11,7 +11,7 @@ from gpumse.population.reference_points import EquilibriumCurve
 _MAX_REPLICATES = 200
 
 
-def _equilibrium(evaluation: Evaluation) -> xr.Dataset:
+def _equilibrium(evaluation: Evaluation) -> xr.Dataset | None:
     """Find that of the first featured point's stock; of its replicates, the median."""
     point = evaluation.featured[0]
     job = EquilibriumCurve(stock=evaluation.case(point).stock, f=each("f", np.arange(301) / 200))
@@ -20,6 +20,9 @@ def _equilibrium(evaluation: Evaluation) -> xr.Dataset:
     curve = run(job, Run(backend="numpy", replicates=replicates, save=("fbar", "catch", "ssb")))
     if "replicate" in curve.dims:
         curve = curve.median("replicate", keep_attrs=True)
+    curve = curve.dropna("f")  # where a feedback has no equilibrium
+    if not curve.sizes["f"]:
+        return None
     # Past the collapse there is nothing to see.
     return curve.isel(f=slice(int((curve["ssb"] > 0).sum()) + 2)).assign_attrs(at=[point])
 

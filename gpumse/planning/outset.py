@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Self
 
 from gpumse.compute import Array, Lanes, YearTable
+from gpumse.errors import InputError
 from gpumse.parameters import Parameter, check_labels
 from gpumse.population.curves import CurveLanes, Form
 from gpumse.population.dynamics import Dynamics, Population
@@ -36,6 +37,9 @@ class Outset:
     @classmethod
     def of_aged(cls, stock: Stock, lanes: Lanes, bias: Array, price: Parameter | None) -> Self:
         """Return the operating model's first state, with the draws that `simulate` would make."""
+        if stock.feedback:
+            cure = "remove it, or simulate the stock under the replanning rule"
+            raise InputError(f"no plan can foresee a feedback; {cure}", ("stock", "feedback"))
         lanes = replace(lanes, axes={**lanes.axes, "age": stock.ages, "fleet": stock.fleets})
         check_labels(stock, lanes.axes)
         stock.check_years(lanes.axes["year"])

@@ -1,5 +1,6 @@
 """The constant TAC that brings a forecast SSB to a target after some years."""
 
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -33,14 +34,19 @@ def constant_tac(
     The TAC is at most the first year's catch at the cap. Under a curve that falls, several TACs
     can meet the target; this is the least, unless two lie within 1/32 of that greatest TAC.
     """
+    xp = biology.backend.xp
     past = population.past_ssb
+    ahead = range(population.year + 1, population.year + 1 + horizon)
+    known = takewhile(dynamics.known_recruits.__contains__, ahead)
+    recruits = [population.numbers[0], *(dynamics.known_recruits[year] for year in known)]
     return biology.backend.launch(
         CONSTANT_TAC,
         numbers=population.numbers,
-        past_ssb=past[0][None] if len(past) == 1 else biology.backend.xp.stack(past),
+        past_ssb=past[0][None] if len(past) == 1 else xp.stack(past),
         target_ssb=target_ssb,
         max_effort=biology.max_effort,
         curve=dynamics.curve.rows,
+        recruits=xp.stack(xp.broadcast_arrays(*recruits)) if recruits[1:] else recruits[0][None],
         horizon=horizon,
         scan_steps=_SCAN_STEPS if dynamics.curve.can_fall else 0,
         FORMS=int(dynamics.curve.forms),
@@ -55,6 +61,7 @@ def _constant_tac(
     target_ssb: Array,
     max_effort: Array,
     curve: Array,
+    recruits: Array,
     horizon: int,
     scan_steps: int,
     forms: int,
@@ -71,13 +78,14 @@ def _constant_tac(
         alive = numbers[:, lanes]
         spawned = list(past_ssb[:, lanes])
         worst = np.zeros(len(lanes), int)
-        for _ in range(horizon):
+        for year in range(1, horizon + 1):
             effort, status = fishery.solve(alive, tac.astype(alive.dtype), max_effort[lanes])
             worst = np.maximum(worst, status)
             spawned.append(fishery.ssb(alive, effort))
             alive = fishery.survivors(alive, effort)
             parents = spawned[-lag] if lag else fishery.ssb(alive, effort)
-            alive[0] += stock_recruit.recruits(np, parents)
+            is_known = year < len(recruits)
+            alive[0] += recruits[year, lanes] if is_known else stock_recruit.recruits(np, parents)
         return fishery.ssb(alive, effort) - target_ssb[lanes], worst
 
     top = max_effort * total(
@@ -96,6 +104,7 @@ def _example(rng: np.random.Generator, lanes: int, ages: int = 7) -> dict[str, A
         "past_ssb": rng.uniform(1000, 3000, (2, lanes)),
         "target_ssb": rng.uniform(30, 300, lanes) * ages,
         "max_effort": np.array([2.0]),
+        "recruits": rng.uniform(100, 1000, (2, lanes)),
         "horizon": 3,
         "scan_steps": 8,
         "LAG": 2,
@@ -111,6 +120,7 @@ CONSTANT_TAC = Kernel(
         "target_ssb": Reals(),
         "max_effort": Reals(),
         "curve": Reals(4),
+        "recruits": Reals("KNOWN"),  # from this year, whose row is not read
         **BIOLOGY_INPUTS,
     },
     integers=("horizon", "scan_steps", "FORMS", "LAG", *BIOLOGY_INTEGERS),

@@ -1,10 +1,13 @@
 """How a stock moves from year to year. The truth and a manager's forecast both use it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, Self
 
-from gpumse.compute import Array, weighted_sum
+import numpy as np
+
+from gpumse.compute import Array, total, weighted_sum
 from gpumse.errors import InputError
 from gpumse.population.biology import Biology, Quantity
 from gpumse.population.catch_equation import FISHING_YEAR, season_survival
@@ -21,10 +24,35 @@ class Target:
 
     kind: Literal["effort"] | Quantity
     value: Array
+    on_effort: frozenset[int] = frozenset()
+    """Among TACs by fleet, the positions of any fleets whose value is an effort instead."""
 
     @property
     def by_fleet(self) -> bool:
         return bool(self.value.ndim == 2)
+
+    @property
+    def tac(self) -> Array | None:
+        """The sum of its TACs, if it has any."""
+        if self.kind == "effort":
+            return None
+        if not self.by_fleet:
+            return self.value
+        return total(self.value[row] for row in range(len(self.value)) if row not in self.on_effort)
+
+    def with_tacs(self, tacs: Array) -> Self:
+        """Return it with other TACs. A fleet on an effort keeps that."""
+        return replace(self, value=tacs).with_efforts(self.value, self.on_effort)
+
+    def with_efforts(self, efforts: Array, fleets: frozenset[int]) -> Self:
+        """Return TACs by fleet with some of the fleets on an effort: their own, or a common one."""
+        if not fleets:
+            return self
+        rows = [
+            (efforts[row] if efforts.ndim == 2 else efforts) if row in fleets else self.value[row]
+            for row in range(len(self.value))
+        ]
+        return replace(self, value=np.stack(np.broadcast_arrays(*rows)), on_effort=fleets)
 
     def pattern(self, biology: Biology) -> tuple[Biology, Array]:
         """Return an effort target as one pattern and one multiplier on it."""
@@ -129,6 +157,8 @@ class Dynamics:
 
     curve: CurveLanes
     lag: int
+    known_recruits: Mapping[int, Array] = field(default_factory=dict)
+    """By year, any that are expected in place of the curve's."""
 
     def fish(self, population: Population, biology: Biology, target: Target) -> FishedYear:
         if self.recruits_follow_fishing(biology):
@@ -159,10 +189,11 @@ class Dynamics:
     ) -> Population:
         """Return the next 1 January, whose `biology` this is. It takes over `fished.survivors`.
 
-        Recruits are as given, or else the curve times any deviation.
+        Recruits are as given or known, or else the curve times any deviation.
         """
         past_ssb = (*fished.population.past_ssb[1:], fished.ssb)
         survivors = Population(fished.population.year + 1, fished.survivors, past_ssb)
+        recruits = self.known_recruits.get(survivors.year) if recruits is None else recruits
         if recruits is not None:
             return survivors.joined_by(recruits)
         return self.recruit(survivors, biology, fished.applied, deviation)
@@ -203,7 +234,9 @@ class Dynamics:
     def _fish_by_fleet(
         self, population: Population, biology: Biology, target: Target
     ) -> FishedYear:
-        efforts, status = fleet_efforts(population.numbers, biology, target.kind, target.value)
+        efforts, status = fleet_efforts(
+            population.numbers, biology, target.kind, target.value, target.on_effort
+        )
         # Each fleet is within the cap, so their sum is too; only rounding could say otherwise.
         return replace(self._fish_each_fleet(population, biology, efforts), status=status)
 

@@ -9,14 +9,21 @@ from gpumse.population.biology import PLUS_GROUPS, Biology, Quantity
 from gpumse.population.catch_equation import MIN_MORTALITY, season_survival
 from gpumse.variables import Status
 
+_OUT_OF_REACH = 1e30
+
 
 def fleet_efforts(
-    numbers: Array, biology: Biology, kind: Literal["effort"] | Quantity, targets: Array
+    numbers: Array,
+    biology: Biology,
+    kind: Literal["effort"] | Quantity,
+    targets: Array,
+    on_effort: frozenset[int] = frozenset(),
 ) -> tuple[Array, ...]:
     """Return the (fleet, lane) efforts that meet the fleets' targets, and a status per lane.
 
-    No fleet's effort passes that at which all fleets together would reach max_f. A target that is
-    not a number closes its fleet, and is counted as a failure.
+    Among TACs, the targets of the fleets `on_effort` are efforts. No fleet's effort passes that at
+    which all fleets together would reach max_f. A target that is not a number closes its fleet,
+    and is counted as a failure.
     """
     xp = biology.backend.xp
     cap = biology.max_effort
@@ -24,19 +31,42 @@ def fleet_efforts(
     if kind == "effort":
         efforts = xp.minimum(wanted, cap)
         status = xp.where((wanted > 0).any(axis=0), (wanted > cap).any(axis=0), int(Status.CLOSED))
+    elif on_effort:
+        efforts, status = _beside_efforts(numbers, biology, kind, wanted, on_effort)
     else:
-        efforts, status = biology.backend.launch(
-            JOINT_TACS,
-            numbers=numbers,
-            tacs=wanted,
-            max_efforts=xp.tile(cap, (len(wanted), 1)),
-            selectivity=biology.fleet_selectivity,
-            season_mortality=biology.season_mortality,
-            target_yield=biology.fleet_yields[kind],
-            PLUS=PLUS_GROUPS.index(biology.conventions.plus_group),
-        )
+        efforts, status = _solve(numbers, biology, kind, wanted, xp.tile(cap, (len(wanted), 1)))
     status = xp.where(xp.isnan(targets).any(axis=0), int(Status.NOT_CONVERGED), status)
     return efforts, status.astype(np.int8)
+
+
+def _beside_efforts(
+    numbers: Array, biology: Biology, kind: Quantity, wanted: Array, on_effort: frozenset[int]
+) -> tuple[Array, Array]:
+    """A fleet on an effort is solved for as one that has that as its cap, and no TAC in reach."""
+    xp = biology.backend.xp
+    cap = biology.max_effort
+    is_fixed = biology.backend.asarray([[row in on_effort] for row in range(len(wanted))]) > 0
+    tacs = xp.where(is_fixed & (wanted > 0), _OUT_OF_REACH, wanted)
+    caps = xp.where(is_fixed, xp.minimum(wanted, cap), cap)
+    efforts, status = _solve(numbers, biology, kind, tacs, caps)
+    is_capped = xp.where(is_fixed, wanted > cap, efforts >= cap).any(axis=0)
+    is_met = (status == int(Status.CAPPED)) & ~is_capped
+    return efforts, xp.where(is_met, int(Status.SOLVED), status)
+
+
+def _solve(
+    numbers: Array, biology: Biology, kind: Quantity, tacs: Array, caps: Array
+) -> tuple[Array, ...]:
+    return biology.backend.launch(
+        JOINT_TACS,
+        numbers=numbers,
+        tacs=tacs,
+        max_efforts=caps,
+        selectivity=biology.fleet_selectivity,
+        season_mortality=biology.season_mortality,
+        target_yield=biology.fleet_yields[kind],
+        PLUS=PLUS_GROUPS.index(biology.conventions.plus_group),
+    )
 
 
 def _joint_tacs(

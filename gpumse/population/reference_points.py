@@ -8,10 +8,13 @@ import xarray as xr
 
 from gpumse.compute import Array, Lanes, weighted_sum
 from gpumse.ensemble import Job, RunOptions, read_options, run, takes_run_options
+from gpumse.errors import InputError
 from gpumse.parameters import Axes, NonNegative, Parameter, Share
-from gpumse.population.biology import Scale
+from gpumse.population.biology import Biology, Scale
 from gpumse.population.equilibrium import Equilibria, PointName
+from gpumse.population.feedback import FeedbackModel
 from gpumse.population.schedule import schedule
+from gpumse.population.settling import settle
 from gpumse.population.stock import Stock
 from gpumse.variables import EQUILIBRIUM_VARIABLES, Status, Variable
 
@@ -68,7 +71,21 @@ class EquilibriumCurve(_AtEquilibrium):
 
     def compute(self, lanes: Lanes, wanted: Collection[str]) -> Mapping[str, Array]:
         equilibria = self._equilibria(lanes)
-        return self._state(equilibria, equilibria.biology.effort_at(lanes.take(self.f), self.scale))
+        effort = equilibria.biology.effort_at(lanes.take(self.f), self.scale)
+        stock = self.stock
+        if stock.feedback is None:
+            return self._state(equilibria, effort)
+
+        def steady(biology: Biology) -> tuple[Array, Array]:
+            found = Equilibria(biology, equilibria.curve).at(effort)
+            return found.numbers_per_recruit * found.recruits, effort
+
+        base = equilibria.biology
+        feedback = FeedbackModel(stock.feedback, lanes, stock.default_weights)
+        values, found = settle(feedback, steady, base, stock.first_year, stock.recruit_lag)
+        state = self._state(Equilibria(base.changed(**values), equilibria.curve), effort)
+        settled = {name: lanes.xp.where(found, value, np.nan) for name, value in state.items()}
+        return settled | {name: state[name] for name in ("fbar", "f_multiplier")}
 
 
 class ReferencePoints(_AtEquilibrium):
@@ -77,6 +94,12 @@ class ReferencePoints(_AtEquilibrium):
     kind: ClassVar[str] = "deterministic_reference_points"
     spr: Share = Parameter(0.3)
     """The share of the unfished SSB per recruit that is left at the point "spr"."""
+
+    def check(self) -> None:
+        if self.stock.feedback:
+            cure = "use equilibrium or stochastic_reference_points, or take the stock without it"
+            message = f"these reference points need a biology that stays as it is; {cure}"
+            raise InputError(message, ("stock", "feedback"))
 
     def axes(self) -> Axes:
         return {**super().axes(), "point": REFERENCE_POINTS}
@@ -112,8 +135,9 @@ def equilibrium(
 ) -> xr.Dataset:
     """Return SSB, recruits, catch and landings at equilibrium, and per recruit, without noise.
 
-    A list of `f` becomes the dimension `f`; by default it runs from 0 to 1.5. The other
-    keywords are the `RunOptions`.
+    A list of `f` becomes the dimension `f`; by default it runs from 0 to 1.5. Any `feedback` is
+    at its equilibrium too, and the results are NaN where none is found. The other keywords are the
+    `RunOptions`.
 
     >>> import gpumse as gm
     >>> stock = gm.Stock(

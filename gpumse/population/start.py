@@ -14,6 +14,8 @@ from gpumse.population.noise import Noise
 from gpumse.population.reference_f import Reference, ReferenceName
 from gpumse.variables import Status
 
+_LEAST_SSB = 1e-20
+
 
 class Start(Choice):
     """The numbers on 1 January of the first year."""
@@ -48,27 +50,33 @@ class Equilibrium(Start):
             yield ("scale",), "without an F; give f"
 
     def state(self, lanes: Lanes, biology: Biology, dynamics: Dynamics) -> tuple[Array, Array]:
-        equilibria = Equilibria(biology, dynamics.curve)
+        numbers, effort, status = self.steady(lanes, biology, dynamics)
         to_host = lanes.backend.to_host
+        if status is not None and (missed := to_host(status).max()) != Status.SOLVED:
+            bound = "above the unfished SSB" if missed == Status.CLOSED else "below that at max_f"
+            raise InputError(f"no equilibrium has this SSB, which is {bound}", ("ssb",))
+        if not (to_host(numbers[0]) > 0).all():
+            raise InputError("the stock has collapsed at this equilibrium; start from a lower F")
+        return numbers, effort
+
+    def steady(
+        self, lanes: Lanes, biology: Biology, dynamics: Dynamics
+    ) -> tuple[Array, Array, Array | None]:
+        """Return the same without refusing anything, and how any search for the SSB ended."""
+        equilibria = Equilibria(biology, dynamics.curve)
+        status = None
         if self.ssb is None:
             effort = biology.effort_at(lanes.take(self.f or Parameter(0)), self.scale)
         else:
             effort, status = equilibria.effort_at_ssb(lanes.take(self.ssb), biology.max_effort)
-            if (missed := to_host(status).max()) != Status.SOLVED:
-                bound = (
-                    "above the unfished SSB" if missed == Status.CLOSED else "below that at max_f"
-                )
-                raise InputError(f"no equilibrium has this SSB, which is {bound}", ("ssb",))
         steady = equilibria.at(effort)
         recruits = steady.recruits
         if self.ssb is not None:
             # Below a hockey stick's breakpoint every SSB is steady at one F, which cannot tell.
-            needed = lanes.take(self.ssb) / steady.ssb_per_recruit
+            needed = lanes.take(self.ssb) / lanes.xp.maximum(steady.ssb_per_recruit, _LEAST_SSB)
             is_off = (recruits < lowered(needed)) | (recruits > raised(needed))
             recruits = lanes.xp.where(is_off, needed, recruits)
-        if not (to_host(recruits) > 0).all():
-            raise InputError("the stock has collapsed at this equilibrium; start from a lower F")
-        return steady.numbers_per_recruit * recruits, effort
+        return steady.numbers_per_recruit * recruits, effort, status
 
 
 class Depleted(Start):

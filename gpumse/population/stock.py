@@ -12,9 +12,10 @@ from gpumse.parameters import Parameter, Positive, Spec, Values, Whole, check_la
 from gpumse.parameters.idle import IdleKeys
 from gpumse.population.biology import Conventions, PlusGroup, Scale
 from gpumse.population.curves import Form
+from gpumse.population.feedback import Feedback
 from gpumse.population.noise import Noise
 from gpumse.population.recruitment import Recruitment
-from gpumse.population.start import Equilibrium, Start
+from gpumse.population.start import Depleted, Equilibrium, Start
 
 MAX_AGES = 200
 
@@ -127,6 +128,9 @@ class Stock(Spec):
     """What `max_f` is: "fbar", "apical" (the largest at any age) or "multiplier" (the effort)."""
     survival_noise: Noise | None = None
     """A noise on the survivors of each age; by default none."""
+    feedback: Feedback | None = None
+    """A function of your own, made with `biology`, that sets each year's M, weights or maturity
+    from the state of the stock; by default none."""
     start: Start = Equilibrium()
     """The stock on 1 January of the first year; by default at its unfished equilibrium."""
     first_year: CalendarYear = 1
@@ -157,6 +161,12 @@ class Stock(Spec):
         """Whether each simulated year draws its biology or its fishery from past years."""
         values = (getattr(self, name) for name in BIOLOGY_FIELDS + FISHERY_FIELDS)
         return any(value is not None and "past_year" in value.dims for value in values)
+
+    @property
+    def default_weights(self) -> dict[str, str]:
+        """Each weight that is not given, with the name of the one that it follows."""
+        sources = {"catch_weight": "stock_weight", "discard_weight": "catch_weight"}
+        return {name: source for name, source in sources.items() if getattr(self, name) is None}
 
     @property
     def recruit_lag(self) -> int:
@@ -191,6 +201,9 @@ class Stock(Spec):
             raise InputError(message, ("history", "ssb"))
         for group in (BIOLOGY_FIELDS, FISHERY_FIELDS):
             self._check_resampling(group)
+        if self.feedback and isinstance(self.start, Depleted):
+            cure = "start from an equilibrium with an f or an ssb"
+            raise InputError(f"has no reference point under a feedback; {cure}", ("start",))
 
     def idle_keys(self) -> IdleKeys:
         if self.landed_share == Parameter(1):

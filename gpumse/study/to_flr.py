@@ -1,6 +1,6 @@
 """A simulation's replicates as a stock for FLR."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -17,8 +17,9 @@ from gpumse.formats.fisheries import mean_over_fleets
 from gpumse.formats.flr.writer import refuse_existing, write_slots
 from gpumse.management.simulation import Simulation
 from gpumse.parameters.idle import allowing_idle_keys
-from gpumse.population.biology import BY_FLEET
-from gpumse.population.schedule import schedule
+from gpumse.population.biology import BY_FLEET, Biology
+from gpumse.population.feedback import Opening
+from gpumse.population.model import OperatingModel
 from gpumse.population.stock import BIOLOGY_FIELDS
 from gpumse.study.results import Rerun
 
@@ -67,8 +68,9 @@ def write_flr(
     if len(chosen) * job.years * len(job.stock.ages) * len(job.stock.fleets) > MAX_CELLS:
         message = f"{len(chosen):,} would put over {MAX_CELLS:,} values in a slot; write fewer"
         raise InputError(message, ("replicates",))
-    fished = rerun.computed(chosen, [*_AT_AGE, "effort", "ssb"], backend).reset_coords(drop=True)
-    write_slots(_tables(fished, _biology(job, rerun, chosen)), path)
+    fished = rerun.computed(chosen, [*_AT_AGE, "effort", "ssb", "recruits"], backend)
+    fished = fished.reset_coords(drop=True)
+    write_slots(_tables(fished, _biology(job, rerun, fished)), path)
     return path
 
 
@@ -81,14 +83,15 @@ def _chosen_replicates(rerun: Rerun, count: int | None) -> Sequence[int]:
     return labels[:count]
 
 
-def _biology(job: Simulation, rerun: Rerun, replicates: Sequence[int]) -> xr.Dataset:
+def _biology(job: Simulation, rerun: Rerun, fished: xr.Dataset) -> xr.Dataset:
     """Return the true biology and fishing pattern of each replicate, with its draws of years."""
     attributes = rerun.results.attrs
     axes = job.axes()
+    replicates = fished["replicate"].values
     backend = get_backend("numpy", attributes["precision"])
-    lanes = Lanes(backend, axes, {}, np.array(replicates), attributes["seed"])
+    lanes = Lanes(backend, axes, {}, replicates, attributes["seed"])
     lanes = lanes.of_stock(job.stock.name)
-    years = list(map(schedule(job.stock, lanes, resample=True), axes["year"]))
+    years = list(_true_years(OperatingModel(job.stock, lanes), fished))
     biology = xr.Dataset(coords={dim: list(labels) for dim, labels in axes.items()})
     for name in (*BIOLOGY_FIELDS, *BY_FLEET):
         dims = ("fleet", "age") if name in BY_FLEET else ("age",)
@@ -96,6 +99,22 @@ def _biology(job: Simulation, rerun: Rerun, replicates: Sequence[int]) -> xr.Dat
         values = [np.broadcast_to(getattr(year, name), shape) for year in years]
         biology[name] = ("year", *dims, "replicate"), np.array(values)
     return biology.assign_coords(replicate=list(replicates))
+
+
+def _true_years(model: OperatingModel, fished: xr.Dataset) -> Iterator[Biology]:
+    """Yield each year's biology. Any feedback is shown the states that the replicates had."""
+    biology = model.init().biology
+    yield biology
+    for year in model.lanes.axes["year"][1:]:
+        last = biology
+        biology = model.biology(year)
+        if model.feedback:
+            numbers = fished["numbers"].sel(year=year).transpose("age", "replicate").values.copy()
+            if not model.dynamics.lag:
+                numbers[0] -= fished["recruits"].sel(year=year).values
+            opening = Opening(year, numbers, fished["ssb"].sel(year=year - 1).values)
+            biology, _ = model.feedback(opening, biology, last)
+        yield biology
 
 
 def _tables(fished: xr.Dataset, biology: xr.Dataset) -> NamedTables:

@@ -1,6 +1,7 @@
 // The constant TAC that brings a forecast SSB to a target after some years.
 //
 // LAG is the years from spawning to recruitment, and PAST the years of past SSB, at least one.
+// The recruits of KNOWN years are given, this one included, and the curve gives the rest.
 #pragma once
 #include "population/catch_equation.h"
 #include "population/curves.h"
@@ -58,9 +59,10 @@ struct TacSearch {
 };
 
 // Projections under one TAC a lane. Every slope is by that TAC.
-template <int AGES, int PLUS, int FORMS, int LAG, int PAST>
+template <int AGES, int PLUS, int FORMS, int LAG, int PAST, int KNOWN>
 struct Forecast {
     Tile<In> start, past_ssb, off_season_survival, spawner_weight, spawning_selectivity, curve, cap;
+    Tile<In> known_recruits;
     TileMortality<AGES, PLUS> mortality;
     int horizon;
     bool fished_first;
@@ -108,7 +110,7 @@ struct Forecast {
                 ends[v].capped = ends[v].capped | solvers[v].capped;
                 ends[v].converged = ends[v].converged & solvers[v].converged;
             }
-            for (int v : which) advance(stocks[v], solvers[v], v);
+            for (int v : which) advance(stocks[v], solvers[v], v, year);
         }
         // Any fishing before the last spawning is at the last year's effort.
         for (int v : which) ends[v].ssb = spawning_stock(stocks[v], v);
@@ -120,7 +122,7 @@ struct Forecast {
         return {solver.effort, select(solver.capped, 0, rate)};
     }
 
-    FN void advance(Stock& stock, const CatchSolver<AGES, PLUS>& solver, int v) const {
+    FN void advance(Stock& stock, const CatchSolver<AGES, PLUS>& solver, int v, int year) const {
         if (FORMS != CONSTANT && LAG > 0) {
             for (int i = 1; i < PAST; i++) stock.spawned[i - 1] = stock.spawned[i];
             stock.spawned[PAST - 1] = spawning_stock(stock, v);
@@ -137,6 +139,8 @@ struct Forecast {
         FOR_AGES(a) stock.numbers[a] = numbers[a], stock.slopes[a] = slopes[a];
         if (FORMS != CONSTANT && LAG == 0) stock.spawned[0] = spawning_stock(stock, v);
         Dual recruits = Curve<FORMS>(curve[v]).recruits(stock.spawned[0]);
+        for (int i = 1; i < KNOWN; i++)
+            if (i == year + 1) recruits = {known_recruits[v][i], splat(0)};
         stock.numbers[0] += recruits.value;
         stock.slopes[0] += recruits.slope;
     }
@@ -169,18 +173,19 @@ struct Forecast {
 // Rough projections come near the root, and exact ones then start afresh from there. Under a curve
 // that falls, the SSB can cross the target several times; then `scan_steps` even steps look for the
 // first crossing.
-template <int AGES, int PLUS, int FORMS, int LAG, int PAST>
+template <int AGES, int PLUS, int FORMS, int LAG, int PAST, int KNOWN>
 FN void constant_tac(Tile<In> numbers, Tile<In> past_ssb, Tile<In> target_ssb, Tile<In> max_effort,
-                     Tile<In> curve, Tile<In> selectivity, Tile<In> season_mortality,
-                     Tile<In> off_season_survival, Tile<In> target_yield, Tile<In> spawner_weight,
+                     Tile<In> curve, Tile<In> recruits, Tile<In> selectivity,
+                     Tile<In> season_mortality, Tile<In> off_season_survival,
+                     Tile<In> target_yield, Tile<In> spawner_weight,
                      Tile<In> spawning_selectivity, Size fished_first, int horizon, int scan_steps,
                      Tile<Out> tac, Tile<StatusOut> status, Tile<Scratch> efforts) {
     constexpr real ROUGH_STOP = 3e-3, STOP = DOUBLE ? 1e-9 : 1e-5;
     constexpr int ROUGH_STEPS = 12, MAX_STEPS = 60;
-    Forecast<AGES, PLUS, FORMS, LAG, PAST> forecast = {
+    Forecast<AGES, PLUS, FORMS, LAG, PAST, KNOWN> forecast = {
         numbers, past_ssb, off_season_survival, spawner_weight, spawning_selectivity, curve,
-        max_effort, {selectivity, season_mortality, target_yield}, horizon, fished_first != 0,
-        efforts};
+        max_effort, recruits, {selectivity, season_mortality, target_yield}, horizon,
+        fished_first != 0, efforts};
     Real top[TILE];
     TacSearch searches[TILE];
     FOR_TILE(v) {
