@@ -29,7 +29,7 @@ def blend_dim(evaluation: Evaluation) -> str | None:
 def first_year(evaluation: Evaluation) -> int:
     """Return the first year that is fished under the rule."""
     case = evaluation.first
-    first = case.procedure.first_year
+    first = case.procedure.first_decision
     return (case.stock.first_year if first is None else first) + case.procedure.advice_lag
 
 
@@ -90,6 +90,8 @@ def _yield_curve(evaluation: Evaluation) -> xr.Dataset | None:
     if not (points := _featured(evaluation)):
         return None
     stock = evaluation.case(points[0]).stock
+    if stock.feedback:  # it has no one curve per recruit
+        return None
     settings = Run(backend="numpy", replicates=1)
     fbar = evaluation.results["fbar_band"].sel(points[0]).sel(quantile=0.5)
     before = max(first_year(evaluation) - 1, stock.first_year)

@@ -1,32 +1,29 @@
 """A user's own rule or statistic, from a plain function."""
 
 import inspect
-import traceback
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar, Literal, TypeVar, overload
+from typing import Any, ClassVar, Literal, overload
 
 import numpy as np
 
-from gpumse.compute import Array, Interrupted, Lanes
+from gpumse.compute import Array, Lanes
 from gpumse.ensemble import Average, Outcome
-from gpumse.errors import GpumseError, InputError
+from gpumse.errors import GpumseError, section
 from gpumse.management.rules.base import Rule
+from gpumse.management.rules.controls import checked_controls, tac_quantity
 from gpumse.management.rules.outlook import Outlook
 from gpumse.management.stages import Advice, Context
-from gpumse.parameters import Choice, Parameter, Values
+from gpumse.parameters import Parameter
 from gpumse.parameters.code import code_text
 from gpumse.population.dynamics import Target
+from gpumse.population.own_functions import Function, bound_parameters, call_own, subclass_for
 from gpumse.variables import VARIABLES, Variable
 
-Function = Callable[..., Any]
-Sets = Literal["catch", "landings", "fbar"]
-C = TypeVar("C", bound=Choice)
+Setting = Literal["catch", "landings", "fbar"]
+Sets = Setting | dict[str, Setting]
 
 _INDEX_YEARS = 10
-_MAY_BE_HIDDEN = ("init", "step", "unit")
-"""These are never read from an instance, so a user's parameter may have the same name."""
 
 
 class _FunctionRule(Rule):
@@ -37,8 +34,12 @@ class _FunctionRule(Rule):
     def index_years(self) -> int:
         return _INDEX_YEARS
 
+    @property
+    def fleet_controls(self) -> Mapping[str, str] | None:
+        return self.sets if isinstance(self.sets, dict) else None
+
     def user_code(self) -> str:
-        return self.sets + code_text(type(self).function)
+        return f"{self.sets}{code_text(type(self).function)}"
 
     def init(self, context: Context) -> dict[str, Any]:
         return bound_parameters(dict(self), context.lanes)
@@ -48,6 +49,8 @@ class _FunctionRule(Rule):
         fleets = len(lanes.axes["fleet"])
         shapes = [(), (1,), (lanes.size,), (fleets, 1), (fleets, lanes.size)]
         value = call_own(type(self).function, lanes, _own_copy(outlook), **parameters)
+        if isinstance(self.sets, dict):
+            return parameters, Advice(_by_fleet(type(self).function, value, self.sets, outlook))
         value = _in_lanes(type(self).function, value, lanes, shapes)
         if self.sets == "fbar":
             return parameters, Advice(outlook.at_f(value, "fbar", "effort"))
@@ -89,8 +92,9 @@ def rule(function: Function | None = None, /, *, sets: Sets = "catch") -> Any:
     """Make a harvest rule of a function that takes an outlook and returns the TAC in each lane.
 
     Its further arguments become the rule's parameters, so each may be a grid. With `sets` the
-    value is landings, or an Fbar to fish at. Use NumPy's functions, with `np.where` in place of
-    `if`, and the rule runs on every backend. In a study file its kind is the function's name.
+    value is landings, or an Fbar to fish at; if `sets` is a dict by fleet, so is the value. Use
+    NumPy's functions, with `np.where` in place of `if`, and the rule runs on every backend. In a
+    study file its kind is the function's name.
 
     >>> import numpy as np
     >>> @rule
@@ -99,8 +103,8 @@ def rule(function: Function | None = None, /, *, sets: Sets = "catch") -> Any:
     >>> stepped(f=0.2).trigger
     20000.0
     """
-    if sets not in ("catch", "landings", "fbar"):
-        raise InputError("must be 'catch', 'landings' or 'fbar'", ("sets",))
+    with section("sets"):
+        sets = checked_controls(sets, direct="fbar")
     if function is None:
         return lambda later: _rule(later, sets)
     return _rule(function, sets)
@@ -139,50 +143,6 @@ def _statistic(function: Function, unit: str) -> type[Average]:
     return subclass_for(_FunctionStatistic, function, arguments, stated_unit=unit)
 
 
-def subclass_for(
-    base: type[C], function: Function, arguments: list[inspect.Parameter], **constants: Any
-) -> type[C]:
-    """Return a new kind of stage or statistic, whose fields are some of a function's arguments."""
-    name = function.__name__
-    taken = base.kinds.get(function.__name__)
-    if taken and not issubclass(taken, base):
-        raise InputError(f"'{name}' is a built-in kind; give the function another name")
-    for argument in arguments:
-        is_taken = hasattr(base, argument.name) or argument.name in base.model_fields
-        if is_taken and argument.name not in _MAY_BE_HIDDEN:
-            raise InputError(f"{name}() cannot have a parameter '{argument.name}'; rename it")
-    namespace = {
-        "__module__": function.__module__,
-        "__doc__": function.__doc__,
-        "__annotations__": {argument.name: _field_type(argument) for argument in arguments},
-        **{a.name: ... if a.default is a.empty else a.default for a in arguments},
-        **{"kind": name, "function": staticmethod(function), **constants},
-    }
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Field name .* shadows an attribute")
-        return type(name, (base,), namespace)
-
-
-def _field_type(argument: inspect.Parameter) -> Any:
-    """Text, truth values and what is annotated as `int` stay plain; the rest become arrays."""
-    for plain in (bool, str):
-        if isinstance(argument.default, plain) or argument.annotation in (plain, plain.__name__):
-            return plain
-    if argument.annotation in (int, "int"):
-        return int
-    return Annotated[Parameter, Values(over=("age", "fleet"))] | None
-
-
-def bound_parameters(fields: dict[str, Any], lanes: Lanes) -> dict[str, Any]:
-    """Return a function's parameters, with the real ones as arrays."""
-    return {
-        name: lanes.take(value, *(dim for dim in ("fleet", "age") if dim in value.dims))
-        if isinstance(value, Parameter)
-        else value
-        for name, value in fields.items()
-    }
-
-
 class _Rows(tuple[Array, ...]):
     """Arrays that NumPy's functions stack without asking for their values, as a GPU needs."""
 
@@ -213,21 +173,22 @@ def _own_copy(outlook: Outlook) -> Outlook:
             last, value=outlook.xp.fmax(outlook.context.lanes.spread(last.value), 0)
         ),
         indices=_Rows(index.copy() for index in outlook.indices),
+        survey=lambda name: _Rows(index.copy() for index in outlook.survey(name)),
     )
 
 
-def call_own(function: Function, lanes: Lanes, /, *arguments: Any, **named: Any) -> Any:
-    """Call a user's function, and name the line at which it fails."""
-    named |= {name: lanes.shown_to_user(x) for name, x in named.items() if hasattr(x, "shape")}
-    try:
-        return function(*arguments, **named)
-    except (GpumseError, Interrupted, MemoryError):
-        raise
-    except Exception as error:
-        line = traceback.extract_tb(error.__traceback__)[:2][-1]
-        hint = "; use np.where in place of if" if "truth value" in str(error) else ""
-        message = f"{function.__name__}() failed at line {line.lineno} of {line.filename}: {error}"
-        raise GpumseError(message + hint) from error
+def _by_fleet(function: Function, result: Any, sets: Mapping[str, str], outlook: Outlook) -> Target:
+    """Return the advice of a rule that gives each fleet its own TAC or Fbar."""
+    lanes = outlook.context.lanes
+    names = [str(fleet) for fleet in lanes.axes["fleet"]]
+    if not isinstance(result, Mapping) or set(result) != set(names):
+        raise GpumseError(f"{function.__name__}() must return a dict with {', '.join(names)}")
+    shapes = [(), (1,), (lanes.size,)]
+    values = lanes.xp.stack([_in_lanes(function, result[name], lanes, shapes) for name in names])
+    efforts = outlook.at_f(values, "fbar", "effort")
+    if (quantity := tac_quantity(sets)) is None:
+        return efforts
+    return Target(quantity, values).with_efforts(efforts.value, outlook.on_effort)
 
 
 def _in_lanes(function: Function, result: Any, lanes: Lanes, shapes: list[Any]) -> Array:

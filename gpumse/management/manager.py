@@ -1,11 +1,13 @@
 """A procedure at work in a block of lanes: which stage acts in which year."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 from gpumse.compute import Array, total
 from gpumse.management.procedure import Procedure
 from gpumse.management.rules.base import ConstantCatch, ConstantF
+from gpumse.management.rules.controls import fleets_on_effort
 from gpumse.management.rules.outlook import Outlook
 from gpumse.management.stages import Advice, Context, Estimate, Observation
 from gpumse.population.biology import Biology
@@ -44,8 +46,12 @@ class Manager:
         self._estimate_yearly = (
             estimate_yearly or procedure.estimator.remembers or context.index_years > 0
         )
-        start = context.lanes.axes["year"][0]
-        self._first_decision = start if procedure.first_year is None else procedure.first_year
+        years = context.lanes.axes["year"]
+        self._periods = procedure.periods(range(years[0], years[-1] + 1))
+        self._first_decision = min(self._periods)
+        self._on_effort = fleets_on_effort(
+            procedure.rule.fleet_controls, context.lanes.axes["fleet"]
+        )
 
     def init(self) -> ManagerState:
         procedure = self._procedure
@@ -56,7 +62,7 @@ class Manager:
             procedure.cap and procedure.cap.init(context, procedure.rule),
             procedure.banking and procedure.banking.init(context),
             procedure.implementation.init(context),
-            Recent.empty(context.data_lag + procedure.advice_lag + procedure.period),
+            Recent.empty(context.data_lag + procedure.advice_lag + max(self._periods.values())),
         )
 
     def step(
@@ -64,15 +70,15 @@ class Manager:
     ) -> tuple[ManagerState, Estimate | None, InForce | None]:
         """Return the next state, any estimate that was made, and any advice that is in force."""
         procedure = self._procedure
-        since_first = data.year - self._first_decision
-        decides = since_first >= 0 and since_first % procedure.period == 0
-        can_estimate = since_first >= 0 or not procedure.estimator.needs_years_of_data
+        decides = data.year in self._periods
+        has_begun = data.year >= self._first_decision
+        can_estimate = has_begun or not procedure.estimator.needs_years_of_data
         estimate = None
         if decides or (can_estimate and self._estimate_yearly):
             estimator, estimate = procedure.estimator.step(state.estimator, self._context, data)
             state = state._replace(estimator=estimator)
             if decides:
-                state = self._decide(state, data.year + procedure.advice_lag, estimate)
+                state = self._decide(state, data, estimate)
         if (given := state.given.get(data.year)) is None:
             return state, estimate, None
         implementation, aim = procedure.implementation.step(
@@ -87,9 +93,11 @@ class Manager:
             target = self._procedure.interim.target(self._interim, year, biology)
         return InForce(Advice(target), target)
 
-    def _decide(self, state: ManagerState, year: int, estimate: Estimate) -> ManagerState:
-        """Return the state with advice for a period that starts in some year."""
+    def _decide(self, state: ManagerState, data: Observation, estimate: Estimate) -> ManagerState:
+        """Return the state with advice for the period that this year decides."""
         procedure = self._procedure
+        year = data.year + procedure.advice_lag
+        context, estimate = _with_recruits(data.recruits_ahead(), self._context, estimate)
 
         def in_force(year: int) -> InForce:
             return state.given.get(year) or self.interim(year, estimate.biology)
@@ -98,7 +106,16 @@ class Manager:
         is_followed = procedure.intermediate_year == "advice"
         assumed = {year: in_force(year).target for year in between if is_followed}
         last = in_force(year - 1).advice
-        outlook = Outlook(self._context, estimate, year, assumed, last.target, estimate.indices)
+        outlook = Outlook(
+            context,
+            estimate,
+            year,
+            assumed,
+            last.target,
+            estimate.indices,
+            data.survey,
+            self._on_effort,
+        )
         # On the class, since a user's rule may well have a parameter called `step`.
         rule, advice = type(procedure.rule).step(procedure.rule, state.rule, outlook)
         cap = state.cap
@@ -108,13 +125,25 @@ class Manager:
             advice = _unless_failed(advice, last, outlook)
         banking = state.banking
         covered = []
-        for _ in range(procedure.period):
+        for _ in range(self._periods[data.year]):
             allowed = advice.target
             if procedure.banking:
                 banking, allowed = procedure.banking.step(banking, advice, outlook)
             covered.append(InForce(advice, allowed))
         given = state.given.then(year, *covered)
         return state._replace(rule=rule, cap=cap, banking=banking, given=given)
+
+
+def _with_recruits(
+    seen: Mapping[int, Array], context: Context, estimate: Estimate
+) -> tuple[Context, Estimate]:
+    """Return both with the recruits that an index has seen, in place of those expected."""
+    if not seen:
+        return context, estimate
+    population = estimate.population
+    if population.year in seen:
+        estimate = replace(estimate, population=population.with_recruits(seen[population.year]))
+    return replace(context, dynamics=replace(context.dynamics, known_recruits=seen)), estimate
 
 
 def _unless_failed(advice: Advice, last: Advice, outlook: Outlook) -> Advice:
@@ -135,8 +164,13 @@ def _last_advice_as(new: Target, outlook: Outlook) -> Array:
     The two differ only after an interim, when a lane whose fit has failed has no estimate at all.
     """
     last = outlook.last_advice
-    if (last.kind, last.by_fleet) == (new.kind, new.by_fleet):
+    if (last.kind, last.by_fleet, last.on_effort) == (new.kind, new.by_fleet, new.on_effort):
         return last.value
+    if new.on_effort:
+        tacs, efforts = (
+            _last_advice_as(Target(k, new.value), outlook) for k in (new.kind, "effort")
+        )
+        return Target(new.kind, tacs).with_efforts(efforts, new.on_effort).value
     if new.kind == "effort":
         if last.kind != "effort":
             return outlook.context.start_effort

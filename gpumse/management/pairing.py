@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 from gpumse.compute import Lanes
 from gpumse.ensemble import LaneCost
-from gpumse.errors import InputError
+from gpumse.errors import InputError, section
 from gpumse.management.observation.catch_at_age import CatchAtAge
 from gpumse.management.procedure import Procedure
+from gpumse.management.rules.controls import fleets_on_effort
 from gpumse.parameters import Axes, Parameter, check_labels, leaves
 from gpumse.parameters.idle import IdleKeys
 from gpumse.population.stock import Stock
@@ -29,7 +30,7 @@ class Pairing:
     @property
     def interim_years(self) -> int:
         """How many years pass before advice applies."""
-        first_decision = self.procedure.first_year
+        first_decision = self.procedure.first_decision
         wait = 0 if first_decision is None else first_decision - self.stock.first_year
         return wait + self.procedure.advice_lag
 
@@ -39,11 +40,20 @@ class Pairing:
 
     def check(self) -> None:
         years = self.axes["year"]
-        first = self.procedure.first_year
-        if first is not None and first not in years:
+        procedure = self.procedure
+        if (first := procedure.first_decision) is not None and first not in years:
             message = f"must be one of the simulated years, {years[0]} to {years[-1]}"
-            raise InputError(message, ("procedure", "first_year"))
+            if procedure.advice_years is None:
+                raise InputError(message, ("procedure", "first_year"))
+            message = f"the first is decided in {first}, which {message}"
+            raise InputError(message, ("procedure", "advice_years"))
         self.stock.check_years(years)
+        # A function's controls are no key of its rule.
+        with section("procedure", "rule", *["control"] * hasattr(procedure.rule, "control")):
+            fleets_on_effort(procedure.rule.fleet_controls, self.stock.fleets)
+        if procedure.assumes:
+            with section("procedure", "assumes"):
+                procedure.assumes.check_against(self.stock)
 
     def idle_keys(self) -> IdleKeys:
         observer = self.procedure.observer
@@ -68,7 +78,9 @@ class Pairing:
     def working_values(self) -> int:
         """Roughly how many numbers a lane holds."""
         at_age = 30 * len(self.stock.ages) * len(self.stock.fleets)
-        return at_age + 2 * self.procedure.period + self._observed_values() + self._fit_cost()[0]
+        start = self.stock.first_year
+        longest = max(self.procedure.periods(range(start, start + self.years)).values())
+        return at_age + 2 * longest + self._observed_values() + self._fit_cost()[0]
 
     def cost(self) -> LaneCost:
         return LaneCost(self.years, self._observed_values(), fit_seconds=self._fit_cost()[1])

@@ -6,20 +6,33 @@ it is given. A step is array code that never waits for the device.
 """
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NoReturn
 
 from gpumse.assessment import Accepts
 from gpumse.compute import Array, Lanes
+from gpumse.errors import InputError, suggest
+from gpumse.management.assumptions import Assumptions
 from gpumse.parameters import Choice
 from gpumse.population.biology import Biology, Conventions, Quantity
 from gpumse.population.dynamics import Dynamics, FishedYear, Population, Target
-from gpumse.population.model import OperatingModel
+from gpumse.population.model import OperatingModel, Response
 from gpumse.population.recent import Recent
+
+_SURVEYS = ("procedure", "observer", "surveys")
 
 Catches = Callable[[Quantity], Array]
 """One year's catch or landings in weight, over (fleet, lane)."""
+SurveyValues = Callable[[str], tuple[Array, ...]]
+"""A named survey's biomass index in up to `Context.index_years` of its latest years, oldest first,
+and NaN where it is missing."""
+
+
+def unknown_survey(name: str, known: Mapping[str, Any] | tuple[()] = ()) -> NoReturn:
+    """Refuse a survey that a rule asks for."""
+    cure = suggest(name, known) if known else "add it"
+    raise InputError(f"lacks '{name}', which the rule reads; {cure}", _SURVEYS)
 
 
 @dataclass(frozen=True)
@@ -28,6 +41,7 @@ class Context:
 
     lanes: Lanes
     dynamics: Dynamics
+    """With the curve that the manager assumes."""
     conventions: Conventions
     start_effort: Array
     """The effort of the year before the first."""
@@ -38,6 +52,8 @@ class Context:
     """Whether each state is dropped once it has been stepped, so that its arrays may be reused."""
     accepts: Accepts = field(default_factory=Accepts)
     """The data that the estimator can use."""
+    assumptions: Assumptions = field(default_factory=Assumptions)
+    """An observer reports all biology as these have it."""
 
     def to_write_in(self, array: Array) -> Array:
         """Return a state's array as one that a step may write in."""
@@ -53,6 +69,22 @@ class Truth:
     biology: Biology
     fished: Recent[FishedYear]
     """The latest simulated years, back to the last data year and the observer's `delay`."""
+    response: Response | None = None
+    reported: Recent[Array] | None = None
+    """Under misreporting, their reported catch over the true, by (fleet, lane)."""
+
+    def expected_biology(self, year: int) -> Biology:
+        """Return a recent year's biology, with whatever is resampled at its mean."""
+        known = self.response and self.response.expected.get(year)
+        return known or self.model.expected_biology(year)
+
+    def as_surveyed(self, year: int) -> tuple[Array, Array, Biology]:
+        """Return a year's numbers, F and biology. Until it is fished, last year's F stands in."""
+        if fished := self.fished.get(year):
+            return fished.population.numbers, fished.fishing_mortality, fished.biology
+        last = self.fished.get(year - 1)
+        f = last.fishing_mortality if last else self.biology.selectivity * self.model.start_effort
+        return self.population.numbers, f, self.biology
 
 
 @dataclass(frozen=True)
@@ -64,6 +96,9 @@ class Observation:
     """Of the last data year, with whatever is resampled at its mean. Forecasts hold it."""
     last_catch: Catches
     """Of the latest year that the data show to have been fished."""
+    survey: SurveyValues = field(default=unknown_survey, kw_only=True)
+    recruits_ahead: Callable[[], Mapping[int, Array]] = field(default=dict, kw_only=True)
+    """The recruits after the last data year that an index has seen, by year."""
 
 
 @dataclass(frozen=True)
@@ -88,6 +123,8 @@ class Estimate:
     """How a fit ended. In a lane where it failed, the last advice stands."""
     beyond_bounds: Array | None = None
     """How many of a fit's parameters ended past a soft bound."""
+    has_stock: bool = True
+    """If not, its numbers, effort and SSB are NaN, and nothing can be forecast."""
 
 
 @dataclass(frozen=True)

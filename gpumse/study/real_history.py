@@ -12,12 +12,18 @@ from gpumse.management.procedure import Procedure
 from gpumse.parameters import Each, Grid, for_each
 
 
-def with_real_history(value: Any, builder: ModelBuilder) -> Any:
-    """A procedure, or alternatives of one, with each `RealHistory` observer filled in."""
+def with_real_history(value: Any, builder: ModelBuilder, needs_m: bool = True) -> Any:
+    """A procedure, or alternatives of one, with each `RealHistory` observer filled in.
+
+    An observer `needs_m` unless its procedure always assumes one.
+    """
     if isinstance(value, Each):
-        return for_each(value, lambda option: with_real_history(option, builder))
+        return for_each(value, lambda option: with_real_history(option, builder, needs_m))
     if isinstance(value, Procedure):
-        observer = with_real_history(value.observer, builder)
+        given: Any = value.assumes
+        cases = Grid.of(given).cases(given)
+        needs_m = not all(assumes and assumes.natural_mortality for assumes in cases)
+        observer = with_real_history(value.observer, builder, needs_m)
         return value if observer is value.observer else value.replace(observer=observer)
     if not isinstance(value, RealHistory):
         return value
@@ -28,10 +34,12 @@ def with_real_history(value: Any, builder: ModelBuilder) -> Any:
     grid = Grid.of(spec)
     # An observer carries on one fit, so even a grid of real numbers becomes alternatives.
     singly = replace(grid, structural=tuple(grid.labels))
-    return singly.build(lambda at: _observer(value, Model(Grid.select(spec, at), builder.backend)))
+    return singly.build(
+        lambda at: _observer(value, Model(Grid.select(spec, at), builder.backend), needs_m)
+    )
 
 
-def _observer(given: RealHistory, model: Model) -> CatchAtAge:
+def _observer(given: RealHistory, model: Model, needs_m: bool) -> CatchAtAge:
     """Return the observer that carries on one model's data and fit, but for the given keys."""
     assessed = model.assessed
     assert assessed is not None
@@ -44,7 +52,7 @@ def _observer(given: RealHistory, model: Model) -> CatchAtAge:
             raise InputError(error.message, ("assessment",)) from None
         raise error.under("procedure", "observer") from None
     uncertainty = model.model_spec.uncertainty
-    if uncertainty and uncertainty.natural_mortality:  # each replicate's own M stays hidden
+    if needs_m and uncertainty and uncertainty.natural_mortality:  # a replicate's own stays hidden
         nominal = assessed.data["natural_mortality"].isel(year=-1, drop=True)
         real = real.replace(natural_mortality=nominal)
     with section("procedure", "observer"):

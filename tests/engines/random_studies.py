@@ -249,6 +249,76 @@ def procedure(choose, stock):
     return gm.Procedure(rule=chosen, advice_lag=advice_lag, **stages)
 
 
+@gm.biology
+def crowding(stock, strength=0.2, sets="stock_weight"):
+    density = np.tanh(stock.biomass / 3000 + stock.last_ssb / 4000 + stock.numbers[0] / 2000)
+    remembered = (getattr(stock.base, sets) + getattr(stock.last, sets)) / 2
+    mortality = stock.base.natural_mortality * (0.7 + density) ** (strength / stock.ages)
+    return {sets: remembered * np.exp(-strength * density / 4), "natural_mortality": mortality}
+
+
+def with_feedback(choose, stock):
+    sets = choose.one("stock_weight", "catch_weight", "maturity")
+    feedback = choose.maybe(lambda: crowding(strength=choose.real(0.1, 0.3), sets=sets), 0.3)
+    return stock.replace(feedback=feedback)
+
+
+def assumptions(choose, stock):
+    by_year = xr.DataArray(np.linspace(0.8, 1.2, YEARS), {"year": range(1, YEARS + 1)})
+    options = {
+        "natural_mortality": choose.real(0.2, 0.4),
+        "natural_mortality_factor": by_year,
+        "stock_weight_factor": choose.real(0.8, 1.2),
+        "catch_weight": np.linspace(1, 3, len(stock.ages)),
+        "maturity_factor": 0.9,
+        "curve": gm.Ricker(a=3, b=choose.real(4e-4, 6e-4)),
+        "recruitment_factor": choose.real(0.8, 1.2),
+        "real_years": "assumed",
+    }
+    return {name: value for name, value in options.items() if choose.chance(0.4)}
+
+
+def on_surveys(choose, procedure):
+    """Return the keys that put a procedure under an index rule on two surveys."""
+    surveys = {
+        "autumn": gm.Survey(catchability=0.1, sigma=0.2, lag=choose.one(0, 1)),
+        "spring": gm.Survey(catchability=choose.real(0.1, 0.2), sigma=0.3, timing=(0.2, 0.3)),
+    }
+    observer = procedure.observer
+    weights = {"autumn": choose.real(1, 2), "spring": 1}
+    return {
+        "observer": observer.replace(surveys=surveys | observer.surveys),
+        "estimator": gm.NoAssessment() if observer.kind != "census" else procedure.estimator,
+        "rule": gm.IndexRule(surveys=weights, **choose.one({}, {"target": 300, "trigger": 200})),
+        "banking": None,
+    }
+
+
+def under_stress(choose, stock, procedure):
+    """Return a procedure with some of the robustness tests."""
+    changes = {
+        "assumes": choose.maybe(lambda: assumptions(choose, stock), 0.4),
+        "misreporting": choose.maybe(
+            lambda: {"factor": choose.real(0.7, 1), "noise": choose.maybe(choose.noise)}, 0.3
+        ),
+        "recruit_index": choose.maybe(
+            lambda: {"years_ahead": choose.one(1, 2), "noise": choose.maybe(choose.noise)}, 0.3
+        ),
+    }
+    rule = procedure.rule
+    if len(stock.fleets) > 1 and hasattr(rule, "control"):
+        control = {"trawl": choose.one("catch", "landings"), "net": "effort"}
+        changes["rule"] = rule.replace(control=control) if choose.chance(0.7) else rule
+    elif rule.kind in ("index_rule", "random_rule"):
+        is_sampled = procedure.observer.kind != "census"
+        changes |= on_surveys(choose, procedure) if choose.chance(0.3 + 0.4 * is_sampled) else {}
+    if not rule.own_period and choose.chance(0.2):
+        first = (procedure.first_year or 1) + procedure.advice_lag
+        years = [first, first + 1, first + 4]
+        changes |= {"advice_years": years, "first_year": None, "advice_period": None}
+    return procedure.replace(**changes)
+
+
 def statistics(choose):
     leaves = [lambda seen: seen[0] / 1500, lambda seen: seen[1] / 400]
     yearly = choose.expression(leaves, 2)
@@ -284,9 +354,10 @@ def random_study(seed):
     """Return the arguments of `gm.simulate`."""
     choose = Chooser(seed)
     fish = stock(choose, choose.one(3, 6))
+    further = Chooser([seed, 1])
     return {
-        "stock": fish,
-        "procedure": procedure(choose, fish),
+        "stock": with_feedback(further, fish),
+        "procedure": under_stress(further, fish, procedure(choose, fish)),
         "years": YEARS,
         "statistics": statistics(choose),
         "replicates": choose.one(3, 37),

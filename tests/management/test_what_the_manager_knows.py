@@ -67,6 +67,23 @@ ESTIMATORS["state_space"] = fitted(
     gm.StateSpace(recruitment="beverton_holt", plus_group=cod().plus_group)
 )
 PAIRS += [("state_space", rule) for rule in ("sloped", "index", "own")]
+WRONG = {
+    "assumes": gm.Assumptions(natural_mortality_factor=0.8, catch_weight_factor=1.1, maturity=0.7),
+    "misreporting": gm.Misreporting(factor=0.8, noise=gm.Lognormal(sigma=0.1, rho=0.5)),
+}
+ESTIMATORS["misled"] = ESTIMATORS["short_cut"] | WRONG
+ESTIMATORS["misled_fit"] = ESTIMATORS["adapt"] | WRONG
+ESTIMATORS["surveyed"] = {"observer": gm.PerfectObserver(surveys=SAMPLED.surveys)}
+ESTIMATORS["unassessed"] = {
+    "observer": SAMPLED.replace(commercial_indices=None),
+    "estimator": gm.NoAssessment(),
+}
+RULES["mixed"] = RULES["limited"] | {
+    "rule": SLOPED.replace(control={"trawl": "catch", "net": "effort"})
+}
+RULES["surveys"] = {"rule": gm.IndexRule(surveys={"autumn": 1}, trigger=2000)}
+PAIRS += itertools.product(("misled", "misled_fit"), ("mixed", "index", "own"))
+PAIRS += [(estimator, "surveys") for estimator in ("surveyed", "unassessed", "misled_fit")]
 INTERIMS = [None, gm.ConstantF(f=0.4), gm.ConstantCatch(tac=4000, quantity="landings")]
 
 
@@ -122,7 +139,7 @@ def test_a_change_that_no_observer_has_reported_leaves_the_advice_the_same(estim
     changes_in = max(first_year - data_lag + int(rng.integers(1, 4)), 2)
     reported = changes_in + data_lag + advice_lag
     timing = {"data_lag": data_lag, "advice_lag": advice_lag, "first_year": first_year}
-    if advice_lag and rng.random() < 0.3:
+    if advice_lag and rng.random() < 0.3 and estimator != "unassessed":
         timing["intermediate_year"] = "status_quo"
     procedure = gm.Procedure(
         **ESTIMATORS[estimator] | RULES[rule] | timing,
@@ -135,6 +152,33 @@ def test_a_change_that_no_observer_has_reported_leaves_the_advice_the_same(estim
     for year, advice in steady.items():
         assert np.isfinite(advice).all()
         np.testing.assert_array_equal(changed[year], advice, err_msg=f"in year {year}")
+
+
+@gm.biology
+def sudden_change(stock, since=99):
+    factor = 1 - (stock.year >= since) * np.tanh(stock.biomass / 1e5)
+    names = ("natural_mortality", "stock_weight", "catch_weight", "maturity")
+    return {name: getattr(stock.base, name) * factor for name in names}
+
+
+@pytest.mark.parametrize("estimator", ["short_cut", "adapt"])
+def test_a_feedback_reaches_the_advice_with_the_data_and_no_sooner(estimator):
+    timing = {"data_lag": 2, "advice_lag": 1, "first_year": 6, "implementation": Listener()}
+    procedure = gm.Procedure(**ESTIMATORS[estimator] | RULES["own"] | timing)
+    steady, changed = (
+        advice_given(cod(feedback=sudden_change(since=year)), procedure, 9) for year in (99, 6)
+    )
+    assert [(changed[year] == steady[year]).all() for year in (7, 8, 9)] == [True, True, False]
+
+
+def test_a_recruit_index_shows_its_own_years_and_no_later_one():
+    index = gm.RecruitIndex(years_ahead=2)
+    timing = {"data_lag": 1, "advice_lag": 2, "implementation": Listener()}
+    procedure = gm.Procedure(**RULES["own"] | timing, recruit_index=index)
+    stock = cod()
+    weak = stock.recruitment.replace(multiplier=0.5, multiplier_years=(6, 99))
+    steady, changed = (advice_given(one, procedure, 7) for one in (stock, cod(recruitment=weak)))
+    assert [(changed[year] == steady[year]).all() for year in (5, 6, 7)] == [True, True, False]
 
 
 def test_the_forecast_holds_the_biology_of_the_last_data_year():

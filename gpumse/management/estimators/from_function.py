@@ -14,10 +14,10 @@ from gpumse.errors import GpumseError
 from gpumse.management.estimators.full_assessment import Assessing
 from gpumse.management.estimators.observed import observed_dataset
 from gpumse.management.estimators.steady_structure import stock_with_ssb
-from gpumse.management.from_function import Function, bound_parameters, call_own, subclass_for
 from gpumse.management.observation.catch_at_age import AssessmentData
 from gpumse.management.stages import Context, Estimator
 from gpumse.parameters.code import code_text
+from gpumse.population.own_functions import Function, bound_parameters, call_own, subclass_for
 from gpumse.variables import Status
 
 _ASSUMED_SECONDS = 0.01

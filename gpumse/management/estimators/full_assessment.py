@@ -208,15 +208,11 @@ class _Assessor:
         if data.weight_error is not None:
             for name in ("stock_weight", "catch_weight", "discard_weight"):
                 changed[name] = getattr(latest, name) * data.weight_error
-        if data.natural_mortality is not None:
-            changed["natural_mortality"] = data.natural_mortality
         return latest.changed(**changed)
 
     def _ssb(self, fit: Fit, data: AssessmentData, year: int) -> Array:
         row = max(year - fit.first_year, 0)
         biology = data.biology(year)
-        if data.natural_mortality is not None and year in self._context.lanes.axes["year"]:
-            biology = biology.changed(natural_mortality=data.natural_mortality)
         numbers = fit.numbers[row]
         weight = biology.spawner_weight
         if biology.conventions.fished_before_spawning:

@@ -70,8 +70,12 @@ class ShortCutEstimator(Estimator):
 
 def _with_errors(state: TrueState, error: Array | None, context: Context) -> Population:
     """The stock of the last data year as it is estimated."""
-    numbers = state.population.numbers if error is None else state.population.numbers * error
-    population = Population(state.population.year, numbers, state.population.past_ssb)
+    true = state.population
+    population = Population(true.year, true.numbers, true.past_ssb, survivors=true.survivors)
+    if error is not None:
+        numbers = true.numbers * error
+        survivors = None if true.survivors is None else (true.survivors[None] * error)[0]
+        population = replace(population, numbers=numbers, survivors=survivors)
     if error is not None and context.dynamics.lag > 1:
         return _with_estimated_parents(population, state)
     return population

@@ -61,7 +61,7 @@ class TacCap(Spec):
         elif advice.on_slope is not None:
             applies = applies & ~advice.on_slope
         held = xp.minimum(xp.maximum(tac, lower * before), upper * before)
-        target = replace(advice.target, value=xp.where(applies, held, tac))
+        target = advice.target.with_tacs(xp.where(applies, held, tac))
         return bounds, replace(advice, target=target)
 
 
@@ -132,7 +132,7 @@ class Banking(Spec):
         if account.least_ssb is not None:
             tests.append(_ssb(self.ssb, advice, outlook) < account.least_ssb)
         if account.most_f is not None:
-            taken = replace(target, value=xp.maximum(settled + borrowed, 0))
+            taken = target.with_tacs(xp.maximum(settled + borrowed, 0))
             tests.append(outlook.fished(taken).fbar > account.most_f)
         if tests:
             suspended = tests[0] | tests[-1] if self.suspend == "either" else tests[0] & tests[-1]
@@ -140,7 +140,7 @@ class Banking(Spec):
         is_open = target.value > 0
         owed = xp.where(is_open, borrowed, 0)  # a NaN is not handed on
         # A debt that the TAC cannot pay is forgiven, and a closed fishery takes nothing.
-        allowed = replace(target, value=xp.maximum(settled + borrowed, 0) * is_open)
+        allowed = target.with_tacs(xp.maximum(settled + borrowed, 0) * is_open)
         return account._replace(owed=owed, turn=(account.turn + 1) % len(self.rates)), allowed
 
 

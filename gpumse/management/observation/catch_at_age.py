@@ -12,15 +12,17 @@ from gpumse.assessment import Inputs, Layout, Series, Settings
 from gpumse.assessment.inputs import CATCH
 from gpumse.compute import Array, Lanes, total, weighted_sum
 from gpumse.errors import InputError, section
+from gpumse.management.assumptions import AssumedBiology
 from gpumse.management.observation.hindcast import raised_to_history, year_before
 from gpumse.management.observation.known import KnownData, Past, table_row
 from gpumse.management.observation.log_errors import Correlation, LogErrors, check_correlation
 from gpumse.management.observation.surveys import (
     Survey,
     SurveyAtAge,
+    Weigher,
     WeightAtAge,
 )
-from gpumse.management.stages import Catches, Context, Observation, Observer, Truth
+from gpumse.management.stages import Catches, Context, Observation, Observer, Truth, unknown_survey
 from gpumse.parameters import MAX_LOG_SD, Count, NonNegative, Parameter, Values
 from gpumse.parameters.idle import IdleKeys
 from gpumse.population.biology import Biology, Quantity
@@ -50,8 +52,6 @@ class AssessmentData(Observation):
     """Of the latest data years, before any `weight_error`."""
     weight_error: Array | None
     """(age, lane): this assessment's multipliers on the weights."""
-    natural_mortality: Array | None
-    """(age, lane): as assumed for the simulated years, if that is not the stock's own."""
     recruits: Array | None
     """Those of the year after the last data year as a survey sees them, if it was simulated."""
     fleet_efforts: Array | None
@@ -102,8 +102,8 @@ class CatchAtAge(Observer):
     past: Past | None = None
     """The real data before the simulation; by default none."""
     natural_mortality: SurveyAtAge | None = None
-    """The M at age, per year, that the assessment assumes for the simulated years; give another
-    than the stock's to test a wrong M. By default it is the stock's in each data year, or its
+    """The M at age, per year, that the data of the simulated years carry, as by the procedure's
+    `assumes`, whose factor multiplies it. By default it is the stock's in each data year, or its
     mean if that is resampled. Forecasts hold the last data year's."""
     follows_draws: StrictBool | None = None
     """Whether each replicate's catchabilities and errors are changed by its stock's
@@ -166,7 +166,10 @@ class Samples(NamedTuple):
     """(series, year, lane)."""
     tables: dict[str, Array]
     """Any that `Inputs.biology` needs, by (year, age, lane)."""
+    mortality: Array
+    """(year, age, lane): as the manager has it. It is known ahead, unless a feedback sets it."""
     biology: Recent[Biology]
+    """The true one."""
     fleet_efforts: Array | None
     """As reported for the last data year, if each fleet had its own."""
 
@@ -182,8 +185,18 @@ class ObservationModel:
         self._simulated = lanes.axes["year"]
         self._true_ages = len(lanes.axes["age"]) - (context.conventions.plus_group != "none")
         layout, self._survey_rows = _layout(observer, context, self._true_ages)
+        assumptions = context.assumptions
+        if observer.natural_mortality and not assumptions.natural_mortality:
+            assumptions = assumptions.replace(natural_mortality=observer.natural_mortality)
+        self._assumed = AssumedBiology(assumptions, start.model.stock, lanes)
         self._known = known = KnownData(
-            context, start.model, observer.past, observer.surveys, layout, self._survey_rows
+            context,
+            start.model,
+            self._assumed,
+            observer.past,
+            observer.surveys,
+            layout,
+            self._survey_rows,
         )
         self._years = known.years
         self._settings = Settings.of(lanes)
@@ -202,9 +215,6 @@ class ObservationModel:
         if observer.catch_sigma is not None:
             spread = observer.catch_sigma, observer.catch_correlation or Parameter(0)
             self._catch_errors = LogErrors(lanes, "total catch sampling", *spread, drawn.get(CATCH))
-        assumed = observer.natural_mortality
-        self._assumed_mortality = assumed and lanes.take(assumed, "age")
-        self._mortality = known.mortality(self._assumed_mortality)
         self._catch_weights = known.catch_weights(observer.catch_numbers_weight)
         self._real_inputs = known.real_inputs(self._catch_weights)
         self._unsurveyed = self._work_back(start.population.numbers)
@@ -216,14 +226,22 @@ class ObservationModel:
         shape = (len(self._years), len(self._known.layout.ages))
         catch = lanes.history(*shape)
         catch[: len(self._known.catch)] = self._known.catch
-        years_kept = context.data_lag + max(context.dynamics.lag, context.index_years) + 1
+        years_kept = (
+            context.data_lag
+            + max(context.dynamics.lag, context.index_years + self._observer.delay)
+            + 1
+        )
         closed = lanes.history(*shape, fill=False, dtype=bool)
         index = self._known.with_real("past", lanes.history(*self._known.index_shape, fill=np.nan))
         tables = {}
         for name, expected in self._known.expected_tables(self._years).items():
             tables[name] = lanes.history(*shape)
             tables[name][:] = expected
-        return Samples(catch, closed, index, tables, Recent.empty(years_kept), None)
+        mortality = self._known.mortality()
+        if self._model.feedback:
+            expected, mortality = mortality, lanes.history(*shape)
+            mortality[:] = expected
+        return Samples(catch, closed, index, tables, mortality, Recent.empty(years_kept), None)
 
     def sample(self, before: Samples, truth: Truth) -> Samples:
         """Return the samples with those that come in this year."""
@@ -233,11 +251,17 @@ class ObservationModel:
         catch, closed, index = arrays
         tables = {name: self._context.to_write_in(table) for name, table in before.tables.items()}
         biology = before.biology.then(year, truth.biology)
-        samples = Samples(catch, closed, index, tables, biology, None)
+        samples = Samples(catch, closed, index, tables, before.mortality, biology, None)
         if fished := truth.fished.get(last):
             for name, table in tables.items():
                 table[last - self._years.start] = table_row(self._biology(samples, last), name)
-            samples = self._sample_fleets(samples, fished)
+            if self._model.feedback:
+                mortality = self._context.to_write_in(before.mortality)
+                mortality[last - self._years.start] = self._latest(last, truth).natural_mortality
+                samples = samples._replace(mortality=mortality)
+            samples = self._sample_fleets(
+                samples, fished, truth.reported and truth.reported.get(last)
+            )
         for name, survey in self._observer.surveys.items():
             # One that is ahead of the catches is sampled again once its year's F is known.
             for surveyed in range(min(last, last - survey.lag), last - survey.lag + 1):
@@ -256,7 +280,7 @@ class ObservationModel:
         is_observed = self._known.is_observed
         inputs = Inputs(
             samples.catch[rows],
-            self._mortality[rows],
+            samples.mortality[rows],
             samples.index,
             self._known.layout,
             first_year=self._years.start + rows.start,
@@ -270,25 +294,29 @@ class ObservationModel:
         )
         return AssessmentData(
             year,
-            self._latest_biology(last),
+            self._latest(last, truth),
             self._reported_catch(samples, last, weight_error),
             inputs,
             self._real_inputs and self._real_inputs.up_to(last),
             samples.closed[rows],
             partial(self._biology, samples),
             weight_error,
-            self._assumed_mortality,
             self._recruits(last + 1, truth),
             samples.fleet_efforts,
+            survey=partial(self._survey_values, samples, last, weight_error),
         )
 
     def _biology(self, samples: Samples, year: int) -> Biology:
-        known = samples.biology.get(year) or self._known.biology.get(year)
-        return known or self._model.expected_biology(year)
+        """Return a data year's biology as the manager has it."""
+        true = samples.biology.get(year)
+        return self._assumed(true, year) if true else self._known.biology(year)
 
-    def _latest_biology(self, year: int) -> Biology:
+    def _latest(self, year: int, truth: Truth) -> Biology:
+        """Return what forecasts from a data year hold."""
+        return self._assumed(self._with_real(truth.expected_biology(year), year), year)
+
+    def _with_real(self, expected: Biology, year: int) -> Biology:
         """The stock's own in a data year; or the real past's, if the stock's years begin later."""
-        expected = self._model.expected_biology(year)
         past = self._observer.past
         if past is None or year not in past.years:
             return expected
@@ -300,7 +328,7 @@ class ObservationModel:
                 and "year" in own.dims
                 and year not in (own.labels("year") or ())
             ):
-                real[name] = getattr(self._known.biology[year], name)
+                real[name] = getattr(self._known.true_biology(year), name)
         return expected.changed(**real) if real else expected
 
     def _reported_catch(self, samples: Samples, year: int, weight_error: Array | None) -> Catches:
@@ -327,23 +355,52 @@ class ObservationModel:
         is_real = year < self._simulated[0]
         return raised_to_history(catches, year, self._model) if is_real else catches
 
+    def _survey_values(
+        self, samples: Samples, last: int, weight_error: Array | None, name: str
+    ) -> tuple[Array, ...]:
+        """Return a survey's latest years as a biomass, at the weights that the manager has."""
+        survey = self._observer.surveys.get(name) or unknown_survey(name, self._observer.surveys)
+        key = ("procedure", "observer", "surveys", name)
+        if not survey.catchability.values.any():
+            raise InputError("has stopped, but the rule reads it; give it a catchability", key)
+        if not self._survey_rows[name]:
+            cure = 'give it ages, or use the estimator "no_assessment"'
+            raise InputError(
+                f"is not sampled for this assessment, but the rule reads it; {cure}", key
+            )
+        stop = last - survey.lag + 1
+        values = []
+        for year in range(max(stop - self._context.index_years, self._years.start), stop):
+            column = samples.index[:, year - self._years.start]
+            index = {age: column[series] for series, age in self._survey_rows[name]}
+            weight = self._biology(samples, min(year, last)).stock_weight
+            weight = weight if weight_error is None else weight * weight_error
+            values.append(self._weighers[name](index, weight))
+        return tuple(values)
+
+    @cached_property
+    def _weighers(self) -> dict[str, Weigher]:
+        surveys = self._observer.surveys
+        return {name: survey.weigher(self._context.lanes) for name, survey in surveys.items()}
+
     def _work_back(self, numbers: Array) -> dict[int, tuple[Array, Array, Biology]]:
         """Find the true numbers, F and biology of the real years that a survey has yet to show."""
         wait = max([0, *(s.lag for s in self._observer.surveys.values() if s.past is not None)])
         first = self._simulated[0]
         found = {}
         for year in reversed(range(max(first - wait, self._years.start), first)):
-            biology = self._known.biology[year]
+            biology = self._known.true_biology(year)
             caught = self._context.lanes.xp.fmax(self._known.catch[year - self._years.start], 0)
             numbers, f = year_before(numbers, caught, biology)
             found[year] = numbers, f, biology
         return found
 
-    def _sample_fleets(self, samples: Samples, fished: FishedYear) -> Samples:
-        """Write a year's catches and catch per effort in the samples' arrays."""
+    def _sample_fleets(self, samples: Samples, fished: FishedYear, share: Array | None) -> Samples:
+        """Write a year's catches and catch per effort, of which each fleet reports any `share`."""
         lanes = self._context.lanes
         year = fished.population.year
-        biology = self._biology(samples, year)
+        biology = samples.biology.get(year)
+        assert biology is not None
         xp = lanes.xp
         row = year - self._years.start
         ages = self._true_ages
@@ -356,6 +413,8 @@ class ObservationModel:
         else:
             per_effort *= biology.fleet_selectivity
         per_effort *= exposed
+        if share is not None:
+            per_effort *= share[:, None]
         efforts = fished.applied
         misreported = self._effort_errors(year)
         if efforts.by_fleet:
@@ -416,15 +475,8 @@ class ObservationModel:
             if not is_due or year not in self._unsurveyed:
                 return
             numbers, f, biology = self._unsurveyed[year]
-        elif fished := truth.fished.get(year):
-            numbers = fished.population.numbers
-            f = fished.fishing_mortality
-            biology = fished.biology
-        else:  # this year's F is yet to be decided, so last year's stands in
-            numbers = truth.population.numbers
-            biology = truth.biology
-            last = truth.fished.get(year - 1)
-            f = last.fishing_mortality if last else biology.selectivity * self._context.start_effort
+        else:
+            numbers, f, biology = truth.as_surveyed(year)
         index = self._measures[name](year, numbers, f, biology)
         for series, age in self._survey_rows[name]:
             indices[series, year - self._years.start] = index[age]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from gpumse.assessment import Inputs, Layout
 from gpumse.assessment.inputs import BIOLOGY_TABLES
 from gpumse.compute import Array
 from gpumse.errors import InputError
+from gpumse.management.assumptions import AssumedBiology
 from gpumse.management.observation.surveys import PastAtAge, PastWithGaps, Survey, past_years
 from gpumse.management.stages import Context
 from gpumse.parameters import Parameter, Spec
@@ -51,12 +53,16 @@ class Past(Spec):
 
 
 class KnownData:
-    """Those tables in a block of lanes. `survey_rows` are each survey's series, with their ages."""
+    """Those tables in a block of lanes. `survey_rows` are each survey's series, with their ages.
+
+    The biology of the simulated years is reported as `assumed`.
+    """
 
     def __init__(
         self,
         context: Context,
         model: OperatingModel,
+        assumed: AssumedBiology,
         past: Past | None,
         surveys: Mapping[str, Survey],
         layout: Layout,
@@ -64,6 +70,8 @@ class KnownData:
     ) -> None:
         self._context = context
         self._model = model
+        self._assumed = assumed
+        self._assumed_before = AssumedBiology(context.assumptions, model.stock, context.lanes)
         self._past = past
         self._surveys = surveys
         self._survey_rows = survey_rows
@@ -74,19 +82,18 @@ class KnownData:
             raise InputError(message, ("past", "catch_numbers"))
         self.years = range(real.start, simulated[-1] + 1)
         """The real ones, and then the simulated."""
-        self.catch, self.biology = self._read_past()
+        self.catch, self._real = self._read_past()
         self.layout = replace(layout, uncaught=self._uncaught())
         self.index_shape = len(layout.series), len(self.years)
         self.index_weights = self._index_weights()
         self.is_observed = self._is_observed() if context.accepts.gaps else None
 
-    def _read_past(self) -> tuple[Array, dict[int, Biology]]:
-        """Return the real catches over (year, age, lane), and the biology of their years."""
+    def _read_past(self) -> tuple[Array, dict[int, dict[str, Array]]]:
+        """Return the real catches over (year, age, lane), and the real biology of their years."""
         lanes = self._context.lanes
         past = self._past
         if past is None:
             return lanes.backend.full((0, 1, 1), 0), {}
-        expected = self._model.expected_biology
         tables = {name: lanes.take(table, "past_year", "age") for name, table in past if table}
         catch = tables["catch_numbers"]
         if self.has_gaps and not self._context.accepts.gaps:
@@ -94,9 +101,27 @@ class KnownData:
             raise InputError(message, ("past", "catch_numbers"))
         names = [name for name in BIOLOGY_FIELDS if name in tables]
         return lanes.xp.where(catch >= 0, catch, np.nan), {
-            year: replace(expected(year), **{name: tables[name][row] for name in names})
-            for row, year in enumerate(past.years)
+            year: {name: tables[name][row] for name in names} for row, year in enumerate(past.years)
         }
+
+    def true_biology(self, year: int) -> Biology:
+        """Return that of a real year."""
+        return replace(self._model.expected_biology(year), **self._real[year])
+
+    def biology(self, year: int) -> Biology:
+        """Return a year's biology as the manager has it, or expects it before it is sampled."""
+        expected = self._model.expected_biology(year)
+        if year >= self._simulated[0]:
+            return self._assumed(expected, year)
+        return self._of_real_years.get(year) or self._assumed_before(expected, year)
+
+    @cached_property
+    def _of_real_years(self) -> dict[int, Biology]:
+        assumed = self._assumed_before
+        if self._context.assumptions.real_years == "assumed":
+            return {year: assumed(self.true_biology(year), year) for year in self._real}
+        expected = self._model.expected_biology
+        return {y: replace(assumed(expected(y), y), **real) for y, real in self._real.items()}
 
     @property
     def has_gaps(self) -> bool:
@@ -134,13 +159,19 @@ class KnownData:
             return {}
         lanes = self._context.lanes
         past = self._past
-        yearly = [self.biology.get(y) or self._model.expected_biology(y) for y in years]
+        yearly = list(map(self.biology, years))
         rows = {name: [table_row(one, name) for one in yearly] for name in BIOLOGY_TABLES}
         if past and past.catch_weight:
-            rows["catch_weight"][: len(past.years)] = lanes.take(
-                past.catch_weight, "past_year", "age"
-            )
+            real = lanes.take(past.catch_weight, "past_year", "age")
+            rows["catch_weight"][: len(real)] = map(self._real_catch_weight, real, past.years)
         return {name: lanes.xp.stack(lanes.xp.broadcast_arrays(*rows[name])) for name in rows}
+
+    def _real_catch_weight(self, weight: Array, year: int) -> Array:
+        assumed = self._assumed_before
+        if self._context.assumptions.real_years == "kept" or not assumed.changes_catch:
+            return weight
+        real = self.true_biology(year).changed(catch_weight=weight, discard_weight=weight)
+        return assumed(real, year).mean_catch_weight
 
     def real_inputs(self, catch_weights: Array | None) -> Inputs | None:
         """Return any real past alone, as an assessment takes it."""
@@ -148,7 +179,7 @@ class KnownData:
             return None
         lanes = self._context.lanes
         years = range(self.years.start, self._simulated[0])
-        mortality = (self.biology[year].natural_mortality for year in years)
+        mortality = (self.biology(year).natural_mortality for year in years)
         return Inputs(
             self.catch,
             lanes.xp.stack(lanes.xp.broadcast_arrays(*mortality)),
@@ -196,13 +227,10 @@ class KnownData:
         table = lanes.xp.stack(lanes.xp.broadcast_arrays(*rows))
         return lanes.xp.where(table >= 0, table, np.nan)
 
-    def mortality(self, assumed: Array | None) -> Array:
-        """Return M by (year, age, lane), with any that is `assumed` for the simulated years."""
+    def mortality(self) -> Array:
+        """Return the M that the manager has or expects, by (year, age, lane)."""
         xp = self._context.lanes.xp
-        expected = self._model.expected_biology
-        yearly = [(self.biology.get(y) or expected(y)).natural_mortality for y in self.years]
-        if assumed is not None:
-            yearly[-len(self._simulated) :] = [assumed] * len(self._simulated)
+        yearly = [self.biology(year).natural_mortality for year in self.years]
         return xp.stack(xp.broadcast_arrays(*yearly))
 
     def with_real(self, field: str, table: Array) -> Array:

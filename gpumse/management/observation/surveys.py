@@ -1,7 +1,7 @@
 """Research surveys: an index of the numbers at each age."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -22,6 +22,8 @@ WeightAtAge = Annotated[Parameter, Values(over=("age",), least=-1)]
 
 SurveyIndex = Callable[[int, Array, Array, Biology], Array]
 """A year's index at age, from its numbers on 1 January, its F and its biology."""
+Weigher = Callable[[Array | Mapping[int, Array], Array], Array]
+"""A year's biomass index, from its index by the position of each age, and the weights at age."""
 
 
 class Survey(Spec):
@@ -124,6 +126,24 @@ class Survey(Spec):
             return catchability * pooled * xp.exp(exponent)
 
         return measure
+
+    def weigher(self, lanes: Lanes) -> Weigher:
+        """Return the function that sums the ages that it still covers. If one is missing, so is
+        the sum. An index without ages stays as it is."""
+        xp = lanes.xp
+        is_covered = lanes.on_host(self.catchability, "age") > 0
+        rows = [row for row in self.rows(lanes.axes["age"]) if is_covered[row].any()]
+        covered = lanes.backend.asarray(is_covered)
+
+        def weigh(index: Array | Mapping[int, Array], weight: Array) -> Array:
+            parts = [lanes.backend.full(1, 0 if rows else np.nan)]
+            for row in (row for row in rows if not isinstance(index, Mapping) or row in index):
+                value = xp.where(index[row] >= 0, index[row], np.nan)
+                value = value * weight[row] if self.has_ages else value
+                parts.append(xp.where(covered[row] > 0, value, 0))
+            return total(parts)
+
+        return weigh
 
     def _whole_stock(self, numbers: Array, f: Array, alive: Array, biology: Biology) -> Array:
         """Return what an index without ages follows."""

@@ -1,10 +1,12 @@
 """The stage that decides, and the rules that need no estimate."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar
 
 from gpumse.compute import YearTable
-from gpumse.management.rules.outlook import Control, Outlook
+from gpumse.management.rules.controls import Controls
+from gpumse.management.rules.outlook import Outlook
 from gpumse.management.stages import Advice, Context
 from gpumse.parameters import Choice, Parameter, Values
 from gpumse.population.biology import Biology, Quantity, Scale
@@ -31,6 +33,21 @@ class Rule(Choice):
         return 0
 
     @property
+    def survey_names(self) -> tuple[str, ...]:
+        """The observer's surveys that it is known to read."""
+        return ()
+
+    @property
+    def years_past_advice(self) -> int:
+        """How many years after the advice year its forecasts reach."""
+        return 0
+
+    @property
+    def fleet_controls(self) -> Mapping[str, str] | None:
+        """By fleet, "catch" or "landings" for a TAC and else an effort, if they may differ."""
+        return None
+
+    @property
     def ssb_trigger(self) -> Parameter | None:
         """The SSB below which it lowers F, if it has one."""
         return None
@@ -52,9 +69,13 @@ class ConstantF(Rule):
     """The F, per year. It may differ by year or fleet."""
     scale: Scale = "fbar"
     """What the F is: "fbar", "apical" (the largest at any age) or "multiplier" (the effort)."""
-    control: Control = "effort"
+    control: Controls = "effort"
     """How the F is put into effect: as the TAC of "catch" or "landings" that a short-term
-    forecast gives for it, or directly, as "effort"."""
+    forecast gives for it, or directly, as "effort". A table gives each fleet its own."""
+
+    @property
+    def fleet_controls(self) -> Mapping[str, str] | None:
+        return self.control if isinstance(self.control, dict) else None
 
     def init(self, context: Context) -> YearTable:
         return context.lanes.by_year(self.f, *by_fleet_if_given(self.f))

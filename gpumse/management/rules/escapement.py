@@ -27,6 +27,10 @@ class Escapement(Rule):
     quantity: Quantity = "catch"
     """Whether the TAC counts the "catch" or the "landings"."""
 
+    @property
+    def years_past_advice(self) -> int:
+        return 1
+
     def idle_keys(self) -> IdleKeys:
         if self.f_cap is None:
             yield ("scale",), "without a cap on F; give f_cap"

@@ -1,13 +1,14 @@
 """Rules that cut F when the SSB is low: the general hockey stick, and the ICES advice rule."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, ClassVar, Literal, NamedTuple
 
 from gpumse.compute import Array, Lanes, lowered
 from gpumse.errors import InputError
 from gpumse.management.rules.base import Rule, by_fleet_if_given
-from gpumse.management.rules.outlook import Control, Outlook, WhichSsb
+from gpumse.management.rules.controls import Controls
+from gpumse.management.rules.outlook import Outlook, WhichSsb
 from gpumse.management.stages import Advice, Context
 from gpumse.parameters import NonNegative, Parameter, Share, Values
 from gpumse.population.biology import Scale
@@ -38,9 +39,9 @@ class SlopingRule(Rule):
     """The SSB below which F is lowered (MSY Btrigger), in the stock's mass unit."""
     scale: Scale = "fbar"
     """What the F is: "fbar", "apical" (the largest at any age) or "multiplier" (the effort)."""
-    control: Control = "catch"
+    control: Controls = "catch"
     """How the F is put into effect: as the TAC of "catch" or "landings" that a short-term
-    forecast gives for it, or directly, as "effort"."""
+    forecast gives for it, or directly, as "effort". A table gives each fleet its own."""
     ssb: WhichSsb = "advice_year"
     """The SSB that is judged: the forecast at spawning time in the "advice_year", or the
     estimate of the last "data_year". With fishing before spawning, the F is the one that agrees
@@ -49,6 +50,10 @@ class SlopingRule(Rule):
     @property
     def ssb_trigger(self) -> Parameter:
         return self.trigger
+
+    @property
+    def fleet_controls(self) -> Mapping[str, str] | None:
+        return self.control if isinstance(self.control, dict) else None
 
     @abstractmethod
     def share(self, lanes: Lanes) -> ShareOfTarget: ...
@@ -137,6 +142,10 @@ class AdviceRule(SlopingRule):
     """What happens below the limit: keep the "slope"; "close" the fishery; take a "quarter" of
     the target; keep the slope with a "floor" at a quarter; or "rebuild", which cuts the catch
     until the next year's forecast SSB regains the limit, and closes if none does."""
+
+    @property
+    def years_past_advice(self) -> int:
+        return int(self.below_limit == "rebuild")
 
     def check(self) -> None:
         if self.below_limit != "slope" and self.limit is None:

@@ -35,12 +35,16 @@ class MultiannualTac(Rule):
     def own_period(self) -> int:
         return self.period
 
+    @property
+    def years_past_advice(self) -> int:
+        return self.period if self.method == "II" else 1
+
     def init(self, context: Context) -> Array:
         return context.lanes.take(self.target_ssb)
 
     def step(self, target_ssb: Array, outlook: Outlook) -> tuple[Array, Advice]:
         dynamics = outlook.context.dynamics
-        horizon = self.period if self.method == "II" else 1
+        horizon = self.years_past_advice
         tac, status = constant_tac(
             dynamics, outlook.population, outlook.biology, target_ssb, horizon, self.quantity
         )

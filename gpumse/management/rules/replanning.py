@@ -5,7 +5,8 @@ from typing import Any, ClassVar
 
 from gpumse.errors import InputError
 from gpumse.management.rules.base import Rule
-from gpumse.management.rules.outlook import Control, Outlook
+from gpumse.management.rules.controls import Control
+from gpumse.management.rules.outlook import Outlook
 from gpumse.management.stages import Advice, Context
 from gpumse.parameters import NonNegative, Parameter, Positive
 from gpumse.parameters.idle import IdleKeys
@@ -27,7 +28,8 @@ from gpumse.population.stock import CalendarYear
 class Replanning(Rule):
     """A rule that finds a fresh optimal plan every year, and uses only its first year.
 
-    It expects recruits on the curve, and the last data year's biology to last.
+    It expects recruits on the curve, unless an index has seen them, and
+    the last data year's biology to last.
 
     >>> Replanning(objective=["target_harvest", "end_point"], horizon=25).target_f.at
     'f0.1'
@@ -55,6 +57,10 @@ class Replanning(Rule):
     forecast gives for it, or directly, as "effort"."""
     max_evaluations: Evaluations = 2000
     """The most projections that the search for one plan may take."""
+
+    @property
+    def years_past_advice(self) -> int:
+        return self.horizon
 
     def check(self) -> None:
         for position, term in enumerate(self.objective):
@@ -108,6 +114,12 @@ class Replanning(Rule):
             return current
 
         outset = Outset(
-            lanes, outlook.population, biology, biology, context.dynamics, context.start_effort
+            lanes,
+            outlook.population,
+            biology,
+            biology,
+            context.dynamics,
+            context.start_effort,
+            given_recruits=dict(context.dynamics.known_recruits),
         )
         return PlanModel(plan, {ONLY_STOCK: outset}, lanes, years, goal)
