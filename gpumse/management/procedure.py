@@ -12,10 +12,12 @@ from gpumse.management.estimators.no_assessment import NoAssessment
 from gpumse.management.estimators.short_cut import TrueNumbers
 from gpumse.management.implementation.error import AsAdvised
 from gpumse.management.implementation.tac_limits import Banking, TacCap
+from gpumse.management.observation.from_fit import RealHistory
 from gpumse.management.observation.misreporting import Misreporting
 from gpumse.management.observation.perfect import PerfectObserver
 from gpumse.management.observation.recruit_index import RecruitIndex
 from gpumse.management.rules.base import ConstantCatch, ConstantF, Rule
+from gpumse.management.rules.index import IndexRule
 from gpumse.management.stages import Estimator, Implementation, Observer
 from gpumse.parameters import Count, Spec, Whole
 from gpumse.parameters.idle import IdleKeys
@@ -137,7 +139,7 @@ class Procedure(Spec):
 
     def _check_surveys(self) -> None:
         surveys = getattr(self.observer, "surveys", {})
-        is_whole = self.observer.kind != "real_history"  # which has yet to be given its fleets
+        is_whole = not isinstance(self.observer, RealHistory)  # which has yet to get its fleets
         for name in self.rule.survey_names:
             if is_whole and name not in surveys:
                 cure = suggest(name, surveys) if surveys else "add it to the observer's surveys"
@@ -146,12 +148,8 @@ class Procedure(Spec):
             if survey.lag + self.years_of_data_lag < 0:
                 message = "would be of next year; set data_lag = 1"
                 raise InputError(message, ("observer", "surveys", name, "lag"))
-        reads_estimates = self.rule.index_years and not self.rule.survey_names
-        if (
-            reads_estimates
-            and isinstance(self.estimator, NoAssessment)
-            and not self.rule.user_code()
-        ):
+        is_on_estimates = isinstance(self.rule, IndexRule) and not self.rule.surveys
+        if is_on_estimates and isinstance(self.estimator, NoAssessment):
             raise InputError("is required without an assessment; name some", ("rule", "surveys"))
 
     def idle_keys(self) -> IdleKeys:
@@ -173,12 +171,7 @@ class Procedure(Spec):
             yield ("estimator", "survey"), "as the rule reads no index; choose index_rule"
         elif self.rule.survey_names:
             yield ("estimator", "survey"), "as the rule reads the observer's; drop its surveys"
-        if not isinstance(self.estimator, Assessing):
-            for name in getattr(self.observer, "surveys", {}).keys() - set(self.rule.survey_names):
-                yield (
-                    ("observer", "surveys", name),
-                    "as nothing reads it; name it in the rule's surveys",
-                )
+        yield from self._idle_surveys()
         yield from self._idle_recruits()
         yield from self._idle_without_an_assessment()
         if self.advice_lag == 0 and self.years_of_data_lag <= 1:
@@ -191,10 +184,23 @@ class Procedure(Spec):
         if self.years_of_data_lag == 0 and not looks_back:
             yield ("misreporting",), "as the numbers are known without any catch; set data_lag = 1"
 
+    @property
+    def _has_real_data(self) -> bool:
+        return isinstance(self.observer, RealHistory) or bool(getattr(self.observer, "past", None))
+
+    def _idle_surveys(self) -> IdleKeys:
+        """Those of a real past are spared, since a fit brings all of them."""
+        if isinstance(self.estimator, Assessing) or self._has_real_data:
+            return
+        reason = "as nothing reads it; name it in the rule's surveys"
+        for name in getattr(self.observer, "surveys", {}):
+            if name not in self.rule.survey_names:
+                yield ("observer", "surveys", name), reason
+
     def _idle_assumptions(self) -> IdleKeys:
         if self.assumes is None:
             return
-        if getattr(self.observer, "past", None) is None:
+        if not self._has_real_data:
             yield ("assumes", "real_years"), "without real data; give the observer a past"
         if self.assumes.natural_mortality:
             reason = "as assumes.natural_mortality takes its place; drop that"
@@ -215,16 +221,11 @@ class Procedure(Spec):
     def _idle_without_an_assessment(self) -> IdleKeys:
         if not isinstance(self.estimator, NoAssessment):
             return
-        unread = {
-            "assumes": (
-                *("natural_mortality", "natural_mortality_factor"),
-                *("maturity", "maturity_factor"),
-            ),
-            "observer": (
-                *("natural_mortality", "commercial_indices", "window"),
-                *("recruit_cv", "catch_numbers_weight"),
-            ),
-        }
         reason = "as nothing is estimated; choose another estimator"
-        yield from (((part, name), reason) for part, names in unread.items() for name in names)
         yield ("intermediate_year",), reason
+        for name in ("natural_mortality", "maturity"):
+            yield ("assumes", name), reason
+            yield ("assumes", f"{name}_factor"), reason
+        from_a_fit = () if self._has_real_data else ("natural_mortality", "catch_numbers_weight")
+        for name in ("commercial_indices", "window", "recruit_cv", *from_a_fit):
+            yield ("observer", name), reason

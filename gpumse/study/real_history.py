@@ -24,7 +24,8 @@ def with_real_history(value: Any, builder: ModelBuilder, needs_m: bool = True) -
         cases = Grid.of(given).cases(given)
         needs_m = not all(assumes and assumes.natural_mortality for assumes in cases)
         observer = with_real_history(value.observer, builder, needs_m)
-        return value if observer is value.observer else value.replace(observer=observer)
+        with section("procedure"):
+            return value if observer is value.observer else value.replace(observer=observer)
     if not isinstance(value, RealHistory):
         return value
     if builder.spec.data is None or builder.spec.assessment is None:

@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from gpumse.compute import Array, lowered, total
-from gpumse.errors import InputError
+from gpumse.errors import InputError, section
 from gpumse.management.rules.base import Rule
 from gpumse.management.rules.outlook import Outlook
 from gpumse.management.stages import Advice, Context
 from gpumse.parameters import Count, NonNegative, Parameter, Positive
+from gpumse.parameters.alternatives import from_table, is_grid
 from gpumse.parameters.idle import IdleKeys
 from gpumse.population.biology import Quantity
 from gpumse.population.dynamics import Target
@@ -19,6 +20,20 @@ from gpumse.population.dynamics import Target
 _MIN_INDEX = 1e-30
 _MIN_TAC = 1e-30
 """Repeated cuts stop here. A TAC that was rounded to zero would close the fishery for good."""
+
+
+def _with_grids(weights: Any) -> Any:
+    """Let each weight be a grid, whose dimension by default has its survey's name."""
+    if not isinstance(weights, dict):
+        return weights
+    read = {}
+    for name, weight in weights.items():
+        with section(name):
+            read[name] = from_table(weight, name) if is_grid(weight) else weight
+    return read
+
+
+Weights = Annotated[dict[str, NonNegative], BeforeValidator(_with_grids)]
 
 
 class Following(NamedTuple):
@@ -40,7 +55,7 @@ class IndexRule(Rule):
     """
 
     kind: ClassVar[str] = "index_rule"
-    surveys: dict[str, NonNegative] = {}  # noqa: RUF012 (pydantic copies it)
+    surveys: Weights = {}  # noqa: RUF012 (pydantic copies it)
     """Weights for some of the observer's surveys, by name. The ratio, and the index that `target`
     and `trigger` judge, are then weighted geometric means of theirs. By default the index is the
     estimator's."""

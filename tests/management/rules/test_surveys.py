@@ -6,6 +6,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import gpumse as gm
+from gpumse.resources import EXAMPLES
 from tests.stocks import COD, cod
 
 YOUNG = np.array([0.3, 0.2, 0.1, 0, 0, 0, 0])
@@ -123,3 +124,24 @@ REFUSED = [
 def test_what_cannot_be_read_is_refused(procedure, message):
     with pytest.raises(gm.InputError, match=message):
         simulate(**SAMPLED | procedure)
+
+
+@pytest.mark.filterwarnings("ignore::gpumse.GpumseWarning")
+def test_a_study_follows_some_of_its_real_surveys(tmp_path, gpumse):
+    (tmp_path / "study.toml").write_text(f"""
+        years = 1
+        data.path = '{EXAMPLES / "hake_like"}'
+        assessment.method = "adapt"
+        run = {{ replicates = 2, save = ["tac"] }}
+        [procedure]
+        observer = {{ kind = "real_history", surveys.new.catchability = 1 }}
+        estimator = "no_assessment"
+        interim = {{ kind = "constant_catch", tac = 1000 }}
+        assumes = {{ stock_weight = 1, real_years = "assumed" }}
+        rule = {{ kind = "index_rule", surveys = {{ new = 1, LESCONIL.each = [0, 1] }} }}
+    """)
+    assert gpumse("run", tmp_path / "study.toml", "--out", tmp_path / "out", "--no-report")[0] == 0
+    index = gm.read_lowestoft(EXAMPLES / "hake_like")["index"].sel(fleet="LESCONIL")
+    summed = index.sel(age=slice(index.age[-2])).sum("age").values
+    tacs = gm.open_results(tmp_path / "out").tac.isel(replicate=0, year=0)
+    assert_allclose(tacs, [1000, 1000 * summed[-2:].mean() / summed[-5:-2].mean()])
