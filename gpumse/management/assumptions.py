@@ -61,11 +61,10 @@ class Assumptions(Spec):
         try:
             stock.replace(recruitment=recruitment, **{n: x for n, x in given.items() if x})
         except InputError as error:
-            causes = {"plus_group": "natural_mortality", "recruitment": "maturity"}
-            name = causes.get(str(error.key[0]), error.key[0])
-            raise InputError(
-                error.message, (name if getattr(self, str(name)) else "curve",)
-            ) from None
+            causes = {"plus_group": "natural_mortality"}
+            causes["recruitment"] = "maturity" if self.maturity else "curve"
+            name = str(error.key[0])
+            raise InputError(error.message, (causes.get(name, name),)) from None
 
     def dynamics(self, true: Dynamics, lanes: Lanes) -> Dynamics:
         """Return the dynamics of the manager's forecasts."""

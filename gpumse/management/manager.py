@@ -106,16 +106,8 @@ class Manager:
         is_followed = procedure.intermediate_year == "advice"
         assumed = {year: in_force(year).target for year in between if is_followed}
         last = in_force(year - 1).advice
-        outlook = Outlook(
-            context,
-            estimate,
-            year,
-            assumed,
-            last.target,
-            estimate.indices,
-            data.survey,
-            self._on_effort,
-        )
+        indices = estimate.indices, data.survey
+        outlook = Outlook(context, estimate, year, assumed, last.target, *indices, self._on_effort)
         # On the class, since a user's rule may well have a parameter called `step`.
         rule, advice = type(procedure.rule).step(procedure.rule, state.rule, outlook)
         cap = state.cap

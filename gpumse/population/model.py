@@ -59,9 +59,9 @@ class OperatingModel:
         self.dynamics = Dynamics(stock.recruitment.curve.in_lanes(lanes), stock.recruit_lag)
         self.biology = schedule(stock, lanes, resample=True)
         """Before any feedback."""
-        self._expected = (
-            schedule(stock, lanes, resample=False) if stock.is_resampled else self.biology
-        )
+        self._expected = self.biology
+        if stock.is_resampled:
+            self._expected = schedule(stock, lanes, resample=False)
         self.feedback: FeedbackModel | None = None
         if stock.feedback:
             self.feedback = FeedbackModel(stock.feedback, lanes, stock.default_weights)
@@ -82,9 +82,8 @@ class OperatingModel:
 
         What is resampled is at its mean, and a feedback has acted only before the first year.
         """
-        return (
-            self._before_the_start(year) if year < self.stock.first_year else self._expected(year)
-        )
+        is_earlier = year < self.stock.first_year
+        return self._before_the_start(year) if is_earlier else self._expected(year)
 
     def init(self, years_kept: int = 1) -> StockState:
         """Return the first 1 January. Each state keeps so many of the years that were fished."""
@@ -130,9 +129,8 @@ class OperatingModel:
         biology = self.biology(year)
         response = state.response
         if response:
-            status = self.lanes.xp.where(
-                response.is_sound, fished.status, int(Status.NOT_CONVERGED)
-            )
+            failed = int(Status.NOT_CONVERGED)
+            status = self.lanes.xp.where(response.is_sound, fished.status, failed)
             fished = replace(fished, status=status.astype(fished.status.dtype))
         if response and not self.dynamics.lag:  # the recruits come of this year's spawning
             opening = Opening(year, fished.survivors, fished.ssb)

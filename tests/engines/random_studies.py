@@ -10,6 +10,8 @@ from gpumse.management.performance.catalogue import CATALOGUE
 from gpumse.variables import VARIABLES
 
 YEARS = 13
+STRESSED = (7, 8, 13, 15, 30)
+"""The seeds up to 30 whose studies have robustness tests, which are slower to compile."""
 UNARY = [
     np.exp, np.log1p, np.expm1, np.tanh, np.sqrt, np.square, np.floor, np.ceil, np.rint, np.sign,
     np.negative, abs, lambda x: np.log(x + 1), lambda x: x**3, lambda x: x**-2, lambda x: 2**x,
@@ -259,7 +261,7 @@ def crowding(stock, strength=0.2, sets="stock_weight"):
 
 def with_feedback(choose, stock):
     sets = choose.one("stock_weight", "catch_weight", "maturity")
-    feedback = choose.maybe(lambda: crowding(strength=choose.real(0.1, 0.3), sets=sets), 0.3)
+    feedback = choose.maybe(lambda: crowding(strength=choose.real(0.1, 0.3), sets=sets))
     return stock.replace(feedback=feedback)
 
 
@@ -297,12 +299,12 @@ def on_surveys(choose, procedure):
 def under_stress(choose, stock, procedure):
     """Return a procedure with some of the robustness tests."""
     changes = {
-        "assumes": choose.maybe(lambda: assumptions(choose, stock), 0.4),
+        "assumes": choose.maybe(lambda: assumptions(choose, stock), 0.7),
         "misreporting": choose.maybe(
-            lambda: {"factor": choose.real(0.7, 1), "noise": choose.maybe(choose.noise)}, 0.3
+            lambda: {"factor": choose.real(0.7, 1), "noise": choose.maybe(choose.noise)}
         ),
         "recruit_index": choose.maybe(
-            lambda: {"years_ahead": choose.one(1, 2), "noise": choose.maybe(choose.noise)}, 0.3
+            lambda: {"years_ahead": choose.one(1, 2), "noise": choose.maybe(choose.noise)}
         ),
     }
     rule = procedure.rule
@@ -310,9 +312,8 @@ def under_stress(choose, stock, procedure):
         control = {"trawl": choose.one("catch", "landings"), "net": "effort"}
         changes["rule"] = rule.replace(control=control) if choose.chance(0.7) else rule
     elif rule.kind in ("index_rule", "random_rule"):
-        is_sampled = procedure.observer.kind != "census"
-        changes |= on_surveys(choose, procedure) if choose.chance(0.3 + 0.4 * is_sampled) else {}
-    if not rule.own_period and choose.chance(0.2):
+        changes |= on_surveys(choose, procedure) if choose.chance(0.7) else {}
+    if not rule.own_period and choose.chance(0.3):
         first = (procedure.first_year or 1) + procedure.advice_lag
         years = [first, first + 1, first + 4]
         changes |= {"advice_years": years, "first_year": None, "advice_period": None}
@@ -354,10 +355,13 @@ def random_study(seed):
     """Return the arguments of `gm.simulate`."""
     choose = Chooser(seed)
     fish = stock(choose, choose.one(3, 6))
-    further = Chooser([seed, 1])
+    managed = procedure(choose, fish)
+    if seed in STRESSED or seed > 30:
+        further = Chooser([seed, 1])
+        fish, managed = with_feedback(further, fish), under_stress(further, fish, managed)
     return {
-        "stock": with_feedback(further, fish),
-        "procedure": under_stress(further, fish, procedure(choose, fish)),
+        "stock": fish,
+        "procedure": managed,
         "years": YEARS,
         "statistics": statistics(choose),
         "replicates": choose.one(3, 37),

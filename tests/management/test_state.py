@@ -46,6 +46,15 @@ PROCEDURES = {
         first_year=6,
         advice_lag=1,
     ),
+    "a manager who is misled, on surveys": gm.Procedure(
+        observer=gm.PerfectObserver(surveys={"late": SURVEY | {"lag": 1}}),
+        assumes=gm.Assumptions(stock_weight_factor=1.1),
+        misreporting=gm.Misreporting(noise=AR1),
+        recruit_index=gm.RecruitIndex(years_ahead=2, noise=AR1),
+        rule=gm.IndexRule(surveys={"late": 1}),
+        data_lag=1,
+        advice_lag=1,
+    ),
     "replanning": gm.Procedure(
         estimator=gm.NoisyNumbers(cv=0.2),
         rule=gm.Replanning(objective=["target_harvest", "end_point"], horizon=3),

@@ -82,7 +82,7 @@ RULES["mixed"] = RULES["limited"] | {
     "rule": SLOPED.replace(control={"trawl": "catch", "net": "effort"})
 }
 RULES["surveys"] = {"rule": gm.IndexRule(surveys={"autumn": 1}, trigger=2000)}
-PAIRS += itertools.product(("misled", "misled_fit"), ("mixed", "index", "own"))
+PAIRS += itertools.product(("misled", "misled_fit"), ("mixed", "own"))
 PAIRS += [(estimator, "surveys") for estimator in ("surveyed", "unassessed", "misled_fit")]
 INTERIMS = [None, gm.ConstantF(f=0.4), gm.ConstantCatch(tac=4000, quantity="landings")]
 

@@ -226,11 +226,8 @@ class ObservationModel:
         shape = (len(self._years), len(self._known.layout.ages))
         catch = lanes.history(*shape)
         catch[: len(self._known.catch)] = self._known.catch
-        years_kept = (
-            context.data_lag
-            + max(context.dynamics.lag, context.index_years + self._observer.delay)
-            + 1
-        )
+        indexed = context.index_years + self._observer.delay
+        years_kept = context.data_lag + max(context.dynamics.lag, indexed) + 1
         closed = lanes.history(*shape, fill=False, dtype=bool)
         index = self._known.with_real("past", lanes.history(*self._known.index_shape, fill=np.nan))
         tables = {}
@@ -239,7 +236,8 @@ class ObservationModel:
             tables[name][:] = expected
         mortality = self._known.mortality()
         if self._model.feedback:
-            expected, mortality = mortality, lanes.history(*shape)
+            expected = mortality
+            mortality = lanes.history(*shape)
             mortality[:] = expected
         return Samples(catch, closed, index, tables, mortality, Recent.empty(years_kept), None)
 
@@ -259,9 +257,8 @@ class ObservationModel:
                 mortality = self._context.to_write_in(before.mortality)
                 mortality[last - self._years.start] = self._latest(last, truth).natural_mortality
                 samples = samples._replace(mortality=mortality)
-            samples = self._sample_fleets(
-                samples, fished, truth.reported and truth.reported.get(last)
-            )
+            share = truth.reported.get(last) if truth.reported else None
+            samples = self._sample_fleets(samples, fished, share)
         for name, survey in self._observer.surveys.items():
             # One that is ahead of the catches is sampled again once its year's F is known.
             for surveyed in range(min(last, last - survey.lag), last - survey.lag + 1):
@@ -364,10 +361,8 @@ class ObservationModel:
         if not survey.catchability.values.any():
             raise InputError("has stopped, but the rule reads it; give it a catchability", key)
         if not self._survey_rows[name]:
-            cure = 'give it ages, or use the estimator "no_assessment"'
-            raise InputError(
-                f"is not sampled for this assessment, but the rule reads it; {cure}", key
-            )
+            cause = "is not sampled for this assessment, but the rule reads it"
+            raise InputError(f'{cause}; give it ages, or use the estimator "no_assessment"', key)
         stop = last - survey.lag + 1
         values = []
         for year in range(max(stop - self._context.index_years, self._years.start), stop):

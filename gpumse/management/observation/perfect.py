@@ -79,12 +79,10 @@ class PerfectObserver(Observer):
         return max([0, *(survey.lag for survey in self.surveys.values())])
 
     def idle_keys(self) -> IdleKeys:
+        reason = "without an assessment; weigh it in the rule's surveys"
         for name in self.surveys:
-            for key in ("weight", "past_weight"):
-                yield (
-                    ("surveys", name, key),
-                    "without an assessment; weigh it in the rule's surveys",
-                )
+            yield ("surveys", name, "weight"), reason
+            yield ("surveys", name, "past_weight"), reason
 
     def init(self, context: Context, truth: Truth) -> Census:
         model = truth.model
@@ -125,12 +123,11 @@ def _true_state(state: Census, context: Context, truth: Truth) -> TrueState:
     true_state = partial(TrueState, year, latest, past_ssb=past_ssb, survey=survey)
     if last := truth.fished.get(year - max(context.data_lag, 1)):
         seen = last if context.data_lag else truth
+        population = state.scales.parents_in(seen.population) if state.scales else seen.population
         reported, last_catch = _as_reported(last, state.assumed, truth)
         return true_state(
             last_catch=last_catch,
-            population=state.scales.parents_in(seen.population)
-            if state.scales
-            else seen.population,
+            population=population,
             biology=reported.biology if context.data_lag else state.assumed(truth.biology, year),
             fished=reported if context.data_lag else None,
             last_effort=last.applied,
@@ -165,9 +162,8 @@ def _as_reported(
     biology = assumed(fished.biology, year)
     share = truth.reported.get(year) if truth.reported else None
     if share is None and not assumed.changes_catch:
-        return fished if biology is fished.biology else replace(
-            fished, biology=biology
-        ), fished.fleet_yield
+        seen = fished if biology is fished.biology else replace(fished, biology=biology)
+        return seen, fished.fleet_yield
     weights = {name: getattr(biology, name) for name in ("catch_weight", "discard_weight")}
     weighed = replace(fished, biology=fished.biology.changed(**weights))
 
