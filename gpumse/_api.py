@@ -38,8 +38,10 @@ from gpumse.formats import read_lowestoft_fleets as read_lowestoft_fleets
 from gpumse.formats import read_lowestoft_table as read_lowestoft_table
 from gpumse.formats import read_table as read_table
 from gpumse.formats import write_lowestoft as write_lowestoft
+from gpumse.management.assumptions import Assumptions as Assumptions
 from gpumse.management.estimators.from_function import estimator as estimator
 from gpumse.management.estimators.full_assessment import FullAssessment as FullAssessment
+from gpumse.management.estimators.no_assessment import NoAssessment as NoAssessment
 from gpumse.management.estimators.short_cut import NoisyNumbers as NoisyNumbers
 from gpumse.management.estimators.short_cut import ShortCut as ShortCut
 from gpumse.management.estimators.short_cut import TrueNumbers as TrueNumbers
@@ -54,6 +56,9 @@ from gpumse.management.implementation.tac_limits import TacCap as TacCap
 from gpumse.management.observation.catch_at_age import CatchAtAge as CatchAtAge
 from gpumse.management.observation.from_fit import observer_from_fit as observer_from_fit
 from gpumse.management.observation.known import Past as Past
+from gpumse.management.observation.misreporting import Misreporting as Misreporting
+from gpumse.management.observation.perfect import PerfectObserver as PerfectObserver
+from gpumse.management.observation.recruit_index import RecruitIndex as RecruitIndex
 from gpumse.management.observation.surveys import Survey as Survey
 from gpumse.management.performance.catalogue import Performance as Performance
 from gpumse.management.procedure import Procedure as Procedure
@@ -81,6 +86,7 @@ from gpumse.population.curves import HockeyStick as HockeyStick
 from gpumse.population.curves import Resampled as Resampled
 from gpumse.population.curves import Ricker as Ricker
 from gpumse.population.curves import Shepherd as Shepherd
+from gpumse.population.feedback import biology as biology
 from gpumse.population.fleets import Fishery as Fishery
 from gpumse.population.fleets import Predation as Predation
 from gpumse.population.mixed.fishery import MixedFishery as MixedFishery

@@ -61,12 +61,14 @@ def random_fishery(seed):
             "price": {stock: rng.uniform(1, 4) for stock in caught},
             "behaviour": str(behaviours[number]),
             "capacity": rng.uniform(1, 4),
-            **({"effort": rng.uniform(0.5, 1)} if behaviours[number] == "status_quo" else {}),
+            "effort": rng.uniform(0.5, 1),
             "unrestricted": ["sprat"] * (rng.random() < 0.3),
             "over_quota": [None, None, "landed", "discarded"][rng.integers(4)],
             "variable_cost": rng.uniform(500, 2000),
             "fixed_cost": 300,
         }
+        if behaviours[number] != "status_quo":
+            del fleets[name]["effort"]
     for stock in stocks:
         shares = [
             fleet["quota_share"] for fleet in fleets.values() if stock in fleet["quota_share"]

@@ -63,6 +63,7 @@ def _is_exact(procedure: Procedure) -> bool:
         and isinstance(procedure.estimator, FullAssessment)
         and procedure.observer.is_exact
         and procedure.estimator.recruits == "observed"
+        and not (procedure.assumes or procedure.misreporting or procedure.recruit_index)
     )
 
 

@@ -1,6 +1,7 @@
 """A plan that is followed in the closed loop, in futures that the planner did not foresee."""
 
 import functools
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Unpack
@@ -17,7 +18,7 @@ from gpumse.management.performance.catalogue import Performance
 from gpumse.management.performance.statistics import TargetMissed
 from gpumse.management.procedure import Procedure
 from gpumse.management.rules.base import ConstantCatch, ConstantF
-from gpumse.parameters import Grid, GridPoint, Parameter, Positive, Spec
+from gpumse.parameters import Grid, GridPoint, Parameter, Positive, Spec, to_data
 from gpumse.parameters.idle import IdleKeys, allowing_idle_keys
 from gpumse.parameters.tree import with_parameters
 from gpumse.planning.cautions import described
@@ -76,6 +77,7 @@ def check_can_follow(planning: Planning) -> None:
 def following_job(planning: Planning, planned: xr.Dataset, following: Following) -> MixedSimulation:
     """Return the simulation in which every plan of some results is followed."""
     check_can_follow(planning)
+    _check_is_of(planning, planned)
     both: Any = planning, following
     whole = Grid.of(both)
     plans = planning.grid().labels
@@ -125,6 +127,18 @@ def follow_plan(
     settings, execution = read_options(options)
     with allowing_idle_keys():
         return run(job, settings, execution)
+
+
+def _check_is_of(planning: Planning, planned: xr.Dataset) -> None:
+    """Refuse results whose numbers mean something else than this planning's would."""
+    study = json.loads(planned.attrs.get("study", "{}"))
+    given = to_data(planning, lambda _: None)
+    pairs = {"years": (study.get("years"), given["years"])}
+    for key in ("quantity", "scale"):
+        pairs[key] = study.get("plan", {}).get(key), given["plan"].get(key)
+    for key, (had, has) in pairs.items():
+        if isinstance(had, int | str) and type(had) is type(has) and had != has:
+            raise InputError(f"was made with {key} = {had}, not {has}", ("planned",))
 
 
 def _at(planned: xr.Dataset, planning: Planning, point: GridPoint) -> xr.Dataset:

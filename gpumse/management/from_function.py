@@ -18,12 +18,13 @@ from gpumse.parameters import Parameter
 from gpumse.parameters.code import code_text
 from gpumse.population.dynamics import Target
 from gpumse.population.own_functions import Function, bound_parameters, call_own, subclass_for
-from gpumse.variables import VARIABLES, Variable
+from gpumse.variables import MIXED_VARIABLES, VARIABLES, Variable
 
 Setting = Literal["catch", "landings", "fbar"]
 Sets = Setting | dict[str, Setting]
 
 _INDEX_YEARS = 10
+_MIXED_ONLY = set(MIXED_VARIABLES) - set(VARIABLES)
 
 
 class _FunctionRule(Rule):
@@ -68,13 +69,16 @@ class _FunctionStatistic(Average):
         return code_text(type(self).function)
 
     def needs(self) -> set[str]:
-        return set(inspect.signature(type(self).function).parameters) & set(VARIABLES)
+        named = inspect.signature(type(self).function).parameters
+        unset = {name for name in _MIXED_ONLY & set(named) if getattr(self, name) is None}
+        is_variable = {name for name in unset if named[name].default is named[name].empty}
+        return is_variable | (set(named) & set(VARIABLES))
 
     def of_replicate(self, outcome: Outcome) -> Array:
         parameters = {
             name: outcome.take(value) if isinstance(value, Parameter) else value
             for name, value in self
-            if name != "years"
+            if name not in ("years", *self.needs())
         }
         variables = {name: outcome[name] for name in self.needs()}
         function = type(self).function
@@ -139,7 +143,12 @@ def statistic(function: Function | None = None, /, *, unit: str = "") -> Any:
 
 def _statistic(function: Function, unit: str) -> type[Average]:
     given = inspect.signature(function).parameters.values()
-    arguments = [argument for argument in given if argument.name not in VARIABLES]
+    arguments = [
+        # Such as `quota`, which is a parameter if it is given a value, and otherwise the variable.
+        one.replace(default=None) if one.name in _MIXED_ONLY and one.default is one.empty else one
+        for one in given
+        if one.name not in VARIABLES
+    ]
     return subclass_for(_FunctionStatistic, function, arguments, stated_unit=unit)
 
 

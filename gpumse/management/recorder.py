@@ -11,13 +11,6 @@ from gpumse.management.managed_stock import RecordedYear
 from gpumse.variables import Status, Variable
 
 
-def _tac(year: RecordedYear) -> Array | None:
-    target = year.advice.target
-    if target.kind == "effort":
-        return None
-    return total(target.value) if target.by_fleet else target.value
-
-
 def _biomass(year: RecordedYear) -> Array:
     biology = year.fished.biology
     return weighted_sum(biology.backend, year.fished.population.numbers, biology.stock_weight)
@@ -44,7 +37,7 @@ READERS: dict[str, Callable[[RecordedYear], Array | None]] = {
     "discards": lambda year: year.fished.catch - year.fished.landings,
     "fbar": lambda year: year.fished.fbar,
     "f_multiplier": _multiplier,
-    "tac": _tac,
+    "tac": lambda year: year.advice.target.tac,
     "on_slope": lambda year: year.advice.on_slope,
     "reference_ratio": lambda year: year.advice.reference_ratio,
     "estimated_ssb": lambda year: year.estimate and _if_solved(year, year.estimate.ssb),

@@ -17,6 +17,10 @@ from gpumse.parameters import Each, Grid, Parameter, for_each, leaves
 from gpumse.parameters.tree import with_parameters
 
 CANDIDATE = "candidate"
+_NOT_CHOSEN = (
+    *("observer", "estimator", "assumes", "misreporting", "recruit_index"),
+    *("implementation", "interim"),
+)
 Position = tuple[float, ...]
 """Along each tuned dimension, in sorted labels from 0: 0.5 is midway between the first two."""
 
@@ -160,7 +164,7 @@ def operating_model_dims(job: AnySimulation, with_start: bool = True) -> set[str
     else:
         stock = for_each(job.stock, lambda one: dict(one) | ({} if with_start else {"start": None}))
     procedures = (leaf for _, leaf in leaves(procedures_of(job)) if isinstance(leaf, Procedure))
-    stages = ((one.observer, one.estimator, one.implementation, one.interim) for one in procedures)
+    stages = (tuple(getattr(one, name) for name in _NOT_CHOSEN) for one in procedures)
     given: Any = (stock, job.years, job.statistics, *stages)
     return set(Grid.of(given).labels)
 

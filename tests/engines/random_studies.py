@@ -6,7 +6,7 @@ import xarray as xr
 import gpumse as gm
 from gpumse.ensemble.statistics.general import Change, Mean, Quantile, YearlyMean
 from gpumse.management.implementation.error import ImplementationError
-from gpumse.management.performance.catalogue import CATALOGUE
+from gpumse.management.performance.catalogue import OF_ANY_STOCK
 from gpumse.variables import VARIABLES
 
 YEARS = 13
@@ -345,7 +345,7 @@ def statistics(choose):
         ssb_msy=1500,
         fmsy=0.3,
         recovery_ssb=1600,
-        names=choose.rng.choice(list(CATALOGUE), 5, replace=False).tolist(),
+        names=choose.rng.choice(list(OF_ANY_STOCK), 5, replace=False).tolist(),
         windows=choose.one({}, {"late": (4, YEARS)}),
         own=own,
     )

@@ -35,8 +35,11 @@ def test_the_random_studies_use_every_rule_estimator_and_method():
     rules = {procedure.rule.kind for procedure in procedures}
     estimators = [procedure.estimator for procedure in procedures]
     assert len(rules) == 9
-    assert len({estimator.kind for estimator in estimators}) == 4
+    assert len({estimator.kind for estimator in estimators}) == 5
     assert len({one.method.kind for one in estimators if one.kind == "full_assessment"}) == 3
+    for key in ("assumes", "misreporting", "recruit_index", "advice_years"):
+        assert any(getattr(procedure, key) for procedure in procedures), key
+    assert any(procedure.rule.fleet_controls for procedure in procedures)
 
 
 def simulate(stock=None, target=30_000, **options):

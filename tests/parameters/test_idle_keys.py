@@ -70,6 +70,8 @@ def aiming(*objective, **fields):
     return {"plan": {"objective": list(objective), **fields}}
 
 
+SEEN_AHEAD = {"rule": BY_TAC, "data_lag": 1, "recruit_index": {}}
+WRONG_M = {"assumes": {"natural_mortality": 0.3}}
 BOTH = {"plan": {"fisheries": {"ray": {}, "skate": {}}}}
 IDLE = [
     (plan, {}, "plan.prices.ray", 3),
@@ -127,6 +129,13 @@ IDLE = [
         "procedure.intermediate_year",
         "status_quo",
     ),
+    (simulate, ruled(**BY_TAC), "procedure.assumes.recruitment_factor", 0.5),
+    (simulate, ruled(**BY_TAC), "procedure.assumes.real_years", "assumed"),
+    (simulate, ruled(**BY_TAC), "procedure.misreporting", {"factor": 0.5}),
+    (simulate, ruled(**BY_TAC), "procedure.recruit_index", {"bias": 0.5}),
+    (simulate, {"procedure": SEEN_AHEAD}, "procedure.recruit_index.years_ahead", 2),
+    (simulate, {"procedure": FITTED | SEEN_AHEAD}, "procedure.estimator.recruits", "mean"),
+    (simulate, {"procedure": FITTED | WRONG_M}, "procedure.observer.natural_mortality", 0.1),
     (simulate, ruled(**BY_TAC), "procedure.interim", {"kind": "constant_catch", "tac": 9}),
     (simulate, {"procedure": FITTED}, "procedure.estimator.recruit_years", 2),
     (simulate, {"procedure": FITTED}, "procedure.observer.recruit_cv", 0.3),

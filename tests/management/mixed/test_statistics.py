@@ -120,3 +120,15 @@ def test_tuning_takes_the_stock_and_fleet_that_are_named():
 def test_an_objective_must_be_one_number(tuning, message):
     with pytest.raises(gm.InputError, match=message):
         tune(two_stocks().fleets, 1, **tuning)
+
+
+def test_an_own_statistic_reads_a_variable_of_the_fleets_unless_it_is_given_a_value(results):
+    @gm.statistic
+    def years_over_quota(fleet_catch, quota):
+        return (fleet_catch > 1.01 * quota).sum(axis=0)
+
+    own = {"read": years_over_quota(), "given": years_over_quota(quota=500)}
+    found = gm.summarise(results, gm.Performance(names=(), own=own))
+    for name, quota in {"read": results.quota, "given": 500}.items():
+        expected = (results.fleet_catch > 1.01 * quota).sum("year").mean("replicate")
+        np.testing.assert_allclose(found[name], expected)

@@ -145,7 +145,7 @@ def test_the_tables_and_the_report_hold_the_results(study, gpumse):
     page = (out / "report.html").read_text()
     assert "Catch against the TACs, 2027" in page
     assert "<b>$seine" not in page
-    points = pd.read_csv(out / "tables/named_points.csv").set_index(["stock", "point"])
+    points = pd.read_csv(next(out.glob("tables/*named-points*"))).set_index(["stock", "point"])
     assert points.loc[("flatfish", "blim"), "value"] == 35_000
     assert gpumse("inspect", out)[0] == 0
 
