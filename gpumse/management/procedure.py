@@ -217,6 +217,11 @@ class Procedure(Spec):
             yield from ((key, reason) for key in keys)
         elif reach == 1:
             yield ("recruit_index", "years_ahead"), reason
+            if isinstance(self.estimator, Assessing) and self.estimator.recruits != "curve":
+                reason = (
+                    'as the assessment gives the only recruits that count; set recruits = "curve"'
+                )
+                yield from ((("assumes", name), reason) for name in ("curve", "recruitment_factor"))
 
     def _idle_without_an_assessment(self) -> IdleKeys:
         if not isinstance(self.estimator, NoAssessment):

@@ -166,7 +166,8 @@ class FeedbackModel:
             fits = all(
                 size in (1, full) for size, full in zip(shape[::-1], wanted[::-1], strict=False)
             )
-            if value is None or len(shape) > len(wanted) or not fits:
+            # One axis could be the ages or the replicates.
+            if value is None or len(shape) == 1 or len(shape) > len(wanted) or not fits:
                 cure = f"start from stock.base.{name}"
                 raise GpumseError(f"{called} must give {name} by (age, replicate); {cure}")
             arrays[name] = self._lanes.backend.asarray(value) * one

@@ -10,6 +10,7 @@ import gpumse as gm
 from gpumse.resources import EXAMPLES
 from gpumse.study.file import read_study
 from tests.engines.comparing import assert_same_values
+from tests.fisheries import GEARS
 from tests.stocks import COD, CURVES, baranov, cod
 
 SELECTIVITY = COD["selectivity"]
@@ -128,6 +129,27 @@ def test_an_assessment_is_given_the_assumed_biology_and_the_reported_catch():
     assert_allclose(data.catch_numbers, 0.7 * run.catch_numbers.sel(year=data.year))
     ratio = (data["index"] / honest["index"]).mean(["index_year", "age"])
     assert_allclose(ratio.sel(fleet=["trawl", "net"]), [0.6, 1])
+
+
+@pytest.mark.parametrize("observer", [gm.PerfectObserver(), gm.CatchAtAge()])
+def test_each_fleet_is_charged_with_its_own_report(observer):
+    @gm.rule
+    def repeats_the_trawl(outlook):
+        return outlook.estimate.last_catch("catch")[0]
+
+    told = gm.Misreporting(factor={"fleet": ["trawl", "nets"], "values": [0.9, 0.1]})
+    stages = {"observer": observer, "estimator": gm.NoAssessment(), "misreporting": told}
+    procedure = gm.Procedure(rule=repeats_the_trawl(), first_year=2, **stages)
+    stock = cod(selectivity=GEARS)
+    run = gm.simulate(stock, procedure, years=2, replicates=2, save=["tac", "fleet_catch"])
+    assert_allclose(run.tac.sel(year=2), 0.9 * run.fleet_catch.sel(year=1, fleet="trawl"))
+
+
+def test_the_real_catch_weights_are_kept_after_a_vpa():
+    hake = gm.read_lowestoft(EXAMPLES / "hake_like")
+    hake["catch_weight"] = hake["catch_weight"] * (hake["year"] - hake["year"][0].item() + 1)
+    past = gm.observer_from_fit(hake, gm.Adapt(), gm.assess(hake, gm.Adapt())).past
+    assert_allclose(past.catch_weight.array.transpose("past_year", "age"), hake["catch_weight"])
 
 
 def test_the_noise_of_a_report_has_its_stated_size_and_memory():

@@ -71,6 +71,7 @@ def aiming(*objective, **fields):
 
 
 SEEN_AHEAD = {"rule": BY_TAC, "data_lag": 1, "recruit_index": {}}
+MEAN_RECRUITS = {"estimator": FITTED["estimator"] | {"recruits": "mean"}}
 WRONG_M = {"assumes": {"natural_mortality": 0.3}}
 BOTH = {"plan": {"fisheries": {"ray": {}, "skate": {}}}}
 IDLE = [
@@ -133,6 +134,7 @@ IDLE = [
     (simulate, ruled(**BY_TAC), "procedure.assumes.real_years", "assumed"),
     (simulate, ruled(**BY_TAC), "procedure.misreporting", {"factor": 0.5}),
     (simulate, ruled(**BY_TAC), "procedure.recruit_index", {"bias": 0.5}),
+    (simulate, {"procedure": FITTED | MEAN_RECRUITS}, "procedure.assumes.recruitment_factor", 0.5),
     (simulate, {"procedure": SEEN_AHEAD}, "procedure.recruit_index.years_ahead", 2),
     (simulate, {"procedure": FITTED | SEEN_AHEAD}, "procedure.estimator.recruits", "mean"),
     (simulate, {"procedure": FITTED | WRONG_M}, "procedure.observer.natural_mortality", 0.1),

@@ -147,10 +147,20 @@ def test_a_wrong_result_is_refused(result, cure):
         simulate(cod(feedback=mistaken()))
 
 
+def test_values_at_age_are_not_taken_for_those_of_as_many_replicates():
+    @gm.biology
+    def flat(stock):
+        return {"maturity": np.linspace(0, 1, 7)}
+
+    stock = cod(feedback=flat(), start=gm.Numbers(numbers=900, f=0.3))
+    with pytest.raises(gm.GpumseError, match=r"maturity by \(age, replicate\)"):
+        gm.simulate(stock, gm.Procedure(rule=gm.ConstantF(f=0.2)), years=2, replicates=7)
+
+
 def test_what_cannot_follow_a_feedback_refuses_it():
     @gm.biology
     def restless(stock):
-        return {"natural_mortality": np.where(stock.last_ssb > 20_000, 2.0, 0.1)}
+        return {"natural_mortality": np.where(stock.last_ssb > 20_000, 2.0, 0.1)[None]}
 
     stock = cod(feedback=crowding())
     refusals = {

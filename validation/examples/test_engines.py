@@ -10,7 +10,7 @@ from gpumse.resources import EXAMPLES
 from tests.engines.comparing import assert_same_values
 from validation.examples.freeze import NAMES, run_example
 
-WITH_A_LOOP = ("simulation", "tuning", "reference_points")
+WITH_A_LOOP = ("simulation", "tuning", "reference_points", "mixed_fishery")
 
 
 @pytest.mark.parametrize("precision", ["64", "32"])

@@ -292,7 +292,7 @@ class ObservationModel:
         return AssessmentData(
             year,
             self._latest(last, truth),
-            self._reported_catch(samples, last, weight_error),
+            self._reported_catch(samples, last, weight_error, truth),
             inputs,
             self._real_inputs and self._real_inputs.up_to(last),
             samples.closed[rows],
@@ -328,9 +328,16 @@ class ObservationModel:
                 real[name] = getattr(self._known.true_biology(year), name)
         return expected.changed(**real) if real else expected
 
-    def _reported_catch(self, samples: Samples, year: int, weight_error: Array | None) -> Catches:
+    def _reported_catch(
+        self, samples: Samples, year: int, weight_error: Array | None, truth: Truth
+    ) -> Catches:
         """A data year's sampled catch at age, weighed and shared out over the fleets."""
         efforts = samples.fleet_efforts
+        share = truth.reported.get(year) if truth.reported else None
+        if (
+            share is not None and len(share) > 1
+        ):  # or an honest fleet would pay for another's report
+            efforts = share if efforts is None else efforts * share
 
         def catches(quantity: Quantity) -> Array:
             biology = self._biology(samples, year)

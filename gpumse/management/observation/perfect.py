@@ -72,7 +72,8 @@ class PerfectObserver(Observer):
 
     surveys: dict[str, Survey] = {}  # noqa: RUF012 (pydantic copies it)
     """Research surveys by name, for a rule that reads them; by default none. Before the first
-    year, one without a `past` sees the starting numbers, scaled to any SSB in the history."""
+    year, one without a `past` sees the starting numbers, scaled to any SSB in the history,
+    and nothing before that history."""
 
     @property
     def delay(self) -> int:

@@ -34,19 +34,32 @@ class SurveySeries:
 
     def init(self, truth: Truth) -> LatestValues:
         """Return the values that had come in before the first year."""
-        years = range(truth.population.year - self._context.index_years, truth.population.year)
-        return {name: tuple(self._due(name, y, truth) for y in years) for name in self._surveys}
+        stop = truth.population.year - self._context.data_lag
+        years = range(stop - self._context.index_years, stop)
+        return {
+            name: tuple(self._value(name, year - survey.lag, year, truth) for year in years)
+            for name, survey in self._surveys.items()
+        }
 
     def step(self, latest: LatestValues, truth: Truth) -> LatestValues:
-        year = truth.population.year
-        return {name: (*old[1:], self._due(name, year, truth)) for name, old in latest.items()}
+        data_year = truth.population.year - self._context.data_lag
+        following = {}
+        for name, old in latest.items():
+            lag = self._surveys[name].lag
+            # One that was ahead of the data is taken again, now that its F and weights are known.
+            again = int(lag < 0 or lag + self._context.data_lag == 0)
+            years = range(data_year - lag - again, data_year - lag + 1)
+            new = (self._value(name, year, data_year, truth) for year in years)
+            following[name] = (*old[: len(old) - again], *new)[-len(old) :] if old else ()
+        return following
 
-    def _due(self, name: str, now: int, truth: Truth) -> Array:
-        """Return the value that comes in during a year."""
+    def _value(self, name: str, year: int, data_year: int, truth: Truth) -> Array:
+        """Return a survey's value of a year, as it is known with the data of another."""
         lanes = self._context.lanes
         survey = self._surveys[name]
-        data_year = now - self._context.data_lag
-        year = data_year - survey.lag
+        unknown = lanes.spread(lanes.backend.full(1, np.nan))
+        if survey.past is None and year < min(truth.model.real_ssb, default=year):
+            return unknown  # the starting stock says nothing of the years before a history
         is_simulated = year >= truth.model.stock.first_year
         numbers, f, biology = truth.as_surveyed(year) if is_simulated else self._before(year, truth)
         if survey.past is None or year >= survey.years.stop:
@@ -54,7 +67,7 @@ class SurveySeries:
         elif year in survey.years:
             index = lanes.take(survey.past, "past_year", "age")[year - survey.years.start]
         else:
-            return lanes.spread(lanes.backend.full(1, np.nan))
+            return unknown
         known = biology if year <= data_year else truth.expected_biology(data_year)
         weight = self._assumed(known, min(year, data_year)).stock_weight
         return lanes.spread(self._weighers[name](index, weight))

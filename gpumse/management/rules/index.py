@@ -16,6 +16,7 @@ from gpumse.parameters.alternatives import from_table, is_grid
 from gpumse.parameters.idle import IdleKeys
 from gpumse.population.biology import Quantity
 from gpumse.population.dynamics import Target
+from gpumse.variables import Status
 
 _MIN_INDEX = 1e-30
 _MIN_TAC = 1e-30
@@ -36,7 +37,7 @@ def _with_grids(weights: Any) -> Any:
 Weights = Annotated[dict[str, NonNegative], BeforeValidator(_with_grids)]
 
 
-class Following(NamedTuple):
+class IndexSettings(NamedTuple):
     gain: Array
     multiplier: Array
     target: Array | None
@@ -90,9 +91,9 @@ class IndexRule(Rule):
         if self.target is not None:
             yield ("earlier",), "as the index is compared with the target; drop the target"
 
-    def init(self, context: Context) -> Following:
+    def init(self, context: Context) -> IndexSettings:
         take = context.lanes.take
-        return Following(
+        return IndexSettings(
             take(self.gain),
             take(self.multiplier),
             self.target and take(self.target),
@@ -100,7 +101,7 @@ class IndexRule(Rule):
             {name: take(weight) for name, weight in self.surveys.items()},
         )
 
-    def step(self, state: Following, outlook: Outlook) -> tuple[Following, Advice]:
+    def step(self, state: IndexSettings, outlook: Outlook) -> tuple[IndexSettings, Advice]:
         xp = outlook.xp
         trend = self._of_surveys if self.surveys else self._of_estimates
         log_ratio, latest = trend(state, outlook)
@@ -109,12 +110,15 @@ class IndexRule(Rule):
         if state.trigger is not None:
             low = latest < lowered(state.trigger)
             change = change * xp.minimum(latest / state.trigger, 1)
+        status = None
+        if self.surveys and (self.target or self.trigger):
+            status = ((latest == np.inf) * int(Status.NOT_CONVERGED)).astype(np.int8)
         last = outlook.last(self.quantity)
         is_open = (last > 0) & (change > 0)
         tac = xp.where(is_open, xp.maximum(last * change, _MIN_TAC), last * change)
-        return state, Advice(Target(self.quantity, tac), on_slope=low)
+        return state, Advice(Target(self.quantity, tac), status, on_slope=low)
 
-    def _of_estimates(self, state: Following, outlook: Outlook) -> tuple[Array, Array]:
+    def _of_estimates(self, state: IndexSettings, outlook: Outlook) -> tuple[Array, Array]:
         """Return the log of the ratio, and the latest index."""
 
         def log_mean(indices: tuple[Array, ...]) -> Array:
@@ -125,8 +129,8 @@ class IndexRule(Rule):
         base = (earlier or recent) if state.target is None else (state.target,)
         return log_mean(recent) - log_mean(base), recent[-1]
 
-    def _of_surveys(self, state: Following, outlook: Outlook) -> tuple[Array, Array]:
-        """Return the same of several surveys, any of whose years may be missing."""
+    def _of_surveys(self, state: IndexSettings, outlook: Outlook) -> tuple[Array, Array]:
+        """Return the same of several surveys, whose latest index is infinite if one has none."""
         xp = outlook.xp
         missing = outlook.context.lanes.backend.full(1, np.nan)
         weights = list(state.weights.values())

@@ -66,8 +66,8 @@ def test_what_the_loop_lacks_is_refused(planned):
         gm.follow_plan(STOCKS, PLAN.replace(implementation_bias=1.1), planned, years=4)
     with pytest.raises(gm.InputError, match="planned: was made with years = 4, not 5"):
         gm.follow_plan(STOCKS, PLAN, planned, years=5)
-    with pytest.raises(gm.InputError, match="planned: was made with quantity = catch, not"):
-        gm.follow_plan(STOCKS, PLAN.replace(quantity="landings"), planned, years=4)
+    with pytest.raises(gm.InputError, match="planned: was made with quantity = landings, not"):
+        gm.follow_plan(STOCKS, PLAN.replace(quantity="catch"), planned, years=4)
     with pytest.raises(gm.InputError, match="planned: is not a plan of these stocks"):
         gm.follow_plan(STOCKS, PLAN, planned.isel(stock=[0]), years=4)
     production = gm.ProductionStock(growth_rate=0.5, carrying_capacity=1000, biomass=100)

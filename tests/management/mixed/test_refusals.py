@@ -97,6 +97,7 @@ def test_a_mistake_in_the_fishery(changes, message):
         gm.simulate(two_stocks(**changes), ADVICE, years=3, replicates=2)
 
 
+CONTROLLED = gm.Procedure(rule=gm.ConstantF(f=0.2, control={"trawl": "catch", "nets": "effort"}))
 BY_FLEET = gm.Procedure(rule=gm.ConstantF(f={"fleet": ["all"], "values": [0.2]}))
 
 
@@ -106,6 +107,7 @@ BY_FLEET = gm.Procedure(rule=gm.ConstantF(f={"fleet": ["all"], "values": [0.2]})
         ({"cod": ADVICE}, r"procedures\.sprat: is required"),
         ({"cod": ADVICE, "sprat": ADVICE, "ling": ADVICE}, "there is no stock 'ling'"),
         ({"cod": ADVICE, "sprat": BY_FLEET}, r"procedures\.sprat: gives advice by fleet"),
+        ({"cod": CONTROLLED, "sprat": ADVICE}, r"procedures\.cod\.rule: has a control by fleet"),
         ({"cod": ADVICE, "sprat": ADVICE.replace(first_year=9)}, r"procedures\.sprat\.first_year"),
     ],
 )

@@ -84,6 +84,35 @@ def test_beside_a_short_cut_the_series_begin_with_the_history():
     assert_allclose(run.tac, 1000 * (5.5 / 3) ** 0.75 * (4.5 / 2) ** 0.25)
 
 
+def test_a_short_history_is_not_filled_up_with_the_starting_stock():
+    history = {"ssb": {"year": [-2, -1, 0], "values": [1000, 1500, 2000]}}
+    stock = cod(history=history | {"catch": {"year": [0], "values": [1000]}})
+    surveys = {"eggs": SURVEYS["eggs"].replace(lag=0)}
+    run = simulate(gm.IndexRule(surveys={"eggs": 1}), stock, 1, **OBSERVERS["short cut"](surveys))
+    assert_allclose(run.tac, 1750)
+
+
+@every_observer
+def test_a_survey_ahead_of_the_catches_gets_its_own_years_f_once_that_is_known(stages):
+    @gm.rule
+    def alternates(outlook):
+        shown = outlook.survey("late")
+        return 1e-3 * shown[-2] + 5000 * (outlook.year % 2)
+
+    surveys = {"late": gm.Survey(catchability=YOUNG, timing=(0.8, 0.8), lag=-1)}
+    procedure = gm.Procedure(rule=alternates(), first_year=3, **stages(surveys))
+    save = ["numbers", "fishing_mortality", "tac"]
+    run = gm.simulate(cod(), procedure, years=6, replicates=2, save=save)
+    alive = run.assign(numbers=run.numbers * np.exp(-0.8 * (run.fishing_mortality + 0.2)))
+    assert_allclose(run.tac.sel(year=6), 1e-3 * young_biomass(alive).sel(year=5))
+
+
+def test_a_trigger_that_cannot_be_judged_counts_as_a_failure():
+    stages = OBSERVERS["sampled"](SURVEYS)
+    run = simulate(RULE.replace(trigger=1e9), years=4, first_year=2, **stages)
+    assert run.prob_failed == 0.25
+
+
 @pytest.mark.parametrize("is_sampled", [False, True])
 def test_a_missing_real_year_is_passed_over_and_so_is_a_survey_without_any(is_sampled):
     def real(values):
