@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Annotated, Literal
 
 from gpumse.compute import Array, Lanes, YearTable
+from gpumse.compute.joining import stack
 from gpumse.errors import InputError
 from gpumse.parameters import Parameter, Positive, Spec, Values
 from gpumse.population.biology import BY_FLEET, Biology
@@ -71,8 +72,8 @@ class Assumptions(Spec):
         curve = self.curve.in_lanes(lanes) if self.curve else true.curve
         if self.recruitment_factor != _ONE:
             form, a, b, c = curve.rows  # every curve is in proportion to its a
-            rows = lanes.xp.broadcast_arrays(form, a * lanes.take(self.recruitment_factor), b, c)
-            curve = replace(curve, rows=lanes.xp.stack(rows))
+            rows = form, a * lanes.take(self.recruitment_factor), b, c
+            curve = replace(curve, rows=stack(lanes.xp, rows))
         return replace(true, curve=curve)
 
 

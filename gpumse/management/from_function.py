@@ -75,12 +75,12 @@ class _FunctionStatistic(Average):
         return is_variable | (set(named) & set(VARIABLES))
 
     def of_replicate(self, outcome: Outcome) -> Array:
+        variables = {name: outcome[name] for name in self.needs()}
         parameters = {
             name: outcome.take(value) if isinstance(value, Parameter) else value
             for name, value in self
-            if name not in ("years", *self.needs())
+            if name not in ("years", *variables)
         }
-        variables = {name: outcome[name] for name in self.needs()}
         function = type(self).function
         lanes = outcome.lanes
         # One number for all is a sum without axis=0, which would pool the strategies of a block.

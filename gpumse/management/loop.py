@@ -1,7 +1,7 @@
 """The closed loop: a `State`, and the `step` from one year to the next."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Annotated, NamedTuple
 
@@ -44,7 +44,7 @@ class ClosedLoop:
         """Return the state of the first 1 January."""
         stocks = []
         for position, stock in enumerate(self.stocks):
-            with naming(*self.names[position : position + 1]):
+            with self._naming(position):
                 stocks.append(stock.init())
         (year,) = {stock.truth.population.year for stock in stocks}
         return State(year, tuple(stocks), self.fleets.init() if self.fleets else None)
@@ -53,7 +53,7 @@ class ClosedLoop:
         """Return the state a year later, and what happened in between. Nothing is changed."""
         decided = []
         for position, (stock, own) in enumerate(zip(self.stocks, state.stocks, strict=True)):
-            with naming(*self.names[position : position + 1]):
+            with self._naming(position):
                 decided.append(stock.decide(own, state.year))
         fleets = fleet_year = None
         caught: dict[int, FishedYear] = {}
@@ -63,20 +63,21 @@ class ClosedLoop:
             fleets, caught, fleet_year = self.fleets.step(state.fleets, truths, aims)
         closed = []
         for position, (stock, one) in enumerate(zip(self.stocks, decided, strict=True)):
-            with naming(*self.names[position : position + 1]):
+            with self._naming(position):
                 closed.append(stock.close(one, caught.get(position) or stock.fish(one)))
         stocks, years = zip(*closed, strict=True)
         return State(state.year + 1, stocks, fleets), Happened(years, fleet_year)
 
+    def _naming(self, position: int) -> AbstractContextManager[None]:
+        return naming(self.names[position]) if self.names else nullcontext()
+
 
 @contextmanager
-def naming(name: str | None = None) -> Iterator[None]:
-    """Put any stock's name in the key of an `InputError` about it or its procedure."""
+def naming(name: str) -> Iterator[None]:
+    """Put a stock's name in the key of an `InputError` about it or its procedure."""
     try:
         yield
     except InputError as error:
-        if name is None:
-            raise
         if error.key[:1] not in (("stock",), ("procedure",)):
             raise InputError(f"for {name}, {error.message}", error.key) from None
         raise InputError(error.message, (f"{error.key[0]}s", name, *error.key[1:])) from None

@@ -80,7 +80,7 @@ class MixedSimulation(Job):
         for name in self.fishery.stocks:
             if name not in self.procedures:
                 raise InputError("is required; every stock needs one", ("procedures", name))
-        caught = {stock for fleet in self.fishery.fleets.values() for stock in fleet.stocks}
+        caught = self.fishery.caught_stocks
         for name, pairing in self._pairings.items():
             if name in caught and pairing.procedure.rule.fleet_controls:
                 cure = 'give a fleet on an effort the behaviour "status_quo"'

@@ -12,21 +12,26 @@ from gpumse.parameters.grid import Grid
 from gpumse.parameters.parameter import Parameter
 
 
-def _with_grids(table: Any, info: ValidationInfo) -> Any:
+def with_grids(table: Any, prefix: str = "") -> Any:
+    """Read any grids among a table's items. A dimension is by default the prefix and the name."""
     if not isinstance(table, Mapping):
         return table
     items = {}
     for name, item in table.items():
         with section(name):
-            items[name] = from_table(item, f"{info.field_name}_{name}") if is_grid(item) else item
+            items[name] = from_table(item, f"{prefix}{name}") if is_grid(item) else item
     return items
+
+
+def _with_key_grids(table: Any, info: ValidationInfo) -> Any:
+    return with_grids(table, f"{info.field_name}_")
 
 
 def _along_stocks(table: Any, info: ValidationInfo) -> Any:
     if not isinstance(table, Mapping) or "values" in table or not table:
         return table
     arrays = []
-    for name, item in _with_grids(table, info).items():
+    for name, item in _with_key_grids(table, info).items():
         with section(name):
             arrays.append(Parameter(item).array)
     try:
@@ -36,7 +41,7 @@ def _along_stocks(table: Any, info: ValidationInfo) -> Any:
     return xr.concat(arrays, "stock").assign_coords(stock=list(table))
 
 
-NUMBERS_BY_NAME = BeforeValidator(_with_grids)
+NUMBERS_BY_NAME = BeforeValidator(_with_key_grids)
 """Lets each number of a table be a grid, whose dimension is by default KEY_NAME."""
 ALONG_STOCKS = BeforeValidator(_along_stocks)
 """Lets a parameter be written as a table by stock, as in `{ cod = 7e4, haddock = 9e4 }`."""

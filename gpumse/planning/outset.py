@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Self
 
 from gpumse.compute import Array, Lanes, YearTable
+from gpumse.compute.joining import stack
 from gpumse.errors import InputError
 from gpumse.parameters import Parameter, check_labels
 from gpumse.population.curves import CurveLanes, Form
@@ -72,7 +73,7 @@ class Outset:
         biology = stock.biology(lanes)
         zero = lanes.backend.full(1, 0)
         growth = map(lanes.take, (stock.growth_rate, stock.carrying_capacity))
-        rows = lanes.xp.stack(lanes.xp.broadcast_arrays(zero + 1, *growth, zero))
+        rows = stack(lanes.xp, [zero + 1, *growth, zero])
         return cls(
             lanes,
             Population(stock.first_year, lanes.take(stock.biomass, "age") * bias, past_ssb=()),

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpumse.compute import TILE, Array, Kernel, Reals, Statuses, total
+from gpumse.compute.joining import stack
 from gpumse.population.biology import Biology, Quantity
 from gpumse.population.catch_equation import (
     BIOLOGY_INPUTS,
@@ -46,7 +47,7 @@ def constant_tac(
         target_ssb=target_ssb,
         max_effort=biology.max_effort,
         curve=dynamics.curve.rows,
-        recruits=xp.stack(xp.broadcast_arrays(*recruits)) if recruits[1:] else recruits[0][None],
+        recruits=stack(xp, recruits) if recruits[1:] else recruits[0][None],
         horizon=horizon,
         scan_steps=_SCAN_STEPS if dynamics.curve.can_fall else 0,
         FORMS=int(dynamics.curve.forms),

@@ -8,6 +8,7 @@ from typing import Literal, Self
 import numpy as np
 
 from gpumse.compute import Array, total, weighted_sum
+from gpumse.compute.joining import stack
 from gpumse.errors import InputError
 from gpumse.population.biology import Biology, Quantity
 from gpumse.population.catch_equation import FISHING_YEAR, season_survival
@@ -52,7 +53,7 @@ class Target:
             (efforts[row] if efforts.ndim == 2 else efforts) if row in fleets else self.value[row]
             for row in range(len(self.value))
         ]
-        return replace(self, value=np.stack(np.broadcast_arrays(*rows)), on_effort=fleets)
+        return replace(self, value=stack(np, rows), on_effort=fleets)
 
     def pattern(self, biology: Biology) -> tuple[Biology, Array]:
         """Return an effort target as one pattern and one multiplier on it."""

@@ -14,7 +14,7 @@ from gpumse.evaluation.strategies import ACCEPTED_RISK, greatest
 from gpumse.parameters import GridPoint
 from gpumse.report import words
 from gpumse.report.page import Conclusions, Table
-from gpumse.report.simulation import disagreements
+from gpumse.report.simulation import disagreements, failure_cautions, prob3_cautions
 from gpumse.report.tables import SE_CAPTION, summary_frame, to_frame
 
 _TABLES = {"stocks": ("stock",), "fleets": ("fleet",), "quotas": ("fleet", "stock")}
@@ -82,13 +82,7 @@ def _outcome(evaluation: MixedEvaluation, point: GridPoint) -> str:
 
 def cautions(evaluation: MixedEvaluation) -> list[str]:
     """Say what makes the statistics doubtful."""
-    found = []
-    failed = evaluation.statistics["prob_failed"]
-    if failed.max() > 0:
-        found.append(
-            f"A solve or a fit failed in up to {words.percent(failed.max())} of replicate-years "
-            f"({words.point(greatest(failed) or {})}); see prob_failed."
-        )
+    found = failure_cautions(evaluation)
     capped = evaluation.statistic("prob_at_capacity")
     if capped is not None and capped.max() > _NOTABLE:
         found.append(
@@ -96,16 +90,12 @@ def cautions(evaluation: MixedEvaluation) -> list[str]:
             f"({words.point(greatest(capped) or {})}), so the results rest on that figure."
         )
     fishery = evaluation.first.fishery
-    caught = {stock for fleet in fishery.fleets.values() for stock in fleet.stocks}
+    caught = fishery.caught_stocks
     if caught and (alone := [stock for stock in fishery.stocks if stock not in caught]):
         found.append(f"No fleet catches {brief(alone)}, so each is fished as its advice says.")
     if left_out := evaluation.behaviours_left_out:
         found.append(f"The figures leave out the behaviours {brief(left_out)}; see the last table.")
-    found += _recruitment_cautions(evaluation)
-    replicates = evaluation.results.attrs["replicates"]
-    if evaluation.statistic("prob3") is not None and replicates < 1000:
-        found.append(f"With only {replicates} replicates, Prob3 is likely to be overstated.")
-    return found
+    return [*found, *_recruitment_cautions(evaluation), *prob3_cautions(evaluation)]
 
 
 def _recruitment_cautions(evaluation: MixedEvaluation) -> Iterator[str]:

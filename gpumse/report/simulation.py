@@ -7,7 +7,7 @@ import xarray as xr
 from gpumse.ensemble.statistics.base import SHARE
 from gpumse.ensemble.statistics.general import Change
 from gpumse.evaluation.recruitment import RECENT_YEARS, RECRUITMENT
-from gpumse.evaluation.strategies import ACCEPTED_RISK, Evaluation, greatest
+from gpumse.evaluation.strategies import ACCEPTED_RISK, Comparison, Evaluation, greatest
 from gpumse.evaluation.transition import BEST_BLEND, BREAK_EVEN, blend_dim
 from gpumse.evaluation.variability import ERROR_SHARE
 from gpumse.parameters import GridPoint
@@ -108,14 +108,7 @@ def _value(evaluation: Evaluation, name: str, point: GridPoint) -> str:
 
 def cautions(evaluation: Evaluation) -> list[str]:
     """Say what makes the statistics doubtful or blank."""
-    cautions = []
-    failed = evaluation.statistics["prob_failed"]
-    if failed.max() > 0:
-        where = words.point(greatest(failed) or {})
-        cautions.append(
-            f"A solve or a fit failed in up to {words.percent(failed.max())} of replicate-years"
-            f"{f' ({where})' if where else ''}; see prob_failed."
-        )
+    cautions = failure_cautions(evaluation)
     for name, statistic in evaluation.first.named_statistics().items():
         gappy = sorted(statistic.needs() & set(GAPPY))
         is_blank = name in evaluation.statistics and evaluation.statistics[name].isnull().any()
@@ -126,10 +119,27 @@ def cautions(evaluation: Evaluation) -> list[str]:
                 f"{name} is blank where its years lack {gappy[0]}, as before the first "
                 "advice, after the last data or where a fit failed."
             )
+    return [*cautions, *prob3_cautions(evaluation)]
+
+
+def failure_cautions(evaluation: Comparison[Any]) -> list[str]:
+    """Say how often a solve or a fit failed, if any did."""
+    failed = evaluation.statistics["prob_failed"]
+    if not failed.max() > 0:
+        return []
+    where = words.point(greatest(failed) or {})
+    return [
+        f"A solve or a fit failed in up to {words.percent(failed.max())} of replicate-years"
+        f"{f' ({where})' if where else ''}; see prob_failed."
+    ]
+
+
+def prob3_cautions(evaluation: Comparison[Any]) -> list[str]:
+    """Say if there are too few replicates for any Prob3."""
     replicates = evaluation.results.attrs["replicates"]
-    if evaluation.statistic("prob3") is not None and replicates < 1000:
-        cautions.append(f"With only {replicates} replicates, Prob3 is likely to be overstated.")
-    return cautions
+    if evaluation.statistic("prob3") is None or replicates >= 1000:
+        return []
+    return [f"With only {replicates} replicates, Prob3 is likely to be overstated."]
 
 
 def recruitment_cautions(results: xr.Dataset) -> list[str]:

@@ -82,10 +82,8 @@ def observer_from_fit(data: xr.Dataset, method: Method, fit: xr.Dataset) -> Catc
     names = list(Past.model_fields if method.accepts.biology else _OF_ANY_PAST)
     weights = prepared.tables.get("catch_weight")
     if weights is not None and weights.sel(year=slice(last)).notnull().all():
-        names = [
-            *names,
-            "catch_weight",
-        ]  # the estimator in the loop may need what this method did not
+        # The estimator in the loop may need what this method did not.
+        names.append("catch_weight")
     tables = {
         name: _by_past_year(prepared.tables[name].sel(year=slice(last)).fillna(_MISSING), "year")
         for name in names

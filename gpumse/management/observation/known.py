@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from gpumse.assessment import Inputs, Layout
 from gpumse.assessment.inputs import BIOLOGY_TABLES
 from gpumse.compute import Array
+from gpumse.compute.joining import stack
 from gpumse.errors import InputError
 from gpumse.management.assumptions import AssumedBiology
 from gpumse.management.observation.surveys import PastAtAge, PastWithGaps, Survey, past_years
@@ -164,7 +165,7 @@ class KnownData:
         if past and past.catch_weight:
             real = lanes.take(past.catch_weight, "past_year", "age")
             rows["catch_weight"][: len(real)] = map(self._real_catch_weight, real, past.years)
-        return {name: lanes.xp.stack(lanes.xp.broadcast_arrays(*rows[name])) for name in rows}
+        return {name: stack(lanes.xp, rows[name]) for name in rows}
 
     def _real_catch_weight(self, weight: Array, year: int) -> Array:
         assumed = self._assumed_before
@@ -179,10 +180,10 @@ class KnownData:
             return None
         lanes = self._context.lanes
         years = range(self.years.start, self._simulated[0])
-        mortality = (self.biology(year).natural_mortality for year in years)
+        mortality = [self.biology(year).natural_mortality for year in years]
         return Inputs(
             self.catch,
-            lanes.xp.stack(lanes.xp.broadcast_arrays(*mortality)),
+            stack(lanes.xp, mortality),
             self.with_real("past", self._blank_index("past")),
             self.layout,
             years.start,
@@ -224,14 +225,14 @@ class KnownData:
         rows = [lanes.take(future or Parameter(-1), "age")] * len(self._simulated)
         none = [lanes.take(Parameter(-1), "age")] * len(self.catch)
         rows[:0] = lanes.take(real, "past_year", "age") if real else none
-        table = lanes.xp.stack(lanes.xp.broadcast_arrays(*rows))
+        table = stack(lanes.xp, rows)
         return lanes.xp.where(table >= 0, table, np.nan)
 
     def mortality(self) -> Array:
         """Return the M that the manager has or expects, by (year, age, lane)."""
         xp = self._context.lanes.xp
         yearly = [self.biology(year).natural_mortality for year in self.years]
-        return xp.stack(xp.broadcast_arrays(*yearly))
+        return stack(xp, yearly)
 
     def with_real(self, field: str, table: Array) -> Array:
         """Write every survey's real index, or its weight, in a (series, year, lane) table."""

@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from gpumse.compute import Array, lowered, total
-from gpumse.errors import InputError, section
+from gpumse.errors import InputError
 from gpumse.management.rules.base import Rule
 from gpumse.management.rules.outlook import Outlook
 from gpumse.management.stages import Advice, Context
 from gpumse.parameters import Count, NonNegative, Parameter, Positive
-from gpumse.parameters.alternatives import from_table, is_grid
+from gpumse.parameters.by_name import with_grids
 from gpumse.parameters.idle import IdleKeys
 from gpumse.population.biology import Quantity
 from gpumse.population.dynamics import Target
@@ -23,18 +23,8 @@ _MIN_TAC = 1e-30
 """Repeated cuts stop here. A TAC that was rounded to zero would close the fishery for good."""
 
 
-def _with_grids(weights: Any) -> Any:
-    """Let each weight be a grid, whose dimension by default has its survey's name."""
-    if not isinstance(weights, dict):
-        return weights
-    read = {}
-    for name, weight in weights.items():
-        with section(name):
-            read[name] = from_table(weight, name) if is_grid(weight) else weight
-    return read
-
-
-Weights = Annotated[dict[str, NonNegative], BeforeValidator(_with_grids)]
+Weights = Annotated[dict[str, NonNegative], BeforeValidator(lambda table: with_grids(table))]
+"""Each may be a grid, whose dimension by default has its survey's name."""
 
 
 class IndexSettings(NamedTuple):

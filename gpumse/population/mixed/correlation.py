@@ -12,7 +12,7 @@ from pydantic import PlainValidator, ValidationInfo
 from gpumse.compute import Array, Lanes, total
 from gpumse.errors import InputError, section
 from gpumse.parameters import Parameter, Values
-from gpumse.parameters.alternatives import from_table, is_grid
+from gpumse.parameters.by_name import with_grids
 from gpumse.population.noise import Innovations, Lognormal
 from gpumse.population.production import named_stock
 from gpumse.population.stock import Stock
@@ -27,10 +27,10 @@ def _number_or_table(value: Any, info: ValidationInfo) -> Any:
     for one, row in value.items():
         if not isinstance(row, Mapping):
             raise InputError("expected a table of other stocks, such as { haddock = 0.5 }", (one,))
-        for other, cell in row.items():
-            with section(one, other):
-                given = from_table(cell, f"correlation_{one}_{other}") if is_grid(cell) else cell
-                table.setdefault(one, {})[other] = _BOUNDS.validate(given, info)
+        with section(one):
+            for other, cell in with_grids(row, f"correlation_{one}_").items():
+                with section(other):
+                    table.setdefault(one, {})[other] = _BOUNDS.validate(cell, info)
     return table
 
 

@@ -75,6 +75,11 @@ class MixedFishery(FisheryOptions):
         return next(iter(self.stocks.values())).first_year
 
     @property
+    def caught_stocks(self) -> set[str]:
+        """Those that any fleet catches."""
+        return {stock for fleet in self.fleets.values() for stock in fleet.stocks}
+
+    @property
     def has_prices(self) -> bool:
         """Whether there is any revenue."""
         return any(fleet.price for fleet in self.fleets.values())

@@ -1,5 +1,6 @@
 """The fleets' catchabilities, quota shares, prices and costs by year, worked out on the host."""
 
+import itertools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -93,6 +94,7 @@ class TermsByYear:
         """The multiplier on each stock's selectivity whose Fbar an effort of 1 makes at first."""
         rates = [rate for each in map(_catch_rates, models, own) for rate in each]
         self._usual_share = self._catch_shares(catchability, rates)
+        self._without_quota = ~self._has_share & (self._usual_share == 0)
         self._first = self._of(first_year)
 
     def __call__(self, year: int) -> FleetTerms:
@@ -110,11 +112,10 @@ class TermsByYear:
     def _refuse_newcomers(self, catchability: Array, year: int) -> None:
         """Refuse a fleet that its default quota of 0 would stop, or make discard all it catches."""
         layout = self._layout
-        lacks = ~self._has_share & (self._usual_share == 0)
-        for link, values in zip(layout.links, catchability, strict=True):
+        is_new = self._without_quota[[link.holding for link in layout.links]] & (catchability > 0)
+        for link in itertools.compress(layout.links, is_new.any(axis=1)):
             lands_all = OVER_QUOTA[layout.fleets[link.fleet].over_quota] == "landed"
-            matters = layout.holdings[link.holding].steers or not lands_all
-            if matters and (lacks[link.holding] & (values > 0)).any():
+            if layout.holdings[link.holding].steers or not lands_all:
                 fleet, stock = layout.held[link.holding]
                 message = f"is required, as the fleet catches {stock} in {year} but not at first"
                 key = "fleets", fleet, "quota_share", stock
