@@ -1,5 +1,6 @@
 """Comparing the strategies of a simulation, and deriving further results from it."""
 
+import itertools
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -25,6 +26,20 @@ J = TypeVar("J", Simulation, MixedSimulation)
 
 
 @dataclass(frozen=True)
+class Verdict:
+    """Which strategies are safe, and which of them is the best for each option."""
+
+    options: Sequence[str]
+    """The dimensions of alternatives that are shown side by side, such as a cap or none."""
+    is_safe: xr.DataArray
+    """Over the dimensions of the strategies."""
+    winners: Sequence[GridPoint]
+    """The best safe strategy of each option that has one, the best of all first."""
+    bound: str
+    """What a safe strategy keeps, in words."""
+
+
+@dataclass(frozen=True)
 class Comparison(Generic[J]):
     """A simulation with its results: the yield and risk of each strategy, and which is best."""
 
@@ -34,6 +49,8 @@ class Comparison(Generic[J]):
     """The strategies that the user wants drawn in detail."""
     tuned: Sequence[str] | None = None
     """The dimensions of the strategies, where a tuning has named them."""
+    verdict: Verdict | None = None
+    """What a tuning has found, which prevails over what the grid alone shows."""
 
     @cached_property
     def grid(self) -> list[str]:
@@ -108,10 +125,25 @@ class Comparison(Generic[J]):
         return found if found is None else found.max(self.models, skipna=False, keep_attrs=True)
 
     @cached_property
+    def judged(self) -> Verdict | None:
+        """A tuning's verdict; or else that by the yield and the risk, if both were taken."""
+        if self.verdict or self.harvest is None or self.risk is None:
+            return self.verdict
+        is_safe = self.risk <= ACCEPTED_RISK
+        harvest = self.harvest.where(is_safe)
+        options = [str(dim) for dim in harvest.dims if harvest[dim].dtype.kind not in "iuf"]
+        winners = []
+        for labels in itertools.product(*(harvest.indexes[dim].tolist() for dim in options)):
+            one = harvest.sel({dim: [label] for dim, label in zip(options, labels, strict=True)})
+            if (best := greatest(one)) is not None:
+                winners.append(best)
+        winners.sort(key=lambda point: -float(harvest.sel(point)))
+        bound = f"{self.risk.attrs.get('long_name', self.risk.name)} at most {ACCEPTED_RISK:.0%}"
+        return Verdict(options, is_safe, winners, bound)
+
+    @property
     def safe_best(self) -> GridPoint | None:
-        if self.harvest is None or self.risk is None:
-            return None
-        return greatest(self.harvest.where(self.risk <= ACCEPTED_RISK))
+        return next(iter(self.judged.winners), None) if self.judged else None
 
     @cached_property
     def featured(self) -> list[GridPoint]:

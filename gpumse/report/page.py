@@ -3,10 +3,10 @@
 import base64
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import jinja2
 
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import matplotlib.figure
 
 _MAX_ROWS = 400
+Mark = Literal["unsafe", "winner"]
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Table:
     caption: str
     labels: Collection[str] = ()
     """The columns of grid labels, which the page must not round."""
+    marks: Mapping[tuple[int, int], Mark] = field(default_factory=dict)
+    """The cells that stand out, by the positions of their row and column in the frame."""
 
 
 Part = Figure | Table
@@ -45,6 +48,7 @@ class Conclusions:
 
     results: Sequence[str]
     cautions: Sequence[str] = ()
+    """Those that are likeliest to change the answer come first."""
 
 
 def write_page(

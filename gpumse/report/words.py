@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+_INITIALS = ("f", "m", "ssb", "tac", "cv", "sd", "msy", "spr")
+
 
 def number(value: Any) -> str:
     """Three significant figures, or every digit before the point.
@@ -62,8 +64,23 @@ def label(value: Any) -> str:
     return f"{value:,.10g}" if abs(float(value)) >= 10_000 else f"{value:.10g}"
 
 
+def dimension(name: str) -> str:
+    """A dimension's name as it reads in a sentence.
+
+    >>> [dimension(name) for name in ("f_target", "trigger_ratio", "catch_cv")]
+    ['F target', 'trigger ratio', 'catch CV']
+    """
+    parts = (part.upper() if part in _INITIALS else part for part in name.split("_"))
+    return " ".join(parts).strip() or name
+
+
+def heading(text: str) -> str:
+    """The text with a capital first, and the rest as it was."""
+    return text[:1].upper() + text[1:]
+
+
 def point(labels: Mapping[str, Any]) -> str:
-    return ", ".join(f"{dim} {label(value)}" for dim, value in labels.items())
+    return ", ".join(f"{dimension(dim)} {label(value)}" for dim, value in labels.items())
 
 
 def wrapped(text: str, width: int) -> str:

@@ -18,7 +18,7 @@ from gpumse.ensemble.statistics.general import (
     WorstProbability,
     YearlyProbability,
 )
-from gpumse.errors import InputError, suggest
+from gpumse.errors import InputError, brief, suggest
 from gpumse.management.performance.statistics import (
     ByStock,
     EstimationError,
@@ -173,6 +173,20 @@ _ALWAYS = {
     "risk": "Share of replicates below the limit",
 }
 
+_TERMS = ("short", "medium", "long")
+_BRIEF = {
+    "median_ssb": "SSB",
+    "median_catch": "catch",
+    "median_landings": "landings",
+    "median_fbar": "Fbar",
+    "prob1": "mean risk (Prob1)",
+    "prob2": "risk in any year (Prob2)",
+    "prob3": "risk (Prob3)",
+    "catch_variability": "catch variability",
+    "tac_variability": "TAC variability",
+}
+"""What a working group calls these; the rest go by their meanings."""
+
 
 class Windowed(NamedTuple):
     """What a statistic's full name is made of."""
@@ -262,10 +276,7 @@ class Performance(Spec):
 
         The keywords are the stock's `mass`, `count` and `money` units.
         """
-        meanings = _ALWAYS | {
-            full: name if name in self.own else CATALOGUE[name].meaning
-            for full, (name, _) in self.expanded().items()
-        }
+        meanings = _ALWAYS | {full: self.title(*parts) for full, parts in self.expanded().items()}
         results = results.copy()
         for name, statistic in self.statistics().items():
             unit = statistic.unit_given(MIXED_VARIABLES)
@@ -274,6 +285,25 @@ class Performance(Spec):
                 if column in results:
                     results.variables[column].attrs = variable.attributes(**units)
         return results
+
+    def title(self, name: str, window: str | None) -> str:
+        """Return what a statistic is called in a figure or a sentence.
+
+        >>> performance = Performance(windows={"long": [11, 20], "end": [20, 20]})
+        >>> performance.title("median_catch", "long"), performance.title("mean_ssb", "end")
+        ('Long-term catch', 'Mean SSB, end (20)')
+        """
+        title = name
+        if name not in self.own:
+            meaning = CATALOGUE[name].meaning
+            is_initials = meaning[:2].isupper()
+            title = _BRIEF.get(name, meaning if is_initials else meaning[0].lower() + meaning[1:])
+        if window in _TERMS:
+            title = f"{window}-term {title}"
+        elif window is not None:
+            first, last = self.windows[window]
+            title = f"{title}, {window} ({brief(range(first, last + 1))})"
+        return title[:1].upper() + title[1:]
 
     def chosen_names(self) -> tuple[str, ...]:
         """Return the `names`, or else the usual ones."""
