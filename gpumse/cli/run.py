@@ -25,7 +25,7 @@ _TLS_SETTINGS = (
 def run(
     study: Annotated[Path, Argument(help="The study file, in TOML.")],
     out: Annotated[Path, Option(help="The folder for the results.")],
-    replicates: Annotated[int | None, Option(help="How many replicates.")] = None,
+    replicates: Annotated[str | None, Option(help="How many; for a tuning also auto.")] = None,
     seed: Annotated[int | None, Option(help="The seed of all random numbers.")] = None,
     backend: Annotated[str | None, Option(help="auto, cuda, native or numpy.")] = None,
     precision: Annotated[int | None, Option(help="64 or 32 bits.")] = None,
@@ -50,7 +50,7 @@ def run(
     from gpumse.study.kinds.base import run_study
 
     flags = {
-        "replicates": replicates,
+        "replicates": replicates and parse_override(f"replicates={replicates}")[1],
         "seed": seed,
         "backend": backend,
         "precision": precision,

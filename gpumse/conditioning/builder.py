@@ -203,7 +203,7 @@ class ModelBuilder:
         points = {name: self.point(name) for name in self.methods}
         if spec.stock is not None:
             return BuiltModel(spec.stock, points, [])
-        sampling = Sampling(run.replicates or DEFAULT_REPLICATES, run.seed, self.backend)
+        sampling = Sampling(run.count or DEFAULT_REPLICATES, run.seed, self.backend)
         starts = xr.Dataset()
         cautions = list[str]()
         if spec.data is not None and spec.uncertainty is not None:

@@ -54,7 +54,7 @@ def assessed_replicates(
     """
     if assessment is None:
         raise InputError("is required with [uncertainty], which repeats it", ("assessment",))
-    wanted = tried = run.replicates or DEFAULT_REPLICATES
+    wanted = tried = run.count or DEFAULT_REPLICATES
     with study_keys():
         job = monte_carlo_job(data, assessment, uncertainty, None)
         while True:

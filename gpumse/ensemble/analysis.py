@@ -18,6 +18,7 @@ def run_then_analyse(
     """Run a grid, which by default saves no variable, and return what `analyse` makes of it.
 
     In a folder, that is the answer. The grid's own store, with any variables, is in stages/grid.
+    The answer has the grid's inputs, unless it brings those of a later stage in its encoding.
     """
     settings = settings.replace(save=settings.save or ())
     if execution.folder is None:
@@ -26,5 +27,5 @@ def run_then_analyse(
         grid = run(job, settings, replace(execution, stage=GRID_STAGE))
         statistics = grid.drop_dims("replicate", errors="ignore").compute()
         results = analyse(statistics.assign_attrs(saved=[]))
-        write_whole(folder, results, stored_inputs(grid))
+        write_whole(folder, results, results.encoding.get("inputs") or stored_inputs(grid))
     return results

@@ -4,9 +4,9 @@ import inspect
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, TypedDict, TypeVar
+from typing import Annotated, Any, Literal, TypedDict, TypeVar
 
-from pydantic import Field
+from pydantic import Field, ValidationError, field_validator
 
 from gpumse.compute import BackendName, Precision
 from gpumse.ensemble.engine import EngineName
@@ -23,8 +23,9 @@ Progress = Callable[[int, int], None]
 class Run(Spec):
     """How many replicates to compute, on what, and which variables to keep."""
 
-    replicates: Replicates | None = None
-    """How many random futures to run; by default 1,000, or as many as the parameters bring."""
+    replicates: Replicates | Literal["auto"] | None = None
+    """How many random futures to run; by default 1,000, or as many as the parameters bring. With
+    "auto", a tuning adds more until its constraints are decided."""
     seed: Annotated[int, Field(strict=True, ge=0, lt=2**63)] = 1
     """The key of every random number."""
     backend: BackendName = "auto"
@@ -49,6 +50,20 @@ class Run(Spec):
             if isinstance(value, Each):
                 raise InputError("cannot be a grid", (name,))
 
+    @field_validator("replicates", mode="wrap")
+    @classmethod
+    def _a_number_or_auto(cls, value: Any, validate: Callable[[Any], Any]) -> Any:
+        try:
+            return validate(value)
+        except ValidationError:
+            allowed = f'a whole number from 1 to {2**32:,}, or "auto"'
+            raise InputError(f"must be {allowed}, but is {value!r}") from None
+
+    @property
+    def count(self) -> int | None:
+        """The number of replicates, if one is given."""
+        return None if self.replicates == "auto" else self.replicates
+
 
 @dataclass(frozen=True)
 class Execution:
@@ -71,8 +86,9 @@ class Execution:
 class RunOptions(TypedDict, total=False):
     """How a job is run, and where its results go. Every job takes these as keywords."""
 
-    replicates: int | None
-    """How many random futures to run; by default 1,000, or as many as the parameters bring."""
+    replicates: int | Literal["auto"] | None
+    """How many random futures to run; by default 1,000, or as many as the parameters bring. With
+    "auto", a tuning adds more until its constraints are decided."""
     seed: int
     """The key of every random number; 1 by default."""
     save: Collection[str] | None

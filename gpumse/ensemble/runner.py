@@ -60,10 +60,15 @@ def run(
     return derive(job, runner.in_memory()) if derive else runner.in_memory()
 
 
-def run_stage(job: Job, settings: Run, execution: Execution, name: str) -> xr.Dataset:
-    """Run a study's later job for its statistics alone. Any folder keeps totals to resume from."""
+def run_stage(
+    job: Job, settings: Run, execution: Execution, name: str, summarise: bool = False
+) -> xr.Dataset:
+    """Run a study's later job for its statistics, and to `summarise` for its bands and samples.
+
+    Any folder keeps totals to resume from.
+    """
     execution = replace(execution, of_study={}, stage=f"{STAGES}/{name}")
-    runner = _Runner(_workload(job, settings.replace(save=()), False), settings, execution)
+    runner = _Runner(_workload(job, settings.replace(save=()), summarise), settings, execution)
     return runner.checkpointed(execution.folder) if execution.folder else runner.in_memory()
 
 
@@ -76,6 +81,9 @@ def dry_run(job: Job, settings: Run, execution: Execution) -> None:
 def _workload(
     job: Job, settings: Run, summarise: bool, only: Sequence[int] | None = None
 ) -> Workload:
+    if settings.replicates == "auto":
+        cause = '"auto" adds replicates until the constraints of a tuning are decided'
+        raise InputError(f"{cause}, and this is no tuning; give a number", ("replicates",))
     grid = job.grid() if only is None else replace(job.grid(), replicates=list(only))
     return Workload(
         job, grid, settings.replicates, settings.seed, settings.precision, settings.save, summarise
@@ -152,7 +160,9 @@ class _Runner:
             start = find_checkpoint(folder, stage, self._request())
             store = Store.planned(folder.work / stage, self.workload, self.chunking, start)
             with store.begin_checkpoint(folder, start):
-                return self._compute(store, {}).assign_attrs(start.request.attributes)
+                results = self._compute(store, {}).assign_attrs(start.request.attributes)
+        results.encoding["inputs"] = start.request.inputs
+        return results
 
     def _request(self) -> Request:
         workload = self.workload

@@ -1,167 +1,237 @@
-"""A tuning's outcome in words and as a table."""
+"""A tuning's outcome in words and as tables."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from gpumse.ensemble.statistics.columns import window_columns, with_errors
-from gpumse.evaluation.strategies import greatest
+from gpumse.ensemble.statistics.columns import with_errors
+from gpumse.evaluation.strategies import Comparison, Verdict
+from gpumse.evaluation.tuned import TriedRule, TunedRules, worst_model
+from gpumse.management.simulation import AnySimulation
+from gpumse.parameters import GridPoint
 from gpumse.report import words
-from gpumse.report.grids import first_labels
 from gpumse.report.page import Conclusions
 from gpumse.report.tables import by_stock, to_frame
-from gpumse.tuning.goal import Constraint, Tuning
-from gpumse.tuning.tune import FRESH, FULL_LOOP, NO_FISHING, SEARCH
+from gpumse.tuning.confirmation import FRESH, FULL_LOOP, NO_FISHING, SEARCH
+from gpumse.tuning.goal import Constraint
+from gpumse.tuning.outcome import BEST, TRIAL
 
-_NOISE = 2
-"""A miss within so many standard errors is not told apart from chance."""
+C = TypeVar("C", bound=Comparison[Any])
+
+_OPENINGS = {
+    SEARCH: "In the search, on {:,} replicates",
+    FRESH: "On {:,} fresh replicates",
+    FULL_LOOP: "With an assessment in the loop, on {:,} replicates",
+}
+_FAILED_IN = {
+    SEARCH: "in the search",
+    FRESH: "on fresh replicates",
+    FULL_LOOP: "with an assessment in the loop",
+}
 
 
 @dataclass(frozen=True)
-class TuningResults:
-    tuning: Tuning
-    results: xr.Dataset
+class TuningResults(TunedRules):
+    """Says what a tuning has found."""
 
-    @property
-    def dims(self) -> list[str]:
-        return list(self.results.attrs["tuned"])
+    def evaluation(self, kind: type[C], job: AnySimulation, chosen: Sequence[GridPoint] = ()) -> C:
+        """Return the comparison of the searched grid. By default it features the winner itself."""
+        winners = [self.point(rule) for rule in self.leaders if rule.verdict == BEST]
+        options = list(self.results.attrs["options"])
+        verdict = Verdict(options, self.is_safe(), winners, self._bounds())
+        featured = chosen or self.featured()
+        return kind(self.searched_job(job), self.searched, featured, self.dims, verdict)
 
-    @cached_property
-    def best(self) -> dict[str, Any]:
-        """Along the dimensions that the winner has."""
-        labels = {dim: self.results[f"best_{dim}"].item() for dim in self.dims}
-        return {dim: label for dim, label in labels.items() if pd.notna(label)}
-
-    @cached_property
-    def rounded(self) -> dict[str, Any]:
+    def rounded(self, rule: TriedRule) -> dict[str, Any]:
         """For reading: halving leaves more digits than a simulation can vouch for."""
         return {
             dim: label if label in self.results.indexes[dim] else words.rounded(label, 4)
-            for dim, label in self.best.items()
+            for dim, label in rule.labels.items()
         }
 
-    @cached_property
-    def models(self) -> list[str]:
-        return [dim for dim in self.results.attrs["grid"] if dim not in self.dims]
-
-    @cached_property
-    def trials(self) -> xr.Dataset:
-        """The winner's statistics under their usual names."""
-        renamed = {f"tuned_{name}": name for name in window_columns(self.results)}
-        return self.results[list(renamed)].rename(renamed)
-
-    def nearest_grid_point(self) -> dict[str, Any]:
-        def nearest(dim: str, label: Any) -> Any:
-            labels = self.results.indexes[dim].tolist()
-            return label if label in labels else min(labels, key=lambda known: abs(known - label))
-
-        first = first_labels(self.results, self.dims)
-        return first | {dim: nearest(dim, label) for dim, label in self.best.items()}
-
-    def featured(self) -> list[dict[str, Any]]:
-        """The winner on the first model, and on those where a constraint is tightest."""
-        search = self.trials.sel(trial=SEARCH)
-        first = first_labels(self.results, self.models)
-        worst = (_worst_model(bound, search) or {} for bound in self.tuning.subject_to)
-        tightest = [{dim: labels.get(dim, first[dim]) for dim in first} for labels in worst]
-        models = {tuple(model.values()): model for model in [first, *tightest]}
-        return [model | self.nearest_grid_point() for model in models.values()]
-
     def table(self, rounded: bool = False) -> Any:
-        """The objective and the constraints come first, since a wide table scrolls."""
-        leading = with_errors([self.tuning.column, *(one.column for one in self.tuning.subject_to)])
-        names = sorted(self.trials, key=lambda name: name not in leading)
-        dims = ["trial", *self.models]
-        flat = by_stock(self.trials[names], dims)
-        frame = to_frame(flat, list(map(str, flat)), dims)
-        for place, (dim, label) in enumerate((self.rounded if rounded else self.best).items(), 1):
-            frame.insert(
-                place, dim, frame["trial"].map(lambda t, x=label: np.nan if t == NO_FISHING else x)
-            )
-        return frame
+        """Return the winner in each trial and on each model."""
+        return self._rows(self.winner, rounded)
+
+    def finalists_table(self, rounded: bool = False) -> Any:
+        """Return the same of every rule that was put to a confirmation, with its verdict."""
+        frames = []
+        for rule in self.finalists:
+            frame = self._rows(rule, rounded).query("trial != @NO_FISHING")
+            frame.insert(0, "verdict", rule.verdict)
+            frames.append(frame.assign(replicates=frame[TRIAL].map(rule.replicates)))
+        return pd.concat(frames, ignore_index=True)
 
     def findings(self) -> Conclusions:
-        attributes = self.results.attrs
-        rule = words.point(self.rounded)
-        bounds = " and ".join(
-            f"{bound} with a margin of {bound.margin:g} s.e." if bound.margin else str(bound)
-            for bound in self.tuning.subject_to
-        )
-        if attributes["qualifies"]:
-            kept = f" that keeps {bounds}" if bounds else ""
-            results = [f"The best rule{kept} is {rule}: {self._figures(SEARCH)}."]
-        else:
-            nearest = f"The nearest is {rule}: {self._figures(SEARCH)}."
-            results = [
-                f"No rule qualifies: none of those tried keeps {bounds.rstrip('.')}. {nearest}"
-            ]
-        cautions = [
-            f"The best {dim} lies on the edge of the search; widen its range."
-            for dim in attributes["on_edge"]
-            if self.best[dim] != 0  # there is nothing beyond no fishing, or no trigger
+        """Name the best rule and say how it was confirmed, or say why there is none."""
+        winner = self.winner
+        results = [self._answer()]
+        results += [
+            f"{opening.format(winner.replicates[trial])}: {self._figures(winner, trial)}."
+            for trial, opening in _OPENINGS.items()
+            if trial in winner.replicates and trial != SEARCH
         ]
+        if FULL_LOOP not in winner.replicates and not self.results.attrs["searches_in_full_loop"]:
+            results.append(
+                "No full loop was run, so the rule has met only the assessment error that the "
+                "study assumes, and no real assessment."
+            )
+        results += [*self._given_way(), *map(self._of_option, self.leaders[1:])]
+        if self.tuning.subject_to:
+            figures = self._figures(winner, NO_FISHING, objective=False)
+            results.append(f"With no fishing, the bound: {figures}.")
+        return Conclusions(results, list(self._cautions()))
+
+    def bound(self, constraint: Constraint) -> str:
+        """Return a constraint in words."""
+        side = "most" if constraint.at_least is None else "least"
+        part = "".join(f" of {label}" for label in constraint.at.values())
+        where = "".join(
+            f" on {words.dimension(dim)} {', '.join(map(words.label, labels))}"
+            for dim, labels in constraint.models.items()
+        )
+        limit = self._amount(constraint.column, constraint.bound)
+        return f"{self._name(constraint.column)}{part} at {side} {limit}{where}"
+
+    def _rows(self, rule: TriedRule, rounded: bool) -> Any:
+        """The objective and the constraints come first, since a wide table scrolls."""
+        leading = with_errors([self.tuning.column, *(one.column for one in self.tuning.subject_to)])
+        names = sorted(rule.trials, key=lambda name: name not in leading)
+        dims = [TRIAL, *self.models]
+        flat = by_stock(rule.trials[names], dims)
+        frame = to_frame(flat, list(map(str, flat)), dims)
+        for place, (dim, label) in enumerate((self.rounded(rule) if rounded else rule.labels).items()):
+            labels = [np.nan if trial == NO_FISHING else label for trial in frame[TRIAL]]
+            frame.insert(place + 1, dim, labels)
+        return frame
+
+    def _bounds(self) -> str:
+        return " and ".join(map(self.bound, self.tuning.subject_to))
+
+    def _answer(self) -> str:
+        winner = self.winner
+        rule = words.point(self.rounded(winner))
+        bounds = self._bounds()
+        everywhere = self.models and not any(one.models for one in self.tuning.subject_to)
+        bounds += " on every operating model" if bounds and everywhere else ""
+        if winner.verdict != BEST:
+            nearest = f"The nearest is {rule}: {self._figures(winner, SEARCH)}."
+            return f"No rule qualifies: {self._why_none(bounds)}. {nearest}"
+        if self._catches_nothing(winner):
+            return f"No rule that fishes qualifies: only a closed fishery keeps {bounds}."
+        kept = f" that keeps {bounds}" if bounds else ""
+        return f"The best rule{kept} is {rule}: {self._figures(winner, SEARCH)}."
+
+    def _why_none(self, bounds: str) -> str:
+        unfished = self.winner.trials.sel({TRIAL: NO_FISHING})
+        for bound in self.tuning.subject_to:
+            # A bound on the catch is missed without fishing too, but for that very reason.
+            is_a_risk = bound.column in self.results.attrs["shares"]
+            if is_a_risk and bound.shortfall(unfished, self.models, 0) > 0:
+                return f"even without any fishing, the stock does not keep {self.bound(bound)}"
+        trials = dict.fromkeys(trial for rule in self.finalists for trial in self.misses(rule))
+        if not trials:
+            return f"none of those tried keeps {bounds} by its margin of Monte Carlo error"
+        if SEARCH in trials:
+            return f"none of those tried keeps {bounds}"
+        where = " or ".join(_FAILED_IN[trial] for trial in trials)
+        return f"those that kept {bounds} in the search did not do so {where}"
+
+    def _catches_nothing(self, rule: TriedRule) -> bool:
+        """Whether its objective is a statistic that is 0, as it is without fishing."""
+        if self.tuning.objective in self.dims or self.tuning.maximise is None:
+            return False
+        values = rule.trials[self.tuning.column].sel({TRIAL: [SEARCH, NO_FISHING]})
+        return bool((values == 0).all())
+
+    def _given_way(self) -> Iterator[str]:
+        """Say which rule the search itself had chosen, if that then failed."""
+        options = self.results.attrs["options"]
+        own = [
+            rule
+            for rule in self.finalists
+            if all(rule.labels.get(dim) == self.winner.labels.get(dim) for dim in options)
+        ]
+        failed = [rule for rule in own[1:] if self.misses(rule)]
+        if failed and self.winner.verdict == BEST:
+            first = failed[0]
+            trial = next(iter(self.misses(first)))
+            others = f" So did {len(failed) - 1} more of those that were tried." * (len(failed) > 1)
+            yield (
+                f"The search had first chosen {words.point(self.rounded(first))}, but that failed "
+                f"{_FAILED_IN[trial]}: {self._figures(first, trial)}.{others}"
+            )
+
+    def _of_option(self, rule: TriedRule) -> str:
+        options = self.results.attrs["options"]
+        labels = self.rounded(rule)
+        option = words.point({dim: labels.pop(dim) for dim in options if dim in labels})
+        if rule.verdict != BEST:
+            return f"With {option}, no rule qualifies."
+        named = f", the best rule is {words.point(labels)}" if labels else ""
+        return f"With {option}{named}: {self._figures(rule, SEARCH)}."
+
+    def _cautions(self) -> Iterator[str]:
+        attributes = self.results.attrs
+        winner = self.winner
+        for dim in attributes["on_edge"]:
+            if winner.labels[dim] != 0:  # there is nothing beyond no fishing, or no trigger
+                yield (
+                    f"The chosen {words.dimension(dim)} lies on the edge of the search, so a "
+                    "better rule may lie beyond it; widen its range."
+                )
+        for trial, opening in _OPENINGS.items():
+            if trial != SEARCH and trial in winner.replicates:
+                if (failed := winner.trials["prob_failed"].sel({TRIAL: trial}).max()) > 0:
+                    share = f"up to {words.percent(failed)} of replicate-years"
+                    opening = opening.format(winner.replicates[trial])
+                    yield f"{opening}, a solve or a fit failed in {share}."
+        if attributes["is_undecided"]:
+            yield (
+                f"Even {attributes['replicates']:,} replicates do not show whether some rules "
+                "that do over 1% better are safe; raise tuning.max_replicates to find out."
+            )
         if attributes["reuses_parameters"]:
-            cautions.append(
+            yield (
                 "The fresh replicates have the search's own starting states and parameters, so "
                 "they check only the later noise."
             )
-        counts = dict(zip(self.trials["trial"].values, attributes["trial_replicates"], strict=True))
-        openings = {
-            FRESH: "On {:,} fresh replicates",
-            FULL_LOOP: "With an assessment in the loop, on {:,} replicates",
-        }
-        for trial in (trial for trial in openings if trial in counts):
-            opening = openings[trial].format(counts[trial])
-            results.append(f"{opening}: {self._figures(trial)}.")
-            cautions += self._misses(trial, opening) if attributes["qualifies"] else []
-            if (failed := self.trials["prob_failed"].sel(trial=trial).max()) > 0:
-                share = f"up to {words.percent(failed)} of replicate-years"
-                cautions.append(f"{opening}, a solve or a fit failed in {share}.")
-        if self.tuning.subject_to:
-            bound = self._figures(NO_FISHING, objective=False)
-            results.append(f"With no fishing, the bound: {bound}.")
-        return Conclusions(results, cautions)
 
-    def _figures(self, trial: str, objective: bool = True) -> str:
-        trials = self.trials.sel(trial=trial)
+    def _name(self, column: str) -> str:
+        return words.phrase(self.results[column])
+
+    def _amount(self, column: str, value: float) -> str:
+        if column in self.results.attrs["shares"]:
+            return words.percent(value)
+        return f"{words.number(float(value))} {self.results[column].attrs['units']}".rstrip()
+
+    def _figures(self, rule: TriedRule, trial: str, objective: bool = True) -> str:
+        statistics = rule.trials.sel({TRIAL: trial})
         figures = []
         if objective and self.tuning.objective not in self.dims:
             name = self.tuning.column
-            mean = float(self.tuning.mean(trials[name], self.models))
-            unit = f" {trials[name].attrs['units']}".rstrip()
-            over = " (mean over models)" if self.models else ""
-            figures.append(f"{name} {words.number(mean)}{unit}{over}")
-        figures += [self._worst(constraint, trials) for constraint in self.tuning.subject_to]
+            mean = float(self.tuning.mean(statistics[name], self.models))
+            figures.append(f"{self._name(name)} {self._amount(name, mean)}{self._counted()}")
+        figures += [self._worst(constraint, statistics) for constraint in self.tuning.subject_to]
         return "; ".join(figures) or "see the table"
 
-    def _worst(self, constraint: Constraint, trials: xr.Dataset) -> str:
-        values = constraint.values(trials)
-        worst = _worst_model(constraint, trials)
-        if worst is None:
-            return f"{constraint.column} n/a"
-        value, error = (float(constraint.values(trials, end).sel(worst)) for end in ("", "_se"))
+    def _counted(self) -> str:
+        """Say on which operating models the objective is taken."""
+        chosen = self.tuning.models
+        if any(len(chosen.get(dim, self.results.indexes[dim])) > 1 for dim in self.models):
+            return " (mean over models)"
+        return f" (on {words.point(self.leading_model)})" if self.models else ""
+
+    def _worst(self, constraint: Constraint, statistics: xr.Dataset) -> str:
+        values = constraint.values(statistics)
+        column = constraint.column
+        if (worst := worst_model(constraint, statistics)) is None:
+            return f"{self._name(column)} n/a"
+        value, error = (float(constraint.values(statistics, end).sel(worst)) for end in ("", "_se"))
         where = f", at worst on {words.point(worst)}" if values.max() > values.min() else ""
-        spread = f"s.e. {words.number(words.rough(error))}{where}"
-        return f"{constraint.column} {words.number(value)} ({spread})"
-
-    def _misses(self, trial: str, opening: str) -> list[str]:
-        trials = self.trials.sel(trial=trial)
-        misses = []
-        for constraint in self.tuning.subject_to:
-            if constraint.shortfall(trials, self.models, -_NOISE) > 0:
-                misses.append(f"{opening}, the rule does not keep {constraint}.")
-            elif constraint.shortfall(trials, self.models, 0) > 0:
-                misses.append(
-                    f"{opening}, the rule just misses {constraint}, though within Monte Carlo "
-                    "error; run more replicates, or give the constraint a margin."
-                )
-        return misses
-
-
-def _worst_model(constraint: Constraint, trials: xr.Dataset) -> dict[str, Any] | None:
-    values = constraint.values(trials)
-    return greatest(values if constraint.at_least is None else -values)
+        spread = f"s.e. {self._amount(column, words.rough(error))}{where}"
+        return f"{self._name(column)} {self._amount(column, value)} ({spread})"

@@ -18,6 +18,8 @@ Models = dict[str, tuple[bool | int | float | str, ...]]
 """Some labels along dimensions that are not tuned; a dimension left out counts in full."""
 MAY_VARY = (("full_loop", "observer"), ("full_loop", "estimator"))
 """The keys of a tuning that may hold the operating models' grids."""
+DECIDING_ERRORS = 2
+"""A statistic that is so many standard errors from its bound is not there by chance."""
 _PARTS = ("stock", "fleet")
 At = dict[Literal["stock", "fleet"], str | int]
 
@@ -56,9 +58,10 @@ class Constraint(Spec):
     models: Models = {}  # noqa: RUF012 (pydantic copies it)
     """The operating models on each of which it must hold, as `{ regime = ["recent"] }`; by default
     all."""
-    margin: Annotated[float, Field(ge=0)] = 0
-    """By how many standard errors it must hold, so that a rule more likely passes on fresh
-    random numbers."""
+    margin: Annotated[float, Field(ge=0)] | None = None
+    """By how many standard errors it must hold in the search, so that the winner is likely to pass
+    on fresh random numbers. By default 2; or 0 if the objective is a tuned dimension, since the
+    answer is then the value at which the bound is just met."""
 
     def check(self) -> None:
         if (self.at_most is None) == (self.at_least is None):
@@ -68,12 +71,6 @@ class Constraint(Spec):
     def column(self) -> str:
         """The statistic's name in the results."""
         return full_name(self.statistic, self.window)
-
-    def __str__(self) -> str:
-        bound = f"at {'most' if self.at_least is None else 'least'} {self.bound:g}"
-        where = "".join(f" on {dim} {brief(labels)}" for dim, labels in self.models.items())
-        part = "".join(f" of {label}" for label in self.at.values())
-        return f"{self.column}{part} {bound}{where}"
 
     @property
     def bound(self) -> float:
@@ -112,14 +109,16 @@ class FullLoop(Spec):
     estimator: Estimator
     """What assesses the stock from those data."""
     replicates: Replicates | None = None
-    """How many to run; by default as many as in the fresh run."""
+    """How many to run; by default as many as in the fresh run. With `run.replicates = "auto"` it
+    is the most, by default 1,000."""
 
 
 class Tuning(Spec):
     """What to seek in a grid of rules, and within which bounds. Give `maximise` or `minimise`.
 
-    The grid as given is searched whole, and its promising cells are then halved. The winner is
-    confirmed on fresh replicates.
+    The grid is searched whole, its promising cells are halved, and it is widened if the winner
+    lies on its edge. A winner that fails on fresh replicates, or in any full loop, gives way to a
+    safer rule.
     """
 
     maximise: str | None = None
@@ -136,13 +135,25 @@ class Tuning(Spec):
     subject_to: tuple[Constraint, ...] = ()
     """The bounds that the rule must keep; by default none."""
     over: tuple[str, ...] | None = None
-    """The dimensions to tune; every other one holds operating models. By default those of the
-    rule, the cap and the banking, but for any that the stock, the errors or the statistics share,
-    such as a grid of Blim."""
+    """The dimensions to tune. By default those of the rule, the cap and the banking, but for any
+    that the stock, the errors or the statistics share, such as a grid of Blim. A dimension that is
+    neither tuned nor one of the `options` holds operating models."""
+    options: tuple[str, ...] | None = None
+    """The dimensions whose labels each get a best rule of their own, such as a cap or none. By
+    default the tuned ones whose labels are names, and those of the rule, the cap and the banking
+    that neither `over` nor any `models` names."""
     refinements: Annotated[Whole, Field(le=20)] = 3
     """How often the grid's step is halved."""
+    widenings: Annotated[Whole, Field(le=20)] = 3
+    """How often the grid may be widened, by half its first width, where a winner is on its edge."""
+    widest: dict[str, tuple[float, float]] = {}  # noqa: RUF012
+    """The least and the greatest label to which a dimension may be widened, as in
+    `{ f_target = [0, 1] }`. By default it may go wherever its parameters are valid."""
+    max_replicates: Replicates = 16_000
+    """The most replicates that `run.replicates = "auto"` may reach."""
     confirm_replicates: Replicates | None = None
-    """The replicates of the fresh run; by default as many as in the search."""
+    """The replicates of the fresh run; by default as many as in the search. With
+    `run.replicates = "auto"` it is the most, by default `max_replicates`."""
     full_loop: FullLoop | None = None
     """Stages with which to try the winner under a real assessment; by default it is not tried."""
 
@@ -154,6 +165,9 @@ class Tuning(Spec):
     def check(self) -> None:
         if (self.maximise is None) == (self.minimise is None):
             raise InputError("give either maximise or minimise")
+        for dim, (least, greatest) in self.widest.items():
+            if least > greatest:
+                raise InputError("expected [least, greatest], in rising order", ("widest", dim))
 
     @property
     def objective(self) -> str:
@@ -164,6 +178,11 @@ class Tuning(Spec):
     def column(self) -> str:
         """The objective's name in the results, if it is a statistic."""
         return full_name(self.objective, self.window)
+
+    def margins(self, tuned: Sequence[str]) -> list[float]:
+        """Return the standard errors by which each constraint must hold in the search."""
+        usual = 0 if self.objective in tuned else DECIDING_ERRORS
+        return [usual if one.margin is None else one.margin for one in self.subject_to]
 
     def mean(self, values: xr.DataArray, models: Sequence[str]) -> xr.DataArray:
         """Return the mean over the operating models that count in the objective."""
@@ -179,12 +198,17 @@ class Tuning(Spec):
         mean = self.mean(value, models)
         return (mean if self.maximise else -mean).fillna(-np.inf)
 
-    def shortfall(self, results: xr.Dataset, models: Sequence[str]) -> xr.DataArray:
-        """Return the greatest miss of any constraint; not above zero where all hold."""
+    def shortfall(self, results: xr.Dataset, models: Sequence[str], errors: float) -> xr.DataArray:
+        """Return the greatest miss of any constraint, with so many standard errors against it."""
         worst: Any = _zeros(results).max(list(models)) - np.inf
         for constraint in self.subject_to:
-            worst = np.maximum(worst, constraint.shortfall(results, models, constraint.margin))
+            worst = np.maximum(worst, constraint.shortfall(results, models, errors))
         return xr.DataArray(worst)
+
+    def is_undecided(self, results: xr.Dataset, models: Sequence[str]) -> xr.DataArray:
+        """Return where more replicates could change whether all the constraints hold."""
+        may_hold = self.shortfall(results, models, -DECIDING_ERRORS) <= 0
+        return may_hold & (self.shortfall(results, models, DECIDING_ERRORS) > 0)
 
     def completed(self, statistics: Performance, tuned: Sequence[str], job: Job) -> Performance:
         """Return the statistics with those that the tuning names, whose bounds must suit them."""

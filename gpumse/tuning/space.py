@@ -1,10 +1,12 @@
 """The space that a tuning searches: a simulation's grid, and the points between its labels."""
 
 import itertools
+import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
@@ -15,6 +17,7 @@ from gpumse.management.procedure import Procedure
 from gpumse.management.simulation import AnySimulation
 from gpumse.parameters import Each, Grid, Parameter, for_each, leaves
 from gpumse.parameters.tree import with_parameters
+from gpumse.tuning.goal import Tuning
 
 CANDIDATE = "candidate"
 _NOT_CHOSEN = (
@@ -30,7 +33,7 @@ class Space:
     """A job's grid, parted into the dimensions that are tuned and those of operating models."""
 
     job: AnySimulation
-    over: Sequence[str] | None
+    tuning: Tuning
 
     @cached_property
     def grid(self) -> Grid:
@@ -38,15 +41,22 @@ class Space:
 
     @cached_property
     def tuned(self) -> list[str]:
-        dims = list(dict.fromkeys(self._of_the_rule() if self.over is None else self.over))
-        for dim in dims:
-            if dim not in self.grid.labels:
-                message = f"'{dim}' is no dimension of the grid; {suggest(dim, self.grid.labels)}"
-                raise InputError(message, ("tuning", "over"))
+        """The dimensions among whose labels a manager chooses, the options among them."""
+        dims = list(dict.fromkeys([*self._searched, *self.options]))
         if not dims:
             cure = "give a rule's parameter a range, as in { from = 0.1, to = 0.5, by = 0.05 }"
             raise InputError(f"there is nothing to tune; {cure}", ("tuning",))
         return dims
+
+    @cached_property
+    def options(self) -> list[str]:
+        """The dimensions whose labels each get a best rule of their own."""
+        if (given := self._named("options")) is not None:
+            return given
+        named = [d for d in self._searched if isinstance(self.grid.labels[d][0], str | bool)]
+        goals = self.tuning, *self.tuning.subject_to
+        taken = {*self._searched, *(dim for goal in goals for dim in goal.models)}
+        return [*named, *(dim for dim in self._of_the_rule if dim not in taken)]
 
     @cached_property
     def models(self) -> dict[str, list[Any]]:
@@ -64,8 +74,17 @@ class Space:
 
     @cached_property
     def continuous(self) -> list[str]:
-        """The numeric dimensions that hold only real numbers."""
-        return [dim for dim in self.numeric if dim not in self.grid.structural]
+        """The numeric dimensions that hold only real numbers, and are searched between labels."""
+        fixed = (*self.grid.structural, *self.options)
+        return [dim for dim in self.numeric if dim not in fixed]
+
+    def check(self) -> None:
+        """Refuse a tuning that does not suit the grid."""
+        self.tuning.check_objective(self.labels)
+        self.tuning.check_models(self.models)
+        for dim in self.tuning.widest.keys() - set(self.continuous):
+            message = f"is no dimension that can be widened; {suggest(dim, self.continuous)}"
+            raise InputError(message, ("tuning", "widest", dim))
 
     def positions(self) -> Iterator[Position]:
         """Yield the positions of the grid as given, in its order."""
@@ -83,9 +102,13 @@ class Space:
         """The dimensions along which there are other rules close to a position."""
         return [dim for dim in self.continuous if dim not in self.unused(position)]
 
+    def option(self, position: Position) -> Position:
+        """The part of a position that says which option it belongs to."""
+        return tuple(position[self.tuned.index(dim)] for dim in self.options)
+
     def point(self, position: Position) -> dict[str, Any]:
         return {
-            dim: float(f"{np.interp(at, range(len(labels)), labels):.12g}")
+            dim: _tidy(np.interp(at, range(len(labels)), labels))
             if at % 1
             else labels[int(at)]
             for (dim, labels), at in zip(self.labels.items(), position, strict=True)
@@ -95,7 +118,36 @@ class Space:
         """The numeric dimensions along which a position is at an end of the search."""
         along = zip(self.tuned, position, strict=True)
         ends = [dim for dim, at in along if at in (0, len(self.labels[dim]) - 1)]
-        return [dim for dim in ends if dim in self.numeric and dim not in self.unused(position)]
+        others = (*self.options, *self.unused(position))
+        return [dim for dim in ends if dim in self.numeric and dim not in others]
+
+    def beyond(self, dim: str, edge: float, steps: int) -> list[float]:
+        """Up to so many further labels past an edge, as far as they are allowed and valid."""
+        labels = self.labels[dim]
+        step = edge - (labels[1] if edge == labels[0] else labels[-2])
+        least, greatest = self.tuning.widest.get(dim, (-math.inf if labels[0] < 0 else 0, math.inf))
+        found = (_tidy(np.clip(edge + step * (1 + n), least, greatest)) for n in range(steps))
+        further = [label for label in dict.fromkeys(found) if (label - edge) * step > 0]
+        while further:
+            with suppress(InputError):
+                wider = self.at({dim: further})
+                list(wider.grid.cases(wider.job))
+                break
+            further.pop()
+        return further
+
+    def at(self, labels: Mapping[str, Sequence[Any]]) -> Self:
+        """The space with other labels along some of its continuous dimensions."""
+
+        def relabelled(parameter: Parameter) -> Parameter:
+            for dim in (dim for dim in parameter.dims if dim in labels):
+                array = parameter.array.sortby(dim)
+                new = array.interp({dim: list(labels[dim])}, kwargs={"fill_value": "extrapolate"})
+                # Rounding must not take a line that ends at 0 below it.
+                parameter = Parameter(new.where(abs(new) > 1e-12 * abs(array).max(), 0))
+            return parameter
+
+        return replace(self, job=with_parameters(self.job, relabelled))
 
     def jobs(self, positions: Sequence[Position]) -> Iterator[tuple[AnySimulation, list[Position]]]:
         """Simulations with these positions along `candidate`, one for each discrete choice."""
@@ -133,6 +185,21 @@ class Space:
         others = {other: label for other, label in chosen.items() if other != dim}
         return dim in Grid.of(Grid.select(self.job, others)).labels
 
+    def _named(self, key: str) -> list[str] | None:
+        """The dimensions under a key of the tuning, if it is given."""
+        dims = getattr(self.tuning, key)
+        for dim in dims or ():
+            if dim not in self.grid.labels:
+                message = f"'{dim}' is no dimension of the grid; {suggest(dim, self.grid.labels)}"
+                raise InputError(message, ("tuning", key))
+        return None if dims is None else list(dict.fromkeys(dims))
+
+    @cached_property
+    def _searched(self) -> list[str]:
+        over = self._named("over")
+        return self._of_the_rule if over is None else over
+
+    @cached_property
     def _of_the_rule(self) -> list[str]:
         def chosen(procedure: Procedure | dict[str, Procedure]) -> Any:
             every = procedure.values() if isinstance(procedure, dict) else [procedure]
@@ -167,6 +234,10 @@ def operating_model_dims(job: AnySimulation, with_start: bool = True) -> set[str
     stages = (tuple(getattr(one, name) for name in _NOT_CHOSEN) for one in procedures)
     given: Any = (stock, job.years, job.statistics, *stages)
     return set(Grid.of(given).labels)
+
+
+def _tidy(label: Any) -> float:
+    return float(f"{label:.12g}") if abs(label) > 1e-12 else 0.0
 
 
 def _between(job: AnySimulation, labels: Mapping[str, xr.DataArray]) -> AnySimulation:

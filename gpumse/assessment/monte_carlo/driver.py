@@ -77,7 +77,7 @@ def monte_carlo(
     )
     settings, execution = read_options(options)
     grid = job.grid()
-    count = settings.replicates or len(grid.replicates or range(DEFAULT_REPLICATES))
+    count = settings.count or len(grid.replicates or range(DEFAULT_REPLICATES))
     is_small = grid.size <= _MAX_SORTED_POINTS and grid.size * count <= _MAX_SORTED_LANES
     describe = exact_quantiles if is_small and not execution.on_device else None
     results = run_monte_carlo(job, settings, execution, describe)
