@@ -82,6 +82,8 @@ def run(
 
 
 def _tell(finished: "Finished", out: Path, seconds: float) -> None:
+    from gpumse.report.page import LEADING_CAUTIONS
+
     attributes = finished.attributes
     typer.echo(
         f"Ran on {attributes['backend']} ({attributes['machine']}) in "
@@ -94,11 +96,16 @@ def _tell(finished: "Finished", out: Path, seconds: float) -> None:
     typer.echo()
     for sentence in finished.findings.results:
         typer.echo(sentence)
-    for sentence in finished.findings.cautions:
+    cautions = finished.findings.cautions
+    shown = cautions[:LEADING_CAUTIONS] if finished.report else cautions
+    for sentence in shown:
         typer.echo(f"Caution: {sentence}")
+    if more := len(cautions) - len(shown):
+        typer.echo(f"The report has {more} more {'caution' if more == 1 else 'cautions'}.")
     typer.echo(f"\nSummary: {out / 'summary.csv'}")
     if finished.report:
         typer.echo(f"Report:  {out / finished.report.name}")
+        typer.echo(f"Tables:  {out / 'tables.xlsx'}")
 
 
 @contextmanager

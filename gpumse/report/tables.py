@@ -10,7 +10,7 @@ import xarray as xr
 
 from gpumse.ensemble.statistics.columns import columns_by, scalar_columns
 
-SE_CAPTION = "Each NAME_se is the Monte Carlo standard error of the column before it."
+SE_CAPTION = "Each s.e. is the Monte Carlo standard error of the column before it."
 _STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 

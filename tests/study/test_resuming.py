@@ -295,7 +295,7 @@ def test_a_disk_that_fills_during_the_report_leaves_the_old_one(run, study, monk
     (out / "report.html").write_text("the old page")
     before = contents(out)
 
-    def torn(folder, *_):
+    def torn(_page, _frames, folder):
         (folder / "report.html").write_text("the n")
         raise OSError(errno.ENOSPC, "No space left on device")
 

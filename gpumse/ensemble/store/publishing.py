@@ -14,7 +14,7 @@ CHUNKS = "chunks"
 STAGES = "stages"
 COMPUTED = (STORE, CHUNKS, STAGES)
 _REPORT = "report.html"
-PAGES = ("summary.csv", _REPORT)
+PAGES = ("summary.csv", _REPORT, "tables.xlsx")
 SHARED = ("figures", "tables")
 """A user may keep files in these too, so the marker lists which are ours."""
 MARKER = ".gpumse"

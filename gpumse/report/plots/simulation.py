@@ -38,4 +38,5 @@ def simulation_parts(evaluation: Evaluation) -> Iterator[Part]:
         sources += [kobe]
     for source in (*sources, simulated_recruitment, _equilibrium):
         yield from source(evaluation)
-    yield Table("Every strategy", summary_frame(evaluation.results), SE_CAPTION, evaluation.grid)
+    frame = summary_frame(evaluation.results)
+    yield Table("Every strategy", frame, SE_CAPTION, evaluation.grid, name="summary")

@@ -16,8 +16,9 @@ from gpumse.ensemble.store.provenance import digest
 from gpumse.ensemble.store.reading import open_store
 from gpumse.parameters import Choice, Spec, leaves, refuse_alternatives
 from gpumse.parameters.idle import refuse_idle_keys
-from gpumse.report.page import Conclusions, Part, write_page
-from gpumse.report.tables import summary_frame, write_csv
+from gpumse.report.files import SUMMARY, write_page, write_tables
+from gpumse.report.page import Conclusions, Page, Part
+from gpumse.report.tables import summary_frame
 from gpumse.tuning.goal import MAY_VARY
 
 _NOT_DECIDING = ("title", "description", "run", "report", "guesses")
@@ -105,13 +106,16 @@ def run_study(study: Study, execution: Execution, report: bool) -> Finished:
         results = execute(replace(execution, of_study=study.attributes(), code=code))
         findings = study.findings(results)
         with folder.drafting() as draft:
-            write_csv(study.summary(results), draft / "summary.csv")
-            for name, frame in study.tables(results).items():
-                write_csv(frame, draft / "tables" / f"{name}.csv")
+            frames = {SUMMARY: study.summary(results), **study.tables(results)}
+            write_tables(frames, draft)
             if report:
+                from gpumse.report.plots.style import style  # Matplotlib is slow to import
+
+                with style():
+                    parts = list(study.parts(results))
                 about = details(results.attrs)
-                parts = study.parts(results)
-                write_page(draft, study.title, study.description, findings, parts, about)
+                whole = Page(study.title, study.description, findings, parts, about, results)
+                write_page(whole, frames, draft)
     page = folder.path / "report.html" if report else None
     return Finished(folder.path, results.attrs, findings, page)
 
