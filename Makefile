@@ -15,10 +15,10 @@ demo: .venv/installed
 test: .venv/installed-test
 	$(PYTEST) -m "not slow"
 
-validate: .venv/installed-test
+validate: .venv/installed-test .venv/installed-test-report
 	$(PYTEST) -m slow validation tests
 
-lint: .venv/installed-lint
+lint: .venv/installed-lint .venv/installed-test-report
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

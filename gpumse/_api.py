@@ -106,6 +106,10 @@ from gpumse.population.start import Numbers as Numbers
 from gpumse.population.stock import History as History
 from gpumse.population.stock import SamplingDraws as SamplingDraws
 from gpumse.population.stock import Stock as Stock
+from gpumse.study.reporting import figures as figures
+from gpumse.study.reporting import plot as plot
+from gpumse.study.reporting import report as report
+from gpumse.study.reporting import tables as tables
 from gpumse.study.results import open_results as open_results
 from gpumse.study.results import replay as replay
 from gpumse.study.results import summarise as summarise

@@ -11,6 +11,7 @@ import typer
 import gpumse
 from gpumse.cli.examples import examples
 from gpumse.cli.export import export
+from gpumse.cli.report import report
 from gpumse.cli.run import run
 from gpumse.errors import GpumseError, GpumseWarning
 
@@ -68,7 +69,7 @@ def _doctor() -> None:
     doctor()
 
 
-for command in (run, _init, examples, _inspect, export, _doctor):
+for command in (run, report, _init, examples, _inspect, export, _doctor):
     app.command(command.__name__.lstrip("_"), short_help=command.__doc__)(command)
 
 

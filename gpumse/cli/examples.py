@@ -1,5 +1,6 @@
 """`gpumse examples`."""
 
+import json
 import re
 import shutil
 import tomllib
@@ -11,13 +12,19 @@ import typer
 from gpumse.errors import GpumseError, suggest
 from gpumse.resources import EXAMPLES
 
+_COMMANDS = {
+    ".py": "python {file}",
+    ".ipynb": "jupyter lab {file}",
+    ".toml": "gpumse run {file} --out {out}",
+}
+
 
 def examples(
     name: Annotated[str | None, typer.Argument(help="The example to copy out.")] = None,
     to: Annotated[Path, typer.Option(help="The folder to copy it to.")] = Path(),
 ) -> None:
     """List the examples, or copy one out with the files that it needs."""
-    found = {path.stem: path for kind in ("*.py", "*.toml") for path in sorted(EXAMPLES.glob(kind))}
+    found = {path.stem: path for kind in _COMMANDS for path in sorted(EXAMPLES.glob(f"*{kind}"))}
     if name is None:
         for stem, path in sorted(found.items()):
             typer.echo(f"{stem:28} {_title(path)}")
@@ -35,9 +42,7 @@ def examples(
     except OSError as error:
         raise GpumseError(f"cannot write to {to}: {error.strerror}") from None
     copy = copies[example]
-    command = (
-        f"gpumse run {copy} --out {to / 'results'}" if copy.suffix == ".toml" else f"python {copy}"
-    )
+    command = _COMMANDS[copy.suffix].format(file=copy, out=to / "results")
     typer.echo(f"Copied. Run it with: {command}")
 
 
@@ -45,6 +50,8 @@ def _title(path: Path) -> str:
     text = path.read_text(encoding="utf-8")
     if path.suffix == ".toml":
         return str(tomllib.loads(text)["title"])
+    if path.suffix == ".ipynb":
+        return str(json.loads(text)["cells"][0]["source"][0].strip("# \n"))
     return text.splitlines()[0].strip('".')
 
 

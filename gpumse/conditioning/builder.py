@@ -25,6 +25,7 @@ from gpumse.ensemble.workload import DEFAULT_REPLICATES
 from gpumse.errors import GpumseWarning, InputError, Key, section, suggest
 from gpumse.formats import Data
 from gpumse.parameters import Each, Grid, GridPoint, Spec, for_each, leaves, refuse_alternatives
+from gpumse.parameters.display import as_call, as_html
 from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.population.start import Numbers
 from gpumse.population.stock import Stock
@@ -40,6 +41,12 @@ class BuiltModel:
     """The value of each named point: an SSB or catch in the stock's mass unit, or an F per year."""
     cautions: list[str]
     """What was assumed about the data, and what is doubtful in the fits."""
+
+    def __repr__(self) -> str:
+        return as_call("BuiltModel", vars(self))
+
+    def _repr_html_(self) -> str:
+        return as_html("BuiltModel", vars(self))
 
 
 def build_model(

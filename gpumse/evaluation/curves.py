@@ -39,7 +39,7 @@ def _trade_off(evaluation: Evaluation) -> xr.Dataset | None:
     is_best[order] = yields[order] >= np.fmax.accumulate(yields[order])
     meaning = "1 where no strategy has more yield for less risk"
     front = evaluation.described(risk.copy(data=is_best.reshape(risk.shape)), meaning)
-    risk = evaluation.described(risk, f"{risk.attrs['long_name']} ({risk.name})")
+    risk = evaluation.described(risk, risk.attrs["long_name"])
     return xr.Dataset({"yield": harvest, "risk": risk, "front": front})
 
 

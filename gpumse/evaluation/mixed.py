@@ -79,3 +79,9 @@ class MixedEvaluation(Comparison[MixedSimulation]):
         if stock not in stocks:
             return None
         return one_value(limit.isel(stock=limit.positions("stock", stocks)[stocks.index(stock)]))
+
+
+def described_statistics(job: Any, results: xr.Dataset) -> xr.Dataset:
+    """Return a mixed fishery's results with the long names and units of their statistics."""
+    case = MixedEvaluation(job, results).first
+    return case.performance(case.statistics).described(results, **case.units())

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from gpumse.assessment.monte_carlo.distributions import by_row
+from gpumse.assessment.monte_carlo.distributions import by_row, exact_histograms, exact_quantiles
 from gpumse.assessment.monte_carlo.job import MonteCarlo
 from gpumse.assessment.monte_carlo.outputs import DETERMINISTIC, PERTURBED, QUANTITIES
 from gpumse.assessment.stock_recruit import fitted_recruits
@@ -21,6 +21,11 @@ RICKER = ("ssb", "recruits", "ricker_log_a", "ricker_b")
 """What must be saved for the replicates' curves."""
 RICKER_CURVES = 40
 _INPUT_REPLICATES = 2000
+
+
+def distributions(results: xr.Dataset) -> xr.Dataset:
+    """Return the exact quantiles and histograms of every saved quantity."""
+    return exact_quantiles(results).assign(exact_histograms(results))
 
 
 def featured_curves(

@@ -3,12 +3,14 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from html import escape
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from gpumse.errors import InputError, suggest
+from gpumse.parameters.display import MAX_ITEMS, as_html, as_text
 from gpumse.parameters.parameter import MODEL_DIMENSIONS, Parameter, check_grid_labels, is_number
 
 MAX_ALTERNATIVES = 100_000
@@ -39,6 +41,20 @@ class Each:
             raise InputError("a grid's labels must be all numbers or all text")
         if len(set(self.labels)) < len(self.labels):
             raise InputError(f"the grid '{self.dimension}' has a label twice")
+
+    def __repr__(self) -> str:
+        is_plain = all((label == value) is True for label, value in self._by_label.items())
+        shown = self.labels if is_plain else self._by_label
+        return f"each({self.dimension!r}, {as_text(shown)})"
+
+    def _repr_html_(self) -> str:
+        if len(self.labels) > MAX_ITEMS:
+            return escape(repr(self))
+        return as_html(f"Each {self.dimension}", self._by_label)
+
+    @property
+    def _by_label(self) -> dict[Any, Any]:
+        return dict(zip(self.labels, self.alternatives, strict=True))
 
     def to_xarray(self) -> xr.DataArray:
         """Alternatives that are single numbers, as an array along their dimension."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from html import escape
 from typing import Annotated, Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from pydantic import ValidationInfo
 from pydantic_core import CoreSchema, core_schema
 
 from gpumse.errors import InputError, brief
+from gpumse.parameters.display import MAX_ITEMS, as_html, in_brief
 
 # `year` is a simulated year; `past_year` is one that was observed, and may be resampled.
 MODEL_DIMENSIONS = ("stock", "fleet", "year", "past_year", "age", "other_age")
@@ -183,7 +185,13 @@ class Parameter(NDArrayOperatorsMixin):
     def __repr__(self) -> str:
         if not self.dims:
             return repr(float(self))
-        return f"Parameter({', '.join(f'{dim}: {n}' for dim, n in self.array.sizes.items())})"
+        return f"Parameter({in_brief(self.labelled)})"
+
+    def _repr_html_(self) -> str:
+        if self.ndim != 1 or len(self) > MAX_ITEMS:
+            return escape(repr(self))
+        (dim,) = self.dims
+        return as_html(f"By {dim}", dict(self.labelled.to_series().items()))
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ from gpumse.errors import InputError, Key, suggest
 from gpumse.parameters.alternatives import Each, from_array, from_table, is_grid
 from gpumse.parameters.code import code_text
 from gpumse.parameters.descriptions import describe_fields
+from gpumse.parameters.display import as_call, as_html, given_fields
 from gpumse.parameters.parameter import MODEL_DIMENSIONS, Parameter, is_number
 
 _FOLDER: ContextVar[Path] = ContextVar("folder", default=Path())
@@ -100,6 +101,15 @@ class Spec(BaseModel):
     def replace(self, **changes: Any) -> Self:
         """A validated copy with some fields changed."""
         return type(self)(**{**dict(self), **changes})
+
+    def __repr__(self) -> str:
+        return as_call(type(self).__name__, dict(given_fields(self)))
+
+    def __str__(self) -> str:
+        return repr(self)
+
+    def _repr_html_(self) -> str:
+        return as_html(type(self).__name__, dict(given_fields(self)))
 
     @field_validator("*", mode="wrap")
     @classmethod
@@ -221,4 +231,5 @@ def _first_problem(error: ValidationError) -> InputError:
     message = problem["msg"].removeprefix("Value error, ").removeprefix("Input ")
     message = re.sub(r"^Tuple | after validation.*| or instance of \w+", "", message)
     message = message.replace("tuple", "list").replace("dictionary", "table")
-    return InputError(f"{message}, but is {repr(problem['input'])[:60]}", problem["loc"])
+    shown = re.sub(r"\n *", " ", repr(given))[:60]
+    return InputError(f"{message}, but is {shown}", problem["loc"])

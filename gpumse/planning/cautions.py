@@ -34,7 +34,7 @@ def problems(results: xr.Dataset) -> list[str]:
     sentences: list[str] = []
     for point in grid_points(results):
         infeasible, stuck = (float(share.sel(point)) for share in shares.values())
-        where = ", ".join(f"{dim} {label}" for dim, label in point.items())
+        where = ", ".join(f"{dim.replace('_', ' ')} {label}" for dim, label in point.items())
         where = f" for {where}" if where else ""
         if infeasible and len(sentences) < _MAX_POINTS:
             misses = "; ".join(_misses(results, point))
@@ -46,9 +46,7 @@ def problems(results: xr.Dataset) -> list[str]:
                 "raise max_evaluations, or try the other solver."
             )
     if more := int(((shares.to_dataarray() > 0).any("variable")).sum()) - len(sentences):
-        sentences.append(
-            f"So too at {more} more grid points: see prob_infeasible and prob_not_converged."
-        )
+        sentences.append(f"So too at {more} more grid points: see the summary.")
     return sentences
 
 

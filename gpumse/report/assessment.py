@@ -13,12 +13,24 @@ from gpumse.report.page import Conclusions
 from gpumse.report.tables import to_frame
 
 SERIES = ("ssb", "fbar", "recruits", "catch")
-_SUMMARY = (
-    *("last_ssb", "last_fbar", "last_recruits"),
-    *("mohn_rho_ssb", "mohn_rho_fbar", "mohn_rho_recruits"),
-    *("fmsy", "ssb_msy", "msy", "fmax", "f01", "fspr30"),
-    *("negative_log_likelihood", "iterations", "status"),
-)
+SUMMARY = {
+    "last_ssb": "Last SSB",
+    "last_fbar": "Last Fbar",
+    "last_recruits": "Last recruits",
+    "mohn_rho_ssb": "Mohn's rho of SSB",
+    "mohn_rho_fbar": "Mohn's rho of Fbar",
+    "mohn_rho_recruits": "Mohn's rho of recruits",
+    "fmsy": "Fmsy",
+    "ssb_msy": "SSB at MSY",
+    "msy": "MSY",
+    "fmax": "Fmax",
+    "f01": "F0.1",
+    "fspr30": "F30%SPR",
+    "negative_log_likelihood": "Negative log likelihood",
+    "iterations": "Iterations",
+    "status": "Status",
+}
+"""The columns of the summary, with their headings."""
 _USUAL_RHO = (-0.15, 0.2)
 _MAX_SHOWN = 6
 
@@ -56,9 +68,7 @@ class AssessmentResults:
 
     def summary(self) -> Any:
         """Return a DataFrame with a row for each grid point."""
-        return to_frame(
-            self.results, [name for name in _SUMMARY if name in self.results], self.grid
-        )
+        return to_frame(self.results, [name for name in SUMMARY if name in self.results], self.grid)
 
     def tables(self) -> dict[str, Any]:
         """Return DataFrames by year. Those of F and N have a column for each age."""
@@ -66,7 +76,7 @@ class AssessmentResults:
         tables = {"stock_summary": by_year(self.results, self.grid)}
         if "parameters" in self.results:
             tables["parameters"] = parameters(self.results, self.grid)
-        for name in ("numbers", "fishing_mortality"):
+        for name in (name for name in ("numbers", "fishing_mortality") if name in self.results):
             by_age = self.results[name].to_dataset("age")
             by_age = by_age.rename({age: str(age) for age in by_age})
             tables[name] = to_frame(by_age, [*map(str, by_age)], rows)
@@ -110,10 +120,11 @@ def _status(case: xr.Dataset) -> list[str]:
         return words.number(float(case[name]))
 
     mass = case["ssb"].attrs["units"]
-    sentences = [
-        f"In {years[-1]} the SSB was {number('last_ssb')} {mass} and Fbar {number('last_fbar')} "
-        f"(ages {number('first_fbar_age')}-{number('last_fbar_age')})."
-    ]
+    ages = ""
+    if "first_fbar_age" in case:
+        ages = f" (ages {number('first_fbar_age')}-{number('last_fbar_age')})"
+    last = f"the SSB was {number('last_ssb')} {mass} and Fbar {number('last_fbar')}"
+    sentences = [f"In {years[-1]} {last}{ages}."]
     ssb, fbar = (interval(case.sel(year=years[-1]), name) for name in ("ssb", "fbar"))
     if ssb and fbar:
         limits = [" to ".join(words.number(float(end)) for end in ends) for ends in (ssb, fbar)]

@@ -27,10 +27,7 @@ def write_page(page: Page, frames: Mapping[str, Any], folder: Path) -> None:
 
 def all_tables(frames: Mapping[str, Any], parts: Iterable[Part]) -> dict[str, Table]:
     """Return some DataFrames, and then the tables of a page that are no mere views of them."""
-    tables = {
-        name: Table(words.heading(words.dimension(name)), frame, "")
-        for name, frame in frames.items()
-    }
+    tables = {name: Table(words.dimension_label(name), frame, "") for name, frame in frames.items()}
     for part in parts:
         if isinstance(part, Table) and (part.name not in frames or part.marks):
             tables[unused(part.name or slug(part.title), tables)] = part

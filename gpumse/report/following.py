@@ -37,6 +37,17 @@ def following_table(results: xr.Dataset, brief: bool = False) -> Any:
     return to_frame(flat, list(map(str, flat)), grid)
 
 
+def following_headings(results: xr.Dataset) -> dict[str, str]:
+    """Return the columns of the brief `following_table` in words."""
+    followed, _ = _followed(results)
+    return {str(name): words.axis_label(values) for name, values in followed.items()}
+
+
+def is_followed(results: xr.Dataset) -> bool:
+    """Whether the plans were followed under uncertainty."""
+    return f"{_PREFIX}mean_total_catch" in results
+
+
 def following_sentences(results: xr.Dataset) -> list[str]:
     """Say what the first plan catches when it is followed, and how likely it misses its targets."""
     followed, grid = _followed(results)

@@ -36,7 +36,7 @@ def plain_heading(column: Any, results: xr.Dataset, given: Mapping[str, str]) ->
         name = column.rstrip("_").removesuffix(f"_{ending}")
         if name != column and _is_described(name, results):
             return f"{words.axis_label(results[name])}, {ending}"
-    return words.heading(words.dimension(column))
+    return words.dimension_label(column)
 
 
 def _is_described(name: str, results: xr.Dataset) -> bool:

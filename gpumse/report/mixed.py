@@ -41,7 +41,7 @@ def _best(evaluation: MixedEvaluation) -> Iterator[str]:
     risk = evaluation.risk
     if evaluation.grid == evaluation.models or evaluation.harvest is None or risk is None:
         return
-    bound = f"every stock's {risk.name} at or below {words.percent(ACCEPTED_RISK)}"
+    bound = f"every stock's {words.phrase(risk)} at or below {words.percent(ACCEPTED_RISK)}"
     bound += " on every model" if evaluation.models else ""
     if evaluation.safe_best is None:
         yield f"No strategy keeps {bound}. The safest is {words.point(greatest(-risk) or {})}."
@@ -73,16 +73,18 @@ def _outcome(evaluation: MixedEvaluation, point: GridPoint) -> str:
         worst = greatest(risk) or {}
         if risk.max() > 0:
             share = words.percent(risk.sel(worst))
-            parts.append(f"{worst['stock']} is most at risk, with {risk.name} {share}")
+            parts.append(
+                f"{worst['stock']} is most at risk, with a {words.phrase(risk)} of {share}"
+            )
         else:
-            parts.append(f"every stock's {risk.name} is 0")
+            parts.append(f"every stock's {words.phrase(risk)} is 0")
     opening = f"With {words.point(point)}" if point else "In this fishery"
     return f"{opening}: {'; '.join(parts) or 'see the tables'}."
 
 
 def cautions(evaluation: MixedEvaluation) -> list[str]:
     """Say what makes the statistics doubtful."""
-    found = failure_cautions(evaluation)
+    found = [*failure_cautions(evaluation), *_recruitment_cautions(evaluation)]
     capped = evaluation.statistic("prob_at_capacity")
     if capped is not None and capped.max() > _NOTABLE:
         found.append(
@@ -93,9 +95,14 @@ def cautions(evaluation: MixedEvaluation) -> list[str]:
     caught = fishery.caught_stocks
     if caught and (alone := [stock for stock in fishery.stocks if stock not in caught]):
         found.append(f"No fleet catches {brief(alone)}, so each is fished as its advice says.")
+    return [*found, *prob3_cautions(evaluation)]
+
+
+def figure_cautions(evaluation: MixedEvaluation) -> list[str]:
+    """Say what the figures leave out, if anything."""
     if left_out := evaluation.behaviours_left_out:
-        found.append(f"The figures leave out the behaviours {brief(left_out)}; see the last table.")
-    return [*found, *_recruitment_cautions(evaluation), *prob3_cautions(evaluation)]
+        return [f"The figures leave out the behaviours {brief(left_out)}; see the last table."]
+    return []
 
 
 def _recruitment_cautions(evaluation: MixedEvaluation) -> Iterator[str]:
@@ -123,7 +130,7 @@ def choke_table(evaluation: MixedEvaluation) -> Iterator[Table]:
         "Under the behaviour min, that stops the fleet; under the others, it fishes on."
     )
     frame = pd.DataFrame(rows, columns=[*dims, "fleet", "usual choke", *stocks])
-    yield Table("Which stock chokes which fleet", frame, caption, dims)
+    yield Table("Which stock chokes which fleet", frame, caption, dims, name="chokes")
 
 
 def statistic_tables(evaluation: MixedEvaluation) -> Iterator[Table]:
@@ -137,5 +144,7 @@ def statistic_tables(evaluation: MixedEvaluation) -> Iterator[Table]:
                 )
                 for point, name in zip(evaluation.featured, evaluation.names, strict=True)
             ]
-            yield Table(title, pd.concat(frames), SE_CAPTION, evaluation.grid)
-    yield Table("Every strategy", summary_frame(results), SE_CAPTION, evaluation.grid)
+            yield Table(title, pd.concat(frames), SE_CAPTION, evaluation.grid, name=title.lower())
+    yield Table(
+        "Every strategy", summary_frame(results), SE_CAPTION, evaluation.grid, name="summary"
+    )

@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
@@ -33,10 +33,15 @@ _MAX_OPEN_COLUMNS = 24
 
 @dataclass(frozen=True)
 class Figure:
+    """A figure of a report, which is drawn only when it is wanted."""
+
     title: str
-    drawing: "matplotlib.figure.Figure"
+    draw: Callable[[], "matplotlib.figure.Figure"]
+    """Takes its axes from one call of `panels`, which decides where they lie."""
     caption: str
     """One sentence on how to read it."""
+    name: str = ""
+    """What `plot` calls it; by default it is made from the title."""
 
 
 @dataclass(frozen=True)
@@ -108,7 +113,7 @@ class Page:
             return section | self._cells(part)
         from gpumse.report.plots.style import to_png
 
-        picture = to_png(part.drawing)
+        picture = to_png(part.draw())
         if folder:
             (folder / file).parent.mkdir(exist_ok=True)
             (folder / file).write_bytes(picture)

@@ -23,6 +23,21 @@ _MAX_LINES = 6
 _MAX_PANELS = 4
 _MAX_SENTENCES = 8
 _MAX_REPLICATES = 5
+_HEADINGS = {
+    "total_catch": "Total catch",
+    "mean_harvest": "Mean yearly catch",
+    "cv_harvest": "CV of the catch (%)",
+    "closed_years": "Closed years",
+    "initial_closure": "Closed years at the start",
+    "mean_loss": "Loss, with penalties",
+    "prob_infeasible": "Share that break a constraint",
+    "prob_not_converged": "Share not converged",
+}
+_OF_A_TARGET = {
+    "mean_risk": "Mean risk",
+    "final_risk": "Risk at the deadline",
+    "prob_missed": "Chance of a miss",
+}
 
 
 @dataclass(frozen=True)
@@ -81,6 +96,15 @@ class Plans:
         frame = _as_in_the_study(summary_frame(self.results))
         errors = [f"{name}_se" for name in self.results.attrs["statistics"]]
         return frame if self.is_random else frame.drop(columns=errors, errors="ignore")
+
+    def headings(self) -> dict[str, str]:
+        """Return the summary's columns in words."""
+        headings = dict(_HEADINGS)
+        case = self.case(self.points[0])
+        headings |= {f"catch_{stock}": f"Catch of {stock}" for stock in case.named_stocks}
+        for target in case.plan.targets:
+            headings |= {f"{n}_{target}": f"{text}, {target}" for n, text in _OF_A_TARGET.items()}
+        return headings
 
     def tables(self) -> dict[str, Any]:
         tables = {"plan": self.yearly(), "stocks": self.stocks(), "targets": self.targets()}

@@ -60,9 +60,13 @@ def _best_blend(evaluation: Evaluation) -> list[str]:
         return []
     point = {dim: label for dim, label in evaluation.featured[0].items() if dim in best.dims}
     labels = best["best"].sel(point).to_series().items()
-    listed = "; ".join(f"{name} {words.label(label) or 'n/a'}" for name, label in labels)
+    listed = "; ".join(
+        f"{words.phrase(evaluation.statistics[name])} {words.label(label) or 'n/a'}"
+        for name, label in labels
+    )
     where = f" at {words.point(point)}" if point else ""
-    return [f"The best {blend_dim(evaluation)} by each criterion{where}: {listed}."]
+    blend = words.dimension(str(blend_dim(evaluation)))
+    return [f"The best {blend} by each criterion{where}: {listed}."]
 
 
 def _results(evaluation: Evaluation) -> list[str]:
@@ -71,13 +75,13 @@ def _results(evaluation: Evaluation) -> list[str]:
     best = None if harvest is None else greatest(harvest)
     if evaluation.grid == evaluation.models:
         names = (name for name in evaluation.declared if name != "prob_failed")
-        return [f"{_value(evaluation, name, {})}." for name in names]
+        return [f"{words.heading(_value(evaluation, name, {}))}." for name in names]
     if best is None:
         return [f"{evaluation.job.grid().size} strategies were simulated; see their table below."]
     said = [f"The greatest yield is at {_verdict(evaluation, best)}."]
     if risk is None:
         return said
-    bound = f"{risk.name} at or below {words.percent(ACCEPTED_RISK)}"
+    bound = f"the {words.phrase(risk)} at or below {words.percent(ACCEPTED_RISK)}"
     bound += " on every model" if evaluation.models else ""
     if evaluation.safe_best is None:
         safest = _verdict(evaluation, greatest(-risk) or best)
@@ -100,10 +104,11 @@ def _value(evaluation: Evaluation, name: str, point: GridPoint) -> str:
     is_share = evaluation.declared[name].unit_given(VARIABLES) == SHARE
     shown = words.percent if is_share else words.number
     unit = f" {evaluation.statistics[name].attrs['units']}".rstrip()
+    what = words.phrase(evaluation.statistics[name])
     if values.size > 1:
         span = " to ".join(dict.fromkeys([shown(values.min()), shown(values.max())]))
-        return f"{name} {span}{unit} over the models"
-    return f"{name} {shown(values.item())}{unit} (s.e. {shown(words.rough(errors.item()))})"
+        return f"{what} {span}{unit} over the models"
+    return f"{what} {shown(values.item())}{unit} (s.e. {shown(words.rough(errors.item()))})"
 
 
 def cautions(evaluation: Evaluation) -> list[str]:
@@ -112,12 +117,14 @@ def cautions(evaluation: Evaluation) -> list[str]:
     for name, statistic in evaluation.first.named_statistics().items():
         gappy = sorted(statistic.needs() & set(GAPPY))
         is_blank = name in evaluation.statistics and evaluation.statistics[name].isnull().any()
+        what = words.meaning(evaluation.results[name])
         if is_blank and isinstance(statistic, Change):
-            cautions.append(f"{name} is blank where its years have no {statistic.of} at all.")
+            lacking = words.dimension(statistic.of)
+            cautions.append(f"{what} is blank where its years have no {lacking} at all.")
         elif is_blank and gappy:
             cautions.append(
-                f"{name} is blank where its years lack {gappy[0]}, as before the first "
-                "advice, after the last data or where a fit failed."
+                f"{what} is blank where its years lack {words.dimension(gappy[0])}, as before the "
+                "first advice, after the last data or where a fit failed."
             )
     return [*cautions, *prob3_cautions(evaluation)]
 
@@ -130,7 +137,7 @@ def failure_cautions(evaluation: Comparison[Any]) -> list[str]:
     where = words.point(greatest(failed) or {})
     return [
         f"A solve or a fit failed in up to {words.percent(failed.max())} of replicate-years"
-        f"{f' ({where})' if where else ''}; see prob_failed."
+        f"{f' ({where})' if where else ''}."
     ]
 
 

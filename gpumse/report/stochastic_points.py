@@ -14,6 +14,16 @@ from gpumse.report.page import Conclusions
 from gpumse.report.tables import to_frame
 from gpumse.tuning.stochastic_points import POINTS
 
+_CAPPED = {
+    "fmsy": "Fmsy",
+    "fmsy_lower": "Fmsy lower",
+    "fmsy_upper": "Fmsy upper",
+    "fp05": "Fp.05",
+}
+HEADINGS = _CAPPED | {
+    "fmsy_uncapped": "Fmsy, uncapped",
+    "fmsy_upper_uncapped": "Fmsy upper, uncapped",
+}
 _MAX_MODELS = 6
 
 
@@ -42,18 +52,17 @@ def point_findings(results: xr.Dataset) -> Conclusions:
         if point["fp05"] < point["fmsy_uncapped"]:
             sentences.append(f"{where}Fp.05 caps Fmsy, which would be {text['fmsy_uncapped']}.")
         elif np.isnan(point["fmsy_uncapped"]) and point["fmsy"] == point["fp05"]:
-            sentences.append(f"{where}Fp.05 caps Fmsy, as the yield still rises at highest_f.")
+            sentences.append(f"{where}Fp.05 caps Fmsy, as the yield still rises at the highest F.")
         elif point["fp05"] < point["fmsy_upper_uncapped"]:
             sentences.append(
                 f"{where}Fp.05 caps the range, which would end at {text['fmsy_upper_uncapped']}."
             )
         if point["fp05"] == 0:
             cautions.append(f"{where}The risk is above 5% even without fishing.")
-        capped = ("fmsy", "fmsy_lower", "fmsy_upper", "fp05")
-        if missing := [name for name in capped if np.isnan(point[name])]:
+        if missing := [text for name, text in _CAPPED.items() if np.isnan(point[name])]:
             cautions.append(f"{where}Not found: {', '.join(missing)}; raise equilibrium.highest_f.")
     if (left := results["fmsy"].size - _MAX_MODELS) > 0:
         sentences.append(f"summary.csv has these and {left:,} more.")
     if results["prob_failed"].max() > 0:
-        cautions.append("Some solves failed; see prob_failed in tables/curves.csv.")
+        cautions.append("Some solves failed; the table named curves says how many.")
     return Conclusions(sentences, cautions)

@@ -1,6 +1,7 @@
 """Numbers and grid points in words."""
 
 import math
+import re
 import textwrap
 from collections.abc import Mapping
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 _INITIALS = ("f", "m", "ssb", "tac", "cv", "sd", "msy", "spr")
+_KEEPS_ITS_CAPITAL = re.compile(r"[A-Z][A-Z\d]|F\b|F(bar|msy|max|p\.)|Prob\d")
 
 
 def number(value: Any) -> str:
@@ -70,7 +72,7 @@ def dimension(name: str) -> str:
     >>> [dimension(name) for name in ("f_target", "trigger_ratio", "catch_cv")]
     ['F target', 'trigger ratio', 'catch CV']
     """
-    parts = (part.upper() if part in _INITIALS else part for part in name.split("_"))
+    parts = (part.upper() if part.lower() in _INITIALS else part for part in name.split("_"))
     return " ".join(parts).strip() or name
 
 
@@ -88,10 +90,34 @@ def wrapped(text: str, width: int) -> str:
     return textwrap.fill(text, width)
 
 
-def with_unit(meaning: str, unit: str) -> str:
-    return f"{meaning} ({unit})" if unit else meaning
+def with_unit(text: str, unit: str) -> str:
+    return f"{text} ({unit})" if unit else text
+
+
+def meaning(variable: xr.DataArray) -> str:
+    """What a variable is, with any name of the user's own in words.
+
+    >>> meaning(xr.DataArray(1, attrs={"long_name": "Long-term low_ssb"}))
+    'Long-term low SSB'
+    """
+    text = variable.attrs.get("long_name", str(variable.name))
+    return heading(re.sub(r"\w*_\w+", lambda name: dimension(name[0]), text))
+
+
+def phrase(variable: xr.DataArray) -> str:
+    """Its meaning, as it reads inside a sentence.
+
+    >>> [phrase(xr.DataArray(1, name=name)) for name in ("mean_catch", "ssb_bias", "Fbar")]
+    ['mean catch', 'SSB bias', 'Fbar']
+    """
+    text = meaning(variable)
+    return text if _KEEPS_ITS_CAPITAL.match(text) else text[:1].lower() + text[1:]
 
 
 def axis_label(variable: xr.DataArray) -> str:
-    attributes = variable.attrs
-    return with_unit(attributes.get("long_name", str(variable.name)), attributes.get("units", ""))
+    return with_unit(meaning(variable), variable.attrs.get("units", ""))
+
+
+def dimension_label(name: str) -> str:
+    """A dimension's name as it reads on an axis or over a legend."""
+    return heading(dimension(name))

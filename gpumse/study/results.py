@@ -110,7 +110,7 @@ class Rerun:
     @classmethod
     def of(cls, results: xr.Dataset, point: Mapping[str, Any]) -> Self:
         """Rebuild the job, at the named labels and any to which the results were narrowed."""
-        job = _job(results)
+        job = job_of(results)
         grid = job.grid()
         count = results.attrs["replicates"]
         chosen = {dim: results[dim] for dim in grid.labels if dim in results.coords}
@@ -144,7 +144,7 @@ class Rerun:
         return again
 
 
-def _job(results: xr.Dataset) -> Job:
+def job_of(results: xr.Dataset) -> Job:
     """Rebuild the job that made the results. Refuse if its code or release is another."""
     attributes = results.attrs
     study = json.loads(attributes.get("study", "{}"))

@@ -70,9 +70,11 @@ def test_a_report_is_drawn_from_the_store_without_computing_a_lane(tmp_path, mon
     study, _ = stored_for_report(tmp_path, *changes)
     results = gm.open_results(tmp_path / "out").compute()
     monkeypatch.setattr(Lanes, "__init__", lambda *_, **__: pytest.fail("the report computes"))
-    assert any("disagrees with the past" in line for line in study.findings(results).cautions)
-    assert study.tables(results)
-    assert {part.title for part in study.parts(results)} >= {
+    assert any(
+        "disagrees with the past" in line for line in study.report_of(results).conclusions.cautions
+    )
+    assert study.report_of(results).tables()
+    assert {part.title for part in study.report_of(results).parts()} >= {
         "The yield curve",
         "Single trajectories over 50 years",
         "The best blend by each criterion",
@@ -153,4 +155,4 @@ def test_a_derived_result_gives_way_to_the_users_name(tmp_path):
     assert results.blend_best.min() > 1  # an SSB
     assert results.blend_best_.max() <= 1
     assert "equilibrium_f_" in results.equilibrium_ssb.dims
-    assert "best_blend" in study.tables(results)
+    assert "best_blend" in study.report_of(results).tables()

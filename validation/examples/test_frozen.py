@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from tests.reports import raw_names
 from validation.examples.freeze import FROZEN, NAMES, fingerprint, fingerprints, run_example
 
 TOLERANCE = 1e-7
@@ -25,8 +26,9 @@ def changed(got, frozen, tolerance=TOLERANCE):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_an_example_gives_its_frozen_outputs(tmp_path, name):
+def test_an_example_gives_its_frozen_outputs_in_plain_words(tmp_path, name):
     run_example(name, tmp_path)
+    assert raw_names(tmp_path) == []
     tolerance = FLAT_OPTIMA.get(name, TOLERANCE)
     summary = pd.read_csv(tmp_path / "summary.csv")
     expected = pd.read_csv(FROZEN / f"{name}.summary.csv")

@@ -1,7 +1,7 @@
 """Running a Monte Carlo assessment, with the deterministic run beside it."""
 
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from typing import Any, Unpack
 
@@ -115,16 +115,27 @@ def run_monte_carlo(
 def _described(
     describe: Describe, execution: Execution, _job: Job, found: xr.Dataset
 ) -> xr.Dataset:
-    """Return results with their statistics loaded, and with their saved variables described."""
+    if execution.folder and found.attrs["saved"] and "replicate" not in found.dims:
+        # The store is about to be finished.
+        store = execution.folder.work / execution.stage / STORE
+        saved = xr.open_zarr(store, chunks=None, consolidated=False, drop_variables="replicate")
+        apart = {name: saved.variables[name] for name in found.attrs["saved"]}
+        return with_described(describe, found, apart)
+    return with_described(describe, found)
+
+
+def with_described(
+    describe: Describe, found: xr.Dataset, apart: Mapping[str, xr.Variable] | None = None
+) -> xr.Dataset:
+    """Return results with their statistics loaded, and with their saved variables described.
+
+    `apart` holds any saved variables that the results do not.
+    """
     found = found.drop_vars(DERIVED, errors="ignore")
     found = found.assign(found.drop_dims("replicate", errors="ignore").compute())
     if not found.attrs["saved"]:
         return found
-    whole = found
-    if execution.folder and "replicate" not in found.dims:  # the store is about to be finished
-        store = execution.folder.work / execution.stage / STORE
-        saved = xr.open_zarr(store, chunks=None, consolidated=False, drop_variables="replicate")
-        whole = found.assign({name: saved.variables[name] for name in found.attrs["saved"]})
+    whole = found.assign(apart)
     return found.assign(describe(whole.compute() if whole.nbytes < _MAX_LOADED_BYTES else whole))
 
 

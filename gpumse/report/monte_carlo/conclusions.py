@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -11,9 +12,10 @@ from gpumse.assessment.monte_carlo.job import MonteCarlo
 from gpumse.assessment.monte_carlo.outputs import PREDICTED
 from gpumse.parameters import Grid
 from gpumse.report import words
+from gpumse.report.headings import plain_heading
 from gpumse.report.monte_carlo import tables
 from gpumse.report.monte_carlo.point import PointResults
-from gpumse.report.page import Conclusions, Part, Table
+from gpumse.report.page import Conclusions, Part, Table, slug
 from gpumse.report.tables import SE_CAPTION
 
 _HEADINGS = {
@@ -32,7 +34,9 @@ _HEADINGS = {
     "median_forecast_ssb": "SSB, median",
     "deterministic_forecast_ssb": "SSB, deterministic",
 } | {f"{name}_se": "s.e." for name in (*tables.TAC_CHANCES, *tables.FORECAST_CHANCES)}
-_IN_THE_PAGE = ["deterministic", "median", "median_se", "p05", "p25", "p75", "p95"]
+_IN_THE_PAGE = {"deterministic": "Deterministic", "median": "Median", "median_se": "s.e."} | {
+    f"p{percent:02}": f"{percent}%" for percent in (5, 25, 75, 95)
+}
 
 
 def findings(job: MonteCarlo, results: xr.Dataset, featured: Sequence[PointResults]) -> Conclusions:
@@ -42,9 +46,7 @@ def findings(job: MonteCarlo, results: xr.Dataset, featured: Sequence[PointResul
             sentences.append(f"With {words.point(point.labels)}:")
         sentences += _sentences(Grid.select(job, point.labels), point)
     phrases = cautions(job, results)
-    if "fmax_factor" not in results:
-        phrases.append("the replicates were not saved, so quantiles and profiles are left out")
-    return Conclusions(sentences, [f"{phrase[0].upper()}{phrase[1:]}." for phrase in phrases])
+    return Conclusions(sentences, [f"{words.heading(phrase)}." for phrase in phrases])
 
 
 def parts(job: MonteCarlo, results: xr.Dataset, featured: Sequence[PointResults]) -> Iterator[Part]:
@@ -52,11 +54,24 @@ def parts(job: MonteCarlo, results: xr.Dataset, featured: Sequence[PointResults]
         for part in _parts_at(Grid.select(job, point.labels), point) if _any_solved(point) else ():
             where = f" ({words.point(point.labels)})" if point.labels else ""
             yield replace(part, title=part.title + where)
+    yield _summary(results)
+
+
+def _summary(results: xr.Dataset) -> Table:
+    """A single grid point's goes down the page."""
     frame = tables.summary(results)
-    if len(frame) == 1:
-        frame = frame.astype(object).T.rename_axis("column").set_axis(["value"], axis=1)
-        frame = frame.reset_index()
-    yield Table("Summary", frame, SE_CAPTION, results.attrs["grid"])
+    grid = results.attrs["grid"]
+    headings = tables.summary_headings(results)
+    if len(frame) > 1:
+        return Table("Summary", frame, SE_CAPTION, grid, headings=headings, name="summary")
+    row = frame.iloc[0].drop(grid)
+    rows = [
+        (plain_heading(name, results, headings), value, row.get(f"{name}_se", np.nan))
+        for name, value in row.items()
+        if not name.endswith("_se")
+    ]
+    frame = pd.DataFrame(rows, columns=["quantity", "value", "value_se"])
+    return Table("Summary", frame, SE_CAPTION, name="summary")
 
 
 def _any_solved(point: PointResults) -> bool:
@@ -123,7 +138,7 @@ def _parts_at(case: MonteCarlo, point: PointResults) -> Iterator[Part]:
 
 def _shown(title: str, frame: pd.DataFrame, caption: str) -> Table:
     shown = frame[[column for column in frame if column in _HEADINGS]]
-    return Table(title, shown.rename(columns=_HEADINGS), caption)
+    return Table(title, shown, caption, headings=_HEADINGS, name=slug(title))
 
 
 def _quantiles(point: PointResults) -> Iterator[Table]:
@@ -133,8 +148,10 @@ def _quantiles(point: PointResults) -> Iterator[Table]:
     rows = tables.quantiles(point, tables.row_keys(point.results))
     rows = rows[rows["quantity"].isin(names)]
     meanings = [
-        words.axis_label(point.results[name]) + ("" if pd.isna(option) else f", {option}")
+        words.axis_label(point.results[name])
+        + ("" if pd.isna(option) else f", {words.dimension(option)}")
         for name, option in zip(rows["quantity"], rows["option"], strict=True)
     ]
-    caption = "quantiles.csv, profiles.csv and histograms.csv in tables/ hold every quantity."
-    yield Table("Quantiles", rows.assign(Quantity=meanings)[["Quantity", *_IN_THE_PAGE]], caption)
+    caption = "The tables named quantiles, profiles and histograms hold every quantity."
+    frame = rows.assign(Quantity=meanings)[["Quantity", *_IN_THE_PAGE]]
+    yield Table("Quantiles", frame, caption, headings=_IN_THE_PAGE, name="quantiles")

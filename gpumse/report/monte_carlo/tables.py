@@ -8,8 +8,10 @@ import pandas as pd
 import xarray as xr
 
 from gpumse.assessment.monte_carlo.distributions import MEASURES, TABULATED, quantity_rows
+from gpumse.assessment.monte_carlo.outputs import DETERMINISTIC
 from gpumse.ensemble.statistics.columns import with_errors
 from gpumse.ensemble.statistics.exact import BIN_MEASURES
+from gpumse.report import words
 from gpumse.report.grids import combinations
 from gpumse.report.monte_carlo.point import PointResults
 from gpumse.report.tables import summary_frame, to_frame
@@ -29,6 +31,15 @@ def summary(results: xr.Dataset) -> Any:
         for point in _points(results)
     ]
     return pd.concat([summary_frame(results), pd.DataFrame(medians)], axis=1)
+
+
+def summary_headings(results: xr.Dataset) -> dict[str, str]:
+    """Return the headings of the summary's medians and deterministic values."""
+    return {
+        f"{kind}_{name}": f"{words.axis_label(results[DETERMINISTIC + name])}, {kind}"
+        for name in _IN_THE_SUMMARY
+        for kind in ("median", "deterministic")
+    }
 
 
 def tables(results: xr.Dataset) -> dict[str, Any]:

@@ -1,14 +1,23 @@
 """The parts of an assessment's report."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Drawing
 from matplotlib.ticker import MaxNLocator
 
 from gpumse.report import words
-from gpumse.report.assessment import SERIES, AssessmentResults, by_year, interval, parameters
+from gpumse.report.assessment import (
+    SERIES,
+    SUMMARY,
+    AssessmentResults,
+    by_year,
+    interval,
+    parameters,
+)
 from gpumse.report.page import Figure, Part, Table
 from gpumse.report.plots.recruitment import fit_figure
 from gpumse.report.plots.shared import yield_curves
@@ -37,14 +46,20 @@ def assessment_parts(results: AssessmentResults) -> Iterator[Part]:
     if "recruitment_form" in first and first["recruitment_form"].notnull():
         yield fit_figure(_group(first, "recruitment", _OF_THE_FIT), where)
         yield from _yield_curve(first, where)
-    caption = f"{_units(first)} F and N at age are in tables/ too."
-    yield Table(f"The stock by year{where}", by_year(first).dropna(subset="fbar"), caption)
+    caption = f"{_units(first)} F and N at age have tables of their own."
+    frame = by_year(first).dropna(subset="fbar")
+    yield Table(f"The stock by year{where}", frame, caption, name="stock_summary")
     if "parameters" in first and first["parameters"].notnull().any():
         caption = "They have SAM's names and scales. One without an SD has no curvature."
-        yield Table(f"Parameters{where}", parameters(first), caption, ["parameter"])
+        yield Table(
+            f"Parameters{where}", parameters(first), caption, ["parameter"], name="parameters"
+        )
     if results.grid:
+        caption = f"{_units(first)} Status 0 is a solved fit."
         frame = results.summary()
-        yield Table("Every assessment", frame, "Status 0 is a solved fit.", results.grid)
+        yield Table(
+            "Every assessment", frame, caption, results.grid, headings=SUMMARY, name="summary"
+        )
 
 
 def _group(case: xr.Dataset, prefix: str, names: Sequence[str]) -> xr.Dataset:
@@ -58,6 +73,15 @@ def _units(results: xr.Dataset) -> str:
 
 
 def _stock_summary(shown: list[tuple[str, xr.Dataset]]) -> Figure:
+    caption = "The last few years are the least certain, and the last recruits most of all."
+    if any(interval(case, "ssb") for _, case in shown):
+        caption = (
+            "Bands are 95% intervals, of two standard errors in logs. Dots are observed catches."
+        )
+    return Figure("Stock summary", partial(_draw_summary, shown), caption, "stock")
+
+
+def _draw_summary(shown: list[tuple[str, xr.Dataset]]) -> Drawing:
     drawing, axes = panels(len(SERIES), 2, 2.4, sharex=True)
     for axis, name in zip(axes, SERIES, strict=True):
         for (label, case), colour in zip(shown, colours(len(shown)), strict=True):
@@ -67,12 +91,7 @@ def _stock_summary(shown: list[tuple[str, xr.Dataset]]) -> Figure:
             _with_band(axis, case, "fitted_catch" if is_fitted else name, colour, label)
         year_axis(axis, words.axis_label(shown[0][1][name]))
     legend_below(drawing, axes[0])
-    caption = "The last few years are the least certain, and the last recruits most of all."
-    if any(interval(case, "ssb") for _, case in shown):
-        caption = (
-            "Bands are 95% intervals, of two standard errors in logs. Dots are observed catches."
-        )
-    return Figure("Stock summary", drawing, caption)
+    return drawing
 
 
 def _with_band(axis: Axes, case: xr.Dataset, name: str, colour: Any, label: str) -> None:
@@ -89,34 +108,44 @@ def _residuals(case: xr.Dataset, where: str) -> Iterator[Figure]:
     if not len(fleets := fleets[:_MAX_FLEETS]):
         return
     scale = float(case["residual_rms"]) or 1.0
-    drawing, axes = panels(len(fleets), 2, 2.3)
-    for axis, fleet in zip(axes, fleets, strict=True):
-        _bubbles(axis, residuals.sel(fleet=fleet), scale)
-        axis.set_title(str(fleet))
-    legend_below(drawing, axes[0])
     caption = (
         f"Areas follow the size of the residuals, whose root mean square is {words.number(scale)}; "
         "a column of one colour is a year effect, and a drift is a change in catchability. "
         "An index without ages stands at the first age."
     )
-    yield Figure(f"Residuals by fleet{where}", drawing, caption)
+    draw = partial(_draw_residuals, residuals, fleets, scale)
+    yield Figure(f"Residuals by fleet{where}", draw, caption, "residuals")
+
+
+def _draw_residuals(residuals: xr.DataArray, fleets: Any, scale: float) -> Drawing:
+    drawing, axes = panels(len(fleets), 2, 2.3)
+    for axis, fleet in zip(axes, fleets, strict=True):
+        _bubbles(axis, residuals.sel(fleet=fleet), scale)
+        axis.set_title(str(fleet))
+    legend_below(drawing, axes[0])
+    return drawing
 
 
 def _model_residuals(case: xr.Dataset, where: str) -> Iterator[Figure]:
     titles = {"catch_residuals": "Catch", "process_residuals": "Process error in N"}
     if any(name not in case or case[name].isnull().all() for name in titles):
         return
+    caption = (
+        "These are differences in logs from the fitted states, which have seen the same data. So "
+        "they are smaller than the errors, and neighbours are not independent."
+    )
+    title = f"Residuals of the catch and of the process{where}"
+    yield Figure(title, partial(_draw_model_residuals, case, titles), caption, "model_residuals")
+
+
+def _draw_model_residuals(case: xr.Dataset, titles: dict[str, str]) -> Drawing:
     drawing, axes = panels(2, 2, 2.6)
     for axis, name in zip(axes, titles, strict=True):
         scale = float((case[name] ** 2).mean() ** 0.5) or 1.0
         _bubbles(axis, case[name].rename(year="index_year"), scale, "value")
         axis.set_title(f"{titles[name]} (root mean square {words.number(scale)})")
     legend_below(drawing, axes[0])
-    caption = (
-        "These are differences in logs from the fitted states, which have seen the same data. So "
-        "they are smaller than the errors, and neighbours are not independent."
-    )
-    yield Figure(f"Residuals of the catch and of the process{where}", drawing, caption)
+    return drawing
 
 
 def _bubbles(axis: Axes, residuals: xr.DataArray, scale: float, what: str = "index") -> None:
@@ -137,6 +166,14 @@ def _bubbles(axis: Axes, residuals: xr.DataArray, scale: float, what: str = "ind
 def _retrospective(case: xr.Dataset, where: str) -> Iterator[Figure]:
     if "peel" not in case.dims or case["retrospective_ssb"].isnull().all():
         return
+    caption = (
+        "Each coloured line is the assessment as it would have ended at its dot; Mohn's rho is the "
+        "dots' mean relative distance from the black line."
+    )
+    yield Figure(f"Retrospective{where}", partial(_draw_peels, case), caption, "retrospective")
+
+
+def _draw_peels(case: xr.Dataset) -> Drawing:
     drawing, axes = panels(3)
     peels = case["peel"].values[1:]
     for axis, name in zip(axes, SERIES, strict=False):
@@ -149,16 +186,20 @@ def _retrospective(case: xr.Dataset, where: str) -> Iterator[Figure]:
         _with_band(axis, case.sel(year=runs["year"]), name, INK, "")
         axis.set_title(f"Mohn's rho {words.number(float(case[f'mohn_rho_{name}']))}")
         year_axis(axis, words.axis_label(case[name]))
-    caption = (
-        "Each coloured line is the assessment as it would have ended at its dot; Mohn's rho is the "
-        "dots' mean relative distance from the black line."
-    )
-    yield Figure(f"Retrospective{where}", drawing, caption)
+    return drawing
 
 
 def _leave_one_out(case: xr.Dataset, where: str) -> Iterator[Figure]:
     if "without" not in case.dims or case["leave_one_out_ssb"].isnull().all():
         return
+    caption = (
+        "A line that strays far from the black one shows how much the fit leans on that fleet."
+    )
+    draw = partial(_draw_left_out, case)
+    yield Figure(f"Leaving out one fleet{where}", draw, caption, "leave_one_out")
+
+
+def _draw_left_out(case: xr.Dataset) -> Drawing:
     drawing, axes = panels(3)
     fleets = case["leave_one_out_ssb"].dropna("without", how="all")["without"].values[:_MAX_FLEETS]
     for axis, name in zip(axes, SERIES, strict=False):
@@ -168,10 +209,7 @@ def _leave_one_out(case: xr.Dataset, where: str) -> Iterator[Figure]:
             axis.plot(case["year"], run, color=colour, lw=1, label=f"without {fleet}")
         year_axis(axis, words.axis_label(case[name]))
     legend_below(drawing, axes[0])
-    caption = (
-        "A line that strays far from the black one shows how much the fit leans on that fleet."
-    )
-    yield Figure(f"Leaving out one fleet{where}", drawing, caption)
+    return drawing
 
 
 def _yield_curve(case: xr.Dataset, where: str) -> Iterator[Part]:
@@ -181,8 +219,13 @@ def _yield_curve(case: xr.Dataset, where: str) -> Iterator[Part]:
     points = points.dropna("point", subset=["fbar"])
     last = case["fbar"].dropna("year")[-1]
     pairs = [("fbar", name) for name in ("landings", "ssb", "yield_per_recruit")]
-    drawing = yield_curves(curve, pairs, points, (f"Fbar in {int(last['year'])}", float(last)))
+    draw = partial(
+        yield_curves, curve, pairs, points, (f"Fbar in {int(last['year'])}", float(last))
+    )
     caption = "Without noise, and with recent biology and selectivity, each F settles at these."
-    yield Figure(f"Yield curve{where}", drawing, caption)
+    yield Figure(f"Yield curve{where}", draw, caption, "yield_curve")
     caption = f"{_units(points)} A point that does not exist below the greatest F is left out."
-    yield Table(f"Reference points{where}", to_frame(points, columns, ["point"]), caption)
+    frame = to_frame(points, columns, ["point"])
+    headings = {name: words.axis_label(points[name]) for name in columns}
+    title = f"Reference points{where}"
+    yield Table(title, frame, caption, headings=headings, name="reference_points")

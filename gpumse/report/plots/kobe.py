@@ -1,9 +1,11 @@
 """The Kobe plot."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Drawing
 
 from gpumse.evaluation.strategies import Evaluation, one_value
 from gpumse.parameters import GridPoint
@@ -25,6 +27,11 @@ def kobe(evaluation: Evaluation) -> Iterator[Figure]:
     statistics = evaluation.first.statistics
     if statistics.ssb_msy is None or statistics.fmsy is None:
         return
+    caption = "A stock should be at the lower right; a percentage is the share of years there."
+    yield Figure("Kobe plot", partial(_quadrants, evaluation), caption, "kobe")
+
+
+def _quadrants(evaluation: Evaluation) -> Drawing:
     drawing, axes = panels(len(evaluation.featured), height=3.4, sharex=True, sharey=True)
     for axis, point in zip(axes, evaluation.featured, strict=True):
         _draw_path(axis, evaluation, point)
@@ -48,8 +55,7 @@ def kobe(evaluation: Evaluation) -> Iterator[Figure]:
     axes[0].set_yticks([tick for tick in axes[0].get_yticks() if 0 <= tick <= top])
     axes[0].set_ylabel("Fbar / Fmsy")
     legend_below(drawing, axes[0])
-    caption = "A stock should be at the lower right; a percentage is the share of years there."
-    yield Figure("Kobe plot", drawing, caption)
+    return drawing
 
 
 def _draw_path(axis: Axes, evaluation: Evaluation, point: GridPoint) -> None:

@@ -1,11 +1,13 @@
 """The figures of a mixed fishery."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Drawing
 
 from gpumse.evaluation.mixed import MixedEvaluation
 from gpumse.evaluation.strategies import ACCEPTED_RISK
@@ -64,11 +66,11 @@ def catch_against_tacs(evaluation: MixedEvaluation) -> Iterator[Figure]:
     for span in dict.fromkeys([(years[0], years[0]), (max(first, years[0]), max(last, years[0]))]):
         means = (values.sel(year=slice(*span)).mean("year") for values in (caught, tacs))
         when = "-".join(map(str, dict.fromkeys(span)))
-        drawing = _bars(evaluation, *means)
-        yield Figure(f"Catch against the TACs, {when}", drawing, caption)
+        draw = partial(_bars, evaluation, *means)
+        yield Figure(f"Catch against the TACs, {when}", draw, caption, "catch_against_tacs")
 
 
-def _bars(evaluation: MixedEvaluation, caught: xr.DataArray, tacs: xr.DataArray) -> Any:
+def _bars(evaluation: MixedEvaluation, caught: xr.DataArray, tacs: xr.DataArray) -> Drawing:
     labels = _labels(evaluation)
     stocks = caught["stock"].values.tolist()
     columns = 3 if len(labels) <= 3 else 2 if len(labels) <= 6 else 1
@@ -99,6 +101,11 @@ def _efforts(evaluation: MixedEvaluation) -> Iterator[Figure]:
     efforts = evaluation.statistic("mean_effort")
     if efforts is None or efforts.sizes["fleet"] > _MAX_FLEETS:
         return
+    caption = "The dotted line is the effort of the base year."
+    yield Figure("Effort by fleet", partial(_draw_efforts, evaluation, efforts), caption, "effort")
+
+
+def _draw_efforts(evaluation: MixedEvaluation, efforts: xr.DataArray) -> Drawing:
     fleets = efforts["fleet"].values.tolist()
     drawing, (axis,) = panels(1, height=1 + 0.22 * len(fleets))
     labels = _labels(evaluation)
@@ -111,32 +118,46 @@ def _efforts(evaluation: MixedEvaluation) -> Iterator[Figure]:
     axis.set(xlabel="Mean effort, relative to the base year", xlim=(0, None))
     axis.set_ylim(len(fleets) - 0.5, -0.5)
     legend_below(drawing, axis)
-    yield Figure("Effort by fleet", drawing, "The dotted line is the effort of the base year.")
+    return drawing
 
 
 def _fans(evaluation: MixedEvaluation) -> Iterator[Figure]:
-    results = evaluation.results
-    stocks = results["stock"].values.tolist()
+    if evaluation.results.sizes["year"] < 2:
+        return
+    caption = "Each line is the median, and nine replicates in ten lie in its band each year."
+    for name, title in (("ssb", "SSB"), ("catch", "Catch")):
+        yield Figure(
+            f"{title} by stock", partial(_draw_fans, evaluation, name, title), caption, name
+        )
+
+
+def _draw_fans(evaluation: MixedEvaluation, name: str, title: str) -> Drawing:
+    stocks = evaluation.results["stock"].values.tolist()
     labels = _labels(evaluation)
-    for name, title in (("ssb", "SSB"), ("catch", "Catch")) if results.sizes["year"] > 1 else ():
-        drawing, axes = panels(len(stocks), 3, 2.4)
-        bands = _at_featured(evaluation, results[f"{name}_band"])
-        for axis, stock in zip(axes, stocks, strict=True):
-            for band, label, colour in zip(bands, labels, colours(len(labels)), strict=True):
-                draw_fan(axis, band.sel(stock=stock), color=colour, label=label)
-            if name == "ssb" and (limit := evaluation.stock_limit(evaluation.featured[0], stock)):
-                axis.axhline(limit, color=INK, ls="--", lw=1, label="limit")
-            axis.set_title(stock)
-            year_axis(axis, words.with_unit(title, bands[0].attrs["units"]))
-        legend_below(drawing, axes[0])
-        caption = "Each line is the median, and nine replicates in ten lie in its band each year."
-        yield Figure(f"{title} by stock", drawing, caption)
+    drawing, axes = panels(len(stocks), 3, 2.4)
+    bands = _at_featured(evaluation, evaluation.results[f"{name}_band"])
+    for axis, stock in zip(axes, stocks, strict=True):
+        for band, label, colour in zip(bands, labels, colours(len(labels)), strict=True):
+            draw_fan(axis, band.sel(stock=stock), color=colour, label=label)
+        if name == "ssb" and (limit := evaluation.stock_limit(evaluation.featured[0], stock)):
+            axis.axhline(limit, color=INK, ls="--", lw=1, label="limit")
+        axis.set_title(stock)
+        year_axis(axis, words.with_unit(title, bands[0].attrs["units"]))
+    legend_below(drawing, axes[0])
+    return drawing
 
 
 def _risk(evaluation: MixedEvaluation) -> Iterator[Figure]:
     results = evaluation.results
     if "risk_any" not in results or results.sizes["year"] < 2:
         return
+    caption = "It is at least the risk of any one stock; shading is two s.e."
+    title = "The chance that any stock is below its limit"
+    yield Figure(title, partial(_draw_risk, evaluation), caption, "risk")
+
+
+def _draw_risk(evaluation: MixedEvaluation) -> Drawing:
+    results = evaluation.results
     drawing, (axis,) = panels(1, height=2.8)
     labels = _labels(evaluation)
     for point, label, colour in zip(evaluation.featured, labels, colours(len(labels)), strict=True):
@@ -145,5 +166,4 @@ def _risk(evaluation: MixedEvaluation) -> Iterator[Figure]:
     axis.axhline(ACCEPTED_RISK, color=INK, ls="--", lw=1, label=words.percent(ACCEPTED_RISK))
     year_axis(axis, "Share of replicates")
     legend_below(drawing, axis)
-    caption = "It is at least the risk of any one stock; shading is two s.e."
-    yield Figure("The chance that any stock is below its limit", drawing, caption)
+    return drawing

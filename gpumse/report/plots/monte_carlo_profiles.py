@@ -1,11 +1,13 @@
 """Probability profiles and histograms of a Monte Carlo assessment."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Drawing
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from gpumse.evaluation.monte_carlo import SHARES
@@ -34,8 +36,14 @@ Curves = Mapping[str, tuple[str, Mapping[str, Any]]]
 
 
 def short_term(point: PointResults, last_year: int, mass: str) -> Iterator[Figure]:
-    tacs = point.held("tac_factor", "tac")
     profiled = point.has("tac_factor", "tac_ssb")
+    caption = "Bars are two standard errors." + (f" {_READING}" if profiled else "")
+    draw = partial(_tac_risks, point, last_year, mass, profiled)
+    yield Figure("Short term: the risks of each TAC", draw, caption, "short_term")
+
+
+def _tac_risks(point: PointResults, last_year: int, mass: str, profiled: bool) -> Drawing:
+    tacs = point.held("tac_factor", "tac")
     drawing, axes = panels(3 if profiled else 1, height=3.2)
     chances = {
         "prob_above_status_quo_f": ("F above status quo", INK, "-o"),
@@ -53,13 +61,17 @@ def short_term(point: PointResults, last_year: int, mass: str) -> Iterator[Figur
             _profiles(axis, point, {words.number(float(t)): (name, {"tac": t}) for t in shown})
         axes[1].axvline(1, color=INK, lw=0.8)
         legend_below(drawing, axes[1], title=f"TAC ({mass})")
-    caption = "Bars are two standard errors." + (f" {_READING}" if profiled else "")
-    yield Figure("Short term: the risks of each TAC", drawing, caption)
+    return drawing
 
 
 def long_term(point: PointResults) -> Iterator[Figure]:
     if not point.has(*(f"{name}_{part}" for name in _REFERENCES for part in ("factor", "gain"))):
         return
+    caption = f"{_READING} Its height at a factor of 1 is the chance that status quo F is too high."
+    yield Figure("Long term: reference points", partial(_references, point), caption, "long_term")
+
+
+def _references(point: PointResults) -> Drawing:
     drawing, axes = panels(2, height=3.2)
     labels = {"factor": "Factor on status quo F", "gain": "Gain in landings per recruit"}
     for axis, (part, label), neutral in zip(axes, labels.items(), (1, 0), strict=True):
@@ -69,8 +81,7 @@ def long_term(point: PointResults) -> Iterator[Figure]:
         axis.axvline(neutral, color=INK, lw=0.8)
     axes[1].xaxis.set_major_formatter(PercentFormatter(1))
     legend_below(drawing, axes[0])
-    caption = f"{_READING} Its height at a factor of 1 is the chance that status quo F is too high."
-    yield Figure("Long term: reference points", drawing, caption)
+    return drawing
 
 
 def medium_term(point: PointResults) -> Iterator[Figure]:
@@ -78,21 +89,32 @@ def medium_term(point: PointResults) -> Iterator[Figure]:
     if not point.has(*names, "mean_landings", "years_below_recent_ssb"):
         return
     options = spread(point.held(names[0], "option"), _MAX_CURVES)
+    draw = partial(_by_year, point, names, options)
+    yield Figure("Medium term: landings and SSB by year", draw, _READING, "medium_term")
+    caption = "All options of a replicate meet the same recruitment noise."
+    draw = partial(_options_compared, point, options)
+    yield Figure("Medium term: the options compared", draw, caption, "options")
+
+
+def _by_year(point: PointResults, names: tuple[str, str], options: list[str]) -> Drawing:
     years = spread(point.held(names[0], "forecast_year"), _MAX_CURVES)
     drawing, axes = panels(2 * len(options), 2, 2.5, sharex="col")
     for row, option in enumerate(options):
         for axis, name in zip(axes[2 * row :], names, strict=False):
             curves = {str(y): (name, {"option": option, "forecast_year": y}) for y in years}
             _profiles(axis, point, curves)
-            axis.set_title(option)
+            axis.set_title(words.dimension(option))
     legend_below(drawing, axes[0])
-    yield Figure("Medium term: landings and SSB by year", drawing, _READING)
-    yield _options_compared(point, options)
+    return drawing
 
 
-def _options_compared(point: PointResults, options: list[str]) -> Figure:
+def _options_compared(point: PointResults, options: list[str]) -> Drawing:
     drawing, (landings, years) = panels(2, height=3.0)
-    _profiles(landings, point, {one: ("mean_landings", {"option": one}) for one in options})
+    _profiles(
+        landings,
+        point,
+        {words.dimension(one): ("mean_landings", {"option": one}) for one in options},
+    )
     counted = point.exact("years_below_recent_ssb", "exact_histograms")
     for place, (option, colour) in enumerate(zip(options, colours(len(options)), strict=True)):
         low, high, shares = _inner_bins(counted.sel(option=option))
@@ -103,14 +125,18 @@ def _options_compared(point: PointResults, options: list[str]) -> Figure:
     years.xaxis.set_major_locator(MaxNLocator(integer=True))
     years.yaxis.set_major_formatter(PercentFormatter(1))
     legend_below(drawing, landings)
-    caption = "All options of a replicate meet the same recruitment noise."
-    return Figure("Medium term: the options compared", drawing, caption)
+    return drawing
 
 
 def histograms(point: PointResults) -> Iterator[Figure]:
     names = list(filter(point.has, _HISTOGRAMS))
     if not names:
         return
+    caption = "The far tails, and any infinite factor, are not drawn."
+    yield Figure("Distributions", partial(_histograms, point, names), caption, "distributions")
+
+
+def _histograms(point: PointResults, names: list[str]) -> Drawing:
     drawing, axes = panels(len(names), height=2.2)
     for axis, name in zip(axes, names, strict=True):
         median, fixed = point.exact(name).sel(exact_measure=["median", "deterministic"]).values
@@ -120,7 +146,7 @@ def histograms(point: PointResults) -> Iterator[Figure]:
         axis.axvline(median, color=BLUE, label="median")
         axis.axvline(fixed, color=INK, ls="--", lw=1.2, label="deterministic")
     legend_below(drawing, axes[0])
-    yield Figure("Distributions", drawing, "The far tails, and any infinite factor, are not drawn.")
+    return drawing
 
 
 def histogram(axis: Axes, bins: xr.DataArray, label: str) -> None:

@@ -1,9 +1,11 @@
 """The stock of a Monte Carlo assessment through time, its recruitment and its inputs."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Drawing
 
 from gpumse.assessment.monte_carlo.distributions import QUANTILES
 from gpumse.assessment.monte_carlo.job import MonteCarlo
@@ -32,29 +34,47 @@ def through_time(point: PointResults) -> Iterator[Figure]:
     names = [name for name, past in _SERIES.items() if point.has(name, *past)]
     if not names:
         return
-    fans, fan_axes = panels(len(names), 2, 2.5)
-    singles, single_axes = panels(len(names), 2, 2.5)
-    some = first_solved(point["status"], _TRAJECTORIES)
-    for name, fan, single in zip(names, fan_axes, single_axes, strict=True):
-        exact = _joined(point.exact, name)
-        draw_fan(fan, exact.sel(exact_measure=list(QUANTILES)).rename(exact_measure="quantile"))
-        series = _joined(lambda saved: point[saved].isel(replicate=some), name)
-        lines = single.plot(series["year"].values, series.values, color=ORANGE, lw=0.7)
-        lines[0].set_label("single replicates")
-        for axis in (fan, single):
-            _finish(axis, point, name, exact.sel(exact_measure="deterministic"))
-    legend_below(fans, fan_axes[0])
-    legend_below(singles, single_axes[0])
     caption = "Right of the upright line, the stock is fished at status quo F."
-    yield Figure("The stock, assessed and predicted", fans, caption)
+    draw = partial(_series, point, names, _fan)
+    yield Figure("The stock, assessed and predicted", draw, caption, "stock")
     caption = "The first replicates. Each wanders more than the median does."
-    yield Figure("Single trajectories", singles, caption)
+    draw = partial(_series, point, names, _singles)
+    yield Figure("Single trajectories", draw, caption, "trajectories")
+
+
+def _series(
+    point: PointResults, names: list[str], draw: Callable[[Axes, PointResults, str], None]
+) -> Drawing:
+    drawing, axes = panels(len(names), 2, 2.5)
+    for axis, name in zip(axes, names, strict=True):
+        draw(axis, point, name)
+        _finish(axis, point, name, _joined(point.exact, name).sel(exact_measure="deterministic"))
+    legend_below(drawing, axes[0])
+    return drawing
+
+
+def _fan(axis: Axes, point: PointResults, name: str) -> None:
+    band = _joined(point.exact, name).sel(exact_measure=list(QUANTILES))
+    draw_fan(axis, band.rename(exact_measure="quantile"))
+
+
+def _singles(axis: Axes, point: PointResults, name: str) -> None:
+    some = first_solved(point["status"], _TRAJECTORIES)
+    series = _joined(lambda saved: point[saved].isel(replicate=some), name)
+    lines = axis.plot(series["year"].values, series.values, color=ORANGE, lw=0.7)
+    lines[0].set_label("single replicates")
 
 
 def stock_and_recruits(point: PointResults, case: MonteCarlo) -> Iterator[Figure]:
     if not (case.predictions and point.has(*RICKER)):
         return
     lag = case.predictions.lag(case.prepared)
+    caption = "Each replicate has its own pairs and its own Ricker curve, which is their median."
+    draw = partial(_ricker_curves, point, lag)
+    yield Figure("Stock and recruits", draw, caption, "stock_recruit")
+
+
+def _ricker_curves(point: PointResults, lag: int) -> Drawing:
     some = first_solved(point["status"], RICKER_CURVES)
     drawing, (axis,) = panels(1, height=3.4)
     names = ("ssb", "recruits")
@@ -70,20 +90,23 @@ def stock_and_recruits(point: PointResults, case: MonteCarlo) -> Iterator[Figure
     axis.set(xlim=(0, None), ylim=(0, None), ylabel=words.axis_label(point["recruits"]))
     axis.set_xlabel(words.axis_label(point["ssb"]))
     legend_below(drawing, axis)
-    caption = "Each replicate has its own pairs and its own Ricker curve, which is their median."
-    yield Figure("Stock and recruits", drawing, caption)
+    return drawing
 
 
 def perturbed_inputs(point: PointResults, case: MonteCarlo) -> Iterator[Figure]:
     names = [name for name in PERTURBED if point.has(name) and getattr(case.uncertainty, name)]
     if not names:
         return
+    caption = "All years, ages and fleets together. A spike at either end is a bracket."
+    yield Figure("The perturbed inputs", partial(_factors, point, names), caption, "inputs")
+
+
+def _factors(point: PointResults, names: list[str]) -> Drawing:
     drawing, axes = panels(len(names), height=2.4)
     for axis, name in zip(axes, names, strict=True):
         histogram(axis, point[f"featured_{name}"], "Factor on the nominal value")
         axis.set_title(PERTURBED[name].meaning)
-    caption = "All years, ages and fleets together. A spike at either end is a bracket."
-    yield Figure("The perturbed inputs", drawing, caption)
+    return drawing
 
 
 def _joined(read: Callable[[str], xr.DataArray], name: str) -> xr.DataArray:

@@ -1,11 +1,14 @@
 """The stock as an assessment in the loop sees it, against the truth."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
+from matplotlib.figure import Figure as Drawing
 
 from gpumse.evaluation.strategies import Evaluation
 from gpumse.management.estimators.full_assessment import FullAssessment
+from gpumse.parameters import GridPoint
 from gpumse.report import words
 from gpumse.report.page import Figure
 from gpumse.report.plots.style import BLUE, INK, ORANGE, legend_below, panels, year_axis
@@ -19,6 +22,15 @@ def perceived_against_true(evaluation: Evaluation) -> Iterator[Figure]:
     ]
     if not points:
         return
+    caption = (
+        "Each year is shown as it was estimated when it was the last data year. The clouds pool "
+        "the first few replicates; points above the line are overestimates."
+    )
+    draw = partial(_series_and_clouds, evaluation, points)
+    yield Figure("Perceived against true SSB and F", draw, caption, "perception")
+
+
+def _series_and_clouds(evaluation: Evaluation, points: list[GridPoint]) -> Drawing:
     drawing, axes = panels(4 * len(points), columns=4, height=2.3)
     for row, point in enumerate(points):
         for column, (name, short) in enumerate({"ssb": "SSB", "fbar": "Fbar"}.items()):
@@ -38,8 +50,4 @@ def perceived_against_true(evaluation: Evaluation) -> Iterator[Figure]:
             cloud.locator_params(nbins=4)
         axes[4 * row].set_title(words.point(point))
     legend_below(drawing, axes[0])
-    caption = (
-        "Each year is shown as it was estimated when it was the last data year. The clouds pool "
-        "the first few replicates; points above the line are overestimates."
-    )
-    yield Figure("Perceived against true SSB and F", drawing, caption)
+    return drawing

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Drawing
 
 from gpumse.ensemble.statistics.columns import with_errors
 from gpumse.parameters import GridPoint
@@ -39,11 +41,13 @@ def plan_parts(plans: Plans) -> Iterator[Part]:
             yield _profile(plans, lines, suffix)
     grid = plans.results.attrs["grid"]
     if not plans.is_random and len(targets := plans.targets()):
-        caption = "shortest_time is the years of closure that would reach the level."
-        yield Table("Targets", targets.astype({"deadline": int}), caption, grid)
+        caption = "The closure is the shortest that would reach the level."
+        yield Table("Targets", targets.astype({"deadline": int}), caption, grid, name="targets")
     mass = plans.case(plans.points[0]).units()["mass"]
-    caption = f"Masses are in {mass}. The F and TAC of each year are in tables/plan.csv."
-    yield Table("Every plan", plans.summary(), caption, grid)
+    caption = f"Masses are in {mass}. The F and TAC of each year are in the table named plan."
+    yield Table(
+        "Every plan", plans.summary(), caption, grid, headings=plans.headings(), name="summary"
+    )
 
 
 def _label(point: GridPoint, shared: GridPoint) -> str:
@@ -51,6 +55,13 @@ def _label(point: GridPoint, shared: GridPoint) -> str:
 
 
 def _paths(plans: Plans, lines: Sequence[_Line], suffix: str) -> Figure:
+    caption = "F is the total on each fishery's stock, bycatch included."
+    if plans.is_random:
+        caption += " Lines are medians, and nine replicates in ten lie within each band."
+    return Figure(f"F, catch and SSB{suffix}", partial(_draw_paths, plans, lines), caption, "paths")
+
+
+def _draw_paths(plans: Plans, lines: Sequence[_Line]) -> Drawing:
     case = plans.case(lines[0].point)
     stocks = list(case.named_stocks)
     fisheries = list(case.axes()["fishery"])
@@ -75,10 +86,7 @@ def _paths(plans: Plans, lines: Sequence[_Line], suffix: str) -> Figure:
     for axis in axes[:-columns]:
         axis.set_xlabel("")
     legend_below(drawing, *axes)
-    caption = "F is the total on each fishery's stock, bycatch included."
-    if plans.is_random:
-        caption += " Lines are medians, and nine replicates in ten lie within each band."
-    return Figure(f"F, catch and SSB{suffix}", drawing, caption)
+    return drawing
 
 
 def _draw_path(axis: Axes, plans: Plans, line: _Line, variable: str, label: dict[str, str]) -> None:
@@ -107,6 +115,14 @@ def _draw_limits(axis: Axes, plans: Plans, point: GridPoint, variable: str, name
 
 
 def _risk(plans: Plans, lines: Sequence[_Line], suffix: str) -> Figure:
+    caption = (
+        "Risk is the probability of falling short of the target's level, times the expected "
+        "shortfall if so. Bands are two standard errors."
+    )
+    return Figure(f"Risk by year{suffix}", partial(_draw_risk, plans, lines), caption, "risk")
+
+
+def _draw_risk(plans: Plans, lines: Sequence[_Line]) -> Drawing:
     case = plans.case(lines[0].point)
     titles = {"risk": f"Risk ({case.units()['mass']})", "prob_below": "Probability of a shortfall"}
     cells = [(target, name) for target in case.plan.targets for name in titles]
@@ -119,14 +135,20 @@ def _risk(plans: Plans, lines: Sequence[_Line], suffix: str) -> Figure:
         axis.set_title(f"{target}: {titles[name]}")
         year_axis(axis, "")
     legend_below(drawing, *axes)
-    caption = (
-        "Risk is the probability of falling short of the target's level, times the expected "
-        "shortfall if so. Bands are two standard errors."
-    )
-    return Figure(f"Risk by year{suffix}", drawing, caption)
+    return drawing
 
 
 def _profile(plans: Plans, lines: Sequence[_Line], suffix: str) -> Figure:
+    caption = (
+        "The objective less its penalties, with all F multiplied and its limits ignored. "
+        "A peak at 1 is one check of the plan, and no proof that no other is better."
+    )
+    if plans.is_random:
+        caption += " This is the first replicate, for which one plan for all need not be the best."
+    return Figure(f"Profile{suffix}", partial(_draw_profile, plans, lines), caption, "profile")
+
+
+def _draw_profile(plans: Plans, lines: Sequence[_Line]) -> Drawing:
     drawing, (whole, near) = panels(2, 2)
     for line in lines:
         if (score := plans.first("profile", line.point)) is not None:
@@ -140,10 +162,4 @@ def _profile(plans: Plans, lines: Sequence[_Line], suffix: str) -> Figure:
         axis.axvline(1, color=GREY, lw=1)
         axis.set(title=title, xlabel="Multiplier on the plan's F")
     legend_below(drawing, whole)
-    caption = (
-        "The objective less its penalties, with all F multiplied and its limits ignored. "
-        "A peak at 1 is one check of the plan, and no proof that no other is better."
-    )
-    if plans.is_random:
-        caption += " This is the first replicate, for which one plan for all need not be the best."
-    return Figure(f"Profile{suffix}", drawing, caption)
+    return drawing

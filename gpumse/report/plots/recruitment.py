@@ -1,14 +1,15 @@
 """Figures of recruitment: the fitted curve, and the simulated against the past."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Drawing
 
 from gpumse.assessment.stock_recruit import FORMS
-from gpumse.conditioning.stock import Conditioned
-from gpumse.evaluation.recruitment import RECRUITMENT, typical_fit
+from gpumse.evaluation.recruitment import RECRUITMENT
 from gpumse.evaluation.strategies import Evaluation
 from gpumse.report import words
 from gpumse.report.page import Figure
@@ -21,13 +22,17 @@ _CURVE_NAMES = {
 }
 
 
-def stock_recruit_figure(model: Conditioned) -> Figure:
-    """Draw the fit behind an operating model without a grid."""
-    return fit_figure(typical_fit(model))
-
-
 def fit_figure(fit: xr.Dataset, where: str = "") -> Figure:
     """Draw one case of a `stock_recruit_fit`."""
+    caption = (
+        f"Recruits are set against the SSB at a lag of {int(fit['lag'])}; the residuals have an SD "
+        f"of {float(fit['sigma']):.2f} and a correlation of {float(fit['rho']):.2f} from year to "
+        "year."
+    )
+    return Figure(f"Stock and recruitment{where}", partial(_fit, fit), caption, "stock_recruit")
+
+
+def _fit(fit: xr.Dataset) -> Drawing:
     used = fit.dropna("recruit_year", subset=["residuals"])
     unused = fit.drop_sel(recruit_year=used["recruit_year"]).dropna(
         "recruit_year", subset=["parents"]
@@ -44,17 +49,21 @@ def fit_figure(fit: xr.Dataset, where: str = "") -> Figure:
     series.set_ylabel(words.axis_label(fit["residuals"]))
     year_axis(series)
     legend_below(drawing, scatter)
-    caption = (
-        f"Recruits are set against the SSB at a lag of {int(fit['lag'])}; the residuals have an SD "
-        f"of {float(fit['sigma']):.2f} and a correlation of {float(fit['rho']):.2f} from year to "
-        "year."
-    )
-    return Figure(f"Stock and recruitment{where}", drawing, caption)
+    return drawing
 
 
 def simulated_recruitment(evaluation: Evaluation) -> Iterator[Figure]:
     if (check := RECRUITMENT.read(evaluation.results)) is None:
         return
+    caption = (
+        "The blue line should follow the black; the orange may part from both where the strategy "
+        "takes the SSB beyond its past range."
+    )
+    draw = partial(_against_the_past, evaluation, check)
+    yield Figure("Simulated against past recruitment", draw, caption, "recruitment")
+
+
+def _against_the_past(evaluation: Evaluation, check: xr.Dataset) -> Drawing:
     point = check.attrs["at"][0]
     ssb, recruits = (
         evaluation.results[f"{n}_sample"].sel(point).values for n in ("ssb", "recruits")
@@ -77,11 +86,7 @@ def simulated_recruitment(evaluation: Evaluation) -> Iterator[Figure]:
     shares.set(xlabel=scatter.get_ylabel(), ylabel="Share of years with fewer", xlim=(0, 1.1 * top))
     scatter.set_title(words.point(point))
     legend_below(drawing, shares)
-    caption = (
-        "The blue line should follow the black; the orange may part from both where the strategy "
-        "takes the SSB beyond its past range."
-    )
-    yield Figure("Simulated against past recruitment", drawing, caption)
+    return drawing
 
 
 def _stock_recruit_axes(axis: Axes, ssb: xr.DataArray, recruits: xr.DataArray) -> None:

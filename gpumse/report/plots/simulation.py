@@ -1,6 +1,7 @@
 """The parts of a simulation's report, in order. Each source yields nothing if it has no place."""
 
 from collections.abc import Iterator
+from functools import partial
 
 from gpumse.evaluation.curves import EQUILIBRIUM
 from gpumse.evaluation.strategies import Evaluation
@@ -25,9 +26,9 @@ def _equilibrium(evaluation: Evaluation) -> Iterator[Part]:
     catch, fbar = (words.number(float(peak[name])) for name in ("catch", "fbar"))
     label = f"greatest catch, {catch} {curve['catch'].attrs['units']} at Fbar {fbar}"
     pairs = [("fbar", "catch"), ("ssb", "catch"), ("ssb", "fbar")]
-    drawing = yield_curves(curve, pairs, peak.expand_dims(point=[label]))
+    draw = partial(yield_curves, curve, pairs, peak.expand_dims(point=[label]))
     caption = "Without any noise, each constant F settles at the catch and the SSB on these curves."
-    yield Figure("Equilibrium", drawing, caption)
+    yield Figure("Equilibrium", draw, caption, "equilibrium")
 
 
 def simulation_parts(evaluation: Evaluation) -> Iterator[Part]:

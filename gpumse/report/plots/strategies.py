@@ -1,14 +1,17 @@
 """Figures that compare the strategies of a grid."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Drawing
 from matplotlib.ticker import FuncFormatter
 
 from gpumse.evaluation.curves import OVER_TARGET, TRADE_OFF
 from gpumse.evaluation.strategies import ACCEPTED_RISK, Evaluation
+from gpumse.parameters import GridPoint
 from gpumse.report import words
 from gpumse.report.grids import combinations, spread
 from gpumse.report.page import Figure
@@ -29,22 +32,27 @@ def statistics_over_the_grid(evaluation: Evaluation) -> Iterator[Figure]:
         evaluation.grid, key=lambda dim: (not _is_numeric(statistics, dim), -statistics.sizes[dim])
     )
     lines = others.pop(0) if others else None
-    shown = _shown(evaluation)
     rest = list(combinations(statistics, others))
     is_thinned = len(rest) > _MAX_FIGURES or statistics.sizes.get(lines, 0) > _MAX_LINES
     for fixed in spread(rest, _MAX_FIGURES):
-        drawing, axes = panels(len(shown), columns=4 if len(shown) in (4, 7, 8) else 3, height=2.6)
-        for axis, (values, errors) in zip(axes, shown, strict=True):
-            _draw_lines(axis, values.sel(fixed), errors.sel(fixed), along, lines)
-        legend_below(drawing, axes[0], title=lines)
-        title = f"Statistics against {along}" + (f", at {words.point(fixed)}" if fixed else "")
-        each = f"one line per {lines}" if lines else "each line"
-        yield Figure(
-            title,
-            drawing,
-            f"Follow {each} across the panels to see what a change in {along} gains and risks; "
-            "shading is two standard errors." + " Only part of the grid is drawn." * is_thinned,
+        across = words.dimension(along)
+        title = f"Statistics against {across}" + (f", at {words.point(fixed)}" if fixed else "")
+        each = f"one line per {words.dimension(lines)}" if lines else "each line"
+        caption = (
+            f"Follow {each} across the panels to see what a change in {across} gains and risks; "
+            "shading is two standard errors." + " Only part of the grid is drawn." * is_thinned
         )
+        draw = partial(_statistics, evaluation, fixed, along, lines)
+        yield Figure(title, draw, caption, "statistics")
+
+
+def _statistics(evaluation: Evaluation, fixed: GridPoint, along: str, lines: str | None) -> Drawing:
+    shown = _shown(evaluation)
+    drawing, axes = panels(len(shown), columns=4 if len(shown) in (4, 7, 8) else 3, height=2.6)
+    for axis, (values, errors) in zip(axes, shown, strict=True):
+        _draw_lines(axis, values.sel(fixed), errors.sel(fixed), along, lines)
+    legend_below(drawing, axes[0], title=lines and words.dimension_label(lines))
+    return drawing
 
 
 def _shown(evaluation: Evaluation) -> list[tuple[xr.DataArray, xr.DataArray]]:
@@ -58,7 +66,7 @@ def _shown(evaluation: Evaluation) -> list[tuple[xr.DataArray, xr.DataArray]]:
         names.sort(key=lambda name: name not in leading)
     shown = {name: (statistics[name], statistics[f"{name}_se"]) for name in names[:_MAX_PANELS]}
     if "mean_ssb" in shown and (found := OVER_TARGET.read(evaluation.results)):
-        shown["mean_ssb"] = found["ratio"].rename("mean_ssb / target"), found["ratio_se"]
+        shown["mean_ssb"] = found["ratio"], found["ratio_se"]
     return list(shown.values())
 
 
@@ -86,13 +94,19 @@ def _draw_lines(
     if not (values < 0).any():  # else a risk of nought gets an axis of negative risks
         bottom, top = axis.get_ylim()
         axis.set_ylim(max(bottom, -0.04 * top), top)
-    axis.set(title=str(values.name), xlabel=along)
-    axis.set_ylabel(words.wrapped(words.axis_label(values), 30), fontsize=8)
+    axis.set(title=words.axis_label(values), xlabel=words.dimension_label(along))
 
 
 def trade_off(evaluation: Evaluation) -> Iterator[Figure]:
     if (found := TRADE_OFF.read(evaluation.results)) is None:
         return
+    caption = "Up and to the left is better; only strategies on the blue front are worth choosing."
+    if evaluation.models:
+        caption += " Yield is the mean over the operating models, and risk the worst."
+    yield Figure("Yield against risk", partial(_front, evaluation, found), caption, "trade_off")
+
+
+def _front(evaluation: Evaluation, found: xr.Dataset) -> Drawing:
     harvest = found["yield"]
     risk = found["risk"]
     x, y, is_best = (found[name].values.ravel() for name in ("risk", "yield", "front"))
@@ -111,10 +125,7 @@ def trade_off(evaluation: Evaluation) -> Iterator[Figure]:
     axis.xaxis.set_major_formatter(FuncFormatter(thousands))
     axis.set(xlim=(-0.0005, 1), xlabel=words.axis_label(risk), ylabel=words.axis_label(harvest))
     legend_below(drawing, axis)
-    caption = "Up and to the left is better; only strategies on the blue front are worth choosing."
-    if evaluation.models:
-        caption += " Yield is the mean over the operating models, and risk the worst."
-    yield Figure("Yield against risk", drawing, caption)
+    return drawing
 
 
 def _is_numeric(data: xr.Dataset | xr.DataArray, dim: str) -> bool:

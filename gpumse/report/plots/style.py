@@ -5,13 +5,15 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from contextvars import ContextVar
+from typing import Any, Protocol
 
 import matplotlib as mpl
 import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.legend import Legend
 from matplotlib.ticker import AutoLocator, FuncFormatter, MaxNLocator, ScalarFormatter
 
 from gpumse.report.plots import png
@@ -56,19 +58,63 @@ def style() -> Iterator[None]:
         yield
 
 
+class Surface(Protocol):
+    """Where a figure is drawn."""
+
+    def grid(
+        self, count: int, shape: tuple[int, int], size: tuple[float, float], **sharing: Any
+    ) -> tuple[Figure, list[Axes]]:
+        """Return so many axes in (rows, columns), which are meant for a size in inches."""
+
+    def legend(self, figure: Figure, handles: list[Any], columns: int, title: str | None) -> Legend:
+        """Add the legend of all those axes, with blank labels."""
+
+
+class _Picture:
+    """A figure of its own, for the page."""
+
+    def grid(
+        self, count: int, shape: tuple[int, int], size: tuple[float, float], **sharing: Any
+    ) -> tuple[Figure, list[Axes]]:
+        figure = Figure(figsize=size)
+        return figure, first_axes(figure.subplots(*shape, squeeze=False, **sharing), count)
+
+    def legend(self, figure: Figure, handles: list[Any], columns: int, title: str | None) -> Legend:
+        blanks = [" "] * len(handles)
+        return figure.legend(handles, blanks, title=title, loc="lower center", ncols=columns)
+
+
+_SURFACE: ContextVar[Surface] = ContextVar("surface", default=_Picture())  # noqa: B039 (stateless)
+
+
+@contextmanager
+def drawing_on(surface: Surface) -> Iterator[None]:
+    """Put whatever is drawn inside on a surface other than the page's."""
+    token = _SURFACE.set(surface)
+    try:
+        yield
+    finally:
+        _SURFACE.reset(token)
+
+
 def panels(
     count: int, columns: int = 3, height: float = 2.8, **sharing: Any
 ) -> tuple[Figure, list[Axes]]:
     """A figure of the page's width, with its axes in reading order."""
     columns = min(columns, count)
     rows = math.ceil(count / columns)
-    figure = Figure(figsize=(_WIDTH, height * rows + 0.5))
-    axes = list(figure.subplots(rows, columns, squeeze=False, **sharing).ravel())
-    for spare in axes[count:]:
-        spare.remove()
-    for axis in axes[:count]:
+    size = (_WIDTH, height * rows + 0.5)
+    figure, axes = _SURFACE.get().grid(count, (rows, columns), size, **sharing)
+    for axis in axes:
         axis.yaxis.set_major_formatter(FuncFormatter(thousands))
-    return figure, axes[:count]
+    return figure, axes
+
+
+def first_axes(grid: Any, count: int) -> list[Axes]:
+    """Return the first axes of a grid, and remove the rest."""
+    for spare in grid.flat[count:]:
+        spare.remove()
+    return list(grid.flat[:count])
 
 
 def thousands(value: float, _position: object = None) -> str:
@@ -85,9 +131,9 @@ class _RoomyLocator(AutoLocator):
         return super().tick_values(vmin, vmax)
 
 
-def _finish_axes(figure: Figure) -> None:
+def finish_axes(axes: Sequence[Axes]) -> None:
     """Keep the numbers along each horizontal axis apart and in full, and name no bare axis."""
-    for axis in figure.axes:
+    for axis in axes:
         greatest = max(map(abs, axis.get_xlim()))
         is_plain = 1e-4 < greatest < 10_000  # as years are, which take no comma
         if not is_plain and isinstance(axis.xaxis.get_major_formatter(), ScalarFormatter):
@@ -100,7 +146,7 @@ def _finish_axes(figure: Figure) -> None:
 
 def to_png(figure: Figure) -> bytes:
     """Lay out a figure from `panels`, and return its picture."""
-    _finish_axes(figure)
+    finish_axes(figure.axes)
     lay_out(figure)
     width, height = np.round(figure.bbox.size).astype(int).tolist()
     renderer = StampingRenderer(width, height, figure.dpi)
@@ -138,9 +184,6 @@ def legend_below(figure: Figure, *axes: Axes, title: str | None = None) -> None:
     if entries:
         fit = max(int(125 / (max(map(len, entries)) + 8)), 1)
         columns = math.ceil(len(entries) / math.ceil(len(entries) / fit))
-        handles = list(entries.values())
-        legend = figure.legend(
-            handles, [" "] * len(entries), title=title, loc="lower center", ncols=columns
-        )
+        legend = _SURFACE.get().legend(figure, list(entries.values()), columns, title)
         for text, label in zip(legend.get_texts(), entries, strict=True):
             text.set_text(wrapped(label, 110))

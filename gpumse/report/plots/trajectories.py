@@ -1,10 +1,12 @@
 """Figures of a few strategies through time."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Drawing
 from matplotlib.lines import Line2D
 
 from gpumse.evaluation.strategies import ACCEPTED_RISK, Evaluation
@@ -30,6 +32,14 @@ _MAX_YEARS_OF_ONE_REPLICATE = 100
 
 
 def fans(evaluation: Evaluation) -> Iterator[Figure]:
+    caption = (
+        "Half of all replicates lie in the dark band each year and nine in ten in the light one, "
+        "though single replicates wander in and out."
+    )
+    yield Figure("The range of futures", partial(_fans, evaluation), caption, "futures")
+
+
+def _fans(evaluation: Evaluation) -> Drawing:
     points = evaluation.featured
     drawing, axes = panels(len(_FANS) * len(points), len(points), 1.9, sharex=True, sharey="row")
     rows = np.reshape(np.array(axes, object), (len(_FANS), len(points)))
@@ -43,11 +53,7 @@ def fans(evaluation: Evaluation) -> Iterator[Figure]:
         axis.set_ylabel(words.axis_label(evaluation.results[f"{name}_band"]), fontsize=8.5)
         axis.set_ylim(bottom=0)
     legend_below(drawing, rows[0, 0])
-    caption = (
-        "Half of all replicates lie in the dark band each year and nine in ten in the light one, "
-        "though single replicates wander in and out."
-    )
-    yield Figure("The range of futures", drawing, caption)
+    return drawing
 
 
 def _draw_future(axis: Axes, evaluation: Evaluation, point: GridPoint, name: str) -> None:
@@ -75,6 +81,12 @@ def _draw_limit(axis: Axes, evaluation: Evaluation, point: GridPoint) -> None:
 
 
 def one_replicate(evaluation: Evaluation) -> Iterator[Figure]:
+    caption = "Every panel has the same random numbers, so no difference is due to chance."
+    draw = partial(_one_replicate, evaluation)
+    yield Figure("One replicate: stock, estimate and catch", draw, caption, "one_replicate")
+
+
+def _one_replicate(evaluation: Evaluation) -> Drawing:
     points = evaluation.featured
     drawing, axes = panels(len(points), 1, 2.0, sharex=True, sharey=True)
     looks: dict[str, dict[str, Any]] = {
@@ -92,13 +104,17 @@ def one_replicate(evaluation: Evaluation) -> Iterator[Figure]:
     axes[0].set_ylim(bottom=0)
     year_axis(axes[-1])
     legend_below(drawing, axes[0])
-    caption = "Every panel has the same random numbers, so no difference is due to chance."
-    yield Figure("One replicate: stock, estimate and catch", drawing, caption)
+    return drawing
 
 
 def risk_by_year(evaluation: Evaluation) -> Iterator[Figure]:
     if "risk" not in evaluation.results:
         return
+    caption = "Prob1 is a line's mean over a window and Prob3 its peak; shading is two s.e."
+    yield Figure("Risk by year", partial(_risk, evaluation), caption, "risk")
+
+
+def _risk(evaluation: Evaluation) -> Drawing:
     drawing, (axis,) = panels(1, height=2.8)
     for point, colour in zip(evaluation.featured, colours(len(evaluation.featured)), strict=True):
         risk, error = (evaluation.results[name].sel(point).values for name in ("risk", "risk_se"))
@@ -107,5 +123,4 @@ def risk_by_year(evaluation: Evaluation) -> Iterator[Figure]:
     axis.axhline(ACCEPTED_RISK, color=INK, ls="--", lw=1, label=words.percent(ACCEPTED_RISK))
     year_axis(axis, "Share of replicates below the limit")
     legend_below(drawing, axis)
-    caption = "Prob1 is a line's mean over a window and Prob3 its peak; shading is two s.e."
-    yield Figure("Risk by year", drawing, caption)
+    return drawing

@@ -1,10 +1,12 @@
 """The figures and tables of transitions to a reference F, and of a grid of their blends."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import xarray as xr
+from matplotlib.figure import Figure as Drawing
 
 from gpumse.evaluation.strategies import Evaluation
 from gpumse.evaluation.transition import (
@@ -33,50 +35,70 @@ def transitions(evaluation: Evaluation) -> Iterator[Figure]:
     if curve := YIELD_CURVE.read(evaluation.results):
         yield _yield_curve(curve)
     if runs := LONG_RUNS.read(evaluation.results):
-        yield _transitions(evaluation, runs.attrs["at"])
-        yield _single_trajectories(runs, first_year(evaluation))
+        caption = "The deeper the first cut, the sooner the stock and the yield are rebuilt."
+        draw = partial(_transitions, evaluation, runs.attrs["at"])
+        yield Figure("Transitions", draw, caption, "transitions")
+        first = first_year(evaluation)
+        title = f"Single trajectories over {int(runs['year'][-1]) - first + 1} years"
+        caption = "The first replicate, run on: every strategy meets the same recruits and errors."
+        yield Figure(title, partial(_single_trajectories, runs, first), caption, "trajectories")
 
 
 def along_the_blend(evaluation: Evaluation) -> Iterator[Part]:
     tables = derived_tables(evaluation.results)
     frames = derived_frames(evaluation.results)
     dim = blend_dim(evaluation)
-    others = [other for other in evaluation.grid if other != dim]
+    grid = evaluation.grid
+    others = [other for other in grid if other != dim]
     if dim:
         yield from _trade_offs(evaluation, dim, others)
+    criteria = {name: words.meaning(evaluation.statistics[name]) for name in evaluation.declared}
     if best := tables.get("best_blend"):
         if others:
-            yield _best(best[variabilities(evaluation) or list(map(str, best))], str(dim), others)
+            best = best[variabilities(evaluation) or list(map(str, best))]
+            title = f"The best blend against {words.dimension(others[0])}"
+            caption = (
+                "The higher the best blend, the slower the move away from the status quo should be."
+            )
+            draw = partial(_best, best, str(dim), others, criteria)
+            yield Figure(title, draw, caption, "best_blend")
         caption = "The most yield, or the least variability. Minima are often flat."
         frame = frames["best_blend"]
-        yield Table("The best blend by each criterion", frame, caption, list(frame))
+        title = "The best blend by each criterion"
+        yield Table(title, frame, caption, list(frame), headings=criteria, name="best_blend")
     if payback := tables.get("payback"):
         caption = (
             "Years until the mean yield is back at that of the year before the rule, or of the "
             "status quo, and until the shortfall is made good. A gap means not within the run."
         )
         title = "Years to regain and to repay"
-        yield Figure(title, _lines(payback, str(dim), others, "Years"), caption)
-        yield Table(f"{title}, in numbers", frames["payback"], caption, evaluation.grid)
+        measures = {str(name): words.dimension_label(str(name)) for name in payback}
+        draw = partial(_lines, payback, str(dim), others, measures, "Years")
+        yield Figure(title, draw, caption, "payback")
+        title += ", in numbers"
+        yield Table(title, frames["payback"], caption, grid, headings=measures, name="payback")
     if shares := tables.get("error_share"):
         caption = "One less the variability with exact data, as a share of that with errors."
         title = "The share of variability due to errors"
         if dim:
             shares = shares[variabilities(evaluation)]
-            yield Figure(title, _lines(shares, dim, others, "Share due to errors"), caption)
-        yield Table(f"{title}, in numbers", frames["error_share"], caption, evaluation.grid)
+            draw = partial(_lines, shares, dim, others, criteria, "Share due to errors")
+            yield Figure(title, draw, caption, "error_share")
+        title += ", in numbers"
+        frame = frames["error_share"]
+        yield Table(title, frame, caption, grid, headings=criteria, name="error_share")
 
 
 def _yield_curve(curve: xr.Dataset) -> Figure:
     pair = ("fbar", "yield_per_recruit")
     points = xr.Dataset({name: curve[f"point_{name}"] for name in pair}).dropna("point")
     labels = [f"{name}: {words.number(f)}" for name, f in points["fbar"].to_series().items()]
-    drawing = yield_curves(curve, [pair], points.assign_coords(point=labels))
+    draw = partial(yield_curves, curve, [pair], points.assign_coords(point=labels))
     caption = "The transition leads from the present F along this curve to the reference F."
-    return Figure("The yield curve", drawing, caption)
+    return Figure("The yield curve", draw, caption, "yield_curve")
 
 
-def _transitions(evaluation: Evaluation, points: list[GridPoint]) -> Figure:
+def _transitions(evaluation: Evaluation, points: list[GridPoint]) -> Drawing:
     results = evaluation.results
     lines = {words.point(point): point for point in points}
     title = ""
@@ -95,11 +117,10 @@ def _transitions(evaluation: Evaluation, points: list[GridPoint]) -> Figure:
             axis.plot(values["year"], values.sel(point), color=colour, label=name or None)
         year_axis(axis, label)
     legend_below(drawing, axes[0], title=title or None)
-    caption = "The deeper the first cut, the sooner the stock and the yield are rebuilt."
-    return Figure("Transitions", drawing, caption)
+    return drawing
 
 
-def _single_trajectories(runs: xr.Dataset, first: int) -> Figure:
+def _single_trajectories(runs: xr.Dataset, first: int) -> Drawing:
     drawing, axes = panels(2, columns=1, height=2.2, sharex=True)
     runs = runs.sel(year=slice(first - 1, None))
     points = runs.attrs["at"]
@@ -109,9 +130,7 @@ def _single_trajectories(runs: xr.Dataset, first: int) -> Figure:
         axis.axvline(first, color=GREY, lw=1)
         year_axis(axis, words.axis_label(runs[name]))
     legend_below(drawing, axes[0])
-    years = int(runs["year"][-1]) - first + 1
-    caption = "The first replicate, run on: every strategy meets the same recruits and errors."
-    return Figure(f"Single trajectories over {years} years", drawing, caption)
+    return drawing
 
 
 def _looks(data: xr.Dataset, dims: Sequence[str]) -> Iterator[tuple[dict[str, Any], Any]]:
@@ -135,6 +154,16 @@ def _trade_offs(evaluation: Evaluation, dim: str, others: list[str]) -> Iterator
     if not pairs:
         return
     statistics = evaluation.statistics[[name for pair in pairs for name in pair]].sortby(dim)
+    first, *_, last = map(words.label, sorted(statistics.indexes[dim].tolist()))
+    caption = (
+        f"Each curve runs from {words.dimension(dim)} {first} (circle) to {last} (square). Yields "
+        "are best to the upper right, and variabilities to the lower left."
+    )
+    draw = partial(_curves, statistics, pairs, others)
+    yield Figure("Trade-offs along the blend", draw, caption, "blend_trade_offs")
+
+
+def _curves(statistics: xr.Dataset, pairs: list[tuple[str, str]], others: list[str]) -> Drawing:
     drawing, axes = panels(len(pairs), height=3.4)
     for axis, names in zip(axes, pairs, strict=True):
         for point, look in _looks(statistics, others):
@@ -142,18 +171,13 @@ def _trade_offs(evaluation: Evaluation, dim: str, others: list[str]) -> Iterator
             axis.plot(x, y, marker=".", **look)
             for end, marker in ((0, "o"), (-1, "s")):
                 axis.plot(x[end], y[end], marker, color=look["color"], mfc="white", ms=6)
-        x_label, y_label = (words.with_unit(n, statistics[n].attrs["units"]) for n in names)
+        x_label, y_label = (words.axis_label(statistics[name]) for name in names)
         axis.set(xlabel=x_label, ylabel=y_label)
     legend_below(drawing, axes[0])
-    first, *_, last = map(words.label, sorted(statistics.indexes[dim].tolist()))
-    caption = (
-        f"Each curve runs from {dim} {first} (circle) to {last} (square). Yields are best to the "
-        "upper right, and variabilities to the lower left."
-    )
-    yield Figure("Trade-offs along the blend", drawing, caption)
+    return drawing
 
 
-def _best(best: xr.Dataset, dim: str, others: list[str]) -> Figure:
+def _best(best: xr.Dataset, dim: str, others: list[str], titles: Mapping[str, str]) -> Drawing:
     """Along the first of the other dimensions, with a line for each label of the rest."""
     along, *rest = others
     names = list(map(str, best))
@@ -163,21 +187,22 @@ def _best(best: xr.Dataset, dim: str, others: list[str]) -> Figure:
     for axis, name in zip(axes, names, strict=True):
         for point, look in _looks(best, rest):
             axis.plot(x, best[name].sel(point).values, marker="o", ms=4, **look)
-        axis.set(title=name, xlabel=along)
-    axes[0].set_ylabel(f"Best {dim}")
+        axis.set(title=titles[name], xlabel=words.dimension_label(along))
+    axes[0].set_ylabel(f"Best {words.dimension(dim)}")
     legend_below(drawing, axes[0])
-    caption = "The higher the best blend, the slower the move away from the status quo should be."
-    return Figure(f"The best blend against {along}", drawing, caption)
+    return drawing
 
 
-def _lines(table: xr.Dataset, dim: str, others: list[str], label: str) -> Any:
+def _lines(
+    table: xr.Dataset, dim: str, others: list[str], titles: Mapping[str, str], label: str
+) -> Drawing:
     names = list(map(str, table))
     table = table.sortby(dim)
     drawing, axes = panels(len(names), columns=2, height=2.5, sharex=True)
     for axis, name in zip(axes, names, strict=True):
         for point, look in _looks(table, others):
             axis.plot(table[dim].values, table[name].sel(point).values, marker=".", **look)
-        axis.set(title=name, xlabel=dim, ylabel=label)
+        axis.set(title=titles[name], xlabel=words.dimension_label(dim), ylabel=label)
         axis.set_ylim(bottom=min(0, axis.get_ylim()[0]))
     legend_below(drawing, axes[0])
     return drawing

@@ -1,11 +1,13 @@
 """The map of a tuning's search."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Drawing
 from matplotlib.ticker import FuncFormatter
 
 from gpumse.ensemble.statistics.columns import window_columns
@@ -31,9 +33,16 @@ def tuning_parts(tuned: TuningResults, evaluation: Comparison[Any]) -> Iterator[
     where = f", at {words.point(named)}" if named else ""
     objective = _objective(tuned, evaluation)
     if len(dims) == 2:
-        yield _map(tuned, statistics, objective, dims, where)
+        over = " and ".join(map(words.dimension, dims))
+        title = f"{words.meaning(statistics[objective])} over {over}{where}"
+        caption = "Yellow is most, faded rules break a constraint, and the star is the tuned rule."
+        yield Figure(title, partial(_map, tuned, statistics, objective, dims), caption, "search")
     elif dims:
-        yield _profile(tuned, statistics, objective, dims[0], where)
+        title = f"The search along {words.dimension(dims[0])}{where}"
+        caption = "The tuned value is the best at which the worst model keeps within every bound."
+        yield Figure(
+            title, partial(_profile, tuned, statistics, objective, *dims), caption, "search"
+        )
     caption = "The winner on each model, in the search and on fresh draws, beside no fishing."
     yield Table("The tuned rule", tuned.table(rounded=True), caption, [*tuned.dims, *tuned.models])
 
@@ -58,9 +67,7 @@ def _winner(tuned: TuningResults) -> str:
     )
 
 
-def _map(
-    tuned: TuningResults, statistics: xr.Dataset, name: str, dims: list[str], where: str
-) -> Figure:
+def _map(tuned: TuningResults, statistics: xr.Dataset, name: str, dims: list[str]) -> Drawing:
     (across, up) = dims
     objective = tuned.tuning.mean(statistics[name], tuned.models)
     drawing, (axis,) = panels(1, height=5)
@@ -72,16 +79,17 @@ def _map(
     drawing.colorbar(filled, cax=bar, label=label, format=FuncFormatter(thousands))
     for number, constraint in enumerate(tuned.tuning.subject_to):
         beyond = constraint.beyond(constraint.worst(statistics, tuned.models)).transpose(up, across)
-        _draw_bound(axis, x, y, beyond.values, _DASHES[number % len(_DASHES)], str(constraint))
+        column = constraint.column
+        label = str(constraint).replace(column, words.phrase(statistics[column]))
+        _draw_bound(axis, x, y, beyond.values, _DASHES[number % len(_DASHES)], label)
     best = tuned.best[across], tuned.best[up]
     axis.plot(
         *best, "*", color="white", mec=INK, ms=18, label=_winner(tuned), clip_on=False, zorder=5
     )
-    axis.set(xlabel=across, ylabel=up)
+    axis.set(xlabel=words.dimension_label(across), ylabel=words.dimension_label(up))
     axis.grid(False)
     legend_below(drawing, axis)
-    caption = "Yellow is most, faded rules break a constraint, and the star is the tuned rule."
-    return Figure(f"{objective.name} over {across} and {up}{where}", drawing, caption)
+    return drawing
 
 
 def _draw_bound(axis: Axes, x: Any, y: Any, beyond: Any, dashes: str, label: str) -> None:
@@ -93,9 +101,7 @@ def _draw_bound(axis: Axes, x: Any, y: Any, beyond: Any, dashes: str, label: str
     axis.plot([], [], color=RED, ls=dashes, lw=2.5, label=label)
 
 
-def _profile(
-    tuned: TuningResults, statistics: xr.Dataset, name: str, dim: str, where: str
-) -> Figure:
+def _profile(tuned: TuningResults, statistics: xr.Dataset, name: str, dim: str) -> Drawing:
     between = [d for d, label in tuned.best.items() if label not in tuned.results.indexes[d]]
     if between == [dim]:
         # Without the winner, a coarse grid's line may seem to put it beyond its bound.
@@ -110,7 +116,6 @@ def _profile(
         axis.axvline(tuned.best[dim], color=INK, lw=1, label=_winner(tuned))
         if bound is not None:
             axis.axhline(bound, color=RED, ls="--", label="bound")
-        axis.set(title=str(values.name), xlabel=dim, ylabel=words.axis_label(values))
+        axis.set(xlabel=words.dimension_label(dim), ylabel=words.axis_label(values))
     legend_below(drawing, axes[-1])
-    caption = "The tuned value is the best at which the worst model keeps within every bound."
-    return Figure(f"The search along {dim}{where}", drawing, caption)
+    return drawing

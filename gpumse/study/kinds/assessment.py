@@ -1,6 +1,6 @@
 """A study that assesses a data set."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -10,7 +10,6 @@ import xarray as xr
 from pydantic import StrictBool
 
 from gpumse.assessment.assess import AssessmentJob
-from gpumse.assessment.fit_warnings import failure_notes
 from gpumse.assessment.leave_one_out import LeaveOneOutJob
 from gpumse.assessment.retrospective import JUDGED, RetrospectiveJob
 from gpumse.compute import Array, Lanes
@@ -21,14 +20,14 @@ from gpumse.conditioning.stock import Conditioned
 from gpumse.data.units import stated_units, unit_labels
 from gpumse.ensemble import Execution, run
 from gpumse.errors import InputError, section
+from gpumse.evaluation.assessment import fit_figures
 from gpumse.evaluation.recruitment import CURVE_STEPS, stock_recruit_fit
 from gpumse.formats import Data
 from gpumse.parameters import Axes, Grid, GridPoint, Spec, Whole
 from gpumse.parameters.idle import IdleKeys, refuse_idle_keys
 from gpumse.population.reference_points import equilibrium, reference_points
 from gpumse.report import words
-from gpumse.report.assessment import AssessmentResults
-from gpumse.report.page import Conclusions, Part
+from gpumse.report.context import Context
 from gpumse.study.kinds.base import Study
 from gpumse.variables import ASSESSMENT_VARIABLES, RETROSPECTIVE_VARIABLES, Variable
 
@@ -119,11 +118,7 @@ class _Case:
     def conclusions(self) -> xr.Dataset:
         """Return what is drawn from the fit: its stock-recruit curve and its equilibria."""
         fit = self.assessed.source()[-1]
-        first, last = map(xr.DataArray, fit.attrs["fbar_ages"])
-        found = {"first_fbar_age": first, "last_fbar_age": last}
-        if "residuals" in fit:
-            squares = fit["residuals"].drop_attrs() ** 2
-            found["residual_rms"] = squares.mean(["fleet", "index_year", "age"]) ** 0.5
+        found = fit_figures(fit)
         if self.conditioned:
             stock = self.conditioned.stock
             backend = self.assessed.backend
@@ -163,7 +158,6 @@ class AssessmentStudy(Study):
     `Conditioning()`, and where that cannot be fitted the assessment stands without it."""
 
     def execute(self, execution: Execution) -> xr.Dataset:
-        refuse_idle_keys(_Unsimulated(conditioning=self.conditioning))
         beside = joined([(labels, case.conclusions()) for labels, case in self._cases])
         job = self._job
         grid = job.grid()
@@ -176,33 +170,16 @@ class AssessmentStudy(Study):
             results = run(job, settings, execution, beside=beside)
         return results.assign(beside).load()  # what is at hand need not be read back
 
-    def findings(self, results: xr.Dataset) -> Conclusions:
-        findings = AssessmentResults(results).findings()
-        cautions = list(findings.cautions)
+    def context(self, execution: Execution) -> Context:
+        """Add the cautions on each fit, and then those on its stock-recruit curve."""
+        cautions = [caution for _, case in self._cases for caution in case.assessed.cautions()]
         for labels, case in self._cases:
             where = f"At {words.point(labels)}: " if labels else ""
             cautions += [where + caution for caution in case.cautions]
-            cautions += case.assessed.cautions()
-        methods = [case.method for case in self._job.grid().cases(self._job)]
-        for name, runs in (
-            ("retrospective", "retrospective"),
-            ("leave_one_out", "leave-one-out runs"),
-        ):
-            if f"{name}_status" in results:
-                notes = failure_notes(results[f"{name}_status"], methods)
-                cautions += [f"In the {runs}, {note}." for note in notes]
-        return Conclusions(findings.results, list(dict.fromkeys(cautions)))
+        return replace(super().context(execution), cautions=list(dict.fromkeys(cautions)))
 
-    def summary(self, results: xr.Dataset) -> Any:
-        return AssessmentResults(results).summary()
-
-    def tables(self, results: xr.Dataset) -> Mapping[str, Any]:
-        return AssessmentResults(results).tables()
-
-    def parts(self, results: xr.Dataset) -> Iterator[Part]:
-        from gpumse.report.plots.assessment import assessment_parts
-
-        return assessment_parts(AssessmentResults(results))
+    def reported_job(self) -> AssessmentStudyJob:
+        return self._job
 
     @cached_property
     def _model_spec(self) -> OperatingModelSpec:
@@ -217,6 +194,7 @@ class AssessmentStudy(Study):
 
     @cached_property
     def _cases(self) -> list[tuple[GridPoint, _Case]]:
+        refuse_idle_keys(_Unsimulated(conditioning=self.conditioning))
         models = self._model_spec.models(self.run.backend)
         return [(labels, self._case(model)) for labels, model in models]
 

@@ -2,7 +2,7 @@
 
 import json
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -16,9 +16,11 @@ from gpumse.ensemble.store.provenance import digest
 from gpumse.ensemble.store.reading import open_store
 from gpumse.parameters import Choice, Spec, leaves, refuse_alternatives
 from gpumse.parameters.idle import refuse_idle_keys
-from gpumse.report.files import SUMMARY, write_page, write_tables
-from gpumse.report.page import Conclusions, Page, Part
-from gpumse.report.tables import summary_frame
+from gpumse.report.context import Context
+from gpumse.report.files import write_page, write_tables
+from gpumse.report.kinds import report_class
+from gpumse.report.kinds.base import Report
+from gpumse.report.page import Conclusions
 from gpumse.tuning.goal import MAY_VARY
 
 _NOT_DECIDING = ("title", "description", "run", "report", "guesses")
@@ -65,21 +67,19 @@ class Study(Choice):
         """Compute and store the results, with any that only the report's figures need."""
         return self.execute(execution)
 
-    @abstractmethod
-    def findings(self, results: xr.Dataset) -> Conclusions:
-        """Say what the results show, and what makes them doubtful."""
+    def context(self, execution: Execution) -> Context:
+        """Return what it adds to the report of its results."""
+        return Context(self.title, self.description)
 
-    @abstractmethod
-    def parts(self, results: xr.Dataset) -> Iterator[Part]:
-        """The report's figures and tables. Import Matplotlib no earlier than here."""
+    def reported_job(self) -> Any:
+        """Return the job that its results record, if their report reads it."""
+        return None
 
-    def summary(self, results: xr.Dataset) -> Any:
-        """The DataFrame for summary.csv."""
-        return summary_frame(results)
-
-    def tables(self, results: xr.Dataset) -> Mapping[str, Any]:
-        """Further DataFrames for tables/NAME.csv, written even without a report."""
-        return {}
+    def report_of(self, results: xr.Dataset, context: Context | None = None) -> Report[Any]:
+        """Return the report of its results."""
+        return report_class(results)(
+            results, context or self.context(Execution()), self.reported_job
+        )
 
 
 @dataclass(frozen=True)
@@ -103,19 +103,16 @@ def run_study(study: Study, execution: Execution, report: bool) -> Finished:
     with execution.folder as folder:
         execute = study.execute_for_report if report else study.execute
         code = {**execution.code, **_file_digests(study)}
-        results = execute(replace(execution, of_study=study.attributes(), code=code))
-        findings = study.findings(results)
+        context = study.context(execution)
+        attributes = study.attributes() | context.attributes()
+        results = execute(replace(execution, of_study=attributes, code=code))
+        whole = study.report_of(results, context)
+        findings = whole.conclusions
         with folder.drafting() as draft:
-            frames = {SUMMARY: study.summary(results), **study.tables(results)}
+            frames = whole.frames()
             write_tables(frames, draft)
             if report:
-                from gpumse.report.plots.style import style  # Matplotlib is slow to import
-
-                with style():
-                    parts = list(study.parts(results))
-                about = details(results.attrs)
-                whole = Page(study.title, study.description, findings, parts, about, results)
-                write_page(whole, frames, draft)
+                write_page(whole.page(), frames, draft)
     page = folder.path / "report.html" if report else None
     return Finished(folder.path, results.attrs, findings, page)
 
@@ -127,17 +124,4 @@ def _file_digests(study: Study) -> dict[str, str]:
         f"file of {'.'.join(map(str, key))}": digest(content.encode())
         for key, spec in specs
         if (content := spec.file_content())
-    }
-
-
-def details(attributes: Mapping[str, Any]) -> dict[str, Any]:
-    """How a result was made."""
-    libraries = json.loads(attributes["library_versions"])
-    return {
-        "Replicates": f"{attributes.get('replicates', 1):,}",
-        "Seed": attributes["seed"],
-        "Backend": "{backend} ({machine}), float{precision}".format_map(attributes),
-        "Engine": attributes.get("engine", "eager"),  # the only one before 0.4.0
-        "gpumse": attributes["gpumse_version"],
-        "Libraries": ", ".join(f"{name} {version}" for name, version in libraries.items()),
     }

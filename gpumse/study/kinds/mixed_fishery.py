@@ -1,6 +1,6 @@
 """A study that simulates a mixed fishery, or tunes the rules of its stocks."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -15,7 +15,7 @@ from gpumse.conditioning.points import Points
 from gpumse.ensemble import Execution, Run, run
 from gpumse.ensemble.store.provenance import digest
 from gpumse.errors import InputError, section, suggest
-from gpumse.evaluation.mixed import MixedEvaluation
+from gpumse.evaluation.mixed import described_statistics
 from gpumse.formats.text import read_bytes
 from gpumse.management.loop import YearCount, naming
 from gpumse.management.mixed_simulation import MixedSimulation
@@ -27,10 +27,8 @@ from gpumse.parameters.by_name import lifted
 from gpumse.parameters.tree import with_parameters
 from gpumse.population.mixed.fishery import FisheryOptions, MixedFishery
 from gpumse.population.mixed.fleet import Fleet
-from gpumse.report import mixed
-from gpumse.report.named_points import stock_points_table
-from gpumse.report.page import Conclusions, Part
-from gpumse.report.tuning import TuningResults
+from gpumse.report.context import Context
+from gpumse.report.named_points import named_by_stock
 from gpumse.study.kinds.base import Study
 from gpumse.study.mixed_sections import (
     StockSource,
@@ -121,53 +119,26 @@ class MixedStudy(Study):
         execution = replace(execution, code={**execution.code, **self._file_digests()})
         if self.tuning:
             return self.tuner.run(execution)
+        return run(self.job, self.run, execution, derive=described_statistics)
 
-        def described(job: Any, results: xr.Dataset) -> xr.Dataset:
-            case = MixedEvaluation(job, results).first
-            return case.performance(case.statistics).described(results, **case.units())
-
-        return run(self.job, self.run, execution, derive=described)
-
-    def findings(self, results: xr.Dataset) -> Conclusions:
-        evaluation = self._evaluation(results)
-        found = mixed.findings(evaluation)
-        if self.tuning:
-            tuned = TuningResults(self.tuning, results).findings()
-            found = Conclusions(tuned.results, [*tuned.cautions, *found.cautions])
+    def context(self, execution: Execution) -> Context:
+        """Add each stock's named points, and the cautions on the stocks and then the fleets."""
+        models = self._models(execution)
         stocks: dict[str, list[str]] = {}
-        for name, model in self._models().items():
+        for name, model in models.items():
             for caution in model.cautions:
                 stocks.setdefault(caution, []).append(name)
-        own = [f"For {', '.join(names)}: {caution}" for caution, names in stocks.items()]
-        cautions = [*found.cautions, *self.report.cautions(results), *self._notes, *own]
-        return Conclusions(found.results, cautions)
+        cautions = [f"For {', '.join(names)}: {caution}" for caution, names in stocks.items()]
+        values = {name: models[name].points for name in self.points}
+        return replace(
+            super().context(execution),
+            feature=self.report.feature,
+            cautions=[*cautions, *self._notes],
+            points=named_by_stock(self.points, values).to_dict("list") if self.points else None,
+        )
 
-    def tables(self, results: xr.Dataset) -> Mapping[str, Any]:
-        tables = mixed.long_tables(results)
-        if self.tuning:
-            tables["tuned_rule"] = TuningResults(self.tuning, results).table()
-        return tables
-
-    def parts(self, results: xr.Dataset) -> Iterator[Part]:
-        from gpumse.report.plots.mixed import mixed_parts
-        from gpumse.report.plots.tuning import tuning_parts
-
-        evaluation = self._evaluation(results)
-        if self.tuning:
-            yield from tuning_parts(TuningResults(self.tuning, results), evaluation)
-        yield from mixed_parts(evaluation)
-        if self.points:
-            models = self._models()
-            yield stock_points_table(self.points, {n: models[n].points for n in self.points})
-
-    def _evaluation(self, results: xr.Dataset) -> MixedEvaluation:
-        chosen = self.report.featured(results)
-        if not self.tuning:
-            return MixedEvaluation(self.job, results, chosen)
-        space = self.tuner.space
-        assert isinstance(space.job, MixedSimulation)
-        winner = TuningResults(self.tuning, results).featured()
-        return MixedEvaluation(space.job, results, chosen or winner, space.tuned)
+    def reported_job(self) -> AnySimulation:
+        return self.tuner.space.job if self.tuning else self.job
 
     def _models(self, execution: Execution | None = None) -> dict[str, BuiltModel]:
         """Return the stocks, which are built once, under the first `execution`."""

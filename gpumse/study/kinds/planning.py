@@ -1,7 +1,6 @@
 """A study that finds rebuilding plans."""
 
 import json
-from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -18,10 +17,9 @@ from gpumse.parameters.idle import allowing_idle_keys
 from gpumse.planning.job import Horizon, Planning
 from gpumse.planning.spec import Rebuilding
 from gpumse.population.production import AnyStock
-from gpumse.report.following import followed_variables, following_sentences, following_table
-from gpumse.report.page import Conclusions, Part, Table
-from gpumse.report.planning import Plans
-from gpumse.report.tables import SE_CAPTION
+from gpumse.report.context import Context
+from gpumse.report.following import followed_variables
+from gpumse.study.kinds.base import Study
 from gpumse.study.kinds.with_stock import StockStudy
 from gpumse.study.report_options import ReportOptions
 
@@ -77,29 +75,9 @@ class PlanStudy(StockStudy):
         code = {**execution.code, "[following] or its replicates": test}
         return run(self.job, self.run, replace(execution, code=code), derive=followed)
 
-    def summary(self, results: xr.Dataset) -> Any:
-        return self._plans(results).summary()
+    def context(self, execution: Execution) -> Context:
+        own = Study.context(self, execution) if self.stocks else super().context(execution)
+        return replace(own, feature=self.report.feature)
 
-    def tables(self, results: xr.Dataset) -> Mapping[str, Any]:
-        tables = self._plans(results).tables()
-        return tables | {"following": following_table(results)} if self.following else tables
-
-    def findings(self, results: xr.Dataset) -> Conclusions:
-        found = self._plans(results).findings()
-        said = [*found.results, *(following_sentences(results) if self.following else ())]
-        findings = Conclusions(said, [*found.cautions, *self.report.cautions(results)])
-        return findings if self.stocks else self.with_stock_cautions(findings)
-
-    def parts(self, results: xr.Dataset) -> Iterator[Part]:
-        from gpumse.report.plots.planning import plan_parts
-
-        yield from plan_parts(self._plans(results))
-        if self.following:
-            caption = f"tables/following.csv has each stock's own figures too. {SE_CAPTION}"
-            frame = following_table(results, brief=True)
-            yield Table("The plans under uncertainty", frame, caption, results.attrs["grid"])
-        if not self.stocks:
-            yield from self.source_parts()
-
-    def _plans(self, results: xr.Dataset) -> Plans:
-        return Plans(self.job, results, self.report.featured(results))
+    def reported_job(self) -> Planning:
+        return self.job

@@ -1,6 +1,6 @@
 """A study that simulates a stock under a grid of procedures."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -14,8 +14,7 @@ from gpumse.management.loop import YearCount
 from gpumse.management.performance.catalogue import Performance
 from gpumse.management.procedure import Procedure
 from gpumse.management.simulation import Simulation
-from gpumse.report.page import Conclusions, Part
-from gpumse.report.simulation import cautions, derived_frames, recruitment_cautions, sentences
+from gpumse.report.context import Context
 from gpumse.study.kinds.with_stock import StockStudy
 from gpumse.study.report_options import ReportOptions
 
@@ -55,35 +54,16 @@ class SimulationStudy(StockStudy):
         self.operating_model(execution)
         return self._execute(replace(execution, reads_saved=False), derivations_for(self.job))
 
-    def findings(self, results: xr.Dataset) -> Conclusions:
-        evaluation = self._evaluation(results)
-        found = Conclusions(sentences(evaluation), self._cautions(evaluation))
-        return self.with_stock_cautions(found)
+    def context(self, execution: Execution) -> Context:
+        return replace(super().context(execution), feature=self.report.feature)
 
-    def tables(self, results: xr.Dataset) -> Mapping[str, Any]:
-        return derived_frames(results)
-
-    def parts(self, results: xr.Dataset) -> Iterator[Part]:
-        from gpumse.report.plots.simulation import simulation_parts
-
-        yield from simulation_parts(self._evaluation(results))
-        yield from self.source_parts()
+    def reported_job(self) -> Simulation:
+        return self.job
 
     def _execute(self, execution: Execution, derivations: Sequence[Derivation]) -> xr.Dataset:
+        context = Context(feature=self.report.feature)
+
         def derive(job: Any, results: xr.Dataset) -> xr.Dataset:
-            return with_derived(
-                Evaluation(job, results, self.report.featured(results)), derivations
-            )
+            return with_derived(Evaluation(job, results, context.featured(results)), derivations)
 
         return run(self.job, self.run, self.tracked(execution), derive=derive)
-
-    def _evaluation(self, results: xr.Dataset) -> Evaluation:
-        return Evaluation(self.job, results, self.report.featured(results))
-
-    def _cautions(self, evaluation: Evaluation) -> list[str]:
-        results = evaluation.results
-        return [
-            *cautions(evaluation),
-            *self.report.cautions(results),
-            *recruitment_cautions(results),
-        ]

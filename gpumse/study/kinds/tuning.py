@@ -1,20 +1,20 @@
 """A study that tunes a rule."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import xarray as xr
 
 from gpumse.ensemble import Execution
 from gpumse.evaluation.derivations import FOR_CAUTIONS, with_derived
-from gpumse.evaluation.strategies import Derivation, Evaluation
+from gpumse.evaluation.strategies import Derivation
 from gpumse.management.procedure import Procedure
 from gpumse.management.rules.base import ConstantF
 from gpumse.management.simulation import Simulation
 from gpumse.parameters import Grid
-from gpumse.report.page import Conclusions, Part
-from gpumse.report.tuning import TuningResults
+from gpumse.report.context import Context
+from gpumse.report.kinds.tuning import TuningReport
 from gpumse.study.kinds.simulation import SimulationStudy
 from gpumse.tuning.goal import Tuning
 from gpumse.tuning.tune import Tuner
@@ -43,31 +43,16 @@ class TuningStudy(SimulationStudy):
         can_redraw = self.draws_replicates and not others
         return Tuner(self.job, tuning, self.run, self.redrawn if can_redraw else None)
 
-    def findings(self, results: xr.Dataset) -> Conclusions:
-        tuned = self._tuned(results).findings()
-        cautions = [*tuned.cautions, *self._cautions(self._evaluation(results))]
-        return self.with_stock_cautions(Conclusions(tuned.results, cautions))
-
-    def tables(self, results: xr.Dataset) -> Mapping[str, Any]:
-        return {"tuned_rule": self._tuned(results).table()}
-
-    def parts(self, results: xr.Dataset) -> Iterator[Part]:
-        from gpumse.report.plots.tuning import tuning_parts
-
-        yield from tuning_parts(self._tuned(results), self._evaluation(results))
-        yield from super().parts(results)
+    def reported_job(self) -> Simulation:
+        job = self.tuner.space.job
+        assert isinstance(job, Simulation)
+        return job
 
     def _execute(self, execution: Execution, derivations: Sequence[Derivation]) -> xr.Dataset:
+        context = Context(feature=self.report.feature)
+
         def derive(results: xr.Dataset) -> xr.Dataset:
-            return with_derived(self._evaluation(results), derivations)
+            evaluation = TuningReport(results, context, self.reported_job).evaluation
+            return with_derived(evaluation, derivations)
 
         return self.tuner.run(self.tracked(execution), derive)
-
-    def _tuned(self, results: xr.Dataset) -> TuningResults:
-        return TuningResults(self.tuning, results)
-
-    def _evaluation(self, results: xr.Dataset) -> Evaluation:
-        chosen = self.report.featured(results) or self._tuned(results).featured()
-        space = self.tuner.space
-        assert isinstance(space.job, Simulation)
-        return Evaluation(space.job, results, chosen, space.tuned)

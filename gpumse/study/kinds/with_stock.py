@@ -1,6 +1,5 @@
 """The base of every study that needs a stock to simulate."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, ClassVar, cast
 
@@ -13,12 +12,13 @@ from gpumse.conditioning.builder import BuiltModel, ModelBuilder
 from gpumse.conditioning.points import Points
 from gpumse.conditioning.references import with_points
 from gpumse.ensemble import Execution, Run
+from gpumse.evaluation.recruitment import typical_fit
 from gpumse.formats import Data
 from gpumse.management.procedure import Procedure
 from gpumse.parameters import Grid
 from gpumse.population.stock import Stock
-from gpumse.report.named_points import point_sentences, points_table
-from gpumse.report.page import Conclusions, Part
+from gpumse.report.context import Context
+from gpumse.report.named_points import named_frame, point_sentences
 from gpumse.study.kinds.base import Study
 from gpumse.study.real_history import with_real_history
 
@@ -87,26 +87,23 @@ class StockStudy(Study):
         """The execution with digests of the data files, which a resumed run must share."""
         return replace(execution, code={**execution.code, **self._builder.spec.data_digests()})
 
-    def with_stock_cautions(self, findings: Conclusions) -> Conclusions:
-        """Findings with the named points, and the cautions on where the stock came from."""
-        model = self._model()
-        results = [*findings.results, *point_sentences(self.points, model.points)]
-        cautions = list(findings.cautions)
+    def context(self, execution: Execution) -> Context:
+        """Add the named points, the stock-recruit fit, and cautions on the stock's source."""
+        model = self._model(execution)
+        cautions = []
         if self.guesses:
             cautions.append(
                 f"These settings are guesses by gpumse init: {', '.join(self.guesses)}. Check "
                 "each, and then take it out of the study's list of guesses."
             )
-        return Conclusions(results, [*cautions, *model.cautions])
-
-    def source_parts(self) -> Iterator[Part]:
-        """The first operating model's stock-recruit fit, and the named points."""
-        from gpumse.report.plots.recruitment import stock_recruit_figure
-
-        if fitted := self._builder.first_model.best_estimate:
-            yield stock_recruit_figure(fitted)
-        if self.points:
-            yield points_table(self.points, self._model().points)
+        fitted = self._builder.first_model.best_estimate
+        return replace(
+            super().context(execution),
+            sentences=point_sentences(self.points, model.points),
+            cautions=[*cautions, *model.cautions],
+            points=named_frame(self.points, model.points).to_dict("list") if self.points else None,
+            fit=typical_fit(fitted).drop_attrs(deep=False).to_dict() if fitted else None,
+        )
 
     def _model(self, execution: Execution | None = None) -> BuiltModel:
         if self._built is None:

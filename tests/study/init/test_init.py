@@ -28,8 +28,8 @@ def ran(folder):
     """All that the command does with the study, short of the slow writing of files."""
     study = read_study(folder / "study.toml", [*SMALL.items(), ("run.save", [])])
     results = study.execute(Execution())
-    assert "rule" in study.findings(results).results[0]
-    summary = study.summary(results)
+    assert "rule" in study.report_of(results).findings().results[0]
+    summary = study.report_of(results).summary()
     assert (summary.prob_failed == 0).all()
     assert ((summary.median_landings_long > 0) == (summary.f_target > 0)).all()
 

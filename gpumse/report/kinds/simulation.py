@@ -1,0 +1,48 @@
+"""The report of one stock's simulation."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar
+
+import xarray as xr
+
+from gpumse.evaluation.bands import with_bands
+from gpumse.evaluation.derivations import derivations_for, with_derived
+from gpumse.evaluation.strategies import Evaluation
+from gpumse.management.simulation import Simulation
+from gpumse.report.context import Context
+from gpumse.report.kinds.base import Report
+from gpumse.report.page import Conclusions, Part
+from gpumse.report.simulation import cautions, derived_frames, recruitment_cautions, sentences
+
+
+class SimulationReport(Report[Simulation]):
+    """Compares the strategies of a simulation."""
+
+    usual_title: ClassVar[str] = "Simulation"
+
+    @cached_property
+    def evaluation(self) -> Evaluation:
+        return Evaluation(self.job, self.results, self.chosen)
+
+    def findings(self) -> Conclusions:
+        return Conclusions(sentences(self.evaluation), self._cautions())
+
+    def tables(self) -> Mapping[str, Any]:
+        return derived_frames(self.results)
+
+    def parts(self) -> Iterator[Part]:
+        from gpumse.report.plots.simulation import simulation_parts
+
+        return simulation_parts(self.evaluation)
+
+    def completed(self) -> xr.Dataset:
+        derivations = derivations_for(self.job)
+        if self.context.feature == Context.of(self.results).feature:
+            derivations = [one for one in derivations if one.read(self.results) is None]
+        results = with_bands(self.job, self.results)
+        return with_derived(replace(self, results=results).evaluation, derivations)
+
+    def _cautions(self) -> list[str]:
+        return [*cautions(self.evaluation), *recruitment_cautions(self.results)]

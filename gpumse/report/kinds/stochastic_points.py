@@ -1,0 +1,37 @@
+"""The report of stochastic reference points."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar
+
+from gpumse.report.kinds.base import Report
+from gpumse.report.page import Conclusions, Part, Table
+from gpumse.report.stochastic_points import HEADINGS, point_findings, points_frame
+from gpumse.report.tables import SE_CAPTION, summary_frame
+
+
+class ReferencePointReport(Report[Any]):
+    """Gives Fmsy, its range and Fp.05, with the curves from which they are read."""
+
+    usual_title: ClassVar[str] = "Stochastic reference points"
+
+    def findings(self) -> Conclusions:
+        return point_findings(self.results)
+
+    def summary(self) -> Any:
+        return points_frame(self.results)
+
+    def tables(self) -> Mapping[str, Any]:
+        return {"curves": summary_frame(self.results)}
+
+    def parts(self) -> Iterator[Part]:
+        from gpumse.report.plots.stochastic_points import curve_figures
+
+        yield from curve_figures(self.results)
+        yield Table(
+            "Reference points",
+            self.summary(),
+            f"{SE_CAPTION} A point that is n/a lies beyond the highest F.",
+            self.results.attrs["grid"],
+            headings=HEADINGS,
+            name="summary",
+        )

@@ -1,0 +1,29 @@
+"""Reading what a report says."""
+
+import re
+
+from matplotlib.text import Text
+
+from gpumse.report.headings import plain_headings
+from gpumse.report.page import Figure
+from gpumse.report.plots.style import style
+from gpumse.study.reporting import report_of
+
+
+def raw_names(results):
+    """The words with an underscore in a report's findings, titles, captions, headings and figures.
+
+    A grid's labels are the user's own text, and stay as they were written.
+    """
+    page = report_of(results).page()
+    texts = list(page.findings.results)
+    for part in page.parts:
+        texts += [part.title, part.caption]
+        if isinstance(part, Figure):
+            with style():
+                texts += [text.get_text() for text in part.draw().findobj(Text)]
+        else:
+            texts += plain_headings(list(part.frame), page.results, part.headings)
+    indexes = page.results.indexes
+    labels = {label for dim in page.results.attrs["grid"] for label in indexes[dim]}
+    return sorted(set(re.findall(r"\w*_\w+", " ".join(texts))) - labels)
