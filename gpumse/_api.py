@@ -23,6 +23,7 @@ from gpumse.conditioning.fleet_table import read_fleets as read_fleets
 from gpumse.ensemble.differences import differences as differences
 from gpumse.ensemble.statistics.general import Change as Change
 from gpumse.ensemble.statistics.general import Mean as Mean
+from gpumse.ensemble.statistics.general import MedianChange as MedianChange
 from gpumse.ensemble.statistics.general import Probability as Probability
 from gpumse.ensemble.statistics.general import Quantile as Quantile
 from gpumse.ensemble.statistics.general import Ratio as Ratio

@@ -5,7 +5,7 @@ from typing import Any
 import xarray as xr
 
 from gpumse.ensemble.statistics.base import SHARE
-from gpumse.ensemble.statistics.general import Change
+from gpumse.ensemble.statistics.general import Variability
 from gpumse.evaluation.recruitment import RECENT_YEARS, RECRUITMENT
 from gpumse.evaluation.strategies import ACCEPTED_RISK, Comparison, Evaluation, greatest
 from gpumse.evaluation.transition import BEST_BLEND, BREAK_EVEN, blend_dim
@@ -112,7 +112,7 @@ def cautions(evaluation: Evaluation) -> list[str]:
     for name, statistic in evaluation.first.named_statistics().items():
         gappy = sorted(statistic.needs() & set(GAPPY))
         is_blank = name in evaluation.statistics and evaluation.statistics[name].isnull().any()
-        if is_blank and isinstance(statistic, Change):
+        if is_blank and isinstance(statistic, Variability):
             cautions.append(f"{name} is blank where its years have no {statistic.of} at all.")
         elif is_blank and gappy:
             cautions.append(

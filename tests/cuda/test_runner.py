@@ -45,6 +45,7 @@ class Noise(Job):
             "ever": statistics.ProbabilityEver(of="ssb", limit=0.2),
             "worst": statistics.WorstProbability(of="ssb", limit=0.5),
             "change": statistics.Change(of="ssb", relative=True),
+            "iav": statistics.MedianChange(of="ssb"),
         }
 
 

@@ -47,6 +47,10 @@ class Distribution:
     def __add__(self, other: Self) -> Self:
         return type(self)(self.fine + other.fine, self.grouped + other.grouped)
 
+    def finite(self) -> Self:
+        """Return the distribution of the values that are not infinite."""
+        return type(self)(self.fine.finite(), self.grouped.finite())
+
     def estimate(self, probability: float, sizes: NDArray[np.float64]) -> StatisticEstimate:
         """Estimate a quantile, given the number of replicates in each (grid point, group).
 

@@ -31,6 +31,11 @@ from gpumse.parameters import MODEL_DIMENSIONS, Axes, Parameter, Values
 from gpumse.parameters.by_name import ALONG_STOCKS
 from gpumse.variables import GAPPY, Status, Variable
 
+# A count seldom needs more than 4 bytes.
+_DISTRIBUTION_SIZE = (bin_count(GROUPED_BITS) + bin_count(FINE_BITS) // GROUPS) // 2
+_LARGEST_STEP = 10
+"""Without a bound, one step up from almost nothing would set the scale of the histogram."""
+
 
 class OfVariable(Statistic):
     """A statistic of one variable."""
@@ -126,8 +131,7 @@ class Quantile(OfVariable):
         return {"values": Pooled(outcome[self.of])}
 
     def tally_size(self, axes: Axes) -> int:
-        bins = bin_count(GROUPED_BITS) + bin_count(FINE_BITS) // GROUPS
-        return bins // 2  # a count seldom needs more than 4 bytes
+        return _DISTRIBUTION_SIZE
 
     def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
         return np.asarray(means["values"].fine.quantiles([self.probability]).values[0].T)
@@ -297,7 +301,17 @@ def _has_status(values: Array, status: StatusName) -> Array:
     return values == int(Status[status.upper()])
 
 
-class Change(OfVariable):
+class Variability(OfVariable):
+    """A statistic of the step into each year of the window from the year before."""
+
+    def rows(self, axes: Axes) -> slice:
+        rows = super().rows(axes)
+        if rows.stop < 2:
+            raise InputError("a change needs at least two years")
+        return rows
+
+
+class Change(Variability):
     """The typical size of the step into each year of the window from the year before.
 
     It is NaN where there is nothing to divide by, as in a window without any catch.
@@ -318,12 +332,6 @@ class Change(OfVariable):
         is_ratio = self.relative or self.size == "share_of_total"
         return "" if is_ratio else super().unit_given(variables)
 
-    def rows(self, axes: Axes) -> slice:
-        rows = super().rows(axes)
-        if rows.stop < 2:
-            raise InputError("a change needs at least two years")
-        return rows
-
     def tally(self, outcome: Outcome) -> Mapping[str, Array]:
         xp = outcome.lanes.xp
         before, after = outcome.steps(self.of)
@@ -338,3 +346,37 @@ class Change(OfVariable):
     def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
         size = np.where(means["steps"] > 0, means["size"] / means["steps"], np.nan)
         return np.sqrt(size) if self.size == "root_mean_square" else size
+
+
+class MedianChange(Variability):
+    """The median of |x[y] / x[y - 1] - 1| in all replicate-years: ICES's interannual variability.
+
+    A step counts as at most 10, and so does a step up from zero. A step from zero to zero is left
+    out, so that a closed fishery does not pass for a steady one. It is NaN if no step is left.
+    """
+
+    kind: ClassVar[str] = "median_change"
+
+    def unit_given(self, variables: Mapping[str, Variable]) -> str:
+        return ""
+
+    def tally(self, outcome: Outcome) -> Mapping[str, Pooled]:
+        xp = outcome.lanes.xp
+        before, after = (x.astype(outcome.lanes.backend.dtype) for x in outcome.steps(self.of))
+        change = abs(after - before)
+        is_bounded = change < _LARGEST_STEP * abs(before)
+        step = xp.where(is_bounded, change / xp.where(is_bounded, abs(before), 1), _LARGEST_STEP)
+        # A solve meets the same TAC twice only to within rounding.
+        step = xp.where((after >= lowered(before)) & (after <= raised(before)), 0, step)
+        is_counted = abs(before) + abs(after) > 0
+        return {"steps": Pooled(xp.where(is_counted, step, np.inf))}
+
+    def tally_size(self, axes: Axes) -> int:
+        return _DISTRIBUTION_SIZE
+
+    def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
+        return np.asarray(means["steps"].finite().fine.quantiles([0.5]).values[0].T)
+
+    def estimate(self, means: Mapping[str, Any], counts: NDArray[np.float64]) -> StatisticEstimate:
+        distribution: Distribution = means["steps"]
+        return distribution.finite().estimate(0.5, group_sizes(counts))

@@ -1,6 +1,6 @@
 """Mergeable histograms with logarithmic bins, and quantiles from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -82,6 +82,14 @@ class Histogram:
         theirs = other._up_to(extremes.top)
         dtype = np.min_scalar_type(int(mine.max()) + int(theirs.max()))
         return type(self)(np.add(mine, theirs, dtype=dtype, casting="unsafe"), extremes)
+
+    def finite(self) -> Self:
+        """Return the histogram without its infinite values, which then only bound the others."""
+        counts = self.counts.copy()
+        counts[..., -1] = 0
+        high = self.extremes.high
+        high = replace(high, counts=np.where(np.isinf(high.value), 0, high.counts))
+        return type(self)(counts, replace(self.extremes, high=high))
 
     def _up_to(self, top: NDArray[np.int64]) -> NDArray[Any]:
         """Return the counts in bins that end higher. What falls off the low end joins the first."""

@@ -9,12 +9,14 @@ from gpumse.ensemble.statistics.base import SHARE
 from gpumse.ensemble.statistics.general import (
     Change,
     Mean,
+    MedianChange,
     Probability,
     ProbabilityEver,
     Quantile,
     Ratio,
     StandardDeviation,
     StatusShare,
+    Variability,
     WorstProbability,
     YearlyProbability,
 )
@@ -81,6 +83,7 @@ OF_ANY_STOCK = {
     "catch_variability": Entry(
         "Yearly change in catch / catch", Change, of="catch", size=_OF_TOTAL
     ),
+    "catch_iav": Entry("Median relative yearly change in catch", MedianChange, of="catch"),
     "tac_variability": Entry("Yearly change in TAC / TAC", Change, of="tac", size=_OF_TOTAL),
     "prob_closed": Entry("Share of years closed", StatusShare, of=_FISHING, status="closed"),
     "prob_capped": Entry("Share of years at the F cap", StatusShare, of=_FISHING, status="capped"),
@@ -183,6 +186,7 @@ _BRIEF = {
     "prob2": "risk in any year (Prob2)",
     "prob3": "risk (Prob3)",
     "catch_variability": "catch variability",
+    "catch_iav": "catch variability (IAV)",
     "tac_variability": "TAC variability",
 }
 """What a working group calls these; the rest go by their meanings."""
@@ -251,7 +255,7 @@ class Performance(Spec):
 
     def idle_keys(self) -> IdleKeys:
         taken = self.statistics().values() if self.change_windows else ()
-        if not any(isinstance(statistic, Change) for statistic in taken):
+        if not any(isinstance(statistic, Variability) for statistic in taken):
             yield ("change_windows",), "as no statistic is a variability; add one to names"
 
     def statistics(self) -> dict[str, Statistic]:
@@ -260,7 +264,7 @@ class Performance(Spec):
         for full, (name, window) in self.expanded().items():
             statistic = self.own[name] if name in self.own else CATALOGUE[name].make(self)
             if window is not None:
-                changed = self.change_windows if isinstance(statistic, Change) else {}
+                changed = self.change_windows if isinstance(statistic, Variability) else {}
                 statistic = statistic.replace(years=changed.get(window, self.windows[window]))
             made[full] = statistic
         made["prob_failed"] = StatusShare(
