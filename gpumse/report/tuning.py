@@ -22,8 +22,8 @@ from gpumse.tuning.outcome import BEST, TRIAL
 
 C = TypeVar("C", bound=Comparison[Any])
 
+_MANY_FAILURES = 0.01
 _OPENINGS = {
-    SEARCH: "In the search, on {:,} replicates",
     FRESH: "On {:,} fresh replicates",
     FULL_LOOP: "With an assessment in the loop, on {:,} replicates",
 }
@@ -53,18 +53,18 @@ class TuningResults(TunedRules):
             for dim, label in rule.labels.items()
         }
 
-    def table(self, rounded: bool = False) -> Any:
-        """Return the winner in each trial and on each model."""
-        return self._rows(self.winner, rounded)
-
-    def finalists_table(self, rounded: bool = False) -> Any:
-        """Return the same of every rule that was put to a confirmation, with its verdict."""
+    def tables(self, rounded: bool = False) -> dict[str, Any]:
+        """Return the winner in each trial and on each model, and the same of any other finalists."""
+        tables = {"tuned_rule": self._rows(self.winner, rounded)}
+        if len(self.finalists) == 1:
+            return tables
         frames = []
         for rule in self.finalists:
-            frame = self._rows(rule, rounded).query("trial != @NO_FISHING")
+            frame = self._rows(rule, rounded)
             frame.insert(0, "verdict", rule.verdict)
-            frames.append(frame.assign(replicates=frame[TRIAL].map(rule.replicates)))
-        return pd.concat(frames, ignore_index=True)
+            frame["replicates"] = frame[TRIAL].map(rule.replicates)
+            frames.append(frame[frame[TRIAL] != NO_FISHING])
+        return tables | {"finalists": pd.concat(frames, ignore_index=True)}
 
     def findings(self) -> Conclusions:
         """Name the best rule and say how it was confirmed, or say why there is none."""
@@ -73,7 +73,7 @@ class TuningResults(TunedRules):
         results += [
             f"{opening.format(winner.replicates[trial])}: {self._figures(winner, trial)}."
             for trial, opening in _OPENINGS.items()
-            if trial in winner.replicates and trial != SEARCH
+            if trial in winner.replicates
         ]
         if FULL_LOOP not in winner.replicates and not self.results.attrs["searches_in_full_loop"]:
             results.append(
@@ -104,7 +104,9 @@ class TuningResults(TunedRules):
         dims = [TRIAL, *self.models]
         flat = by_stock(rule.trials[names], dims)
         frame = to_frame(flat, list(map(str, flat)), dims)
-        for place, (dim, label) in enumerate((self.rounded(rule) if rounded else rule.labels).items()):
+        for place, (dim, label) in enumerate(
+            (self.rounded(rule) if rounded else rule.labels).items()
+        ):
             labels = [np.nan if trial == NO_FISHING else label for trial in frame[TRIAL]]
             frame.insert(place + 1, dim, labels)
         return frame
@@ -184,12 +186,20 @@ class TuningResults(TunedRules):
                     f"The chosen {words.dimension(dim)} lies on the edge of the search, so a "
                     "better rule may lie beyond it; widen its range."
                 )
-        for trial, opening in _OPENINGS.items():
-            if trial != SEARCH and trial in winner.replicates:
-                if (failed := winner.trials["prob_failed"].sel({TRIAL: trial}).max()) > 0:
-                    share = f"up to {words.percent(failed)} of replicate-years"
-                    opening = opening.format(winner.replicates[trial])
-                    yield f"{opening}, a solve or a fit failed in {share}."
+        yield from self._failures(_MANY_FAILURES)
+
+    def _failures(self, above: float) -> Iterator[str]:
+        winner = self.winner
+        for trial in (trial for trial in _OPENINGS if trial in winner.replicates):
+            if (failed := winner.trials["prob_failed"].sel({TRIAL: trial}).max()) > above:
+                opening = _OPENINGS[trial].format(winner.replicates[trial])
+                share = f"up to {words.percent(failed)} of replicate-years"
+                yield f"{opening}, a solve or a fit failed in {share}."
+
+    def remarks(self) -> Iterator[str]:
+        """Yield the cautions that are unlikely to change the answer."""
+        attributes = self.results.attrs
+        yield from self._failures(0)
         if attributes["is_undecided"]:
             yield (
                 f"Even {attributes['replicates']:,} replicates do not show whether some rules "

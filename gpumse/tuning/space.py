@@ -108,9 +108,7 @@ class Space:
 
     def point(self, position: Position) -> dict[str, Any]:
         return {
-            dim: _tidy(np.interp(at, range(len(labels)), labels))
-            if at % 1
-            else labels[int(at)]
+            dim: _tidy(np.interp(at, range(len(labels)), labels)) if at % 1 else labels[int(at)]
             for (dim, labels), at in zip(self.labels.items(), position, strict=True)
         }
 
