@@ -93,6 +93,7 @@ from gpumse.population.fleets import Predation as Predation
 from gpumse.population.mixed.fishery import MixedFishery as MixedFishery
 from gpumse.population.mixed.fleet import Fleet as Fleet
 from gpumse.population.mixed.fleet import Metier as Metier
+from gpumse.population.noise import AssessmentError as AssessmentError
 from gpumse.population.noise import Lognormal as Lognormal
 from gpumse.population.noise import ProcessError as ProcessError
 from gpumse.population.noise import ResampledResiduals as ResampledResiduals

@@ -11,6 +11,7 @@ from xarray import ufuncs
 from gpumse.assessment.stock_recruit import fit_recruitment, pair
 from gpumse.conditioning.measured_error import measured_error
 from gpumse.conditioning.operating_model import Model
+from gpumse.conditioning.recruitment import FittedRecruitment, Sampling
 from gpumse.errors import InputError, brief
 from gpumse.parameters import Choice, Each, LogSd, NonNegative, Parameter, Share
 from gpumse.parameters.alternatives import is_grid
@@ -101,14 +102,22 @@ class Breakpoint(Derived):
     """The SSB at the bend of a hockey stick fitted freely to the model's stock-recruit pairs."""
 
     kind: ClassVar[str] = "breakpoint"
+    years: tuple[int, int] | None = None
+    """The first and last year of the recruits to fit; by default those of the conditioning."""
 
     def derive(self, model: Model) -> xr.DataArray:
         if fitted := model.best_estimate:
-            pairs = fitted.recruitment.parents, fitted.recruitment.recruits
+            recruitment = fitted.recruitment
+            if self.years:
+                options = model.conditioning.recruitment.replace(years=self.years, bootstrap=False)
+                conditioning = model.conditioning.replace(recruitment=options)
+                sampling = Sampling(backend=model.backend)
+                recruitment = FittedRecruitment.of(recruitment.past, conditioning, sampling)
+            pairs = recruitment.parents, recruitment.recruits
         else:
             stock = model.stock()
-            ssb = past_series(stock, "ssb")
-            pairs = pair(ssb, past_series(stock, "recruits"), stock.recruit_lag)
+            recruits = past_series(stock, "recruits").sel(year=slice(*self.years or [None]))
+            pairs = pair(past_series(stock, "ssb"), recruits, stock.recruit_lag)
         return fit_recruitment(*pairs, backend=model.backend)["b"]
 
 

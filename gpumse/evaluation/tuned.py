@@ -1,6 +1,6 @@
 """A tuning's results, read back: its finalists, and the grid that it searched."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -81,7 +81,7 @@ class TunedRules:
         """Return a rule's place in the searched grid."""
         return {dim: self.searched.indexes[dim].tolist()[0] for dim in self.dims} | {**rule.labels}
 
-    def featured(self) -> list[GridPoint]:
+    def featured(self) -> Sequence[GridPoint]:
         """Return the winner on the leading model and on the riskiest, then each option's rule."""
         search = self.winner.trials.sel({TRIAL: SEARCH})
         first = self.leading_model

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpumse.compute import Array, Kernel, Lanes, Reals
 from gpumse.errors import InputError
-from gpumse.parameters import MAX_LOG_SD, Choice, Count, LogSd, Parameter, Positive, Values
+from gpumse.parameters import MAX_LOG_SD, Choice, Count, LogSd, Parameter, Positive, Share, Values
 
 Innovations = Callable[[int], Array]
 """A year's standard normals over (row, lane), which may be correlated with another noise's."""
@@ -196,13 +196,43 @@ class ProcessError(Noise):
     """The SD of e, at the age that the survivors reach."""
 
     def init(self, lanes: Lanes, stream: str, *shape: int) -> tuple[Stream, Array]:
-        if shape != (len(lanes.axes.get("age", ())),):
-            raise InputError("a process_error is drawn for each age; use a lognormal noise here")
+        _check_by_age(self, lanes, shape)
         return Stream(lanes, stream, shape), lanes.take(self.sigma, "age")
 
     def step(self, state: tuple[Stream, Array], year: int) -> tuple[Any, Array]:
         (lanes, name, shape), sigma = state
         return state, lanes.xp.exp(sigma * lanes.normal(name, year, *shape))
+
+
+class AssessmentError(Noise):
+    """A multiplier exp(e) at each age, with normal e that the ages partly share.
+
+    It stands for the error of an assessment's numbers, which tend to be too high or too low
+    together. Its median is 1. It serves only where a noise is drawn for each age.
+    """
+
+    kind: ClassVar[str] = "assessment_error"
+    sigma: Annotated[Parameter, Values(over=("age",), least=0, most=MAX_LOG_SD)]
+    """The SD of e, at age."""
+    correlation: Share
+    """The correlation of e between any two ages."""
+
+    def init(self, lanes: Lanes, stream: str, *shape: int) -> tuple[Stream, Array, Array]:
+        _check_by_age(self, lanes, shape)
+        sigma = lanes.take(self.sigma, "age")
+        correlation = lanes.take(self.correlation)
+        shared = sigma * lanes.xp.sqrt(correlation)
+        return Stream(lanes, stream, shape), shared, sigma * lanes.xp.sqrt(1 - correlation)
+
+    def step(self, state: tuple[Stream, Array, Array], year: int) -> tuple[Any, Array]:
+        (lanes, name, shape), shared, own = state
+        error = shared * lanes.normal(f"{name} of all ages", year, 1)
+        return state, lanes.xp.exp(error + own * lanes.normal(name, year, *shape))
+
+
+def _check_by_age(noise: Noise, lanes: Lanes, shape: tuple[int, ...]) -> None:
+    if shape != (len(lanes.axes.get("age", ())),):
+        raise InputError(f"{noise.kind} is drawn for each age; use a lognormal noise here")
 
 
 def _lognormal(

@@ -142,7 +142,7 @@ def remarks(evaluation: Evaluation) -> list[str]:
 
 
 def _is_misleading(check: xr.Dataset | None) -> bool:
-    """Whether recruitment is unlike that of late. A recent regime is meant to be unlike the rest."""
+    """Whether recruitment is unlike that of late. A regime is meant to be unlike the rest."""
     return check is not None and bool(check["differs"].sel(period="recent"))
 
 
@@ -150,8 +150,9 @@ def _unseen_ssb(evaluation: Evaluation) -> Iterator[str]:
     """Say if the chosen strategy ends at a far larger SSB than the past has had."""
     point = evaluation.recommended
     history = evaluation.case(point).stock.history
-    seen = history and history.ssb and typical(history.ssb.array)
-    if seen is None or seen.size < RECENT_YEARS or "ssb_band" not in evaluation.results:
+    if history is None or history.ssb is None or "ssb_band" not in evaluation.results:
+        return
+    if (seen := typical(history.ssb.array)).size < RECENT_YEARS:
         return
     medians = evaluation.results["ssb_band"].sel({**point, "quantile": 0.5}).dropna("year")
     if (ratio := float(medians[-1] / seen.max())) > _FAR_BEYOND:

@@ -54,7 +54,7 @@ class TuningResults(TunedRules):
         }
 
     def tables(self, rounded: bool = False) -> dict[str, Any]:
-        """Return the winner in each trial and on each model, and the same of any other finalists."""
+        """Return the winner in each trial and on each model, and likewise any other finalists."""
         tables = {"tuned_rule": self._rows(self.winner, rounded)}
         if len(self.finalists) == 1:
             return tables

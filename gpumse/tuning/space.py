@@ -54,8 +54,8 @@ class Space:
         if (given := self._named("options")) is not None:
             return given
         named = [d for d in self._searched if isinstance(self.grid.labels[d][0], str | bool)]
-        goals = self.tuning, *self.tuning.subject_to
-        taken = {*self._searched, *(dim for goal in goals for dim in goal.models)}
+        bounded = (dim for bound in self.tuning.subject_to for dim in bound.models)
+        taken = {*self._searched, *self.tuning.models, *bounded}
         return [*named, *(dim for dim in self._of_the_rule if dim not in taken)]
 
     @cached_property

@@ -5,10 +5,12 @@ from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 import xarray as xr
+from xarray import ufuncs
 
 from gpumse.assessment import Method, Prepared, Series, prepare
 from gpumse.assessment.inputs import CATCH
 from gpumse.data.labels import labels_where, on_axes, present
+from gpumse.data.tables import ESTIMATES
 from gpumse.errors import InputError, section, suggest
 from gpumse.management.observation.catch_at_age import CatchAtAge
 from gpumse.management.observation.known import Past
@@ -26,8 +28,10 @@ _NEEDED = ("numbers", "fishing_mortality", "catchability", "index_sd", "residual
 
 
 class RealHistory(CatchAtAge):
-    """An observer that carries a study's own data and assessment on, as `observer_from_fit`
-    does."""
+    """An observer that carries a study's own data and assessment on, as `observer_from_fit` does.
+
+    In a study of another tool's N and F, the estimator's method is fitted to the data for it.
+    """
 
     kind: ClassVar[str] = "real_history"
     surveys: dict[str, dict[str, Any]] = {}  # type: ignore[assignment] # noqa: RUF012
@@ -57,7 +61,9 @@ class RealHistory(CatchAtAge):
         raise InputError(message, ("procedure", "observer"))
 
 
-def observer_from_fit(data: xr.Dataset, method: Method, fit: xr.Dataset) -> CatchAtAge:
+def observer_from_fit(
+    data: xr.Dataset, method: Method, fit: xr.Dataset, truth: xr.Dataset | None = None
+) -> CatchAtAge:
     """The real catches and indices, and each tuning fleet carried on as a survey.
 
     `fit` is `assess(data, method)`. It gives each survey's catchability, power and error, and the
@@ -65,6 +71,9 @@ def observer_from_fit(data: xr.Dataset, method: Method, fit: xr.Dataset) -> Catc
     value in the last three catch years has stopped. After a VPA catches are exact, as it assumes,
     unless you `replace` their CV; the state-space model gives them its own errors. The stock must
     start in the year after the last catch.
+
+    If the stock is made from another assessment's `numbers` and `fishing_mortality`, pass those as
+    `truth`. Each catchability is then the one at which they give the indices that the fit does.
 
     >>> import gpumse as gm
     >>> from gpumse.resources import EXAMPLES
@@ -77,6 +86,8 @@ def observer_from_fit(data: xr.Dataset, method: Method, fit: xr.Dataset) -> Catc
         raise InputError("must be one method, and the one that was fitted", ("method",))
     prepared = prepare(data, method.accepts)
     _check(prepared, fit)
+    if truth is not None:
+        fit = fit.assign(catchability=_catchability_of(truth, prepared, method, fit))
     layout = prepared.layout
     last = present(prepared.tables["catch_numbers"], "year")[-1]
     names = list(Past.model_fields if method.accepts.biology else _OF_ANY_PAST)
@@ -118,6 +129,33 @@ def _check(prepared: Prepared, fit: xr.Dataset) -> None:
             raise InputError(f"has other {dim}s than the data; assess these very data", ("fit",))
     if fit["numbers"].isnull().any():
         raise InputError("has failed; mend the assessment first", ("fit",))
+
+
+def _catchability_of(
+    truth: xr.Dataset, prepared: Prepared, method: Method, fit: xr.Dataset
+) -> xr.DataArray:
+    """Return the fit's catchabilities on the scale of other numbers, over each fleet's years."""
+    if absent := [name for name in ESTIMATES if name not in truth]:
+        raise InputError(f"lacks {', '.join(absent)}", ("truth",))
+    layout = prepared.layout
+    own = fit[list(ESTIMATES)]
+    other = truth[list(ESTIMATES)].reindex(year=own["year"], age=own["age"])
+    other = other.median("replicate") if "replicate" in other.dims else other
+    power = fit.get("catchability_power", xr.ones_like(fit["catchability"])).fillna(1)
+    catchability = fit["catchability"].transpose("fleet", "age").copy()
+    for series in {series.fleet: series for series in layout.series}.values():
+        middle = np.mean(method.survey_timing(series))
+        ours, theirs = (
+            e["numbers"] * np.exp(-middle * e["fishing_mortality"]) for e in (own, other)
+        )
+        index = _real_index(prepared, series).rename(index_year="year")
+        ratio = ours / theirs.where(theirs > 0)
+        if not series.has_ages:
+            spawners = prepared.tables["stock_weight"] * prepared.tables["maturity"]
+            ratio = (ours * spawners).sum("age") / (theirs * spawners).sum("age", min_count=1)
+        logs = ufuncs.log(ratio.where((index > 0) & (ratio > 0))).mean("year").fillna(0)
+        catchability[series.fleet] *= np.exp(power.isel(fleet=series.fleet, drop=True) * logs)
+    return catchability
 
 
 def _by_past_year(table: xr.DataArray, dim: str) -> xr.DataArray:

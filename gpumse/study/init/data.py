@@ -28,10 +28,10 @@ def choose_files(proposal: Proposal, findings: Findings) -> xr.Dataset:
         data = proposal.load()
     except InputError as error:
         fault = error.message if error.key == ("path",) else str(error)  # the user gave no key
-        whole = _with_estimates(proposal, findings, fault)
+        whole = _with_estimates(proposal, findings)
         data = _complete_part(proposal, findings, fault) if whole is None else whole
-    if has_gaps_in_catch(data):
-        whole = _with_estimates(proposal, findings, "no VPA can cross the gaps in the catches")
+    if not has_estimates(data):
+        whole = _with_estimates(proposal, findings)
         data = data if whole is None else whole
     parts = beside(findings, _CATCH_PARTS)
     try:
@@ -44,9 +44,24 @@ def choose_files(proposal: Proposal, findings: Findings) -> xr.Dataset:
     return data
 
 
+def assessed_files(findings: Findings) -> list[Path]:
+    """Return the files beside a stock without N and F that hold a whole assessment of it."""
+    if findings.tables.keys() >= set(ESTIMATES) or not findings.is_readable:
+        return []
+    whole = [file for file in findings.left_out if file.is_whole_stock and not file.problem]
+    assessed = [file for file in whole if set(file.holds) >= set(ESTIMATES)]
+    # One that has stored its uncertainty comes first.
+    return [file.path for file in sorted(assessed, key=lambda file: not file.contents.errors)]
+
+
+def has_estimates(data: xr.Dataset) -> bool:
+    """Whether the data hold another tool's N and F."""
+    return set(ESTIMATES) <= data.keys()
+
+
 def has_gaps_in_catch(data: xr.Dataset) -> bool:
     """Whether a stock without N and F lacks a catch before the end of its last year of catches."""
-    if "catch_numbers" not in data or set(ESTIMATES) <= data.keys():
+    if "catch_numbers" not in data or has_estimates(data):
         return False
     catch = data["catch_numbers"]
     return has_gaps(catch.sel(year=slice(present(catch, "year")[-1])))
@@ -76,17 +91,18 @@ def _choose_tuning_file(proposal: Proposal, findings: Findings) -> None:
         proposal.guess("data.indices", max(reach, key=reach.__getitem__), why)
 
 
-def _with_estimates(proposal: Proposal, findings: Findings, fault: str) -> xr.Dataset | None:
-    """Propose any N and F beside the data, if with them a gap costs no years. Return the data."""
-    if not (estimates := beside(findings, ESTIMATES)):
+def _with_estimates(proposal: Proposal, findings: Findings) -> xr.Dataset | None:
+    """Propose any N and F that lie beside the data, and return the data with them."""
+    estimates = beside(findings, ESTIMATES)
+    if not estimates or not {*estimates, *findings.tables} >= set(ESTIMATES):
         return None
     try:
         data = proposal.load(**estimates)
-    except InputError:
+    except InputError as error:
+        proposal.offer(estimates, f"These lie beside the data, but cannot be added: {error}.")
         return None
-    why = f"it lies beside the data. Without N and F, {fault.partition(';')[0]}"
     for name, file in estimates.items():
-        proposal.guess(f"data.{name}", file, why)
+        proposal.guess(f"data.{name}", file, "it lies beside the data, as the group's own result")
     return data
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,8 @@ class Proposal:
     """Settings by dotted key, in the order in which they are written."""
 
     settings: dict[str, ProposedKey] = field(default_factory=dict)
+    account: list[str] = field(default_factory=list)
+    """Sentences on what the study rests on, for the head of its report."""
 
     def add(self, key: str, value: Any, why: str = "") -> None:
         """Set a key that needs no checking."""
@@ -41,6 +44,20 @@ class Proposal:
             for key, setting in self.settings.items()
             if key.rpartition(".")[0] == name and setting.active
         }
+
+    def table(self, *sections: str) -> dict[str, Any]:
+        """Return some sections so far, as a study file would give them."""
+        table: dict[str, Any] = {}
+        for key, setting in self.settings.items():
+            *parents, name = key.split(".")
+            if setting.active and parents[0] in sections:
+                inner = reduce(lambda outer, parent: outer.setdefault(parent, {}), parents, table)
+                inner[name] = setting.value
+        return table
+
+    def copy(self) -> "Proposal":
+        """Return a draft that can be changed, and then kept or dropped."""
+        return Proposal(dict(self.settings), list(self.account))
 
     def offer(self, files: Mapping[str, Path], why: str) -> None:
         """Mention some data files under one reason, without using them."""

@@ -9,7 +9,8 @@ from typing import Any
 
 from gpumse.errors import GpumseError
 from gpumse.formats.sources import is_index_file
-from gpumse.study.init.guesses import YEARS, propose
+from gpumse.study.init.guesses import propose
+from gpumse.study.init.management import YEARS
 from gpumse.study.init.proposal import Proposal, ProposedKey
 
 _WIDTH = 100
@@ -30,6 +31,7 @@ def write_study(data: Path, out: Path, objects: Sequence[str] = ()) -> list[str]
     top = {
         "kind": "tuning",
         "title": f"The advice rule for {stock if is_suite else data.stem}",
+        "description": " ".join(proposal.account),
         "years": YEARS,
     }
     lines = [f"{key} = {_toml(value, out)}" for key, value in top.items()]
