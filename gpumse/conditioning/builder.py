@@ -213,6 +213,7 @@ class ModelBuilder:
         sampling = Sampling(run.count or DEFAULT_REPLICATES, run.seed, self.backend)
         starts = xr.Dataset()
         cautions = list[str]()
+        notes = list[str]()
         if spec.data is not None and spec.uncertainty is not None:
             starts, cautions = assessed_replicates(
                 spec.data, spec.assessment, spec.uncertainty, run, client
@@ -226,11 +227,11 @@ class ModelBuilder:
             if start_matters:
                 cautions.extend(made.cautions or _one_state(made, spec.assessment is not None))
             cautions.extend(_naming_case(text, labels) for text in made.recruitment.cautions())
-            cautions.extend(model.assessed.cautions())
+            notes.extend(model.assessed.cautions())
             return made.stock
 
         stock = Grid.of(spec).build(build_case)
-        return BuiltModel(stock, points, list(dict.fromkeys(cautions)))
+        return BuiltModel(stock, points, list(dict.fromkeys([*cautions, *notes])))
 
     def brings_replicates(self) -> bool:
         """Whether the sections or their data vary by replicate, so that no seed can redraw them."""

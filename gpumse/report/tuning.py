@@ -200,6 +200,9 @@ class TuningResults(TunedRules):
         """Yield the cautions that are unlikely to change the answer."""
         attributes = self.results.attrs
         yield from self._failures(0)
+        for dim, (_, greatest) in self.tuning.widest.items():
+            if self.winner.labels.get(dim) == greatest:
+                yield f"The chosen {words.dimension(dim)} is the greatest that the study allows."
         if attributes["is_undecided"]:
             yield (
                 f"Even {attributes['replicates']:,} replicates do not show whether some rules "

@@ -20,6 +20,8 @@ MAY_VARY = (("full_loop", "observer"), ("full_loop", "estimator"))
 """The keys of a tuning that may hold the operating models' grids."""
 DECIDING_ERRORS = 2
 """A statistic that is so many standard errors from its bound is not there by chance."""
+RESERVES = ("mean_ssb", "median_ssb")
+"""If either is taken, it tells the safer of two rules whose risks are the same."""
 _PARTS = ("stock", "fleet")
 At = dict[Literal["stock", "fleet"], str | int]
 
@@ -237,6 +239,18 @@ class Tuning(Spec):
                 message = f"{constraint.statistic} is a fraction from 0 to 1; write 5% as 0.05"
                 raise InputError(message, ("tuning", "subject_to", i))
         return statistics
+
+    def needed(self, statistics: Performance, tuned: Sequence[str]) -> Performance:
+        """Return only the statistics by which rules are compared, which are quicker to take."""
+        named = [(name, window) for _, name, window in self._statistics(tuned)]
+        names = {*RESERVES, *(name for name, _ in named)}
+        windows = {window for _, window in named}
+        return statistics.replace(
+            names=[name for name in statistics.chosen_names() if name in names],
+            own={name: one for name, one in statistics.own.items() if name in names},
+            windows={name: at for name, at in statistics.windows.items() if name in windows},
+            change_windows={n: at for n, at in statistics.change_windows.items() if n in windows},
+        )
 
     def _check_objective_at(self, statistic: Statistic | None, job: Job) -> None:
         if statistic is None and self.at:

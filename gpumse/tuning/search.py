@@ -10,6 +10,7 @@ import xarray as xr
 
 from gpumse.management.performance.catalogue import full_name
 from gpumse.management.simulation import AnySimulation
+from gpumse.tuning.goal import RESERVES
 from gpumse.tuning.space import CANDIDATE, Position, Space
 
 _MAX_NEW_POINTS = 400
@@ -73,7 +74,7 @@ class Search:
             side = 0.5**level
             chosen, new = self._promising(cells, side)
             keys = {position: tuple(space.point(position).values()) for position in new}
-            for job, positions in space.jobs([at for at in new if keys[at] not in tried]):
+            for job, positions in space.lean.jobs([at for at in new if keys[at] not in tried]):
                 points = [space.point(position) for position in positions]
                 labels = {dim: (CANDIDATE, [point[dim] for point in points]) for dim in space.tuned}
                 found = _trials(space, simulate(job).assign_coords(labels), [CANDIDATE])
@@ -179,7 +180,7 @@ def _trials(space: Space, results: xr.Dataset, dims: list[str]) -> list[Trial]:
 def _reserve(space: Space, results: xr.Dataset, score: xr.DataArray) -> xr.DataArray:
     """Return each rule's SSB if that is taken, or else how much of the objective it gives up."""
     windows = [bound.window for bound in space.tuning.subject_to]
-    names = (full_name(name, window) for window in windows for name in ("mean_ssb", "median_ssb"))
+    names = (full_name(name, window) for window in windows for name in RESERVES)
     if (ssb := next((results[name] for name in names if name in results), None)) is None:
         return -score
     return ssb.mean([dim for dim in ssb.dims if dim not in score.dims])

@@ -78,6 +78,17 @@ class Space:
         fixed = (*self.grid.structural, *self.options)
         return [dim for dim in self.numeric if dim not in fixed]
 
+    @cached_property
+    def lean(self) -> Self:
+        """The same space with only the statistics by which its rules are compared."""
+        given = self.job.statistics
+        statistics = Grid.of(given).build(
+            lambda labels: self.tuning.needed(Grid.select(given, labels), self.tuned)
+        )
+        # A dimension of the operating models may belong to the other statistics alone.
+        job = self.job.replace(statistics=statistics)
+        return replace(self, job=job) if job.grid().labels == self.grid.labels else self
+
     def check(self) -> None:
         """Refuse a tuning that does not suit the grid."""
         self.tuning.check_objective(self.labels)

@@ -1,6 +1,8 @@
 """What `gpumse init` proposes for the `[data]` section: files, years and ages."""
 
 import bisect
+import glob
+from contextlib import suppress
 from pathlib import Path
 
 import xarray as xr
@@ -8,7 +10,8 @@ import xarray as xr
 from gpumse.data.labels import has_gaps, present
 from gpumse.data.tables import ESTIMATES, REPORTED
 from gpumse.errors import InputError, brief
-from gpumse.formats import Findings
+from gpumse.formats import Findings, inspect_data
+from gpumse.formats.contents import union
 from gpumse.study.init.proposal import Proposal
 
 _CATCH_PARTS = ("landings_numbers", "landings_weight", "discard_numbers", "discard_weight")
@@ -81,6 +84,9 @@ def beside(findings: Findings, names: tuple[str, ...]) -> dict[str, Path]:
 def _choose_tuning_file(proposal: Proposal, findings: Findings) -> None:
     if any(fleet.ages for fleet in findings.fleets.values()):
         return
+    if named := _indices_named_alike(proposal.section("data")["path"]):
+        proposal.guess("data.indices", named, "it lies beside the stock's file, and is named alike")
+        return
     reach = {}
     for file in (f for f in findings.left_out if not f.is_whole_stock or f.holds == ("index",)):
         fleets = file.contents.fleets.values()
@@ -91,16 +97,34 @@ def _choose_tuning_file(proposal: Proposal, findings: Findings) -> None:
         proposal.guess("data.indices", max(reach, key=reach.__getitem__), why)
 
 
+def _indices_named_alike(path: Path) -> Path | None:
+    """Return the one file of indices alone that is named after a stock's, as cod.indices.RData."""
+    if path.is_dir():
+        return None
+    found = []
+    for file in path.parent.glob(f"{glob.escape(path.stem)}[._ -]*"):
+        with suppress(InputError):
+            findings = inspect_data(file) if file != path and file.is_file() else None
+            found += [file] if findings and findings.fleets and not findings.tables else []
+    return found[0] if len(found) == 1 else None
+
+
 def _with_estimates(proposal: Proposal, findings: Findings) -> xr.Dataset | None:
     """Propose any N and F that lie beside the data, and return the data with them."""
     estimates = beside(findings, ESTIMATES)
     if not estimates or not {*estimates, *findings.tables} >= set(ESTIMATES):
         return None
+    files = [file for file in findings.left_out if file.path in estimates.values()]
+    oldest = [union(file.contents.tables.values(), "age")[-1] for file in files]
+    is_younger = bool(findings.ages) and min(oldest) < findings.ages[-1]
+    folded = {"plus_group": min(oldest)} if is_younger else {}
     try:
-        data = proposal.load(**estimates)
+        data = proposal.load(**estimates, **folded)
     except InputError as error:
         proposal.offer(estimates, f"These lie beside the data, but cannot be added: {error}.")
         return None
+    if folded:
+        proposal.guess("data.plus_group", min(oldest), "the last age of the N and F")
     for name, file in estimates.items():
         proposal.guess(f"data.{name}", file, "it lies beside the data, as the group's own result")
     return data
@@ -131,18 +155,18 @@ def _complete_part(proposal: Proposal, findings: Findings, fault: str) -> xr.Dat
 
 
 def choose_ages(proposal: Proposal, data: xr.Dataset) -> xr.Dataset:
-    """Propose a first age and a plus group that a VPA can use, and return the data on them."""
+    """Propose a first age and a plus group that an assessment can use, and return the data on them."""
     catch = data["catch_numbers"].dropna("year", how="all")  # a VPA leaves such a last year out
     ages = data["age"].values.tolist()
     always = [age for age in ages if (catch.sel(age=age) > 0).all()]
     if len(ages) < 3 or not (plus_groups := [age for age in ages[2:] if age - 1 in always]):
         raise InputError(
-            "a VPA needs an age, above the first and below the last, that is caught in every year; "
-            "choose `years` in which one is, or supply an assessment's N and F tables"
+            "an assessment needs an age between the first and the last that is caught in every "
+            "year; choose `years` in which one is, or supply an assessment's N and F tables"
         )
     first = next(age for age in ages if (catch.sel(age=age) > 0).any())
     if first > ages[0]:
-        why = f"age {brief(range(ages[0], first))} is never caught, so a VPA cannot see it"
+        why = f"age {brief(range(ages[0], first))} is never caught, so it cannot be assessed"
         proposal.guess("data.ages", [first, ages[-1]], why)
     if ages[-1] in plus_groups:
         proposal.guess("data.plus_group", ages[-1], "the last age that every table has")
@@ -153,8 +177,8 @@ def choose_ages(proposal: Proposal, data: xr.Dataset) -> xr.Dataset:
         }
         age = max((a for a in held if held[a] >= _MIN_PLUS_SHARE), default=plus_groups[0])
         why = (
-            f"a VPA starts from the oldest true age, but age {ages[-2]} is not caught in every "
-            f"year. Age {age - 1} is, and {age}+ still holds {held[age]:.1%} of the catch in weight"
+            f"age {ages[-2]} is not caught in every year, so the catches say little about it. "
+            f"Age {age - 1} is, and {age}+ holds {held[age]:.1%} of the catch in weight"
         )
         proposal.guess("data.plus_group", age, why)
     return proposal.load() if first > ages[0] or ages[-1] not in plus_groups else data

@@ -1,5 +1,6 @@
 """The operating models and the points that `gpumse init` proposes."""
 
+from functools import cache
 from typing import Any
 
 import xarray as xr
@@ -32,15 +33,16 @@ def choose_models(proposal: Proposal, source: list[xr.Dataset]) -> tuple[Stock, 
     _recent_years(proposal, past)
     barren = _barren_years(past, options.replaced_recruits)
 
-    def conditioned(years: list[int] | None) -> Conditioned:
-        recruitment = {"excluded_years": barren, "years": years}
+    @cache
+    def conditioned(first: int | None) -> Conditioned:
+        recruitment = {"excluded_years": barren, "years": first and [first, past.years[-1]]}
         keys = proposal.section("conditioning") | {"draw_start": False}
         return Conditioned.of(source, Conditioning(**keys, recruitment=recruitment), Sampling())
 
     whole = conditioned(None)
     years = whole.recruitment.recruits["year"].values[[0, -1]].tolist()
-    regime = recent_regime(whole.recruitment)
-    models = [conditioned([regime.first_year, years[1]]), whole] if regime else [whole]
+    regime = recent_regime(lambda first: conditioned(first).recruitment)
+    models = [conditioned(regime.first_year), whole] if regime else [whole]
     why = 'or "beverton_holt", "ricker", or a list from which each replicate takes the likeliest'
     proposal.guess(f"{_KEY}.curve", "hockey_stick", why)
     _fitted_years(proposal, years, regime)
@@ -99,8 +101,7 @@ def _fitted_years(proposal: Proposal, years: list[int], regime: Regime | None) -
         )
         proposal.account.append(f"Recruitment in {years[0]}-{years[1]} shows no change of regime.")
         return
-    what = "recruitment for a given SSB" if regime.is_per_ssb else "recruitment"
-    change = f"since {regime.first_year}, {what} has been {regime.ratio:.2g} times what it was"
+    change = f"since {regime.first_year}, {regime.change}"
     each = {"recent": [regime.first_year, years[1]], "whole": years}
     why = f"{change}. The future may be like either, so these are two operating models"
     proposal.guess(f"{_KEY}.years", {"each": each, "dimension": "regime"}, why)

@@ -1,5 +1,6 @@
 """Looking for a change of regime in a stock's past recruitment."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,39 +21,52 @@ class Regime(NamedTuple):
     """The years since recruitment last changed."""
 
     first_year: int
-    ratio: float
-    """Its level over that of the years before."""
-    is_per_ssb: bool
-    """Whether the change shows only once the SSB is allowed for."""
+    change: str
+    """How they differ from the years before, as a clause."""
 
 
-def recent_regime(fitted: FittedRecruitment) -> Regime | None:
-    """Return the years since the last step in the recruits, or else in their residuals."""
-    for is_per_ssb in (False, True):
-        logs = fitted.residuals(slice(None)) if is_per_ssb else xr.ufuncs.log(fitted.recruits)
-        values = typical(logs).values
-        if first := last_step(values):
-            ratio = np.exp(values[first:].mean() - values[:first].mean())
-            return Regime(int(logs["year"][first]), float(ratio), is_per_ssb)
-    return None
+def recent_regime(fit_to: Callable[[int | None], FittedRecruitment]) -> Regime | None:
+    """Return the years whose recruitment is like that of late, unless all are.
+
+    `fit_to` fits the years from a given one, or all. The regime begins at the last step in the
+    recruits, or else in their residuals. If its curve still misses the last years, it is those.
+    """
+    whole = fit_to(None)
+    regime = _since_last_step(xr.ufuncs.log(whole.recruits), "recruitment")
+    regime = regime or _since_last_step(whole.residuals(slice(None)), "recruitment for its SSB")
+    residuals = typical((fit_to(regime.first_year) if regime else whole).residuals(slice(None)))
+    ratio = np.exp(float(residuals[-_MIN_RECENT:].mean()))
+    if len(residuals) < _MIN_RECENT + _MIN_EARLIER or 1 / _MIN_RATIO < ratio < _MIN_RATIO:
+        return regime
+    first = int(residuals["year"][-_MIN_RECENT])
+    return Regime(first, f"recruitment has been {ratio:.2g} times what a longer series would give")
 
 
-def last_step(logs: NDArray[Any]) -> int:
-    """Return the position of the last step in the mean of some logs, or 0 if there is none.
+def _since_last_step(logs: xr.DataArray, what: str) -> Regime | None:
+    values = typical(logs).values
+    years = logs["year"].values
+    *_, before, first = 0, 0, *steps(values)
+    if not first:
+        return None
+    ratio = np.exp(values[first:].mean() - values[before:first].mean())
+    earlier = f"{years[before]}-{years[first - 1]}"
+    return Regime(int(years[first]), f"{what} has been {ratio:.2g} times that of {earlier}")
+
+
+def steps(logs: NDArray[Any]) -> list[int]:
+    """Return the positions at which the mean of some logs takes a step.
 
     The likeliest step is taken if it is large and clear, and the years after it are searched again.
 
-    >>> last_step(np.log([9, 10, 11] * 4 + [2, 3, 4] * 4)), last_step(np.log([9, 10, 11] * 8))
-    (12, 0)
+    >>> steps(np.log([9, 10, 11] * 4 + [2, 3, 4] * 4)), steps(np.log([9, 10, 11] * 8))
+    ([12], [])
     """
     count = len(logs)
     starts = range(_MIN_EARLIER, count - _MIN_RECENT + 1)
     if not starts:
-        return 0
-    variances = {
-        at: (at * logs[:at].var() + (count - at) * logs[at:].var()) / count for at in starts
-    }
-    at = min(variances, key=variances.__getitem__)
+        return []
+    squares = {at: at * logs[:at].var() + (count - at) * logs[at:].var() for at in starts}
+    at = min(squares, key=squares.__getitem__)
     is_large = abs(logs[at:].mean() - logs[:at].mean()) >= np.log(_MIN_RATIO)
-    is_clear = logs.var() > variances[at] * count ** (_PENALTY / count)
-    return at + last_step(logs[at:]) if is_large and is_clear else 0
+    is_clear = count * logs.var() > squares[at] * count ** (_PENALTY / count)
+    return [at, *(at + later for later in steps(logs[at:]))] if is_large and is_clear else []

@@ -7,7 +7,7 @@ from pydantic import PrivateAttr
 
 from gpumse.assessment.monte_carlo import Uncertainty
 from gpumse.conditioning import Conditioning
-from gpumse.conditioning.assessed import Assessment
+from gpumse.conditioning.assessed import Assessed, Assessment
 from gpumse.conditioning.builder import BuiltModel, ModelBuilder
 from gpumse.conditioning.points import Points
 from gpumse.conditioning.references import with_points
@@ -19,6 +19,7 @@ from gpumse.parameters import Grid
 from gpumse.population.stock import Stock
 from gpumse.report.context import Context
 from gpumse.report.named_points import named_frame, point_sentences
+from gpumse.report.source import source_cautions
 from gpumse.study.kinds.base import Study
 from gpumse.study.real_history import with_real_history
 
@@ -90,20 +91,19 @@ class StockStudy(Study):
     def context(self, execution: Execution) -> Context:
         """Add the named points, the stock-recruit fit, and cautions on the stock's source."""
         model = self._model(execution)
-        cautions = []
-        if self.guesses:
-            cautions.append(
-                f"These settings are guesses by gpumse init: {', '.join(self.guesses)}. Check "
-                "each, and then take it out of the study's list of guesses."
-            )
         fitted = self._builder.first_model.best_estimate
         return replace(
             super().context(execution),
             sentences=point_sentences(self.points, model.points),
-            cautions=[*cautions, *model.cautions],
+            cautions=source_cautions(self.guesses, model, self._assessed),
             points=named_frame(self.points, model.points).to_dict("list") if self.points else None,
             fit=typical_fit(fitted).drop_attrs(deep=False).to_dict() if fitted else None,
         )
+
+    @property
+    def _assessed(self) -> Assessed | None:
+        """The first model's data and fit, if the start that they give matters."""
+        return self._builder.first_model.assessed if self.start_matters else None
 
     def _model(self, execution: Execution | None = None) -> BuiltModel:
         if self._built is None:
