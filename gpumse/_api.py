@@ -1,5 +1,7 @@
 """The public API. Everything else may change between releases."""
 
+from gpumse.advice.api import catch_options as catch_options
+from gpumse.advice.options import CatchOption as CatchOption
 from gpumse.assessment import Adapt as Adapt
 from gpumse.assessment import LaurecShepherd as LaurecShepherd
 from gpumse.assessment import StateSpace as StateSpace

@@ -63,6 +63,7 @@ _MAX_BYTES = 50 << 20
 _MAX_DEPTH = 30
 _MAX_COPIES = 10_000
 _TELLING_SECTIONS = {
+    "catch_options": "catch_options",
     "plan": "plan",
     "equilibrium": "reference_points",
     "predictions": "monte_carlo",

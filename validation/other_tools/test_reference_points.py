@@ -120,19 +120,8 @@ def test_flbrp(table, backend_name, name):
             assert point.fbar == pytest.approx(row.fbar, rel=1e-5), row.refpt
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        "f_constant_rec",
-        "f_bevholt",
-        "catch_bevholt",
-        "catch_ricker_spawn",
-        "catch_too_high",
-        "ssb_spawn",
-        "ssb_end",
-    ],
-)
-def test_flasher(table, backend_name, name):
+def flasher_run(table, name):
+    """Return a run's settings, targets and results, and the stock from which it starts."""
     run = table("fwd_ple4/settings").set_index("run").loc[name]
     biology, last = (
         table(f"fwd_ple4/{file}").set_index("age") for file in ("biology", "last_data_year")
@@ -162,6 +151,21 @@ def test_flasher(table, backend_name, name):
             curve=curve_of(run), multiplier=targets.recruitment_multiplier.tolist()
         ),
     )
+    return run, targets, summary, at_age, stock
+
+
+F_AND_CATCH_RUNS = [
+    "f_constant_rec",
+    "f_bevholt",
+    "catch_bevholt",
+    "catch_ricker_spawn",
+    "catch_too_high",
+]
+
+
+@pytest.mark.parametrize("name", [*F_AND_CATCH_RUNS, "ssb_spawn", "ssb_end"])
+def test_flasher(table, backend_name, name):
+    run, targets, summary, at_age, stock = flasher_run(table, name)
     # No rule here aims at these two kinds of SSB, so those runs are fished at FLasher's F.
     rule = gm.ConstantF(f=(targets.target_value if run.target == "fbar" else summary.fbar).tolist())
     if run.target == "catch":
@@ -174,3 +178,32 @@ def test_flasher(table, backend_name, name):
         np.testing.assert_allclose(ours[variable][0], summary[variable], rtol=1e-6)
     np.testing.assert_allclose(ours.numbers.values.ravel(), at_age.n, rtol=1e-6)
     np.testing.assert_allclose(ours.catch_numbers.values.ravel(), at_age.catch_n, rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", F_AND_CATCH_RUNS)
+def test_catch_options_against_flasher(table, backend_name, name):
+    run, targets, summary, _, stock = flasher_run(table, name)
+    key = "f" if run.target == "fbar" else "catch"
+    first, second = ({key: value} for value in targets.target_value[:2])
+    ours = gm.catch_options(stock, {"theirs": second}, intermediate=first, backend=backend_name)
+    ours = ours.sel(option="theirs")
+    names = {
+        "recruits": ["intermediate_recruits", "advice_recruits"],
+        "ssb": ["intermediate_ssb", "ssb_advice"],
+        "catch": ["intermediate_catch", "catch"],
+        "fbar": ["intermediate_fbar", "fbar"],
+    }
+    if not run.spawning_time:  # or else FLasher's third year has spawned under another F
+        names["ssb"].append("ssb_after")
+    for variable, own in names.items():
+        np.testing.assert_allclose(ours[own].to_array(), summary[variable][: len(own)], rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["f_bevholt", "catch_bevholt", "ssb_end"])
+def test_an_ssb_option_finds_flashers_catch(table, backend_name, name):
+    *_, summary, _, stock = flasher_run(table, name)
+    first, second, third = summary.head(3).itertuples()
+    ours = gm.catch_options(
+        stock, {"theirs": {"ssb": third.ssb}}, intermediate={"f": first.fbar}, backend=backend_name
+    )
+    np.testing.assert_allclose([ours.catch[0], ours.fbar[0]], [second.catch, second.fbar], 1e-6)

@@ -1,0 +1,1 @@
+"""Catch options: what each choice of next year's catch would do to a stock."""
