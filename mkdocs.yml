@@ -33,6 +33,7 @@ nav:
       - state-space.md
       - conditioning.md
       - monte-carlo.md
+      - catch-options.md
       - procedures.md
       - assessment-in-the-loop.md
       - robustness.md

@@ -21,7 +21,6 @@ from gpumse.advice.job import (
 )
 from gpumse.advice.options import CatchOption, CatchOptions
 from gpumse.ensemble import Execution, Run, run
-from gpumse.ensemble.statistics.totals import GROUPS
 from gpumse.ensemble.store.reading import GRID_STAGE, stored_inputs
 from gpumse.ensemble.store.writing import write_whole
 from gpumse.errors import InputError
@@ -31,6 +30,8 @@ from gpumse.parameters.tree import with_parameters
 from gpumse.population.stock import Stock
 
 _FEWEST_FOR_AN_ERROR = 4
+_MOST_SECTIONS = 20
+"""More would each be too small to show the tails of the usual 1,000 replicates."""
 _DECLARED = CONSEQUENCES | ASSUMPTIONS | STATUSES | OF_A_LIMIT | DERIVED
 
 
@@ -107,7 +108,7 @@ class Adviser:
         count = own.sizes["replicate"]
         if count < _FEWEST_FOR_AN_ERROR:
             return (results * np.nan).rename({name: f"{name}_se" for name in results.data_vars})
-        sections = min(GROUPS, math.isqrt(count))
+        sections = min(_MOST_SECTIONS, math.isqrt(count))
         size = count // sections
         used = size * sections
         labels = self.job.grid().replicates or range(used)
@@ -179,4 +180,6 @@ def _as_tac(option: CatchOption, tacs: xr.Dataset, quantity: str) -> CatchOption
     if given and "replicate" not in given.dims:
         return option
     by_fleet = tacs["fleet_tac"].dropna("fleet")
-    return CatchOption(**{quantity: by_fleet if by_fleet.size else tacs["tac"]})
+    if by_fleet.size:  # of the catch, since a fleet may land nothing
+        return CatchOption(catch=by_fleet)
+    return CatchOption(**{quantity: tacs["tac"]})

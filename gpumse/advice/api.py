@@ -34,8 +34,8 @@ def catch_options(
     """Forecast what each choice of catch in the advice year would do to a stock.
 
     The stock's first year is the `intermediate` one, and the next is the advice year. The
-    arguments are the keys of `CatchOptions`, and `points` holds numbers by name, such as fmsy and
-    blim. Without `options`, ICES's standard list is made from those.
+    arguments are the keys of `[catch_options]`, and `points` holds numbers by name, such as fmsy
+    and blim. Without `options`, ICES's standard list is made from those.
 
     Returns `catch`, `landings`, `discards`, `fbar`, `ssb_after`, `ssb_change`, `tac_change` and,
     with a limit, `prob_below`, over (*grid, option). `status` is not 0 where an option cannot be

@@ -54,7 +54,7 @@ OF_A_LIMIT = {
 }
 TACS = {
     "tac": Variable(_BY_OPTION, "mass", "What is taken, as a TAC counts it"),
-    "fleet_tac": Variable(("option", "fleet"), "mass", "The same, if each fleet has its own aim"),
+    "fleet_tac": Variable(("option", "fleet"), "mass", "Each fleet's catch, if it has its own aim"),
 }
 DERIVED = {
     "ssb_after_low": Variable(_BY_OPTION, "mass", "5th percentile of the SSB after the advice"),
@@ -153,7 +153,7 @@ class OptionForecast(Job):
         quantity = self.catch_options.quantity
         fleet_tac = lanes.backend.full((len(self.stock.fleets), 1), np.nan)
         if fished.fleet_efforts is not None:
-            fleet_tac = fished.fleet_yield(quantity)
+            fleet_tac = fished.fleet_yield("catch")
         return {
             "catch": fished.catch,
             "landings": fished.landings,

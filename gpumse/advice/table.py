@@ -23,7 +23,8 @@ def figures(values: xr.Dataset, quantity: str) -> xr.Dataset:
         return table
     ssb = values["ssb_after"].astype(float)
     for name, share in _INTERVAL.items():
-        table[name] = ssb.quantile(share, "replicate", skipna=False).drop_vars("quantile")
+        tail = ssb.quantile(share, "replicate", method="median_unbiased", skipna=False)
+        table[name] = tail.drop_vars("quantile")
     table["prob_capped"] = _share_with(values["status"], Status.CAPPED)
     table["intermediate_prob_capped"] = _share_with(values["intermediate_status"], Status.CAPPED)
     return table

@@ -32,6 +32,7 @@ SUBJECTS = {
     "Assessing a stock": ("assessment",),
     "Making an operating model": ("conditioning",),
     "Stocks and their recruitment": ("population",),
+    "Advice for next year": ("advice",),
     "The management loop": ("management",),
     "Harvest rules": ("management.rules",),
     "Performance statistics": ("management.performance", "ensemble.statistics"),

@@ -225,7 +225,9 @@ def test_fleets_keep_their_own_fs():
         selectivity=pattern, landed_share={"fleet": ["net", "trawl"], "values": [1, 0]}
     )
     own = {"f": {"fleet": ["trawl", "net"], "values": [0.1, 0.3]}}
-    table = gm.catch_options(stock, {"own": own, "shared": {"f": 0.4}}, replicates=9)
+    table = gm.catch_options(
+        stock, {"own": own, "shared": {"f": 0.4}}, quantity="landings", replicates=9
+    )
     np.testing.assert_allclose(table.fbar, 0.4)
     np.testing.assert_allclose(table.landings / table.catch, [0.75, 0.25])
 
