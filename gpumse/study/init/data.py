@@ -155,7 +155,7 @@ def _complete_part(proposal: Proposal, findings: Findings, fault: str) -> xr.Dat
 
 
 def choose_ages(proposal: Proposal, data: xr.Dataset) -> xr.Dataset:
-    """Propose a first age and a plus group that an assessment can use, and return the data on them."""
+    """Propose a first age and a plus group that can be assessed, and return the data on them."""
     catch = data["catch_numbers"].dropna("year", how="all")  # a VPA leaves such a last year out
     ages = data["age"].values.tolist()
     always = [age for age in ages if (catch.sel(age=age) > 0).all()]
