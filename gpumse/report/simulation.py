@@ -6,6 +6,7 @@ import xarray as xr
 
 from gpumse.ensemble.statistics.base import SHARE
 from gpumse.ensemble.statistics.general import Variability
+from gpumse.evaluation.best_rules import best_rules
 from gpumse.evaluation.recruitment import RECENT_YEARS, RECRUITMENT
 from gpumse.evaluation.strategies import ACCEPTED_RISK, Comparison, Evaluation, greatest
 from gpumse.evaluation.transition import BEST_BLEND, BREAK_EVEN, blend_dim
@@ -15,6 +16,7 @@ from gpumse.report import words
 from gpumse.report.tables import to_frame
 from gpumse.variables import GAPPY, VARIABLES
 
+_MOST_OPTIONS = 8
 _DISAGREEMENTS = {
     "future": "its median is {ratio:.2g} times the past's",
     "past": "at the past's SSBs its mean would be {ratio:.2g} times what was seen",
@@ -72,7 +74,7 @@ def _results(evaluation: Evaluation) -> list[str]:
     if evaluation.grid == evaluation.models:
         names = (name for name in evaluation.declared if name != "prob_failed")
         return [f"{_value(evaluation, name, {})}." for name in names]
-    if best is None:
+    if harvest is None or best is None:
         return [f"{evaluation.job.grid().size} strategies were simulated; see their table below."]
     said = [f"The greatest yield is at {_verdict(evaluation, best)}."]
     if risk is None:
@@ -83,8 +85,25 @@ def _results(evaluation: Evaluation) -> list[str]:
         safest = _verdict(evaluation, greatest(-risk) or best)
         return [*said, f"No strategy keeps {bound}. The safest is {safest}."]
     if evaluation.safe_best == best:
-        return [*said, f"That keeps {bound}."]
-    return [*said, f"With {bound}, it is at {_verdict(evaluation, evaluation.safe_best)}."]
+        said.append(f"That keeps {bound}.")
+    else:
+        said.append(f"With {bound}, it is at {_verdict(evaluation, evaluation.safe_best)}.")
+    return [*said, *_of_each_option(evaluation, [str(harvest.name), str(risk.name)])]
+
+
+def _of_each_option(evaluation: Evaluation, names: list[str]) -> list[str]:
+    rules = best_rules(evaluation)
+    if len(rules) > _MOST_OPTIONS:
+        return [f"The best rule of each of {len(rules)} options is in tables/best_by_option.csv."]
+    said = []
+    for best in rules if len(rules) > 1 else ():
+        found = "no rule is safe"
+        if best.is_safe:
+            rule = f"the best safe rule is {words.point(best.rule)}"
+            figures = "; ".join(_value(evaluation, name, best.point) for name in names)
+            found = f"{rule if best.rule else 'the rule is safe'}: {figures}"
+        said.append(f"With {words.point(best.option)}, {found}.")
+    return said
 
 
 def _verdict(evaluation: Evaluation, point: GridPoint) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from gpumse.evaluation.curves import EQUILIBRIUM
 from gpumse.evaluation.strategies import Evaluation
 from gpumse.report import words
+from gpumse.report.best_rules import best_rule_tables
 from gpumse.report.page import Figure, Part, Table
 from gpumse.report.plots.kobe import kobe
 from gpumse.report.plots.perception import perceived_against_true
@@ -14,6 +15,7 @@ from gpumse.report.plots.strategies import statistics_over_the_grid, trade_off
 from gpumse.report.plots.trajectories import fans, one_replicate, risk_by_year
 from gpumse.report.plots.transition import along_the_blend, transitions
 from gpumse.report.tables import SE_CAPTION, summary_frame
+from gpumse.report.two_way import two_way_tables
 
 
 def _equilibrium(evaluation: Evaluation) -> Iterator[Part]:
@@ -31,6 +33,8 @@ def _equilibrium(evaluation: Evaluation) -> Iterator[Part]:
 
 
 def simulation_parts(evaluation: Evaluation) -> Iterator[Part]:
+    yield from best_rule_tables(evaluation)
+    yield from two_way_tables(evaluation)
     sources = [transitions, along_the_blend, statistics_over_the_grid, trade_off]
     if evaluation.results.sizes["year"] > 1:
         sources += [fans, risk_by_year, kobe, one_replicate, perceived_against_true]

@@ -14,6 +14,7 @@ from gpumse.management.loop import YearCount
 from gpumse.management.performance.catalogue import Performance
 from gpumse.management.procedure import Procedure
 from gpumse.management.simulation import Simulation
+from gpumse.report.best_rules import best_rule_frames
 from gpumse.report.page import Conclusions, Part
 from gpumse.report.simulation import cautions, derived_frames, recruitment_cautions, sentences
 from gpumse.study.kinds.with_stock import StockStudy
@@ -61,7 +62,7 @@ class SimulationStudy(StockStudy):
         return self.with_stock_cautions(found)
 
     def tables(self, results: xr.Dataset) -> Mapping[str, Any]:
-        return derived_frames(results)
+        return derived_frames(results) | best_rule_frames(self._evaluation(results))
 
     def parts(self, results: xr.Dataset) -> Iterator[Part]:
         from gpumse.report.plots.simulation import simulation_parts
