@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from gpumse.errors import InputError, Key, section
-from gpumse.parameters.alternatives import is_grid
+from gpumse.parameters.alternatives import for_each, from_table, is_grid, is_none
 from gpumse.parameters.cells import as_array, with_named_cells, with_varying_cells
 
 PointLookup = Callable[[Any, Key], xr.DataArray]
@@ -46,19 +46,27 @@ def with_points(value: Any, look_up: PointLookup, key: Key) -> Any:
         return [with_points(item, look_up, (*key, i)) for i, item in enumerate(value)]
     if is_grid(value) and isinstance(times := value.get("times"), dict) and "point" in times:
         grid = {name: item for name, item in value.items() if name != "times"}
-        return _plain(_factor(grid, key) * with_points(times, look_up, (*key, "times")))
+        return _scaled(grid, with_points(times, look_up, (*key, "times")), key)
     if "point" not in value:
         items = with_named_cells(value, str(key[-1])).items()
         table = {name: with_points(item, look_up, (*key, name)) for name, item in items}
         return with_varying_cells(table, key)
     for name in value.keys() - {"point", "times"}:
         raise InputError("unknown key; a point takes only times", (*key, name))
-    return _plain(_factor(value.get("times", 1), key) * look_up(value["point"], key))
+    return _scaled(value.get("times", 1), look_up(value["point"], key), key)
 
 
-def _factor(times: Any, key: Key) -> xr.DataArray:
+def _scaled(times: Any, point: Any, key: Key) -> Any:
+    """A point times a number, or times a grid of them in which "none" stays as it is."""
+
+    def scaled(factor: Any) -> Any:
+        return _plain(as_array(factor, str(key[-1])) * point)
+
     with section(*key, "times"):
-        return as_array(times, str(key[-1]))
+        grid = from_table(times, str(key[-1])) if is_grid(times) else None
+        if grid is None or not any(map(is_none, grid.alternatives)):
+            return scaled(times)
+        return for_each(grid, lambda factor: factor if is_none(factor) else scaled(factor))
 
 
 def _plain(value: xr.DataArray) -> Any:

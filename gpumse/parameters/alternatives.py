@@ -12,6 +12,8 @@ from gpumse.errors import InputError, suggest
 from gpumse.parameters.parameter import MODEL_DIMENSIONS, Parameter, check_grid_labels, is_number
 
 MAX_ALTERNATIVES = 100_000
+NONE = "none"
+"""How a study file, which has no None, says that a key is absent."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +57,8 @@ def each(dimension: str, values: Iterable[Any] | None = None, /, **named: Any) -
     (1, 5)
     >>> each("error_level", low=0.1, high=0.3).labels
     ('low', 'high')
+    >>> each("taper", [None, 20]).labels
+    ('none', '20')
     """
     if values is None:
         values = named
@@ -63,7 +67,20 @@ def each(dimension: str, values: Iterable[Any] | None = None, /, **named: Any) -
     if isinstance(values, Mapping):
         return Each(dimension, tuple(values), tuple(values.values()))
     plain = tuple(item.item() if isinstance(item, np.generic) else item for item in values)
-    return Each(dimension, plain, plain)
+    return Each(dimension, _own_labels(plain), plain)
+
+
+def is_none(value: object) -> bool:
+    """Whether a value is the word "none"."""
+    return isinstance(value, str) and value == NONE
+
+
+def _own_labels(values: Iterable[Any]) -> tuple[Any, ...]:
+    """Plain values as their own labels. Beside "none", numbers become text too."""
+    labels = tuple(NONE if value is None else value for value in values)
+    if not any(map(is_none, labels)):
+        return labels
+    return tuple(str(one).lower() if isinstance(one, int | float) else one for one in labels)
 
 
 def for_each(value: Any, change: Callable[[Any], Any]) -> Any:
@@ -97,14 +114,14 @@ def from_table(table: Mapping[str, Any], name: str) -> Each:
     given = table["each"] if "each" in table else _steps(table)
     if not isinstance(given, list | tuple | Mapping):
         raise InputError("expected a list, or a table of named alternatives", ("each",))
-    labels = table.get("labels", list(given))
+    labels = table.get("labels", _own_labels(given))
     if not isinstance(labels, list | tuple):
         raise InputError("expected a list", ("labels",))
     values = list(given.values() if isinstance(given, Mapping) else given)
     if "times" in table:
-        if not all(map(is_number, [table["times"], *values])):
+        if not all(map(is_number, [table["times"], *(v for v in values if not is_none(v))])):
             raise InputError("only a number can multiply, and only numbers", ("times",))
-        values = [value * table["times"] for value in values]
+        values = [value if is_none(value) else value * table["times"] for value in values]
     return Each(table.get("dimension", name), tuple(labels), tuple(values))
 
 

@@ -5,7 +5,9 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import partial
 from pathlib import Path
+from types import NoneType
 from typing import Annotated, Any, ClassVar, Self, get_args
 
 import numpy as np
@@ -22,9 +24,9 @@ from pydantic import (
 )
 
 from gpumse.errors import InputError, Key, suggest
-from gpumse.parameters.alternatives import Each, from_array, from_table, is_grid
+from gpumse.parameters.alternatives import Each, from_array, from_table, is_grid, is_none
 from gpumse.parameters.code import code_text
-from gpumse.parameters.descriptions import describe_fields
+from gpumse.parameters.descriptions import describe_fields, type_words
 from gpumse.parameters.parameter import MODEL_DIMENSIONS, Parameter, is_number
 
 _FOLDER: ContextVar[Path] = ContextVar("folder", default=Path())
@@ -107,7 +109,9 @@ class Spec(BaseModel):
         cls, value: Any, validate: Callable[[Any], Any], info: ValidationInfo
     ) -> Any:
         name = str(info.field_name)
-        return _validated(value, validate, name, _is_real(cls.model_fields[name].annotation))
+        annotation = cls.model_fields[name].annotation
+        validate = partial(_none_or_validated, validate, annotation)
+        return _validated(value, validate, name, _admits(annotation, Parameter))
 
 
 class Choice(Spec):
@@ -176,6 +180,8 @@ def _validated(value: Any, validate: Callable[[Any], Any], name: str, real: bool
             options.append(_validated(option, validate, name, real))
         except ValidationError as error:
             raise _first_problem(error).under("each", label) from None
+        except InputError as error:
+            raise error.under("each", label) from None
     if all(isinstance(option, Parameter) and not option.dims for option in options):
         return Parameter(_along_lanes(value, [float(option.values) for option in options]))
     return Each(value.dimension, value.labels, tuple(options))
@@ -195,8 +201,31 @@ def _refuse_inner_grid(value: Any, name: str, error: ValidationError) -> None:
             raise InputError(f"cannot be a grid by itself; {cure}", (at,))
 
 
-def _is_real(annotation: Any) -> bool:
-    return annotation is Parameter or any(map(_is_real, get_args(annotation)))
+def may_be_absent(annotation: Any) -> bool:
+    """Whether a field of this type may be None."""
+    return NoneType in get_args(annotation)
+
+
+def _none_or_validated(validate: Callable[[Any], Any], annotation: Any, value: Any) -> Any:
+    """Read "none" as None, unless the word is one of the field's own values or is its text."""
+    if not is_none(value):
+        return validate(value)
+    if not (may_be_absent(annotation) and _admits(annotation, Path)):
+        with suppress(ValidationError):
+            return validate(value)
+    if not may_be_absent(annotation):
+        expected = type_words(annotation, name=_kinds_or_table)
+        raise InputError(f'cannot be "none", as it cannot be absent; expected {expected}')
+    return validate(None)
+
+
+def _kinds_or_table(cls: type) -> str:
+    kinds = getattr(cls, "kinds", {}).items()
+    return " or ".join(f'"{kind}"' for kind, one in kinds if issubclass(one, cls)) or "table"
+
+
+def _admits(annotation: Any, cls: type) -> bool:
+    return annotation is cls or any(_admits(part, cls) for part in get_args(annotation))
 
 
 def _has_alternatives(value: object) -> bool:

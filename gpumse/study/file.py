@@ -13,8 +13,9 @@ from gpumse.conditioning.references import names_a_point
 from gpumse.ensemble.store.provenance import digest
 from gpumse.errors import GpumseError, InputError, Key, suggest
 from gpumse.parameters import relative_to
-from gpumse.parameters.alternatives import is_grid
+from gpumse.parameters.alternatives import is_grid, is_none
 from gpumse.parameters.cells import with_dimension, with_varying_cells
+from gpumse.parameters.spec import may_be_absent
 from gpumse.parameters.tree import children
 from gpumse.study.kinds import MixedStudy, SimulationStudy, TuningStudy
 from gpumse.study.kinds.base import Study
@@ -79,6 +80,7 @@ def read_study(path: Path, overrides: Sequence[tuple[str, Any]] = ()) -> Study:
     table = {"title": path.stem, **_parse(path)}
     for key, value in overrides:
         _put(table, key, value)
+    _drop_absent_sections(table)
     _drop_settled_guesses(table, [key for key, _ in overrides])
     if "kind" not in table:
         table["kind"] = _default_kind(table)
@@ -164,6 +166,14 @@ def _default_kind(table: dict[str, Any]) -> str:
             cure = f'write kind = "{kind}" at the top, or add a [procedure] to simulate'
             raise InputError(f"is required; {cure}", ("kind",))
     return SimulationStudy.kind
+
+
+def _drop_absent_sections(table: dict[str, Any]) -> None:
+    """Take out each section that is "none", since the others tell the kind of the study."""
+    for kind in Study.kinds.values():
+        for name, field in kind.model_fields.items():
+            if may_be_absent(field.annotation) and is_none(table.get(name)):
+                del table[name]
 
 
 def _drop_settled_guesses(table: dict[str, Any], replaced: list[str]) -> None:
