@@ -1,7 +1,7 @@
 """The errors and the warning that gpumse raises."""
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 Key = tuple[str | int, ...]
@@ -12,12 +12,30 @@ class GpumseError(Exception):
 
 
 class InputError(GpumseError, ValueError):
-    """Bad input. `key` is the path to the offending value, such as ("stock", "maturity")."""
+    """Bad input. `key` is the path to the offending value, such as ("stock", "maturity").
 
-    def __init__(self, message: str, key: Key = ()) -> None:
+    `others` are the independent mistakes that were found with it.
+    """
+
+    def __init__(self, message: str, key: Key = (), others: Sequence["InputError"] = ()) -> None:
         super().__init__(message, key)
         self.message = message
         self.key = key
+        self.others = tuple(others)
+
+    @staticmethod
+    def together(errors: Iterable["InputError"]) -> "InputError":
+        """The first of some errors, with the rest as its `others`."""
+        first, *others = (one for error in errors for one in error.each())
+        return InputError(first.message, first.key, others)
+
+    def each(self) -> list["InputError"]:
+        """This error and its `others`, each alone."""
+        return [InputError(self.message, self.key), *self.others]
+
+    def reworded(self, change: Callable[["InputError"], "InputError"]) -> "InputError":
+        """The same errors, each of them changed."""
+        return self.together(map(change, self.each()))
 
     def __str__(self) -> str:
         path = ".".join(map(str, self.key))
@@ -25,7 +43,7 @@ class InputError(GpumseError, ValueError):
 
     def under(self, *parents: str | int) -> "InputError":
         """The same error, as seen from the section that holds the value."""
-        return InputError(self.message, (*parents, *self.key))
+        return self.reworded(lambda one: InputError(one.message, (*parents, *one.key)))
 
 
 class BackendError(GpumseError):

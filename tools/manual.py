@@ -102,7 +102,7 @@ class Reader:
                     assert program in _OTHER_PROGRAMS, f"cannot run: {line}"
 
     def _command(self, arguments: list[str]) -> None:
-        if arguments[0] in ("run", "init", "inspect"):
+        if arguments[0] in ("run", "check", "init", "inspect"):
             _supply(Path(arguments[1]))
         if arguments[0] == "run":
             arguments += [*self._edits.get(arguments[1], []), *self._small(arguments)]

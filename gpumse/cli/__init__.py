@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 import gpumse
+from gpumse.cli.check import check
 from gpumse.cli.examples import examples
 from gpumse.cli.export import export
 from gpumse.cli.run import run
@@ -68,7 +69,7 @@ def _doctor() -> None:
     doctor()
 
 
-for command in (run, _init, examples, _inspect, export, _doctor):
+for command in (run, check, _init, examples, _inspect, export, _doctor):
     app.command(command.__name__.lstrip("_"), short_help=command.__doc__)(command)
 
 

@@ -1,9 +1,8 @@
 """`gpumse run`."""
 
-import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -45,6 +44,7 @@ def run(
     """Run a study, and write summary.csv, results.zarr and report.html."""
     started = time.perf_counter()
     load_for_good("gpumse.study.file")
+    from gpumse.cli.progress import showing_progress
     from gpumse.ensemble import Execution, ResultFolder
     from gpumse.study.file import parse_override, read_study, run_code
     from gpumse.study.kinds.base import run_study
@@ -65,8 +65,10 @@ def run(
     folder = ResultFolder(out, resume=resume, force=force)
     try:
         loaded = read_study(study, changes)
-        with _client(scheduler) as client, _progress_bar() as progress:
-            finished = run_study(loaded, Execution(folder, client, progress, code=digests), report)
+        with suppress(InputError):  # the run refuses it too, and under the study's own keys
+            typer.echo("\n".join(loaded.sketch().size()), err=True)
+        with _client(scheduler) as client, showing_progress():
+            finished = run_study(loaded, Execution(folder, client, code=digests), report)
     except InputError as error:
         raise GpumseError(f"{study}: {error}") from error
     except MemoryError:
@@ -118,29 +120,3 @@ def _client(address: str | None) -> Iterator[Any]:
         raise GpumseError(f"{address} needs keys; set {_TLS_SETTINGS}") from None
     with client:
         yield client
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Callable[[int, int], None]]:
-    if not sys.stderr.isatty():
-        yield _progress_log()
-        return
-    from rich.console import Console
-    from rich.progress import Progress
-
-    with Progress(console=Console(stderr=True), transient=True) as bar:
-        task = bar.add_task("Running", total=None)
-        yield lambda done, lanes: bar.update(task, completed=done, total=lanes)
-
-
-def _progress_log() -> Callable[[int, int], None]:
-    """Return what writes a line now and then, for a batch job's log."""
-    logged = time.monotonic()
-
-    def show(done: int, lanes: int) -> None:
-        nonlocal logged
-        if time.monotonic() - logged > 30:
-            logged = time.monotonic()
-            typer.echo(f"{done / lanes:.0%} done", err=True)
-
-    return show

@@ -11,6 +11,7 @@ from gpumse.ensemble.options import RunOptions as RunOptions
 from gpumse.ensemble.options import read_options as read_options
 from gpumse.ensemble.options import takes_run_options as takes_run_options
 from gpumse.ensemble.runner import dry_run as dry_run
+from gpumse.ensemble.runner import rehearse as rehearse
 from gpumse.ensemble.runner import run as run
 from gpumse.ensemble.runner import run_stage as run_stage
 from gpumse.ensemble.statistics.base import Average as Average

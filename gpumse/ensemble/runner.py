@@ -29,6 +29,7 @@ from gpumse.ensemble.store.publishing import STAGES, STORE
 from gpumse.ensemble.store.reading import open_store
 from gpumse.ensemble.store.resuming import find_checkpoint, find_start
 from gpumse.ensemble.store.writing import Store
+from gpumse.ensemble.watching import watched
 from gpumse.ensemble.workload import Workload
 from gpumse.errors import InputError
 
@@ -71,6 +72,13 @@ def dry_run(job: Job, settings: Run, execution: Execution) -> None:
     """Raise now whatever `run_stage` could refuse before it computes."""
     workload = _workload(job, settings.replace(save=()), False)
     _Runner(workload, settings, execution, must_dry_run=True)
+
+
+def rehearse(job: Job, settings: Run) -> None:
+    """Raise now whatever a stored `run` could refuse before it computes, and touch no store."""
+    workload = _workload(job, settings, summarise=True)
+    check_memory(workload, with_saved=False)
+    _choose(settings, workload, dry_run=True, sharers=1)
 
 
 def _workload(
@@ -181,6 +189,11 @@ class _Runner:
         chunks = list(chunking.chunks(workload.grid, workload.replicates))
         task = partial(_compute_chunk, blocks, self.machine, store)
         summary = Summary(workload, execution.progress)
+        tell = watched(workload, chunks, store, execution.stage, self.workers)
+
+        def take(chunk: Chunk, totals: Totals) -> None:
+            summary.add(chunk, totals)
+            tell(chunk)
 
         def place(chunk: Chunk, computed: Computed) -> Totals:
             for name, values in computed.saved.items():
@@ -196,7 +209,7 @@ class _Runner:
             schedulers.on_cluster(
                 lambda chunk, stop: task(chunk, stop).on_host(),
                 chunks,
-                lambda chunk, computed: summary.add(chunk, place(chunk, computed)),
+                lambda chunk, computed: take(chunk, place(chunk, computed)),
                 execution.client,
             )
         else:  # each thread places its own values, without waiting its turn
@@ -210,7 +223,7 @@ class _Runner:
                 with backend.using(device):
                     return place(chunk, task(chunk, stop, turn))
 
-            schedulers.on_threads(compute, chunks, summary.add, self.workers + bool(is_fetched))
+            schedulers.on_threads(compute, chunks, take, self.workers + bool(is_fetched))
         if self.beside is None:
             return summary.dataset()
         return summary.dataset().merge(self.beside, join="exact", compat="equals")

@@ -117,7 +117,7 @@ class Workload:
         self.grid = grid
         self._real = np.dtype(f"float{precision}")
         self.has_replicates = job.is_random or grid.replicates is not None
-        self.replicates = self._count_replicates(replicates)
+        self.replicates = replicate_count(job, grid, replicates)
         jobs = list(grid.cases(job))
         refuse_idle_keys(job, jobs)
         self.variables: dict[str, Variable] = {}
@@ -193,15 +193,6 @@ class Workload:
             return ()
         return np.ix_(*(positions(axes[dim], self.axes[dim]) for dim in dims))
 
-    def _count_replicates(self, asked: int | None) -> int:
-        if self.grid.replicates is None:
-            return (asked or DEFAULT_REPLICATES) if self.job.is_random else 1
-        available = len(self.grid.replicates)
-        if asked is not None and asked > available:
-            message = f"is {asked}, but the parameters have values for only {available} replicates"
-            raise InputError(message, ("replicates",))
-        return asked or available
-
     def _offered(self, names: Collection[str]) -> tuple[str, ...]:
         return tuple(name for name in names if name in self.variables)
 
@@ -220,6 +211,17 @@ class Workload:
             if name in taken or not is_folder_name(name):
                 raise InputError(f"the name '{name}' cannot be used in the results; choose another")
             taken.add(name)
+
+
+def replicate_count(job: Job, grid: Grid, asked: int | None) -> int:
+    """Return how many replicates a job has over a grid, or refuse more than it can have."""
+    if grid.replicates is None:
+        return (asked or DEFAULT_REPLICATES) if job.is_random else 1
+    available = len(grid.replicates)
+    if asked is not None and asked > available:
+        message = f"is {asked}, but the parameters have values for only {available} replicates"
+        raise InputError(message, ("replicates",))
+    return asked or available
 
 
 def _has_user_code(value: object) -> bool:

@@ -101,6 +101,7 @@ class MixedSimulation(Job):
         axes = self.axes()
         check_labels(dict(self.fishery), {"year": axes["year"]}, but=[("stocks",)])
         check_labels(self.statistics, axes, key=("statistics",))
+        self.performance(self.statistics).check_windows(axes)
 
     def axes(self) -> Axes:
         fishery = self.fishery

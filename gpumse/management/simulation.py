@@ -80,6 +80,7 @@ class Simulation(Job):
     def check_labels(self) -> None:
         self._pairing.check_labels()
         check_labels(self.statistics, self.axes(), key=("statistics",))
+        self.statistics.check_windows(self.axes())
 
     def axes(self) -> Axes:
         return self._pairing.axes

@@ -11,6 +11,7 @@ from gpumse.parameters.parameter import Parameter
 from gpumse.parameters.spec import Spec
 from gpumse.parameters.tree import children, leaves
 
+NO_EFFECT = "has no effect"
 IdleKeys = Iterable[tuple[Key, str]]
 """Keys, each with the words that follow "has no effect": the cause, and then a cure."""
 
@@ -51,7 +52,7 @@ def refuse_idle_keys(value: Any, cases: Iterable[Any] | None = None) -> None:
                 continue
             readers = (other for other, others_idle in judged if key not in others_idle)
             if not any(_holds(reader, key, type(holder)) for reader in readers):
-                raise InputError(f"has no effect {reason}, or remove this key", key)
+                raise InputError(f"{NO_EFFECT} {reason}, or remove this key", key)
             needed.add((key, type(holder)))
 
 

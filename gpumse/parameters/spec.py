@@ -59,13 +59,15 @@ class Spec(BaseModel):
 
     def __init__(self, /, **fields: Any) -> None:
         known = type(self).model_fields
-        for name in fields:
-            if name not in known:
-                raise InputError(f"unknown key; {suggest(name, known)}", (name,))
+        unknown = [name for name in fields if name not in known]
+        errors = [InputError(f"unknown key; {suggest(name, known)}", (name,)) for name in unknown]
         try:
-            super().__init__(**fields)
+            super().__init__(**{name: fields[name] for name in fields if name in known})
         except ValidationError as error:
-            raise _first_problem(error) from None
+            # A key that seems to be missing may be the one that is misspelt.
+            errors += _problems(error, with_missing=not unknown)
+        if errors:
+            raise InputError.together(errors)
         if not _has_alternatives(self):
             self.check()
 
@@ -175,13 +177,18 @@ def _validated(value: Any, validate: Callable[[Any], Any], name: str, real: bool
         with suppress(ValidationError):  # one at a time is slow, but names the culprit
             return validate(_along_lanes(value, value.alternatives))
     options = []
+    errors = []
     for label, option in zip(value.labels, value.alternatives, strict=True):
         try:
             options.append(_validated(option, validate, name, real))
         except ValidationError as error:
-            raise _first_problem(error).under("each", label) from None
+            errors.append(InputError.together(_problems(error)).under("each", label))
         except InputError as error:
-            raise error.under("each", label) from None
+            errors.append(error.under("each", label))
+        if errors and is_number(option):  # a range would give one for each of its numbers
+            break
+    if errors:
+        raise InputError.together(errors)
     if all(isinstance(option, Parameter) and not option.dims for option in options):
         return Parameter(_along_lanes(value, [float(option.values) for option in options]))
     return Each(value.dimension, value.labels, tuple(options))
@@ -238,8 +245,20 @@ def _has_alternatives(value: object) -> bool:
     return isinstance(value, Each)
 
 
-def _first_problem(error: ValidationError) -> InputError:
-    problem = error.errors()[0]
+def _problems(error: ValidationError, with_missing: bool = True) -> list[InputError]:
+    """Return the first problem of each field, and any other that is an error of gpumse's own.
+
+    Pydantic reports a value once for each type that it might have had.
+    """
+    found: dict[Key, InputError] = {}
+    for problem in error.errors():
+        is_ours = isinstance(problem.get("ctx", {}).get("error"), InputError)
+        if with_missing or problem["type"] != "missing":
+            found.setdefault(problem["loc"] if is_ours else problem["loc"][:1], _problem(problem))
+    return list(found.values())
+
+
+def _problem(problem: Mapping[str, Any]) -> InputError:
     cause = problem.get("ctx", {}).get("error")
     if isinstance(cause, InputError):
         return cause.under(*problem["loc"])

@@ -128,7 +128,7 @@ def for_reading(evaluation: Evaluation, values: xr.DataArray) -> xr.DataArray:
     statistic = evaluation.declared[str(values.name)]
     unit = statistic.unit_given(VARIABLES)
     if unit == SHARE or (isinstance(statistic, Variability) and not unit):
-        return values.copy(data=100 * values.values).assign_attrs(units="%")
+        return values.copy(data=np.round(100 * values.values, 10)).assign_attrs(units="%")
     return values
 
 

@@ -77,15 +77,27 @@ def read_study(path: Path, overrides: Sequence[tuple[str, Any]] = ()) -> Study:
 
     No data are read, and no assessment is run, unless a `{ point = }` needs them.
     """
-    table = {"title": path.stem, **_parse(path)}
+    return study_from(overridden(parse_table(read_text_of(path)), path, overrides), path.parent)
+
+
+def overridden(
+    table: dict[str, Any], path: Path, overrides: Sequence[tuple[str, Any]]
+) -> dict[str, Any]:
+    """Return a file's table with a title, and with some values in place of its own."""
+    table = {"title": path.stem, **table}
     for key, value in overrides:
         _put(table, key, value)
     _drop_absent_sections(table)
     _drop_settled_guesses(table, [key for key, _ in overrides])
+    return table
+
+
+def study_from(table: dict[str, Any], folder: Path) -> Study:
+    """Return the study of a table, whose paths are relative to a folder."""
     if "kind" not in table:
         table["kind"] = _default_kind(table)
     _refuse_chance_ties(table, (), {})
-    with relative_to(path.parent):
+    with relative_to(folder):
         study = Study.from_table(_resolve(table, table, (), itertools.count()))
     study.remember_given(table)
     return study
@@ -133,13 +145,18 @@ def _read(path: Path) -> bytes:
     return content
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def read_text_of(path: Path) -> str:
+    """Return a study file's text."""
     try:
         text = _read(path).decode("utf-8-sig")
     except UnicodeDecodeError as error:
         line = error.object.count(b"\n", 0, error.start) + 1
         raise InputError(f"line {line} is not UTF-8 text; {_SAVE_AS_UTF8}") from None
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def parse_table(text: str) -> dict[str, Any]:
+    """Return the table of a study file's text."""
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -76,16 +76,20 @@ def builders_of(fields: Mapping[str, Any]) -> dict[str, ModelBuilder]:
 @contextmanager
 def within_stock(name: str) -> Iterator[None]:
     """Give an `InputError` about a section of one stock the key that it has in a mixed study."""
+
+    def placed(error: InputError) -> InputError:
+        first, *rest = error.key or ("stock",)
+        if first == "points":
+            return InputError(error.message, (first, name, *rest))
+        if first == "stock" or first in StockFromData.model_fields:
+            inner = rest if first == "stock" else error.key
+            return InputError(error.message, ("stocks", name, *inner))
+        return InputError(error.message.replace("[points]", f"[points.{name}]"), error.key)
+
     try:
         yield
     except InputError as error:
-        first, *rest = error.key or ("stock",)
-        if first == "points":
-            raise InputError(error.message, (first, name, *rest)) from None
-        if first == "stock" or first in StockFromData.model_fields:
-            inner = rest if first == "stock" else error.key
-            raise InputError(error.message, ("stocks", name, *inner)) from None
-        raise InputError(error.message.replace("[points]", f"[points.{name}]"), error.key) from None
+        raise error.reworded(placed) from None
 
 
 def settled(fields: Mapping[str, Any], builders: Mapping[str, ModelBuilder]) -> dict[str, Any]:

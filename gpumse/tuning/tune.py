@@ -91,6 +91,17 @@ class Tuner:
         goal = json.dumps({"tuning": to_data(self.tuning)})
         of_study = {**execution.of_study, "kind": "tuning", "goal": goal}
         execution = replace(execution, of_study=of_study)
+        fresh = self.check(execution)
+        with allowing_idle_keys():
+            return run_then_analyse(
+                self.space.job,
+                self.settings,
+                execution,
+                lambda grid: derive(self._conclude(grid, fresh, execution)),
+            )
+
+    def check(self, execution: Execution) -> Space:
+        """Raise whatever the later stages would refuse. Return the space of the confirmations."""
         job = self.space.job
         loop = self.tuning.full_loop
         # A key is idle only if no full loop reads it either.
@@ -101,12 +112,7 @@ class Tuner:
             # Raise now whatever would be refused once the search has found its winner.
             for settings, trial in self._confirmations(fresh.job).values():
                 dry_run(trial, settings, execution)
-            return run_then_analyse(
-                job,
-                self.settings,
-                execution,
-                lambda grid: derive(self._conclude(grid, fresh, execution)),
-            )
+        return fresh
 
     def _conclude(self, grid_results: xr.Dataset, fresh: Space, execution: Execution) -> xr.Dataset:
         """Add the winner to the grid's results: `best_DIM`, and `tuned_NAME` for each `trial`."""

@@ -94,6 +94,15 @@ def run_monte_carlo(
 
     That goes first, so data that cannot be assessed never touch a store.
     """
+    fixed, settings = before_the_replicates(job, settings, execution)
+    derive = describe and partial(_described, describe, execution)
+    return run(job, settings, execution, beside=fixed, derive=derive)
+
+
+def before_the_replicates(
+    job: MonteCarlo, settings: Run, execution: Execution
+) -> tuple[xr.Dataset, Run]:
+    """Return the deterministic run, and the settings with their groups of variables spelt out."""
     refuse_idle_keys(job)
     nominal = _at_medians(job.replace(uncertainty=None))
     cases = list(nominal.grid().cases(nominal))
@@ -107,9 +116,7 @@ def run_monte_carlo(
     fixed = fixed.squeeze("replicate", drop=True).rename({n: DETERMINISTIC + n for n in kept})
     data = [case.prepared for case in cases]
     fixed.attrs = conventions(methods, data, [case.chosen_fbar_ages for case in cases])
-    settings = settings.replace(save=settings.save and _expanded(settings.save, known))
-    derive = describe and partial(_described, describe, execution)
-    return run(job, settings, execution, beside=fixed, derive=derive)
+    return fixed, settings.replace(save=settings.save and _expanded(settings.save, known))
 
 
 def _described(

@@ -94,6 +94,11 @@ class Store:
             if self._is_owner():
                 self._owner.unlink()
 
+    def has(self, chunk: Chunk) -> bool:
+        """Whether a chunk is marked as done. `totals` tells whether it is also sound."""
+        folders = (folder for folder in (self.folder, self.earlier) if folder)
+        return any((folder / _record(chunk)).exists() for folder in folders)
+
     def totals(self, chunk: Chunk) -> Totals | None:
         """Return a chunk's totals if it is done, with no file lost or damaged; or else None."""
         totals = self._sound_totals(self.folder, chunk)

@@ -20,7 +20,7 @@ from gpumse.ensemble.statistics.general import (
     WorstProbability,
     YearlyProbability,
 )
-from gpumse.errors import InputError, brief, suggest
+from gpumse.errors import InputError, brief, section, suggest
 from gpumse.management.performance.statistics import (
     ByStock,
     EstimationError,
@@ -29,7 +29,7 @@ from gpumse.management.performance.statistics import (
     Recovery,
     ShortCutError,
 )
-from gpumse.parameters import Spec
+from gpumse.parameters import Axes, Spec
 from gpumse.parameters.idle import IdleKeys
 from gpumse.variables import MIXED_VARIABLES, Variable
 
@@ -274,6 +274,15 @@ class Performance(Spec):
         if self.limit is not None:
             made["risk"] = YearlyProbability(of="ssb", limit=self.limit)
         return made
+
+    def check_windows(self, axes: Axes) -> None:
+        """Raise `InputError`, at the key of the window, if a statistic cannot be taken over it."""
+        taken = self.statistics()
+        for full, (_, window) in self.expanded().items():
+            is_changed = isinstance(taken[full], Variability) and window in self.change_windows
+            if window is not None:
+                with section("statistics", "change_windows" if is_changed else "windows", window):
+                    taken[full].rows(axes)
 
     def described(self, results: xr.Dataset, **units: str) -> xr.Dataset:
         """Return results in which these statistics and their errors have long names and units.

@@ -19,7 +19,7 @@ from gpumse.conditioning.assessed import Assessed, Assessment, as_a_section, ass
 from gpumse.conditioning.operating_model import Model, OperatingModelSpec, joined
 from gpumse.conditioning.stock import Conditioned
 from gpumse.data.units import stated_units, unit_labels
-from gpumse.ensemble import Execution, run
+from gpumse.ensemble import Execution, Job, rehearse, run
 from gpumse.errors import InputError, section
 from gpumse.evaluation.recruitment import CURVE_STEPS, stock_recruit_fit
 from gpumse.formats import Data
@@ -161,6 +161,16 @@ class AssessmentStudy(Study):
     conditioning: Conditioning | None = None
     """The stock-recruit fit, and the years behind the yield curve. By default it is that of
     `Conditioning()`, and where that cannot be fitted the assessment stands without it."""
+
+    def first_job(self) -> Job:
+        return self._job
+
+    def rehearse(self) -> None:
+        refuse_idle_keys(_Unsimulated(conditioning=self.conditioning))
+        _ = self._cases
+        job = self._job
+        with as_a_section():
+            rehearse(job, self.run.replace(replicates=None, save=None))
 
     def execute(self, execution: Execution) -> xr.Dataset:
         refuse_idle_keys(_Unsimulated(conditioning=self.conditioning))

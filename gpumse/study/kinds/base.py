@@ -6,15 +6,16 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import xarray as xr
 from pydantic import PrivateAttr
 
-from gpumse.ensemble import Execution, Run
+from gpumse.ensemble import Execution, Job, Run, rehearse
+from gpumse.ensemble.counting import RunSize, counted
 from gpumse.ensemble.store.provenance import digest
 from gpumse.ensemble.store.reading import open_store
-from gpumse.parameters import Choice, Spec, leaves, refuse_alternatives
+from gpumse.parameters import Choice, Grid, Spec, leaves, refuse_alternatives
 from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.report.page import Conclusions, Part, write_page
 from gpumse.report.tables import summary_frame, write_csv
@@ -55,6 +56,26 @@ class Study(Choice):
     def attributes(self) -> dict[str, str]:
         """What its results record of it beyond the job, so that no other study resumes them."""
         return {"kind": self.kind, "given": self._given}
+
+    def sketch(self) -> Self:
+        """Return a copy that is quick to `rehearse` and to `size`, and is not to be executed."""
+        engine = "eager" if self.run.engine == "auto" else self.run.engine
+        return self.model_copy(update={"run": self.run.replace(engine=engine)})
+
+    def first_job(self) -> Job | None:
+        """Return the job with which it begins, if it has one."""
+        return None
+
+    def rehearse(self) -> None:
+        """Raise whatever `execute` would refuse, without running a job or storing anything."""
+        if job := self.first_job():
+            rehearse(job, self.run)
+
+    def size(self) -> list[str]:
+        """Say how many points and replicate-years it has, and what work comes on top."""
+        if (job := self.first_job()) is None:
+            return [f"{counted(Grid.of(self).size, 'point')}."]
+        return [f"{RunSize.of(job, self.run.replicates)}."]
 
     @abstractmethod
     def execute(self, execution: Execution) -> xr.Dataset:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import xarray as xr
 from pydantic import PrivateAttr
@@ -12,7 +12,7 @@ from gpumse.compute.random import seed_for
 from gpumse.conditioning.builder import BuiltModel, ModelBuilder
 from gpumse.conditioning.fleet_table import FleetTable
 from gpumse.conditioning.points import Points
-from gpumse.ensemble import Execution, Run, run
+from gpumse.ensemble import Execution, Job, Run, run
 from gpumse.ensemble.store.provenance import digest
 from gpumse.errors import InputError, section, suggest
 from gpumse.evaluation.mixed import MixedEvaluation
@@ -32,6 +32,7 @@ from gpumse.report.named_points import stock_points_table
 from gpumse.report.page import Conclusions, Part
 from gpumse.report.tuning import TuningResults
 from gpumse.study.kinds.base import Study
+from gpumse.study.kinds.tuning import TUNING_ON_TOP, rehearse_tuning
 from gpumse.study.mixed_sections import (
     StockSource,
     builders_of,
@@ -42,6 +43,7 @@ from gpumse.study.mixed_sections import (
 )
 from gpumse.study.real_history import with_real_history
 from gpumse.study.report_options import ReportOptions
+from gpumse.study.unperturbed import PERTURBED_FIRST, UnperturbedBuilder
 from gpumse.tuning.goal import Tuning
 from gpumse.tuning.tune import Tuner
 
@@ -116,6 +118,27 @@ class MixedStudy(Study):
         redraw = redrawn if can_redraw else None
         return Tuner(self.job, self.tuning, self.run, redraw, self._with_real_history)
 
+    def sketch(self) -> Self:
+        sketch = super().sketch()
+        if self._is_perturbed:
+            sketch._builders = {n: UnperturbedBuilder(one) for n, one in self._builders.items()}
+        else:
+            sketch._built = self._models()
+        return sketch
+
+    def first_job(self) -> Job:
+        return self.job
+
+    def rehearse(self) -> None:
+        if self.tuning:
+            rehearse_tuning(self.tuner)
+        else:
+            super().rehearse()
+
+    def size(self) -> list[str]:
+        first = [PERTURBED_FIRST] if self._is_perturbed else []
+        return [*super().size(), *first, *([TUNING_ON_TOP] if self.tuning else [])]
+
     def execute(self, execution: Execution) -> xr.Dataset:
         self._models(execution)
         execution = replace(execution, code={**execution.code, **self._file_digests()})
@@ -159,6 +182,10 @@ class MixedStudy(Study):
         if self.points:
             models = self._models()
             yield stock_points_table(self.points, {n: models[n].points for n in self.points})
+
+    @property
+    def _is_perturbed(self) -> bool:
+        return any(builder.spec.uncertainty for builder in self._builders.values())
 
     def _evaluation(self, results: xr.Dataset) -> MixedEvaluation:
         chosen = self.report.featured(results)

@@ -9,11 +9,11 @@ import xarray as xr
 from gpumse.assessment import Adapt
 from gpumse.assessment.monte_carlo import Predictions, Uncertainty
 from gpumse.assessment.monte_carlo.distributions import exact_histograms, exact_quantiles
-from gpumse.assessment.monte_carlo.driver import run_monte_carlo
+from gpumse.assessment.monte_carlo.driver import before_the_replicates, run_monte_carlo
 from gpumse.assessment.monte_carlo.job import MonteCarlo
 from gpumse.conditioning.assessed import Assessment, load
 from gpumse.conditioning.uncertainty import monte_carlo_job, study_keys
-from gpumse.ensemble import Execution
+from gpumse.ensemble import Execution, Job, rehearse
 from gpumse.evaluation.monte_carlo import featured_curves
 from gpumse.formats import Data
 from gpumse.parameters import Grid
@@ -50,6 +50,14 @@ class MonteCarloStudy(Study):
     @cached_property
     def job(self) -> MonteCarlo:
         return monte_carlo_job(self.data, self.assessment, self.uncertainty, self.predictions)
+
+    def first_job(self) -> Job:
+        return self.job
+
+    def rehearse(self) -> None:
+        with study_keys():
+            _, settings = before_the_replicates(self.job, self.run, Execution())
+            rehearse(self.job, settings)
 
     def execute(self, execution: Execution) -> xr.Dataset:
         with study_keys():

@@ -9,7 +9,7 @@ import xarray as xr
 from pydantic import Field
 
 from gpumse.conditioning.operating_model import OperatingModelSpec
-from gpumse.ensemble import Execution, run, run_stage
+from gpumse.ensemble import Execution, Job, run, run_stage
 from gpumse.ensemble.store.provenance import digest
 from gpumse.errors import InputError
 from gpumse.management.following import Following, check_can_follow, following_job
@@ -54,6 +54,18 @@ class PlanStudy(StockStudy):
     def job(self) -> Planning:
         stock = None if self.stocks else self.operating_model()
         return Planning(stock=stock, stocks=self.stocks, plan=self.plan, years=self.years)
+
+    def first_job(self) -> Job:
+        return self.job
+
+    def rehearse(self) -> None:
+        if self.following:
+            check_can_follow(self.job)
+        super().rehearse()
+
+    def size(self) -> list[str]:
+        after = ["Following the plans in the closed loop comes on top."] if self.following else []
+        return [*super().size(), *after]
 
     def execute(self, execution: Execution) -> xr.Dataset:
         if not self.stocks:

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import xarray as xr
 
-from gpumse.ensemble import Execution, run
+from gpumse.ensemble import Execution, Job, run
 from gpumse.evaluation.derivations import FOR_CAUTIONS, FOR_TABLES, derivations_for, with_derived
 from gpumse.evaluation.strategies import Derivation, Evaluation
 from gpumse.management.loop import YearCount
@@ -45,6 +45,9 @@ class SimulationStudy(StockStudy):
             years=self.years,
             statistics=self.statistics,
         )
+
+    def first_job(self) -> Job:
+        return self.job
 
     def execute(self, execution: Execution) -> xr.Dataset:
         self.operating_model(execution)

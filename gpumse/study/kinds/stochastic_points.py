@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import xarray as xr
 
-from gpumse.ensemble import Execution, run_then_analyse
+from gpumse.ensemble import Execution, Job, run_then_analyse
 from gpumse.report.page import Conclusions, Part, Table
 from gpumse.report.stochastic_points import point_findings, points_frame
 from gpumse.report.tables import summary_frame
@@ -21,6 +21,9 @@ class ReferencePointStudy(StockStudy):
     start_matters: ClassVar[bool] = False
     equilibrium: StochasticEquilibrium
     """The F targets to try, the limit, and the error in F."""
+
+    def first_job(self) -> Job:
+        return self.equilibrium.simulation(self.operating_model())
 
     def execute(self, execution: Execution) -> xr.Dataset:
         job = self.equilibrium.simulation(self.operating_model(execution))

@@ -6,18 +6,21 @@ from typing import Any, ClassVar
 
 import xarray as xr
 
-from gpumse.ensemble import Execution
+from gpumse.ensemble import Execution, rehearse
 from gpumse.evaluation.derivations import FOR_CAUTIONS, with_derived
 from gpumse.evaluation.strategies import Derivation, Evaluation
 from gpumse.management.procedure import Procedure
 from gpumse.management.rules.base import ConstantF
 from gpumse.management.simulation import Simulation
 from gpumse.parameters import Grid
+from gpumse.parameters.idle import allowing_idle_keys
 from gpumse.report.page import Conclusions, Part
 from gpumse.report.tuning import TuningResults
 from gpumse.study.kinds.simulation import SimulationStudy
 from gpumse.tuning.goal import Tuning
 from gpumse.tuning.tune import Tuner
+
+TUNING_ON_TOP = "That is the first grid. The search and the confirmations come on top."
 
 
 class TuningStudy(SimulationStudy):
@@ -42,6 +45,12 @@ class TuningStudy(SimulationStudy):
         others = Grid.of(self.procedure).replicates or Grid.of(self.statistics).replicates
         can_redraw = self.draws_replicates and not others
         return Tuner(self.job, tuning, self.run, self.redrawn if can_redraw else None)
+
+    def rehearse(self) -> None:
+        rehearse_tuning(self.tuner)
+
+    def size(self) -> list[str]:
+        return [*super().size(), TUNING_ON_TOP]
 
     def findings(self, results: xr.Dataset) -> Conclusions:
         tuned = self._tuned(results).findings()
@@ -71,3 +80,10 @@ class TuningStudy(SimulationStudy):
         space = self.tuner.space
         assert isinstance(space.job, Simulation)
         return Evaluation(space.job, results, chosen, space.tuned)
+
+
+def rehearse_tuning(tuner: Tuner) -> None:
+    """Raise whatever any stage of a tuning would refuse."""
+    tuner.check(Execution())
+    with allowing_idle_keys():  # the tuner has judged them, with any full loop
+        rehearse(tuner.space.job, tuner.settings)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, ClassVar, cast
+from typing import Any, ClassVar, Self, cast
 
 from pydantic import PrivateAttr
 
@@ -21,6 +21,7 @@ from gpumse.report.named_points import point_sentences, points_table
 from gpumse.report.page import Conclusions, Part
 from gpumse.study.kinds.base import Study
 from gpumse.study.real_history import with_real_history
+from gpumse.study.unperturbed import PERTURBED_FIRST, UnperturbedBuilder
 
 
 class StockStudy(Study):
@@ -64,6 +65,17 @@ class StockStudy(Study):
     def check_source(self) -> None:
         """Raise `InputError` unless the study has either a stock or the data for one."""
         _ = self._builder.spec
+
+    def sketch(self) -> Self:
+        sketch = super().sketch()
+        if self.uncertainty:
+            sketch._builder = UnperturbedBuilder(self._builder)
+        if self.stock or self.data:
+            sketch._built = (sketch if self.uncertainty else self)._model()
+        return sketch
+
+    def size(self) -> list[str]:
+        return [*super().size(), *([PERTURBED_FIRST] if self.uncertainty else [])]
 
     def operating_model(self, execution: Execution | None = None) -> Stock:
         """The stock, or alternatives of it. It is built once, under the first `execution`."""
