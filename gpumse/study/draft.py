@@ -70,10 +70,13 @@ class StudyDraft:
     def original(self, key: Key) -> Key:
         """Return the key from which a value is copied by `same_as`; or else its own."""
         depth = self._depth(key)
-        source = _items(self.get(key[:depth])).get("same_as")
-        if not isinstance(source, str) or self.get(tuple(source.split("."))) is None:
-            return key
-        return (*source.split("."), *key[depth:])
+        source = self.source(key[:depth])
+        return (*source, *key[depth:]) if source and self.get(source) is not None else key
+
+    def source(self, key: Key) -> Key:
+        """Return the key that a `same_as` names, if one stands at this key."""
+        named = _items(self.get(key)).get("same_as")
+        return tuple(named.split(".")) if isinstance(named, str) else ()
 
     def nearest(self, key: Key) -> Key:
         """Return a key if it can be given or taken out, and else the nearest above it that can."""

@@ -94,6 +94,7 @@ def overridden(
 
 def study_from(table: dict[str, Any], folder: Path) -> Study:
     """Return the study of a table, whose paths are relative to a folder."""
+    _refuse_misspelt_sections(table)
     if "kind" not in table:
         table["kind"] = _default_kind(table)
     _refuse_chance_ties(table, (), {})
@@ -183,6 +184,15 @@ def _default_kind(table: dict[str, Any]) -> str:
             cure = f'write kind = "{kind}" at the top, or add a [procedure] to simulate'
             raise InputError(f"is required; {cure}", ("kind",))
     return SimulationStudy.kind
+
+
+def _refuse_misspelt_sections(table: dict[str, Any]) -> None:
+    """Refuse a section that no kind of study has, before another is blamed for its absence."""
+    known = {"kind": None} | {n: None for kind in Study.kinds.values() for n in kind.model_fields}
+    own = Study.kinds.get(str(table.get("kind")))
+    choices = own.model_fields if own else known
+    for name in (name for name in table if name not in known):
+        raise InputError(f"unknown key; {suggest(name, choices)}", (name,))
 
 
 def _drop_absent_sections(table: dict[str, Any]) -> None:

@@ -35,7 +35,9 @@ def examined(path: Path, overrides: Sequence[tuple[str, Any]] = ()) -> Examinati
     try:
         table = _readable_part(read_text_of(path), found.mistakes)
         if table is not None:
-            _examine(overridden(table, path, overrides), path.parent, found)
+            table = overridden(table, path, overrides)
+            _examine(table, path.parent, found)
+            found.mistakes = _without_broken_copies(found.mistakes, StudyDraft(table))
     except GpumseError as error:
         found.mistakes.append(error)
     return found
@@ -100,3 +102,20 @@ def _as_written(raised: InputError, draft: StudyDraft) -> list[InputError]:
         named = InputError(error.message, source) if is_inside else error
         once.setdefault((source, error.message), named)
     return list(once.values())
+
+
+def _without_broken_copies(mistakes: list[GpumseError], draft: StudyDraft) -> list[GpumseError]:
+    """Leave out a `same_as` that fails only because of a mistake in what it names."""
+    errors = [one for one in mistakes if isinstance(one, InputError)]
+
+    def is_spoilt(source: Key) -> bool:
+        return any(
+            error.key == source[:end]
+            or (error.key[:-1] == source[: end - 1] and f"'{source[end - 1]}'?" in error.message)
+            for error in errors
+            for end in range(1, len(source) + 1)
+        )
+
+    copies = (error for error in errors if error.message.startswith("same_as names"))
+    spoilt = [error for error in copies if is_spoilt(draft.source(error.key))]
+    return [one for one in mistakes if one not in spoilt]
