@@ -12,6 +12,7 @@ import gpumse
 from gpumse.cli.check import check
 from gpumse.cli.examples import examples
 from gpumse.cli.export import export
+from gpumse.cli.report import report
 from gpumse.cli.run import run
 from gpumse.errors import GpumseError, GpumseWarning
 
@@ -69,7 +70,7 @@ def _doctor() -> None:
     doctor()
 
 
-for command in (run, check, _init, examples, _inspect, export, _doctor):
+for command in (run, check, report, _init, examples, _inspect, export, _doctor):
     app.command(command.__name__.lstrip("_"), short_help=command.__doc__)(command)
 
 

@@ -24,7 +24,7 @@ _TLS_SETTINGS = (
 def run(
     study: Annotated[Path, Argument(help="The study file, in TOML.")],
     out: Annotated[Path, Option(help="The folder for the results.")],
-    replicates: Annotated[int | None, Option(help="How many replicates.")] = None,
+    replicates: Annotated[str | None, Option(help="How many; for a tuning also auto.")] = None,
     seed: Annotated[int | None, Option(help="The seed of all random numbers.")] = None,
     backend: Annotated[str | None, Option(help="auto, cuda, native or numpy.")] = None,
     precision: Annotated[int | None, Option(help="64 or 32 bits.")] = None,
@@ -50,7 +50,7 @@ def run(
     from gpumse.study.kinds.base import run_study
 
     flags = {
-        "replicates": replicates,
+        "replicates": replicates and parse_override(f"replicates={replicates}")[1],
         "seed": seed,
         "backend": backend,
         "precision": precision,
@@ -84,6 +84,8 @@ def run(
 
 
 def _tell(finished: "Finished", out: Path, seconds: float) -> None:
+    from gpumse.report.page import LEADING_CAUTIONS
+
     attributes = finished.attributes
     typer.echo(
         f"Ran on {attributes['backend']} ({attributes['machine']}) in "
@@ -96,11 +98,16 @@ def _tell(finished: "Finished", out: Path, seconds: float) -> None:
     typer.echo()
     for sentence in finished.findings.results:
         typer.echo(sentence)
-    for sentence in finished.findings.cautions:
+    cautions = finished.findings.cautions
+    shown = cautions[:LEADING_CAUTIONS] if finished.report else cautions
+    for sentence in shown:
         typer.echo(f"Caution: {sentence}")
+    if more := len(cautions) - len(shown):
+        typer.echo(f"The report has {more} more {'caution' if more == 1 else 'cautions'}.")
     typer.echo(f"\nSummary: {out / 'summary.csv'}")
     if finished.report:
         typer.echo(f"Report:  {out / finished.report.name}")
+        typer.echo(f"Tables:  {out / 'tables.xlsx'}")
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """A simulation's outcome in words and as tables."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import xarray as xr
@@ -7,7 +8,7 @@ import xarray as xr
 from gpumse.ensemble.statistics.base import SHARE
 from gpumse.ensemble.statistics.general import Variability
 from gpumse.evaluation.best_rules import best_rules
-from gpumse.evaluation.recruitment import RECENT_YEARS, RECRUITMENT
+from gpumse.evaluation.recruitment import RECENT_YEARS, RECRUITMENT, typical
 from gpumse.evaluation.strategies import ACCEPTED_RISK, Comparison, Evaluation, greatest
 from gpumse.evaluation.transition import BEST_BLEND, BREAK_EVEN, blend_dim
 from gpumse.evaluation.variability import ERROR_SHARE
@@ -16,6 +17,7 @@ from gpumse.report import words
 from gpumse.report.tables import to_frame
 from gpumse.variables import GAPPY, VARIABLES
 
+_FAR_BEYOND = 1.5
 _MOST_OPTIONS = 8
 _DISAGREEMENTS = {
     "future": "its median is {ratio:.2g} times the past's",
@@ -62,9 +64,13 @@ def _best_blend(evaluation: Evaluation) -> list[str]:
         return []
     point = {dim: label for dim, label in evaluation.featured[0].items() if dim in best.dims}
     labels = best["best"].sel(point).to_series().items()
-    listed = "; ".join(f"{name} {words.label(label) or 'n/a'}" for name, label in labels)
+    listed = "; ".join(
+        f"{words.phrase(evaluation.statistics[name])} {words.label(label) or 'n/a'}"
+        for name, label in labels
+    )
     where = f" at {words.point(point)}" if point else ""
-    return [f"The best {blend_dim(evaluation)} by each criterion{where}: {listed}."]
+    blend = words.dimension(str(blend_dim(evaluation)))
+    return [f"The best {blend} by each criterion{where}: {listed}."]
 
 
 def _results(evaluation: Evaluation) -> list[str]:
@@ -73,13 +79,13 @@ def _results(evaluation: Evaluation) -> list[str]:
     best = None if harvest is None else greatest(harvest)
     if evaluation.grid == evaluation.models:
         names = (name for name in evaluation.declared if name != "prob_failed")
-        return [f"{_value(evaluation, name, {})}." for name in names]
+        return [f"{words.heading(_value(evaluation, name, {}))}." for name in names]
     if harvest is None or best is None:
         return [f"{evaluation.job.grid().size} strategies were simulated; see their table below."]
     said = [f"The greatest yield is at {_verdict(evaluation, best)}."]
     if risk is None:
         return said
-    bound = f"{risk.name} at or below {words.percent(ACCEPTED_RISK)}"
+    bound = f"the {words.phrase(risk)} at or below {words.percent(ACCEPTED_RISK)}"
     bound += " on every model" if evaluation.models else ""
     if evaluation.safe_best is None:
         safest = _verdict(evaluation, greatest(-risk) or best)
@@ -119,26 +125,61 @@ def _value(evaluation: Evaluation, name: str, point: GridPoint) -> str:
     is_share = evaluation.declared[name].unit_given(VARIABLES) == SHARE
     shown = words.percent if is_share else words.number
     unit = f" {evaluation.statistics[name].attrs['units']}".rstrip()
+    what = words.phrase(evaluation.statistics[name])
     if values.size > 1:
         span = " to ".join(dict.fromkeys([shown(values.min()), shown(values.max())]))
-        return f"{name} {span}{unit} over the models"
-    return f"{name} {shown(values.item())}{unit} (s.e. {shown(words.rough(errors.item()))})"
+        return f"{what} {span}{unit} over the models"
+    return f"{what} {shown(values.item())}{unit} (s.e. {shown(words.rough(errors.item()))})"
 
 
 def cautions(evaluation: Evaluation) -> list[str]:
-    """Say what makes the statistics doubtful or blank."""
-    cautions = failure_cautions(evaluation)
+    """Say what could change which strategy is best."""
+    check = RECRUITMENT.read(evaluation.results)
+    return [
+        *_unseen_ssb(evaluation),
+        *(recruitment_cautions(evaluation.results) if _is_misleading(check) else ()),
+        *prob3_cautions(evaluation),
+    ]
+
+
+def remarks(evaluation: Evaluation) -> list[str]:
+    """Say what else makes the statistics doubtful or blank."""
+    found = recruitment_cautions(evaluation.results)
     for name, statistic in evaluation.first.named_statistics().items():
         gappy = sorted(statistic.needs() & set(GAPPY))
         is_blank = name in evaluation.statistics and evaluation.statistics[name].isnull().any()
+        what = words.meaning(evaluation.results[name])
         if is_blank and isinstance(statistic, Variability):
-            cautions.append(f"{name} is blank where its years have no {statistic.of} at all.")
+            lacking = words.dimension(statistic.of)
+            found.append(f"{what} is blank where its years have no {lacking} at all.")
         elif is_blank and gappy:
-            cautions.append(
-                f"{name} is blank where its years lack {gappy[0]}, as before the first "
-                "advice, after the last data or where a fit failed."
+            found.append(
+                f"{what} is blank where its years lack {words.dimension(gappy[0])}, as before the "
+                "first advice, after the last data or where a fit failed."
             )
-    return [*cautions, *prob3_cautions(evaluation)]
+    return found
+
+
+def _is_misleading(check: xr.Dataset | None) -> bool:
+    """Whether recruitment is unlike that of late. A recent regime is meant to be unlike the rest."""
+    return check is not None and bool(check["differs"].sel(period="recent"))
+
+
+def _unseen_ssb(evaluation: Evaluation) -> Iterator[str]:
+    """Say if the chosen strategy ends at a far larger SSB than the past has had."""
+    point = evaluation.recommended
+    history = evaluation.case(point).stock.history
+    seen = history and history.ssb and typical(history.ssb.array)
+    if seen is None or seen.size < RECENT_YEARS or "ssb_band" not in evaluation.results:
+        return
+    medians = evaluation.results["ssb_band"].sel({**point, "quantile": 0.5}).dropna("year")
+    if (ratio := float(medians[-1] / seen.max())) > _FAR_BEYOND:
+        where = f" at {words.point(point)}" if point else ""
+        yield (
+            f"SSB{where} grows to {ratio:.2g} times the highest ever seen. Nothing shows that "
+            "growth, survival and recruitment would hold up in so large a stock, so its yield may "
+            "be overstated."
+        )
 
 
 def failure_cautions(evaluation: Comparison[Any]) -> list[str]:
@@ -149,7 +190,7 @@ def failure_cautions(evaluation: Comparison[Any]) -> list[str]:
     where = words.point(greatest(failed) or {})
     return [
         f"A solve or a fit failed in up to {words.percent(failed.max())} of replicate-years"
-        f"{f' ({where})' if where else ''}; see prob_failed."
+        f"{f' ({where})' if where else ''}."
     ]
 
 

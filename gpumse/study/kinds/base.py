@@ -2,11 +2,11 @@
 
 import json
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import xarray as xr
 from pydantic import PrivateAttr
@@ -17,8 +17,11 @@ from gpumse.ensemble.store.provenance import digest
 from gpumse.ensemble.store.reading import open_store
 from gpumse.parameters import Choice, Grid, Spec, leaves, refuse_alternatives
 from gpumse.parameters.idle import refuse_idle_keys
-from gpumse.report.page import Conclusions, Part, write_page
-from gpumse.report.tables import summary_frame, write_csv
+from gpumse.report.context import Context
+from gpumse.report.files import write_page, write_tables
+from gpumse.report.kinds import report_class
+from gpumse.report.kinds.base import Report
+from gpumse.report.page import Conclusions
 from gpumse.tuning.goal import MAY_VARY
 
 _NOT_DECIDING = ("title", "description", "run", "report", "guesses")
@@ -63,19 +66,23 @@ class Study(Choice):
         return self.model_copy(update={"run": self.run.replace(engine=engine)})
 
     def first_job(self) -> Job | None:
-        """Return the job with which it begins, if it has one."""
-        return None
+        """Return the job with which it begins, if it has one; by default the `reported_job`."""
+        return cast(Job | None, self.reported_job())
+
+    def first_settings(self) -> Run:
+        """Return the settings under which that job is run."""
+        return self.run
 
     def rehearse(self) -> None:
         """Raise whatever `execute` would refuse, without running a job or storing anything."""
         if job := self.first_job():
-            rehearse(job, self.run)
+            rehearse(job, self.first_settings())
 
     def size(self) -> list[str]:
         """Say how many points and replicate-years it has, and what work comes on top."""
         if (job := self.first_job()) is None:
             return [f"{counted(Grid.of(self).size, 'point')}."]
-        return [f"{RunSize.of(job, self.run.replicates)}."]
+        return [f"{RunSize.of(job, self.first_settings().count)}."]
 
     @abstractmethod
     def execute(self, execution: Execution) -> xr.Dataset:
@@ -85,21 +92,19 @@ class Study(Choice):
         """Compute and store the results, with any that only the report's figures need."""
         return self.execute(execution)
 
-    @abstractmethod
-    def findings(self, results: xr.Dataset) -> Conclusions:
-        """Say what the results show, and what makes them doubtful."""
+    def context(self, execution: Execution) -> Context:
+        """Return what it adds to the report of its results."""
+        return Context(self.title, self.description)
 
-    @abstractmethod
-    def parts(self, results: xr.Dataset) -> Iterator[Part]:
-        """The report's figures and tables. Import Matplotlib no earlier than here."""
+    def reported_job(self) -> Any:
+        """Return the job that its results record, if their report reads it."""
+        return None
 
-    def summary(self, results: xr.Dataset) -> Any:
-        """The DataFrame for summary.csv."""
-        return summary_frame(results)
-
-    def tables(self, results: xr.Dataset) -> Mapping[str, Any]:
-        """Further DataFrames for tables/NAME.csv, written even without a report."""
-        return {}
+    def report_of(self, results: xr.Dataset, context: Context | None = None) -> Report[Any]:
+        """Return the report of its results."""
+        return report_class(results)(
+            results, context or self.context(Execution()), self.reported_job
+        )
 
 
 @dataclass(frozen=True)
@@ -123,16 +128,16 @@ def run_study(study: Study, execution: Execution, report: bool) -> Finished:
     with execution.folder as folder:
         execute = study.execute_for_report if report else study.execute
         code = {**execution.code, **_file_digests(study)}
-        results = execute(replace(execution, of_study=study.attributes(), code=code))
-        findings = study.findings(results)
+        context = study.context(execution)
+        attributes = study.attributes() | context.attributes()
+        results = execute(replace(execution, of_study=attributes, code=code))
+        whole = study.report_of(results, context)
+        findings = whole.conclusions
         with folder.drafting() as draft:
-            write_csv(study.summary(results), draft / "summary.csv")
-            for name, frame in study.tables(results).items():
-                write_csv(frame, draft / "tables" / f"{name}.csv")
+            frames = whole.frames()
+            write_tables(frames, draft)
             if report:
-                about = details(results.attrs)
-                parts = study.parts(results)
-                write_page(draft, study.title, study.description, findings, parts, about)
+                write_page(whole.page(), frames, draft)
     page = folder.path / "report.html" if report else None
     return Finished(folder.path, results.attrs, findings, page)
 
@@ -144,17 +149,4 @@ def _file_digests(study: Study) -> dict[str, str]:
         f"file of {'.'.join(map(str, key))}": digest(content.encode())
         for key, spec in specs
         if (content := spec.file_content())
-    }
-
-
-def details(attributes: Mapping[str, Any]) -> dict[str, Any]:
-    """How a result was made."""
-    libraries = json.loads(attributes["library_versions"])
-    return {
-        "Replicates": f"{attributes.get('replicates', 1):,}",
-        "Seed": attributes["seed"],
-        "Backend": "{backend} ({machine}), float{precision}".format_map(attributes),
-        "Engine": attributes.get("engine", "eager"),  # the only one before 0.4.0
-        "gpumse": attributes["gpumse_version"],
-        "Libraries": ", ".join(f"{name} {version}" for name, version in libraries.items()),
     }
