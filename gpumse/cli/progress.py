@@ -42,15 +42,15 @@ class Pace:
         """Whether `left` is more than an upper bound."""
         return bool(self._waves) and self._waves[-1][0] - self._waves[0][0] >= _MEASURED_SECONDS
 
-    def left(self) -> float | None:
-        """Return the seconds left after the latest wave, if they can be told yet."""
+    def left(self, now: float) -> float | None:
+        """Return the seconds left, if they can be told yet."""
         if not self._waves:
             return None
         since, before = self._waves[0] if self.is_measured else (self.started, 0)
-        now, share = self._waves[-1]
-        if not self.is_measured and (len(self._waves) > 1 or now - since < _LONG_SECONDS):
+        latest, share = self._waves[-1]
+        if not self.is_measured and (len(self._waves) > 1 or latest - since < _LONG_SECONDS):
             return None
-        return (now - since) * (1 - share) / (share - before)
+        return max((latest - since) * (1 - share) / (share - before) - (now - latest), 0)
 
 
 @dataclass
@@ -71,8 +71,9 @@ class Narrator:
         self.show(stage, 0, "")
 
         def tell(share: float) -> None:
-            pace.add(self.clock(), share)
-            left = pace.left() if share < 1 else None
+            now = self.clock()
+            pace.add(now, share)
+            left = pace.left(now) if share < 1 else None
             if left is None:
                 self.show(stage, share, "")
                 return

@@ -12,11 +12,11 @@ from gpumse.ensemble.statistics.general import Variability
 from gpumse.evaluation.best_rules import BestRule, best_rules, key_statistics, over_terms
 from gpumse.evaluation.strategies import Evaluation, greatest
 from gpumse.report import words
-from gpumse.report.grids import combinations, first_labels
+from gpumse.report.grids import combinations
 from gpumse.report.page import Mark, Table
 from gpumse.variables import VARIABLES
 
-NO_SAFE_RULE = "No safe rule"
+_BY_OPTION = "best_by_option"
 _MOST_MODELS = 6
 
 
@@ -43,7 +43,7 @@ def best_rule_frames(evaluation: Evaluation) -> dict[str, Any]:
             figures = (float(one) if best.is_safe else np.nan for one in found)
             rows.append([*map(labels.get, dims), *model.values(), best.is_safe, *figures])
     columns = [*dims, *evaluation.models, "has_safe_rule", *evaluation.statistics]
-    return {"best_by_option": pd.DataFrame(rows, columns=columns)}
+    return {_BY_OPTION: pd.DataFrame(rows, columns=columns)}
 
 
 def _for_managers(evaluation: Evaluation, rules: Sequence[BestRule]) -> Table:
@@ -59,17 +59,26 @@ def _for_managers(evaluation: Evaluation, rules: Sequence[BestRule]) -> Table:
         for model in _models_shown(evaluation, best) if _has_figures(best) else [{}]:
             if mark := _mark(evaluation, best, rules):
                 marks[len(rows), len(options)] = mark
-            chosen = [*(best.option.get(dim, "") for dim in options), _rule_in_words(best)]
+            chosen = [
+                *(best.option.get(dim, "") for dim in options),
+                _rule_in_words(evaluation, best),
+            ]
             where = (model.get(dim, "") for dim in evaluation.models)
             rows.append([*chosen, *where, *_figures(shown, best, model)])
-    labels = [*map(dimension_heading, options), "Rule", *map(dimension_heading, evaluation.models)]
+    labels = [
+        *map(words.dimension_label, options),
+        "Rule",
+        *map(words.dimension_label, evaluation.models),
+    ]
     frame = pd.DataFrame(rows, columns=[*labels, *map(words.axis_label, shown)])
     caption = safety(evaluation)
     if any(best.rule for best in rules):
         caption = f"The best safe rule{' of each option' if options else ''}. {caption}"
-    if evaluation.models and len(_all_models(evaluation)) > _MOST_MODELS:
-        caption += " Only the first operating model and the riskiest are shown."
-    return Table("Summary for managers", frame, caption, labels, marks)
+    if evaluation.verdict:
+        caption += " The figures are those of the search, and not of a confirmation."
+    if evaluation.risk is not None and len(_all_models(evaluation)) > _MOST_MODELS:
+        caption += " Only the leading operating model and the riskiest are shown."
+    return Table("Summary for managers", frame, caption, labels, marks, name="for_managers")
 
 
 def _side_by_side(evaluation: Evaluation, rules: Sequence[BestRule]) -> Table:
@@ -78,24 +87,24 @@ def _side_by_side(evaluation: Evaluation, rules: Sequence[BestRule]) -> Table:
     rows = [
         [
             *(best.option.get(dim, "") for dim in options),
-            _rule_in_words(best),
+            _rule_in_words(evaluation, best),
             *_figures(shown, best, {}),
         ]
         for best in rules
     ]
-    labels = [*map(dimension_heading, options), "Rule"]
+    labels = [*map(words.dimension_label, options), "Rule"]
     frame = pd.DataFrame(rows, columns=[*labels, *map(words.axis_label, shown)])
     marked = enumerate(_mark(evaluation, best, rules) for best in rules)
     marks = {(row, len(options)): mark for row, mark in marked if mark}
-    said = ["Each option is judged alone, and the best of all is boxed.", safety(evaluation)]
+    said = ["Each option is judged alone.", safety(evaluation)]
     caption = " ".join([*said, *about_models(evaluation)])
-    return Table("The best rule for each option", frame, caption, labels, marks)
+    return Table("The best rule for each option", frame, caption, labels, marks, name=_BY_OPTION)
 
 
 def leading_figures(evaluation: Evaluation) -> list[xr.DataArray]:
-    """Return the worst operating model's risk, and the first model's other key statistics."""
+    """Return the worst operating model's risk, and the leading model's other key statistics."""
     risk = evaluation.risk
-    first = first_labels(evaluation.results, evaluation.models)
+    first = _leading_model(evaluation)
     return [
         for_reading(
             evaluation, risk if risk is not None and one.name == risk.name else one.sel(first)
@@ -108,10 +117,10 @@ def about_models(evaluation: Evaluation) -> list[str]:
     """Say which operating models the `leading_figures` are of, if there are several."""
     if not evaluation.models:
         return []
-    first = words.point(first_labels(evaluation.results, evaluation.models))
+    first = words.point(_leading_model(evaluation))
     return [
         f"Risk is that of the worst operating model, and the other figures are those of the "
-        f"first ({first}). The best rule is chosen on all of them."
+        f"leading one ({first}). The best rule is chosen on all of them."
     ]
 
 
@@ -132,9 +141,9 @@ def for_reading(evaluation: Evaluation, values: xr.DataArray) -> xr.DataArray:
     return values
 
 
-def dimension_heading(dim: str) -> str:
-    """Return a dimension's name as it heads a column."""
-    return words.heading(words.dimension(dim))
+def _leading_model(evaluation: Evaluation) -> dict[str, Any]:
+    """Return the model that the figures lead with: the first, unless another is featured."""
+    return {dim: evaluation.featured[0][dim] for dim in evaluation.models}
 
 
 def _option_dims(evaluation: Evaluation) -> Sequence[str]:
@@ -150,10 +159,15 @@ def _figures(shown: Sequence[xr.DataArray], best: BestRule, model: dict[str, Any
     return [float(one.sel(best.point | model)) if _has_figures(best) else np.nan for one in shown]
 
 
-def _rule_in_words(best: BestRule) -> str:
+def _rule_in_words(evaluation: Evaluation, best: BestRule) -> str:
     if not best.rule:
         return "As given" if best.is_safe else "As given, which is not safe"
-    return words.heading(words.point(best.rule)) if best.is_safe else NO_SAFE_RULE
+    # Halving leaves a tuned label more digits than a simulation can vouch for.
+    rule = {
+        dim: words.rounded(label, 4) if evaluation.verdict and isinstance(label, float) else label
+        for dim, label in best.rule.items()
+    }
+    return words.heading(words.point(rule)) if best.is_safe else "No safe rule"
 
 
 def _mark(evaluation: Evaluation, best: BestRule, rules: Sequence[BestRule]) -> Mark | None:
@@ -172,4 +186,4 @@ def _models_shown(evaluation: Evaluation, best: BestRule) -> list[dict[str, Any]
     if len(models) <= _MOST_MODELS or evaluation.risk is None:
         return models
     riskiest = greatest(evaluation.statistics[evaluation.risk.name].sel(best.point))
-    return [model for model in models if model in (models[0], riskiest)]
+    return [model for model in models if model in (_leading_model(evaluation), riskiest)]

@@ -10,8 +10,8 @@ from gpumse.evaluation.best_rules import BestRule, best_rules
 from gpumse.evaluation.strategies import Evaluation
 from gpumse.parameters import Each, Parameter, leaves
 from gpumse.report import words
-from gpumse.report.best_rules import about_models, dimension_heading, leading_figures, safety
-from gpumse.report.page import Mark, Table
+from gpumse.report.best_rules import about_models, leading_figures, safety
+from gpumse.report.page import Mark, Table, slug
 
 _MOST_OPTIONS = 8
 
@@ -74,30 +74,33 @@ def _tables(
     caption = " ".join([*_how_to_read(evaluation, best, dims), *notes])
     by = " and ".join(map(words.dimension, dims))
     ending = f"by {by}, with {words.point(best.option)}" if best.option else f"by {by}"
-    down = pd.Index(labels[dims[0]], name=dimension_heading(dims[0]))
+    option = "".join(f" {words.label(label)}" for label in best.option.values())
+    down = pd.Index(labels[dims[0]], name=words.dimension_label(dims[0]))
     if len(dims) == 1:
         frame = pd.DataFrame(np.stack(shown, axis=1), down, list(map(words.axis_label, shown)))
-        yield _table(f"Results {ending}", frame, np.tile(cells[:, None], len(shown)), caption)
+        marks = np.tile(cells[:, None], len(shown))
+        yield _table(f"Results {ending}", f"results{option}", frame, marks, caption)
         return
-    headings = [f"{dimension_heading(dims[1])} {words.label(at)}" for at in labels[dims[1]]]
+    headings = [f"{words.dimension_label(dims[1])} {words.label(at)}" for at in labels[dims[1]]]
     for one in shown:
         frame = pd.DataFrame(one.values, down, headings)
-        yield _table(f"{words.axis_label(one)} {ending}", frame, cells, caption)
+        yield _table(
+            f"{words.axis_label(one)} {ending}", f"{one.name}{option}", frame, cells, caption
+        )
 
 
 def _how_to_read(evaluation: Evaluation, best: BestRule, dims: Sequence[str]) -> list[str]:
-    said = ["Unsafe rules are marked, and the best is boxed." if best.is_safe else "None is safe."]
+    said = [] if best.is_safe else ["No rule here qualifies."]
     if others := {dim: label for dim, label in best.rule.items() if dim not in dims}:
         whose = "best" if best.is_safe else "safest"
         said.append(f"All have {words.point(others)}, as the {whose} rule has.")
     return [*said, safety(evaluation)]
 
 
-def _table(title: str, frame: Any, cells: Any, caption: str) -> Table:
+def _table(title: str, name: str, frame: Any, cells: Any, caption: str) -> Table:
     """Return a frame with its index as the first column, and with the mark of each other cell."""
     marks: dict[tuple[int, int], Mark] = {
         (row, column + 1): mark for (row, column), mark in np.ndenumerate(cells) if mark
     }
-    return Table(
-        title, frame.reset_index(allow_duplicates=True), caption, [frame.index.name], marks
-    )
+    whole = frame.reset_index(allow_duplicates=True)
+    return Table(title, whole, caption, [frame.index.name], marks, name=slug(name))

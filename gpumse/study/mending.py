@@ -119,7 +119,8 @@ class Mender:
         if key == ("kind",) and (kind := re.search(r'write kind = "(\w+)"', message)):
             self.draft.put(key, kind[1])
             return True
-        if (meant := re.search(r"did you mean '([^']+)'", message)) is None:
+        meant = re.search(r"did you mean '([^']+)'", message)
+        if meant is None or self.draft.source(key):
             return False
         is_of_the_key = message.startswith("unknown key") or quoted[0] == key[-1]
         if is_of_the_key and value is not None and _are_alike(key[-1], meant[1]):

@@ -11,7 +11,7 @@ from gpumse.evaluation.bands import with_bands
 from gpumse.evaluation.derivations import derivations_for, with_derived
 from gpumse.evaluation.strategies import Derivation, Evaluation
 from gpumse.management.simulation import Simulation
-from gpumse.report.best_rules import best_rule_frames
+from gpumse.report.best_rules import best_rule_frames, best_rule_tables
 from gpumse.report.context import Context
 from gpumse.report.kinds.base import Report
 from gpumse.report.page import Conclusions, Part
@@ -42,7 +42,8 @@ class SimulationReport(Report[Simulation]):
     def parts(self) -> Iterator[Part]:
         from gpumse.report.plots.simulation import simulation_parts
 
-        return simulation_parts(self.evaluation)
+        yield from best_rule_tables(self.evaluation)
+        yield from simulation_parts(self.evaluation)
 
     def completed(self) -> xr.Dataset:
         results = with_bands(self.job, self.results)

@@ -10,6 +10,7 @@ import xarray as xr
 from gpumse.errors import InputError
 from gpumse.evaluation.derivations import with_derived
 from gpumse.evaluation.strategies import Derivation, Evaluation
+from gpumse.report.best_rules import best_rule_frames, best_rule_tables
 from gpumse.report.kinds.simulation import SimulationReport
 from gpumse.report.page import Conclusions, Part
 from gpumse.report.simulation import cautions, failure_cautions
@@ -41,7 +42,7 @@ class TuningReport(SimulationReport):
         yield from super().remarks()
 
     def tables(self) -> Mapping[str, Any]:
-        return self.tuned.tables()
+        return self.tuned.tables() | best_rule_frames(self.evaluation)
 
     def completed(self) -> xr.Dataset:
         return self.with_derived(self._derivations_lacking())
@@ -51,10 +52,12 @@ class TuningReport(SimulationReport):
         return with_searched(self.results, with_derived(self.evaluation, derivations))
 
     def parts(self) -> Iterator[Part]:
+        from gpumse.report.plots.simulation import simulation_parts
         from gpumse.report.plots.tuning import tuning_parts
 
+        yield from best_rule_tables(self.evaluation)
         yield from tuning_parts(self.tuned, self.evaluation)
-        yield from super().parts()
+        yield from simulation_parts(self.evaluation)
 
 
 def tuning_results(results: xr.Dataset) -> TuningResults:

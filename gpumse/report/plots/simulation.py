@@ -6,7 +6,6 @@ from functools import partial
 from gpumse.evaluation.curves import EQUILIBRIUM
 from gpumse.evaluation.strategies import Evaluation
 from gpumse.report import words
-from gpumse.report.best_rules import best_rule_tables
 from gpumse.report.page import Figure, Part, Table
 from gpumse.report.plots.kobe import kobe
 from gpumse.report.plots.perception import perceived_against_true
@@ -34,7 +33,6 @@ def _equilibrium(evaluation: Evaluation) -> Iterator[Part]:
 
 
 def simulation_parts(evaluation: Evaluation) -> Iterator[Part]:
-    yield from best_rule_tables(evaluation)
     yield from two_way_tables(evaluation)
     sources = [transitions, along_the_blend, statistics_over_the_grid, trade_off]
     if evaluation.results.sizes["year"] > 1:
