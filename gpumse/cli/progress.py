@@ -2,9 +2,10 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import typer
 
@@ -61,9 +62,14 @@ class Narrator:
     show: Callable[[str, float, str], None]
     """Told a stage, the share of it that is done, and any words for the time left."""
     clock: Callable[[], float] = time.monotonic
+    opening: Sequence[str] = ()
+    """What to say as the first stage begins."""
     _has_spoken: bool = False
 
     def __call__(self, run: WatchedRun) -> Callable[[float], None]:
+        for line in self.opening:
+            self.say(line)
+        self.opening = ()
         stage = f"{counted(run.points, 'point')} x {counted(run.replicates, 'replicate')}"
         stage += f" ({run.stage})" if run.stage else ""
         pace = Pace(run.workers, self.clock())
@@ -101,12 +107,16 @@ def duration(seconds: float) -> str:
 
 
 @contextmanager
-def showing_progress() -> Iterator[None]:
-    """Show the progress of every run inside: on a terminal as a bar, and else in lines."""
+def showing_progress(opening: Sequence[str]) -> Iterator[None]:
+    """Say some lines, and show the progress of every run inside: as a bar, or else in a log."""
+    write = partial(typer.echo, err=True)
     if not sys.stderr.isatty():
-        with watching(for_a_log(lambda line: typer.echo(line, err=True))):
+        # The opening waits for the run's checks, so that bad input leaves one message in a log.
+        with watching(replace(for_a_log(write), opening=opening)):
             yield
         return
+    for line in opening:
+        write(line)
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn
 

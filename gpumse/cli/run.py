@@ -65,9 +65,10 @@ def run(
     folder = ResultFolder(out, resume=resume, force=force)
     try:
         loaded = read_study(study, changes)
+        size = []
         with suppress(InputError):  # the run refuses it too, and under the study's own keys
-            typer.echo("\n".join(loaded.sketch().size()), err=True)
-        with _client(scheduler) as client, showing_progress():
+            size = loaded.sketch().size()
+        with _client(scheduler) as client, showing_progress(size):
             finished = run_study(loaded, Execution(folder, client, code=digests), report)
     except InputError as error:
         raise GpumseError(f"{study}: {error}") from error
