@@ -40,6 +40,8 @@ def examined(path: Path, overrides: Sequence[tuple[str, Any]] = ()) -> Examinati
             found.mistakes = _without_broken_copies(found.mistakes, StudyDraft(table))
     except GpumseError as error:
         found.mistakes.append(error)
+    except RecursionError:
+        found.mistakes.append(InputError("its sections are nested too deeply"))
     return found
 
 
