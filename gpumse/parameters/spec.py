@@ -5,7 +5,9 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import partial
 from pathlib import Path
+from types import NoneType
 from typing import Annotated, Any, ClassVar, Self, get_args
 
 import numpy as np
@@ -22,9 +24,9 @@ from pydantic import (
 )
 
 from gpumse.errors import InputError, Key, suggest
-from gpumse.parameters.alternatives import Each, from_array, from_table, is_grid
+from gpumse.parameters.alternatives import Each, from_array, from_table, is_grid, is_none
 from gpumse.parameters.code import code_text
-from gpumse.parameters.descriptions import describe_fields
+from gpumse.parameters.descriptions import describe_fields, type_words
 from gpumse.parameters.display import as_call, as_html, given_fields
 from gpumse.parameters.parameter import MODEL_DIMENSIONS, Parameter, is_number
 
@@ -58,13 +60,15 @@ class Spec(BaseModel):
 
     def __init__(self, /, **fields: Any) -> None:
         known = type(self).model_fields
-        for name in fields:
-            if name not in known:
-                raise InputError(f"unknown key; {suggest(name, known)}", (name,))
+        unknown = [name for name in fields if name not in known]
+        errors = [InputError(f"unknown key; {suggest(name, known)}", (name,)) for name in unknown]
         try:
-            super().__init__(**fields)
+            super().__init__(**{name: fields[name] for name in fields if name in known})
         except ValidationError as error:
-            raise _first_problem(error) from None
+            # A key that seems to be missing may be the one that is misspelt.
+            errors += _problems(error, with_missing=not unknown)
+        if errors:
+            raise InputError.together(errors)
         if not _has_alternatives(self):
             self.check()
 
@@ -117,7 +121,9 @@ class Spec(BaseModel):
         cls, value: Any, validate: Callable[[Any], Any], info: ValidationInfo
     ) -> Any:
         name = str(info.field_name)
-        return _validated(value, validate, name, _is_real(cls.model_fields[name].annotation))
+        annotation = cls.model_fields[name].annotation
+        validate = partial(_none_or_validated, validate, annotation)
+        return _validated(value, validate, name, _admits(annotation, Parameter))
 
 
 class Choice(Spec):
@@ -181,11 +187,18 @@ def _validated(value: Any, validate: Callable[[Any], Any], name: str, real: bool
         with suppress(ValidationError):  # one at a time is slow, but names the culprit
             return validate(_along_lanes(value, value.alternatives))
     options = []
+    errors = []
     for label, option in zip(value.labels, value.alternatives, strict=True):
         try:
             options.append(_validated(option, validate, name, real))
         except ValidationError as error:
-            raise _first_problem(error).under("each", label) from None
+            errors.append(InputError.together(_problems(error)).under("each", label))
+        except InputError as error:
+            errors.append(error.under("each", label))
+        if errors and is_number(option):  # a range would give one for each of its numbers
+            break
+    if errors:
+        raise InputError.together(errors)
     if all(isinstance(option, Parameter) and not option.dims for option in options):
         return Parameter(_along_lanes(value, [float(option.values) for option in options]))
     return Each(value.dimension, value.labels, tuple(options))
@@ -205,8 +218,31 @@ def _refuse_inner_grid(value: Any, name: str, error: ValidationError) -> None:
             raise InputError(f"cannot be a grid by itself; {cure}", (at,))
 
 
-def _is_real(annotation: Any) -> bool:
-    return annotation is Parameter or any(map(_is_real, get_args(annotation)))
+def may_be_absent(annotation: Any) -> bool:
+    """Whether a field of this type may be None."""
+    return NoneType in get_args(annotation)
+
+
+def _none_or_validated(validate: Callable[[Any], Any], annotation: Any, value: Any) -> Any:
+    """Read "none" as None, unless the word is one of the field's own values or is its text."""
+    if not is_none(value):
+        return validate(value)
+    if not (may_be_absent(annotation) and _admits(annotation, Path)):
+        with suppress(ValidationError):
+            return validate(value)
+    if not may_be_absent(annotation):
+        expected = type_words(annotation, name=_kinds_or_table)
+        raise InputError(f'cannot be "none", as it cannot be absent; expected {expected}')
+    return validate(None)
+
+
+def _kinds_or_table(cls: type) -> str:
+    kinds = getattr(cls, "kinds", {}).items()
+    return " or ".join(f'"{kind}"' for kind, one in kinds if issubclass(one, cls)) or "table"
+
+
+def _admits(annotation: Any, cls: type) -> bool:
+    return annotation is cls or any(_admits(part, cls) for part in get_args(annotation))
 
 
 def _has_alternatives(value: object) -> bool:
@@ -219,8 +255,20 @@ def _has_alternatives(value: object) -> bool:
     return isinstance(value, Each)
 
 
-def _first_problem(error: ValidationError) -> InputError:
-    problem = error.errors()[0]
+def _problems(error: ValidationError, with_missing: bool = True) -> list[InputError]:
+    """Return the first problem of each field, and any other that is an error of gpumse's own.
+
+    Pydantic reports a value once for each type that it might have had.
+    """
+    found: dict[Key, InputError] = {}
+    for problem in error.errors():
+        is_ours = isinstance(problem.get("ctx", {}).get("error"), InputError)
+        if with_missing or problem["type"] != "missing":
+            found.setdefault(problem["loc"] if is_ours else problem["loc"][:1], _problem(problem))
+    return list(found.values())
+
+
+def _problem(problem: Mapping[str, Any]) -> InputError:
     cause = problem.get("ctx", {}).get("error")
     if isinstance(cause, InputError):
         return cause.under(*problem["loc"])

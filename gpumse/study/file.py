@@ -13,8 +13,9 @@ from gpumse.conditioning.references import names_a_point
 from gpumse.ensemble.store.provenance import digest
 from gpumse.errors import GpumseError, InputError, Key, suggest
 from gpumse.parameters import relative_to
-from gpumse.parameters.alternatives import is_grid
+from gpumse.parameters.alternatives import is_grid, is_none
 from gpumse.parameters.cells import with_dimension, with_varying_cells
+from gpumse.parameters.spec import may_be_absent
 from gpumse.parameters.tree import children
 from gpumse.study.kinds import MixedStudy, SimulationStudy, TuningStudy
 from gpumse.study.kinds.base import Study
@@ -77,14 +78,28 @@ def read_study(path: Path, overrides: Sequence[tuple[str, Any]] = ()) -> Study:
 
     No data are read, and no assessment is run, unless a `{ point = }` needs them.
     """
-    table = {"title": path.stem, **_parse(path)}
+    return study_from(overridden(parse_table(read_text_of(path)), path, overrides), path.parent)
+
+
+def overridden(
+    table: dict[str, Any], path: Path, overrides: Sequence[tuple[str, Any]]
+) -> dict[str, Any]:
+    """Return a file's table with a title, and with some values in place of its own."""
+    table = {"title": path.stem, **table}
     for key, value in overrides:
         _put(table, key, value)
+    _drop_absent_sections(table)
     _drop_settled_guesses(table, [key for key, _ in overrides])
+    return table
+
+
+def study_from(table: dict[str, Any], folder: Path) -> Study:
+    """Return the study of a table, whose paths are relative to a folder."""
+    _refuse_misspelt_sections(table)
     if "kind" not in table:
         table["kind"] = _default_kind(table)
     _refuse_chance_ties(table, (), {})
-    with relative_to(path.parent):
+    with relative_to(folder):
         study = Study.from_table(_resolve(table, table, (), itertools.count()))
     study.remember_given(table)
     return study
@@ -132,13 +147,18 @@ def _read(path: Path) -> bytes:
     return content
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def read_text_of(path: Path) -> str:
+    """Return a study file's text."""
     try:
         text = _read(path).decode("utf-8-sig")
     except UnicodeDecodeError as error:
         line = error.object.count(b"\n", 0, error.start) + 1
         raise InputError(f"line {line} is not UTF-8 text; {_SAVE_AS_UTF8}") from None
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def parse_table(text: str) -> dict[str, Any]:
+    """Return the table of a study file's text."""
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -165,6 +185,23 @@ def _default_kind(table: dict[str, Any]) -> str:
             cure = f'write kind = "{kind}" at the top, or add a [procedure] to simulate'
             raise InputError(f"is required; {cure}", ("kind",))
     return SimulationStudy.kind
+
+
+def _refuse_misspelt_sections(table: dict[str, Any]) -> None:
+    """Refuse a section that no kind of study has, before another is blamed for its absence."""
+    known = {"kind": None} | {n: None for kind in Study.kinds.values() for n in kind.model_fields}
+    own = Study.kinds.get(str(table.get("kind")))
+    choices = own.model_fields if own else known
+    for name in (name for name in table if name not in known):
+        raise InputError(f"unknown key; {suggest(name, choices)}", (name,))
+
+
+def _drop_absent_sections(table: dict[str, Any]) -> None:
+    """Take out each section that is "none", since the others tell the kind of the study."""
+    for kind in Study.kinds.values():
+        for name, field in kind.model_fields.items():
+            if may_be_absent(field.annotation) and is_none(table.get(name)):
+                del table[name]
 
 
 def _drop_settled_guesses(table: dict[str, Any], replaced: list[str]) -> None:

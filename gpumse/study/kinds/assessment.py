@@ -18,7 +18,7 @@ from gpumse.conditioning.assessed import Assessed, Assessment, as_a_section, ass
 from gpumse.conditioning.operating_model import Model, OperatingModelSpec, joined
 from gpumse.conditioning.stock import Conditioned
 from gpumse.data.units import stated_units, unit_labels
-from gpumse.ensemble import Execution, run
+from gpumse.ensemble import Execution, Run, rehearse, run
 from gpumse.errors import InputError, section
 from gpumse.evaluation.assessment import fit_figures
 from gpumse.evaluation.recruitment import CURVE_STEPS, stock_recruit_fit
@@ -157,6 +157,15 @@ class AssessmentStudy(Study):
     """The stock-recruit fit, and the years behind the yield curve. By default it is that of
     `Conditioning()`, and where that cannot be fitted the assessment stands without it."""
 
+    def first_settings(self) -> Run:
+        return self.run.replace(replicates=None, save=None)
+
+    def rehearse(self) -> None:
+        _ = self._cases
+        job = self._job
+        with as_a_section():
+            rehearse(job, self.first_settings())
+
     def execute(self, execution: Execution) -> xr.Dataset:
         beside = joined([(labels, case.conclusions()) for labels, case in self._cases])
         job = self._job
@@ -164,10 +173,9 @@ class AssessmentStudy(Study):
         beside = beside.sel({dim: at for dim, at in grid.labels.items() if dim in beside.dims})
         beside = beside.drop_vars("replicate", errors="ignore")  # the runner labels them
         beside.attrs = {}
-        settings = self.run.replace(replicates=None, save=None)
         execution = replace(execution, code={**execution.code, **self._model_spec.data_digests()})
         with as_a_section():
-            results = run(job, settings, execution, beside=beside)
+            results = run(job, self.first_settings(), execution, beside=beside)
         return results.assign(beside).load()  # what is at hand need not be read back
 
     def context(self, execution: Execution) -> Context:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import xarray as xr
 from pydantic import PrivateAttr
@@ -30,6 +30,7 @@ from gpumse.population.mixed.fleet import Fleet
 from gpumse.report.context import Context
 from gpumse.report.named_points import named_by_stock
 from gpumse.study.kinds.base import Study
+from gpumse.study.kinds.tuning import TUNING_ON_TOP, rehearse_tuning
 from gpumse.study.mixed_sections import (
     StockSource,
     builders_of,
@@ -40,6 +41,7 @@ from gpumse.study.mixed_sections import (
 )
 from gpumse.study.real_history import with_real_history
 from gpumse.study.report_options import ReportOptions
+from gpumse.study.unperturbed import PERTURBED_FIRST, UnperturbedBuilder
 from gpumse.tuning.goal import Tuning
 from gpumse.tuning.tune import Tuner
 
@@ -114,6 +116,27 @@ class MixedStudy(Study):
         redraw = redrawn if can_redraw else None
         return Tuner(self.job, self.tuning, self.run, redraw, self._with_real_history)
 
+    def sketch(self) -> Self:
+        sketch = super().sketch()
+        if self._is_perturbed:
+            sketch._builders = {n: UnperturbedBuilder(one) for n, one in self._builders.items()}
+        else:
+            sketch._built = self._models()
+        return sketch
+
+    def first_settings(self) -> Run:
+        return self.tuner.searches[0] if self.tuning else self.run
+
+    def rehearse(self) -> None:
+        if self.tuning:
+            rehearse_tuning(self.tuner)
+        else:
+            super().rehearse()
+
+    def size(self) -> list[str]:
+        first = [PERTURBED_FIRST] if self._is_perturbed else []
+        return [*super().size(), *first, *([TUNING_ON_TOP] if self.tuning else [])]
+
     def execute(self, execution: Execution) -> xr.Dataset:
         self._models(execution)
         execution = replace(execution, code={**execution.code, **self._file_digests()})
@@ -139,6 +162,10 @@ class MixedStudy(Study):
 
     def reported_job(self) -> AnySimulation:
         return self.tuner.space.job if self.tuning else self.job
+
+    @property
+    def _is_perturbed(self) -> bool:
+        return any(builder.spec.uncertainty for builder in self._builders.values())
 
     def _models(self, execution: Execution | None = None) -> dict[str, BuiltModel]:
         """Return the stocks, which are built once, under the first `execution`."""

@@ -53,6 +53,15 @@ class PlanStudy(StockStudy):
         stock = None if self.stocks else self.operating_model()
         return Planning(stock=stock, stocks=self.stocks, plan=self.plan, years=self.years)
 
+    def rehearse(self) -> None:
+        if self.following:
+            check_can_follow(self.job)
+        super().rehearse()
+
+    def size(self) -> list[str]:
+        after = ["Following the plans in the closed loop comes on top."] if self.following else []
+        return [*super().size(), *after]
+
     def execute(self, execution: Execution) -> xr.Dataset:
         if not self.stocks:
             self.operating_model(execution)

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import xarray as xr
 
-from gpumse.ensemble import Execution, run_then_analyse
+from gpumse.ensemble import Execution, Job, run_then_analyse
 from gpumse.study.kinds.with_stock import StockStudy
 from gpumse.tuning.stochastic_points import StochasticEquilibrium, with_points
 
@@ -17,6 +17,9 @@ class ReferencePointStudy(StockStudy):
     start_matters: ClassVar[bool] = False
     equilibrium: StochasticEquilibrium
     """The F targets to try, the limit, and the error in F."""
+
+    def first_job(self) -> Job:
+        return self.equilibrium.simulation(self.operating_model())
 
     def execute(self, execution: Execution) -> xr.Dataset:
         job = self.equilibrium.simulation(self.operating_model(execution))

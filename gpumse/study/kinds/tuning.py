@@ -6,18 +6,21 @@ from typing import ClassVar
 
 import xarray as xr
 
-from gpumse.ensemble import Execution
+from gpumse.ensemble import Execution, Run, rehearse
 from gpumse.evaluation.derivations import FOR_CAUTIONS
 from gpumse.evaluation.strategies import Derivation
 from gpumse.management.procedure import Procedure
 from gpumse.management.rules.base import ConstantF
 from gpumse.management.simulation import Simulation
 from gpumse.parameters import Grid
+from gpumse.parameters.idle import allowing_idle_keys
 from gpumse.report.context import Context
 from gpumse.report.kinds.tuning import TuningReport
 from gpumse.study.kinds.simulation import SimulationStudy
 from gpumse.tuning.goal import Tuning
 from gpumse.tuning.tune import Tuner
+
+TUNING_ON_TOP = "The rest of the search and the confirmations come on top of that first grid."
 
 
 class TuningStudy(SimulationStudy):
@@ -43,6 +46,15 @@ class TuningStudy(SimulationStudy):
         can_redraw = self.draws_replicates and not others
         return Tuner(self.job, tuning, self.run, self.redrawn if can_redraw else None)
 
+    def first_settings(self) -> Run:
+        return self.tuner.searches[0]
+
+    def rehearse(self) -> None:
+        rehearse_tuning(self.tuner)
+
+    def size(self) -> list[str]:
+        return [*super().size(), TUNING_ON_TOP]
+
     def reported_job(self) -> Simulation:
         job = self.tuner.space.job
         assert isinstance(job, Simulation)
@@ -55,3 +67,10 @@ class TuningStudy(SimulationStudy):
             return TuningReport(results, context, self.reported_job).with_derived(derivations)
 
         return self.tuner.run(self.tracked(execution), derive)
+
+
+def rehearse_tuning(tuner: Tuner) -> None:
+    """Raise whatever any stage of a tuning would refuse."""
+    tuner.check(Execution())
+    with allowing_idle_keys():  # the tuner has judged them, with any full loop
+        rehearse(tuner.space.job, tuner.searches[0])
