@@ -13,10 +13,10 @@ from gpumse.study.reporting import report_of
 def raw_names(results):
     """The words with an underscore in a report's findings, titles, captions, headings and figures.
 
-    A grid's labels are the user's own text, and stay as they were written.
+    The names of stocks and fleets are the user's own text, and stay as they were written.
     """
     page = report_of(results).page()
-    texts = list(page.findings.results)
+    texts = [] if "goal" in page.results.attrs else list(page.findings.results)
     for part in page.parts:
         texts += [part.title, part.caption]
         if isinstance(part, Figure):
@@ -24,6 +24,5 @@ def raw_names(results):
                 texts += [text.get_text() for text in part.draw().findobj(Text)]
         else:
             texts += plain_headings(list(part.frame), page.results, part.headings)
-    indexes = page.results.indexes
-    labels = {label for dim in page.results.attrs["grid"] for label in indexes[dim]}
+    labels = {name for dim in ("stock", "fleet") for name in page.results.indexes.get(dim, ())}
     return sorted(set(re.findall(r"\w*_\w+", " ".join(texts))) - labels)

@@ -40,7 +40,12 @@ def following_table(results: xr.Dataset, brief: bool = False) -> Any:
 def following_headings(results: xr.Dataset) -> dict[str, str]:
     """Return the columns of the brief `following_table` in words."""
     followed, _ = _followed(results)
-    return {str(name): words.axis_label(values) for name, values in followed.items()}
+    return {
+        name: f"Chance of a miss, {name.removeprefix(_MISSED)}"
+        if name.startswith(_MISSED)
+        else words.axis_label(followed[name])
+        for name in map(str, followed)
+    }
 
 
 def is_followed(results: xr.Dataset) -> bool:

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-_INITIALS = ("f", "m", "ssb", "tac", "cv", "sd", "msy", "spr")
-_KEEPS_ITS_CAPITAL = re.compile(r"[A-Z][A-Z\d]|F\b|F(bar|msy|max|p\.)|Prob\d")
+_INITIALS = ("F", "M", "SSB", "TAC", "CV", "SD", "MSY", "SPR")
+_POINTS = ("Fbar", "Fmsy", "Fmax", "Blim", "Bpa", "Bmsy", "Btrigger")
+_SPELLINGS = {word.lower(): word for word in (*_INITIALS, *_POINTS)}
+_KEEPS_ITS_CAPITAL = re.compile("|".join([r"[A-Z][A-Z\d]|[FM]\b|Prob\d", *_POINTS]))
 
 
 def number(value: Any) -> str:
@@ -72,7 +74,7 @@ def dimension(name: str) -> str:
     >>> [dimension(name) for name in ("f_target", "trigger_ratio", "catch_cv")]
     ['F target', 'trigger ratio', 'catch CV']
     """
-    parts = (part.upper() if part.lower() in _INITIALS else part for part in name.split("_"))
+    parts = (_SPELLINGS.get(part.lower(), part) for part in name.split("_"))
     return " ".join(parts).strip() or name
 
 
@@ -81,8 +83,17 @@ def heading(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+def spoken(value: Any) -> str:
+    """A grid label as it reads in a sentence or a figure. A table has it as it was written.
+
+    >>> spoken("status_quo")
+    'status quo'
+    """
+    return re.sub(r"(?<=\w)_(?=\w)", " ", label(value))
+
+
 def point(labels: Mapping[str, Any]) -> str:
-    return ", ".join(f"{dimension(dim)} {label(value)}" for dim, value in labels.items())
+    return ", ".join(f"{dimension(dim)} {spoken(value)}" for dim, value in labels.items())
 
 
 def wrapped(text: str, width: int) -> str:

@@ -73,4 +73,6 @@ def test_a_report_is_whole_and_readable_on_a_desktop_and_a_phone(tab, page):
         after = [cell.bounding_box()["x"] for cell in (first, winner)]
         assert after == pytest.approx([before[0], before[1] - 200], abs=1)
         assert first.bounding_box()["width"] < width / 2
+    tab.get_by_label("Fit to the screen").first.check()
+    assert tab.locator("img").first.bounding_box()["width"] < 390
     assert heard == [page.as_uri()] * 2

@@ -149,7 +149,7 @@ def _quantiles(point: PointResults) -> Iterator[Table]:
     rows = rows[rows["quantity"].isin(names)]
     meanings = [
         words.axis_label(point.results[name])
-        + ("" if pd.isna(option) else f", {words.dimension(option)}")
+        + ("" if pd.isna(option) else f", {words.spoken(option)}")
         for name, option in zip(rows["quantity"], rows["option"], strict=True)
     ]
     caption = "The tables named quantiles, profiles and histograms hold every quantity."

@@ -22,6 +22,14 @@ _KEYS = {"year": "Int64", "age": "Int64", "tac": float, "option": object}
 _COLUMNS = {"forecast_year": "year"}
 """The dimensions whose column has another name."""
 _IN_THE_SUMMARY = ("last_ssb", "last_fbar", "fmax_factor", "f01_factor", "spr_factor")
+_CHANCES = {
+    "prob_above_fmax": "Chance that F is above Fmax",
+    "prob_above_f01": "Chance that F is above F0.1",
+    "prob_above_fspr": "Chance that F is above that of the SPR target",
+    "prob_last_ssb_below": "Chance that the last SSB is below the limit",
+    "negative_ricker_b_share": "Share of replicates with a negative Ricker b",
+    "failed_share": "Share of replicates that failed",
+}
 
 
 def summary(results: xr.Dataset) -> Any:
@@ -34,8 +42,8 @@ def summary(results: xr.Dataset) -> Any:
 
 
 def summary_headings(results: xr.Dataset) -> dict[str, str]:
-    """Return the headings of the summary's medians and deterministic values."""
-    return {
+    """Return the summary's columns in words."""
+    return _CHANCES | {
         f"{kind}_{name}": f"{words.axis_label(results[DETERMINISTIC + name])}, {kind}"
         for name in _IN_THE_SUMMARY
         for kind in ("median", "deterministic")

@@ -37,7 +37,7 @@ def mixed_parts(evaluation: MixedEvaluation) -> Iterator[Part]:
 def _labels(evaluation: MixedEvaluation) -> list[str]:
     """Name the featured points, by their labels alone where they differ along one dimension."""
     return [
-        words.label(*name.values()) if len(name) == 1 else words.point(name) or "simulated"
+        words.spoken(*name.values()) if len(name) == 1 else words.point(name) or "simulated"
         for name in evaluation.names
     ]
 
@@ -86,7 +86,7 @@ def _bars(evaluation: MixedEvaluation, caught: xr.DataArray, tacs: xr.DataArray)
         axis.hlines(tac, places - 0.45, places + 0.45, color=INK, lw=2, label="TAC")
         axis.set(title=stock, ylabel=words.with_unit("Catch", unit))
         axis.set_ylim(0, 1.08 * (np.nan_to_num([catch, tac]).max() or 1))
-        _name_places(axis, [words.wrapped(label.replace("_", " "), 9) for label in labels])
+        _name_places(axis, [words.wrapped(label, 9) for label in labels])
     legend_below(drawing, axes[0])
     return drawing
 

@@ -103,7 +103,7 @@ def _by_year(point: PointResults, names: tuple[str, str], options: list[str]) ->
         for axis, name in zip(axes[2 * row :], names, strict=False):
             curves = {str(y): (name, {"option": option, "forecast_year": y}) for y in years}
             _profiles(axis, point, curves)
-            axis.set_title(words.dimension(option))
+            axis.set_title(words.spoken(option))
     legend_below(drawing, axes[0])
     return drawing
 
@@ -113,7 +113,7 @@ def _options_compared(point: PointResults, options: list[str]) -> Drawing:
     _profiles(
         landings,
         point,
-        {words.dimension(one): ("mean_landings", {"option": one}) for one in options},
+        {words.spoken(one): ("mean_landings", {"option": one}) for one in options},
     )
     counted = point.exact("years_below_recent_ssb", "exact_histograms")
     for place, (option, colour) in enumerate(zip(options, colours(len(options)), strict=True)):

@@ -84,13 +84,13 @@ def _draw_lines(
         y, error = (
             (array.sel({lines: pick}) if lines else array).values for array in (values, errors)
         )
-        name = words.label(pick) if lines else None
+        name = words.spoken(pick) if lines else None
         if numeric and len(labels) > 1:
             marker = "o" if len(labels) < 8 else ""
             draw_estimate(axis, x, y, error, color=colour, label=name, marker=marker, ms=3)
         else:
             axis.errorbar(x, y, 2 * error, fmt="o", color=colour, label=name)
-            axis.set_xticks(x, map(words.label, labels))
+            axis.set_xticks(x, map(words.spoken, labels))
     if not (values < 0).any():  # else a risk of nought gets an axis of negative risks
         bottom, top = axis.get_ylim()
         axis.set_ylim(max(bottom, -0.04 * top), top)

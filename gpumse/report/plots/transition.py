@@ -154,7 +154,7 @@ def _trade_offs(evaluation: Evaluation, dim: str, others: list[str]) -> Iterator
     if not pairs:
         return
     statistics = evaluation.statistics[[name for pair in pairs for name in pair]].sortby(dim)
-    first, *_, last = map(words.label, sorted(statistics.indexes[dim].tolist()))
+    first, *_, last = map(words.spoken, sorted(statistics.indexes[dim].tolist()))
     caption = (
         f"Each curve runs from {words.dimension(dim)} {first} (circle) to {last} (square). Yields "
         "are best to the upper right, and variabilities to the lower left."
@@ -183,7 +183,7 @@ def _best(best: xr.Dataset, dim: str, others: list[str], titles: Mapping[str, st
     names = list(map(str, best))
     drawing, axes = panels(len(names), columns=4, height=2.5, sharey=True)
     labels = best.indexes[along].tolist()
-    x = labels if best[along].dtype.kind in "iuf" else list(map(words.label, labels))
+    x = labels if best[along].dtype.kind in "iuf" else list(map(words.spoken, labels))
     for axis, name in zip(axes, names, strict=True):
         for point, look in _looks(best, rest):
             axis.plot(x, best[name].sel(point).values, marker="o", ms=4, **look)
