@@ -1,12 +1,13 @@
 """A simulation's outcome in words and as tables."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import xarray as xr
 
 from gpumse.ensemble.statistics.base import SHARE
-from gpumse.ensemble.statistics.general import Change
-from gpumse.evaluation.recruitment import RECENT_YEARS, RECRUITMENT
+from gpumse.ensemble.statistics.general import Variability
+from gpumse.evaluation.recruitment import RECENT_YEARS, RECRUITMENT, typical
 from gpumse.evaluation.strategies import ACCEPTED_RISK, Comparison, Evaluation, greatest
 from gpumse.evaluation.transition import BEST_BLEND, BREAK_EVEN, blend_dim
 from gpumse.evaluation.variability import ERROR_SHARE
@@ -15,6 +16,7 @@ from gpumse.report import words
 from gpumse.report.tables import to_frame
 from gpumse.variables import GAPPY, VARIABLES
 
+_FAR_BEYOND = 1.5
 _DISAGREEMENTS = {
     "future": "its median is {ratio:.2g} times the past's",
     "past": "at the past's SSBs its mean would be {ratio:.2g} times what was seen",
@@ -112,21 +114,53 @@ def _value(evaluation: Evaluation, name: str, point: GridPoint) -> str:
 
 
 def cautions(evaluation: Evaluation) -> list[str]:
-    """Say what makes the statistics doubtful or blank."""
-    cautions = failure_cautions(evaluation)
+    """Say what could change which strategy is best."""
+    check = RECRUITMENT.read(evaluation.results)
+    return [
+        *_unseen_ssb(evaluation),
+        *(recruitment_cautions(evaluation.results) if _is_misleading(check) else ()),
+        *prob3_cautions(evaluation),
+    ]
+
+
+def remarks(evaluation: Evaluation) -> list[str]:
+    """Say what else makes the statistics doubtful or blank."""
+    found = recruitment_cautions(evaluation.results)
     for name, statistic in evaluation.first.named_statistics().items():
         gappy = sorted(statistic.needs() & set(GAPPY))
         is_blank = name in evaluation.statistics and evaluation.statistics[name].isnull().any()
         what = words.meaning(evaluation.results[name])
-        if is_blank and isinstance(statistic, Change):
+        if is_blank and isinstance(statistic, Variability):
             lacking = words.dimension(statistic.of)
-            cautions.append(f"{what} is blank where its years have no {lacking} at all.")
+            found.append(f"{what} is blank where its years have no {lacking} at all.")
         elif is_blank and gappy:
-            cautions.append(
+            found.append(
                 f"{what} is blank where its years lack {words.dimension(gappy[0])}, as before the "
                 "first advice, after the last data or where a fit failed."
             )
-    return [*cautions, *prob3_cautions(evaluation)]
+    return found
+
+
+def _is_misleading(check: xr.Dataset | None) -> bool:
+    """Whether recruitment is unlike that of late. A recent regime is meant to be unlike the rest."""
+    return check is not None and bool(check["differs"].sel(period="recent"))
+
+
+def _unseen_ssb(evaluation: Evaluation) -> Iterator[str]:
+    """Say if the chosen strategy ends at a far larger SSB than the past has had."""
+    point = evaluation.recommended
+    history = evaluation.case(point).stock.history
+    seen = history and history.ssb and typical(history.ssb.array)
+    if seen is None or seen.size < RECENT_YEARS or "ssb_band" not in evaluation.results:
+        return
+    medians = evaluation.results["ssb_band"].sel({**point, "quantile": 0.5}).dropna("year")
+    if (ratio := float(medians[-1] / seen.max())) > _FAR_BEYOND:
+        where = f" at {words.point(point)}" if point else ""
+        yield (
+            f"SSB{where} grows to {ratio:.2g} times the highest ever seen. Nothing shows that "
+            "growth, survival and recruitment would hold up in so large a stock, so its yield may "
+            "be overstated."
+        )
 
 
 def failure_cautions(evaluation: Comparison[Any]) -> list[str]:

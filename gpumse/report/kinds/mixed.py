@@ -29,8 +29,7 @@ class MixedReport(Report[MixedSimulation]):
     def evaluation(self) -> MixedEvaluation:
         if not self.tuned:
             return MixedEvaluation(self.job, self.results, self.chosen)
-        chosen = self.chosen or self.tuned.featured()
-        return MixedEvaluation(self.job, self.results, chosen, self.tuned.dims)
+        return self.tuned.evaluation(MixedEvaluation, self.job, self.chosen)
 
     def findings(self) -> Conclusions:
         found = mixed.findings(self.evaluation)
@@ -40,12 +39,13 @@ class MixedReport(Report[MixedSimulation]):
         return Conclusions(tuned.results, [*tuned.cautions, *found.cautions])
 
     def remarks(self) -> Iterator[str]:
+        yield from self.tuned.remarks() if self.tuned else ()
         yield from mixed.figure_cautions(self.evaluation)
         yield from super().remarks()
 
     def tables(self) -> Mapping[str, Any]:
         tables = mixed.long_tables(self.results)
-        return tables | {"tuned_rule": self.tuned.table()} if self.tuned else tables
+        return tables | self.tuned.tables() if self.tuned else tables
 
     def parts(self) -> Iterator[Part]:
         from gpumse.report.plots.mixed import mixed_parts

@@ -9,12 +9,12 @@ import xarray as xr
 
 from gpumse.evaluation.bands import with_bands
 from gpumse.evaluation.derivations import derivations_for, with_derived
-from gpumse.evaluation.strategies import Evaluation
+from gpumse.evaluation.strategies import Derivation, Evaluation
 from gpumse.management.simulation import Simulation
 from gpumse.report.context import Context
 from gpumse.report.kinds.base import Report
 from gpumse.report.page import Conclusions, Part
-from gpumse.report.simulation import cautions, derived_frames, recruitment_cautions, sentences
+from gpumse.report.simulation import cautions, derived_frames, failure_cautions, remarks, sentences
 
 
 class SimulationReport(Report[Simulation]):
@@ -27,7 +27,13 @@ class SimulationReport(Report[Simulation]):
         return Evaluation(self.job, self.results, self.chosen)
 
     def findings(self) -> Conclusions:
-        return Conclusions(sentences(self.evaluation), self._cautions())
+        evaluation = self.evaluation
+        doubts = [*failure_cautions(evaluation), *cautions(evaluation)]
+        return Conclusions(sentences(evaluation), doubts)
+
+    def remarks(self) -> Iterator[str]:
+        yield from remarks(self.evaluation)
+        yield from super().remarks()
 
     def tables(self) -> Mapping[str, Any]:
         return derived_frames(self.results)
@@ -38,11 +44,11 @@ class SimulationReport(Report[Simulation]):
         return simulation_parts(self.evaluation)
 
     def completed(self) -> xr.Dataset:
-        derivations = derivations_for(self.job)
-        if self.context.feature == Context.of(self.results).feature:
-            derivations = [one for one in derivations if one.read(self.results) is None]
         results = with_bands(self.job, self.results)
-        return with_derived(replace(self, results=results).evaluation, derivations)
+        return with_derived(replace(self, results=results).evaluation, self._derivations_lacking())
 
-    def _cautions(self) -> list[str]:
-        return [*cautions(self.evaluation), *recruitment_cautions(self.results)]
+    def _derivations_lacking(self) -> list[Derivation]:
+        derivations = derivations_for(self.job)
+        if self.context.feature != Context.of(self.results).feature:
+            return derivations
+        return [one for one in derivations if one.read(self.evaluation.results) is None]

@@ -1,17 +1,21 @@
 """The report of one stock's tuning."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
 
 import xarray as xr
 
-from gpumse.evaluation.strategies import Evaluation
+from gpumse.errors import InputError
+from gpumse.evaluation.derivations import with_derived
+from gpumse.evaluation.strategies import Derivation, Evaluation
 from gpumse.report.kinds.simulation import SimulationReport
 from gpumse.report.page import Conclusions, Part
+from gpumse.report.simulation import cautions, failure_cautions
 from gpumse.report.tuning import TuningResults
 from gpumse.tuning.goal import Tuning
+from gpumse.tuning.outcome import FINALIST, with_searched
 
 
 class TuningReport(SimulationReport):
@@ -25,15 +29,26 @@ class TuningReport(SimulationReport):
 
     @cached_property
     def evaluation(self) -> Evaluation:
-        chosen = self.chosen or self.tuned.featured()
-        return Evaluation(self.job, self.results, chosen, self.tuned.dims)
+        return self.tuned.evaluation(Evaluation, self.job, self.chosen)
 
     def findings(self) -> Conclusions:
         tuned = self.tuned.findings()
-        return Conclusions(tuned.results, [*tuned.cautions, *self._cautions()])
+        return Conclusions(tuned.results, [*tuned.cautions, *cautions(self.evaluation)])
+
+    def remarks(self) -> Iterator[str]:
+        yield from self.tuned.remarks()
+        yield from failure_cautions(self.evaluation)
+        yield from super().remarks()
 
     def tables(self) -> Mapping[str, Any]:
-        return {"tuned_rule": self.tuned.table()}
+        return self.tuned.tables()
+
+    def completed(self) -> xr.Dataset:
+        return self.with_derived(self._derivations_lacking())
+
+    def with_derived(self, derivations: Sequence[Derivation]) -> xr.Dataset:
+        """Return the results with further ones, derived from the grid that was searched."""
+        return with_searched(self.results, with_derived(self.evaluation, derivations))
 
     def parts(self) -> Iterator[Part]:
         from gpumse.report.plots.tuning import tuning_parts
@@ -44,4 +59,8 @@ class TuningReport(SimulationReport):
 
 def tuning_results(results: xr.Dataset) -> TuningResults:
     """Return a tuning's results with the goal that they record."""
+    if FINALIST not in results.dims:
+        release = results.attrs["gpumse_version"]
+        cause = f"gpumse {release} called a rule best even if it failed its confirmation"
+        raise InputError(f"{cause}, so its tunings get no new report; run the study again")
     return TuningResults(Tuning(**json.loads(results.attrs["goal"])["tuning"]), results)

@@ -17,19 +17,30 @@ from gpumse.report import words
 from gpumse.report.page import Figure, Part, Table
 from gpumse.report.plots.style import BLUE, INK, RED, legend_below, panels, thousands
 from gpumse.report.tuning import TuningResults
-from gpumse.tuning.tune import SEARCH
 
 _YIELDS = ("catch", "landings", "total_catch", "total_landings")
 _DASHES = ("-", "--", ":", "-.")
+_TABLES = {
+    "tuned_rule": (
+        "The tuned rule",
+        "The winner on each model, in the search and on fresh draws, beside no fishing.",
+    ),
+    "finalists": (
+        "Every rule that was put to a confirmation",
+        "A rule that failed one is not tried in the next.",
+    ),
+}
 
 
 def tuning_parts(tuned: TuningResults, evaluation: Comparison[Any]) -> Iterator[Part]:
-    results = tuned.results
-    numeric = [d for d in tuned.best if results[d].dtype.kind in "iuf" and results.sizes[d] > 1]
+    results = tuned.searched
+    best = tuned.winner.labels
+    searched = (dim for dim in best if dim not in results.attrs["options"])
+    numeric = [d for d in searched if results[d].dtype.kind in "iuf" and results.sizes[d] > 1]
     dims = sorted(sorted(numeric, key=lambda dim: -results.sizes[dim])[:2], key=numeric.index)
-    fixed = {dim: label for dim, label in tuned.nearest_grid_point().items() if dim not in dims}
+    fixed = {dim: label for dim, label in tuned.point(tuned.winner).items() if dim not in dims}
     statistics = results[window_columns(results)].compute().sel(fixed, drop=True).sortby(dims)
-    named = {dim: label for dim, label in fixed.items() if dim in tuned.best}
+    named = {dim: label for dim, label in tuned.rounded(tuned.winner).items() if dim in fixed}
     where = f", at {words.point(named)}" if named else ""
     objective = _objective(tuned, evaluation)
     if len(dims) == 2:
@@ -43,8 +54,10 @@ def tuning_parts(tuned: TuningResults, evaluation: Comparison[Any]) -> Iterator[
         yield Figure(
             title, partial(_profile, tuned, statistics, objective, *dims), caption, "search"
         )
-    caption = "The winner on each model, in the search and on fresh draws, beside no fishing."
-    yield Table("The tuned rule", tuned.table(rounded=True), caption, [*tuned.dims, *tuned.models])
+    tables = tuned.tables(rounded=True)
+    for name, frame in tables.items():
+        title, caption = _TABLES[name]
+        yield Table(title, frame, caption, [*tuned.dims, *tuned.models], name=name)
 
 
 def _objective(tuned: TuningResults, evaluation: Comparison[Any]) -> str:
@@ -62,9 +75,7 @@ def _objective(tuned: TuningResults, evaluation: Comparison[Any]) -> str:
 
 
 def _winner(tuned: TuningResults) -> str:
-    return ("best: " if tuned.results.attrs["qualifies"] else "nearest: ") + words.point(
-        tuned.rounded
-    )
+    return f"{tuned.winner.verdict}: {words.point(tuned.rounded(tuned.winner))}"
 
 
 def _map(tuned: TuningResults, statistics: xr.Dataset, name: str, dims: list[str]) -> Drawing:
@@ -79,10 +90,9 @@ def _map(tuned: TuningResults, statistics: xr.Dataset, name: str, dims: list[str
     drawing.colorbar(filled, cax=bar, label=label, format=FuncFormatter(thousands))
     for number, constraint in enumerate(tuned.tuning.subject_to):
         beyond = constraint.beyond(constraint.worst(statistics, tuned.models)).transpose(up, across)
-        column = constraint.column
-        label = str(constraint).replace(column, words.phrase(statistics[column]))
+        label = tuned.bound(constraint)
         _draw_bound(axis, x, y, beyond.values, _DASHES[number % len(_DASHES)], label)
-    best = tuned.best[across], tuned.best[up]
+    best = tuned.winner.labels[across], tuned.winner.labels[up]
     axis.plot(
         *best, "*", color="white", mec=INK, ms=18, label=_winner(tuned), clip_on=False, zorder=5
     )
@@ -102,18 +112,12 @@ def _draw_bound(axis: Axes, x: Any, y: Any, beyond: Any, dashes: str, label: str
 
 
 def _profile(tuned: TuningResults, statistics: xr.Dataset, name: str, dim: str) -> Drawing:
-    between = [d for d, label in tuned.best.items() if label not in tuned.results.indexes[d]]
-    if between == [dim]:
-        # Without the winner, a coarse grid's line may seem to put it beyond its bound.
-        winner = tuned.trials[list(statistics)].sel(trial=SEARCH, drop=True)
-        both = [statistics, winner.expand_dims({dim: [tuned.best[dim]]})]
-        statistics = xr.concat(both, dim, join="exact").sortby(dim)
     curves: list[Any] = [(tuned.tuning.mean(statistics[name], tuned.models), None)]
     curves += [(one.worst(statistics, tuned.models), one.bound) for one in tuned.tuning.subject_to]
     drawing, axes = panels(len(curves), height=3.2)
     for axis, (values, bound) in zip(axes, curves, strict=True):
         axis.plot(values[dim], values, color=BLUE, marker="o", ms=3)
-        axis.axvline(tuned.best[dim], color=INK, lw=1, label=_winner(tuned))
+        axis.axvline(tuned.winner.labels[dim], color=INK, lw=1, label=_winner(tuned))
         if bound is not None:
             axis.axhline(bound, color=RED, ls="--", label="bound")
         axis.set(xlabel=words.dimension_label(dim), ylabel=words.axis_label(values))

@@ -7,7 +7,7 @@ from typing import ClassVar
 import xarray as xr
 
 from gpumse.ensemble import Execution
-from gpumse.evaluation.derivations import FOR_CAUTIONS, with_derived
+from gpumse.evaluation.derivations import FOR_CAUTIONS
 from gpumse.evaluation.strategies import Derivation
 from gpumse.management.procedure import Procedure
 from gpumse.management.rules.base import ConstantF
@@ -52,7 +52,6 @@ class TuningStudy(SimulationStudy):
         context = Context(feature=self.report.feature)
 
         def derive(results: xr.Dataset) -> xr.Dataset:
-            evaluation = TuningReport(results, context, self.reported_job).evaluation
-            return with_derived(evaluation, derivations)
+            return TuningReport(results, context, self.reported_job).with_derived(derivations)
 
         return self.tuner.run(self.tracked(execution), derive)
