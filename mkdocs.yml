@@ -39,6 +39,7 @@ nav:
       - mixed-fisheries.md
       - tuning.md
       - planning.md
+      - reports.md
       - results.md
       - engines.md
       - scaling.md

@@ -16,7 +16,7 @@ def raw_names(results):
     The names of stocks and fleets are the user's own text, and stay as they were written.
     """
     page = report_of(results).page()
-    texts = [] if "goal" in page.results.attrs else list(page.findings.results)
+    texts = list(page.findings.results)
     for part in page.parts:
         texts += [part.title, part.caption]
         if isinstance(part, Figure):
