@@ -20,7 +20,7 @@ def with_bands(job: Job, results: xr.Dataset) -> xr.Dataset:
     offered = next(job.grid().cases(job)).variables()
     banded = [name for name in job.banded if name in offered]
     sampled = [name for name in job.sampled if name in offered]
-    found = {}
+    found: dict[str, xr.DataArray] = {}
     if "replicate" in results.dims:
         found |= {f"{name}_band": _band(results, name) for name in banded if name in results}
         found |= {f"{name}_sample": _sample(results[name]) for name in sampled if name in results}

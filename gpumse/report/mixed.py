@@ -95,14 +95,14 @@ def cautions(evaluation: MixedEvaluation) -> list[str]:
     caught = fishery.caught_stocks
     if caught and (alone := [stock for stock in fishery.stocks if stock not in caught]):
         found.append(f"No fleet catches {brief(alone)}, so each is fished as its advice says.")
-    return [*found, *prob3_cautions(evaluation)]
+    return found
 
 
-def figure_cautions(evaluation: MixedEvaluation) -> list[str]:
-    """Say what the figures leave out, if anything."""
+def remarks(evaluation: MixedEvaluation) -> Iterator[str]:
+    """Yield the lesser cautions: on too few replicates, and on what the figures leave out."""
+    yield from prob3_cautions(evaluation)
     if left_out := evaluation.behaviours_left_out:
-        return [f"The figures leave out the behaviours {brief(left_out)}; see the last table."]
-    return []
+        yield f"The figures leave out the behaviours {brief(left_out)}; see the last table."
 
 
 def _recruitment_cautions(evaluation: MixedEvaluation) -> Iterator[str]:

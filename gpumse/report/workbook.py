@@ -26,6 +26,7 @@ _MAX_NAME = 27
 _WIDTHS = (10, 60)
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _NOT_IN_A_NAME = re.compile(r"[\\/*?:\[\]']")
+_BOX = Side("thick")
 _LOOKS: dict[str, dict[str, Any]] = {
     "heading": {"font": Font(bold=True)},
     "unsafe": {
@@ -35,7 +36,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
             f'{form}" {UNSAFE_SIGN}"' for form in ("General", "-General", "General", "@")
         ),
     },
-    "winner": {"font": Font(bold=True), "border": Border(*[Side("thick")] * 4)},
+    "winner": {"font": Font(bold=True), "border": Border(_BOX, _BOX, _BOX, _BOX)},
 }
 
 

@@ -132,6 +132,8 @@ def _whole_job(results: xr.Dataset) -> Job:
     for dim, labels in job.grid().labels.items():
         if results.sizes.get(dim) != len(labels):
             raise _narrowed(dim)
+    if "replicate" in results.coords and results["replicate"].size != results.attrs["replicates"]:
+        raise _narrowed("replicates")
     return job
 
 

@@ -82,8 +82,10 @@ def _hake():
 
 
 def _tuned(**options):
-    safe = gm.Constraint(statistic="prob3", at_most=0.05)
-    tuning = gm.Tuning(maximise="median_catch", subject_to=[safe], window="long", refinements=1)
+    safe = gm.Constraint(statistic="prob3", window="long", at_most=0.05)
+    tuning = gm.Tuning(
+        maximise="median_catch", subject_to=[safe], window="long", refinements=1, max_replicates=20
+    )
     return gm.tune(STOCK, PROCEDURE, tuning, **SMALL, **options)
 
 
@@ -183,6 +185,7 @@ def test_a_figure_is_otherwise_pyplots_and_leaves_its_settings(planned):
         (lambda r: gm.figures(r, feature=[{"f_target": 9}]), "F target 9, which is not in"),
         (lambda r: gm.tables(r.sel(f_target=0.1)), "lost some of their f_target"),
         (lambda r: gm.tables(r.sel(f_target=[0.1])), "lost some of their f_target"),
+        (lambda r: gm.tables(r.isel(replicate=0)), "lost some of their replicates"),
         (lambda r: gm.tables(r[["ssb"]]), "pass them whole"),
         (lambda r: gm.tables(gm.differences(r, f_target=0.1)), "have no report"),
         (lambda r: gm.tables(gm.reference_points(STOCK)), "have no report"),

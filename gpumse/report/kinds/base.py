@@ -62,13 +62,13 @@ class Report(ABC, Generic[J]):
 
     @cached_property
     def conclusions(self) -> Conclusions:
-        """The findings and then the context's sentences. Cautions on the page itself come last."""
+        """The findings and then the context's sentences. The lesser cautions come last."""
         own = self.findings()
         cautions = [*own.cautions, *self.context.cautions, *self.remarks()]
         return Conclusions([*own.results, *self.context.sentences], list(dict.fromkeys(cautions)))
 
     def remarks(self) -> Iterator[str]:
-        """Yield the cautions on what the page leaves out, which change no result."""
+        """Yield the lesser cautions, such as on what the page leaves out."""
         for name in self.context.absent(self.results):
             yield f"report.feature names {name}, which is not in the grid."
         attributes = self.results.attrs

@@ -40,7 +40,7 @@ class MixedReport(Report[MixedSimulation]):
 
     def remarks(self) -> Iterator[str]:
         yield from self.tuned.remarks() if self.tuned else ()
-        yield from mixed.figure_cautions(self.evaluation)
+        yield from mixed.remarks(self.evaluation)
         yield from super().remarks()
 
     def tables(self) -> Mapping[str, Any]:

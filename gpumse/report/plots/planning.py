@@ -132,7 +132,7 @@ def _draw_risk(plans: Plans, lines: Sequence[_Line]) -> Drawing:
         for line in lines:
             value, error = (plans.results[column].sel(line.point) for column in columns)
             draw_estimate(axis, value["year"], value, error, **line.look)
-        axis.set_title(f"{target}: {titles[name]}")
+        axis.set_title(f"{words.dimension(target)}: {titles[name]}")
         year_axis(axis, "")
     legend_below(drawing, *axes)
     return drawing

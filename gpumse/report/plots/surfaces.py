@@ -30,7 +30,7 @@ def draw(figure: page.Figure, ax: Any) -> Any:
 
 def _wrap_texts(axis: Axes) -> None:
     """Keep a panel's title and labels within about its own size."""
-    width, height = axis.bbox.size / axis.figure.dpi
+    width, height = np.divide(axis.bbox.size, axis.figure.dpi)
     for text, inches in (
         (axis.title, width),
         (axis.xaxis.label, width),
@@ -59,8 +59,9 @@ class _NewFigure:
 
     def legend(self, figure: Figure, handles: list[Any], columns: int, title: str | None) -> Legend:
         blanks = [" "] * len(handles)
-        place = "outside lower center"
-        return figure.legend(handles, blanks, title=title, loc=place, ncols=columns)
+        return figure.legend(
+            handles, blanks, title=title, loc="outside lower center", ncols=columns
+        )
 
 
 @dataclass

@@ -106,7 +106,7 @@ def test_a_finished_study_is_drawn_again_at_other_points(run):
     feature = "report.feature=[{oldest_ratio=1},{oldest_ratio=0.9}]"
     _, printed = run(EXAMPLE, *flags, "--resume", "--set", feature)
     ssb = np.sort(gm.open_results(out).last_ssb.sel(oldest_ratio=1))
-    assert f"With oldest_ratio 1: SSB in 1991 has a median of {ssb[2]:,.0f} t" in printed
+    assert f"With oldest ratio 1: SSB in 1991 has a median of {ssb[2]:,.0f} t" in printed
     assert len(list((out / "figures").glob("*distributions*"))) == 2
 
 

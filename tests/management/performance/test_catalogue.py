@@ -180,5 +180,5 @@ def test_a_variability_is_blank_only_in_a_window_without_any_catch():
         assert result[f"{name}_closing"] == pytest.approx((100 + 200) / 200)
         assert np.isnan(result[f"{name}_closed"])
         assert not np.isinf(result[f"{name}_closed_se"])
-    blank = "catch_variability_closed is blank where its years have no catch at all."
+    blank = "Catch variability closed is blank where its years have no catch at all."
     assert blank in cautions(Evaluation(job, result))

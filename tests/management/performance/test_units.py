@@ -72,6 +72,6 @@ def test_own_statistics_are_said_in_their_units():
     )
     results = job.statistics.described(results, **job.units())
     said = [line.partition(" (s.e.")[0] for line in sentences(Evaluation(job, results))]
-    assert said[:2] == ["danger 100%", "probable_take 200 kt"]
+    assert said[:2] == ["Danger 100%", "Probable take 200 kt"]
     assert said[2].endswith(" per year")
-    assert said[3] == "swing 1"
+    assert said[3] == "Swing 1"

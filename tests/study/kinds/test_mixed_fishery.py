@@ -179,6 +179,10 @@ def test_stocks_from_data_have_their_own_points_and_resamples(tmp_path, gpumse):
     assert code == 0, error
     assert "For south: Simulated recruitment disagrees with the past" in said
     assert "For north, south: Every replicate starts from one state" in said
+    assert said.count("Caution: ") == 3
+    assert "The report has 2 more cautions." in said
+    flags = "--out", tmp_path / "out", "--resume", "--no-report", *lean
+    assert gpumse("run", tmp_path / "study.toml", *flags)[1].count("Caution: ") == 5
     results = gm.open_results(tmp_path / "out")
     np.testing.assert_allclose(results.fbar, 0.1, rtol=1e-9)
     north, south = read_study(tmp_path / "study.toml").job.fishery.stocks.values()

@@ -116,7 +116,7 @@ def test_a_strategy_is_judged_on_its_worst_model(study, tmp_path):
     finished = carried_out(loaded, tmp_path / "out")
     risk = finished.results.prob_below_late.sel(regime=[1, 0.3]).transpose("regime", ...)
     assert risk.values.tolist() == [[0, 0], [0, 1]]
-    assert "on every model, it is at f_target 0.01" in " ".join(finished.findings.results)
+    assert "on every model, it is at F target 0.01" in " ".join(finished.findings.results)
 
 
 def test_a_written_stock_may_name_given_points(study):
