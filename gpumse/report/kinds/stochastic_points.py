@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
+from gpumse.report import words
 from gpumse.report.kinds.base import Report
 from gpumse.report.page import Conclusions, Part, Table
 from gpumse.report.stochastic_points import HEADINGS, point_findings, points_frame
@@ -32,6 +33,6 @@ class ReferencePointReport(Report[Any]):
             self.summary(),
             f"{SE_CAPTION} A point that is n/a lies beyond the highest F.",
             self.results.attrs["grid"],
-            headings=HEADINGS,
+            headings=HEADINGS | {"msy": words.with_unit("MSY", self.results["msy"].attrs["units"])},
             name="summary",
         )
