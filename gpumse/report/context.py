@@ -14,7 +14,7 @@ ATTRIBUTE = "report"
 
 
 @dataclass(frozen=True)
-class Context:
+class ReportContext:
     """Plain values, which the results keep so that a report needs neither the file nor its data."""
 
     title: str = ""

@@ -13,7 +13,7 @@ from gpumse.ensemble import Job
 from gpumse.ensemble.store.reading import finished
 from gpumse.errors import InputError, suggest
 from gpumse.parameters.idle import allowing_idle_keys
-from gpumse.report.context import Context
+from gpumse.report.context import ReportContext
 from gpumse.report.files import all_tables
 from gpumse.report.kinds import report_class
 from gpumse.report.kinds.base import Report
@@ -105,7 +105,7 @@ def report_of(results: Results, feature: Features | None = None, **texts: Any) -
     """Return the report of results alone, with any other `title` or `description`."""
     results = finished(results)
     kind = report_class(results)
-    context = Context.of(results)
+    context = ReportContext.of(results)
     context = replace(context, **{name: text for name, text in texts.items() if text is not None})
     if feature is not None:
         context = replace(context, feature=ReportOptions(feature=feature).feature)

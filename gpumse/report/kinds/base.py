@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from gpumse.parameters import GridPoint
-from gpumse.report.context import ATTRIBUTE, Context
+from gpumse.report.context import ATTRIBUTE, ReportContext
 from gpumse.report.files import SUMMARY
 from gpumse.report.page import Conclusions, Figure, Page, Part, Table, slug, unused
 from gpumse.report.tables import summary_frame
@@ -27,7 +27,7 @@ class Report(ABC, Generic[J]):
     usual_title: ClassVar[str]
 
     results: xr.Dataset
-    context: Context
+    context: ReportContext
     find_job: Callable[[], J]
 
     @abstractmethod

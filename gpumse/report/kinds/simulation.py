@@ -11,7 +11,7 @@ from gpumse.evaluation.bands import with_bands
 from gpumse.evaluation.derivations import derivations_for, with_derived
 from gpumse.evaluation.strategies import Derivation, Evaluation
 from gpumse.management.simulation import Simulation
-from gpumse.report.context import Context
+from gpumse.report.context import ReportContext
 from gpumse.report.kinds.base import Report
 from gpumse.report.page import Conclusions, Part
 from gpumse.report.simulation import cautions, derived_frames, failure_cautions, remarks, sentences
@@ -49,6 +49,6 @@ class SimulationReport(Report[Simulation]):
 
     def _derivations_lacking(self) -> list[Derivation]:
         derivations = derivations_for(self.job)
-        if self.context.feature != Context.of(self.results).feature:
+        if self.context.feature != ReportContext.of(self.results).feature:
             return derivations
         return [one for one in derivations if one.read(self.evaluation.results) is None]

@@ -27,7 +27,7 @@ from gpumse.parameters import Axes, Grid, GridPoint, Spec, Whole
 from gpumse.parameters.idle import IdleKeys, refuse_idle_keys
 from gpumse.population.reference_points import equilibrium, reference_points
 from gpumse.report import words
-from gpumse.report.context import Context
+from gpumse.report.context import ReportContext
 from gpumse.study.kinds.base import Study
 from gpumse.variables import ASSESSMENT_VARIABLES, RETROSPECTIVE_VARIABLES, Variable
 
@@ -170,7 +170,7 @@ class AssessmentStudy(Study):
             results = run(job, settings, execution, beside=beside)
         return results.assign(beside).load()  # what is at hand need not be read back
 
-    def context(self, execution: Execution) -> Context:
+    def context(self, execution: Execution) -> ReportContext:
         """Add the cautions on each fit, and then those on its stock-recruit curve."""
         cautions = [caution for _, case in self._cases for caution in case.assessed.cautions()]
         for labels, case in self._cases:

@@ -16,7 +16,7 @@ from gpumse.ensemble.store.provenance import digest
 from gpumse.ensemble.store.reading import open_store
 from gpumse.parameters import Choice, Spec, leaves, refuse_alternatives
 from gpumse.parameters.idle import refuse_idle_keys
-from gpumse.report.context import Context
+from gpumse.report.context import ReportContext
 from gpumse.report.files import write_page, write_tables
 from gpumse.report.kinds import report_class
 from gpumse.report.kinds.base import Report
@@ -67,15 +67,15 @@ class Study(Choice):
         """Compute and store the results, with any that only the report's figures need."""
         return self.execute(execution)
 
-    def context(self, execution: Execution) -> Context:
+    def context(self, execution: Execution) -> ReportContext:
         """Return what it adds to the report of its results."""
-        return Context(self.title, self.description)
+        return ReportContext(self.title, self.description)
 
     def reported_job(self) -> Any:
         """Return the job that its results record, if their report reads it."""
         return None
 
-    def report_of(self, results: xr.Dataset, context: Context | None = None) -> Report[Any]:
+    def report_of(self, results: xr.Dataset, context: ReportContext | None = None) -> Report[Any]:
         """Return the report of its results."""
         return report_class(results)(
             results, context or self.context(Execution()), self.reported_job

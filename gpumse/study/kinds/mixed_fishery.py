@@ -27,7 +27,7 @@ from gpumse.parameters.by_name import lifted
 from gpumse.parameters.tree import with_parameters
 from gpumse.population.mixed.fishery import FisheryOptions, MixedFishery
 from gpumse.population.mixed.fleet import Fleet
-from gpumse.report.context import Context
+from gpumse.report.context import ReportContext
 from gpumse.report.named_points import named_by_stock
 from gpumse.study.kinds.base import Study
 from gpumse.study.mixed_sections import (
@@ -121,7 +121,7 @@ class MixedStudy(Study):
             return self.tuner.run(execution)
         return run(self.job, self.run, execution, derive=described_statistics)
 
-    def context(self, execution: Execution) -> Context:
+    def context(self, execution: Execution) -> ReportContext:
         """Add each stock's named points, and the cautions on the stocks and then the fleets."""
         models = self._models(execution)
         stocks: dict[str, list[str]] = {}

@@ -17,7 +17,7 @@ from gpumse.evaluation.monte_carlo import distributions
 from gpumse.formats import Data
 from gpumse.parameters import Grid
 from gpumse.parameters.alternatives import is_grid
-from gpumse.report.context import Context
+from gpumse.report.context import ReportContext
 from gpumse.report.kinds.monte_carlo import MonteCarloReport
 from gpumse.study.kinds.base import Study
 from gpumse.study.report_options import ReportOptions
@@ -56,7 +56,7 @@ class MonteCarloStudy(Study):
         with study_keys():
             return run_monte_carlo(self.job, self.run, execution, self._with_curves)
 
-    def context(self, execution: Execution) -> Context:
+    def context(self, execution: Execution) -> ReportContext:
         with study_keys():
             _ = self.job  # which refuses bad data under its own key
         cases = Grid.of(self.data).cases(self.data)
@@ -68,5 +68,5 @@ class MonteCarloStudy(Study):
         return self.job
 
     def _with_curves(self, results: xr.Dataset) -> xr.Dataset:
-        context = Context(feature=self.report.feature)
+        context = ReportContext(feature=self.report.feature)
         return MonteCarloReport(results, context, self.reported_job).described(results)

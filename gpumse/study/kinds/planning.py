@@ -17,7 +17,7 @@ from gpumse.parameters.idle import allowing_idle_keys
 from gpumse.planning.job import Horizon, Planning
 from gpumse.planning.spec import Rebuilding
 from gpumse.population.production import AnyStock
-from gpumse.report.context import Context
+from gpumse.report.context import ReportContext
 from gpumse.report.following import followed_variables
 from gpumse.study.kinds.base import Study
 from gpumse.study.kinds.with_stock import StockStudy
@@ -75,7 +75,7 @@ class PlanStudy(StockStudy):
         code = {**execution.code, "[following] or its replicates": test}
         return run(self.job, self.run, replace(execution, code=code), derive=followed)
 
-    def context(self, execution: Execution) -> Context:
+    def context(self, execution: Execution) -> ReportContext:
         own = Study.context(self, execution) if self.stocks else super().context(execution)
         return replace(own, feature=self.report.feature)
 

@@ -14,7 +14,7 @@ from gpumse.management.loop import YearCount
 from gpumse.management.performance.catalogue import Performance
 from gpumse.management.procedure import Procedure
 from gpumse.management.simulation import Simulation
-from gpumse.report.context import Context
+from gpumse.report.context import ReportContext
 from gpumse.study.kinds.with_stock import StockStudy
 from gpumse.study.report_options import ReportOptions
 
@@ -54,14 +54,14 @@ class SimulationStudy(StockStudy):
         self.operating_model(execution)
         return self._execute(replace(execution, reads_saved=False), derivations_for(self.job))
 
-    def context(self, execution: Execution) -> Context:
+    def context(self, execution: Execution) -> ReportContext:
         return replace(super().context(execution), feature=self.report.feature)
 
     def reported_job(self) -> Simulation:
         return self.job
 
     def _execute(self, execution: Execution, derivations: Sequence[Derivation]) -> xr.Dataset:
-        context = Context(feature=self.report.feature)
+        context = ReportContext(feature=self.report.feature)
 
         def derive(job: Any, results: xr.Dataset) -> xr.Dataset:
             return with_derived(Evaluation(job, results, context.featured(results)), derivations)

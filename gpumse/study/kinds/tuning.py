@@ -13,7 +13,7 @@ from gpumse.management.procedure import Procedure
 from gpumse.management.rules.base import ConstantF
 from gpumse.management.simulation import Simulation
 from gpumse.parameters import Grid
-from gpumse.report.context import Context
+from gpumse.report.context import ReportContext
 from gpumse.report.kinds.tuning import TuningReport
 from gpumse.study.kinds.simulation import SimulationStudy
 from gpumse.tuning.goal import Tuning
@@ -49,7 +49,7 @@ class TuningStudy(SimulationStudy):
         return job
 
     def _execute(self, execution: Execution, derivations: Sequence[Derivation]) -> xr.Dataset:
-        context = Context(feature=self.report.feature)
+        context = ReportContext(feature=self.report.feature)
 
         def derive(results: xr.Dataset) -> xr.Dataset:
             return TuningReport(results, context, self.reported_job).with_derived(derivations)

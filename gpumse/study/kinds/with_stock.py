@@ -17,7 +17,7 @@ from gpumse.formats import Data
 from gpumse.management.procedure import Procedure
 from gpumse.parameters import Grid
 from gpumse.population.stock import Stock
-from gpumse.report.context import Context
+from gpumse.report.context import ReportContext
 from gpumse.report.named_points import named_frame, point_sentences
 from gpumse.study.kinds.base import Study
 from gpumse.study.real_history import with_real_history
@@ -87,7 +87,7 @@ class StockStudy(Study):
         """The execution with digests of the data files, which a resumed run must share."""
         return replace(execution, code={**execution.code, **self._builder.spec.data_digests()})
 
-    def context(self, execution: Execution) -> Context:
+    def context(self, execution: Execution) -> ReportContext:
         """Add the named points, the stock-recruit fit, and cautions on the stock's source."""
         model = self._model(execution)
         cautions = []
