@@ -40,6 +40,7 @@ nav:
       - mixed-fisheries.md
       - tuning.md
       - planning.md
+      - reports.md
       - results.md
       - engines.md
       - scaling.md

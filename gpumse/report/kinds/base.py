@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from gpumse.parameters import GridPoint
-from gpumse.report.context import ATTRIBUTE, Context
+from gpumse.report.context import ATTRIBUTE, ReportContext
 from gpumse.report.files import SUMMARY
 from gpumse.report.page import Conclusions, Figure, Page, Part, Table, slug, unused
 from gpumse.report.tables import summary_frame
@@ -27,7 +27,7 @@ class Report(ABC, Generic[J]):
     usual_title: ClassVar[str]
 
     results: xr.Dataset
-    context: Context
+    context: ReportContext
     find_job: Callable[[], J]
 
     @abstractmethod
@@ -62,13 +62,13 @@ class Report(ABC, Generic[J]):
 
     @cached_property
     def conclusions(self) -> Conclusions:
-        """The findings and then the context's sentences. Cautions on the page itself come last."""
+        """The findings and then the context's sentences. The lesser cautions come last."""
         own = self.findings()
         cautions = [*own.cautions, *self.context.cautions, *self.remarks()]
         return Conclusions([*own.results, *self.context.sentences], list(dict.fromkeys(cautions)))
 
     def remarks(self) -> Iterator[str]:
-        """Yield the cautions on what the page leaves out, which change no result."""
+        """Yield the lesser cautions, such as on what the page leaves out."""
         for name in self.context.absent(self.results):
             yield f"report.feature names {name}, which is not in the grid."
         attributes = self.results.attrs
