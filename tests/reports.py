@@ -4,9 +4,9 @@ import re
 
 from matplotlib.text import Text
 
-from gpumse.report.headings import plain_headings
-from gpumse.report.page import Figure
-from gpumse.report.plots.style import style
+from gpumse.reporting.headings import plain_headings
+from gpumse.reporting.page import Figure
+from gpumse.reporting.plots.style import style
 from gpumse.study.reporting import report_of
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 from gpumse.ensemble.store.checksums import SEAL
 from gpumse.ensemble.store.reading import GRID_STAGE, open_answer, store_path, stored_attributes
 from gpumse.errors import StoreError, brief
-from gpumse.report.kinds.base import details
+from gpumse.reporting.kinds.base import details
 from gpumse.variables import Status
 
 

@@ -85,7 +85,7 @@ def run(
 
 
 def _tell(finished: "Finished", out: Path, seconds: float) -> None:
-    from gpumse.report.page import LEADING_CAUTIONS
+    from gpumse.reporting.page import LEADING_CAUTIONS
 
     attributes = finished.attributes
     typer.echo(

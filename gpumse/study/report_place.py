@@ -12,8 +12,8 @@ from gpumse.ensemble.store import disk
 from gpumse.ensemble.store.publishing import COMPUTED, MARKER, PAGES, SHARED, STORE
 from gpumse.ensemble.store.reading import NEXT, attributes_of
 from gpumse.errors import StoreError
-from gpumse.report.files import write_page, write_tables
-from gpumse.report.kinds.base import Report
+from gpumse.reporting.files import write_page, write_tables
+from gpumse.reporting.kinds.base import Report
 
 _OF_A_RUN = ("study", "kind", "goal", "seed", "replicates", "backend", "precision")
 

@@ -13,10 +13,10 @@ from gpumse.ensemble import Job
 from gpumse.ensemble.store.reading import finished
 from gpumse.errors import InputError, suggest
 from gpumse.parameters.idle import allowing_idle_keys
-from gpumse.report.context import ReportContext
-from gpumse.report.files import all_tables
-from gpumse.report.kinds import report_class
-from gpumse.report.kinds.base import Report
+from gpumse.reporting.context import ReportContext
+from gpumse.reporting.files import all_tables
+from gpumse.reporting.kinds import report_class
+from gpumse.reporting.kinds.base import Report
 from gpumse.study.report_options import ReportOptions
 from gpumse.study.report_place import writer_to
 from gpumse.study.results import job_of
@@ -92,7 +92,7 @@ def plot(results: Results, name: str, ax: Any = None, *, feature: Features | Non
     >>> [axes.get_title() for axes in gm.plot(plan, "paths", Figure().subplots(3))]
     ['F', 'Catch (t)', 'SSB (t)']
     """
-    from gpumse.report.plots.surfaces import draw  # Matplotlib is slow to import
+    from gpumse.reporting.plots.surfaces import draw  # Matplotlib is slow to import
 
     known = report_of(results, feature).figures()
     if not isinstance(name, str) or name not in known:

@@ -6,7 +6,7 @@ import pytest
 import gpumse as gm
 from gpumse.evaluation.strategies import Evaluation
 from gpumse.management.simulation import Simulation
-from gpumse.report.tuning import TuningResults
+from gpumse.reporting.tuning import TuningResults
 from tests.stocks import cod
 
 F = gm.each("f", [0.1, 0.7])

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import gpumse as gm
 from gpumse.ensemble import Execution, ResultFolder
 from gpumse.planning.solvers.single import solve_single
-from gpumse.report.planning import Plans
+from gpumse.reporting.planning import Plans
 from gpumse.resources import EXAMPLES
 from gpumse.study.file import read_study
 from gpumse.study.kinds.base import run_study

@@ -142,7 +142,7 @@ def test_no_figure_or_finding_of_a_simulation_shows_a_name(simulated):
 
 
 def test_a_name_in_a_figure_would_be_noticed(simulated, monkeypatch):
-    monkeypatch.setattr("gpumse.report.words.dimension_label", str)
+    monkeypatch.setattr("gpumse.reporting.words.dimension_label", str)
     assert raw_names(simulated) == ["f_target"]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import gpumse as gm
-from gpumse.report.stochastic_points import point_findings
+from gpumse.reporting.stochastic_points import point_findings
 from tests.stocks import CURVES, cod
 
 

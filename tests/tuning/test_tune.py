@@ -1,15 +1,17 @@
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib.figure import Figure
 from scipy import stats
 from scipy.optimize import brentq
 
 import gpumse as gm
-from gpumse.report.tuning import TuningResults
+from gpumse.reporting.tuning import TuningResults
 from tests.stocks import COD, CURVES, baranov, cod
 
 SAFE = gm.Constraint(statistic="prob3", window="long", at_most=0.05)
 MAX_CATCH = gm.Tuning(maximise="mean_catch", window="long", subject_to=[SAFE], refinements=2)
+ONE_GRID = MAX_CATCH.replace(widenings=0)
 OPTIONS = {
     "years": 15,
     "replicates": 200,
@@ -35,11 +37,11 @@ def test_the_same_optimum_as_an_exhaustive_search(models):
     stock = cod(curve=MODELS)
     lags = gm.each("lag", [0, 1])
     tuning = MAX_CATCH.replace(
-        subject_to=[SAFE.replace(models=models)], over=["f_target", "trigger", "lag"]
+        subject_to=[SAFE.replace(models=models)], over=["f_target", "trigger", "lag"], widenings=0
     )
     tuned = gm.tune(stock, rules(4, advice_lag=lags), tuning, **OPTIONS)
     every = gm.simulate(stock, rules(16, advice_lag=lags), save=["fishing_status"], **OPTIONS)
-    safe = (every.prob3_long.sel(models) <= 0.05).all("model")
+    safe = ((every.prob3_long + 2 * every.prob3_long_se).sel(models) <= 0.05).all("model")
     catch = every.mean_catch_long.mean("model").where(safe)
     best = catch.isel(catch.argmax(...))
     assert tuned.qualifies
@@ -63,18 +65,139 @@ def test_the_winner_is_confirmed_on_fresh_numbers_beside_no_fishing():
     )
     np.testing.assert_array_equal(tuned.tuned_mean_catch_long.sel(trial="no fishing"), [0, 0])
     assert (
-        "With no fishing, the bound: prob3_long 0"
+        "With no fishing, the bound: long-term risk (Prob3) 0%"
         in TuningResults(tuning, tuned).findings().results[-1]
     )
 
 
-def test_no_rule_qualifies_or_the_best_is_on_the_edge():
-    hopeless = gm.tune(cod(), rules(2, f=(1.5, 2.5)), MAX_CATCH, **OPTIONS)
+def said(tuning, tuned):
+    return TuningResults(tuning, tuned).findings()
+
+
+def test_without_widening_no_rule_qualifies_or_the_best_is_on_the_edge():
+    tuning = MAX_CATCH.replace(widenings=0)
+    hopeless = gm.tune(cod(), rules(2, f=(1.5, 2.5)), tuning, **OPTIONS)
     assert not hopeless.qualifies
-    assert TuningResults(MAX_CATCH, hopeless).findings().results[0].startswith("No rule qualifies")
-    timid = gm.tune(cod(), rules(2, f=(0.01, 0.03)), MAX_CATCH, **OPTIONS)
+    assert said(tuning, hopeless).results[0].startswith("No rule qualifies: none of those tried")
+    timid = gm.tune(cod(), rules(2, f=(0.01, 0.03)), tuning, **OPTIONS)
     assert (timid.best_f_target, timid.on_edge[0]) == (0.03, "f_target")
-    assert "lies on the edge" in TuningResults(MAX_CATCH, timid).findings().cautions[0]
+    assert "lies on the edge" in said(tuning, timid).cautions[0]
+
+
+def constant_f(*values):
+    return gm.Procedure(rule=gm.ConstantF(f=gm.each("f", values)))
+
+
+@pytest.mark.parametrize("given", [(0.0, 0.05, 0.1), (0.7, 0.8, 0.9)])
+def test_a_grid_is_widened_until_it_holds_the_peak(given):
+    tuning = gm.Tuning(maximise="mean_catch", window="long", widenings=5, refinements=1)
+    steps = np.arange(0, 0.9, (given[1] - given[0]) / 2).round(12)
+    every = gm.simulate(cod(), constant_f(*steps), **OPTIONS).mean_catch_long
+    tuned = gm.tune(cod(), constant_f(*given), tuning, **OPTIONS)
+    assert not given[0] <= tuned.best_f <= given[-1]
+    assert (tuned.best_f, tuned.on_edge) == (every.idxmax(), [])
+    assert tuned.f.values.tolist() == list(given)
+    searched = tuned.searched_mean_catch_long
+    np.testing.assert_allclose(searched, every.sel(f=searched.searched_f), rtol=1e-9)
+
+
+def test_widening_stops_at_its_bounds_and_at_invalid_rules():
+    tuning = gm.Tuning(maximise="mean_catch", window="long", widest={"f": [0, 0.125]})
+    tuned = gm.tune(cod(), constant_f(0, 0.05, 0.1), tuning, **OPTIONS)
+    assert (tuned.best_f, tuned.on_edge) == (0.125, [])
+    trigger = gm.each("trigger", [30_000, 40_000, 50_000])
+    rule = gm.HockeyStickRule(f_target=0.3, limit=20_000, trigger=trigger)
+    least = gm.Tuning(minimise="trigger")
+    tuned = gm.tune(cod(), gm.Procedure(rule=rule), least, **OPTIONS)
+    assert (tuned.best_trigger, tuned.on_edge) == (20_000, ["trigger"])
+
+
+def test_each_option_has_the_rule_that_it_would_have_alone():
+    caps = {"none": None, "capped": gm.TacCap(lower=0.9, upper=1.1)}
+    plain = rules(3).replace(cap=None)
+    alone = {n: gm.tune(cod(), plain.replace(cap=c), ONE_GRID, **OPTIONS) for n, c in caps.items()}
+    for over in (None, ["f_target", "trigger"]):
+        tuning = ONE_GRID.replace(over=over)
+        both = gm.tune(cod(), plain.replace(cap=gm.each("cap", caps)), tuning, **OPTIONS)
+        best = both.isel(finalist=both.finalist_verdict == "best").set_coords("finalist_cap")
+        for cap, rule in best.groupby("finalist_cap"):
+            assert rule.finalist_f_target.item() == alone[cap].best_f_target
+            assert rule.finalist_trigger.item() == alone[cap].best_trigger
+        assert sorted(best.finalist_cap.values) == ["capped", "none"]
+        assert both.best_cap == max(caps, key=lambda cap: alone[cap].tuned_mean_catch_long[0])
+        assert any(text.startswith("With cap ") for text in said(tuning, both).results)
+    assert alone["none"].best_f_target != alone["capped"].best_f_target
+
+
+def overstating(bias):
+    """A full loop whose assessment has an error that the search does not know."""
+    return gm.FullLoop(observer=gm.PerfectObserver(), estimator=gm.ShortCut(bias=bias))
+
+
+def test_a_winner_that_fails_in_the_full_loop_gives_way_to_one_that_passes():
+    tuning = ONE_GRID.replace(full_loop=overstating(1.6))
+    first = gm.tune(cod(), rules(6), ONE_GRID, **OPTIONS)
+    tuned = gm.tune(cod(), rules(6), tuning, **OPTIONS)
+    assert tuned.qualifies
+    assert tuned.tuned_mean_catch_long[0] < first.tuned_mean_catch_long[0]
+    failed = tuned.isel(finalist=1)
+    assert (failed.finalist_verdict, failed.finalist_f_target) == ("failed", first.best_f_target)
+    assert failed.finalist_prob3_long.sel(trial="full loop") > 0.05
+    trigger = 1000 * float(tuned.best_trigger)
+    rule = gm.AdviceRule(f_target=float(tuned.best_f_target), trigger=trigger)
+    cap = gm.TacCap(while_ssb_above=trigger)
+    winner = gm.Procedure(estimator=gm.ShortCut(bias=1.6), rule=rule, cap=cap)
+    assert gm.simulate(cod(), winner, seed=2, **OPTIONS).prob3_long <= 0.05
+    assert any("had first chosen" in text for text in said(tuning, tuned).results)
+
+
+def test_where_every_rule_fails_none_is_called_best():
+    tuning = ONE_GRID.replace(full_loop=overstating(30))
+    tuned = gm.tune(cod(), rules(3), tuning, **OPTIONS)
+    assert not tuned.qualifies
+    assert set(tuned.finalist_verdict.values) == {"nearest", "failed"}
+    sentences = said(tuning, tuned).results
+    assert "did not do so with an assessment in the loop" in sentences[0]
+    assert "best" not in " ".join(sentences)
+
+
+def test_a_limit_that_no_closure_can_keep_or_only_a_closure():
+    def outcome(limit):
+        statistics = OPTIONS["statistics"].replace(limit=limit)
+        options = OPTIONS | {"statistics": statistics}
+        tuning = ONE_GRID.replace(refinements=0)
+        return said(tuning, gm.tune(cod(noise=None), constant_f(0, 0.5), tuning, **options))
+
+    assert "even without any fishing" in outcome(1e7).results[0]
+    assert "only a closed fishery" in outcome(60_000).results[0]
+
+
+def test_auto_is_the_search_on_the_first_count_that_decides_it():
+    tuning = MAX_CATCH.replace(refinements=5, max_replicates=4000, widenings=0)
+    statistics = OPTIONS["statistics"].replace(limit=60_000, windows={"long": [9, 10]})
+    options = {"years": 10, "statistics": statistics}
+    auto = gm.tune(cod(), constant_f(0, 0.1, 0.2), tuning, replicates="auto", **options)
+    fixed = gm.tune(cod(), constant_f(0, 0.1, 0.2), tuning, replicates=4000, **options)
+    assert (auto.replicates, auto.best_f) == (4000, fixed.best_f)
+    xr.testing.assert_equal(auto.prob3_long, fixed.prob3_long)
+    clear = gm.tune(cod(), constant_f(0, 0.001), tuning, replicates="auto", **options)
+    assert (clear.replicates, clear.is_undecided) == (1000, 0)
+
+
+def test_auto_is_refused_where_nothing_is_to_be_decided():
+    with pytest.raises(gm.InputError, match="this is no tuning"):
+        gm.simulate(cod(), constant_f(0.1), years=2, replicates="auto")
+
+
+def test_the_figures_and_tables_are_of_the_winner_itself():
+    tuned = gm.tune(cod(), rules(2), ONE_GRID, **OPTIONS)
+    f_target, trigger = float(tuned.best_f_target), float(tuned.best_trigger)
+    assert f_target not in tuned.f_target or trigger not in tuned.trigger
+    rule = gm.AdviceRule(f_target=f_target, trigger=1000 * trigger)
+    winner = rules(1).replace(rule=rule, cap=gm.TacCap(while_ssb_above=1000 * trigger))
+    risk = gm.simulate(cod(), winner, **OPTIONS).risk
+    drawn = gm.plot(tuned, "risk", Figure().subplots())
+    np.testing.assert_allclose(drawn.lines[0].get_ydata(), risk)
 
 
 def uncertain_start():
@@ -136,6 +259,9 @@ def test_the_tac_with_a_set_chance_of_overfishing():
             {"subject_to": [{"statistic": "prob3", "window": "long", "at_most": 5}]},
             "write 5% as 0.05",
         ),
+        ({"options": ["cap"]}, "tuning.options: 'cap' is no dimension"),
+        ({"widest": {"model": [0, 1]}}, "tuning.widest.model: is no dimension that can be widened"),
+        ({"widest": {"f_target": [1, 0]}}, "widest.f_target: expected"),
         ({"minimise": "prob3"}, "give either maximise or minimise"),
     ],
 )

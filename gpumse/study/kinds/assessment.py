@@ -26,8 +26,8 @@ from gpumse.formats import Data
 from gpumse.parameters import Axes, Grid, GridPoint, Spec, Whole
 from gpumse.parameters.idle import IdleKeys, refuse_idle_keys
 from gpumse.population.reference_points import equilibrium, reference_points
-from gpumse.report import words
-from gpumse.report.context import ReportContext
+from gpumse.reporting import words
+from gpumse.reporting.context import ReportContext
 from gpumse.study.kinds.base import Study
 from gpumse.variables import ASSESSMENT_VARIABLES, RETROSPECTIVE_VARIABLES, Variable
 

@@ -17,11 +17,11 @@ from gpumse.ensemble.store.provenance import digest
 from gpumse.ensemble.store.reading import open_store
 from gpumse.parameters import Choice, Grid, Spec, leaves, refuse_alternatives
 from gpumse.parameters.idle import refuse_idle_keys
-from gpumse.report.context import ReportContext
-from gpumse.report.files import write_page, write_tables
-from gpumse.report.kinds import report_class
-from gpumse.report.kinds.base import Report
-from gpumse.report.page import Conclusions
+from gpumse.reporting.context import ReportContext
+from gpumse.reporting.files import write_page, write_tables
+from gpumse.reporting.kinds import report_class
+from gpumse.reporting.kinds.base import Report
+from gpumse.reporting.page import Conclusions
 from gpumse.tuning.goal import MAY_VARY
 
 _NOT_DECIDING = ("title", "description", "run", "report", "guesses")

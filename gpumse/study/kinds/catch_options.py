@@ -1,6 +1,5 @@
 """A study of catch options."""
 
-from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
 import xarray as xr
@@ -9,16 +8,9 @@ from gpumse.advice.adviser import Adviser
 from gpumse.advice.options import CatchOptions
 from gpumse.advice.points import completed, with_aims
 from gpumse.conditioning.points import Points
-from gpumse.ensemble import Execution
+from gpumse.ensemble import Execution, Job, Run
 from gpumse.errors import InputError
 from gpumse.parameters import Each, Spec
-from gpumse.report.catch_options import (
-    assumptions_frame,
-    option_findings,
-    option_tables,
-    options_frame,
-)
-from gpumse.report.page import Conclusions, Part
 from gpumse.study.kinds.with_stock import StockStudy
 
 _OF_A_SIMULATION = {
@@ -52,23 +44,15 @@ class CatchOptionStudy(StockStudy):
         if isinstance(self.catch_options, Each):
             raise InputError("cannot be a grid as a whole; vary its keys", ("catch_options",))
 
+    def first_job(self) -> Job:
+        return self._adviser().job
+
+    def first_settings(self) -> Run:
+        return self._adviser().settings
+
     def execute(self, execution: Execution) -> xr.Dataset:
+        return self._adviser(execution).run(self.tracked(execution))
+
+    def _adviser(self, execution: Execution | None = None) -> Adviser:
         model = self._model(execution)
-        adviser = Adviser.of(model.stock, completed(self.catch_options, model.points), self.run)
-        return adviser.run(self.tracked(execution))
-
-    def findings(self, results: xr.Dataset) -> Conclusions:
-        return self.with_stock_cautions(option_findings(results))
-
-    def summary(self, results: xr.Dataset) -> Any:
-        return options_frame(results)
-
-    def tables(self, results: xr.Dataset) -> Mapping[str, Any]:
-        return {"intermediate_year": assumptions_frame(results)}
-
-    def parts(self, results: xr.Dataset) -> Iterator[Part]:
-        from gpumse.report.plots.catch_options import option_figures
-
-        yield from option_tables(results)
-        yield from option_figures(results)
-        yield from self.source_parts()
+        return Adviser.of(model.stock, completed(self.catch_options, model.points), self.run)

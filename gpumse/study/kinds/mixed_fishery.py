@@ -27,8 +27,8 @@ from gpumse.parameters.by_name import lifted
 from gpumse.parameters.tree import with_parameters
 from gpumse.population.mixed.fishery import FisheryOptions, MixedFishery
 from gpumse.population.mixed.fleet import Fleet
-from gpumse.report.context import ReportContext
-from gpumse.report.named_points import named_by_stock
+from gpumse.reporting.context import ReportContext
+from gpumse.reporting.named_points import named_by_stock
 from gpumse.study.kinds.base import Study
 from gpumse.study.kinds.tuning import TUNING_ON_TOP, rehearse_tuning
 from gpumse.study.mixed_sections import (

@@ -17,8 +17,8 @@ from gpumse.evaluation.monte_carlo import distributions
 from gpumse.formats import Data
 from gpumse.parameters import Grid
 from gpumse.parameters.alternatives import is_grid
-from gpumse.report.context import ReportContext
-from gpumse.report.kinds.monte_carlo import MonteCarloReport
+from gpumse.reporting.context import ReportContext
+from gpumse.reporting.kinds.monte_carlo import MonteCarloReport
 from gpumse.study.kinds.base import Study
 from gpumse.study.report_options import ReportOptions
 

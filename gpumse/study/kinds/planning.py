@@ -17,8 +17,8 @@ from gpumse.parameters.idle import allowing_idle_keys
 from gpumse.planning.job import Horizon, Planning
 from gpumse.planning.spec import Rebuilding
 from gpumse.population.production import AnyStock
-from gpumse.report.context import ReportContext
-from gpumse.report.following import followed_variables
+from gpumse.reporting.context import ReportContext
+from gpumse.reporting.following import followed_variables
 from gpumse.study.kinds.base import Study
 from gpumse.study.kinds.with_stock import StockStudy
 from gpumse.study.report_options import ReportOptions

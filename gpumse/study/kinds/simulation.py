@@ -14,7 +14,7 @@ from gpumse.management.loop import YearCount
 from gpumse.management.performance.catalogue import Performance
 from gpumse.management.procedure import Procedure
 from gpumse.management.simulation import Simulation
-from gpumse.report.context import ReportContext
+from gpumse.reporting.context import ReportContext
 from gpumse.study.kinds.with_stock import StockStudy
 from gpumse.study.report_options import ReportOptions
 

@@ -14,8 +14,8 @@ from gpumse.management.rules.base import ConstantF
 from gpumse.management.simulation import Simulation
 from gpumse.parameters import Grid
 from gpumse.parameters.idle import allowing_idle_keys
-from gpumse.report.context import ReportContext
-from gpumse.report.kinds.tuning import TuningReport
+from gpumse.reporting.context import ReportContext
+from gpumse.reporting.kinds.tuning import TuningReport
 from gpumse.study.kinds.simulation import SimulationStudy
 from gpumse.tuning.goal import Tuning
 from gpumse.tuning.tune import Tuner

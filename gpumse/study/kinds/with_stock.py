@@ -17,9 +17,9 @@ from gpumse.formats import Data
 from gpumse.management.procedure import Procedure
 from gpumse.parameters import Grid
 from gpumse.population.stock import Stock
-from gpumse.report.context import ReportContext
-from gpumse.report.named_points import named_frame, point_sentences
-from gpumse.report.source import source_cautions
+from gpumse.reporting.context import ReportContext
+from gpumse.reporting.named_points import named_frame, point_sentences
+from gpumse.reporting.source import source_cautions
 from gpumse.study.kinds.base import Study
 from gpumse.study.real_history import with_real_history
 from gpumse.study.unperturbed import PERTURBED_FIRST, UnperturbedBuilder

@@ -5,7 +5,7 @@ import xarray as xr
 import gpumse as gm
 from gpumse.evaluation.strategies import Evaluation
 from gpumse.management.simulation import Simulation
-from gpumse.report.simulation import cautions
+from gpumse.reporting.simulation import cautions
 from tests.stocks import cod
 
 

@@ -9,8 +9,8 @@ from gpumse.ensemble import Average
 from gpumse.ensemble.statistics.general import Change, Mean, Probability, Quantile
 from gpumse.evaluation.strategies import Evaluation
 from gpumse.management.simulation import Simulation
-from gpumse.report.simulation import sentences
-from gpumse.report.tuning import TuningResults
+from gpumse.reporting.simulation import sentences
+from gpumse.reporting.tuning import TuningResults
 from tests.stocks import cod
 
 RULES = gm.Procedure(rule=gm.ConstantF(f=gm.each("f", [0.1, 0.3])))

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import gpumse as gm
-from gpumse.report.catch_options import option_findings, option_tables
+from gpumse.reporting.catch_options import option_findings, option_tables
 
 # Without M, the 1,000 fish of age 1 are the next year's catch or the spawners of the year after.
 STUDY = """

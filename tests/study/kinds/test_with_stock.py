@@ -8,7 +8,7 @@ import xarray as xr
 import gpumse as gm
 from gpumse.ensemble import Execution, ResultFolder
 from gpumse.parameters import Grid
-from gpumse.report.tuning import TuningResults
+from gpumse.reporting.tuning import TuningResults
 from gpumse.resources import EXAMPLES
 from gpumse.study.file import parse_override, read_study
 from gpumse.study.kinds.base import run_study

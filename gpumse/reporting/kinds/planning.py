@@ -1,0 +1,61 @@
+"""The report of rebuilding plans."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any, ClassVar
+
+import xarray as xr
+
+from gpumse.evaluation.bands import with_bands
+from gpumse.planning.job import Planning
+from gpumse.reporting.following import (
+    following_headings,
+    following_sentences,
+    following_table,
+    is_followed,
+)
+from gpumse.reporting.kinds.base import Report
+from gpumse.reporting.page import Conclusions, Part, Table
+from gpumse.reporting.planning import Plans
+from gpumse.reporting.tables import SE_CAPTION
+
+
+class PlanReport(Report[Planning]):
+    """Gives each plan, and how it fares if it was followed under uncertainty."""
+
+    usual_title: ClassVar[str] = "Rebuilding plans"
+
+    @cached_property
+    def plans(self) -> Plans:
+        return Plans(self.job, self.results, self.chosen)
+
+    def findings(self) -> Conclusions:
+        found = self.plans.findings()
+        followed = following_sentences(self.results) if is_followed(self.results) else ()
+        return Conclusions([*found.results, *followed], found.cautions)
+
+    def summary(self) -> Any:
+        return self.plans.summary()
+
+    def tables(self) -> Mapping[str, Any]:
+        tables = self.plans.tables()
+        if is_followed(self.results):
+            tables["following"] = following_table(self.results)
+        return tables
+
+    def parts(self) -> Iterator[Part]:
+        from gpumse.reporting.plots.planning import plan_parts
+
+        yield from plan_parts(self.plans)
+        if is_followed(self.results):
+            yield Table(
+                "The plans under uncertainty",
+                following_table(self.results, brief=True),
+                f"The table named following has each stock's own figures too. {SE_CAPTION}",
+                self.results.attrs["grid"],
+                headings=following_headings(self.results),
+                name="following",
+            )
+
+    def completed(self) -> xr.Dataset:
+        return with_bands(self.job, self.results)

@@ -1,0 +1,195 @@
+"""The results of a planning study as tables and sentences."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from gpumse.ensemble.statistics.columns import with_errors
+from gpumse.parameters import Grid, GridPoint
+from gpumse.planning.cautions import described, grid_points, problems
+from gpumse.planning.job import Planning
+from gpumse.planning.outputs import REFERENCE_FS, WITH_GOAL, WITH_TARGETS
+from gpumse.reporting import words
+from gpumse.reporting.grids import spread
+from gpumse.reporting.page import Conclusions
+from gpumse.reporting.tables import summary_frame
+
+_MAX_LINES = 6
+_MAX_PANELS = 4
+_MAX_SENTENCES = 8
+_MAX_REPLICATES = 5
+_HEADINGS = {
+    "total_catch": "Total catch",
+    "mean_harvest": "Mean yearly catch",
+    "cv_harvest": "CV of the catch (%)",
+    "closed_years": "Closed years",
+    "initial_closure": "Closed years at the start",
+    "mean_loss": "Loss, with penalties",
+    "prob_infeasible": "Share that break a constraint",
+    "prob_not_converged": "Share not converged",
+}
+_OF_A_TARGET = {
+    "mean_risk": "Mean risk",
+    "final_risk": "Risk at the deadline",
+    "prob_missed": "Chance of a miss",
+}
+
+
+@dataclass(frozen=True)
+class Plans:
+    """Puts a planning study's results into tables and sentences."""
+
+    job: Planning
+    results: xr.Dataset
+    feature: Sequence[GridPoint] = ()
+    """The grid points to draw. A dimension that one leaves out is drawn as lines."""
+    _loaded: dict[str, xr.DataArray | None] = field(default_factory=dict)
+
+    @cached_property
+    def points(self) -> list[dict[str, Any]]:
+        return grid_points(self.results)
+
+    @property
+    def is_random(self) -> bool:
+        return bool(self.job.has_replicates)
+
+    @cached_property
+    def groups(self) -> list[tuple[GridPoint, list[GridPoint]]]:
+        """The labels that the plans of one figure share, and those plans."""
+        chosen = self.feature
+        if not chosen:
+            grid = list(self.results.attrs["grid"])
+            sizes = [self.results.sizes[dim] for dim in grid]
+            fixed = next(n for n in range(len(grid) + 1) if math.prod(sizes[n:]) <= _MAX_LINES)
+            if fixed == len(grid) and grid:
+                fixed -= 1
+            keys = dict.fromkeys(tuple(point[dim] for dim in grid[:fixed]) for point in self.points)
+            chosen = [dict(zip(grid, key, strict=False)) for key in keys][:_MAX_PANELS]
+        return [(shared, spread(self._sharing(shared), _MAX_LINES)) for shared in chosen]
+
+    def _sharing(self, shared: GridPoint) -> list[GridPoint]:
+        return [point for point in self.points if shared.items() <= point.items()]
+
+    def case(self, point: GridPoint) -> Planning:
+        return Grid.select(self.job, point)
+
+    def values(self, name: str) -> xr.DataArray | None:
+        """A variable of the first few replicates, if the plans have it."""
+        if name not in self._loaded:
+            values = described(self.results, name)
+            few = {"replicate": slice(_MAX_REPLICATES)}
+            self._loaded[name] = None if values is None else values.isel(few).compute()
+        return self._loaded[name]
+
+    def first(self, name: str, point: GridPoint, **labels: str) -> Any:
+        """Return a variable of one plan's first replicate, or None if the plans lack it."""
+        values = self.values(name)
+        return None if values is None else values.sel({**point, **labels}).isel(replicate=0)
+
+    def summary(self) -> Any:
+        """Return a row for each plan, with standard errors only if something is random."""
+        frame = _as_in_the_study(summary_frame(self.results))
+        errors = [f"{name}_se" for name in self.results.attrs["statistics"]]
+        return frame if self.is_random else frame.drop(columns=errors, errors="ignore")
+
+    def headings(self) -> dict[str, str]:
+        """Return the summary's columns in words."""
+        headings = dict(_HEADINGS)
+        case = self.case(self.points[0])
+        headings |= {f"catch_{stock}": f"Catch of {stock}" for stock in case.named_stocks}
+        for target in case.plan.targets:
+            headings |= {f"{n}_{target}": f"{text}, {target}" for n, text in _OF_A_TARGET.items()}
+        return headings
+
+    def tables(self) -> dict[str, Any]:
+        tables = {"plan": self.yearly(), "stocks": self.stocks(), "targets": self.targets()}
+        if (profile := self.values("profile")) is not None:
+            tables["profile"] = self._frame({"score": profile}, "multiplier")
+        return {
+            name: frame for name, frame in (tables | {"risk": self.risk()}).items() if len(frame)
+        }
+
+    def yearly(self) -> Any:
+        """A row for each plan and year, with the F of each fishery and the TAC of each stock."""
+        columns = {}
+        for name, title, dim in (
+            ("directed_f", "f", "fishery"),
+            ("effort", "effort", "fishery"),
+            ("tac", "tac", "stock"),
+            ("ssb", "ssb", "stock"),
+        ):
+            values = self.values(name)
+            assert values is not None
+            for label in values[dim].values.tolist():
+                column = title if values.sizes[dim] == 1 else f"{title}_{label}"
+                columns[column] = values.sel({dim: label}, drop=True)
+        frame = self._frame(columns, "year")
+        return frame.dropna(how="all", subset=list(columns)[: self.results.sizes["fishery"]])
+
+    def stocks(self) -> Any:
+        return self._of((*REFERENCE_FS, *WITH_GOAL, "worst_change"), "stock")
+
+    def targets(self) -> Any:
+        return self._of(tuple(WITH_TARGETS), "target")
+
+    def risk(self) -> Any:
+        yearly = [n for n in self.results.attrs["statistics"] if "year" in self.results[n].dims]
+        return self._frame({name: self.results[name] for name in with_errors(yearly)}, "year")
+
+    def _of(self, names: Sequence[str], dim: str) -> Any:
+        found = {name: self.values(name) for name in names}
+        return self._frame({name: v for name, v in found.items() if v is not None}, dim)
+
+    def _frame(self, columns: Mapping[str, xr.DataArray], dim: str) -> Any:
+        if not columns:
+            return pd.DataFrame()
+        table = xr.Dataset(
+            {name: c.drop_vars("replicate", errors="ignore") for name, c in columns.items()}
+        )
+        if not self.is_random:
+            table = table.isel(replicate=0, missing_dims="ignore")
+        dims = [d for d in (*self.results.attrs["grid"], "replicate", dim) if d in table.dims]
+        return _as_in_the_study(table.to_dataframe(dim_order=dims).dropna(how="all").reset_index())
+
+    def findings(self) -> Conclusions:
+        shown = list({words.point(p): p for _, points in self.groups for p in points}.values())
+        sentences = [self._sentence(point) for point in shown[:_MAX_SENTENCES]]
+        if (more := len(self.points) - len(sentences)) > 0:
+            sentences.append(f"summary.csv has {more} more plans.")
+        cautions = problems(self.results)
+        if any(self.case(point).plan.foresight for point in shown):
+            cautions.append(
+                "A plan with foresight knows its own future: it is a bound, not advice."
+            )
+        return Conclusions(sentences, cautions)
+
+    def _sentence(self, point: GridPoint) -> str:
+        case = self.case(point)
+        at = self.results.sel(point)
+        unit = case.units()["mass"]
+        closed = float(at["closed_years"])
+        parts = [
+            f"a catch of {words.number(float(at['total_catch']))} {unit} in {case.years} years"
+        ]
+        if closed and not (self.is_random and case.plan.foresight):
+            parts.append(f"{words.number(closed)} of them closed")
+        for name in case.plan.targets:
+            if self.is_random:
+                chance = words.percent(float(at[f"prob_missed_{name}"]))
+                risk = f"{words.number(float(at[f'final_risk_{name}']))} {unit}"
+                parts.append(f"target {name} missed with a probability of {chance} (risk {risk})")
+            elif self.first("falls_short", point, target=name):
+                share = float(self.first("achieved", point, target=name))
+                parts.append(f"target {name} at {100 * share:.4g}% of its level")
+        return f"{f'With {words.point(point)}' if point else 'The plan'}: {', '.join(parts)}."
+
+
+def _as_in_the_study(frame: Any) -> Any:
+    """Switches are written as a study file writes them."""
+    switches = frame.select_dtypes(bool)
+    return frame.assign(**{name: switches[name].astype(str).str.lower() for name in switches})
