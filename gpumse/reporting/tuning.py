@@ -132,9 +132,11 @@ class TuningResults(TunedRules):
         unfished = self.winner.trials.sel({TRIAL: NO_FISHING})
         for bound in self.tuning.subject_to:
             # A bound on the catch is missed without fishing too, but for that very reason.
-            is_a_risk = bound.column in self.results.attrs["shares"]
+            is_a_risk = all(bound.column in self.results.attrs[key] for key in ("shares", "of_ssb"))
             if is_a_risk and bound.shortfall(unfished, self.models, 0) > 0:
-                return f"even without any fishing, the stock does not keep {self.bound(bound)}"
+                worst = worst_model(bound, unfished)
+                where = f" on {words.point(worst)}" if worst and not bound.models else ""
+                return f"even a closed fishery does not keep {self.bound(bound)}{where}"
         trials = dict.fromkeys(trial for rule in self.finalists for trial in self.misses(rule))
         if not trials:
             return f"none of those tried keeps {bounds} by its margin of Monte Carlo error"

@@ -39,9 +39,12 @@ class Exploration:
         tried: Tried = {}
         for left in reversed(range(first.tuning.widenings + 1)):
             searches = searches_of(space, results)
-            for search in searches:
-                search.refine(simulate, tried)
+            # A grid that is to be widened anyway is not worth refining yet.
             if not (further := left and _beyond_edges(searches, first)):
+                for search in searches:
+                    search.refine(simulate, tried)
+                further = left and _beyond_edges(searches, first)
+            if not further:
                 break
             space, results = stages.extended(space, results, further, settings)
         return cls(first_results, space, results, settings, searches)

@@ -151,7 +151,7 @@ class Tuning(Spec):
     widest: dict[str, tuple[float, float]] = {}  # noqa: RUF012
     """The least and the greatest label to which a dimension may be widened, as in
     `{ f_target = [0, 1] }`. By default it may go wherever its parameters are valid."""
-    max_replicates: Replicates = 16_000
+    max_replicates: Replicates = 10_000
     """The most replicates that `run.replicates = "auto"` may reach."""
     confirm_replicates: Replicates | None = None
     """The replicates of the fresh run; by default as many as in the search. With

@@ -27,12 +27,12 @@ from gpumse.management.rules.hockey_stick import AdviceRule
 from gpumse.management.simulation import Simulation
 from gpumse.parameters import (
     Each,
+    Grid,
     NonNegative,
     Parameter,
     Positive,
     Spec,
     Values,
-    leaves,
     refuse_alternatives,
 )
 from gpumse.population.noise import Lognormal
@@ -91,7 +91,7 @@ class StochasticEquilibrium(Spec):
 
     def simulation(self, stock: Stock) -> Simulation:
         """Return the runs along `f_target`, and along `rule`: "constant" F, and any "trigger"."""
-        starts = {leaf.first_year for _, leaf in leaves(stock) if isinstance(leaf, Stock)}
+        starts = {case.first_year for case in Grid.of(stock).cases(stock)}
         if len(starts) > 1:
             raise InputError("must be the same for every operating model", ("stock", "first_year"))
         end = starts.pop() + self.years

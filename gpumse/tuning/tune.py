@@ -236,6 +236,7 @@ class Tuner:
             "searches_in_full_loop": int(any(isinstance(one, Assessing) for one in stages)),
             "rules_tried": sum(len(search.trials) for search in found.searches),
             "shares": [n for n, one in statistics if one.unit_given(case.variables()) == SHARE],
+            "of_ssb": [name for name, one in statistics if one.needs() == {"ssb"}],
         }
 
 

@@ -116,3 +116,12 @@ def test_a_fault_in_a_table_is_laid_to_the_data_and_not_to_the_method(table):
     with pytest.raises(gm.InputError) as raised:
         build_model(hake, gm.Adapt())
     assert raised.value.key == ("data", table)
+
+
+def test_a_breakpoint_may_rest_on_other_years_than_the_model():
+    past = simulated_past()[0]
+    points = {"blim": {"kind": "breakpoint", "years": [1991, 2019]}, "own": "breakpoint"}
+    with pytest.warns(gm.GpumseWarning):
+        model = gm.build_model(past, None, {"recruitment": {"years": [1991, 1995]}}, points=points)
+    assert model.points["blim"] == pytest.approx(BREAKPOINT)
+    assert model.points["own"] > 1.1 * BREAKPOINT

@@ -46,3 +46,9 @@ def test_without_noise_the_stochastic_points_are_the_deterministic_ones():
         good.values[[0, -1]], abs=1e-3
     )
     assert points.fmsy_upper == points.fp05 == pytest.approx(0.25, abs=0.005)
+
+
+def test_the_operating_models_must_begin_together():
+    stock = cod(first_year=gm.each("start", [1, 2]))
+    with pytest.raises(gm.InputError, match="first_year: must be the same"):
+        gm.stochastic_reference_points(stock, gm.StochasticEquilibrium(limit=1000))

@@ -91,7 +91,7 @@ def constant_f(*values):
 @pytest.mark.parametrize("given", [(0.0, 0.05, 0.1), (0.7, 0.8, 0.9)])
 def test_a_grid_is_widened_until_it_holds_the_peak(given):
     tuning = gm.Tuning(maximise="mean_catch", window="long", widenings=5, refinements=1)
-    steps = np.arange(0, 0.9, (given[1] - given[0]) / 2).round(12)
+    steps = np.arange(0, 0.91, (given[1] - given[0]) / 2).round(12)
     every = gm.simulate(cod(), constant_f(*steps), **OPTIONS).mean_catch_long
     tuned = gm.tune(cod(), constant_f(*given), tuning, **OPTIONS)
     assert not given[0] <= tuned.best_f <= given[-1]
@@ -168,7 +168,7 @@ def test_a_limit_that_no_closure_can_keep_or_only_a_closure():
         tuning = ONE_GRID.replace(refinements=0)
         return said(tuning, gm.tune(cod(noise=None), constant_f(0, 0.5), tuning, **options))
 
-    assert "even without any fishing" in outcome(1e7).results[0]
+    assert "even a closed fishery" in outcome(1e7).results[0]
     assert "only a closed fishery" in outcome(60_000).results[0]
 
 
@@ -180,7 +180,8 @@ def test_auto_is_the_search_on_the_first_count_that_decides_it():
     fixed = gm.tune(cod(), constant_f(0, 0.1, 0.2), tuning, replicates=4000, **options)
     assert (auto.replicates, auto.best_f) == (4000, fixed.best_f)
     xr.testing.assert_equal(auto.prob3_long, fixed.prob3_long)
-    clear = gm.tune(cod(), constant_f(0, 0.001), tuning, replicates="auto", **options)
+    options["statistics"] = statistics.replace(limit=100)
+    clear = gm.tune(cod(), constant_f(0, 0.1, 0.2), tuning, replicates="auto", **options)
     assert (clear.replicates, clear.is_undecided) == (1000, 0)
 
 
@@ -268,3 +269,21 @@ def test_the_tac_with_a_set_chance_of_overfishing():
 def test_refusals(changes, message):
     with pytest.raises(gm.InputError, match=message):
         gm.tune(cod(curve=MODELS), rules(1), MAX_CATCH.replace(**changes), **OPTIONS)
+
+
+def test_a_larger_search_is_stored_resumed_and_replayed(tmp_path):
+    tuning = MAX_CATCH.replace(refinements=5, max_replicates=2000)
+    statistics = OPTIONS["statistics"].replace(limit=60_000, windows={"long": [9, 10]})
+    scale = xr.DataArray(np.linspace(0.9, 1.1, 2500), dims="replicate")
+    stock = cod(natural_mortality=0.2 * scale)
+    procedure = constant_f(0, 0.1, 0.2).replace(advice_lag=gm.each("lag", soon=0, late=1))
+    arguments = stock, procedure, tuning.replace(over=["f", "lag"])
+    options = {"years": 10, "statistics": statistics, "replicates": "auto"}
+    in_memory = gm.tune(*arguments, **options)
+    assert in_memory.replicates == 2000
+    for resume in (False, True):
+        gm.tune(*arguments, out=tmp_path, resume=resume, **options)
+        stored = gm.open_results(tmp_path)
+        xr.testing.assert_allclose(stored[list(in_memory)], in_memory)
+    second = gm.replay(stored, 1, f=0.1, lag="soon").ssb
+    np.testing.assert_allclose(second, stored.ssb_sample.sel(f=0.1, lag="soon", sample=1))

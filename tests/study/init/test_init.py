@@ -1,16 +1,19 @@
 import shutil
 import tomllib
 
+import numpy as np
 import pytest
+import xarray as xr
 
 import gpumse as gm
 from gpumse.cli import main
 from gpumse.ensemble import Execution
 from gpumse.resources import EXAMPLES
 from gpumse.study.file import read_study
-from tests.conditioning.pasts import simulated_past
+from gpumse.study.init.regime import steps
+from tests.conditioning.pasts import PLATEAU, simulated_past
 
-SMALL = {"run.replicates": 8, "tuning.refinements": 0}
+SMALL = {"run.replicates": 8, "tuning.refinements": 0, "tuning.widenings": 0}
 
 
 def command(*arguments):
@@ -28,10 +31,12 @@ def ran(folder):
     """All that the command does with the study, short of the slow writing of files."""
     study = read_study(folder / "study.toml", [*SMALL.items(), ("run.save", [])])
     results = study.execute(Execution())
-    assert "rule" in study.report_of(results).findings().results[0]
-    summary = study.report_of(results).summary()
+    report = study.report_of(results)
+    assert "rule" in report.conclusions.results[0]
+    summary = report.summary()
     assert (summary.prob_failed == 0).all()
     assert ((summary.median_landings_long > 0) == (summary.f_target > 0)).all()
+    return report
 
 
 def hake_with(folder, **changes):
@@ -74,19 +79,80 @@ def test_the_recruit_lag_follows_the_spawning_time(tmp_path, m_share, f_share, l
     assert written(data, tmp_path)["conditioning"]["recruit_lag"] == lag
 
 
-def test_another_tools_results_need_no_assessment(tmp_path):
-    simulated_past(0.2)[0].to_dataframe().to_csv(tmp_path / "past.csv")
+def test_without_surveys_the_errors_are_assumed_and_stated(tmp_path):
+    simulated_past(0.2, effort=np.full(30, 0.3))[0].to_dataframe().to_csv(tmp_path / "past.csv")
     study = written(tmp_path / "past.csv", tmp_path)
     assert "assessment" not in study
-    assert study["points"]["blim"] == "breakpoint"
-    ran(tmp_path)
+    assert "full_loop" not in study["tuning"]
+    assert "no change of regime" in study["description"]
+    assert "assumed to be unbiased, with a log SD of 0.2" in study["description"]
+    report = ran(tmp_path)
+    assert any(text.startswith("No full loop was run") for text in report.conclusions.results)
+    assert any("assumed, not measured" in text for text in report.conclusions.cautions[:3])
+    first_ssb = report.results.ssb_band.isel(year=0, f_target=0, trigger_ratio=0)
+    assert first_ssb.max() > 1.3 * first_ssb.min()
 
 
 def test_a_study_has_as_many_replicates_as_another_tools_results(tmp_path):
     past = simulated_past(0.2)[0]
     numbers = past.numbers.expand_dims(replicate=[1, 2, 3])
     past.assign(numbers=numbers * numbers.replicate).to_dataframe().to_csv(tmp_path / "past.csv")
-    assert written(tmp_path / "past.csv", tmp_path)["run"]["replicates"] == 3
+    assert "start_noise" not in written(tmp_path / "past.csv", tmp_path)["conditioning"]
+    study = read_study(tmp_path / "study.toml", [("tuning.refinements", 0)])
+    assert study.execute(Execution()).attrs["replicates"] == 3
+
+
+def test_after_a_change_of_regime_the_recent_one_leads_and_both_must_be_safe(tmp_path):
+    past = simulated_past(0.1, effort=np.full(30, 0.2))[0]
+    is_later = past.year - past.age + 1 >= 2006
+    past["numbers"] = past.numbers * xr.where(is_later, 0.4, 1)
+    past.to_dataframe().to_csv(tmp_path / "past.csv")
+    study = written(tmp_path / "past.csv", tmp_path)
+    years = study["conditioning"]["recruitment"]["years"]["each"]
+    assert list(years.items()) == [("recent", [2006, 2019]), ("whole", [1991, 2019])]
+    assert study["tuning"]["models"] == {"regime": ["recent"]}
+    assert "models" not in study["tuning"]["subject_to"][0]
+    recruits = ran(tmp_path).results.recruits_band.sel(quantile=0.5, f_target=0, trigger_ratio=1)
+    assert recruits.sel(regime="recent").mean() == pytest.approx(0.4 * PLATEAU, rel=0.15)
+
+
+def test_a_step_is_found_where_it_is_and_seldom_where_there_is_none():
+    noise = np.random.default_rng(1).normal(0, 0.5, (200, 40))
+    assert np.mean([bool(steps(logs)) for logs in noise]) < 0.05
+    found = [steps(logs - np.log(4) * (np.arange(40) >= 25))[-1] for logs in noise]
+    assert np.mean(abs(np.subtract(found, 25)) <= 2) > 0.95
+
+
+def test_the_groups_own_numbers_come_first_and_our_model_stands_in_the_loop(tmp_path):
+    data = shutil.copytree(EXAMPLES / "hake_like", tmp_path / "data")
+    theirs = gm.assess(gm.read_lowestoft(data), gm.Adapt())
+    for name, file in (("numbers", "natage.csv"), ("fishing_mortality", "fatage.csv")):
+        theirs[name].to_pandas().to_csv(data / file)
+    study = written(data, tmp_path)
+    assert (study["data"]["numbers"], "assessment" in study) == ("data/natage.csv", False)
+    assert study["conditioning"]["start_noise"]["kind"] == "assessment_error"
+    assert study["tuning"]["full_loop"]["estimator"]["method"] == {"kind": "state_space"}
+    report = ran(tmp_path)
+    np.testing.assert_allclose(report.job.stock.history.ssb.values, theirs.ssb, rtol=1e-9)
+    assert "full loop" in report.results.trial
+
+
+def test_the_short_cut_is_as_biased_as_the_retrospective(tmp_path):
+    """Catches that go ever more unreported make an assessment revise SSB down."""
+
+    def hidden(catch):
+        return catch * np.minimum(0.6 ** (catch.year - 1986), 1)
+
+    data = hake_with(tmp_path, catch_numbers=hidden)
+    study = written(data, tmp_path)
+    assert study["assessment"]["method"] == {"kind": "state_space"}
+    ssb = gm.retrospective(gm.Data(path=data).load(), gm.StateSpace()).ssb
+    ratios = [ssb.sel(peel=n, year=1991 - n) / ssb.sel(peel=0, year=1991 - n) for n in range(1, 6)]
+    bias = np.exp(np.log(ratios).mean())
+    assert bias > 1.2
+    assert study["procedure"]["estimator"]["bias"] == pytest.approx(bias, abs=0.005)
+    cautions = read_study(tmp_path / "study.toml").context(Execution()).cautions
+    assert f"Mohn's rho {np.mean(ratios) - 1:+.2f}" in cautions[0]
 
 
 def test_years_before_a_gap_are_left_out_unless_too_few_remain(tmp_path, capsys):
