@@ -88,7 +88,7 @@ def test_without_surveys_the_errors_are_assumed_and_stated(tmp_path):
     assert "assumed to be unbiased, with a log SD of 0.2" in study["description"]
     report = ran(tmp_path)
     assert any(text.startswith("No full loop was run") for text in report.conclusions.results)
-    assert any("assumed, not measured" in text for text in report.conclusions.cautions[:3])
+    assert any("assumed, not measured" in text for text in report.context.cautions[:2])
     first_ssb = report.results.ssb_band.isel(year=0, f_target=0, trigger_ratio=0)
     assert first_ssb.max() > 1.3 * first_ssb.min()
 
