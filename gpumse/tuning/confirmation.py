@@ -65,12 +65,12 @@ class Finalist:
         return self.search.trials[self.position].qualifies and not self.missed
 
     @property
-    def rank(self) -> tuple[bool, float]:
+    def rank(self) -> tuple[bool, float, float]:
         """The best of those that qualify, or else the one that comes nearest."""
         trial = self.search.trials[self.position]
         if self.qualifies:
-            return True, trial.score
-        return False, -max([trial.shortfall, *self.shortfalls()])
+            return trial.rank
+        return False, -max([trial.shortfall, *self.shortfalls()]), trial.score
 
 
 @dataclass(frozen=True)

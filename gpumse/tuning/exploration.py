@@ -34,7 +34,7 @@ class Exploration:
     def of(cls, first: Space, first_results: xr.Dataset, settings: Run, stages: Stages) -> Self:
         """Refine a grid for each option, and widen it as long as a winner lies on an edge."""
         space = first
-        results = first_results
+        results = first_results.drop_dims("replicate", errors="ignore")
         simulate = partial(stages.run, settings=settings, kind="refinement")
         tried: Tried = {}
         for left in reversed(range(first.tuning.widenings + 1)):

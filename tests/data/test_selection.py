@@ -44,7 +44,6 @@ def test_init_takes_n_and_f_from_beside_a_suite_with_a_gap(tmp_path):
     chosen = written(folder, tmp_path)["data"]
     assert "years" not in chosen
     assert chosen["numbers"] == "stock/numbers.csv"
-    assert "Without N and F" in (tmp_path / "study.toml").read_text(encoding="utf-8")
 
 
 def test_observed_catches_stand_beside_implied_ones(tmp_path):

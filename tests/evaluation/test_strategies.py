@@ -11,7 +11,7 @@ from tests.stocks import cod
 
 F = gm.each("f", [0.1, 0.7])
 SAFE = gm.Constraint(statistic="prob3", at_most=0.05)
-MAX_CATCH = gm.Tuning(maximise="mean_catch", subject_to=[SAFE], refinements=7)
+MAX_CATCH = gm.Tuning(maximise="mean_catch", subject_to=[SAFE], refinements=7, widenings=0)
 RISK = gm.Performance(limit=16_000, names=["prob3", "mean_catch"])
 
 
@@ -73,4 +73,4 @@ def test_a_winner_has_only_its_own_dimensions():
     assert np.isnan(among.best_quota)
     assert among.rules_tried == alone.rules_tried + 3
     said = TuningResults(MAX_CATCH, among).findings().results[0]
-    assert f"is rule effort, f {float(alone.best_f):.4g}: " in said
+    assert f"is rule effort, F {float(alone.best_f):.4g}: " in said

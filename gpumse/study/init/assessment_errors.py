@@ -13,7 +13,6 @@ from gpumse.errors import InputError
 from gpumse.management.estimators.full_assessment import FullAssessment
 from gpumse.management.estimators.short_cut import ShortCut
 from gpumse.management.observation.from_fit import RealHistory
-from gpumse.parameters import Grid
 from gpumse.population.noise import AssessmentError
 from gpumse.population.stock import Stock
 from gpumse.study.init.data import has_estimates
@@ -35,9 +34,9 @@ def choose_start_error(proposal: Proposal, source: Source) -> None:
     """Propose how the replicates' starting states differ."""
     data = source.data
     fit = source.assessed.fit if source.assessed else None
-    if has_estimates(data) and ("replicate" in data["numbers"].dims or ERRORS["numbers"] in data):
+    if "replicate" in source.past[-1]["numbers"].dims or ERRORS["numbers"] in data:
         proposal.account.append("The starting states have the uncertainty that the files hold.")
-    elif fit is None or "sd_log_survivors" not in fit:
+    elif fit is None or "sd_log_survivors" not in fit or "replicate" in fit.dims:
         why = "nothing measures the error of the last numbers, so a usual one is assumed"
         proposal.guess(
             "conditioning.start_noise", {"kind": AssessmentError.kind} | _ASSUMED_START, why
@@ -126,12 +125,11 @@ def _in_the_loop(proposal: Proposal, stages: dict[str, Any], stock: Stock) -> di
     rule = {"kind": "advice_rule", "f_target": f_target, "trigger": {"point": "btrigger"}}
     table["procedure"] |= stages | {"rule": rule}
     names = {name: f"short_cut_{name}" for name in _ASSUMED_SHORT_CUT}
-    held = len(Grid.of(stock).replicates or range(_TRIAL_REPLICATES))
     results = SimulationStudy(
         **table,
         years=YEARS,
         statistics={"names": list(names.values())},
-        run={"replicates": min(held, _TRIAL_REPLICATES), "save": []},
+        run={"replicates": _TRIAL_REPLICATES, "save": []},
     ).execute(Execution())
     if (failed := float(results["prob_failed"].max())) > _MAX_FAILED:
         raise InputError(f"fails in {failed:.0%} of the years when it is in the loop")

@@ -47,15 +47,22 @@ def _from_best_source(proposal: Proposal, data: xr.Dataset) -> Proposal:
     if "year" not in data.dims:
         raise InputError("the data hold only indices; give the stock, and name these as `indices`")
     faults = []
+    first_fitted = None
     for method in methods_for(proposal, data):
         draft = proposal.copy()
         try:
-            return _completed(draft, fitted(draft, data, method))
+            source = fitted(draft, data, method)
+            first_fitted = first_fitted or (draft.copy(), source)
+            if "replicate" in data.dims:
+                return _completed(draft, source, "no one assessment can carry on several data sets")
+            return _completed(draft, source)
         except InputError as error:
             faults.append(f"{NAMES[method['kind']]}: {error}")
+    if first_fitted:
+        return _completed(*first_fitted, "no assessment of these data works in the loop")
     if has_estimates(data):
-        reason = "no method that gpumse has fits the files' surveys as they are"
-        return _completed(proposal, unfitted(proposal, data), reason if faults else None)
+        reason = "no model fits the surveys as they are" if faults else "the files have no surveys"
+        return _completed(proposal, unfitted(proposal, data), reason)
     if faults:
         raise InputError(
             f"no assessment fits these data as they are ({'; '.join(faults)}); choose the years, "
@@ -67,15 +74,16 @@ def _from_best_source(proposal: Proposal, data: xr.Dataset) -> Proposal:
     )
 
 
-def _completed(proposal: Proposal, source: Source, why_no_fit: str | None = None) -> Proposal:
+def _completed(proposal: Proposal, source: Source, why_no_loop: str = "") -> Proposal:
+    """Propose all that follows from the source, with a full loop unless there is a reason."""
     stock, has_regimes = choose_models(proposal, source.past)
     choose_start_error(proposal, source)
     choose_timing(proposal)
     full_loop: dict[str, Any] = {}
-    if source.method:
-        full_loop = measure_short_cut_error(proposal, source, stock)
+    if why_no_loop:
+        assume_short_cut(proposal, why_no_loop)
     else:
-        assume_short_cut(proposal, why_no_fit or "the files have no surveys")
+        full_loop = measure_short_cut_error(proposal, source, stock)
     choose_goal(proposal, stock, has_regimes)
     if full_loop:
         why = f"The winner must also pass with {source.name} fitted again in every year."
@@ -83,7 +91,10 @@ def _completed(proposal: Proposal, source: Source, why_no_fit: str | None = None
         if "assessment.method" in proposal.settings:
             full_loop["estimator"]["method"] = {"same_as": "assessment.method"}
         proposal.add("tuning.full_loop.estimator", full_loop["estimator"])
-    why = "From 1,000 up, until it is clear which rules keep the constraint."
-    proposal.add("run.replicates", "auto", why)
+    if held := source.data.sizes.get("replicate"):
+        proposal.add("run.replicates", held, "As many as the data have.")
+    else:
+        why = "From 1,000 up, until it is clear which rules keep the constraint."
+        proposal.add("run.replicates", "auto", why)
     proposal.add("run.seed", 1)
     return proposal

@@ -146,7 +146,7 @@ def test_the_short_cut_is_measured_alike_by_its_statistics_and_its_function():
 def test_a_rule_is_tuned_in_the_full_loop_or_confirmed_in_it():
     rule = gm.ConstantF(f=gm.each("f", [0.1, 0.5, 0.9]), control="catch")
     stock, procedure = study(rule=rule)
-    safe = gm.Constraint(statistic="prob2", at_most=0.1)
+    safe = gm.Constraint(statistic="prob2", at_most=0.1, margin=0)
     tuning = gm.Tuning(maximise="mean_catch", subject_to=[safe], refinements=1)
     options = {"years": 6, "statistics": gm.Performance(limit=100_000)}
     direct = gm.tune(stock, procedure, tuning, **options)

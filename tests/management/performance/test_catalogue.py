@@ -5,7 +5,7 @@ import xarray as xr
 import gpumse as gm
 from gpumse.evaluation.strategies import Evaluation
 from gpumse.management.simulation import Simulation
-from gpumse.reporting.simulation import cautions
+from gpumse.reporting.simulation import remarks
 from tests.stocks import cod
 
 
@@ -181,4 +181,4 @@ def test_a_variability_is_blank_only_in_a_window_without_any_catch():
         assert np.isnan(result[f"{name}_closed"])
         assert not np.isinf(result[f"{name}_closed_se"])
     blank = "Catch variability closed is blank where its years have no catch at all."
-    assert blank in cautions(Evaluation(job, result))
+    assert blank in remarks(Evaluation(job, result))

@@ -51,7 +51,7 @@ def test_a_bound_on_any_probability_is_a_fraction(name):
 def test_an_objective_is_said_with_the_unit_of_its_variable():
     own = {"young": Mean(of="recruits")}
     said = tune(own, "young", statistic="prob_closed", at_most=1).findings().results[0]
-    assert " thousands; prob_closed" in said
+    assert " thousands; share of years closed" in said
 
 
 def test_own_statistics_are_said_in_their_units():

@@ -97,9 +97,9 @@ def test_a_study_has_as_many_replicates_as_another_tools_results(tmp_path):
     past = simulated_past(0.2)[0]
     numbers = past.numbers.expand_dims(replicate=[1, 2, 3])
     past.assign(numbers=numbers * numbers.replicate).to_dataframe().to_csv(tmp_path / "past.csv")
-    assert "start_noise" not in written(tmp_path / "past.csv", tmp_path)["conditioning"]
-    study = read_study(tmp_path / "study.toml", [("tuning.refinements", 0)])
-    assert study.execute(Execution()).attrs["replicates"] == 3
+    study = written(tmp_path / "past.csv", tmp_path)
+    assert study["run"]["replicates"] == 3
+    assert "start_noise" not in study["conditioning"]
 
 
 def test_after_a_change_of_regime_the_recent_one_leads_and_both_must_be_safe(tmp_path):

@@ -297,9 +297,7 @@ def test_a_tuning_says_when_it_cannot_draw_its_parameters_again():
     stock = gm.condition(PAST, gm.Conditioning(recruitment={"bootstrap": True}), replicates=8)
     procedure = gm.Procedure(rule=gm.ConstantF(f=gm.each("f", [0.2, 0.3])))
     bound = gm.Constraint(statistic="mean_catch", at_most=1, margin=2)
-    tuning = gm.Tuning(maximise="f", subject_to=[bound], refinements=0)
-    found = TuningResults(
-        tuning, gm.tune(stock, procedure, tuning, years=3, statistics={})
-    ).findings()
-    assert "at most 1 with a margin of 2 s.e. The nearest" in found.results[0]
-    assert any("check only the later noise" in caution for caution in found.cautions)
+    tuning = gm.Tuning(maximise="f", subject_to=[bound], refinements=0, widenings=0)
+    tuned = TuningResults(tuning, gm.tune(stock, procedure, tuning, years=3, statistics={}))
+    assert "keeps mean catch at most 1 t. The nearest" in tuned.findings().results[0]
+    assert any("check only the later noise" in caution for caution in tuned.remarks())
