@@ -24,10 +24,11 @@ def export(
     from gpumse.study.file import run_code
     from gpumse.study.results import open_results
     from gpumse.study.to_flr import write_flr
+    from gpumse.tuning.outcome import searched_grid
 
     if code:
         run_code(code)
-    stored = open_results(results)
+    stored = searched_grid(open_results(results))
     for text in at or []:
         dim, _, written = (part.strip() for part in text.partition("="))
         if dim not in stored.attrs.get("grid", ()):

@@ -26,7 +26,7 @@ from gpumse.population.recruitment import Recruitment
 from gpumse.variables import Status
 
 _MAX_RHO = 0.99
-_ENOUGH_PAIRS = 10
+ENOUGH_PAIRS = 10
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ class FittedRecruitment:
         options = self.options
         pairs = self.recruits.sizes["year"]
         is_given = options.residuals == "lognormal" and options.sigma and options.rho
-        if pairs >= _ENOUGH_PAIRS or options.residuals == "none" or is_given:
+        if pairs >= ENOUGH_PAIRS or options.residuals == "none" or is_given:
             return []
         sigma, rho = (float(self.fit[name].median()) for name in ("sigma", "rho"))
         return [

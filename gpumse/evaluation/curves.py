@@ -33,7 +33,10 @@ def _trade_off(evaluation: Evaluation) -> xr.Dataset | None:
     risk = evaluation.risk
     if harvest is None or risk is None or harvest.size < 3:
         return None
-    yields = harvest.values.ravel()
+    harvest = harvest.transpose(*risk.dims)
+    # A tuning may have ruled out a rule whose risk looks small.
+    chosen = harvest.where(evaluation.verdict.is_safe) if evaluation.verdict else harvest
+    yields = chosen.values.ravel()
     order = np.lexsort((-yields, risk.values.ravel()))
     is_best = np.zeros(len(order), np.int8)
     is_best[order] = yields[order] >= np.fmax.accumulate(yields[order])

@@ -20,6 +20,7 @@ from gpumse.tuning.space import operating_model_dims, procedures_of
 from gpumse.variables import Variable
 
 ACCEPTED_RISK = 0.05
+YIELDS = ("mean_yield", "median_landings", "median_catch", "mean_landings", "mean_catch")
 _MAX_FEATURED = 3
 
 J = TypeVar("J", Simulation, MixedSimulation)
@@ -37,6 +38,8 @@ class Verdict:
     """The best safe strategy of each option that has one, the best of all first."""
     bound: str
     """What a safe strategy keeps, in words."""
+    harvest: xr.DataArray | None = None
+    """The yield by which they were chosen, if that is not the usual one."""
 
 
 @dataclass(frozen=True)
@@ -113,9 +116,10 @@ class Comparison(Generic[J]):
 
     @cached_property
     def harvest(self) -> xr.DataArray | None:
-        """The mean over the operating models."""
-        stems = ("mean_yield", "median_landings", "median_catch", "mean_landings", "mean_catch")
-        found = self.statistic(*stems)
+        """The mean over the operating models, or over those that a tuning counts."""
+        if self.verdict and self.verdict.harvest is not None:
+            return self.verdict.harvest
+        found = self.statistic(*YIELDS)
         return found if found is None else found.mean(self.models, skipna=False, keep_attrs=True)
 
     @cached_property

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -14,7 +15,7 @@ from gpumse.management.simulation import AnySimulation
 from gpumse.parameters import GridPoint
 from gpumse.tuning.confirmation import NO_FISHING, SEARCH
 from gpumse.tuning.goal import Constraint, Tuning
-from gpumse.tuning.outcome import BEST, FAILED, NEAREST, TRIAL, searched_grid
+from gpumse.tuning.outcome import BEST, NEAREST, TRIAL, searched_grid
 from gpumse.tuning.space import Space
 
 _MAX_FEATURED = 3
@@ -77,6 +78,15 @@ class TunedRules:
         first = {dim: self.results.indexes[dim].tolist()[0] for dim in self.models}
         return first | {dim: labels[0] for dim, labels in self.tuning.models.items()}
 
+    def rivals(self) -> list[TriedRule]:
+        """Return the other finalists of the winner's own option, the search's own choice first."""
+        own = [(dim, self.winner.labels.get(dim)) for dim in self.results.attrs["options"]]
+        return [
+            rule
+            for rule in self.finalists[1:]
+            if all(rule.labels.get(dim) == label for dim, label in own)
+        ]
+
     def point(self, rule: TriedRule) -> dict[str, Any]:
         """Return a rule's place in the searched grid."""
         return {dim: self.searched.indexes[dim].tolist()[0] for dim in self.dims} | {**rule.labels}
@@ -93,14 +103,33 @@ class TunedRules:
         return list({tuple(point.values()): point for point in points}.values())[:_MAX_FEATURED]
 
     def is_safe(self) -> xr.DataArray:
-        """Return where a rule of the searched grid keeps the constraints, and has failed none."""
-        is_safe = self.tuning.shortfall(self.searched, self.models, 0).compute() <= 0
-        for rule in self.finalists:
-            point = self.point(rule)
-            is_on_grid = all(label in is_safe.indexes[dim] for dim, label in point.items())
-            if is_on_grid and (rule.verdict == FAILED or self.misses(rule)):
-                is_safe.loc[point] = False
+        """Return which rules of the searched grid could have been chosen.
+
+        They keep each constraint by its margin, and are safer than any rule that then failed it.
+        """
+        tuning = self.tuning
+        searched = self.searched[window_columns(self.searched)].compute()
+        score = tuning.score(searched, self.models)
+        is_safe = score > -np.inf
+        for bound, margin in zip(tuning.subject_to, tuning.margins(self.dims), strict=True):
+            shortfall = bound.shortfall(searched, self.models, margin)
+            is_safe &= shortfall <= 0
+            for rule in self.finalists:
+                if any(bound in broken for broken in self.misses(rule).values()):
+                    own = bound.shortfall(rule.trials.sel({TRIAL: SEARCH}), self.models, margin)
+                    is_safe &= ~(self._of_option(rule) & (shortfall > float(own)))
+        for rule in self.leaders:  # any that scores more has been ruled out
+            best = float(score.sel(self.point(rule))) if rule.verdict == BEST else -np.inf
+            is_safe &= ~(self._of_option(rule) & (score > best))
         return is_safe
+
+    def _of_option(self, rule: TriedRule) -> xr.DataArray:
+        """Return where the searched grid is of the same option as a rule."""
+        is_own = xr.DataArray(True)
+        for dim in self.results.attrs["options"]:
+            if dim in rule.labels:
+                is_own = is_own & (self.searched[dim] == rule.labels[dim])
+        return is_own
 
     def misses(self, rule: TriedRule) -> dict[str, list[Constraint]]:
         """Return the constraints that a rule has broken, by trial."""

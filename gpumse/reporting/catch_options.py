@@ -184,6 +184,8 @@ def _scenarios(results: xr.Dataset) -> Table:
         columns[f"Landings ({mass})"] = frame["landings"]
         columns[f"Discards ({mass})"] = frame["discards"]
     columns[f"Fbar in {year}"] = frame["fbar"]
+    if not np.allclose(results["ssb_advice"], results["ssb_advice"].isel(option=[0]), rtol=1e-6):
+        columns[f"SSB in {year} ({mass})"] = frame["ssb_advice"]  # after fishing before spawning
     columns[f"SSB in {year + 1} ({mass})"] = frame["ssb_after"]
     for heading, name in (("SSB change (%)", "ssb_change"), ("TAC change (%)", "tac_change")):
         columns[heading] = (100 * frame[name]).round(1) + 0  # and so never -0

@@ -9,6 +9,7 @@ import xarray as xr
 
 from gpumse.parameters import GridPoint
 from gpumse.reporting import words
+from gpumse.tuning.outcome import labels_along
 
 ATTRIBUTE = "report"
 
@@ -53,5 +54,5 @@ def _absent(labels: GridPoint, results: xr.Dataset) -> list[str]:
     return [
         words.point({dim: label})
         for dim, label in labels.items()
-        if dim not in results.attrs["grid"] or label not in results.indexes[dim].tolist()
+        if dim not in results.attrs["grid"] or label not in labels_along(results, dim)
     ]

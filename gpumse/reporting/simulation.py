@@ -200,7 +200,9 @@ def prob3_cautions(evaluation: Comparison[Any]) -> list[str]:
     replicates = evaluation.results.attrs["replicates"]
     if evaluation.statistic("prob3") is None or replicates >= 1000:
         return []
-    return [f"With only {replicates} replicates, Prob3 is likely to be overstated."]
+    return [
+        f"With only {replicates} replicates, the risks are rough, and Prob3 tends to be overstated."
+    ]
 
 
 def recruitment_cautions(results: xr.Dataset) -> list[str]:

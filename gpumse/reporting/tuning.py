@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from gpumse.ensemble.statistics.columns import with_errors
-from gpumse.evaluation.strategies import Comparison, Verdict
+from gpumse.evaluation.strategies import YIELDS, Comparison, Verdict
 from gpumse.evaluation.tuned import TriedRule, TunedRules, worst_model
 from gpumse.management.simulation import AnySimulation
 from gpumse.parameters import GridPoint
@@ -42,7 +42,7 @@ class TuningResults(TunedRules):
         """Return the comparison of the searched grid. By default it features the winner itself."""
         winners = [self.point(rule) for rule in self.leaders if rule.verdict == BEST]
         options = list(self.results.attrs["options"])
-        verdict = Verdict(options, self.is_safe(), winners, self._bounds())
+        verdict = Verdict(options, self.is_safe(), winners, self._safety(), self._harvest())
         featured = chosen or self.featured()
         return kind(self.searched_job(job), self.searched, featured, self.dims, verdict)
 
@@ -80,7 +80,7 @@ class TuningResults(TunedRules):
                 "No full loop was run, so the rule has met only the assessment error that the "
                 "study assumes, and no real assessment."
             )
-        results += [*self._given_way(), *map(self._of_option, self.leaders[1:])]
+        results += [*self._given_way(), *map(self._option_answer, self.leaders[1:])]
         if self.tuning.subject_to:
             figures = self._figures(winner, NO_FISHING, objective=False)
             results.append(f"With no fishing, the bound: {figures}.")
@@ -110,6 +110,21 @@ class TuningResults(TunedRules):
             labels = [np.nan if trial == NO_FISHING else label for trial in frame[TRIAL]]
             frame.insert(place + 1, dim, labels)
         return frame
+
+    def _safety(self) -> str:
+        """Say what `is_safe` asks of a rule."""
+        said = self._bounds()
+        if any(self.tuning.margins(self.dims)):
+            said += ", with a margin for Monte Carlo error"
+        if any(set(self.misses(rule)) - {SEARCH} for rule in self.finalists):
+            said += ", and less risk and yield than a rule that then failed a confirmation"
+        return said
+
+    def _harvest(self) -> xr.DataArray | None:
+        """Return the objective, if it is a yield."""
+        if self.tuning.objective not in YIELDS or "stock" in self.results.dims:
+            return None
+        return self.tuning.mean(self.searched[self.tuning.column].compute(), self.models)
 
     def _bounds(self) -> str:
         return " and ".join(map(self.bound, self.tuning.subject_to))
@@ -154,13 +169,7 @@ class TuningResults(TunedRules):
 
     def _given_way(self) -> Iterator[str]:
         """Say which rule the search itself had chosen, if that then failed."""
-        options = self.results.attrs["options"]
-        own = [
-            rule
-            for rule in self.finalists
-            if all(rule.labels.get(dim) == self.winner.labels.get(dim) for dim in options)
-        ]
-        failed = [rule for rule in own[1:] if self.misses(rule)]
+        failed = list(filter(self.misses, self.rivals()))
         if failed and self.winner.verdict == BEST:
             first = failed[0]
             trial = next(iter(self.misses(first)))
@@ -170,7 +179,7 @@ class TuningResults(TunedRules):
                 f"{_FAILED_IN[trial]}: {self._figures(first, trial)}.{others}"
             )
 
-    def _of_option(self, rule: TriedRule) -> str:
+    def _option_answer(self, rule: TriedRule) -> str:
         options = self.results.attrs["options"]
         labels = self.rounded(rule)
         option = words.point({dim: labels.pop(dim) for dim in options if dim in labels})
@@ -180,14 +189,11 @@ class TuningResults(TunedRules):
         return f"With {option}{named}: {self._figures(rule, SEARCH)}."
 
     def _cautions(self) -> Iterator[str]:
-        attributes = self.results.attrs
-        winner = self.winner
-        for dim in attributes["on_edge"]:
-            if winner.labels[dim] != 0:  # there is nothing beyond no fishing, or no trigger
-                yield (
-                    f"The chosen {words.dimension(dim)} lies on the edge of the search, so a "
-                    "better rule may lie beyond it; widen its range."
-                )
+        for dim in self.results.attrs["on_edge"]:
+            yield (
+                f"The chosen {words.dimension(dim)} lies on the edge of the search, so a better "
+                "rule may lie beyond it; widen its range."
+            )
         yield from self._failures(_MANY_FAILURES)
 
     def _failures(self, above: float) -> Iterator[str]:
@@ -207,8 +213,8 @@ class TuningResults(TunedRules):
                 yield f"The chosen {words.dimension(dim)} is the greatest that the study allows."
         if attributes["is_undecided"]:
             yield (
-                f"Even {attributes['replicates']:,} replicates do not show whether some rules "
-                "that do over 1% better are safe; raise tuning.max_replicates to find out."
+                f"The {attributes['replicates']:,} replicates, which are the most that the study "
+                "allows, do not show whether some rules that do over 1% better are safe."
             )
         if attributes["reuses_parameters"]:
             yield (

@@ -18,6 +18,8 @@ from gpumse.management.performance.catalogue import Performance
 from gpumse.parameters import Grid
 from gpumse.parameters.idle import allowing_idle_keys
 from gpumse.study.saved import Saved
+from gpumse.tuning.outcome import FINALIST, labels_along, recorded_tuning
+from gpumse.tuning.space import Space
 from gpumse.version import __version__
 
 _EARLIER_RELEASES = ("0.1.0", "0.2.0", "0.3.0", "0.4.0", "0.5.0", "0.6.0", "0.7.0")
@@ -111,6 +113,8 @@ class Rerun:
     def of(cls, results: xr.Dataset, point: Mapping[str, Any]) -> Self:
         """Rebuild the job, at the named labels and any to which the results were narrowed."""
         job = job_of(results)
+        if FINALIST in results.dims:
+            job = _as_searched(job, results)
         grid = job.grid()
         count = results.attrs["replicates"]
         chosen = {dim: results[dim] for dim in grid.labels if dim in results.coords}
@@ -142,6 +146,17 @@ class Rerun:
         first = again.isel(replicate=0, drop=not self.has_replicates)
         _check_repeated(first, self.results, self.replicates.index(replicates[0]))
         return again
+
+
+def _as_searched(job: Any, results: xr.Dataset) -> Job:
+    """Return a tuning's job with the further labels that its search has run."""
+    space = Space(job, recorded_tuning(results))
+    labels = {}
+    for dim in space.continuous:
+        held = labels_along(results, dim) if dim in results.dims else [results[dim].item()]
+        if set(held) - set(space.labels[dim]):
+            labels[dim] = sorted({*space.labels[dim], *held})
+    return space.at(labels).job
 
 
 def job_of(results: xr.Dataset) -> Job:

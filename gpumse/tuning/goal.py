@@ -94,10 +94,14 @@ class Constraint(Spec):
         return reduce([*models, *_of_stocks_and_fleets(values)], keep_attrs=True)
 
     def shortfall(self, results: xr.Dataset, models: Sequence[str], errors: float) -> xr.DataArray:
-        """How far the worst model is beyond the bound, allowing for so many standard errors."""
+        """How far the worst model is beyond the bound, allowing for so many standard errors.
+
+        It is a share of the bound, so that a miss in tonnes can be set against one in risk.
+        """
         beyond = self.beyond(self.values(results)) + errors * self.values(results, "_se").fillna(0)
         # A fleet has no uptake of a stock that it does not catch, which is no miss.
-        return beyond.max(_of_stocks_and_fleets(beyond)).fillna(np.inf).max(list(models))
+        worst = beyond.max(_of_stocks_and_fleets(beyond)).fillna(np.inf).max(list(models))
+        return worst / (abs(self.bound) or 1)
 
 
 class FullLoop(Spec):
@@ -276,7 +280,8 @@ class Tuning(Spec):
             for dim, chosen in leaf.models.items() if isinstance(leaf, Tuning | Constraint) else ():
                 at = ("tuning", *key, "models", dim)
                 if dim not in labels:
-                    raise InputError(f"is no dimension of models; {suggest(dim, labels)}", at)
+                    cure = suggest(dim, labels) if labels else "there is one model, so remove this"
+                    raise InputError(f"is no dimension of models; {cure}", at)
                 if not chosen or not set(chosen) <= set(labels[dim]):
                     raise InputError(f"must be some of {brief(labels[dim])}", at)
 

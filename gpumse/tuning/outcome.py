@@ -1,5 +1,6 @@
 """How a tuning's results hold its finalists, and the whole grid that it searched."""
 
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ import xarray as xr
 
 from gpumse.ensemble.statistics.columns import window_columns
 from gpumse.tuning.confirmation import Finalist
+from gpumse.tuning.goal import Tuning
 
 TRIAL = "trial"
 FINALIST = "finalist"
@@ -86,11 +88,25 @@ def with_searched(results: xr.Dataset, searched: xr.Dataset) -> xr.Dataset:
     return results.assign(kept.rename({name: _SEARCHED + name for name in along}))
 
 
+def recorded_tuning(results: xr.Dataset) -> Tuning:
+    """Return what a tuning's results say that it asked for."""
+    return Tuning(**json.loads(results.attrs["goal"])["tuning"])
+
+
+def labels_along(results: xr.Dataset, dim: str) -> list[Any]:
+    """Return a dimension's labels, with any that a tuning has added to its first grid."""
+    return list(
+        results.indexes[_SEARCHED + dim if _SEARCHED + dim in results.dims else dim].tolist()
+    )
+
+
 def searched_grid(results: xr.Dataset) -> xr.Dataset:
     """Return a tuning's results over its grid as it was widened, with the winners among its points.
 
-    It is the inverse of `with_searched`.
+    It is the inverse of `with_searched`. Any other results are returned as they are.
     """
+    if FINALIST not in results.dims:
+        return results
     searched = results.drop_dims(list(results.attrs["tuned"]))
     own = {_SEARCHED + dim for dim in results.attrs["tuned"]}
     names = [str(name) for name, values in searched.variables.items() if own & set(values.dims)]

@@ -145,6 +145,10 @@ class Space:
             further.pop()
         return further
 
+    def goes_on(self, dim: str, edge: float) -> bool:
+        """Whether there could be rules past an edge. There are none past no fishing."""
+        return bool(self.beyond(dim, edge, 1)) if dim in self.continuous else edge != 0
+
     def at(self, labels: Mapping[str, Sequence[Any]]) -> Self:
         """The space with other labels along some of its continuous dimensions."""
 

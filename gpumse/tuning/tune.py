@@ -230,7 +230,7 @@ class Tuner:
             "qualifies": int(winner.qualifies),
             "tuned": self.space.tuned,
             "options": self.space.options,
-            "on_edge": [d for d in edges if winner.point[d] not in self.tuning.widest.get(d, ())],
+            "on_edge": [dim for dim in edges if winner.space.goes_on(dim, winner.point[dim])],
             "is_undecided": int(self._is_auto and not found.is_decided),
             "reuses_parameters": int(self.redraw is None and bool(self.space.grid.replicates)),
             "searches_in_full_loop": int(any(isinstance(one, Assessing) for one in stages)),

@@ -71,6 +71,7 @@ def test_a_winner_has_only_its_own_dimensions():
     alone, among = (tune(gm.Procedure(rule=rule)) for rule in (gm.ConstantF(f=F), rules))
     assert (among.best_rule, among.best_f, among.on_edge) == ("effort", alone.best_f, [])
     assert np.isnan(among.best_quota)
-    assert among.rules_tried == alone.rules_tried + 3
+    quotas = tune(gm.Procedure(rule=quota))
+    assert among.rules_tried == alone.rules_tried + quotas.rules_tried + 1
     said = TuningResults(MAX_CATCH, among).findings().results[0]
     assert f"is rule effort, F {float(alone.best_f):.4g}: " in said

@@ -109,7 +109,7 @@ def test_widening_stops_at_its_bounds_and_at_invalid_rules():
     rule = gm.HockeyStickRule(f_target=0.3, limit=20_000, trigger=trigger)
     least = gm.Tuning(minimise="trigger")
     tuned = gm.tune(cod(), gm.Procedure(rule=rule), least, **OPTIONS)
-    assert (tuned.best_trigger, tuned.on_edge) == (20_000, ["trigger"])
+    assert (tuned.best_trigger, tuned.on_edge) == (20_000, [])
 
 
 def test_each_option_has_the_rule_that_it_would_have_alone():
@@ -149,6 +149,22 @@ def test_a_winner_that_fails_in_the_full_loop_gives_way_to_one_that_passes():
     winner = gm.Procedure(estimator=gm.ShortCut(bias=1.6), rule=rule, cap=cap)
     assert gm.simulate(cod(), winner, seed=2, **OPTIONS).prob3_long <= 0.05
     assert any("had first chosen" in text for text in said(tuning, tuned).results)
+    is_safe = TuningResults(tuning, tuned).is_safe()
+    assert is_safe.sel(f_target=tuned.best_f_target, trigger=tuned.best_trigger)
+    safe_catch = tuned.searched_mean_catch_long.values[is_safe.values]
+    assert safe_catch.max() == pytest.approx(tuned.tuned_mean_catch_long[0])
+    assert (tuned.searched_prob3_long.values[~is_safe.values] <= 0.02).any()
+
+
+def test_the_nearest_rule_misses_by_the_least_share_of_a_bound():
+    rich = gm.Constraint(statistic="mean_catch", window="long", at_least=20_000)
+    tuning = ONE_GRID.replace(subject_to=[SAFE, rich], refinements=0)
+    tuned = gm.tune(cod(), constant_f(0.1, 0.2, 0.3, 0.4, 0.5), tuning, **OPTIONS)
+    risk = tuned.prob3_long + 2 * tuned.prob3_long_se
+    catch = tuned.mean_catch_long - 2 * tuned.mean_catch_long_se
+    assert (
+        tuned.best_f == np.maximum(risk / 0.05 - 1, 1 - catch / 20_000).idxmin() != catch.idxmax()
+    )
 
 
 def test_where_every_rule_fails_none_is_called_best():
@@ -199,6 +215,8 @@ def test_the_figures_and_tables_are_of_the_winner_itself():
     risk = gm.simulate(cod(), winner, **OPTIONS).risk
     drawn = gm.plot(tuned, "risk", Figure().subplots())
     np.testing.assert_allclose(drawn.lines[0].get_ydata(), risk)
+    first = gm.simulate(cod(), winner, **OPTIONS | {"replicates": 1}).ssb[0]
+    np.testing.assert_allclose(gm.replay(tuned, 0, f_target=f_target, trigger=trigger).ssb, first)
 
 
 def uncertain_start():

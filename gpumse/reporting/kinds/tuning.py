@@ -1,6 +1,5 @@
 """The report of one stock's tuning."""
 
-import json
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, ClassVar
@@ -15,8 +14,7 @@ from gpumse.reporting.kinds.simulation import SimulationReport
 from gpumse.reporting.page import Conclusions, Part
 from gpumse.reporting.simulation import cautions, failure_cautions
 from gpumse.reporting.tuning import TuningResults
-from gpumse.tuning.goal import Tuning
-from gpumse.tuning.outcome import FINALIST, with_searched
+from gpumse.tuning.outcome import FINALIST, recorded_tuning, with_searched
 
 
 class TuningReport(SimulationReport):
@@ -66,4 +64,4 @@ def tuning_results(results: xr.Dataset) -> TuningResults:
         release = results.attrs["gpumse_version"]
         cause = f"gpumse {release} called a rule best even if it failed its confirmation"
         raise InputError(f"{cause}, so its tunings get no new report; run the study again")
-    return TuningResults(Tuning(**json.loads(results.attrs["goal"])["tuning"]), results)
+    return TuningResults(recorded_tuning(results), results)

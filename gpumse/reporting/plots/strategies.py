@@ -111,7 +111,8 @@ def trade_off(evaluation: Evaluation) -> Iterator[Figure]:
         return
     caption = "Up and to the left is better; only strategies on the blue front are worth choosing."
     if evaluation.models:
-        caption += " Yield is the mean over the operating models, and risk the worst."
+        counted = " that count in the objective" if evaluation.verdict else ""
+        caption += f" Yield is the mean over the operating models{counted}, and risk the worst."
     yield Figure("Yield against risk", partial(_front, evaluation, found), caption, "trade_off")
 
 
@@ -123,11 +124,15 @@ def _front(evaluation: Evaluation, found: xr.Dataset) -> Drawing:
     drawing, (axis,) = panels(1, height=3.6)
     axis.plot(x, y, "o", color=GREY, ms=3, alpha=0.6, label="a strategy")
     axis.plot(x[front], y[front], "o-", color=BLUE, ms=4, label="none has more yield for less risk")
+    if verdict := evaluation.verdict:
+        is_out = ~verdict.is_safe.transpose(*risk.dims).values.ravel() & (x <= ACCEPTED_RISK)
+        if is_out.any():
+            axis.plot(x[is_out], y[is_out], "x", color=INK, ms=5, label="ruled out by the tuning")
     axis.axvline(
         ACCEPTED_RISK, color=INK, ls="--", lw=1, label=f"{words.percent(ACCEPTED_RISK)} risk"
     )
     if best := evaluation.safe_best:
-        label = f"best safe point of the grid: {words.point(best)}"
+        label = f"best safe strategy: {words.point(best)}"
         axis.plot(risk.sel(best), harvest.sel(best), "*", color=RED, ms=14, label=label)
     axis.set_xscale("symlog", linthresh=0.01)
     axis.set_xticks([0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1])

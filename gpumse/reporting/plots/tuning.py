@@ -19,11 +19,12 @@ from gpumse.reporting.plots.style import BLUE, INK, RED, legend_below, panels, t
 from gpumse.reporting.tuning import TuningResults
 
 _YIELDS = ("catch", "landings", "total_catch", "total_landings")
+_FAILED = "failed a confirmation"
 _DASHES = ("-", "--", ":", "-.")
 _TABLES = {
     "tuned_rule": (
         "The tuned rule",
-        "The winner on each model, in the search and on fresh draws, beside no fishing.",
+        "The best rule, or else the nearest, in each trial and on each model, beside no fishing.",
     ),
     "finalists": (
         "Every rule that was put to a confirmation",
@@ -46,11 +47,11 @@ def tuning_parts(tuned: TuningResults, evaluation: Comparison[Any]) -> Iterator[
     if len(dims) == 2:
         over = " and ".join(map(words.dimension, dims))
         title = f"{words.meaning(statistics[objective])} over {over}{where}"
-        caption = "Yellow is most, faded rules break a constraint, and the star is the tuned rule."
+        caption = "Yellow is most, and faded rules break a constraint in the search."
         yield Figure(title, partial(_map, tuned, statistics, objective, dims), caption, "search")
     elif dims:
         title = f"The search along {words.dimension(dims[0])}{where}"
-        caption = "The tuned value is the best at which the worst model keeps within every bound."
+        caption = "Each constraint is shown on the operating model that is nearest to breaking it."
         yield Figure(
             title, partial(_profile, tuned, statistics, objective, *dims), caption, "search"
         )
@@ -92,6 +93,9 @@ def _map(tuned: TuningResults, statistics: xr.Dataset, name: str, dims: list[str
         beyond = constraint.beyond(constraint.worst(statistics, tuned.models)).transpose(up, across)
         label = tuned.bound(constraint)
         _draw_bound(axis, x, y, beyond.values, _DASHES[number % len(_DASHES)], label)
+    if failed := [rule.labels for rule in tuned.rivals() if tuned.misses(rule)]:
+        places = ([labels[dim] for labels in failed] for dim in dims)
+        axis.plot(*places, "X", color=RED, mec="white", ms=10, label=_FAILED, clip_on=False)
     best = tuned.winner.labels[across], tuned.winner.labels[up]
     axis.plot(
         *best, "*", color="white", mec=INK, ms=18, label=_winner(tuned), clip_on=False, zorder=5
@@ -118,6 +122,8 @@ def _profile(tuned: TuningResults, statistics: xr.Dataset, name: str, dim: str) 
     for axis, (values, bound) in zip(axes, curves, strict=True):
         axis.plot(values[dim], values, color=BLUE, marker="o", ms=3)
         axis.axvline(tuned.winner.labels[dim], color=INK, lw=1, label=_winner(tuned))
+        for rule in filter(tuned.misses, tuned.rivals()):
+            axis.axvline(rule.labels[dim], color=RED, lw=1, ls=":", label=_FAILED)
         if bound is not None:
             axis.axhline(bound, color=RED, ls="--", label="bound")
         axis.set(xlabel=words.dimension_label(dim), ylabel=words.axis_label(values))

@@ -31,27 +31,20 @@ _MAX_FAILED = 0.05
 
 
 def choose_start_error(proposal: Proposal, source: Source) -> None:
-    """Propose how the replicates' starting states differ."""
+    """Propose an error for the starting numbers, unless the files or the fit give their own."""
     data = source.data
     fit = source.assessed.fit if source.assessed else None
     if "replicate" in source.past[-1]["numbers"].dims or ERRORS["numbers"] in data:
-        proposal.account.append("The starting states have the uncertainty that the files hold.")
-    elif fit is None or "sd_log_survivors" not in fit or "replicate" in fit.dims:
+        return
+    if fit is None or "sd_log_survivors" not in fit or "replicate" in fit.dims:
         why = "nothing measures the error of the last numbers, so a usual one is assumed"
         proposal.guess(
             "conditioning.start_noise", {"kind": AssessmentError.kind} | _ASSUMED_START, why
-        )
-        proposal.account.append(
-            "The starting numbers have an assumed error, with a log SD of {sigma} at each age and "
-            "a correlation of {correlation} between ages.".format_map(_ASSUMED_START)
         )
     elif has_estimates(data):
         noise = {"kind": AssessmentError.kind} | _start_error(data, fit)
         why = f"N and F come without errors, so these are those of {source.name} on the same data."
         proposal.add("conditioning.start_noise", noise, why)
-        proposal.account.append(f"The starting numbers have the errors that {source.name} finds.")
-    else:
-        proposal.account.append("Each replicate draws its past and its start from that fit.")
 
 
 def _start_error(data: xr.Dataset, fit: xr.Dataset) -> dict[str, Any]:
@@ -73,11 +66,6 @@ def assume_short_cut(proposal: Proposal, reason: str) -> None:
     """Propose a usual error for the later assessments, and say why none is measured."""
     why = f"{reason}, so an unbiased but persistent error is assumed for each year's assessment"
     proposal.guess("procedure.estimator", _short_cut(**_ASSUMED_SHORT_CUT), why)
-    proposal.account.append(
-        f"{reason[0].upper()}{reason[1:]}, so there is no full loop. Each year's estimate is "
-        "assumed to be unbiased, with a log SD of {sigma} and a correlation of {rho} from year to "
-        "year.".format_map(_ASSUMED_SHORT_CUT)
-    )
 
 
 def measure_short_cut_error(proposal: Proposal, source: Source, stock: Stock) -> dict[str, Any]:
@@ -96,11 +84,6 @@ def measure_short_cut_error(proposal: Proposal, source: Source, stock: Stock) ->
         "Where its retrospective shows a greater bias or SD, that is taken."
     )
     proposal.add("procedure.estimator", _short_cut(**error), why)
-    proposal.account.append(
-        f"The search stands in for {source.name} by its measured error in SSB: a median of "
-        "{bias} times the truth, a log SD of {sigma}, and a correlation of {rho} from year to "
-        "year.".format_map(error)
-    )
     return stages
 
 

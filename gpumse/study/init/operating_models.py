@@ -8,11 +8,11 @@ import xarray as xr
 from gpumse.conditioning import Conditioning
 from gpumse.conditioning.carried_fit import CarriedFit
 from gpumse.conditioning.past import AssessedPast
-from gpumse.conditioning.recruitment import Sampling
+from gpumse.conditioning.recruitment import ENOUGH_PAIRS, Sampling
 from gpumse.conditioning.stock import Conditioned
 from gpumse.population.stock import Stock
 from gpumse.study.init.proposal import Proposal
-from gpumse.study.init.regime import Regime, recent_regime
+from gpumse.study.init.regime import MIN_YEARS, Regime, recent_regime
 from gpumse.variables import Status
 
 LEADING_MODEL = {"regime": ["recent"]}
@@ -96,19 +96,16 @@ def _barren_years(past: AssessedPast, replaced: int) -> list[int]:
 
 def _fitted_years(proposal: Proposal, years: list[int], regime: Regime | None) -> None:
     if regime is None:
+        is_short = years[1] - years[0] + 1 < MIN_YEARS
+        why = "are too few to show any" if is_short else "show no"
         proposal.guess(
-            f"{_KEY}.years", years, "all that there are, as they show no change of regime"
+            f"{_KEY}.years", years, f"all that there are, as they {why} change of regime"
         )
-        proposal.account.append(f"Recruitment in {years[0]}-{years[1]} shows no change of regime.")
         return
     change = f"since {regime.first_year}, {regime.change}"
     each = {"recent": [regime.first_year, years[1]], "whole": years}
     why = f"{change}. The future may be like either, so these are two operating models"
     proposal.guess(f"{_KEY}.years", {"each": each, "dimension": "regime"}, why)
-    proposal.account.append(
-        f"S{change[1:]}. So the rule must be safe both in that recent regime and with the whole "
-        "series, and its yield is that of the recent regime."
-    )
 
 
 def _residuals(proposal: Proposal, models: list[Conditioned]) -> None:
@@ -123,6 +120,11 @@ def _residuals(proposal: Proposal, models: list[Conditioned]) -> None:
     else:
         why = f"AR(1), with a fitted SD of {'up to ' * (len(models) > 1)}{sigma:.2f}"
         proposal.guess(f"{_KEY}.residuals", "lognormal", why)
+        if len(models) > 1 and models[0].recruitment.recruits.sizes["year"] < ENOUGH_PAIRS:
+            why = "the recent years are too few to set the noise, so it is the whole series'"
+            fit = models[1].recruitment.fit.median()
+            proposal.guess(f"{_KEY}.sigma", round(float(fit["sigma"]), 2), why)
+            proposal.guess(f"{_KEY}.rho", round(float(fit["rho"].clip(-0.95, 0.95)), 2), "likewise")
 
 
 def _points(proposal: Proposal, model: Conditioned, years: list[int] | None) -> None:
@@ -136,7 +138,7 @@ def _points(proposal: Proposal, model: Conditioned, years: list[int] | None) -> 
     elif bend > parents.median():
         why = f"recruitment falls with SSB all the way from the highest seen, {bend:,.0f}"
     else:
-        lowest = float(model.recruitment.past.ssb.min())
+        lowest = float(model.recruitment.past.ssb.min("year").median())
         method = "lowest_ssb"
         why = f"recruitment holds up even near the lowest SSB seen, {lowest:,.0f}"
     proposal.guess("points.blim", method, f"{why}. Put the agreed value here if there is one")

@@ -26,8 +26,6 @@ class Proposal:
     """Settings by dotted key, in the order in which they are written."""
 
     settings: dict[str, ProposedKey] = field(default_factory=dict)
-    account: list[str] = field(default_factory=list)
-    """Sentences on what the study rests on, for the head of its report."""
 
     def add(self, key: str, value: Any, why: str = "") -> None:
         """Set a key that needs no checking."""
@@ -57,7 +55,7 @@ class Proposal:
 
     def copy(self) -> "Proposal":
         """Return a draft that can be changed, and then kept or dropped."""
-        return Proposal(dict(self.settings), list(self.account))
+        return Proposal(dict(self.settings))
 
     def offer(self, files: Mapping[str, Path], why: str) -> None:
         """Mention some data files under one reason, without using them."""

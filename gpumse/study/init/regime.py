@@ -8,10 +8,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from gpumse.conditioning.recruitment import FittedRecruitment
-from gpumse.evaluation.recruitment import typical
+from gpumse.evaluation.recruitment import RECENT_YEARS, typical
 
-_MIN_RECENT = 10
+_MIN_RECENT = 6
 _MIN_EARLIER = 5
+MIN_YEARS = _MIN_EARLIER + _MIN_RECENT
+"""In a shorter series no change can be seen."""
 _MIN_RATIO = 1.5
 _PENALTY = 3
 """Times the log of the years, as in Schwarz's criterion. The step's year counts twice."""
@@ -29,44 +31,51 @@ def recent_regime(fit_to: Callable[[int | None], FittedRecruitment]) -> Regime |
     """Return the years whose recruitment is like that of late, unless all are.
 
     `fit_to` fits the years from a given one, or all. The regime begins at the last step in the
-    recruits, or else in their residuals. If its curve still misses the last years, it is those.
+    recruits, or at any later one in their residuals. If its curve still misses the last ten
+    years, it is those.
     """
-    whole = fit_to(None)
-    regime = _since_last_step(xr.ufuncs.log(whole.recruits), "recruitment")
-    regime = regime or _since_last_step(whole.residuals(slice(None)), "recruitment for its SSB")
-    residuals = typical((fit_to(regime.first_year) if regime else whole).residuals(slice(None)))
-    ratio = np.exp(float(residuals[-_MIN_RECENT:].mean()))
-    if len(residuals) < _MIN_RECENT + _MIN_EARLIER or 1 / _MIN_RATIO < ratio < _MIN_RATIO:
+
+    def residuals_of(regime: Regime | None) -> xr.DataArray:
+        return typical(fit_to(regime.first_year if regime else None).residuals(slice(None)))
+
+    regime = _since_last_step(typical(xr.ufuncs.log(fit_to(None).recruits)), "recruitment")
+    regime = _since_last_step(residuals_of(regime), "recruitment for its SSB") or regime
+    residuals = residuals_of(regime)
+    ratio = np.exp(float(residuals[-RECENT_YEARS:].mean()))
+    if len(residuals) < RECENT_YEARS + _MIN_EARLIER or 1 / _MIN_RATIO < ratio < _MIN_RATIO:
         return regime
-    first = int(residuals["year"][-_MIN_RECENT])
+    first = int(residuals["year"][-RECENT_YEARS])
     return Regime(first, f"recruitment has been {ratio:.2g} times what a longer series would give")
 
 
 def _since_last_step(logs: xr.DataArray, what: str) -> Regime | None:
-    values = typical(logs).values
+    values = logs.values
     years = logs["year"].values
-    *_, before, first = 0, 0, *steps(values)
-    if not first:
+    if (step := last_step(values)) is None:
         return None
+    before, first = step
     ratio = np.exp(values[first:].mean() - values[before:first].mean())
     earlier = f"{years[before]}-{years[first - 1]}"
     return Regime(int(years[first]), f"{what} has been {ratio:.2g} times that of {earlier}")
 
 
-def steps(logs: NDArray[Any]) -> list[int]:
-    """Return the positions at which the mean of some logs takes a step.
+def last_step(logs: NDArray[Any], start: int = 0) -> tuple[int, int] | None:
+    """Return the positions at which the last two levels of some logs begin, if there are two.
 
     The likeliest step is taken if it is large and clear, and the years after it are searched again.
+    If there is none, the later half is searched, since a spell further back can hide a step.
 
-    >>> steps(np.log([9, 10, 11] * 4 + [2, 3, 4] * 4)), steps(np.log([9, 10, 11] * 8))
-    ([12], [])
+    >>> last_step(np.log([9, 10, 11] * 4 + [2, 3, 4] * 4)), last_step(np.log([9, 10, 11] * 8))
+    ((0, 12), None)
     """
-    count = len(logs)
-    starts = range(_MIN_EARLIER, count - _MIN_RECENT + 1)
-    if not starts:
-        return []
-    squares = {at: at * logs[:at].var() + (count - at) * logs[at:].var() for at in starts}
+    own = logs[start:]
+    count = len(own)
+    splits = range(_MIN_EARLIER, count - _MIN_RECENT + 1)
+    if not splits:
+        return None
+    squares = {at: at * own[:at].var() + (count - at) * own[at:].var() for at in splits}
     at = min(squares, key=squares.__getitem__)
-    is_large = abs(logs[at:].mean() - logs[:at].mean()) >= np.log(_MIN_RATIO)
-    is_clear = count * logs.var() > squares[at] * count ** (_PENALTY / count)
-    return [at, *(at + later for later in steps(logs[at:]))] if is_large and is_clear else []
+    is_large = abs(own[at:].mean() - own[:at].mean()) >= np.log(_MIN_RATIO)
+    if is_large and count * own.var() > squares[at] * count ** (_PENALTY / count):
+        return last_step(logs, start + at) or (start, start + at)
+    return last_step(logs, start + count // 2)

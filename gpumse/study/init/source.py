@@ -75,11 +75,9 @@ def fitted(proposal: Proposal, data: xr.Dataset, method: dict[str, Any]) -> Sour
         raise InputError(status.name.lower().replace("_", " "))
     source = Source(data, method, made)
     if is_own:
-        _say_own(proposal)
         return source
     why = f"{source.name}, the best that fits these data. It is not the working group's assessment"
     proposal.guess("assessment.method", method, why)
-    proposal.account.append(f"The stock is as gpumse assesses it with {source.name}.")
     if "untuned" in made.fit and method["kind"] != StateSpace.kind:
         _replaced_recruits(proposal, made.fit)
     return source
@@ -88,12 +86,7 @@ def fitted(proposal: Proposal, data: xr.Dataset, method: dict[str, Any]) -> Sour
 def unfitted(proposal: Proposal, data: xr.Dataset) -> Source:
     """Propose to start from the data's own N and F, without any fit."""
     _fbar_ages(proposal, "conditioning", data, {})
-    _say_own(proposal)
     return Source(data)
-
-
-def _say_own(proposal: Proposal) -> None:
-    proposal.account.append("The stock is as the N and F in the files have it.")
 
 
 def _configuration(proposal: Proposal) -> Any:

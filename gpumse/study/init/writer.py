@@ -31,7 +31,6 @@ def write_study(data: Path, out: Path, objects: Sequence[str] = ()) -> list[str]
     top = {
         "kind": "tuning",
         "title": f"The advice rule for {stock if is_suite else data.stem}",
-        "description": " ".join(proposal.account),
         "years": YEARS,
     }
     lines = [f"{key} = {_toml(value, out)}" for key, value in top.items()]

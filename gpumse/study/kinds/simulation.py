@@ -14,6 +14,7 @@ from gpumse.management.loop import YearCount
 from gpumse.management.performance.catalogue import Performance
 from gpumse.management.procedure import Procedure
 from gpumse.management.simulation import Simulation
+from gpumse.reporting.basis import basis
 from gpumse.reporting.context import ReportContext
 from gpumse.study.kinds.with_stock import StockStudy
 from gpumse.study.report_options import ReportOptions
@@ -55,7 +56,11 @@ class SimulationStudy(StockStudy):
         return self._execute(replace(execution, reads_saved=False), derivations_for(self.job))
 
     def context(self, execution: Execution) -> ReportContext:
-        return replace(super().context(execution), feature=self.report.feature)
+        context = replace(super().context(execution), feature=self.report.feature)
+        if self.data is None:
+            return context
+        said = basis(self._builder.spec, self.operating_model(), self.procedure)
+        return replace(context, description=f"{self.description}\n\n{said}".strip())
 
     def reported_job(self) -> Simulation:
         return self.job

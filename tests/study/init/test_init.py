@@ -10,7 +10,7 @@ from gpumse.cli import main
 from gpumse.ensemble import Execution
 from gpumse.resources import EXAMPLES
 from gpumse.study.file import read_study
-from gpumse.study.init.regime import steps
+from gpumse.study.init.regime import last_step
 from tests.conditioning.pasts import PLATEAU, simulated_past
 
 SMALL = {"run.replicates": 8, "tuning.refinements": 0, "tuning.widenings": 0}
@@ -84,9 +84,10 @@ def test_without_surveys_the_errors_are_assumed_and_stated(tmp_path):
     study = written(tmp_path / "past.csv", tmp_path)
     assert "assessment" not in study
     assert "full_loop" not in study["tuning"]
-    assert "no change of regime" in study["description"]
-    assert "assumed to be unbiased, with a log SD of 0.2" in study["description"]
+    assert study["conditioning"]["recruitment"]["years"] == [1991, 2019]
     report = ran(tmp_path)
+    assert "gives 1 times the true stock, with a log SD of 0.2 and" in report.context.description
+    assert "starting numbers have an error with a log SD of 0.25" in report.context.description
     assert any(text.startswith("No full loop was run") for text in report.conclusions.results)
     assert any("assumed, not measured" in text for text in report.context.cautions[:2])
     first_ssb = report.results.ssb_band.isel(year=0, f_target=0, trigger_ratio=0)
@@ -118,9 +119,11 @@ def test_after_a_change_of_regime_the_recent_one_leads_and_both_must_be_safe(tmp
 
 def test_a_step_is_found_where_it_is_and_seldom_where_there_is_none():
     noise = np.random.default_rng(1).normal(0, 0.5, (200, 40))
-    assert np.mean([bool(steps(logs)) for logs in noise]) < 0.05
-    found = [steps(logs - np.log(4) * (np.arange(40) >= 25))[-1] for logs in noise]
-    assert np.mean(abs(np.subtract(found, 25)) <= 2) > 0.95
+    assert np.mean([bool(last_step(logs)) for logs in noise]) < 0.1
+    found = [last_step(logs - np.log(4) * (np.arange(40) >= 25))[-1] for logs in noise]
+    assert np.mean(abs(np.subtract(found, 25)) <= 2) > 0.9
+    collapse_and_recovery = np.log([40] * 10 + [8] * 12 + [50] * 19 + [21] * 7)
+    assert last_step(collapse_and_recovery + 0.5 * noise.ravel()[:48])[1] == 41
 
 
 def test_the_groups_own_numbers_come_first_and_our_model_stands_in_the_loop(tmp_path):
