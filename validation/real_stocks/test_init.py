@@ -1,7 +1,12 @@
 """`gpumse init` on working groups' files."""
 
+from pathlib import Path
+
+import pandas as pd
 import pytest
 
+import gpumse as gm
+from gpumse.study.file import read_study
 from tests.study.init.test_init import command, ran, written
 
 
@@ -9,20 +14,32 @@ from tests.study.init.test_init import command, ran, written
     ("stock", "section", "key", "value"),
     [
         ("celtic-sea-cod", "data", "plus_group", 7),
-        ("north-sea-cod", "data", "plus_group", 7),
         ("north-sea-herring", "conditioning", "recruit_lag", 1),
         ("iceland-herring", "conditioning", "recruit_lag", 3),
         ("rockall-haddock", "conditioning", "recruit_lag", 1),
         ("southern-hake", "data", "ages", [1, 8]),
         ("northeast-atlantic-mackerel", "data", "plus_group", 12),
-        ("american-plaice", "data", "plus_group", 11),
-        ("georges-bank-haddock", "data", "plus_group", 9),
-        ("gulf-of-maine-cod", "points", "blim", "breakpoint"),
+        ("american-plaice", "data", "path", "Run1SAMfit.RData"),
+        ("georges-bank-haddock", "data", "path", "GBHADDOCK_VPA.RDAT"),
+        ("gulf-of-maine-cod", "data", "path", "GOMCOD_ASAP.RDAT"),
     ],
 )
 def test_real_stocks_run_with_no_edit(tmp_path, reference, stock, section, key, value):
-    assert written(reference(f"data/{stock}"), tmp_path)[section][key] == value
-    ran(tmp_path)
+    found = written(reference(f"data/{stock}"), tmp_path)[section][key]
+    assert (Path(found).name if key == "path" else found) == value
+    assert "full loop" in ran(tmp_path).results.trial
+
+
+def test_north_sea_cod_gets_a_confirmed_rule_for_the_recruitment_of_late(tmp_path, reference):
+    """ICES dates the stock's poor recruitment from 1998."""
+    study = written(reference("data/north-sea-cod"), tmp_path)
+    assert study["data"]["plus_group"] == 7
+    assert study["conditioning"]["recruitment"]["years"]["each"]["recent"] == [1998, 2011]
+    assert command("run", tmp_path / "study.toml", "--out", tmp_path / "out", "--no-report") == 0
+    winner = pd.read_csv(tmp_path / "out/tables/tuned_rule.csv").set_index(["trial", "regime"])
+    assert winner.prob3_long.loc[["search", "fresh", "full loop"]].max() <= 0.05
+    seen = gm.assess(read_study(tmp_path / "study.toml").data.load(), gm.StateSpace()).ssb.max()
+    assert winner.median_ssb_long.loc["fresh", "recent"] < 2 * seen
 
 
 def test_a_defective_file_is_named(tmp_path, reference, capsys):
