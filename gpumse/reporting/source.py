@@ -8,7 +8,7 @@ from gpumse.errors import InputError
 from gpumse.reporting import words
 
 _USUAL_RHO = (-0.15, 0.2)
-"""Of SSB, for a long-lived stock (Hurtado-Ferro and others, 2015)."""
+"""The range that working groups accept in the SSB of a long-lived stock."""
 _WEIGHTY_GUESSES = {
     "assessment.method": (
         "The stock's size and past are gpumse's own estimates, not the working group's. With the "

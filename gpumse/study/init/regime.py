@@ -70,7 +70,12 @@ def last_step(logs: NDArray[Any], start: int = 0) -> tuple[int, int] | None:
     """
     own = logs[start:]
     count = len(own)
-    splits = range(_MIN_EARLIER, count - _MIN_RECENT + 1)
+    splits = [
+        at
+        for at in range(_MIN_EARLIER, count - _MIN_RECENT + 1)
+        # A few rich year classes must not set the yield, but a few poor ones may bound the risk.
+        if count - at >= RECENT_YEARS or own[at:].mean() < own[:at].mean()
+    ]
     if not splits:
         return None
     squares = {at: at * own[:at].var() + (count - at) * own[at:].var() for at in splits}

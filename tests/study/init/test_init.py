@@ -122,6 +122,7 @@ def test_a_step_is_found_where_it_is_and_seldom_where_there_is_none():
     assert np.mean([bool(last_step(logs)) for logs in noise]) < 0.1
     found = [last_step(logs - np.log(4) * (np.arange(40) >= 25))[-1] for logs in noise]
     assert np.mean(abs(np.subtract(found, 25)) <= 2) > 0.9
+    assert last_step(np.log([10] * 20 + [40] * 7)) == (0, 17)
     collapse_and_recovery = np.log([40] * 10 + [8] * 12 + [50] * 19 + [21] * 7)
     assert last_step(collapse_and_recovery + 0.5 * noise.ravel()[:48])[1] == 41
 
