@@ -72,7 +72,7 @@ def _for_managers(evaluation: Evaluation, rules: Sequence[BestRule]) -> Table:
     ]
     frame = pd.DataFrame(rows, columns=[*labels, *map(words.axis_label, shown)])
     caption = safety(evaluation)
-    if any(best.rule for best in rules):
+    if any(best.rule and best.is_safe for best in rules):
         caption = f"The best safe rule{' of each option' if options else ''}. {caption}"
     if evaluation.verdict:
         caption += " The figures are those of the search, and not of a confirmation."

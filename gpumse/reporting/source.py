@@ -18,6 +18,10 @@ _WEIGHTY_GUESSES = {
         "The error of the yearly assessments is assumed, not measured. If it is larger, or if they "
         "overstate the stock, the rule is riskier than it seems."
     ),
+    "conditioning.recruitment.years": (
+        "Future recruitment is taken to be like that of past years which gpumse chose. Other "
+        "years could give quite another yield, and another safe F."
+    ),
 }
 
 

@@ -116,7 +116,7 @@ class TuningResults(TunedRules):
         said = self._bounds()
         if any(self.tuning.margins(self.dims)):
             said += ", with a margin for Monte Carlo error"
-        if any(set(self.misses(rule)) - {SEARCH} for rule in self.finalists):
+        if any(misses and SEARCH not in misses for misses in map(self.misses, self.finalists)):
             said += ", and less risk and yield than a rule that then failed a confirmation"
         return said
 

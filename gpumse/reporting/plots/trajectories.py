@@ -41,7 +41,10 @@ def fans(evaluation: Evaluation) -> Iterator[Figure]:
 
 def _fans(evaluation: Evaluation) -> Drawing:
     points = evaluation.featured
-    drawing, axes = panels(len(_FANS) * len(points), len(points), 1.9, sharex=True, sharey="row")
+    # On one scale, a rich operating model would flatten a poor one.
+    models = {tuple(point[dim] for dim in evaluation.models) for point in points}
+    sharey = "row" if len(models) == 1 else False
+    drawing, axes = panels(len(_FANS) * len(points), len(points), 1.9, sharex=True, sharey=sharey)
     rows = np.reshape(np.array(axes, object), (len(_FANS), len(points)))
     for column, point in enumerate(points):
         for row, name in enumerate(_FANS):
@@ -51,6 +54,7 @@ def _fans(evaluation: Evaluation) -> Drawing:
         year_axis(rows[-1, column])
     for axis, name in zip(rows[:, 0], _FANS, strict=True):
         axis.set_ylabel(words.axis_label(evaluation.results[f"{name}_band"]), fontsize=8.5)
+    for axis in axes:
         axis.set_ylim(bottom=0)
     legend_below(drawing, rows[0, 0])
     return drawing
