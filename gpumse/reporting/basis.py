@@ -29,8 +29,7 @@ def _sources(spec: OperatingModelSpec) -> Iterator[str]:
         if case.assessment is None:
             yield "The stock is as the N and F in its files have it."
         else:
-            method = case.assessment.method.kind.replace("_", "-")
-            yield f"The stock is as gpumse assesses it, by the {method} method."
+            yield f"The stock is as gpumse assesses it with {words.method(case.assessment.method.kind)}."
 
 
 def _recruitment(spec: OperatingModelSpec) -> Iterator[str]:
@@ -60,8 +59,8 @@ def _short_cuts(procedure: Procedure) -> Iterator[str]:
     for estimator in _each(procedure, ShortCut):
         for noise in _each(estimator.noise, Lognormal):
             yield (
-                f"A short cut stands in for each year's assessment. It gives "
-                f"{_span(estimator.bias)} times the true stock, with a log SD of "
+                f"A short cut stands in for each year's assessment. It has a bias factor of "
+                f"{_span(estimator.bias)}, a log SD of "
                 f"{_span(noise.sigma)} and an autocorrelation of {_span(noise.rho)}."
             )
 

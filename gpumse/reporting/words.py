@@ -12,6 +12,13 @@ import xarray as xr
 _INITIALS = ("F", "M", "SSB", "TAC", "CV", "SD", "MSY", "SPR")
 _POINTS = ("Fbar", "Fmsy", "Fmax", "Blim", "Bpa", "Bmsy", "Btrigger")
 _SPELLINGS = {word.lower(): word for word in (*_INITIALS, *_POINTS)}
+_METHODS = {
+    "vpa": "an untuned VPA",
+    "laurec_shepherd": "Laurec-Shepherd",
+    "xsa": "XSA",
+    "adapt": "ADAPT",
+    "state_space": "the state-space model",
+}
 _KEEPS_ITS_CAPITAL = re.compile("|".join([r"[A-Z][A-Z\d]|[FM]\b|Prob\d", *_POINTS]))
 
 
@@ -76,6 +83,15 @@ def dimension(name: str) -> str:
     """
     parts = (_SPELLINGS.get(part.lower(), part) for part in name.split("_"))
     return " ".join(parts).strip() or name
+
+
+def method(kind: str) -> str:
+    """An assessment method's name as it reads in a sentence.
+
+    >>> method("xsa"), method("state_space")
+    ('XSA', 'the state-space model')
+    """
+    return _METHODS.get(kind, kind)
 
 
 def heading(text: str) -> str:

@@ -112,7 +112,7 @@ OF_ANY_STOCK = {
         "Geometric mean of estimated / true SSB", ShortCutError, measure="bias"
     ),
     "short_cut_sigma": Entry("SD of the log error in SSB", ShortCutError, measure="sigma"),
-    "short_cut_rho": Entry("Its correlation from year to year", ShortCutError, measure="rho"),
+    "short_cut_rho": Entry("Autocorrelation of the log error in SSB", ShortCutError, measure="rho"),
     "prob_beyond_bounds": Entry(
         "Share of fits with a parameter past a soft bound",
         Probability,

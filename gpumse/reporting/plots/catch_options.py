@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure as Drawing
 
+from gpumse.reporting import words
 from gpumse.reporting.catch_options import forecasts
 from gpumse.reporting.page import Figure
 from gpumse.reporting.plots.style import BLUE, GREY, INK, RED, legend_below, panels
@@ -46,7 +47,7 @@ def _draw(one: xr.Dataset) -> Drawing:
     ssb.axvline(float(one["status_quo_ssb"]), color=INK, ls="--", label=f"SSB in {year}")
     if "ssb_limit" in one:
         ssb.axvline(float(one["ssb_limit"]), color=RED, label="limit")
-    catch.set_yticks(rows, [str(name)[:_MAX_LETTERS] for name in one["option"].values])
+    catch.set_yticks(rows, [words.dimension(name)[:_MAX_LETTERS] for name in one["option"].values])
     catch.set(xlabel=f"Catch in {year} ({mass})", xlim=(0, None))
     ssb.set(xlabel=f"SSB in {year + 1} ({mass})", xlim=(0, None))
     legend_below(drawing, catch, ssb)

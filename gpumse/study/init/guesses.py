@@ -10,6 +10,7 @@ import xarray as xr
 
 from gpumse.errors import GpumseWarning, InputError
 from gpumse.formats import inspect_data
+from gpumse.reporting import words
 from gpumse.study.init.assessment_errors import (
     assume_short_cut,
     choose_start_error,
@@ -19,7 +20,7 @@ from gpumse.study.init.data import assessed_files, choose_files, has_estimates
 from gpumse.study.init.management import choose_goal, choose_timing
 from gpumse.study.init.operating_models import choose_models
 from gpumse.study.init.proposal import Proposal
-from gpumse.study.init.source import NAMES, Source, fitted, methods_for, unfitted
+from gpumse.study.init.source import Source, fitted, methods_for, unfitted
 
 
 def propose(path: Path, objects: Sequence[str] = ()) -> Proposal:
@@ -57,7 +58,7 @@ def _from_best_source(proposal: Proposal, data: xr.Dataset) -> Proposal:
                 return _completed(draft, source, "no one assessment can carry on several data sets")
             return _completed(draft, source)
         except InputError as error:
-            faults.append(f"{NAMES[method['kind']]}: {error}")
+            faults.append(f"{words.method(method['kind'])}: {error}")
     if first_fitted:
         return _completed(*first_fitted, "no assessment of these data works in the loop")
     if has_estimates(data):

@@ -14,11 +14,11 @@ from gpumse.data.labels import labels_where
 from gpumse.data.stock_data import named_tables
 from gpumse.errors import InputError, brief
 from gpumse.formats import Data
+from gpumse.reporting import words
 from gpumse.study.init.data import choose_ages, has_estimates, has_gaps_in_catch
 from gpumse.study.init.proposal import Proposal
 from gpumse.variables import Status
 
-NAMES = {StateSpace.kind: "the state-space model", Xsa.kind: "XSA", Adapt.kind: "ADAPT"}
 _CONFIGURATION = "model.cfg"
 
 
@@ -40,7 +40,7 @@ class Source:
     @property
     def name(self) -> str:
         """The method's."""
-        return NAMES[self.method["kind"]] if self.method else ""
+        return words.method(self.method["kind"]) if self.method else ""
 
 
 def has_surveys(data: xr.Dataset) -> bool:

@@ -86,7 +86,7 @@ def test_without_surveys_the_errors_are_assumed_and_stated(tmp_path):
     assert "full_loop" not in study["tuning"]
     assert study["conditioning"]["recruitment"]["years"] == [1991, 2019]
     report = ran(tmp_path)
-    assert "gives 1 times the true stock, with a log SD of 0.2 and" in report.context.description
+    assert "a bias factor of 1, a log SD of 0.2 and" in report.context.description
     assert "starting numbers have an error with a log SD of 0.25" in report.context.description
     assert any(text.startswith("No full loop was run") for text in report.conclusions.results)
     assert any("assumed, not measured" in text for text in report.context.cautions[:2])
