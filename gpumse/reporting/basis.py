@@ -29,7 +29,8 @@ def _sources(spec: OperatingModelSpec) -> Iterator[str]:
         if case.assessment is None:
             yield "The stock is as the N and F in its files have it."
         else:
-            yield f"The stock is as gpumse assesses it with {words.method(case.assessment.method.kind)}."
+            method = words.method(case.assessment.method.kind)
+            yield f"The stock is as gpumse assesses it with {method}."
 
 
 def _recruitment(spec: OperatingModelSpec) -> Iterator[str]:
