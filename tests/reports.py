@@ -13,7 +13,7 @@ from gpumse.study.reporting import report_of
 def raw_names(results):
     """The words with an underscore in a report's findings, titles, captions, headings and figures.
 
-    The names of stocks and fleets are the user's own text, and stay as they were written.
+    The names of stocks, fleets and catch options are the user's own text, and stay as they were written.
     """
     page = report_of(results).page()
     texts = list(page.findings.results)
@@ -24,5 +24,6 @@ def raw_names(results):
                 texts += [text.get_text() for text in part.draw().findobj(Text)]
         else:
             texts += plain_headings(list(part.frame), page.results, part.headings)
-    labels = {name for dim in ("stock", "fleet") for name in page.results.indexes.get(dim, ())}
+    dims = "stock", "fleet", "option"
+    labels = {name for dim in dims for name in page.results.indexes.get(dim, ())}
     return sorted(set(re.findall(r"\w*_\w+", " ".join(texts))) - labels)

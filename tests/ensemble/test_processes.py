@@ -145,7 +145,7 @@ def test_ctrl_c_stops_in_mid_chunk_and_the_run_resumes(tmp_path, start, argument
     assert "another run is writing" in capsys.readouterr().err
     os.kill(process.pid, signal.SIGINT)
     assert exit_code(process, 15) == 130
-    assert (tmp_path / "log").read_text().startswith("Interrupted.")
+    assert (tmp_path / "log").read_text().splitlines()[-1].startswith("Interrupted.")
     assert not (tmp_path / "out" / "summary.csv").exists()
     (tmp_path / "dawdle").unlink()
 
@@ -162,7 +162,8 @@ def test_a_file_that_may_not_grow(tmp_path, start, arguments):
     assert succeeds(arguments("calm"))  # compiles the kernels, which the limit would forbid
     process = start(children.command, arguments("out"), tmp_path / "log", 100_000)
     assert exit_code(process) == 2
-    (message,) = (tmp_path / "log").read_text().splitlines()
+    size, message = (tmp_path / "log").read_text().splitlines()
+    assert size.endswith("replicate-years.")
     assert "is full; free some space, then run again with --resume" in message
     assert succeeds(arguments("out", "--resume"))
     assert_identical(tmp_path / "out", tmp_path / "calm")

@@ -62,11 +62,11 @@ def test_a_report_is_whole_and_readable_on_a_desktop_and_a_phone(tab, page):
         # Their letters are 17 pixels high as drawn.
         assert all(drawn >= 1300 and 17 * shown / drawn >= 9 for drawn, shown in sizes)
 
-        winner, unsafe = (tab.locator(f"td.{mark}") for mark in ("winner", "unsafe"))
+        table = tab.locator(".scroll").last
+        winner, unsafe = (table.locator(f"td.{mark}") for mark in ("winner", "unsafe"))
         assert (style(winner, "outlineStyle"), style(unsafe, "outlineStyle")) == ("solid", "none")
         assert (winner.inner_text(), unsafe.inner_text()) == ("1000", "1000†")
 
-        table = tab.locator(".scroll").last
         first = table.locator("td").first
         before = [cell.bounding_box()["x"] for cell in (first, winner)]
         table.evaluate("element => element.scrollLeft = 200")

@@ -163,10 +163,19 @@ def test_a_key_is_idle_in_a_tuning_only_if_its_full_loop_ignores_it_too(run):
 
 
 def test_every_finished_stage_of_a_tuning_is_kept(run, chunks, study):
-    changes = (*HAKE, TUNING, FULL_LOOP, "years=3", "run.replicates=20")
+    changes = (*HAKE, TUNING, FULL_LOOP, "years=3", "run.replicates=20", "tuning.widenings=1")
     calm = run(*changes, out="calm")
     every = list(chunks)
-    assert len(every) == 7  # the grid, two refinements, and the winner's four trials
+    kinds = {path.name.rstrip("-0123456789") for path in study.with_name("calm").glob("stages/*")}
+    assert kinds == {
+        "grid",
+        "extension",
+        "refinement",
+        "search",
+        "fresh",
+        "full-loop",
+        "no-fishing",
+    }
     for done in range(1, len(every)):
         with chunks.stop_after(1):
             run(*changes, resume=True)
@@ -257,7 +266,8 @@ def test_a_forced_study_leaves_nothing_of_another_kind(run, study):
     run(TUNING, "run.replicates=5")
     run("run.replicates=5", force=True)
     names = {path.name for path in out.iterdir()}
-    assert names == {".gpumse", "chunks", "results.zarr", "summary.csv"}
+    assert names == {".gpumse", "chunks", "results.zarr", "summary.csv", "tables"}
+    assert [path.name for path in out.glob("tables/*")] == ["best_by_option.csv"]
     run(TUNING, "run.replicates=5", force=True)
     assert not (out / "chunks").exists()
 
