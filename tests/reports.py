@@ -13,7 +13,7 @@ from gpumse.study.reporting import report_of
 def raw_names(results):
     """The words with an underscore in a report's findings, titles, captions, headings and figures.
 
-    The names of stocks, fleets and catch options are the user's own text, and stay as they were written.
+    The names of stocks, fleets and catch options stay as the user knows them.
     """
     page = report_of(results).page()
     texts = list(page.findings.results)

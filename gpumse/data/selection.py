@@ -239,8 +239,10 @@ def _next_numbers(
     if numbers is None or year not in present(numbers, "year"):
         return None
     oldest = present(numbers, "age")[-1]
-    rows = numbers.reindex(year=[year - 1, year], age=range(ages[0], oldest + 1))
-    last_year, row = (rows.isel(year=at, drop=True) for at in (0, 1))
+    rows = numbers.reindex(year=[year - 2, year - 1, year], age=range(ages[0], oldest + 1))
+    earlier, last_year, row = (rows.isel(year=at, drop=True) for at in (0, 1, 2))
+    # In a stock at rest, the same numbers again are no sign of a placeholder.
+    is_at_rest = earlier.equals(last_year)
     # Above a younger plus group, the row is padded as the last year's is.
     row = row.where(row.notnull() | (row["age"] <= ages[-1]) | (last_year > 0), 0)
     repeats = (row == last_year) | (row == 0)
@@ -249,10 +251,10 @@ def _next_numbers(
     if older.isnull().any() or (older.size and not (older > 0).any("age").all()):
         notes.append(f"numbers for {year} lack some ages, and are left out.")
         return None
-    if repeats.all():
+    if repeats.all() and not is_at_rest:
         notes.append(f"numbers for {year} only repeat those of {year - 1}, and are left out.")
         return None
-    if older.size and (row == last_year).sel(age=ages[0]).all():
+    if older.size and (row == last_year).sel(age=ages[0]).all() and not is_at_rest:
         notes.append(f"The recruits of {year} only repeat those of {year - 1}, so they are drawn.")
         row = row.where(row["age"] > ages[0])
     notes.append(f"numbers for {year} are kept as next_numbers.")

@@ -78,8 +78,8 @@ class Confirmer:
     """Puts rules to the confirmations, in their order."""
 
     confirmations: Mapping[str, Confirmation]
-    drawn: Callable[[AnySimulation, Run], AnySimulation]
-    """Gives a simulation the stock of a run's seed and replicates."""
+    drawn: Callable[[Space, Run], Space]
+    """Gives a space the stock of a run's seed and replicates."""
     stages: Stages
 
     def finalists(self, search: Search) -> list[Finalist]:
@@ -114,7 +114,7 @@ class Confirmer:
         space = finalist.space
         confirmation = self.confirmations[name]
         for settings in confirmation.runs:
-            job = self.drawn(space.job_at(finalist.position), settings)
+            job = self.drawn(space, settings).job_at(finalist.position)
             finalist.trials[name] = self.stages.run(confirmation.change(job), settings, name)
             if not space.tuning.is_undecided(finalist.trials[name], list(space.models)):
                 break

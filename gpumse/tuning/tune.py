@@ -112,7 +112,7 @@ class Tuner:
         with allowing_idle_keys():
             for confirmation in confirmations.values():
                 settings = confirmation.runs[0]
-                fresh = self._drawn(execution, job, settings)
+                fresh = self._drawn(execution, self.space, settings).job
                 dry_run(confirmation.change(fresh), settings, execution)
 
     def run(
@@ -162,15 +162,19 @@ class Tuner:
         in_full = Confirmation(runs, partial(self._with_full_loop, loop=loop))
         return {FRESH: Confirmation(fresh), FULL_LOOP: in_full}
 
-    def _drawn(self, execution: Execution, job: AnySimulation, settings: Run) -> AnySimulation:
-        """Return a job with the stock of a run's seed and replicates, if it can be drawn again."""
+    def _drawn(self, execution: Execution, space: Space, settings: Run) -> Space:
+        """Return a space with the stock of a run's seed and replicates, if it can be redrawn."""
         if self.redraw is None:
-            return job
+            return space
         count = settings.count or DEFAULT_REPLICATES
         if self._redrawn.get(settings.seed, (0, None))[0] < count:
             self._redrawn[settings.seed] = count, self.redraw(settings, execution)
+        job = self.space.job
         name = "fishery" if isinstance(job, MixedSimulation) else "stock"
-        return job.replace(**{name: self._redrawn[settings.seed][1]})
+        drawn = replace(space, job=job.replace(**{name: self._redrawn[settings.seed][1]}))
+        # The stock may have a tuned dimension too, on the labels of the first grid.
+        wider = (dim for dim in space.continuous if space.labels[dim] != drawn.labels[dim])
+        return drawn.at({dim: space.labels[dim] for dim in wider})
 
     def _with_full_loop(self, job: AnySimulation, loop: FullLoop) -> AnySimulation:
         return self.complete(job.with_procedures(lambda procedure: _assessing(procedure, loop)))
@@ -181,7 +185,7 @@ class Tuner:
         for settings in self.searches[1:]:
             if found.is_decided:
                 break
-            space = replace(self.space, job=self._drawn(execution, self.space.job, settings))
+            space = self._drawn(execution, self.space, settings)
             larger = stages.run(space.job, settings, "larger grid", summarise=True)
             larger = larger.assign_attrs(execution.of_study)
             found = Exploration.of(space, larger, settings, stages)
@@ -202,7 +206,7 @@ class Tuner:
             job = found.space.job_at(finalist.position)
             finalist.trials[SEARCH] = stages.run(job, found.settings, SEARCH)
         fresh = confirmations[FRESH].runs[0]
-        unfished = _unfished(self._drawn(execution, found.space.job_at(leaders[0].position), fresh))
+        unfished = _unfished(self._drawn(execution, found.space, fresh).job_at(leaders[0].position))
         bound = {NO_FISHING: stages.run(unfished, fresh, NO_FISHING)}
         labels = {dim: [one.point[dim] for one in leaders] for dim in found.space.continuous}
         _, searched = stages.extended(found.space, found.results, labels, found.settings)

@@ -94,6 +94,13 @@ def test_placeholders_in_the_year_after_the_catches_are_not_the_start(tmp_path, 
     assert_allclose(future.start.numbers.values[1:], survivors[1:])
 
 
+def test_a_stock_at_rest_keeps_the_numbers_that_follow_its_catches(tmp_path):
+    whole = stock()
+    at_rest = whole.isel(year=-2, drop=True).expand_dims(year=whole.year).copy(deep=True)
+    data = load(without(at_rest, ["catch_numbers", "fishing_mortality"], [2012]), tmp_path)
+    assert_allclose(data.next_numbers.squeeze(), whole.numbers.sel(year=2011))
+
+
 def test_a_dataset_with_no_fish_in_the_year_after_starts_from_the_survivors():
     whole = stock()
     empty = 0 * whole.numbers.isel(year=[-1]).rename(year="next_year")

@@ -301,3 +301,14 @@ def test_a_tuning_says_when_it_cannot_draw_its_parameters_again():
     tuned = TuningResults(tuning, gm.tune(stock, procedure, tuning, years=3, statistics={}))
     assert "keeps mean catch at most 1 t. The nearest" in tuned.findings().results[0]
     assert any("check only the later noise" in caution for caution in tuned.remarks())
+
+
+def test_a_stock_that_is_drawn_again_keeps_the_winners_own_labels(study, tmp_path):
+    simulated_past(sigma=0.4)[0].to_dataframe().to_csv(tmp_path / "past.csv")
+    goal = 'tuning={maximise="mean_catch", over=["max_f"], refinements=1, widenings=1}'
+    changes = ["conditioning.recruitment={bootstrap=true}", "points.blim=900"]
+    tuning = study(goal, "conditioning.max_f={each=[0.02, 0.04]}", *changes)
+    results = tuning.execute(Execution())
+    assert results.best_max_f == 0.08
+    anew = study("conditioning.max_f=0.08", "run.seed=2", *changes).execute(Execution())
+    assert results.tuned_mean_catch.sel(trial="fresh") == pytest.approx(anew.mean_catch.item())
