@@ -21,7 +21,7 @@ from gpumse.variables import Variable
 
 ACCEPTED_RISK = 0.05
 YIELDS = ("mean_yield", "median_landings", "median_catch", "mean_landings", "mean_catch")
-_MAX_FEATURED = 3
+MAX_FEATURED = 3
 
 J = TypeVar("J", Simulation, MixedSimulation)
 
@@ -159,7 +159,7 @@ class Comparison(Generic[J]):
         dim = next((dim for dim in self.grid if dim not in self.models), self.grid[0])
         labels = self.results.indexes[dim].tolist()
         ends = dict.fromkeys([centre[dim], labels[0], labels[-1], labels[len(labels) // 2]])
-        kept = list(ends)[:_MAX_FEATURED]
+        kept = list(ends)[:MAX_FEATURED]
         return [centre | {dim: label} for label in labels if label in kept]
 
     @property

@@ -10,15 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from gpumse.ensemble.statistics.columns import window_columns
-from gpumse.evaluation.strategies import greatest
+from gpumse.evaluation.strategies import MAX_FEATURED, greatest
 from gpumse.management.simulation import AnySimulation
 from gpumse.parameters import GridPoint
 from gpumse.tuning.confirmation import NO_FISHING, SEARCH
 from gpumse.tuning.goal import Constraint, Tuning
 from gpumse.tuning.outcome import BEST, NEAREST, TRIAL, searched_grid
 from gpumse.tuning.space import Space
-
-_MAX_FEATURED = 3
 
 
 @dataclass(frozen=True)
@@ -100,7 +98,7 @@ class TunedRules:
         models += [first | {d: at} for d in first for at in self.results.indexes[d].tolist()[:2]]
         points = [model | self.point(self.winner) for model in models]
         points[2:2] = [first | self.point(rule) for rule in self.leaders[1:]]
-        return list({tuple(point.values()): point for point in points}.values())[:_MAX_FEATURED]
+        return list({tuple(point.values()): point for point in points}.values())[:MAX_FEATURED]
 
     def is_safe(self) -> xr.DataArray:
         """Return which rules of the searched grid could have been chosen.

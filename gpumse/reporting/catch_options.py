@@ -234,6 +234,6 @@ def _table(
 ) -> Table:
     """Return a table of some columns, after those of the grid."""
     grid = results.attrs["grid"]
-    labels = [words.heading(words.dimension(dim)) for dim in grid]
+    labels = [words.dimension_label(dim) for dim in grid]
     shown = pd.concat([frame[grid], *columns.values()], axis=1)
     return Table(title, shown.set_axis([*labels, *columns], axis=1), caption, labels)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -53,8 +54,8 @@ def methods_for(proposal: Proposal, data: xr.Dataset) -> Iterator[dict[str, Any]
     """Yield the methods that could fit the data, the best first."""
     if not has_surveys(data):
         return
-    if _configuration(proposal):
-        yield {"kind": StateSpace.kind, "config": _configuration(proposal)}
+    if configuration := _configuration(proposal):
+        yield {"kind": StateSpace.kind, "config": configuration}
     yield {"kind": StateSpace.kind}
     if not has_gaps_in_catch(data) and labels_where(data["index"] > 0, "age"):
         yield from ({"kind": kind} for kind in (Xsa.kind, Adapt.kind))
@@ -89,8 +90,8 @@ def unfitted(proposal: Proposal, data: xr.Dataset) -> Source:
     return Source(data)
 
 
-def _configuration(proposal: Proposal) -> Any:
-    path = proposal.section("data")["path"]
+def _configuration(proposal: Proposal) -> Path | None:
+    path: Path = proposal.section("data")["path"]
     beside = (path if path.is_dir() else path.parent) / _CONFIGURATION
     return beside if beside.is_file() else None
 
