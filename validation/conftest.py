@@ -9,10 +9,38 @@ from tests.conftest import (  # noqa: F401
     gpumse,
     precision,
 )
+from validation import comparisons, page
+
+_TABLES = {}
 
 
 def pytest_itemcollected(item):
     item.add_marker(pytest.mark.slow)
+
+
+def pytest_runtest_logreport(report):
+    if report.when == "call" and report.passed:
+        _TABLES.update(report.user_properties)
+
+
+def pytest_sessionfinish(session):
+    is_worker = hasattr(session.config, "workerinput")  # its reports reach the main process
+    if _TABLES and not is_worker:
+        page.rewrite(_TABLES)
+
+
+@pytest.fixture
+def publish(record_property):
+    """Checks the rows of a table of docs/validation.md, which is then written again."""
+
+    def check(table, source, rows):
+        written = comparisons.markdown(source, rows)
+        print(f"\n{written}")
+        assert rows
+        assert comparisons.faults(rows) == []
+        record_property(table, written)
+
+    return check
 
 
 @pytest.fixture(scope="session")
