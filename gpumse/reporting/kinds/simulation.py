@@ -17,11 +17,11 @@ from gpumse.reporting.kinds.base import Report
 from gpumse.reporting.page import Conclusions, Part
 from gpumse.reporting.simulation import (
     cautions,
-    derived_frames,
     failure_cautions,
     remarks,
     sentences,
 )
+from gpumse.reporting.transition import derived_frames
 
 
 class SimulationReport(Report[Simulation]):

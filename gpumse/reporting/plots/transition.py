@@ -24,7 +24,7 @@ from gpumse.reporting.grids import spread
 from gpumse.reporting.page import Figure, Part, Table
 from gpumse.reporting.plots.shared import yield_curves
 from gpumse.reporting.plots.style import GREY, colours, legend_below, panels, year_axis
-from gpumse.reporting.simulation import derived_frames, derived_tables
+from gpumse.reporting.transition import derived_frames, derived_tables
 
 _MAX_BLENDS = 6
 _MAX_LINES = 12
