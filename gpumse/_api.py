@@ -34,6 +34,7 @@ from gpumse.errors import GpumseError as GpumseError
 from gpumse.errors import GpumseWarning as GpumseWarning
 from gpumse.errors import InputError as InputError
 from gpumse.errors import StoreError as StoreError
+from gpumse.evaluation.questions import Question as Question
 from gpumse.formats import Data as Data
 from gpumse.formats import read_data as read_data
 from gpumse.formats import read_lowestoft as read_lowestoft
@@ -110,6 +111,9 @@ from gpumse.population.start import Numbers as Numbers
 from gpumse.population.stock import History as History
 from gpumse.population.stock import SamplingDraws as SamplingDraws
 from gpumse.population.stock import Stock as Stock
+from gpumse.reporting.options import Chart as Chart
+from gpumse.reporting.options import ReportOptions as ReportOptions
+from gpumse.reporting.options import ReportTable as ReportTable
 from gpumse.study.reporting import figures as figures
 from gpumse.study.reporting import plot as plot
 from gpumse.study.reporting import report as report
@@ -122,6 +126,7 @@ from gpumse.tuning import Constraint as Constraint
 from gpumse.tuning import FullLoop as FullLoop
 from gpumse.tuning import Tuning as Tuning
 from gpumse.tuning import tune as tune
+from gpumse.tuning.goal import Bound as Bound
 from gpumse.tuning.stochastic_points import StochasticEquilibrium as StochasticEquilibrium
 from gpumse.tuning.stochastic_points import (
     stochastic_reference_points as stochastic_reference_points,

@@ -97,7 +97,7 @@ def _tell(finished: "Finished", out: Path, seconds: float) -> None:
     if attributes.get("passed_over"):
         typer.echo(f"Not used: {attributes['passed_over']}.")
     typer.echo()
-    for sentence in finished.findings.results:
+    for sentence in finished.findings.lines():
         typer.echo(sentence)
     cautions = finished.findings.cautions
     shown = cautions[:LEADING_CAUTIONS] if finished.report else cautions

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from gpumse.ensemble.statistics.columns import window_columns
-from gpumse.evaluation.strategies import Comparison, greatest, one_value
+from gpumse.evaluation.strategies import Comparison, one_value
 from gpumse.management.mixed_simulation import MixedSimulation
 from gpumse.parameters import Each, GridPoint, leaves
 
@@ -51,8 +51,7 @@ class MixedEvaluation(Comparison[MixedSimulation]):
         usual = super().featured
         if dim is None or (self.chosen and not self.tuned):
             return usual
-        best = self.safe_best or (self.harvest is not None and greatest(self.harvest))
-        centre = usual[0] if self.chosen else self.completed(best or {})
+        centre = usual[0] if self.chosen else self.completed(self.foremost)
         labels = self.results.indexes[dim].tolist()[:_MAX_BEHAVIOURS]
         return [{**centre, dim: label} for label in labels]
 

@@ -2,24 +2,29 @@
 
 import itertools
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from gpumse.ensemble import Statistic
 from gpumse.ensemble.statistics.columns import scalar_columns, with_errors
+from gpumse.errors import InputError
+from gpumse.evaluation.questions import Question
+from gpumse.evaluation.selection import SUMMARY, ResultTables, is_label
 from gpumse.management.mixed_simulation import MixedSimulation
 from gpumse.management.performance.catalogue import full_name
 from gpumse.management.simulation import Simulation
 from gpumse.parameters import Grid, GridPoint, Parameter
+from gpumse.tuning.goal import USUAL_RISK, Bound
 from gpumse.tuning.space import operating_model_dims, procedures_of
 from gpumse.variables import Variable
 
-ACCEPTED_RISK = 0.05
 YIELDS = ("mean_yield", "median_landings", "median_catch", "mean_landings", "mean_catch")
 MAX_FEATURED = 3
 
@@ -40,6 +45,8 @@ class Verdict:
     """What a safe strategy keeps, in words."""
     harvest: xr.DataArray | None = None
     """The yield by which they were chosen, if that is not the usual one."""
+    constraints: Sequence[Bound] = ()
+    """Those of the tuning whose verdict it is."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +61,10 @@ class Comparison(Generic[J]):
     """The dimensions of the strategies, where a tuning has named them."""
     verdict: Verdict | None = None
     """What a tuning has found, which prevails over what the grid alone shows."""
+    questions: Sequence[Question] = ()
+    """The study's own, which take the place of the search for the greatest safe yield."""
+    given_risk: float | None = None
+    """The risk that the study accepts, if it says so."""
 
     @cached_property
     def grid(self) -> list[str]:
@@ -129,11 +140,36 @@ class Comparison(Generic[J]):
         return found if found is None else found.max(self.models, skipna=False, keep_attrs=True)
 
     @cached_property
+    def accepted_risk(self) -> float:
+        """As given; or else the bound of a tuning or a question on the risk; or else the usual."""
+        bounds = [*(self.verdict.constraints if self.verdict else ())]
+        bounds += [bound for question in self.questions for bound in question.subject_to]
+        name = None if self.risk is None else self.risk.name
+        levels = (one.at_most for one in bounds if one.column == name and one.at_most is not None)
+        return self.given_risk or next(levels, USUAL_RISK)
+
+    @cached_property
+    def answers(self) -> list[GridPoint]:
+        """The strategies that the first question to choose any has chosen."""
+        source = ResultTables(self.results, {SUMMARY: pd.DataFrame()}, self.models)
+        for question in self.questions:
+            with suppress(InputError):  # the report says what is wrong
+                if points := question.answer(source).points():
+                    fixed = {dim: at[0] for dim, at in question.at.items() if len(at) == 1}
+                    return [self._on_grid(fixed | point) for point in points]
+        return []
+
+    def _on_grid(self, labels: Mapping[str, Any]) -> GridPoint:
+        """Return those labels that are of the grid, as the grid has them."""
+        indexes = {dim: self.results[dim].to_series() for dim in self.grid if dim in labels}
+        return {dim: own[is_label(own, labels[dim])].tolist()[0] for dim, own in indexes.items()}
+
+    @cached_property
     def judged(self) -> Verdict | None:
         """A tuning's verdict; or else that by the yield and the risk, if both were taken."""
         if self.verdict or self.harvest is None or self.risk is None:
             return self.verdict
-        is_safe = self.risk <= ACCEPTED_RISK
+        is_safe = self.risk <= self.accepted_risk
         harvest = self.harvest.where(is_safe)
         options = [str(dim) for dim in harvest.dims if harvest[dim].dtype.kind not in "iuf"]
         winners = []
@@ -142,20 +178,29 @@ class Comparison(Generic[J]):
             if (best := greatest(one)) is not None:
                 winners.append(best)
         winners.sort(key=lambda point: -float(harvest.sel(point)))
-        bound = f"{self.risk.attrs.get('long_name', self.risk.name)} at most {ACCEPTED_RISK:.0%}"
+        meaning = self.risk.attrs.get("long_name", self.risk.name)
+        bound = f"{meaning} at most {100 * self.accepted_risk:.4g}%"
         return Verdict(options, is_safe, winners, bound)
 
     @property
     def safe_best(self) -> GridPoint | None:
         return next(iter(self.judged.winners), None) if self.judged else None
 
+    @property
+    def foremost(self) -> GridPoint:
+        """The first answer; or else the best safe strategy; or else that of greatest yield."""
+        richest = None if self.harvest is None else greatest(self.harvest)
+        return next(iter(self.answers), None) or self.safe_best or richest or {}
+
     @cached_property
     def featured(self) -> list[GridPoint]:
-        """As chosen, or the best strategy and its neighbours along its first dimension."""
-        best = self.safe_best or (self.harvest is not None and greatest(self.harvest))
-        centre = self.completed(best or {})
+        """As chosen; or some answers; or the best strategy and two others along one dimension."""
+        centre = self.completed(self.foremost)
         if self.chosen or not self.grid:
             return [centre | dict(point) for point in self.chosen or [{}]]
+        if len(self.answers) > 1:
+            places = np.linspace(0, len(self.answers) - 1, MAX_FEATURED).round().astype(int)
+            return [self.completed(self.answers[place]) for place in np.unique(places)]
         dim = next((dim for dim in self.grid if dim not in self.models), self.grid[0])
         labels = self.results.indexes[dim].tolist()
         ends = dict.fromkeys([centre[dim], labels[0], labels[-1], labels[len(labels) // 2]])
@@ -164,8 +209,8 @@ class Comparison(Generic[J]):
 
     @property
     def recommended(self) -> GridPoint:
-        """The best safe strategy, or else the first that is featured."""
-        return {**self.featured[0], **(self.safe_best or {})}
+        """The first answer, or the best safe strategy, or else the first that is featured."""
+        return {**self.featured[0], **(next(iter(self.answers), None) or self.safe_best or {})}
 
 
 class Evaluation(Comparison[Simulation]):

@@ -22,7 +22,7 @@ _MOST_MODELS = 6
 
 def best_rule_tables(evaluation: Evaluation) -> Iterator[Table]:
     """Yield the managers' table, and the options side by side if there are several."""
-    rules = best_rules(evaluation)
+    rules = [] if evaluation.questions else best_rules(evaluation)
     if rules:
         yield _for_managers(evaluation, rules)
     if len(rules) > 1:
@@ -32,7 +32,7 @@ def best_rule_tables(evaluation: Evaluation) -> Iterator[Table]:
 def best_rule_frames(evaluation: Evaluation) -> dict[str, Any]:
     """Return `best_by_option`: every statistic of each option's best rule, on each model."""
     rules = best_rules(evaluation)
-    if not any(best.point for best in rules):
+    if evaluation.questions or not any(best.point for best in rules):
         return {}
     dims = list(rules[0].point)
     rows = []

@@ -2,16 +2,20 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
-from typing import Any, Self
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self, TypeVar
 
 import xarray as xr
 
+from gpumse.evaluation.strategies import Comparison
 from gpumse.parameters import GridPoint
 from gpumse.reporting import words
+from gpumse.reporting.options import ReportOptions
 from gpumse.tuning.outcome import labels_along
 
 ATTRIBUTE = "report"
+C = TypeVar("C", bound=Comparison[Any])
 
 
 @dataclass(frozen=True)
@@ -30,15 +34,33 @@ class ReportContext:
     """The columns of the table of named points."""
     fit: Mapping[str, Any] | None = None
     """The stock-recruit fit behind the first operating model, from `Dataset.to_dict`."""
+    asked: Mapping[str, Any] = field(default_factory=dict)
+    """The keys of `[report]` other than `feature`."""
 
     @classmethod
     def of(cls, results: xr.Dataset) -> Self:
         """Read what some results keep. Those made from Python keep none."""
         return cls(**json.loads(results.attrs.get(ATTRIBUTE, "{}")))
 
+    def asking(self, options: ReportOptions) -> Self:
+        """Return it with those keys that were given in a `[report]`."""
+        given = options.model_dump(mode="json", exclude_unset=True)
+        feature = given.pop("feature", self.feature)
+        return replace(self, feature=feature, asked={**self.asked, **given})
+
+    @cached_property
+    def options(self) -> ReportOptions:
+        return ReportOptions(**self.asked)
+
     def attributes(self) -> dict[str, str]:
         """Return it as the results keep it."""
         return {ATTRIBUTE: json.dumps(asdict(self))}
+
+    def evaluation(self, kind: type[C], job: Any, results: xr.Dataset) -> C:
+        """Return the comparison of a simulation's strategies, as the study asks for it."""
+        risk = self.options.accepted_risk
+        featured = self.featured(results)
+        return kind(job, results, featured, questions=self.options.questions, given_risk=risk)
 
     def featured(self, results: xr.Dataset) -> list[GridPoint]:
         """Return the featured points that the results have."""

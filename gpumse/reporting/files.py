@@ -4,11 +4,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from gpumse.evaluation.selection import SUMMARY
 from gpumse.reporting import words
 from gpumse.reporting.page import Page, Part, Table, slug, unused
 from gpumse.reporting.tables import write_csv
-
-SUMMARY = "summary"
 
 
 def write_tables(frames: Mapping[str, Any], folder: Path) -> None:

@@ -10,7 +10,7 @@ from gpumse.ensemble.statistics.columns import columns_by
 from gpumse.errors import brief
 from gpumse.evaluation.mixed import MixedEvaluation
 from gpumse.evaluation.recruitment import against_the_past
-from gpumse.evaluation.strategies import ACCEPTED_RISK, greatest
+from gpumse.evaluation.strategies import greatest
 from gpumse.parameters import GridPoint
 from gpumse.reporting import words
 from gpumse.reporting.page import Conclusions, Table
@@ -41,7 +41,9 @@ def _best(evaluation: MixedEvaluation) -> Iterator[str]:
     risk = evaluation.risk
     if evaluation.grid == evaluation.models or evaluation.harvest is None or risk is None:
         return
-    bound = f"every stock's {words.phrase(risk)} at or below {words.percent(ACCEPTED_RISK)}"
+    bound = (
+        f"every stock's {words.phrase(risk)} at or below {words.percent(evaluation.accepted_risk)}"
+    )
     bound += " on every model" if evaluation.models else ""
     if evaluation.safe_best is None:
         yield f"No strategy keeps {bound}. The safest is {words.point(greatest(-risk) or {})}."

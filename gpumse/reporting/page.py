@@ -2,7 +2,7 @@
 
 import base64
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
@@ -71,12 +71,37 @@ Part = Figure | Table
 
 
 @dataclass(frozen=True)
+class Reply:
+    """A study's own question with its answer."""
+
+    question: str
+    answer: str
+    published: str
+    """Another's answer, if there is one."""
+    table: Table | None
+    """The figures, if they are too many for the words."""
+
+
+@dataclass(frozen=True)
 class Conclusions:
     """Plain sentences, for the top of the page and for the terminal."""
 
     results: Sequence[str]
     cautions: Sequence[str] = ()
     """Those that are likeliest to change the answer come first."""
+    replies: Sequence[Reply] = ()
+    """They stand before the results."""
+    source: str = ""
+    """Whose the published answers are."""
+
+    def lines(self) -> Iterator[str]:
+        """Yield the replies and the results as text."""
+        for reply in self.replies:
+            yield reply.question
+            yield f"  {reply.answer}"
+            if reply.published:
+                yield f"  {self.source or 'Published'}: {reply.published}"
+        yield from self.results
 
 
 @dataclass(frozen=True)
@@ -99,9 +124,8 @@ class Page:
             sections = [self._section(part, folder, n) for n, part in enumerate(self.parts, 1)]
         source = files("gpumse.reporting").joinpath("page.html").read_text(encoding="utf-8")
         template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
-        return template.render(
-            page=self, sections=sections, leading=LEADING_CAUTIONS, unsafe_sign=UNSAFE_SIGN
-        )
+        constants = {"leading": LEADING_CAUTIONS, "unsafe_sign": UNSAFE_SIGN}
+        return template.render(page=self, sections=sections, cells=self._cells, **constants)
 
     def _section(self, part: Part, folder: Path | None, place: int) -> dict[str, Any]:
         name = f"{place:02}-{slug(part.title, '-')}"

@@ -9,7 +9,7 @@ from gpumse.ensemble.statistics.base import SHARE
 from gpumse.ensemble.statistics.general import Variability
 from gpumse.evaluation.best_rules import best_rules
 from gpumse.evaluation.recruitment import RECENT_YEARS, RECRUITMENT, typical
-from gpumse.evaluation.strategies import ACCEPTED_RISK, Comparison, Evaluation, greatest
+from gpumse.evaluation.strategies import Comparison, Evaluation, greatest
 from gpumse.parameters import GridPoint
 from gpumse.reporting import words
 from gpumse.reporting.transition import best_blends
@@ -41,7 +41,7 @@ def _results(evaluation: Evaluation) -> list[str]:
     said = [f"The greatest yield is at {_verdict(evaluation, best)}."]
     if risk is None:
         return said
-    bound = f"the {words.phrase(risk)} at or below {words.percent(ACCEPTED_RISK)}"
+    bound = f"the {words.phrase(risk)} at or below {words.percent(evaluation.accepted_risk)}"
     bound += " on every model" if evaluation.models else ""
     if evaluation.safe_best is None:
         safest = _verdict(evaluation, greatest(-risk) or best)

@@ -1,6 +1,6 @@
 """A tuning's outcome in words and as tables."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -12,8 +12,8 @@ from gpumse.ensemble.statistics.columns import with_errors
 from gpumse.evaluation.strategies import YIELDS, Comparison, Verdict
 from gpumse.evaluation.tuned import TriedRule, TunedRules, worst_model
 from gpumse.management.simulation import AnySimulation
-from gpumse.parameters import GridPoint
 from gpumse.reporting import words
+from gpumse.reporting.context import ReportContext
 from gpumse.reporting.page import Conclusions
 from gpumse.reporting.tables import by_stock, to_frame
 from gpumse.tuning.confirmation import FRESH, FULL_LOOP, NO_FISHING, SEARCH
@@ -38,13 +38,16 @@ _FAILED_IN = {
 class TuningResults(TunedRules):
     """Says what a tuning has found."""
 
-    def evaluation(self, kind: type[C], job: AnySimulation, chosen: Sequence[GridPoint] = ()) -> C:
+    def evaluation(self, kind: type[C], job: AnySimulation, context: ReportContext) -> C:
         """Return the comparison of the searched grid. By default it features the winner itself."""
         winners = [self.point(rule) for rule in self.leaders if rule.verdict == BEST]
         options = list(self.results.attrs["options"])
-        verdict = Verdict(options, self.is_safe(), winners, self._safety(), self._harvest())
-        featured = chosen or self.featured()
-        return kind(self.searched_job(job), self.searched, featured, self.dims, verdict)
+        bounds = self.tuning.subject_to
+        verdict = Verdict(options, self.is_safe(), winners, self._safety(), self._harvest(), bounds)
+        featured = context.featured(self.results) or self.featured()
+        risk = context.options.accepted_risk
+        job = self.searched_job(job)
+        return kind(job, self.searched, featured, self.dims, verdict, given_risk=risk)
 
     def rounded(self, rule: TriedRule) -> dict[str, Any]:
         """For reading: halving leaves more digits than a simulation can vouch for."""

@@ -69,8 +69,9 @@ def _tables(
         return
     cells = np.where(is_safe, "", "unsafe").astype(object)
     cells[np.isnan(shown).all(axis=0)] = ""  # a rule that was not run is not known to be unsafe
-    if best.is_safe:
-        cells[tuple(labels[dim].index(best.point[dim]) for dim in dims)] = "winner"
+    for winner in evaluation.answers if evaluation.questions else [best.point] * best.is_safe:
+        if held.items() <= (point := evaluation.completed(winner)).items():
+            cells[tuple(labels[dim].index(point[dim]) for dim in dims)] = "winner"
     caption = " ".join([*_how_to_read(evaluation, best, dims), *notes])
     by = " and ".join(map(words.dimension, dims))
     ending = f"by {by}, with {words.point(best.option)}" if best.option else f"by {by}"

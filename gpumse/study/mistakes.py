@@ -76,6 +76,7 @@ def _examine(table: dict[str, Any], folder: Path, found: Examination) -> None:
             if mender.has_stock:
                 sketch = study.sketch()
                 sketch.rehearse()
+                sketch.check_report()
                 found.size = sketch.size()
         except InputError as raised:
             errors = _as_written(raised, draft)

@@ -17,7 +17,7 @@ from gpumse.reporting.context import ReportContext
 from gpumse.reporting.files import all_tables
 from gpumse.reporting.kinds import report_class
 from gpumse.reporting.kinds.base import Report
-from gpumse.study.report_options import ReportOptions
+from gpumse.reporting.options import ReportOptions
 from gpumse.study.report_place import writer_to
 from gpumse.study.results import job_of
 
@@ -33,6 +33,7 @@ def report(
     description: str | None = None,
     feature: Features | None = None,
     overwrite: bool = False,
+    **options: Any,
 ) -> Path:
     """Write the report of some results, or of their folder, and return the path of its page.
 
@@ -41,7 +42,8 @@ def report(
     An earlier report is replaced only with `overwrite`.
 
     `feature` lists the grid points to draw in detail, as in `[{"f": 0.3}]`. It, the `title` and the
-    `description` are by default those of the study file, if one made the results.
+    `description` are by default those of the study file, if one made the results. So are the other
+    keywords, which are the keys of `ReportOptions`, such as `questions` and `accepted_risk`.
 
     >>> import tempfile, gpumse as gm
     >>> stock = gm.ProductionStock(growth_rate=0.5, carrying_capacity=1000, biomass=100)
@@ -52,10 +54,12 @@ def report(
     """
     results = finished(results)
     write = writer_to(Path(path).expanduser(), results, overwrite)
-    return write(report_of(results, feature, title=title, description=description))
+    return write(report_of(results, feature, title, description, **options))
 
 
-def tables(results: Results, *, feature: Features | None = None) -> dict[str, pd.DataFrame]:
+def tables(
+    results: Results, *, feature: Features | None = None, **options: Any
+) -> dict[str, pd.DataFrame]:
     """Return every table of a report by name, as in its workbook. The first is the "summary".
 
     >>> import gpumse as gm
@@ -63,12 +67,12 @@ def tables(results: Results, *, feature: Features | None = None) -> dict[str, pd
     >>> list(gm.tables(gm.plan(stock, gm.Rebuilding(), years=10))["plan"])
     ['year', 'f', 'effort', 'tac', 'ssb']
     """
-    whole = report_of(results, feature)
+    whole = report_of(results, feature, **options)
     found = all_tables(whole.frames(), whole.all_parts())
     return {name: table.frame.reset_index(drop=True) for name, table in found.items()}
 
 
-def figures(results: Results, *, feature: Features | None = None) -> dict[str, str]:
+def figures(results: Results, *, feature: Features | None = None, **options: Any) -> dict[str, str]:
     """Return the title of each figure of a report, by the name that `plot` takes.
 
     >>> import gpumse as gm
@@ -76,14 +80,18 @@ def figures(results: Results, *, feature: Features | None = None) -> dict[str, s
     >>> gm.figures(gm.plan(stock, gm.Rebuilding(), years=10))
     {'paths': 'F, catch and SSB'}
     """
-    return {name: one.title for name, one in report_of(results, feature).figures().items()}
+    return {
+        name: one.title for name, one in report_of(results, feature, **options).figures().items()
+    }
 
 
-def plot(results: Results, name: str, ax: Any = None, *, feature: Features | None = None) -> Any:
+def plot(
+    results: Results, name: str, ax: Any = None, *, feature: Features | None = None, **options: Any
+) -> Any:
     """Draw one of a report's `figures`, and return its Axes, or an array of several.
 
     By default it is a new pyplot figure. `ax` may be an Axes for each panel, or a single subplot,
-    which the panels then share. `feature` is as in `report`.
+    which the panels then share. The keywords are as in `report`.
 
     >>> import gpumse as gm
     >>> from matplotlib.figure import Figure
@@ -94,27 +102,38 @@ def plot(results: Results, name: str, ax: Any = None, *, feature: Features | Non
     """
     from gpumse.reporting.plots.surfaces import draw  # Matplotlib is slow to import
 
-    known = report_of(results, feature).figures()
+    known = report_of(results, feature, **options).figures()
     if not isinstance(name, str) or name not in known:
         raise InputError(f"these results have no figure '{name}'; {suggest(name, known)}")
     return draw(known[name], ax)
 
 
 @allowing_idle_keys()
-def report_of(results: Results, feature: Features | None = None, **texts: Any) -> Report[Any]:
-    """Return the report of results alone, with any other `title` or `description`."""
+def report_of(
+    results: Results,
+    feature: Features | None = None,
+    title: str | None = None,
+    description: str | None = None,
+    **options: Any,
+) -> Report[Any]:
+    """Return the report of results alone, with any other title, description or options."""
     results = finished(results)
     kind = report_class(results)
     context = ReportContext.of(results)
+    texts: dict[str, Any] = {"title": title, "description": description}
     context = replace(context, **{name: text for name, text in texts.items() if text is not None})
+    context = context.asking(ReportOptions(**options))
     if feature is not None:
-        context = replace(context, feature=ReportOptions(feature=feature).feature)
+        context = context.asking(ReportOptions(feature=feature))
         if absent := context.absent(results):
             raise InputError(f"names {absent[0]}, which is not in the grid", ("feature",))
     _check_whole(results)
     small = results.drop_dims("replicate", errors="ignore").compute()
     draft = kind(results.assign(small), context, cache(partial(_whole_job, results)))
-    return replace(draft, results=draft.completed())
+    whole = replace(draft, results=draft.completed())
+    if errors := [error for error in whole.answers.errors if error.key[1] in options]:
+        raise InputError(errors[0].message, errors[0].key[1:])
+    return whole
 
 
 def _check_whole(results: xr.Dataset) -> None:

@@ -18,6 +18,8 @@ Models = dict[str, tuple[bool | int | float | str, ...]]
 """Some labels along dimensions that are not tuned; a dimension left out counts in full."""
 MAY_VARY = (("full_loop", "observer"), ("full_loop", "estimator"))
 """The keys of a tuning that may hold the operating models' grids."""
+USUAL_RISK = 0.05
+"""The risk that ICES accepts, which stands wherever a study gives none of its own."""
 DECIDING_ERRORS = 2
 """A statistic that is so many standard errors from its bound is not there by chance."""
 RESERVES = ("mean_ssb", "median_ssb")
@@ -44,26 +46,17 @@ def _zeros(results: xr.Dataset) -> xr.DataArray:
     return xr.zeros_like(failed.isel(stock=0, missing_dims="ignore", drop=True))
 
 
-class Constraint(Spec):
-    """A bound that a tuned rule must keep on a statistic. Give either `at_most` or `at_least`."""
+class Bound(Spec):
+    """A bound on a statistic. Give either `at_most` or `at_least`."""
 
     statistic: str
-    """A built-in statistic, which is then taken even if `statistics.names` lacks it, or an own."""
+    """Its name. A tuning takes a built-in one even if `statistics.names` lacks it."""
     window: str | None = None
     """One of `statistics.windows`. Leave it out for a statistic that is taken over none."""
-    at: At = {}  # noqa: RUF012
-    """The one stock or fleet for which it must hold, as `{ stock = "cod" }`; by default each."""
     at_most: float | None = None
     """The greatest value allowed, in the statistic's unit. A probability is a fraction."""
     at_least: float | None = None
     """The least value allowed, in the statistic's unit. A probability is a fraction."""
-    models: Models = {}  # noqa: RUF012 (pydantic copies it)
-    """The operating models on each of which it must hold, as `{ regime = ["recent"] }`; by default
-    all."""
-    margin: Annotated[float, Field(ge=0)] | None = None
-    """By how many standard errors it must hold in the search, so that the winner is likely to pass
-    on fresh random numbers. By default 2; or 0 if the objective is a tuned dimension, since the
-    answer is then the value at which the bound is just met."""
 
     def check(self) -> None:
         if (self.at_most is None) == (self.at_least is None):
@@ -82,6 +75,20 @@ class Constraint(Spec):
     def beyond(self, value: xr.DataArray) -> xr.DataArray:
         """Above zero where a value is on the wrong side of the bound."""
         return value - self.bound if self.at_least is None else self.bound - value
+
+
+class Constraint(Bound):
+    """A bound that a tuned rule must keep on a statistic. Give either `at_most` or `at_least`."""
+
+    at: At = {}  # noqa: RUF012
+    """The one stock or fleet for which it must hold, as `{ stock = "cod" }`; by default each."""
+    models: Models = {}  # noqa: RUF012 (pydantic copies it)
+    """The operating models on each of which it must hold, as `{ regime = ["recent"] }`; by default
+    all."""
+    margin: Annotated[float, Field(ge=0)] | None = None
+    """By how many standard errors it must hold in the search, so that the winner is likely to pass
+    on fresh random numbers. By default 2; or 0 if the objective is a tuned dimension, since the
+    answer is then the value at which the bound is just met."""
 
     def values(self, results: xr.Dataset, suffix: str = "") -> xr.DataArray:
         """Return the statistic, or with "_se" its error, wherever the bound must hold."""

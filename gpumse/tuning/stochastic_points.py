@@ -37,13 +37,14 @@ from gpumse.parameters import (
 )
 from gpumse.population.noise import Lognormal
 from gpumse.population.stock import Stock
+from gpumse.tuning.goal import USUAL_RISK
 from gpumse.variables import Variable
 
 POINTS = {
-    "fmsy": Variable((), "rate", "Fmsy, capped by Fp.05"),
+    "fmsy": Variable((), "rate", "Fmsy, capped by the accepted risk"),
     "fmsy_lower": Variable((), "rate", "The lower end of its range"),
-    "fmsy_upper": Variable((), "rate", "The upper end of its range, capped by Fp.05"),
-    "fp05": Variable((), "rate", "The F target at which the risk is 5%, with any trigger"),
+    "fmsy_upper": Variable((), "rate", "The upper end of its range, capped likewise"),
+    "fp05": Variable((), "rate", "The F target at the accepted risk, with any trigger"),
     "fmsy_uncapped": Variable(
         (), "rate", "The F target with the greatest median landings, without a trigger"
     ),
@@ -52,9 +53,9 @@ POINTS = {
     ),
     "msy": Variable((), "mass", "Median landings at the uncapped Fmsy"),
 }
+_ACCEPTED = "accepted_risk"
 _RANGE = 0.95
 _PEAK = 0.97
-_RISK = 0.05
 
 
 class StochasticEquilibrium(Spec):
@@ -80,6 +81,8 @@ class StochasticEquilibrium(Spec):
     """How many years each target is fished."""
     kept: YearCount = 50
     """How many of the last years are pooled."""
+    accepted_risk: Annotated[float, Field(gt=0, lt=1)] = USUAL_RISK
+    """The share of years below the limit at which `fp05` lies. At 0.1, reports call it Fp.10."""
 
     def __init__(self, /, **fields: Any) -> None:
         super().__init__(**fields)
@@ -108,7 +111,7 @@ class StochasticEquilibrium(Spec):
         statistics = Performance(
             limit=self.limit,
             names=["median_landings", "mean_landings", "median_ssb", "prob_below"],
-            own={"low_ssb": Quantile(of="ssb", probability=_RISK)},
+            own={"low_ssb": Quantile(of="ssb", probability=self.accepted_risk)},
             windows={"kept": window},
         )
         procedure = Procedure(rule=rule, implementation=ImplementationError(noise=noise))
@@ -125,6 +128,9 @@ def with_points(job: Simulation, curves: xr.Dataset) -> xr.Dataset:
         left_out = curves["jackknife"].sel(statistic=name, drop=True).drop_vars("group")
         return xr.concat([curves[name], left_out], "group").isel(rule=rule, drop=True).compute()
 
+    low = case.statistics.own["low_ssb"]
+    assert isinstance(low, Quantile)
+    accepted = low.probability
     read = xr.apply_ufunc(
         _read_off,
         curves["f_target"],
@@ -133,6 +139,7 @@ def with_points(job: Simulation, curves: xr.Dataset) -> xr.Dataset:
         input_core_dims=[["f_target"]] * 3,
         output_core_dims=[[]] * len(POINTS),
         vectorize=True,
+        kwargs={"accepted": accepted},
     )
     points = {}
     sizes = curves["group_size"].values.astype(float)
@@ -142,11 +149,19 @@ def with_points(job: Simulation, curves: xr.Dataset) -> xr.Dataset:
         error = jackknife_error(values.values[..., 0], values.values[..., 1:], sizes)
         meaning = f"Standard error: {variable.meaning}"
         points[f"{name}_se"] = points[name].copy(data=error).assign_attrs(long_name=meaning)
+    points["fp05"].attrs[_ACCEPTED] = accepted
     return curves.assign(points)
 
 
-def _read_off(f: NDArray[Any], landings: NDArray[Any], risk: NDArray[Any]) -> tuple[float, ...]:
-    fp05 = _crossing(f, risk, _RISK)
+def accepted_risk(points: xr.Dataset) -> float:
+    """Return the risk at which some results' `fp05` lies."""
+    return float(points["fp05"].attrs.get(_ACCEPTED, USUAL_RISK))  # the only one before 0.9.0
+
+
+def _read_off(
+    f: NDArray[Any], landings: NDArray[Any], risk: NDArray[Any], accepted: float
+) -> tuple[float, ...]:
+    fp05 = _crossing(f, risk, accepted)
     top = int(landings.argmax())
     if not np.isfinite(landings).all() or top == 0:
         return np.nan, np.nan, np.nan, fp05, np.nan, np.nan, np.nan
@@ -188,8 +203,9 @@ def stochastic_reference_points(
     """Find `fmsy`, `fmsy_lower`, `fmsy_upper` and `fp05`, with their errors and their curves.
 
     Fmsy gives the greatest median landings without a trigger, and its range at least 95% of them.
-    Fp.05 is the F target at which 5% of replicate-years are below Blim, with the trigger; it caps
-    Fmsy and the range. The other keywords are the `RunOptions`.
+    Fp.05 is the F target at which the `accepted_risk` of replicate-years, by default 5%, are below
+    Blim, with the trigger; it caps Fmsy and the range. The other keywords are the
+    `RunOptions`.
 
     >>> import gpumse as gm
     >>> curve, noise = gm.BevertonHolt(a=1000, b=500), gm.Lognormal(sigma=0.4)

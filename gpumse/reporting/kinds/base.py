@@ -2,7 +2,7 @@
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Generic, TypeVar
@@ -10,9 +10,10 @@ from typing import Any, ClassVar, Generic, TypeVar
 import pandas as pd
 import xarray as xr
 
+from gpumse.evaluation.selection import SUMMARY, ResultTables
 from gpumse.parameters import GridPoint
+from gpumse.reporting.answers import Answers
 from gpumse.reporting.context import ATTRIBUTE, ReportContext
-from gpumse.reporting.files import SUMMARY
 from gpumse.reporting.page import Conclusions, Figure, Page, Part, Table, slug, unused
 from gpumse.reporting.tables import summary_frame
 from gpumse.version import __version__
@@ -46,6 +47,14 @@ class Report(ABC, Generic[J]):
         """Return further DataFrames for tables/NAME.csv, which are written even without a page."""
         return {}
 
+    def headings(self) -> Mapping[str, str]:
+        """Return the words for those columns of its tables that the results do not describe."""
+        return {}
+
+    def models(self) -> Collection[str]:
+        """Return the dimensions among whose labels nobody can choose."""
+        return ()
+
     def completed(self) -> xr.Dataset:
         """Return the results with whatever only a study's run with a report derives."""
         return self.results
@@ -62,15 +71,38 @@ class Report(ABC, Generic[J]):
 
     @cached_property
     def conclusions(self) -> Conclusions:
-        """The findings and then the context's sentences. The lesser cautions come last."""
+        """The answers or else the findings, and then the context's sentences.
+
+        The lesser cautions come last.
+        """
         own = self.findings()
-        cautions = [*own.cautions, *self.context.cautions, *self.remarks()]
-        return Conclusions([*own.results, *self.context.sentences], list(dict.fromkeys(cautions)))
+        options = self.context.options
+        replies = self.answers.replies()
+        # A tuning's goal is a question too.
+        found = own.results if not replies or "goal" in self.results.attrs else ()
+        said = [*found, *filter(None, [options.inputs]), *self.context.sentences]
+        cautions = [*self.answers.cautions(), *own.cautions, *self.context.cautions]
+        cautions += self.remarks()
+        return Conclusions(said, list(dict.fromkeys(cautions)), replies, options.source)
+
+    @cached_property
+    def answers(self) -> Answers:
+        """To the study's own questions, tables and charts."""
+        options = self.context.options
+        if not any(options.selections()):
+            return Answers(options, ResultTables(self.results, {}))
+        source = ResultTables(self.results, self._usual_frames, self.models())
+        return Answers(options, source, self.headings())
+
+    @cached_property
+    def _usual_frames(self) -> dict[str, Any]:
+        return {SUMMARY: self.summary(), **self.tables()}
 
     def remarks(self) -> Iterator[str]:
         """Yield the lesser cautions, such as on what the page leaves out."""
         for name in self.context.absent(self.results):
             yield f"report.feature names {name}, which is not in the grid."
+        yield from self.answers.remarks()
         attributes = self.results.attrs
         may_have_had_a_file = "given" in attributes or attributes["gpumse_version"] != __version__
         if may_have_had_a_file and ATTRIBUTE not in attributes:
@@ -81,13 +113,13 @@ class Report(ABC, Generic[J]):
 
     def frames(self) -> dict[str, Any]:
         """Return the summary and the further DataFrames, by name."""
-        return {SUMMARY: self.summary(), **self.tables()}
+        return self._usual_frames | self.answers.frames()
 
     def all_parts(self) -> list[Part]:
-        """Return its own parts and then the context's."""
+        """Return the parts that the study asks for, the usual ones, and then the context's."""
         from gpumse.reporting.plots.recruitment import fit_figure
 
-        parts = list(self.parts())
+        parts = [*self.answers.parts(), *self.parts()]
         if self.context.fit:
             parts.append(fit_figure(xr.Dataset.from_dict(self.context.fit)))
         if self.context.points:

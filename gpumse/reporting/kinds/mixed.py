@@ -1,6 +1,6 @@
 """The report of a mixed fishery's simulation or tuning."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -28,8 +28,11 @@ class MixedReport(Report[MixedSimulation]):
     @cached_property
     def evaluation(self) -> MixedEvaluation:
         if not self.tuned:
-            return MixedEvaluation(self.job, self.results, self.chosen)
-        return self.tuned.evaluation(MixedEvaluation, self.job, self.chosen)
+            return self.context.evaluation(MixedEvaluation, self.job, self.results)
+        return self.tuned.evaluation(MixedEvaluation, self.job, self.context)
+
+    def models(self) -> Collection[str]:
+        return self.evaluation.models
 
     def findings(self) -> Conclusions:
         found = mixed.findings(self.evaluation)

@@ -1,6 +1,6 @@
 """The report of one stock's simulation."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -31,7 +31,10 @@ class SimulationReport(Report[Simulation]):
 
     @cached_property
     def evaluation(self) -> Evaluation:
-        return Evaluation(self.job, self.results, self.chosen)
+        return self.context.evaluation(Evaluation, self.job, self.results)
+
+    def models(self) -> Collection[str]:
+        return self.evaluation.models
 
     def findings(self) -> Conclusions:
         evaluation = self.evaluation
@@ -57,6 +60,7 @@ class SimulationReport(Report[Simulation]):
 
     def _derivations_lacking(self) -> list[Derivation]:
         derivations = derivations_for(self.job)
-        if self.context.feature != ReportContext.of(self.results).feature:
+        stored = ReportContext.of(self.results)
+        if (self.context.feature, self.context.asked) != (stored.feature, stored.asked):
             return derivations
         return [one for one in derivations if one.read(self.evaluation.results) is None]

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 from gpumse.reporting import words
 from gpumse.reporting.kinds.base import Report
 from gpumse.reporting.page import Conclusions, Part, Table
-from gpumse.reporting.stochastic_points import HEADINGS, point_findings, points_frame
+from gpumse.reporting.stochastic_points import point_findings, point_names, points_frame
 from gpumse.reporting.tables import SE_CAPTION, summary_frame
 
 
@@ -17,6 +17,9 @@ class ReferencePointReport(Report[Any]):
 
     def findings(self) -> Conclusions:
         return point_findings(self.results)
+
+    def headings(self) -> dict[str, str]:
+        return point_names(self.results)
 
     def summary(self) -> Any:
         return points_frame(self.results)
@@ -33,6 +36,7 @@ class ReferencePointReport(Report[Any]):
             self.summary(),
             f"{SE_CAPTION} A point that is n/a lies beyond the highest F.",
             self.results.attrs["grid"],
-            headings=HEADINGS | {"msy": words.with_unit("MSY", self.results["msy"].attrs["units"])},
+            headings=self.headings()
+            | {"msy": words.with_unit("MSY", self.results["msy"].attrs["units"])},
             name="summary",
         )

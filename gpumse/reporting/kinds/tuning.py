@@ -28,7 +28,7 @@ class TuningReport(SimulationReport):
 
     @cached_property
     def evaluation(self) -> Evaluation:
-        return self.tuned.evaluation(Evaluation, self.job, self.chosen)
+        return self.tuned.evaluation(Evaluation, self.job, self.context)
 
     def findings(self) -> Conclusions:
         tuned = self.tuned.findings()

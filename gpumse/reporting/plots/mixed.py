@@ -10,11 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Drawing
 
 from gpumse.evaluation.mixed import MixedEvaluation
-from gpumse.evaluation.strategies import ACCEPTED_RISK
 from gpumse.reporting import words
 from gpumse.reporting.mixed import choke_table, statistic_tables
 from gpumse.reporting.page import Figure, Part
-from gpumse.reporting.plots.shared import draw_estimate, draw_fan
+from gpumse.reporting.plots.shared import draw_accepted_risk, draw_estimate, draw_fan
 from gpumse.reporting.plots.style import (
     BLUE,
     INK,
@@ -163,7 +162,7 @@ def _draw_risk(evaluation: MixedEvaluation) -> Drawing:
     for point, label, colour in zip(evaluation.featured, labels, colours(len(labels)), strict=True):
         risk, error = (results[name].sel(point).values for name in ("risk_any", "risk_any_se"))
         draw_estimate(axis, results["year"].values, risk, error, color=colour, label=label)
-    axis.axhline(ACCEPTED_RISK, color=INK, ls="--", lw=1, label=words.percent(ACCEPTED_RISK))
+    draw_accepted_risk(axis.axhline, evaluation.accepted_risk)
     year_axis(axis, "Share of replicates")
     legend_below(drawing, axis)
     return drawing

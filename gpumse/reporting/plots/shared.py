@@ -1,6 +1,6 @@
 """The figures that several kinds of study draw: a fan, a line with errors, and a yield curve."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import matplotlib.figure
@@ -32,6 +32,11 @@ def draw_estimate(axis: Axes, x: Any, value: Any, error: Any, **look: Any) -> No
     """Draw a line in its `color`, shaded to two standard errors either way."""
     axis.plot(x, value, **look)
     axis.fill_between(x, value - 2 * error, value + 2 * error, color=look["color"], alpha=0.2, lw=0)
+
+
+def draw_accepted_risk(line: Callable[..., object], risk: float) -> None:
+    """Mark the risk that is accepted, with an axis's `axhline` or `axvline`."""
+    line(risk, color=INK, ls="--", lw=1, label=f"{words.percent(risk)} risk")
 
 
 def yield_curves(

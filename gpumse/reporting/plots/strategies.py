@@ -10,12 +10,12 @@ from matplotlib.figure import Figure as Drawing
 from matplotlib.ticker import FuncFormatter
 
 from gpumse.evaluation.curves import OVER_TARGET, TRADE_OFF
-from gpumse.evaluation.strategies import ACCEPTED_RISK, Evaluation
+from gpumse.evaluation.strategies import Evaluation
 from gpumse.parameters import GridPoint
 from gpumse.reporting import words
 from gpumse.reporting.grids import combinations, spread
 from gpumse.reporting.page import Figure
-from gpumse.reporting.plots.shared import draw_estimate
+from gpumse.reporting.plots.shared import draw_accepted_risk, draw_estimate
 from gpumse.reporting.plots.style import (
     BLUE,
     GREY,
@@ -109,7 +109,7 @@ def _draw_lines(
 def trade_off(evaluation: Evaluation) -> Iterator[Figure]:
     if (found := TRADE_OFF.read(evaluation.results)) is None:
         return
-    caption = "Up and to the left is better; only strategies on the blue front are worth choosing."
+    caption = "Up and to the left is better; by these two alone, the blue front is best."
     if evaluation.models:
         counted = " that count in the objective" if evaluation.verdict else ""
         caption += f" Yield is the mean over the operating models{counted}, and risk the worst."
@@ -125,15 +125,21 @@ def _front(evaluation: Evaluation, found: xr.Dataset) -> Drawing:
     axis.plot(x, y, "o", color=GREY, ms=3, alpha=0.6, label="a strategy")
     axis.plot(x[front], y[front], "o-", color=BLUE, ms=4, label="none has more yield for less risk")
     if verdict := evaluation.verdict:
-        is_out = ~verdict.is_safe.transpose(*risk.dims).values.ravel() & (x <= ACCEPTED_RISK)
+        is_out = ~verdict.is_safe.transpose(*risk.dims).values.ravel() & (
+            x <= evaluation.accepted_risk
+        )
         if is_out.any():
             axis.plot(x[is_out], y[is_out], "x", color=INK, ms=5, label="ruled out by the tuning")
-    axis.axvline(
-        ACCEPTED_RISK, color=INK, ls="--", lw=1, label=f"{words.percent(ACCEPTED_RISK)} risk"
-    )
-    if best := evaluation.safe_best:
+    draw_accepted_risk(axis.axvline, evaluation.accepted_risk)
+    if (best := evaluation.safe_best) and not evaluation.questions:
         label = f"best safe strategy: {words.point(best)}"
         axis.plot(risk.sel(best), harvest.sel(best), "*", color=RED, ms=14, label=label)
+    if answers := evaluation.answers:
+        points = [
+            {dim: evaluation.completed(one)[str(dim)] for dim in risk.dims} for one in answers
+        ]
+        places = ([values.sel(point) for point in points] for values in (risk, harvest))
+        axis.plot(*places, "*", color=RED, ms=12, label="an answer to the study's question")
     axis.set_xscale("symlog", linthresh=0.01)
     axis.set_xticks([0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1])
     axis.xaxis.set_major_formatter(FuncFormatter(thousands))

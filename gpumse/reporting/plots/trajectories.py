@@ -9,11 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Drawing
 from matplotlib.lines import Line2D
 
-from gpumse.evaluation.strategies import ACCEPTED_RISK, Evaluation
+from gpumse.evaluation.strategies import Evaluation
 from gpumse.parameters import GridPoint
 from gpumse.reporting import words
 from gpumse.reporting.page import Figure
-from gpumse.reporting.plots.shared import draw_estimate, draw_fan
+from gpumse.reporting.plots.shared import draw_accepted_risk, draw_estimate, draw_fan
 from gpumse.reporting.plots.style import (
     BLUE,
     GREEN,
@@ -124,7 +124,7 @@ def _risk(evaluation: Evaluation) -> Drawing:
         risk, error = (evaluation.results[name].sel(point).values for name in ("risk", "risk_se"))
         years = evaluation.results["year"].values
         draw_estimate(axis, years, risk, error, color=colour, label=words.point(point) or "risk")
-    axis.axhline(ACCEPTED_RISK, color=INK, ls="--", lw=1, label=words.percent(ACCEPTED_RISK))
+    draw_accepted_risk(axis.axhline, evaluation.accepted_risk)
     year_axis(axis, "Share of replicates below the limit")
     legend_below(drawing, axis)
     return drawing

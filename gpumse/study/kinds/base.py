@@ -2,7 +2,7 @@
 
 import json
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -15,12 +15,14 @@ from gpumse.ensemble import Execution, Job, Run, rehearse
 from gpumse.ensemble.counting import RunSize, counted
 from gpumse.ensemble.store.provenance import digest
 from gpumse.ensemble.store.reading import open_store
+from gpumse.errors import InputError
 from gpumse.parameters import Choice, Grid, Spec, leaves, refuse_alternatives
 from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.reporting.context import ReportContext
 from gpumse.reporting.files import write_page, write_tables
 from gpumse.reporting.kinds import report_class
 from gpumse.reporting.kinds.base import Report
+from gpumse.reporting.options import ReportOptions
 from gpumse.reporting.page import Conclusions
 from gpumse.tuning.goal import MAY_VARY
 
@@ -41,6 +43,8 @@ class Study(Choice):
     """A paragraph under that heading; by default none."""
     run: Run = Run()
     """How many replicates to compute, on what, and which variables to keep."""
+    report: ReportOptions = ReportOptions()
+    """The questions that the report answers, and what else it shows."""
     _given: str = PrivateAttr("")
 
     def __init__(self, /, **fields: Any) -> None:
@@ -50,6 +54,30 @@ class Study(Choice):
         for name, section in self:
             if name not in self.judged_later:
                 refuse_idle_keys({name: section})
+
+    def idle_report_keys(self) -> dict[str, str]:
+        """Return the keys of `[report]` that its kind does not read, each with the cause."""
+        return {"accepted_risk": "only a simulation's report judges strategies by their risk"}
+
+    def result_names(self) -> Collection[str] | None:
+        """Return the names of all that its results will hold, if those are known beforehand."""
+        return None
+
+    def check_report(self) -> None:
+        """Raise `InputError` now for whatever its report is sure to be unable to give."""
+        for name, cause in self.idle_report_keys().items():
+            if getattr(self.report, name):
+                raise InputError(f"has no effect, as {cause}", ("report", name))
+        direct = [(key, one) for key, one in self.report.selections() if one.table is None]
+        if direct and (known := self.result_names()) is not None:
+            errors = []
+            for key, selection in direct:
+                try:
+                    selection.check_names(known)
+                except InputError as error:
+                    errors.append(error.under("report", *key))
+            if errors:
+                raise InputError.together(errors)
 
     def remember_given(self, table: Mapping[str, Any]) -> None:
         """Keep a digest of the file's settings, which unlike a fit is the same on any processor."""
@@ -94,7 +122,7 @@ class Study(Choice):
 
     def context(self, execution: Execution) -> ReportContext:
         """Return what it adds to the report of its results."""
-        return ReportContext(self.title, self.description)
+        return ReportContext(self.title, self.description).asking(self.report)
 
     def reported_job(self) -> Any:
         """Return the job that its results record, if their report reads it."""
@@ -129,9 +157,10 @@ def run_study(study: Study, execution: Execution, report: bool) -> Finished:
         execute = study.execute_for_report if report else study.execute
         code = {**execution.code, **_file_digests(study)}
         context = study.context(execution)
+        study.check_report()
         attributes = study.attributes() | context.attributes()
         results = execute(replace(execution, of_study=attributes, code=code))
-        whole = study.report_of(results, context)
+        whole = study.report_of(_with_saved(results, study.report, folder.path), context)
         findings = whole.conclusions
         with folder.drafting() as draft:
             frames = whole.frames()
@@ -140,6 +169,15 @@ def run_study(study: Study, execution: Execution, report: bool) -> Finished:
                 write_page(whole.page(), frames, draft)
     page = folder.path / "report.html" if report else None
     return Finished(folder.path, results.attrs, findings, page)
+
+
+def _with_saved(results: xr.Dataset, options: ReportOptions, folder: Path) -> xr.Dataset:
+    """Return the results with any stored variable that the study's own questions or charts read."""
+    direct = (selection for _, selection in options.selections() if selection.table is None)
+    if not (lacking := {name for one in direct for name in one.columns()} - {*results.variables}):
+        return results
+    stored = open_store(folder)
+    return results.assign({name: stored[name] for name in lacking & {*stored.data_vars}})
 
 
 def _file_digests(study: Study) -> dict[str, str]:

@@ -1,6 +1,6 @@
 """A study that simulates a mixed fishery, or tunes the rules of its stocks."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -16,6 +16,7 @@ from gpumse.ensemble import Execution, Run, run
 from gpumse.ensemble.store.provenance import digest
 from gpumse.errors import InputError, section, suggest
 from gpumse.evaluation.mixed import described_statistics
+from gpumse.evaluation.selection import names_in_results
 from gpumse.formats.text import read_bytes
 from gpumse.management.loop import YearCount, naming
 from gpumse.management.mixed_simulation import MixedSimulation
@@ -40,7 +41,6 @@ from gpumse.study.mixed_sections import (
     within_stock,
 )
 from gpumse.study.real_history import with_real_history
-from gpumse.study.report_options import ReportOptions
 from gpumse.study.unperturbed import PERTURBED_FIRST, UnperturbedBuilder
 from gpumse.tuning.goal import Tuning
 from gpumse.tuning.tune import Tuner
@@ -74,8 +74,6 @@ class MixedStudy(Study):
     """The statistics by which the procedures are judged; by default the usual ones."""
     tuning: Tuning | None = None
     """What to seek among the rules, and within which bounds; by default nothing is tuned."""
-    report: ReportOptions = ReportOptions()
-    """What the report shows; by default each behaviour."""
     _builders: dict[str, ModelBuilder] = PrivateAttr()
     _built: dict[str, BuiltModel] = PrivateAttr({})
     _notes: list[str] = PrivateAttr([])
@@ -155,10 +153,15 @@ class MixedStudy(Study):
         values = {name: models[name].points for name in self.points}
         return replace(
             super().context(execution),
-            feature=self.report.feature,
             cautions=[*cautions, *self._notes],
             points=named_by_stock(self.points, values).to_dict("list") if self.points else None,
         )
+
+    def idle_report_keys(self) -> dict[str, str]:
+        return {}
+
+    def result_names(self) -> Collection[str] | None:
+        return None if self.tuning else names_in_results(self.job)
 
     def reported_job(self) -> AnySimulation:
         return self.tuner.space.job if self.tuning else self.job

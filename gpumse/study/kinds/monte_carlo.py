@@ -20,7 +20,6 @@ from gpumse.parameters.alternatives import is_grid
 from gpumse.reporting.context import ReportContext
 from gpumse.reporting.kinds.monte_carlo import MonteCarloReport
 from gpumse.study.kinds.base import Study
-from gpumse.study.report_options import ReportOptions
 
 
 class MonteCarloStudy(Study):
@@ -35,8 +34,6 @@ class MonteCarloStudy(Study):
     """The errors in the catches, the indices and M."""
     predictions: Predictions = Predictions()
     """The TACs, options and recruitment of the predictions."""
-    report: ReportOptions = ReportOptions()
-    """Which grid points the report shows in full."""
 
     def __init__(self, /, **fields: Any) -> None:
         section = fields.get("assessment", {})
@@ -68,11 +65,11 @@ class MonteCarloStudy(Study):
         cases = Grid.of(self.data).cases(self.data)
         notes = dict.fromkeys(note for data in cases for note in load(data).attrs["notes"])
         cautions = [f"In the data: {' '.join(notes)}"] if notes else []
-        return replace(super().context(execution), feature=self.report.feature, cautions=cautions)
+        return replace(super().context(execution), cautions=cautions)
 
     def reported_job(self) -> MonteCarlo:
         return self.job
 
     def _with_curves(self, results: xr.Dataset) -> xr.Dataset:
-        context = ReportContext(feature=self.report.feature)
+        context = ReportContext().asking(self.report)
         return MonteCarloReport(results, context, self.reported_job).described(results)

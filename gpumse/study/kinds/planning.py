@@ -21,7 +21,6 @@ from gpumse.reporting.context import ReportContext
 from gpumse.reporting.following import followed_variables
 from gpumse.study.kinds.base import Study
 from gpumse.study.kinds.with_stock import StockStudy
-from gpumse.study.report_options import ReportOptions
 
 
 class PlanStudy(StockStudy):
@@ -37,8 +36,6 @@ class PlanStudy(StockStudy):
     """The objective, the fisheries and the limits. By default, the greatest catch."""
     following: Following | None = None
     """How each plan is then tested in the closed loop; by default it is not."""
-    report: ReportOptions = ReportOptions()
-    """Its `feature` lists the labels that the plans of each figure share."""
 
     def check_source(self) -> None:
         if not self.stocks:
@@ -85,8 +82,7 @@ class PlanStudy(StockStudy):
         return run(self.job, self.run, replace(execution, code=code), derive=followed)
 
     def context(self, execution: Execution) -> ReportContext:
-        own = Study.context(self, execution) if self.stocks else super().context(execution)
-        return replace(own, feature=self.report.feature)
+        return Study.context(self, execution) if self.stocks else super().context(execution)
 
     def reported_job(self) -> Planning:
         return self.job

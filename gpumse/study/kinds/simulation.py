@@ -1,6 +1,6 @@
 """A study that simulates a stock under a grid of procedures."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -9,6 +9,7 @@ import xarray as xr
 
 from gpumse.ensemble import Execution, run
 from gpumse.evaluation.derivations import FOR_CAUTIONS, FOR_TABLES, derivations_for, with_derived
+from gpumse.evaluation.selection import names_in_results
 from gpumse.evaluation.strategies import Derivation, Evaluation
 from gpumse.management.loop import YearCount
 from gpumse.management.performance.catalogue import Performance
@@ -17,7 +18,6 @@ from gpumse.management.simulation import Simulation
 from gpumse.reporting.basis import basis
 from gpumse.reporting.context import ReportContext
 from gpumse.study.kinds.with_stock import StockStudy
-from gpumse.study.report_options import ReportOptions
 
 
 class SimulationStudy(StockStudy):
@@ -33,8 +33,6 @@ class SimulationStudy(StockStudy):
     """How the stock is observed, assessed and managed."""
     statistics: Performance = Performance()
     """The statistics by which the procedure is judged; by default the usual ones."""
-    report: ReportOptions = ReportOptions()
-    """What the report shows."""
 
     @cached_property
     def job(self) -> Simulation:
@@ -56,19 +54,27 @@ class SimulationStudy(StockStudy):
         return self._execute(replace(execution, reads_saved=False), derivations_for(self.job))
 
     def context(self, execution: Execution) -> ReportContext:
-        context = replace(super().context(execution), feature=self.report.feature)
+        context = super().context(execution)
         if self.data is None:
             return context
         said = basis(self._builder.spec, self.operating_model(), self.procedure)
         return replace(context, description=f"{self.description}\n\n{said}".strip())
 
+    def idle_report_keys(self) -> dict[str, str]:
+        return {}
+
+    def result_names(self) -> Collection[str] | None:
+        job = self.reported_job()
+        derived = (f"{one.prefix}_{name}" for one in derivations_for(job) for name in one.names)
+        return [*names_in_results(job), *derived]
+
     def reported_job(self) -> Simulation:
         return self.job
 
     def _execute(self, execution: Execution, derivations: Sequence[Derivation]) -> xr.Dataset:
-        context = ReportContext(feature=self.report.feature)
+        context = ReportContext().asking(self.report)
 
         def derive(job: Any, results: xr.Dataset) -> xr.Dataset:
-            return with_derived(Evaluation(job, results, context.featured(results)), derivations)
+            return with_derived(context.evaluation(Evaluation, job, results), derivations)
 
         return run(self.job, self.run, self.tracked(execution), derive=derive)

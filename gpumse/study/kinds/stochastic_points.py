@@ -18,6 +18,9 @@ class ReferencePointStudy(StockStudy):
     equilibrium: StochasticEquilibrium
     """The F targets to try, the limit, and the error in F."""
 
+    def idle_report_keys(self) -> dict[str, str]:
+        return {"accepted_risk": "the points follow from equilibrium.accepted_risk; set that"}
+
     def first_job(self) -> Job:
         return self.equilibrium.simulation(self.operating_model())
 

@@ -55,13 +55,16 @@ class TuningStudy(SimulationStudy):
     def size(self) -> list[str]:
         return [*super().size(), TUNING_ON_TOP]
 
+    def result_names(self) -> None:
+        """Its search adds results of its own."""
+
     def reported_job(self) -> Simulation:
         job = self.tuner.space.job
         assert isinstance(job, Simulation)
         return job
 
     def _execute(self, execution: Execution, derivations: Sequence[Derivation]) -> xr.Dataset:
-        context = ReportContext(feature=self.report.feature)
+        context = ReportContext().asking(self.report)
 
         def derive(results: xr.Dataset) -> xr.Dataset:
             return TuningReport(results, context, self.reported_job).with_derived(derivations)

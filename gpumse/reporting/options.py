@@ -1,0 +1,100 @@
+"""The `[report]` section."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+from pydantic import Field
+
+from gpumse.errors import InputError, Key
+from gpumse.evaluation.questions import Query, Question
+from gpumse.evaluation.selection import LISTED, SUMMARY, Label, Names, Selection
+from gpumse.parameters import Spec
+
+
+class ReportTable(Query):
+    """A table of a study's own, for its report."""
+
+    title: Annotated[str, Field(min_length=1)]
+    """Its heading."""
+    caption: str = ""
+    """How to read it."""
+    across: str | None = None
+    """A dimension whose labels become columns; by default every dimension runs down."""
+
+    def columns(self) -> dict[str, str]:
+        """Return the name of each column that it reads, with the key that names it."""
+        return super().columns() | ({self.across: "across"} if self.across else {})
+
+
+class Chart(Selection):
+    """A figure of a study's own, for its report: some results against another, or a dimension.
+
+    >>> Chart(title="Yield", x="f", y="mean_catch").y
+    (('mean_catch',),)
+    """
+
+    title: Annotated[str, Field(min_length=1)]
+    """Its heading."""
+    caption: str = ""
+    """How to read it."""
+    x: str
+    """The dimension or the result that runs across."""
+    y: Annotated[tuple[Annotated[Names, Field(min_length=1)], ...], LISTED, Field(min_length=1)]
+    """The results that run up, a panel each. A list within the list shares one panel."""
+    lines: Names = ()
+    """The dimensions with a line for each label. Any that is named nowhere else joins them."""
+    panels: Names = ()
+    """The dimensions with a panel for each label."""
+    along: str | None = None
+    """Where `x` is a result, the dimension along which the points are joined and labelled."""
+
+    def check(self) -> None:
+        named = [self.x, *self.lines, *self.panels, *([self.along] if self.along else [])]
+        for name in {name for name in named if named.count(name) > 1}:
+            raise InputError(f"{name} can be only one of x, lines, panels and along")
+
+    def columns(self) -> dict[str, str]:
+        """Return the name of each column that it reads, with the key that names it."""
+        named = {
+            "x": [self.x],
+            "y": [name for panel in self.y for name in panel],
+            "lines": self.lines,
+            "panels": self.panels,
+            "along": [self.along] if self.along else [],
+        }
+        return {name: key for key, names in named.items() for name in names} | super().columns()
+
+
+class ReportOptions(Spec):
+    """What the report shows."""
+
+    feature: tuple[dict[str, Label], ...] = ()
+    """The grid points to draw in detail, as in `[{ period = 5, target_ratio = 10 }]`. A point may
+    leave dimensions out. By default a simulation draws the answers to its first question, or else
+    its best strategy and two others."""
+    accepted_risk: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """The risk up to which a simulation's strategy is safe, as a fraction. By default it is the
+    bound that a tuning or a question sets on the risk, or else 0.05, which is that of ICES."""
+    questions: tuple[Question, ...] = ()
+    """The questions whose answers open the report, in place of its usual findings."""
+    source: str = ""
+    """Whose answers are `published` beside the questions', such as a paper's authors and year."""
+    inputs: str = ""
+    """A sentence on whose inputs the study uses, which stands under the answers."""
+    tables: tuple[ReportTable, ...] = ()
+    """Tables of the study's own, which come before the usual ones."""
+    charts: tuple[Chart, ...] = ()
+    """Figures of the study's own, which come before the usual ones."""
+
+    def check(self) -> None:
+        taken = [SUMMARY]
+        for place, question in enumerate(self.questions):
+            if question.name in taken:
+                raise InputError("is taken; choose another", ("questions", place, "name"))
+            taken += [question.name] if question.name else []
+
+    def selections(self) -> Iterator[tuple[Key, Selection]]:
+        """Yield each question, table and chart with its key."""
+        for name in ("questions", "tables", "charts"):
+            for place, selection in enumerate(getattr(self, name)):
+                yield (name, place), selection

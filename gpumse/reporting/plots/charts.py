@@ -1,0 +1,111 @@
+"""Drawing a study's own charts."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure as Drawing
+
+from gpumse.evaluation.selection import Selected
+from gpumse.reporting import words
+from gpumse.reporting.grids import spread
+from gpumse.reporting.options import Chart
+from gpumse.reporting.plots.shared import draw_estimate
+from gpumse.reporting.plots.style import colours, legend_below, panels, year_axis
+
+_MAX_LINES = 12
+_MAX_PANELS = 12
+_MAX_MARKED_POINTS = 12
+_DASHES = ("-", "--", ":", "-.")
+Case = dict[str, Any]
+
+
+def chart_caption(chart: Chart, rows: Selected) -> str:
+    """Return a chart's caption, and what else a reader must know of it."""
+    said = [chart.caption]
+    errors = rows.frame.filter([f"{name}_se" for panel in chart.y for name in panel])
+    if (errors > 0).any(axis=None) and not chart.along:
+        said.append("Shading or a bar is two standard errors.")
+    lines, cases = _lines(chart, rows), _cases(rows.frame, chart.panels)
+    if len(lines) > _MAX_LINES or len(cases) > _most_cases(chart):
+        said.append("Only some of the labels are drawn.")
+    return " ".join(said).strip()
+
+
+def draw_chart(chart: Chart, rows: Selected, heading: Callable[[str], str]) -> Drawing:
+    """Draw a panel for each result and each label of `panels`. `heading` names a column."""
+    cases = spread(_cases(rows.frame, chart.panels), _most_cases(chart))
+    lines = spread(_lines(chart, rows), _MAX_LINES)
+    count = len(chart.y) * len(cases)
+    columns = len(cases) if 1 < len(cases) <= 4 else 2 if count == 4 else 3
+    drawing, axes = panels(count, columns, 3.4 if count <= 2 else 2.7)
+    for axis, (names, case) in zip(axes, itertools.product(chart.y, cases), strict=True):
+        is_shared = len(names) > 1
+        shades = iter(colours(len(lines) if len(lines) > 1 else len(names)))
+        for line in lines:
+            points = _at(rows.frame, case | line)
+            shade = next(shades) if len(lines) > 1 else None
+            for name, dashes in zip(names, itertools.cycle(_DASHES)):
+                label = ", ".join(filter(None, [words.point(line), heading(name) * is_shared]))
+                look = {"color": next(shades) if shade is None else shade, "ls": dashes}
+                _draw_line(axis, chart, points, name, label=words.heading(label), **look)
+        axis.set(title=words.heading(words.point(case)), xlabel=heading(chart.x))
+        axis.set_ylabel(words.wrapped(_shared_words([*map(heading, names)]), 34))
+        if chart.x == "year":
+            year_axis(axis)
+        if not chart.along and not (_at(rows.frame, case)[list(names)] < 0).any(axis=None):
+            axis.set_ylim(bottom=-0.02 * axis.get_ylim()[1])
+    legend_below(drawing, *axes)
+    return drawing
+
+
+def _draw_line(axis: Axes, chart: Chart, points: Any, name: str, **look: Any) -> None:
+    points = points.dropna(subset=[chart.x, name])
+    error = points.get(f"{name}_se", 0 * points[name]).fillna(0).to_numpy()
+    x = points[chart.x]
+    y = points[name].to_numpy(float)
+    if not pd.api.types.is_numeric_dtype(x) or pd.api.types.is_bool_dtype(x):
+        look |= {"ls": "", "marker": "o"}
+        axis.errorbar(list(map(words.spoken, x)), y, 2 * error, **look)
+    elif chart.along:
+        axis.plot(x, y, marker="o", ms=3, **look)
+        marked = spread(list(zip(points[chart.along], x, y, strict=True)), _MAX_MARKED_POINTS)
+        for label, *place in marked:
+            offset: Any = {"xytext": (3, 3), "textcoords": "offset points", "fontsize": 7}
+            axis.annotate(words.spoken(label), tuple(place), color=look["color"], **offset)
+    else:
+        order = np.argsort(x.to_numpy(), kind="stable")
+        look |= {"marker": "o" if len(x) < 8 else "", "ms": 3}
+        draw_estimate(axis, x.to_numpy()[order], y[order], error[order], **look)
+
+
+def _shared_words(headings: Sequence[str]) -> str:
+    """Return the label of an axis: its one heading, or the unit that several have in common."""
+    units = {
+        heading.rpartition(" (")[2].rstrip(")") * heading.endswith(")") for heading in headings
+    }
+    return headings[0] if len(headings) == 1 else units.pop() if len(units) == 1 else ""
+
+
+def _most_cases(chart: Chart) -> int:
+    return max(_MAX_PANELS // len(chart.y), 1)
+
+
+def _lines(chart: Chart, rows: Selected) -> list[Case]:
+    """Return the labels of each line. Where `x` is a result, one dimension runs along it."""
+    named = (chart.x, chart.along, *chart.lines, *chart.panels)
+    others = [dim for dim in rows.dims if dim not in named and rows.frame[dim].nunique() > 1]
+    if chart.x not in rows.dims and not chart.along:
+        others = others[:-1]
+    return _cases(rows.frame, [*chart.lines, *others])
+
+
+def _cases(frame: Any, dims: Sequence[str]) -> list[Case]:
+    return list(frame[list(dims)].drop_duplicates().to_dict("records")) if dims else [{}]
+
+
+def _at(frame: Any, case: Case) -> Any:
+    return frame[(frame[list(case)] == pd.Series(case, dtype=object)).all(axis=1)]
