@@ -68,6 +68,10 @@ VARIABLES = {
     "f_multiplier": Variable(_YEARLY, "", "Multiplier on the summed selectivity"),
     "tac": Variable(_YEARLY, "mass", "TAC"),
     "on_slope": Variable(_YEARLY, "", "1 where the advice was cut because the stock was low"),
+    "new_advice": Variable(_YEARLY, "", "1 in the first year of each period of advice"),
+    "out_of_reach": Variable(
+        _YEARLY, "share", "1 where new advice could not meet its aim within the F cap"
+    ),
     "reference_ratio": Variable(_YEARLY, "", "Estimated reference F / status quo F"),
     "estimated_ssb": Variable(_YEARLY, "mass", "SSB as estimated when this was the last data year"),
     "estimated_fbar": Variable(

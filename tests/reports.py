@@ -16,8 +16,8 @@ def raw_names(results):
     The names of stocks, fleets and catch options stay as the user knows them.
     """
     page = report_of(results).page()
-    texts = list(page.findings.results)
-    for part in page.parts:
+    texts = [re.sub(r"tables/\w+", "", line) for line in page.findings.lines()]
+    for part in [*page.parts, *(reply.table for reply in page.findings.replies if reply.table)]:
         texts += [part.title, part.caption]
         if isinstance(part, Figure):
             with style():

@@ -122,8 +122,8 @@ class Query(Selection):
         varying = self._varying(rows)
         fixed = {*source.models, *_NEVER_CHOSEN} - {self.sought}
         across = [dim for dim in varying if dim in fixed]
-        # If there is nothing else to choose among, the question is about those themselves.
-        if across == varying:
+        # With nothing to choose and no bound to keep, it asks which of those is the extreme.
+        if across == varying and not self.subject_to:
             across = []
         chosen = sorted(set(varying) - set(across), key=varying.index)
         dims = list(self.for_each)

@@ -210,7 +210,8 @@ class Comparison(Generic[J]):
     @property
     def recommended(self) -> GridPoint:
         """The first answer, or the best safe strategy, or else the first that is featured."""
-        return {**self.featured[0], **(next(iter(self.answers), None) or self.safe_best or {})}
+        best = self.answers[0] if self.answers else self.safe_best
+        return {**self.featured[0], **(best or {})}
 
 
 class Evaluation(Comparison[Simulation]):

@@ -43,6 +43,8 @@ class RecordedYear(NamedTuple):
     fished: FishedYear
     advice: Advice
     estimate: Estimate | None
+    is_new_advice: bool
+    """Whether it is the first year of a period of advice."""
 
 
 class ManagedStock:
@@ -105,7 +107,8 @@ class ManagedStock:
     def close(self, decided: Decided, fished: FishedYear) -> tuple[ManagedState, RecordedYear]:
         """Age and recruit, once the year has been fished."""
         truth, fished = self.model.advance(decided.state.truth, fished)
-        recorded = RecordedYear(fished, decided.advice, decided.estimate)
+        is_new = self._manager.begins_period(decided.state.truth.population.year)
+        recorded = RecordedYear(fished, decided.advice, decided.estimate, is_new)
         return decided.state._replace(truth=truth), recorded
 
     def _observe(self, state: ManagedState, year: int) -> tuple[ManagedState, Observation]:

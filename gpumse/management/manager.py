@@ -86,6 +86,10 @@ class Manager:
         )
         return state._replace(implementation=implementation), estimate, InForce(given.advice, aim)
 
+    def begins_period(self, year: int) -> bool:
+        """Whether new advice comes into force in a year."""
+        return year - self._procedure.advice_lag in self._periods
+
     def interim(self, year: int, biology: Biology) -> InForce:
         """Return the fishing of a year to which no advice applies yet, under some biology."""
         target = Target("effort", self._context.start_effort)

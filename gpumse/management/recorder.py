@@ -28,6 +28,16 @@ def _if_solved(year: RecordedYear, estimated: Array | None) -> Array | None:
     return xp.where(year.estimate.status == int(Status.SOLVED), estimated, np.nan)
 
 
+def _new_advice(year: RecordedYear) -> Array | None:
+    xp = year.fished.biology.backend.xp
+    return xp.ones_like(year.fished.ssb) if year.is_new_advice else None
+
+
+def _out_of_reach(year: RecordedYear) -> Array | None:
+    status = year.advice.status
+    return status == int(Status.CAPPED) if year.is_new_advice and status is not None else None
+
+
 READERS: dict[str, Callable[[RecordedYear], Array | None]] = {
     "ssb": lambda year: year.fished.ssb,
     "biomass": _biomass,
@@ -39,6 +49,8 @@ READERS: dict[str, Callable[[RecordedYear], Array | None]] = {
     "f_multiplier": _multiplier,
     "tac": lambda year: year.advice.target.tac,
     "on_slope": lambda year: year.advice.on_slope,
+    "new_advice": _new_advice,
+    "out_of_reach": _out_of_reach,
     "reference_ratio": lambda year: year.advice.reference_ratio,
     "estimated_ssb": lambda year: year.estimate and _if_solved(year, year.estimate.ssb),
     "estimated_fbar": lambda year: year.estimate and _if_solved(year, year.estimate.fbar),
@@ -56,6 +68,8 @@ READERS: dict[str, Callable[[RecordedYear], Array | None]] = {
 }
 ESTIMATED = frozenset({"estimated_ssb", "estimated_fbar"})
 """These are filed under the year that they estimate, not the year in which they were made."""
+
+_COUNTED = ("on_slope", "new_advice", "out_of_reach", "beyond_bounds")
 
 
 class Recorder:
@@ -110,4 +124,4 @@ class Recorder:
 def _blank_value(name: str, variable: Variable) -> float:
     if variable.is_status:
         return int(Status.SOLVED)
-    return 0 if name in ("on_slope", "beyond_bounds") else np.nan
+    return 0 if name in _COUNTED else np.nan

@@ -139,7 +139,7 @@ class Answers:
                 return f"The {len(rows):,} rows of the answer are in tables/{name}.csv."
             return " ".join(self._row(row, answer.dims, answer.figures) for row in rows)
         sought = f"{'least' if question.least else 'greatest'} {self._phrase(question.sought)}"
-        opening = f"The {sought}{f' with {bounds}' if bounds else ''} is"
+        opening = f"With {bounds}, the {sought} is" if bounds else f"The {sought} is"
         if len(rows) > _MAX_LABELS_IN_WORDS:
             return f"{opening} in tables/{name}.csv, for each of {len(rows):,} cases."
         said = "; ".join(self._choice(question.sought, answer, row) for row in rows)
@@ -152,8 +152,11 @@ class Answers:
         if pd.isna(row[sought]):
             return f"none{case}"
         others = {dim: row[dim] for dim in answer.chosen if dim != sought}
-        value = words.label(row[sought]) if sought in answer.chosen else _value(row, sought)
-        return value + case + f", at {words.point(others)}" * bool(others)
+        where = f"at {words.point(others)}"
+        if sought in answer.chosen:
+            return words.label(row[sought]) + case + f", {where}" * bool(others)
+        value = _value(row, sought)
+        return f"{where}{case}, with {value}" if others else value + case
 
     def _row(self, row: Mapping[str, Any], dims: Sequence[str], figures: Sequence[str]) -> str:
         said = "; ".join(f"{self._phrase(name)} {_value(row, name)}" for name in figures)

@@ -85,6 +85,8 @@ class ReportOptions(Spec):
     """Tables of the study's own, which come before the usual ones."""
     charts: tuple[Chart, ...] = ()
     """Figures of the study's own, which come before the usual ones."""
+    omit: Names = ()
+    """The names of usual figures to leave out, such as "statistics"; by default none."""
 
     def check(self) -> None:
         taken = [SUMMARY]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import gpumse as gm
 from gpumse.reporting.stochastic_points import point_findings
@@ -31,6 +32,26 @@ def test_fp05_is_fmsy_where_the_yield_is_still_rising(fp05, lower):
     np.testing.assert_allclose(found, np.array([fp05, fp05, fp05, lower]) + 0.001)
     assert np.isnan(points.fmsy_uncapped)
     assert "Fp.05 caps Fmsy" in " ".join(point_findings(points).results)
+
+
+def test_the_accepted_risk_is_the_quantile_of_a_lognormal_stock():
+    """Its 1000 exp(e - F) spawners are below 500 with a chance of Phi((F - ln 2) / 0.3)."""
+    noise = gm.Lognormal(sigma=0.3, centre="median")
+    stock = gm.Stock(
+        ages=[1],
+        plus_group="none",
+        natural_mortality=0,
+        stock_weight=1,
+        maturity=1,
+        selectivity=1,
+        f_before_spawning=1,
+        recruitment=gm.Recruitment(curve=gm.Constant(recruits=1000), noise=noise),
+    )
+    long_term = gm.StochasticEquilibrium(limit=500, f_cv=0, years=11, kept=10, accepted_risk=0.2)
+    points = gm.stochastic_reference_points(stock, long_term, replicates=400)
+    expected = np.log(2) + 0.3 * norm.ppf(0.2)
+    assert points.fp05 == pytest.approx(expected, abs=3 * float(points.fp05_se))
+    assert "Fp.20 is 0.4" in point_findings(points).results[0]
 
 
 def test_without_noise_the_stochastic_points_are_the_deterministic_ones():

@@ -12,7 +12,8 @@ from tests.cli.test_command import (
 def test_the_cod_example(gpumse, tmp_path):
     code, out, _ = gpumse("run", COD, "--out", tmp_path)
     assert code == 0
-    assert "The greatest yield is at period" in out
+    assert "greatest yield" not in out
+    assert "6 for period 5; 10 for period 10.\n  Marchal and Horwood (1995): " in out
     summary = pd.read_csv(tmp_path / "summary.csv").set_index(["period", "target_ratio"])
     names = [
         "prob_ever_below",
@@ -25,6 +26,9 @@ def test_the_cod_example(gpumse, tmp_path):
     ]
     assert list(summary)[:14] == [column for name in names for column in (name, f"{name}_se")]
     assert len(summary) == 6 * 39
+    least = pd.read_csv(tmp_path / "tables/least_safe_target.csv", index_col="period")
+    safe = summary.query("prob_below <= 0.05").reset_index()
+    assert least.target_ratio.equals(safe.groupby("period").target_ratio.min())
     best = summary.loc[5, 7.5]
     assert best.mean_catch == pytest.approx(7843, abs=3 * best.mean_catch_se)
     results = xr.open_zarr(tmp_path / "results.zarr")

@@ -1,11 +1,13 @@
-"""Marchal and Horwood's study, against an independent calculation with 16,384 replicates."""
+"""Marchal and Horwood's study, against their paper and against an independent calculation."""
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import gpumse as gm
+from gpumse.resources import EXAMPLES
 from tests.stocks import NOISE, cod, multiannual
+from validation.comparisons import Figure, Finding
 
 REPLICATES = 16_384
 INDEPENDENT = {
@@ -16,7 +18,7 @@ INDEPENDENT = {
     },
     (10, 9.5): {"mean_catch": 7299, "prob_below": 0.060},
     (1, 4): {"prob_ever_below": 0.644},
-    (1, 5): {"prob_ever_below": 0.291},  # from benchmarks/peers/numba_cod.py; see validation.md
+    (1, 5): {"prob_ever_below": 0.291},  # from benchmarks/peers/numba_cod.py
     (10, 14): {"prob_ever_below": 0.039},
     (1, 2): {"prob_below": 0.074},
     (5, 6): {"prob_below": 0.041},
@@ -37,6 +39,88 @@ def study(period, ratio, replicates=REPLICATES, method="II", **options):
     return gm.simulate(
         stock, procedure, years=200, replicates=replicates, statistics=statistics, **options
     )
+
+
+def example(gpumse, folder, name, *changes):
+    """Run an example with ten times the paper's replicates, and return its results."""
+    flags = [flag for change in changes for flag in ("--set", change)]
+    flags += ["--replicates", "2000", "--save", "none", "--no-report"]
+    code, _, error = gpumse("run", EXAMPLES / f"{name}.toml", "--out", folder / name, *flags)
+    assert code == 0, error
+    return xr.open_zarr(folder / name / "results.zarr", chunks=None)
+
+
+def crossing(risk, level):
+    """The ratio at which a falling risk passes a level."""
+    return np.interp(-level, -risk.values, risk.target_ratio)
+
+
+def equilibrium_rows():
+    points = gm.reference_points(cod(), spr=4000 / float(gm.equilibrium(cod(), 0).ssb))
+    at_limit = points.sel(point="spr")
+    best = points.sel(point="msy")
+    return [
+        Figure("Equilibrium catch at the limit (t)", 5577, at_limit.catch, 0.5),
+        Figure("Mean F there", 0.93, at_limit.fbar, 0.005),
+        Figure("Greatest equilibrium catch (t)", 7834, best.catch, 0.001, is_relative=True),
+        Figure("SSB / limit there", 7.2, best.ssb / 4000, 0.05),
+        Figure("Unfished SSB (t)", 117_000, gm.equilibrium(cod(), 0).ssb, 500),
+    ]
+
+
+def out_of_reach_rows():
+    """Their third failure is of a stock that is too large, so see what size ours are."""
+    save = ["out_of_reach", "new_advice", "estimated_ssb"]
+    run = study(10, 7.5, 1000, save=save)
+    missed = float(run.out_of_reach.sum() / run.new_advice.sum())
+    large = float(run.out_of_reach.where(run.estimated_ssb > 30_000).sum() / run.out_of_reach.sum())
+    cause = (
+        f"They describe only a stock that is too large to be fished down, and {large:.1%} of these "
+        "periods start above the target. In the others the forecast stock is too small to yield "
+        "the constant TAC in every year."
+    )
+    name = "Periods in which no TAC meets the target: period 10, ratio 7.5"
+    return [Finding(name, "rare", f"{missed:.0%}", missed < 0.02, mismatch=cause)]
+
+
+def test_the_paper(gpumse, tmp_path, publish):
+    """Their ratios are whole numbers read from curves, and their catches have an s.e. of 0.5%."""
+    grid = "procedure.rule.target_ssb={from=1,to=%s,by=%s,times=4000,dimension='target_ratio'}"
+    periods = "procedure.rule.period={each=[1,5,10]}"
+    found = example(gpumse, tmp_path, "celtic_cod", periods, grid % (15, 0.5))
+    methods = example(gpumse, tmp_path, "celtic_cod_methods", grid % (10, 9))
+    rows = equilibrium_rows()
+    for what, name, level, theirs in [
+        ("5% of years below the limit", "prob_below", 0.05, {1: 2, 5: 6, 10: 10}),
+        ("a 50% chance of ever falling below", "prob_ever_below", 0.5, {1: 4, 10: 11}),
+        ("a 5% chance of that", "prob_ever_below", 0.05, {1: 7, 10: 14}),
+    ]:
+        for period, ratio in theirs.items():
+            ours = crossing(found[name].sel(period=period), level)
+            rows.append(Figure(f"Ratio for {what}: period {period}", ratio, ours, 1, digits=2))
+    for period, catch in {1: 7480, 5: 7857, 10: 7340}.items():
+        ours = found.mean_catch.sel(period=period).max()
+        name = f"Greatest mean catch (t): period {period}"
+        rows.append(Figure(name, catch, ours, 0.01, is_relative=True))
+    at_limit = 100 * found.prob_below.sel(target_ratio=1)
+    low = (
+        "The paper does not say which TAC it sets where no constant one can be taken. Ours is at "
+        "most the first year's catch at the F cap, which spares a small stock."
+    )
+    spread = found.sd_catch.sel(target_ratio=10)
+    one, two = methods.prob_below.sel({"target_ratio": 10, "method": ["I", "II"]}).values
+    rows += [
+        Figure("Years below the limit at ratio 1 (%): period 1", (35, 55), at_limit[0], 2),
+        Figure("The same: period 10", (35, 55), at_limit[-1], 2, mismatch=low),
+        Figure("SD of catch at ratio 10: period 10 / period 1", 0.25, spread[-1] / spread[0], 0.03),
+        Finding(
+            "Years below the limit at period 5, ratio 10",
+            "often under Method I",
+            f"{one:.0%}, and {two:.1%} under Method II",
+            one > 0.1 > 10 * two,
+        ),
+    ]
+    publish("marchal_horwood", "Paper", rows + out_of_reach_rows())
 
 
 def test_equilibrium(backend_name, precision):

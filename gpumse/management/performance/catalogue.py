@@ -87,6 +87,9 @@ OF_ANY_STOCK = {
     "tac_variability": Entry("Yearly change in TAC / TAC", Change, of="tac", size=_OF_TOTAL),
     "prob_closed": Entry("Share of years closed", StatusShare, of=_FISHING, status="closed"),
     "prob_capped": Entry("Share of years at the F cap", StatusShare, of=_FISHING, status="capped"),
+    "prob_out_of_reach": Entry(
+        "Share of periods with the aim out of reach", Ratio, of="out_of_reach", over="new_advice"
+    ),
     "prob_on_slope": Entry(
         "Share of years on the rule's slope", Probability, of="on_slope", limit=0.5, side="above"
     ),

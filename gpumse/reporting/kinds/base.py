@@ -119,13 +119,15 @@ class Report(ABC, Generic[J]):
         """Return the parts that the study asks for, the usual ones, and then the context's."""
         from gpumse.reporting.plots.recruitment import fit_figure
 
-        parts = [*self.answers.parts(), *self.parts()]
+        parts = list(self.parts())
         if self.context.fit:
             parts.append(fit_figure(xr.Dataset.from_dict(self.context.fit)))
         if self.context.points:
             caption = "The values that the study's points stand for."
             parts.append(Table("Named points", pd.DataFrame(self.context.points), caption))
-        return parts
+        omitted = self.context.options.omit
+        kept = (part for part in parts if isinstance(part, Table) or part.name not in omitted)
+        return [*self.answers.parts(), *kept]
 
     def figures(self) -> dict[str, Figure]:
         """Return the figures by name. A second of one name ends in _2."""

@@ -1,20 +1,21 @@
 """Drawing a study's own charts."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Drawing
+from matplotlib.lines import Line2D
 
 from gpumse.evaluation.selection import Selected
 from gpumse.reporting import words
 from gpumse.reporting.grids import spread
 from gpumse.reporting.options import Chart
 from gpumse.reporting.plots.shared import draw_estimate
-from gpumse.reporting.plots.style import colours, legend_below, panels, year_axis
+from gpumse.reporting.plots.style import INK, colours, legend_below, panels, year_axis
 
 _MAX_LINES = 12
 _MAX_PANELS = 12
@@ -29,8 +30,8 @@ def chart_caption(chart: Chart, rows: Selected) -> str:
     errors = rows.frame.filter([f"{name}_se" for panel in chart.y for name in panel])
     if (errors > 0).any(axis=None) and not chart.along:
         said.append("Shading or a bar is two standard errors.")
-    lines, cases = _lines(chart, rows), _cases(rows.frame, chart.panels)
-    if len(lines) > _MAX_LINES or len(cases) > _most_cases(chart):
+    cases = _cases(rows.frame, chart.panels)
+    if len(_lines(chart, rows)) > _MAX_LINES or len(cases) > _most_cases(chart):
         said.append("Only some of the labels are drawn.")
     return " ".join(said).strip()
 
@@ -42,24 +43,47 @@ def draw_chart(chart: Chart, rows: Selected, heading: Callable[[str], str]) -> D
     count = len(chart.y) * len(cases)
     columns = len(cases) if 1 < len(cases) <= 4 else 2 if count == 4 else 3
     drawing, axes = panels(count, columns, 3.4 if count <= 2 else 2.7)
+    shared = list(dict.fromkeys(name for names in chart.y if len(names) > 1 for name in names))
     for axis, (names, case) in zip(axes, itertools.product(chart.y, cases), strict=True):
-        is_shared = len(names) > 1
-        shades = iter(colours(len(lines) if len(lines) > 1 else len(names)))
-        for line in lines:
-            points = _at(rows.frame, case | line)
-            shade = next(shades) if len(lines) > 1 else None
-            for name, dashes in zip(names, itertools.cycle(_DASHES)):
-                label = ", ".join(filter(None, [words.point(line), heading(name) * is_shared]))
-                look = {"color": next(shades) if shade is None else shade, "ls": dashes}
-                _draw_line(axis, chart, points, name, label=words.heading(label), **look)
+        for line, shade in zip(lines, colours(len(lines)), strict=True):
+            for name in names:
+                look = {"color": shade, "label": words.heading(words.point(line))}
+                if name in shared:
+                    look |= _told_apart(name, shared, heading, by_colour=len(lines) == 1)
+                elif shared and len(lines) == 1:
+                    look["color"] = INK
+                _draw_line(axis, chart, _at(rows.frame, case | line), name, **look)
         axis.set(title=words.heading(words.point(case)), xlabel=heading(chart.x))
         axis.set_ylabel(words.wrapped(_shared_words([*map(heading, names)]), 34))
         if chart.x == "year":
             year_axis(axis)
         if not chart.along and not (_at(rows.frame, case)[list(names)] < 0).any(axis=None):
             axis.set_ylim(bottom=-0.02 * axis.get_ylim()[1])
+    if shared and len(lines) > 1:
+        _add_keys(axes[-1], lines, {heading(name): _dashes(name, shared) for name in shared})
     legend_below(drawing, *axes)
     return drawing
+
+
+def _dashes(name: str, shared: Sequence[str]) -> Any:
+    return _DASHES[shared.index(name) % len(_DASHES)]
+
+
+def _told_apart(
+    name: str, shared: Sequence[str], heading: Callable[[str], str], by_colour: bool
+) -> dict[str, Any]:
+    """Return the look of one of the results that share a panel."""
+    if by_colour:
+        return {"color": colours(len(shared))[shared.index(name)], "label": heading(name)}
+    return {"ls": _dashes(name, shared), "label": ""}
+
+
+def _add_keys(axis: Axes, lines: Sequence[Case], dashes: Mapping[str, Any]) -> None:
+    """Give the legend each colour once and each dash once, in place of every pair."""
+    for line, shade in zip(lines, colours(len(lines)), strict=True):
+        axis.add_line(Line2D([], [], color=shade, label=words.heading(words.point(line))))
+    for label, dash in dashes.items():
+        axis.add_line(Line2D([], [], color=INK, ls=dash, label=label))
 
 
 def _draw_line(axis: Axes, chart: Chart, points: Any, name: str, **look: Any) -> None:

@@ -6,6 +6,7 @@ from functools import partial
 from gpumse.evaluation.curves import EQUILIBRIUM
 from gpumse.evaluation.strategies import Evaluation
 from gpumse.reporting import words
+from gpumse.reporting.biology import biology_table
 from gpumse.reporting.page import Figure, Part, Table
 from gpumse.reporting.plots.kobe import kobe
 from gpumse.reporting.plots.perception import perceived_against_true
@@ -41,5 +42,8 @@ def simulation_parts(evaluation: Evaluation) -> Iterator[Part]:
         sources += [kobe]
     for source in (*sources, simulated_recruitment, _equilibrium):
         yield from source(evaluation)
+    point = evaluation.featured[0]
+    models = {dim: point[dim] for dim in evaluation.models}
+    yield biology_table(evaluation.case(point).stock, models)
     frame = summary_frame(evaluation.results)
     yield Table("Every strategy", frame, SE_CAPTION, evaluation.grid, name="summary")

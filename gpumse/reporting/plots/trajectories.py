@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -19,6 +18,7 @@ from gpumse.reporting.plots.style import (
     GREEN,
     INK,
     ORANGE,
+    PURPLE,
     RED,
     colours,
     legend_below,
@@ -28,7 +28,7 @@ from gpumse.reporting.plots.style import (
 
 _FANS = ("ssb", "catch", "fbar", "recruits")
 _SAMPLES_DRAWN = 2
-_MAX_YEARS_OF_ONE_REPLICATE = 100
+_MAX_YEARS_OF_ONE_REPLICATE = 200
 
 
 def fans(evaluation: Evaluation) -> Iterator[Figure]:
@@ -85,29 +85,36 @@ def _draw_limit(axis: Axes, evaluation: Evaluation, point: GridPoint) -> None:
 
 
 def one_replicate(evaluation: Evaluation) -> Iterator[Figure]:
-    caption = "Every panel has the same random numbers, so no difference is due to chance."
+    caption = "Every column has the same random numbers, so no difference is due to chance."
     draw = partial(_one_replicate, evaluation)
-    yield Figure("One replicate: stock, estimate and catch", draw, caption, "one_replicate")
+    yield Figure("One replicate: stock, estimate, catch and F", draw, caption, "one_replicate")
 
 
 def _one_replicate(evaluation: Evaluation) -> Drawing:
     points = evaluation.featured
-    drawing, axes = panels(len(points), 1, 2.0, sharex=True, sharey=True)
-    looks: dict[str, dict[str, Any]] = {
-        "ssb": {"color": BLUE, "label": "SSB"},
-        "estimated_ssb": {"color": ORANGE, "label": "estimated SSB", "ls": "", "marker": "."},
-        "catch": {"color": GREEN, "label": "catch", "drawstyle": "steps-mid"},
-    }
-    for axis, point in zip(axes, points, strict=True):
-        for name, look in looks.items():
-            samples = evaluation.results[f"{name}_sample"].sel(point)
-            series = samples[0, :_MAX_YEARS_OF_ONE_REPLICATE]
-            axis.plot(series["year"], series, **look)
-        _draw_limit(axis, evaluation, point)
-        axis.set(title=words.point(point), ylabel=words.with_unit("Weight", series.attrs["units"]))
-    axes[0].set_ylim(bottom=0)
-    year_axis(axes[-1])
-    legend_below(drawing, axes[0])
+    drawing, axes = panels(4 * len(points), len(points), 1.7, sharex=True, sharey="row")
+    rows = np.reshape(np.array(axes, object), (4, len(points)))
+    for (stock, error, catch, f), point in zip(rows.T, points, strict=True):
+        first = {
+            name: evaluation.results[f"{name}_sample"].sel(point)[0, :_MAX_YEARS_OF_ONE_REPLICATE]
+            for name in ("ssb", "estimated_ssb", "catch", "fbar")
+        }
+        years = first["ssb"]["year"]
+        stock.plot(years, first["ssb"], color=BLUE, lw=1.2, label="SSB")
+        stock.plot(years, first["estimated_ssb"], ".", color=ORANGE, ms=2.5, label="estimated SSB")
+        _draw_limit(stock, evaluation, point)
+        stock.set_title(words.point(point))
+        ratio = first["estimated_ssb"] / first["ssb"].where(first["ssb"] > 0)
+        error.plot(years, ratio, color=ORANGE, lw=0.8, marker=".", ms=2)
+        error.axhline(1, color=INK, lw=0.8)
+        catch.plot(years, first["catch"], color=GREEN, lw=1.2, drawstyle="steps-mid")
+        f.plot(years, first["fbar"], color=PURPLE, lw=1.2)
+        year_axis(f)
+    mass = first["ssb"].attrs["units"]
+    labels = (words.with_unit("SSB", mass), "Estimated / true", words.with_unit("Catch", mass))
+    for axis, label in zip(rows[:, 0], (*labels, "Fbar"), strict=True):
+        axis.set(ylabel=label, ylim=(0, None))
+    legend_below(drawing, rows[0, 0])
     return drawing
 
 

@@ -1,0 +1,120 @@
+"""A study's own questions, tables and charts, through the command and from Python."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import gpumse as gm
+from tests.stocks import cod
+from tests.study.small_study import STUDY
+
+ASKED = """
+[report]
+source = "<b>Others</b>"
+inputs = "The stock is made up."
+omit = ["statistics", "futures", "one_replicate", "equilibrium", "risk"]
+
+[[report.questions]]
+name = "gentlest"
+ask = "Which <i>F</i> leaves most?"
+least = "median_catch_long"
+subject_to = [{ statistic = "prob3", window = "long", at_most = 0.2 }]
+published = "The least."
+
+[[report.charts]]
+title = "Two futures"
+x = "year"
+y = "ssb"
+at = { f_target = 0.3, replicate = [4, 7] }
+"""
+
+
+def run(gpumse, folder, text, *flags):
+    (folder / "study.toml").write_text(STUDY + text)
+    return gpumse("run", folder / "study.toml", "--out", folder / "out", *flags)
+
+
+def test_a_report_opens_with_the_answer_and_can_be_written_again(gpumse, tmp_path):
+    code, out, _ = run(gpumse, tmp_path, ASKED)
+    assert code == 0
+    assert "the least long-term catch (t) is at F target 0.1, with " in out
+    assert "<b>Others</b>: The least.\nThe stock is made up." in out
+    assert "greatest yield" not in out
+    page = (tmp_path / "out/report.html").read_text()
+    assert (
+        page.index("Which &lt;i&gt;F") < page.index("&lt;b&gt;Others") < page.index("Two futures")
+    )
+    assert "Summary for managers" not in page
+    assert pd.read_csv(tmp_path / "out/tables/gentlest.csv").f_target.tolist() == [0.1]
+    assert gm.report(tmp_path / "out", tmp_path / "again").read_text() == page
+    assert list(gm.figures(tmp_path / "out")) == ["two_futures"]
+    ssb = xr.open_zarr(tmp_path / "out/results.zarr").ssb.sel(f_target=0.3, replicate=[4, 7])
+    lines = gm.plot(tmp_path / "out", "two_futures").lines
+    np.testing.assert_array_equal([line.get_ydata() for line in lines], ssb)
+
+
+def test_a_misspelt_name_is_refused_before_the_run(gpumse, tmp_path):
+    code, _, error = run(gpumse, tmp_path, ASKED.replace("median_catch_", "median_cach_"))
+    assert code == 2
+    assert "report.questions.0.least: 'median_cach_long' is unknown; did you mean" in error
+    assert not (tmp_path / "out/results.zarr").exists()
+    assert "did you mean 'median_catch_long'" in gpumse("check", tmp_path / "study.toml")[2]
+
+
+def test_what_cannot_be_had_costs_no_results(gpumse, tmp_path):
+    unknown = ASKED.replace('name = "gentlest"', 'table = "nothing"')
+    code, out, _ = run(gpumse, tmp_path, unknown, "--save", "none", "--no-report")
+    assert code == 0
+    assert "report.questions.0.table: 'nothing' is unknown" in out
+    assert "report.charts.0.y: 'ssb' was not saved" in out
+    assert "The greatest yield is at F target 0.3" in out
+    assert run(gpumse, tmp_path, ASKED, "--save", "none", "--no-report", "--resume")[0] == 0
+    assert (tmp_path / "out/tables/gentlest.csv").exists()
+
+
+@pytest.fixture(scope="module")
+def results():
+    rule = gm.ConstantF(f=gm.each("f", np.arange(1, 9) / 10))
+    stock = cod(natural_mortality=gm.each("m", [0.2, 0.3]))
+    risk = gm.Performance(limit=9000, names=["prob3", "mean_catch"])
+    return gm.simulate(stock, gm.Procedure(rule=rule), years=12, replicates=60, statistics=risk)
+
+
+def test_the_accepted_risk_decides_what_is_safe(results):
+    risk = 0.5
+    is_safe = (results.prob3 <= risk).all("m")
+    best = results.mean_catch.mean("m").where(is_safe).idxmax()
+    assert gm.tables(results)["best_by_option"].f[0] < best
+    assert gm.tables(results, accepted_risk=risk)["best_by_option"].f[0] == best
+    safe = gm.Bound(statistic="prob3", at_most=risk)
+    asked = [gm.Question(ask="?", greatest="mean_catch", subject_to=[safe])]
+    assert gm.tables(results, questions=asked)["answer"].f[0] == best
+    for options in ({"accepted_risk": risk}, {"questions": asked}):
+        assert gm.plot(results, "risk", **options).lines[-1].get_ydata()[0] == risk
+
+
+def test_a_table_spreads_a_dimension_over_its_columns(results):
+    table = gm.ReportTable(title="Catches", show="mean_catch", across="m", at={"f": [0.3, 0.1]})
+    found = gm.tables(results, tables=[table])["catches"]
+    expected = results.mean_catch.sel(f=[0.3, 0.1]).transpose("f", "m")
+    np.testing.assert_array_equal(found[["0.2_mean_catch", "0.3_mean_catch"]], expected)
+
+
+def test_a_chart_joins_its_points_along_a_dimension(results):
+    chart = gm.Chart(title="Front", x="prob3", y="mean_catch", along="f")
+    first, _ = gm.plot(results, "front", charts=[chart]).lines
+    expected = results[["prob3", "mean_catch"]].sel(m=0.2).to_dataarray()
+    np.testing.assert_array_equal(first.get_data(), expected)
+
+
+def test_python_is_told_of_its_mistake(results):
+    with pytest.raises(gm.InputError, match=r"^charts.0.y: 'catsh' is unknown; did you mean"):
+        gm.figures(results, charts=[gm.Chart(title="A", x="year", y="catsh")])
+
+
+def test_the_inputs_at_age_are_listed():
+    stock = cod(maturity=1, natural_mortality=0, plus_group="none", catch_weight=None)
+    found = gm.simulate(stock, gm.Procedure(rule=gm.ConstantF(f=0.2)), years=2, replicates=2)
+    table = gm.tables(found)["at_age"].set_index("age")
+    assert table.loc[4].tolist() == [0, 1, 6.883, 6.883, 1]
