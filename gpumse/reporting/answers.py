@@ -103,14 +103,16 @@ class Answers:
 
     def cautions(self) -> Iterator[str]:
         """Say what could not be had, and which answers more replicates might change."""
-        for error in self.errors:
-            yield f"Left out of the report: {error}".rstrip(".") + "." * (str(error)[-1] != "?")
+        if errors := self.errors:
+            more = f" The last cautions name {len(errors) - 1} more." * (len(errors) > 1)
+            yield _left_out(errors[0]) + more
         for question, answer in self.answered.values():
             if answer.rivals:
                 yield self._rivals(question, answer)
 
     def remarks(self) -> Iterator[str]:
-        """Name the labels that were asked for, and that the results lack."""
+        """Name all else that was asked for, and that the results lack."""
+        yield from map(_left_out, self.errors[1:])
         for (kind, place), found in self.found.items():
             for dim, labels in (getattr(found, "absent", None) or {}).items():
                 lacking = f"{words.dimension(dim)} {brief(labels)}"
@@ -199,6 +201,10 @@ class Answers:
         elif table.across and table.sought:
             raise InputError("must also be one of for_each", ("across",))
         return Table(table.title, frame, caption, labels, {}, headings, slug(table.title))
+
+
+def _left_out(error: InputError) -> str:
+    return f"This is left out of the report: {error}" + "." * (not error.message.endswith("?"))
 
 
 def _pooling(query: Query, answer: Answer) -> Iterator[str]:

@@ -30,7 +30,10 @@ class Examination:
 
 
 def examined(path: Path, overrides: Sequence[tuple[str, Any]] = ()) -> Examination:
-    """Find whatever a run of a study file would refuse. It reads the data, and may assess them."""
+    """Find whatever a run of a study file would refuse, or leave out of its report.
+
+    It reads the data, and may assess them.
+    """
     found = Examination()
     try:
         table = _readable_part(read_text_of(path), found.mistakes)

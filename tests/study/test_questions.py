@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import gpumse as gm
+from gpumse.resources import EXAMPLES
 from tests.stocks import cod
 from tests.study.small_study import STUDY
 
@@ -54,12 +55,18 @@ def test_a_report_opens_with_the_answer_and_can_be_written_again(gpumse, tmp_pat
     np.testing.assert_array_equal([line.get_ydata() for line in lines], ssb)
 
 
-def test_a_misspelt_name_is_refused_before_the_run(gpumse, tmp_path):
-    code, _, error = run(gpumse, tmp_path, ASKED.replace("median_catch_", "median_cach_"))
+def test_check_finds_a_misspelt_name(gpumse, tmp_path):
+    (tmp_path / "study.toml").write_text(STUDY + ASKED.replace("median_catch_", "median_cach_"))
+    code, _, error = gpumse("check", tmp_path / "study.toml")
     assert code == 2
-    assert "report.questions.0.least: 'median_cach_long' is unknown; did you mean" in error
-    assert not (tmp_path / "out/results.zarr").exists()
-    assert "did you mean 'median_catch_long'" in gpumse("check", tmp_path / "study.toml")[2]
+    assert "questions.0.least: 'median_cach_long' is unknown; did you mean 'median_catch_l" in error
+
+
+def test_a_risk_that_nothing_reads_is_refused(gpumse, tmp_path):
+    study = EXAMPLES / "reference_points.toml"
+    code, _, error = gpumse("run", study, "--out", tmp_path, "--set", "report.accepted_risk=0.1")
+    assert code == 2
+    assert "has no effect, as the points follow equilibrium.accepted_risk" in error
 
 
 def test_what_cannot_be_had_costs_no_results(gpumse, tmp_path):

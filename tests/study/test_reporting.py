@@ -161,7 +161,10 @@ def test_a_figure_goes_on_the_axes_that_are_given(simulated):
     before = plt.get_fignums()
     assert gm.plot(simulated, "risk", axes, feature=[{"f_target": 0.5}]) is axes
     np.testing.assert_array_equal(axes.lines[0].get_ydata(), simulated.risk.sel(f_target=0.5))
-    assert [text.get_text() for text in axes.get_legend().get_texts()] == ["F target 0.5", "5%"]
+    assert [text.get_text() for text in axes.get_legend().get_texts()] == [
+        "F target 0.5",
+        "5% risk",
+    ]
     assert figure.axes == [other, axes]
     assert not other.has_data()
     assert plt.get_fignums() == before

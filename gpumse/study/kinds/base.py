@@ -36,6 +36,8 @@ class Study(Choice):
 
     judged_later: ClassVar[tuple[str, ...]] = ("statistics",)
     """The sections in which only the study's jobs can tell whether a key is idle."""
+    no_accepted_risk: ClassVar[str] = "only a simulation's report judges strategies by their risk"
+    """Why its report reads no `accepted_risk`; blank if it does."""
 
     title: str = ""
     """The heading of the report."""
@@ -54,30 +56,31 @@ class Study(Choice):
         for name, section in self:
             if name not in self.judged_later:
                 refuse_idle_keys({name: section})
-
-    def idle_report_keys(self) -> dict[str, str]:
-        """Return the keys of `[report]` that its kind does not read, each with the cause."""
-        return {"accepted_risk": "only a simulation's report judges strategies by their risk"}
+        if self.report.accepted_risk and self.no_accepted_risk:
+            raise InputError(
+                f"has no effect, as {self.no_accepted_risk}", ("report", "accepted_risk")
+            )
 
     def result_names(self) -> Collection[str] | None:
         """Return the names of all that its results will hold, if those are known beforehand."""
         return None
 
     def check_report(self) -> None:
-        """Raise `InputError` now for whatever its report is sure to be unable to give."""
-        for name, cause in self.idle_report_keys().items():
-            if getattr(self.report, name):
-                raise InputError(f"has no effect, as {cause}", ("report", name))
+        """Raise `InputError` for each name in `[report]` that its results are sure to lack.
+
+        A run goes ahead in spite of them, since `--set` may well have taken a dimension away.
+        """
         direct = [(key, one) for key, one in self.report.selections() if one.table is None]
-        if direct and (known := self.result_names()) is not None:
-            errors = []
-            for key, selection in direct:
-                try:
-                    selection.check_names(known)
-                except InputError as error:
-                    errors.append(error.under("report", *key))
-            if errors:
-                raise InputError.together(errors)
+        if not direct or (known := self.result_names()) is None:
+            return
+        errors = []
+        for key, selection in direct:
+            try:
+                selection.check_names(known)
+            except InputError as error:
+                errors.append(error.under("report", *key))
+        if errors:
+            raise InputError.together(errors)
 
     def remember_given(self, table: Mapping[str, Any]) -> None:
         """Keep a digest of the file's settings, which unlike a fit is the same on any processor."""
@@ -157,7 +160,6 @@ def run_study(study: Study, execution: Execution, report: bool) -> Finished:
         execute = study.execute_for_report if report else study.execute
         code = {**execution.code, **_file_digests(study)}
         context = study.context(execution)
-        study.check_report()
         attributes = study.attributes() | context.attributes()
         results = execute(replace(execution, of_study=attributes, code=code))
         whole = study.report_of(_with_saved(results, study.report, folder.path), context)

@@ -50,6 +50,7 @@ class MixedStudy(Study):
     """Simulates several stocks that fleets catch together, or with `[tuning]` tunes their rules."""
 
     kind: ClassVar[str] = "mixed_fishery"
+    no_accepted_risk: ClassVar[str] = ""
     judged_later: ClassVar[tuple[str, ...]] = ("statistics", "procedures", "fishery")
 
     years: YearCount
@@ -156,9 +157,6 @@ class MixedStudy(Study):
             cautions=[*cautions, *self._notes],
             points=named_by_stock(self.points, values).to_dict("list") if self.points else None,
         )
-
-    def idle_report_keys(self) -> dict[str, str]:
-        return {}
 
     def result_names(self) -> Collection[str] | None:
         return None if self.tuning else names_in_results(self.job)

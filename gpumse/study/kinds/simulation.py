@@ -24,6 +24,7 @@ class SimulationStudy(StockStudy):
     """A study that simulates a stock under a procedure, or under a grid of them."""
 
     kind: ClassVar[str] = "simulation"
+    no_accepted_risk: ClassVar[str] = ""
     always_derived: ClassVar[tuple[Derivation, ...]] = (*FOR_CAUTIONS, *FOR_TABLES)
     """What is derived from the results even where no figure is drawn."""
 
@@ -59,9 +60,6 @@ class SimulationStudy(StockStudy):
             return context
         said = basis(self._builder.spec, self.operating_model(), self.procedure)
         return replace(context, description=f"{self.description}\n\n{said}".strip())
-
-    def idle_report_keys(self) -> dict[str, str]:
-        return {}
 
     def result_names(self) -> Collection[str] | None:
         job = self.reported_job()

@@ -14,12 +14,10 @@ class ReferencePointStudy(StockStudy):
     """A study that finds Fmsy, its range and Fp.05 by long stochastic runs, as EqSim does."""
 
     kind: ClassVar[str] = "reference_points"
+    no_accepted_risk: ClassVar[str] = "the points follow equilibrium.accepted_risk; set that"
     start_matters: ClassVar[bool] = False
     equilibrium: StochasticEquilibrium
     """The F targets to try, the limit, and the error in F."""
-
-    def idle_report_keys(self) -> dict[str, str]:
-        return {"accepted_risk": "the points follow from equilibrium.accepted_risk; set that"}
 
     def first_job(self) -> Job:
         return self.equilibrium.simulation(self.operating_model())
