@@ -1,3 +1,3 @@
 """The version of gpumse. It rises whenever a stored study would get other trajectories."""
 
-__version__ = "0.8.0"
+__version__ = "0.9.0"

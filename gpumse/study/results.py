@@ -22,7 +22,7 @@ from gpumse.tuning.outcome import FINALIST, labels_along, recorded_tuning
 from gpumse.tuning.space import Space
 from gpumse.version import __version__
 
-_EARLIER_RELEASES = ("0.1.0", "0.2.0", "0.3.0", "0.4.0", "0.5.0", "0.6.0", "0.7.0")
+_EARLIER_RELEASES = ("0.1.0", "0.2.0", "0.3.0", "0.4.0", "0.5.0", "0.6.0", "0.7.0", "0.8.0")
 _REDEFINED = ("f01",)
 """Variables that had another meaning in some of those releases, and so cannot check a replay."""
 _DEFINE = "define or import any rule or statistic of your own first, as it was for the run"
