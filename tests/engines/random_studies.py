@@ -336,6 +336,7 @@ def statistics(choose):
             Mean(of="fleet_catch"),
             Quantile(of="numbers", at={"age": 2}),
             Change(of="fleet_fbar", relative=True),
+            Change(of="fbar", relative=True, base_years=3),
             YearlyMean(of="biomass"),
             Quantile(of="fleet_landings"),
         ),

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from gpumse.compute import Array, Lanes
+from gpumse.compute import Array, Lanes, total
 from gpumse.ensemble.statistics.folding import Folding, further_dims
 from gpumse.errors import InputError, brief
 from gpumse.parameters import Axes, Choice, Parameter
@@ -90,11 +90,13 @@ class Outcome:
         values = self.variables[name]
         return values[self.rows] if name in self.yearly else values[None]
 
-    def steps(self, name: str) -> tuple[Array, Array]:
-        """Each year of the window that has a year before it: the values before, and its own."""
+    def steps(self, name: str, base_years: int = 1) -> tuple[Array, Array]:
+        """Each year of the window with so many years before it: their mean, and its own values."""
         values = self.variables[name]
-        first = max(self.rows.start, 1)
-        return values[first - 1 : self.rows.stop - 1], values[first : self.rows.stop]
+        first = max(self.rows.start, base_years)
+        stop = self.rows.stop
+        before = total(values[first - lag : stop - lag] for lag in range(1, base_years + 1))
+        return before / base_years if base_years > 1 else before, values[first:stop]
 
     def mean(self, values: Array) -> Array:
         """Average over the first axis, in float64."""

@@ -27,7 +27,7 @@ from gpumse.ensemble.statistics.folding import Folding
 from gpumse.ensemble.statistics.histogram import bin_count
 from gpumse.ensemble.statistics.totals import GROUPS
 from gpumse.errors import InputError, brief, section, suggest
-from gpumse.parameters import MODEL_DIMENSIONS, Axes, Parameter, Values
+from gpumse.parameters import MODEL_DIMENSIONS, Axes, Count, Parameter, Values
 from gpumse.parameters.by_name import ALONG_STOCKS
 from gpumse.variables import GAPPY, Status, Variable
 
@@ -323,10 +323,21 @@ class Change(Variability):
     size: Literal["root_mean_square", "mean_absolute", "share_of_total"] = "root_mean_square"
     """The root of the mean square of all steps, or their mean absolute value; or their absolute
     total as a share of the window's total, which no step up from almost nothing can swamp."""
+    base_years: Count = 1
+    """How many years before it a step is measured from, by their mean. With 3, a relative step in
+    Fbar is the multiplier on the usual status quo F, less 1. Years with fewer before them are left
+    out."""
 
     def check(self) -> None:
         if self.relative and self.size == "share_of_total":
             raise InputError("a share of the total is relative already", ("relative",))
+
+    def rows(self, axes: Axes) -> slice:
+        rows = super().rows(axes)
+        if rows.stop <= self.base_years:
+            cause = f"no year of the window has {self.base_years} simulated years before it"
+            raise InputError(f"{cause}; lower base_years, or end the window later")
+        return rows
 
     def unit_given(self, variables: Mapping[str, Variable]) -> str:
         is_ratio = self.relative or self.size == "share_of_total"
@@ -334,7 +345,7 @@ class Change(Variability):
 
     def tally(self, outcome: Outcome) -> Mapping[str, Array]:
         xp = outcome.lanes.xp
-        before, after = outcome.steps(self.of)
+        before, after = outcome.steps(self.of, self.base_years)
         counted = (before > 0 if self.relative else before == before) & (after == after)
         step = xp.where(counted, after - before, 0).astype(np.float64)
         if self.relative:

@@ -51,6 +51,16 @@ OTHERS = {
         s.Change(of="ssb", relative=True, size="mean_absolute", years=(3, 6)),
         lambda x: abs(steps(x) / x[:, :-1])[:, 1:].mean(),
     ),
+    "from_mean": (
+        s.Change(of="ssb", relative=True, base_years=3),
+        lambda x: np.sqrt(
+            np.mean([(x[:, y] / x[:, y - 3 : y].mean(axis=1) - 1) ** 2 for y in (3, 4, 5)])
+        ),
+    ),
+    "late_from_mean": (
+        s.Change(of="ssb", size="mean_absolute", base_years=2, years=(4, 5)),
+        lambda x: np.mean([abs(x[:, y] - (x[:, y - 1] + x[:, y - 2]) / 2) for y in (3, 4)]),
+    ),
 }
 QUANTILES = {
     "median": s.Quantile(of="ssb"),
@@ -71,7 +81,7 @@ def test_values_and_exact_errors(small_chunks, backend_name, precision, failing)
             assert found[name] == pytest.approx(of_replicate(x).mean(), rel=1e-12)
             assert found[f"{name}_se"] == pytest.approx(stats.sem(of_replicate(x) + 0.0), rel=1e-9)
         for name, (_, definition) in OTHERS.items():
-            rounding = 1e-7 if precision == 32 and name in ("step", "share") else 1e-12
+            rounding = 1e-7 if precision == 32 and isinstance(ALL[name], s.Change) else 1e-12
             np.testing.assert_allclose(found[name], definition(x), rtol=rounding)
         for name, statistic in QUANTILES.items():
             exact = np.quantile(x, statistic.probability, method="inverted_cdf")
@@ -217,6 +227,7 @@ def test_when_every_replicate_fails_only_the_failures_are_counted():
         ({"a": s.Mean(of="sbb")}, "did you mean 'ssb'"),
         ({"a": s.Mean(of="ssb", years=(0, 3))}, "not within the years 1-6"),
         ({"a": s.Change(of="ssb", years=(1, 1))}, "at least two years"),
+        ({"a": s.Change(of="ssb", years=(2, 3), base_years=3)}, "lower base_years"),
         ({"a_se": ALL["mean"], "a": ALL["mean"]}, "'a_se' cannot be used"),
         *(({name: ALL["mean"]}, "cannot be used") for name in ("ssb_band", "a/b", "a\\b", "..")),
     ],
