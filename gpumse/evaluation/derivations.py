@@ -8,8 +8,8 @@ import xarray as xr
 from gpumse.evaluation.curves import EQUILIBRIUM, OVER_TARGET, TRADE_OFF
 from gpumse.evaluation.recruitment import RECRUITMENT
 from gpumse.evaluation.strategies import Derivation, Evaluation
-from gpumse.evaluation.transition import BEST_BLEND, BREAK_EVEN, LONG_RUNS, YIELD_CURVE
-from gpumse.evaluation.variability import ERROR_SHARE
+from gpumse.evaluation.transition import BEST_BLEND, BREAK_EVEN, YIELD_CURVE
+from gpumse.evaluation.variability import ERROR_SHARE, FROM_ERRORS
 from gpumse.management.rules.multiannual_tac import MultiannualTac
 from gpumse.management.rules.transition import Transition
 from gpumse.management.simulation import Simulation
@@ -17,10 +17,10 @@ from gpumse.parameters import leaves
 from gpumse.parameters.idle import allowing_idle_keys
 
 FOR_CAUTIONS = (RECRUITMENT,)
-FOR_TABLES = (ERROR_SHARE, BEST_BLEND, BREAK_EVEN)
-_OF_ANY_RULE = (RECRUITMENT, ERROR_SHARE, EQUILIBRIUM, TRADE_OFF)
+FOR_TABLES = (ERROR_SHARE, FROM_ERRORS, BEST_BLEND, BREAK_EVEN)
+_OF_ANY_RULE = (RECRUITMENT, ERROR_SHARE, FROM_ERRORS, EQUILIBRIUM, TRADE_OFF)
 _BY_KIND_OF_RULE = {
-    Transition: (BEST_BLEND, BREAK_EVEN, YIELD_CURVE, LONG_RUNS),
+    Transition: (BEST_BLEND, BREAK_EVEN, YIELD_CURVE),
     MultiannualTac: (OVER_TARGET,),
 }
 

@@ -1,19 +1,16 @@
-"""Pelletier and Laurec's (1992) comparison of transitions, for a study of that rule."""
+"""What a study of the transition rule derives: best blends, payback and the yield curve."""
 
 import numpy as np
 import xarray as xr
 
 from gpumse.ensemble import Run, run
 from gpumse.ensemble.statistics.general import Mean, YearlyMean
-from gpumse.errors import InputError
 from gpumse.evaluation.strategies import Derivation, Evaluation
 from gpumse.evaluation.variability import variabilities
 from gpumse.management.performance.statistics import years_to_break_even
 from gpumse.management.rules.transition import Transition
 from gpumse.parameters import GridPoint, Parameter, each, leaves
 from gpumse.population.reference_points import EquilibriumCurve, ReferencePoints
-
-_LONG_YEARS = 50
 
 
 def blend_dim(evaluation: Evaluation) -> str | None:
@@ -87,7 +84,7 @@ def _break_even(evaluation: Evaluation) -> xr.Dataset | None:
 
 def _yield_curve(evaluation: Evaluation) -> xr.Dataset | None:
     """Find the yield per recruit along F, and at F0.1, at Fmax and at the F before the rule."""
-    if not (points := _featured(evaluation)):
+    if not (points := featured_transitions(evaluation)):
         return None
     stock = evaluation.case(points[0]).stock
     if stock.feedback:  # it has no one curve per recruit
@@ -112,25 +109,8 @@ def _yield_curve(evaluation: Evaluation) -> xr.Dataset | None:
     return curve[["fbar", "yield_per_recruit"]].assign(marked).assign_attrs(at=points[:1])
 
 
-def _long_runs(evaluation: Evaluation) -> xr.Dataset | None:
-    """Run the first replicate of each featured transition on, for fifty years of the rule."""
-    if not (points := _featured(evaluation)):
-        return None
-    # A cluster's driver may have no compiler; `auto` then falls back.
-    settings = Run(seed=evaluation.results.attrs["seed"], replicates=1, save=("catch", "fbar"))
-    runs = []
-    for case in map(evaluation.case, points):
-        years = max(first_year(evaluation) - case.stock.first_year + _LONG_YEARS, case.years)
-        try:
-            one = run(case.replace(years=years), settings)
-        except InputError:  # an input by year ends with the study
-            one = run(case, settings)
-        runs.append(one[["catch", "fbar"]].isel(replicate=0, drop=True))
-    joined = xr.concat(runs, "strategy", join="outer")
-    return joined.assign_coords(strategy=range(len(points))).assign_attrs(at=points)
-
-
-def _featured(evaluation: Evaluation) -> list[GridPoint]:
+def featured_transitions(evaluation: Evaluation) -> list[GridPoint]:
+    """Return the featured grid points whose rule is a transition."""
     points = evaluation.featured
     return [p for p in points if isinstance(evaluation.case(p).procedure.rule, Transition)]
 
@@ -142,4 +122,3 @@ YIELD_CURVE = Derivation(
     ("fbar", "yield_per_recruit", "point_fbar", "point_yield_per_recruit", "f", "point"),
     _yield_curve,
 )
-LONG_RUNS = Derivation("long_run", ("catch", "fbar", "strategy", "year"), _long_runs)

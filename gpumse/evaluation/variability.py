@@ -1,9 +1,13 @@
-"""How much of the variability of yield and of F is due to errors in the data."""
+"""How much of the variability of yield and of F is due to errors in the data.
+
+A study asks for this by taking such a variability over a grid that has one label without errors.
+"""
 
 from typing import Any
 
 import xarray as xr
 
+from gpumse.ensemble.differences import differences
 from gpumse.ensemble.statistics.base import jackknife_error
 from gpumse.ensemble.statistics.general import Change
 from gpumse.evaluation.strategies import Derivation, Evaluation
@@ -20,6 +24,21 @@ def variabilities(evaluation: Evaluation, of: tuple[str, ...] = ("catch", "fbar"
         for name, one in evaluation.declared.items()
         if isinstance(one, Change) and one.of in of and one.size == "root_mean_square"
     ]
+
+
+def _from_errors(evaluation: Evaluation) -> xr.Dataset | None:
+    """Find the variability with errors less that without, and its paired standard error."""
+    names = variabilities(evaluation)
+    if not names or (exact := _without_errors(evaluation)) is None:
+        return None
+    added = differences(evaluation.results, **exact).transpose(*evaluation.grid, ...)
+    meanings = {"": "Variability that errors add", "_se": "Its paired standard error"}
+    found = {}
+    for suffix, meaning in meanings.items():
+        values = added[[name + suffix for name in names]].to_dataarray("statistic")
+        values = values.assign_coords(statistic=names).transpose(..., "statistic")
+        found[f"variability{suffix}"] = evaluation.described(values, meaning)
+    return xr.Dataset(found, attrs={"at": [exact]})
 
 
 def _error_shares(evaluation: Evaluation) -> xr.Dataset | None:
@@ -67,4 +86,7 @@ def _is_exact(procedure: Procedure) -> bool:
     )
 
 
+FROM_ERRORS = Derivation(
+    "from_errors", ("variability", "variability_se", "statistic"), _from_errors
+)
 ERROR_SHARE = Derivation("error", ("share", "share_se", "statistic"), _error_shares)

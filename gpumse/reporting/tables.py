@@ -22,6 +22,12 @@ def to_frame(results: xr.Dataset, names: Sequence[str], dims: Sequence[str]) -> 
     return chosen.to_dataframe(dim_order=list(dims)).reset_index()
 
 
+def grid_frame(table: xr.Dataset, results: xr.Dataset) -> Any:
+    """Return all the variables of a table over those dimensions of a grid that it has."""
+    dims = [dim for dim in results.attrs["grid"] if dim in table.dims]
+    return to_frame(table, list(map(str, table)), dims)
+
+
 def summary_frame(results: xr.Dataset) -> Any:
     """Return a row per grid point, with each statistic that has one value there, and its error.
 

@@ -76,7 +76,7 @@ def test_a_report_is_drawn_from_the_store_without_computing_a_lane(tmp_path, mon
     assert study.report_of(results).tables()
     assert {part.title for part in study.report_of(results).parts()} >= {
         "The yield curve",
-        "Single trajectories over 50 years",
+        "Transitions",
         "The best blend by each criterion",
         "Years to regain and to repay",
         "Yield against risk",
@@ -90,7 +90,7 @@ def test_statistics_and_derived_results_have_long_names_and_units(stored):
     of_the_jackknife = {"jackknife", "bin_error", "group_size"}
     for name in results.data_vars.keys() - of_the_jackknife:
         assert {"long_name", "units"} <= results[name].attrs.keys(), name
-    for name in ("jumps", "by_year_se", "equilibrium_ssb", "long_run_catch", "trade_off_yield"):
+    for name in ("jumps", "by_year_se", "equilibrium_ssb", "trade_off_yield"):
         assert results[name].units == "kt"
     assert results.break_even_years.units == "years"
 
@@ -103,14 +103,6 @@ def test_a_criterion_is_known_by_what_it_is_and_not_by_its_name(stored):
         "jumps": (catch.diff("year") ** 2).mean(["replicate", "year"]).idxmin("blend").item(),
     }
     assert results.blend_best.to_series().to_dict() == best
-
-
-def test_the_long_run_carries_on_the_first_replicate(stored):
-    _, results = stored
-    assert json.loads(results.long_run_catch.at) == [{"blend": 0.5}]
-    assert results.long_run_year[-1] == 51
-    first = results.catch.sel(blend=0.5, replicate=0)
-    np.testing.assert_allclose(results.long_run_catch[0, :8], first, rtol=1e-8)
 
 
 def test_the_equilibrium_and_the_recruitment_ratio_have_their_closed_forms(stored):
@@ -126,9 +118,9 @@ def test_the_equilibrium_and_the_recruitment_ratio_have_their_closed_forms(store
 def test_without_a_report_nothing_is_derived_for_figures_until_a_resume_draws_them(tmp_path):
     plain = run_in(tmp_path).results.compute()
     assert "blend_best" in plain
-    assert not {"long_run_catch", "equilibrium_ssb"} & plain.keys()
+    assert not {"yield_curve_fbar", "equilibrium_ssb"} & plain.keys()
     _, for_report = stored_for_report(tmp_path, "report.feature=[{blend=1}]", resume=True)
-    assert json.loads(for_report.long_run_catch.at) == [{"blend": 1}]
+    assert json.loads(for_report.yield_curve_fbar.at) == [{"blend": 1}]
     xr.testing.assert_identical(gm.open_results(tmp_path / "out").compute(), plain)
 
 
@@ -144,7 +136,7 @@ def test_another_rule_gets_no_analysis_of_transitions(tmp_path):
     rule = 'procedure.rule={kind="constant_f", f={each=[0.1, 0.5], dimension="blend"}}'
     _, results = stored_for_report(tmp_path, rule)
     assert "equilibrium_ssb" in results
-    assert not {"blend_best", "long_run_catch", "yield_curve_fbar"} & results.keys()
+    assert not {"blend_best", "yield_curve_fbar"} & results.keys()
 
 
 def test_a_derived_result_gives_way_to_the_users_name(tmp_path):

@@ -21,7 +21,8 @@ from gpumse.reporting.simulation import (
     remarks,
     sentences,
 )
-from gpumse.reporting.transition import derived_frames
+from gpumse.reporting.transition import blend_frames
+from gpumse.reporting.variability import error_frames
 
 
 class SimulationReport(Report[Simulation]):
@@ -46,7 +47,8 @@ class SimulationReport(Report[Simulation]):
         yield from super().remarks()
 
     def tables(self) -> Mapping[str, Any]:
-        return derived_frames(self.results) | best_rule_frames(self.evaluation)
+        derived = blend_frames(self.results) | error_frames(self.results)
+        return derived | best_rule_frames(self.evaluation)
 
     def parts(self) -> Iterator[Part]:
         from gpumse.reporting.plots.simulation import simulation_parts

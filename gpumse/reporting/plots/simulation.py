@@ -17,6 +17,7 @@ from gpumse.reporting.plots.trajectories import fans, one_replicate, risk_by_yea
 from gpumse.reporting.plots.transition import along_the_blend, transitions
 from gpumse.reporting.tables import SE_CAPTION, summary_frame
 from gpumse.reporting.two_way import two_way_tables
+from gpumse.reporting.variability import error_tables
 
 
 def _equilibrium(evaluation: Evaluation) -> Iterator[Part]:
@@ -42,6 +43,7 @@ def simulation_parts(evaluation: Evaluation) -> Iterator[Part]:
         sources += [kobe]
     for source in (*sources, simulated_recruitment, _equilibrium):
         yield from source(evaluation)
+    yield from error_tables(evaluation.results)
     point = evaluation.featured[0]
     models = {dim: point[dim] for dim in evaluation.models}
     yield biology_table(evaluation.case(point).stock, models)

@@ -1,7 +1,7 @@
 """The figures and tables of transitions to a reference F, and of a grid of their blends."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -10,9 +10,9 @@ from matplotlib.figure import Figure as Drawing
 
 from gpumse.evaluation.strategies import Evaluation
 from gpumse.evaluation.transition import (
-    LONG_RUNS,
     YIELD_CURVE,
     blend_dim,
+    featured_transitions,
     first_year,
     mean_yields,
     yearly_yield,
@@ -23,8 +23,8 @@ from gpumse.reporting import words
 from gpumse.reporting.grids import spread
 from gpumse.reporting.page import Figure, Part, Table
 from gpumse.reporting.plots.shared import yield_curves
-from gpumse.reporting.plots.style import GREY, colours, legend_below, panels, year_axis
-from gpumse.reporting.transition import derived_frames, derived_tables
+from gpumse.reporting.plots.style import colours, legend_below, panels, year_axis
+from gpumse.reporting.transition import blend_frames, blend_tables
 
 _MAX_BLENDS = 6
 _MAX_LINES = 12
@@ -32,61 +32,38 @@ _DASHES = ("-", "--", ":", "-.")
 
 
 def transitions(evaluation: Evaluation) -> Iterator[Figure]:
+    """Yield the yield curve and the paths of any featured transitions."""
     if curve := YIELD_CURVE.read(evaluation.results):
         yield _yield_curve(curve)
-    if runs := LONG_RUNS.read(evaluation.results):
-        caption = "The deeper the first cut, the sooner the stock and the yield are rebuilt."
-        draw = partial(_transitions, evaluation, runs.attrs["at"])
+    if points := featured_transitions(evaluation):
+        caption = "The yield, the F and the SSB of each transition, from the year before the rule."
+        draw = partial(_transitions, evaluation, points)
         yield Figure("Transitions", draw, caption, "transitions")
-        first = first_year(evaluation)
-        title = f"Single trajectories over {int(runs['year'][-1]) - first + 1} years"
-        caption = "The first replicate, run on: every strategy meets the same recruits and errors."
-        yield Figure(title, partial(_single_trajectories, runs, first), caption, "trajectories")
 
 
 def along_the_blend(evaluation: Evaluation) -> Iterator[Part]:
-    tables = derived_tables(evaluation.results)
-    frames = derived_frames(evaluation.results)
-    dim = blend_dim(evaluation)
-    grid = evaluation.grid
-    others = [other for other in grid if other != dim]
-    if dim:
-        yield from _trade_offs(evaluation, dim, others)
-    criteria = {name: words.meaning(evaluation.statistics[name]) for name in evaluation.declared}
-    if best := tables.get("best_blend"):
-        if others:
-            best = best[variabilities(evaluation) or list(map(str, best))]
-            title = f"The best blend against {words.dimension(others[0])}"
-            caption = (
-                "The higher the best blend, the slower the move away from the status quo should be."
-            )
-            draw = partial(_best, best, str(dim), others, criteria)
-            yield Figure(title, draw, caption, "best_blend")
-        caption = "The most yield, or the least variability. Minima are often flat."
-        frame = frames["best_blend"]
+    """Yield the trade-offs, the best blends and the payback of any grid of blends."""
+    if (dim := blend_dim(evaluation)) is None:
+        return
+    others = [other for other in evaluation.grid if other != dim]
+    yield from _trade_offs(evaluation, dim, others)
+    frames = blend_frames(evaluation.results)
+    if (frame := frames.get("best_blend")) is not None:
         title = "The best blend by each criterion"
+        caption = "The blend with the most yield, or the least variability. A minimum may be flat."
+        criteria = {name: words.meaning(evaluation.results[name]) for name in evaluation.declared}
         yield Table(title, frame, caption, list(frame), headings=criteria, name="best_blend")
-    if payback := tables.get("payback"):
+    if payback := blend_tables(evaluation.results).get("payback"):
         caption = (
             "Years until the mean yield is back at that of the year before the rule, or of the "
             "status quo, and until the shortfall is made good. A gap means not within the run."
         )
         title = "Years to regain and to repay"
         measures = {str(name): words.dimension_label(str(name)) for name in payback}
-        draw = partial(_lines, payback, str(dim), others, measures, "Years")
-        yield Figure(title, draw, caption, "payback")
+        yield Figure(title, partial(_payback, payback, dim, others), caption, "payback")
         title += ", in numbers"
-        yield Table(title, frames["payback"], caption, grid, headings=measures, name="payback")
-    if shares := tables.get("error_share"):
-        caption = "One less the variability with exact data, as a share of that with errors."
-        title = "The share of variability due to errors"
-        if dim:
-            shares = shares[variabilities(evaluation)]
-            draw = partial(_lines, shares, dim, others, criteria, "Share due to errors")
-            yield Figure(title, draw, caption, "error_share")
-        title += ", in numbers"
-        frame = frames["error_share"]
-        yield Table(title, frame, caption, grid, headings=criteria, name="error_share")
+        frame = frames["payback"]
+        yield Table(title, frame, caption, evaluation.grid, headings=measures, name="payback")
 
 
 def _yield_curve(curve: xr.Dataset) -> Figure:
@@ -94,7 +71,7 @@ def _yield_curve(curve: xr.Dataset) -> Figure:
     points = xr.Dataset({name: curve[f"point_{name}"] for name in pair}).dropna("point")
     labels = [f"{name}: {words.number(f)}" for name, f in points["fbar"].to_series().items()]
     draw = partial(yield_curves, curve, [pair], points.assign_coords(point=labels))
-    caption = "The transition leads from the present F along this curve to the reference F."
+    caption = "The yield per recruit at each constant F, with the F before the rule marked."
     return Figure("The yield curve", draw, caption, "yield_curve")
 
 
@@ -117,19 +94,6 @@ def _transitions(evaluation: Evaluation, points: list[GridPoint]) -> Drawing:
             axis.plot(values["year"], values.sel(point), color=colour, label=name or None)
         year_axis(axis, label)
     legend_below(drawing, axes[0], title=title or None)
-    return drawing
-
-
-def _single_trajectories(runs: xr.Dataset, first: int) -> Drawing:
-    drawing, axes = panels(2, columns=1, height=2.2, sharex=True)
-    runs = runs.sel(year=slice(first - 1, None))
-    points = runs.attrs["at"]
-    for axis, name in zip(axes, ("catch", "fbar"), strict=True):
-        for one, point, colour in zip(runs[name], points, colours(len(points)), strict=True):
-            axis.plot(one["year"], one, color=colour, label=words.point(point) or None)
-        axis.axvline(first, color=GREY, lw=1)
-        year_axis(axis, words.axis_label(runs[name]))
-    legend_below(drawing, axes[0])
     return drawing
 
 
@@ -177,32 +141,14 @@ def _curves(statistics: xr.Dataset, pairs: list[tuple[str, str]], others: list[s
     return drawing
 
 
-def _best(best: xr.Dataset, dim: str, others: list[str], titles: Mapping[str, str]) -> Drawing:
-    """Along the first of the other dimensions, with a line for each label of the rest."""
-    along, *rest = others
-    names = list(map(str, best))
-    drawing, axes = panels(len(names), columns=4, height=2.5, sharey=True)
-    labels = best.indexes[along].tolist()
-    x = labels if best[along].dtype.kind in "iuf" else list(map(words.spoken, labels))
-    for axis, name in zip(axes, names, strict=True):
-        for point, look in _looks(best, rest):
-            axis.plot(x, best[name].sel(point).values, marker="o", ms=4, **look)
-        axis.set(title=titles[name], xlabel=words.dimension_label(along))
-    axes[0].set_ylabel(f"Best {words.dimension(dim)}")
-    legend_below(drawing, axes[0])
-    return drawing
-
-
-def _lines(
-    table: xr.Dataset, dim: str, others: list[str], titles: Mapping[str, str], label: str
-) -> Drawing:
+def _payback(table: xr.Dataset, dim: str, others: list[str]) -> Drawing:
     names = list(map(str, table))
     table = table.sortby(dim)
     drawing, axes = panels(len(names), columns=2, height=2.5, sharex=True)
     for axis, name in zip(axes, names, strict=True):
         for point, look in _looks(table, others):
             axis.plot(table[dim].values, table[name].sel(point).values, marker=".", **look)
-        axis.set(title=titles[name], xlabel=words.dimension_label(dim), ylabel=label)
-        axis.set_ylim(bottom=min(0, axis.get_ylim()[0]))
+        axis.set(title=words.dimension_label(name), xlabel=words.dimension_label(dim))
+        axis.set(ylabel="Years", ylim=(0, None))
     legend_below(drawing, axes[0])
     return drawing
