@@ -1,14 +1,17 @@
 """The `[report]` section."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated
 
 from pydantic import Field
 
-from gpumse.errors import InputError, Key
-from gpumse.evaluation.questions import Query, Question
-from gpumse.evaluation.selection import LISTED, SUMMARY, Label, Names, Selection
+from gpumse.errors import InputError, Key, section
+from gpumse.evaluation.contrasts import contrasts
+from gpumse.evaluation.questions import Answer, Query, Question
+from gpumse.evaluation.selection import LISTED, SUMMARY, Label, Names, ResultTables, Selection
 from gpumse.parameters import Spec
+from gpumse.reporting.page import unused
 
 
 class ReportTable(Query):
@@ -20,10 +23,40 @@ class ReportTable(Query):
     """How to read it."""
     across: str | None = None
     """A dimension whose labels become columns; by default every dimension runs down."""
+    between: dict[str, dict[str, Label]] = {}  # noqa: RUF012 (pydantic copies it)
+    """Strategies by name, as in `{ fast = { f = 0.2 }, slow = { f = 0.5 } }`. The table then gives
+    each less every later one, with paired standard errors. By default it gives no differences."""
+
+    def check(self) -> None:
+        super().check()
+        if not self.between:
+            return
+        first, *others = (set(point) for point in self.between.values())
+        if not first or not others or any(dims != first for dims in others):
+            cure = "give two or more, each by its labels along the same dimensions"
+            raise InputError(f"needs strategies to compare; {cure}", ("between",))
+        if self.table is not None:
+            raise InputError("compares the statistics only; leave out table", ("between",))
+        for dim in first & self._columns_read().keys():
+            raise InputError(f"cannot name {dim}, which between sets", (self._columns_read()[dim],))
 
     def columns(self) -> dict[str, str]:
         """Return the name of each column that it reads, with the key that names it."""
+        compared = (dim for point in self.between.values() for dim in point)
+        return self._columns_read() | dict.fromkeys(compared, "between")
+
+    def _columns_read(self) -> dict[str, str]:
         return super().columns() | ({self.across: "across"} if self.across else {})
+
+    def answer(self, source: ResultTables) -> Answer:
+        """Return its rows, which are differences if it is `between` strategies."""
+        if not self.between:
+            return super().answer(source)
+        name = unused("difference", set(map(str, source.results.variables)))
+        with section("between"):
+            frames = {name: contrasts(source.results, self.between, name)}
+        plain = self.replace(between={}, table=name, for_each=(name, *self.for_each))
+        return plain.answer(replace(source, frames=frames))
 
 
 class Chart(Selection):
