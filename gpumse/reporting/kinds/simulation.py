@@ -22,7 +22,7 @@ from gpumse.reporting.simulation import (
     sentences,
 )
 from gpumse.reporting.transition import blend_frames
-from gpumse.reporting.variability import error_frames
+from gpumse.reporting.variability import error_frames, error_headings
 
 
 class SimulationReport(Report[Simulation]):
@@ -36,6 +36,9 @@ class SimulationReport(Report[Simulation]):
 
     def models(self) -> Collection[str]:
         return self.evaluation.models
+
+    def headings(self) -> Mapping[str, str]:
+        return error_headings(self.results)
 
     def findings(self) -> Conclusions:
         evaluation = self.evaluation
