@@ -12,18 +12,23 @@ from gpumse.reporting.tables import SE_CAPTION, grid_frame
 
 
 def error_frames(results: xr.Dataset) -> dict[str, Any]:
-    """Return each table of the variability due to errors, by the name of its file."""
-    tables = {}
+    """Return each table of the variability due to errors, by the name of its file.
+
+    The first is of the last label with errors alone, so it has one row for each strategy.
+    """
+    frames = {}
     if added := FROM_ERRORS.read(results):
         (dim,) = added.attrs["at"][0]
         every = _columns(added, "variability", _brief_names(added, results))
-        tables["variability_from_errors"] = every.isel({dim: [-1]})
+        last = grid_frame(every.isel({dim: -1}), results)
+        last.insert(len(every.dims) - 1, dim, every.indexes[dim][-1])
+        frames["variability_from_errors"] = last
         if every.sizes[dim] > 1:
-            tables["variability_from_each_error"] = every
+            frames["variability_from_each_error"] = grid_frame(every, results)
     if shares := ERROR_SHARE.read(results):
         names = {name: name for name in shares["statistic"].values.tolist()}
-        tables["error_share"] = _columns(shares, "share", names)
-    return {name: grid_frame(table, results) for name, table in tables.items()}
+        frames["error_share"] = grid_frame(_columns(shares, "share", names), results)
+    return frames
 
 
 def error_headings(results: xr.Dataset) -> dict[str, str]:

@@ -105,6 +105,19 @@ def test_a_criterion_is_known_by_what_it_is_and_not_by_its_name(stored):
     assert results.blend_best.to_series().to_dict() == best
 
 
+def test_payback_is_against_the_first_yield_and_against_the_status_quo(stored):
+    study, results = stored
+    payback = study.report_of(results).tables()["payback"].set_index("blend").loc[0]
+    mean = results.catch.mean("replicate")
+    cut = mean.sel(blend=0)
+    for suffix, baseline in (("", cut.sel(year=1)), ("_against_status_quo", mean.sel(blend=1))):
+        gain = (cut - baseline).sel(year=slice(2, None)).values
+        for measure, balance in (("regain", gain), ("repay", gain.cumsum())):
+            year = np.argmax(balance >= 0) + 1 if (balance >= 0).any() else np.nan
+            np.testing.assert_equal(np.ceil(payback[f"years_to_{measure}{suffix}"]), year)
+    assert payback.years_to_regain > 1
+
+
 def test_the_equilibrium_and_the_recruitment_ratio_have_their_closed_forms(stored):
     _, results = stored
     alive = np.exp(-0.2 - results.equilibrium_f)

@@ -57,7 +57,7 @@ def test_the_difference_and_the_share_with_their_paired_errors():
 
 def test_a_column_keeps_its_full_name_where_a_dimension_has_the_brief_one():
     tables = gm.tables(simulate({"none": 0, "some": 0.2}, dim="f"))
-    columns = ["errors", "f", "yield", "yield_se", "f_variability", "f_variability_se"]
+    columns = ["f", "errors", "yield", "yield_se", "f_variability", "f_variability_se"]
     assert list(tables["variability_from_errors"]) == columns
     assert "variability_from_each_error" not in tables
 

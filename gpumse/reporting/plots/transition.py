@@ -84,7 +84,10 @@ def _transitions(evaluation: Evaluation, points: list[GridPoint]) -> Drawing:
         lines = {words.point({dim: pick}): {**points[0], dim: pick} for pick in picks}
         title = words.point({other: label for other, label in points[0].items() if other != dim})
     bands = (results[f"{name}_band"] for name in ("catch", "fbar", "ssb"))
-    series = [(f"Median {words.axis_label(band)}", band.sel(quantile=0.5)) for band in bands]
+    series = [
+        (words.with_unit(f"Median {words.phrase(band)}", band.units), band.sel(quantile=0.5))
+        for band in bands
+    ]
     if (mean := yearly_yield(evaluation)) is not None:
         series[0] = words.with_unit("Mean yield", mean.attrs["units"]), mean
     drawing, axes = panels(3, height=3)
