@@ -5,8 +5,7 @@ from gpumse.parameters import Grid
 from gpumse.resources import EXAMPLES
 from gpumse.study.file import read_study
 
-STUDY = EXAMPLES / "north_sea_cod.toml"
-JOB = read_study(STUDY).job
+JOB = read_study(EXAMPLES / "north_sea_cod.toml").job
 
 
 def simulate(level, blends=None, reference="fmax", job=JOB, **options):
