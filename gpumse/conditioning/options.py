@@ -6,11 +6,11 @@ from pydantic import BeforeValidator, Field, StrictBool
 
 from gpumse.assessment.stock_recruit import CurveName
 from gpumse.errors import InputError
-from gpumse.parameters import Count, LogSd, NonNegative, Parameter, Positive, Spec, Values, Whole
+from gpumse.parameters import Count, NonNegative, Parameter, Positive, Spec, Values, Whole
 from gpumse.parameters.idle import IdleKeys
 from gpumse.population.biology import PlusGroup, Scale
 from gpumse.population.feedback import Feedback
-from gpumse.population.noise import Noise
+from gpumse.population.noise import LogSdByYear, Noise
 
 Span = tuple[Whole, Whole]
 
@@ -60,8 +60,9 @@ class RecruitmentOptions(Spec):
     """
     block: Count = 1
     """The length, in fitted years, of the runs in which residuals are resampled."""
-    sigma: LogSd | None = None
-    """The marginal SD of lognormal residuals, in logs. By default it is fitted."""
+    sigma: LogSdByYear | None = None
+    """The marginal SD of lognormal residuals, in logs, which may differ by simulated year. By
+    default it is fitted."""
     rho: Annotated[Parameter, Values(above=-1, below=1)] | None = None
     """The correlation of lognormal residuals from year to year. By default it is fitted."""
     clip: Positive | None = None
@@ -70,7 +71,8 @@ class RecruitmentOptions(Spec):
     """What the curve stands for. The fitted one is the median, with no mean correction.
 
     "mean" raises it to the mean for forecasts and equilibria. Simulated recruits stay the same, or
-    with `residuals = "none"` rise with it.
+    with `residuals = "none"` rise with it. Under a `sigma` by year it is the mean of those years,
+    and every year's recruits have that mean.
     """
     multiplier: NonNegative | None = None
     """A factor on future recruitment, unknown to the manager. By default there is none."""

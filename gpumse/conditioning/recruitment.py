@@ -149,6 +149,7 @@ class FittedRecruitment:
             return ResampledResiduals(residuals=residuals, block=options.block), mean
         sigma = options.sigma.array if options.sigma else self.fit["sigma"]
         mean = ufuncs.exp(log_mean(sigma, options.clip and options.clip.array))
+        mean = mean.mean("year") if "year" in mean.dims else mean
         if options.residuals == "none":
             return None, mean
         up_to_date = self.recruits["year"][-1] == self.past.years[-1]

@@ -11,7 +11,7 @@ from gpumse.compute import Lanes, get_backend
 from gpumse.conditioning.points import past_series
 from gpumse.conditioning.stock import Conditioned
 from gpumse.evaluation.strategies import Derivation, Evaluation
-from gpumse.parameters import Grid
+from gpumse.parameters import Grid, Parameter
 from gpumse.population.noise import Lognormal
 from gpumse.population.stock import Stock
 from gpumse.variables import Variable
@@ -108,7 +108,12 @@ def typical(values: xr.DataArray) -> xr.DataArray:
 def _modelled(stock: Stock, parents: NDArray[Any]) -> NDArray[Any]:
     """Draw recruits by (year, draw), without the future's multiplier or memory of the last year."""
     noise = stock.recruitment.noise
-    noise = noise.replace(previous=None) if isinstance(noise, Lognormal) else noise
+    if isinstance(noise, Lognormal):
+        sigma = noise.sigma
+        if "year" in sigma.dims:  # that of the first year is nearest to the past
+            first = sigma.positions("year", [stock.first_year]) if sigma.labels("year") else [0]
+            sigma = Parameter(sigma.array.isel(year=first[0], drop=True))
+        noise = noise.replace(sigma=sigma, previous=None)
     recruitment = stock.recruitment.replace(noise=noise, multiplier=None, multiplier_years=None)
     replicates = np.array(Grid.of(recruitment).replicates or range(_REPLICATES))[:_REPLICATES]
     lanes = Lanes(get_backend("numpy"), {"year": range(len(parents))}, {}, replicates, seed=1)

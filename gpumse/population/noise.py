@@ -3,16 +3,23 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
-from gpumse.compute import Array, Kernel, Lanes, Reals
+from gpumse.compute import Array, Kernel, Lanes, Reals, YearTable
+from gpumse.compute.joining import stack
 from gpumse.errors import InputError
-from gpumse.parameters import MAX_LOG_SD, Choice, Count, LogSd, Parameter, Positive, Share, Values
+from gpumse.parameters import MAX_LOG_SD, Choice, Count, Parameter, Positive, Share, Values
 
 Innovations = Callable[[int], Array]
 """A year's standard normals over (row, lane), which may be correlated with another noise's."""
+LogSdByYear = Annotated[Parameter, Values(over=("year",), least=0, most=MAX_LOG_SD)]
+_LogSdAtAge = Annotated[Parameter, Values(over=("age", "year"), least=0, most=MAX_LOG_SD)]
+
+_YEARS_BEYOND = 10
+"""A plan and an index of recruits draw for a few years after the last."""
 
 
 class Noise(Choice):
@@ -67,9 +74,8 @@ class Autoregression(NamedTuple):
 
     stream: Stream
     innovations: Innovations
-    constants: dict[str, Array]
-    marginal: Array
-    innovation: Array
+    settings: Callable[[int], dict[str, Array]]
+    """For a year, the kernel's settings and the `marginal` SD."""
     error: Array
     """The e of the `last_year`."""
     last_year: int | None
@@ -80,14 +86,15 @@ class Lognormal(Noise):
     """A multiplier exp(e), where e[y] = `rho` e[y - 1] + a normal innovation."""
 
     kind: ClassVar[str] = "lognormal"
-    sigma: LogSd
-    """The SD of e, or of its innovation if `sigma_of` says so."""
+    sigma: LogSdByYear
+    """The SD of e, or of its innovation if `sigma_of` says so. It may differ by year. A marginal
+    SD then holds at once, and `rho` stays the correlation; that of an innovation builds up."""
     rho: Annotated[Parameter, Values(above=-1, below=1)] = Parameter(0)
     """The autocorrelation of e from one year to the next."""
     sigma_of: Literal["marginal", "innovation"] = "marginal"
     """Whether `sigma` is the "marginal" SD of e, or that of its "innovation"."""
     centre: Literal["mean", "median"] = "mean"
-    """Whether the multiplier's "mean" or its "median" is 1."""
+    """Whether the multiplier's "mean" or its "median" is 1, in every year."""
     clip: Positive | None = None
     """Holds e within so many marginal SDs; by default it is not held. The mean or median stays
     1."""
@@ -101,11 +108,46 @@ class Lognormal(Noise):
         if innovations is None:
             lanes = lanes.narrowed(self.sigma, self.rho, self.clip, self.previous)
         drawn = innovations or (lambda year: lanes.normal(stream, year, math.prod(shape)))
-        xp = lanes.xp
-        sigma = lanes.take(self.sigma)
+        error = lanes.take(self.previous or Parameter(0))[None]
+        last_year = None if self.previous is None else lanes.axes["year"][0] - 1
+        return Autoregression(source, drawn, self._settings(lanes), error, last_year)
+
+    def _settings(self, lanes: Lanes) -> Callable[[int], dict[str, Array]]:
         rho = lanes.take(self.rho)
-        fresh = xp.sqrt(1 - rho * rho)
-        marginal = sigma if self.sigma_of == "marginal" else sigma / fresh
+        fresh = lanes.xp.sqrt(1 - rho * rho)
+        if "year" not in self.sigma.dims:
+            sigma = lanes.take(self.sigma)
+            marginal = sigma if self.sigma_of == "marginal" else sigma / fresh
+            settings = {"rho": rho, "innovation": marginal * fresh}
+            settings |= self._centred(lanes, marginal)
+            return lambda year: settings
+        years, sigma = _in_every_year(self.sigma, lanes)
+        xp = lanes.xp
+        if self.sigma_of == "marginal":
+            # Last year's e is rescaled to this year's SD. After an SD of 0 the series starts anew.
+            before = xp.concatenate([sigma[:1], sigma[:-1]])
+            carried = rho * xp.where(before > 0, sigma / xp.where(before > 0, before, 1), 0)
+            settings = {"rho": carried, "innovation": xp.where(before > 0, sigma * fresh, sigma)}
+            marginal = sigma
+        else:
+            variances = [(sigma[0] / fresh) ** 2]
+            for sd in sigma[1:]:
+                variances.append(rho * rho * variances[-1] + sd * sd)
+            settings = {"rho": rho, "innovation": sigma}
+            marginal = xp.sqrt(stack(xp, variances))
+        settings |= self._centred(lanes, marginal)
+
+        def of_year(year: int) -> dict[str, Array]:
+            row = min(max(year - years.start, 0), len(years) - 1)
+            return {
+                name: lanes.of_this_year(values[row]) if values.ndim == 2 else values
+                for name, values in settings.items()
+            }
+
+        return of_year
+
+    def _centred(self, lanes: Lanes, marginal: Array) -> dict[str, Array]:
+        """Return a `marginal` SD, how far e may `reach`, and the `shift` that centres exp(e)."""
         shift = lanes.backend.full(1, 0)
         reach = lanes.backend.full(1, np.inf)
         if self.clip is not None:
@@ -114,27 +156,36 @@ class Lognormal(Noise):
             clip = self.clip and lanes.on_host(self.clip)
             sd = marginal if clip is None else lanes.backend.to_host(marginal).astype(float)
             shift = lanes.backend.asarray(log_mean(sd, clip))
-        constants = {"rho": rho, "reach": reach, "shift": shift}
-        error = lanes.take(self.previous or Parameter(0))[None]
-        last_year = None if self.previous is None else lanes.axes["year"][0] - 1
-        return Autoregression(
-            source, drawn, constants, marginal, marginal * fresh, error, last_year
-        )
+        return {"marginal": marginal, "reach": reach, "shift": shift}
 
     def step(self, state: Autoregression, year: int) -> tuple[Autoregression, Array]:
         lanes, _, shape = state.stream
         first = year
         if state.last_year is not None and state.last_year < year - 1 and self.rho.values.any():
             first = state.last_year + 1  # through years that needed no draw, as of given recruits
-        scale = state.marginal if state.last_year is None else state.innovation
         error = state.error
         for passed in range(first, year + 1):
+            settings = dict(state.settings(passed))
+            marginal = settings.pop("marginal")
+            if state.last_year is None:
+                settings["innovation"] = marginal
             normal = state.innovations(passed)
             error, multiplier = lanes.backend.launch(
-                LOGNORMAL, normal=normal, last=error, innovation=scale, **state.constants
+                LOGNORMAL, normal=normal, last=error, **settings
             )
         multiplier = lanes.spread(lanes.widened(multiplier)).reshape(*shape, lanes.size)
         return state._replace(error=error, last_year=year), multiplier
+
+
+def _in_every_year(sigma: Parameter, lanes: Lanes) -> tuple[range, Array]:
+    """Return consecutive years round those of a `sigma`, and its nearest value in each of them."""
+    known = lanes.axes["year"]
+    # A plain list for a plan's own noise leaves out the years before the plan.
+    labels = sigma.labels("year") or known[-sigma.array.sizes["year"] :]
+    years = range(min(labels[0], known[0]), max(labels[-1], known[-1]) + _YEARS_BEYOND + 1)
+    given = replace(lanes, axes={"year": labels}).on_host(sigma, "year")
+    rows = np.searchsorted(labels, years).clip(max=len(labels) - 1)
+    return years, lanes.backend.asarray(given[rows])
 
 
 def scan(
@@ -192,16 +243,17 @@ class ProcessError(Noise):
     """
 
     kind: ClassVar[str] = "process_error"
-    sigma: Annotated[Parameter, Values(over=("age",), least=0, most=MAX_LOG_SD)]
-    """The SD of e, at the age that the survivors reach."""
+    sigma: _LogSdAtAge
+    """The SD of e, at the age that the survivors reach. It may differ by the year in which they
+    do."""
 
-    def init(self, lanes: Lanes, stream: str, *shape: int) -> tuple[Stream, Array]:
+    def init(self, lanes: Lanes, stream: str, *shape: int) -> tuple[Stream, YearTable]:
         _check_by_age(self, lanes, shape)
-        return Stream(lanes, stream, shape), lanes.take(self.sigma, "age")
+        return Stream(lanes, stream, shape), lanes.by_year(self.sigma, "age")
 
-    def step(self, state: tuple[Stream, Array], year: int) -> tuple[Any, Array]:
+    def step(self, state: tuple[Stream, YearTable], year: int) -> tuple[Any, Array]:
         (lanes, name, shape), sigma = state
-        return state, lanes.xp.exp(sigma * lanes.normal(name, year, *shape))
+        return state, lanes.xp.exp(sigma(year) * lanes.normal(name, year, *shape))
 
 
 class AssessmentError(Noise):
@@ -212,20 +264,21 @@ class AssessmentError(Noise):
     """
 
     kind: ClassVar[str] = "assessment_error"
-    sigma: Annotated[Parameter, Values(over=("age",), least=0, most=MAX_LOG_SD)]
-    """The SD of e, at age."""
+    sigma: _LogSdAtAge
+    """The SD of e, at age. It may differ by year."""
     correlation: Share
     """The correlation of e between any two ages."""
 
-    def init(self, lanes: Lanes, stream: str, *shape: int) -> tuple[Stream, Array, Array]:
+    def init(self, lanes: Lanes, stream: str, *shape: int) -> tuple[Stream, YearTable, Array]:
         _check_by_age(self, lanes, shape)
-        sigma = lanes.take(self.sigma, "age")
-        correlation = lanes.take(self.correlation)
-        shared = sigma * lanes.xp.sqrt(correlation)
-        return Stream(lanes, stream, shape), shared, sigma * lanes.xp.sqrt(1 - correlation)
+        sigma = lanes.by_year(self.sigma, "age")
+        return Stream(lanes, stream, shape), sigma, lanes.take(self.correlation)
 
-    def step(self, state: tuple[Stream, Array, Array], year: int) -> tuple[Any, Array]:
-        (lanes, name, shape), shared, own = state
+    def step(self, state: tuple[Stream, YearTable, Array], year: int) -> tuple[Any, Array]:
+        (lanes, name, shape), by_year, correlation = state
+        sigma = by_year(year)
+        shared = sigma * lanes.xp.sqrt(correlation)
+        own = sigma * lanes.xp.sqrt(1 - correlation)
         error = shared * lanes.normal(f"{name} of all ages", year, 1)
         return state, lanes.xp.exp(error + own * lanes.normal(name, year, *shape))
 

@@ -114,6 +114,19 @@ def test_a_source_with_next_years_numbers_starts_from_them():
     np.testing.assert_allclose(result.numbers.sel(year=2020, replicate=1), [50, 40, 30, 20, 10])
 
 
+def test_a_sigma_by_year_leaves_one_curve_that_is_every_years_mean():
+    sigma = np.array([0.2, 0.2, 0.6, 0.6, 0.6])
+    median, mean = (
+        conditioned(recruitment={"sigma": sigma, "rho": 0, "centre": centre})
+        for centre in ("median", "mean")
+    )
+    level = PLATEAU * np.exp(sigma**2 / 2).mean()
+    assert float(median.recruitment.curve.a) == pytest.approx(PLATEAU)
+    recruits = simulated(mean, f=0, replicates=20_000).recruits[:, 2:]
+    np.testing.assert_allclose(recruits.mean("replicate"), level, 0.02)
+    np.testing.assert_allclose(np.log(recruits).std("replicate"), sigma[2:], 0.02)
+
+
 def test_years_that_are_left_out_have_no_say():
     spoilt = EXACT.copy(deep=True)
     spoilt.numbers[[2, 12], 0] *= 50
