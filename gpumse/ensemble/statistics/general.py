@@ -183,11 +183,13 @@ class Threshold(OfVariable):
         found = self._compared(outcome)
         return found.any(axis=1) if self.of_any else found
 
+    def _limit(self, outcome: Outcome) -> Array:
+        limit = outcome.take(self.limit)
+        return limit * outcome[self.relative_to] if self.relative_to else limit
+
     def _compared(self, outcome: Outcome) -> Array:
         values = outcome[self.of]
-        limit = outcome.take(self.limit)
-        if self.relative_to:
-            limit = limit * outcome[self.relative_to]
+        limit = self._limit(outcome)
         match self.side:
             case "below":
                 return values < lowered(limit)
@@ -251,6 +253,36 @@ class WorstProbability(YearlyProbability):
         """Return the worst year's binomial error, which is not zero where two years tie."""
         worst = self.value(means)
         return np.asarray(np.sqrt(worst * (1 - worst) / (count - 1)))
+
+
+class Severity(Threshold):
+    """How far a variable is beyond a limit, on average over the replicate-years in which it is.
+
+    Times the probability, it gives the mean shortfall of all. It is NaN if none is beyond.
+    """
+
+    kind: ClassVar[str] = "severity"
+    unit: ClassVar[str] = ""
+
+    def check(self) -> None:
+        if self.of_any:
+            raise InputError("has no one limit to be measured from; remove this", ("of_any",))
+
+    def tally(self, outcome: Outcome) -> Mapping[str, Array]:
+        beyond = self.beyond(outcome)
+        distance = outcome.lanes.xp.where(beyond, abs(outcome[self.of] - self._limit(outcome)), 0)
+        found = {"distance": distance, "beyond": beyond}
+        return found if self.dims else {name: outcome.mean(one) for name, one in found.items()}
+
+    def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
+        return np.where(means["beyond"] > 0, means["distance"] / means["beyond"], np.nan)
+
+
+class YearlySeverity(Severity):
+    """How far a variable is beyond a limit in each year, on average where it is."""
+
+    kind: ClassVar[str] = "yearly_severity"
+    dims: ClassVar[tuple[str, ...]] = ("year",)
 
 
 class YearlyMean(OfVariable):

@@ -41,6 +41,7 @@ def test_every_named_statistic_against_its_definition():
             "prob1": (ssb < 14_000).mean(),
             "prob2": (ssb < 14_000).any(axis=1).mean(),
             "prob3": (ssb < 14_000).mean(axis=0).max(),
+            "severity": (14_000 - ssb[ssb < 14_000]).mean(),
             "median_catch": np.median(catch),
             "median_ssb": np.median(ssb),
             "mean_fbar": f.mean(),
