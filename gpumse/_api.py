@@ -91,6 +91,7 @@ from gpumse.population.curves import Resampled as Resampled
 from gpumse.population.curves import Ricker as Ricker
 from gpumse.population.curves import Shepherd as Shepherd
 from gpumse.population.feedback import biology as biology
+from gpumse.population.fleets import AbundanceEffect as AbundanceEffect
 from gpumse.population.fleets import Fishery as Fishery
 from gpumse.population.fleets import Predation as Predation
 from gpumse.population.mixed.fishery import MixedFishery as MixedFishery

@@ -2,7 +2,7 @@
 
 import functools
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Unpack
 
@@ -12,7 +12,7 @@ import xarray as xr
 from gpumse.compute import Lanes, get_backend
 from gpumse.ensemble import Run, RunOptions, read_options, run, takes_run_options
 from gpumse.ensemble.statistics.general import YearlyMean
-from gpumse.errors import InputError, brief
+from gpumse.errors import InputError, brief, section
 from gpumse.management.mixed_simulation import MixedSimulation
 from gpumse.management.performance.catalogue import Performance
 from gpumse.management.performance.statistics import TargetMissed
@@ -20,11 +20,11 @@ from gpumse.management.procedure import Procedure
 from gpumse.management.rules.base import ConstantCatch, ConstantF
 from gpumse.parameters import Grid, GridPoint, Parameter, Positive, Spec, to_data
 from gpumse.parameters.idle import IdleKeys, allowing_idle_keys
-from gpumse.parameters.tree import with_parameters
+from gpumse.parameters.tree import leaves, with_parameters
 from gpumse.planning.cautions import described
 from gpumse.planning.constraints import TOLERANCE
 from gpumse.planning.job import Planning, planning_of
-from gpumse.planning.plan_model import MIN_F, PlanModel
+from gpumse.planning.plan_model import MIN_F, OwnBycatch, Pattern, PlanModel, fleet_of
 from gpumse.planning.spec import Rebuilding
 from gpumse.planning.tables import fixed_f
 from gpumse.population.mixed.correlation import RecruitmentCorrelation
@@ -34,7 +34,7 @@ from gpumse.population.noise import Noise
 from gpumse.population.stock import Stock
 
 _OWN_TO_A_PLAN = (
-    *("predation", "recruit_classes", "foresight"),
+    *("predation", "recruit_classes", "foresight", "bycatch_noise"),
     *("start_bias", "implementation_bias", "implementation_noise"),
 )
 
@@ -62,7 +62,7 @@ class Following(Spec):
             yield ("capacity",), 'on the planned effort; set behaviour = "min"'
 
 
-def check_can_follow(planning: Planning) -> None:
+def check_can_follow(planning: Planning, following: Following) -> None:
     """Raise `InputError` if any case of a plan has something that the closed loop lacks."""
     for case in planning.grid().cases(planning):
         for name in _OWN_TO_A_PLAN:
@@ -72,11 +72,16 @@ def check_can_follow(planning: Planning) -> None:
         for name, stock in case.named_stocks.items():
             if not isinstance(stock, Stock):
                 raise InputError("has no ages, which the closed loop needs", ("stocks", name))
+        for key, leaf in leaves(following, ("following",)):
+            if isinstance(leaf, Parameter) and "year" in leaf.dims:
+                years = case.planned if leaf.labels("year") else case.axes()["year"]
+                with section(*key):
+                    leaf.positions("year", years)
 
 
 def following_job(planning: Planning, planned: xr.Dataset, following: Following) -> MixedSimulation:
     """Return the simulation in which every plan of some results is followed."""
-    check_can_follow(planning)
+    check_can_follow(planning, following)
     _check_is_of(planning, planned)
     both: Any = planning, following
     whole = Grid.of(both)
@@ -241,34 +246,47 @@ class _Followed:
         values = planned.reset_coords(drop=True).reindex(year=list(self._years), method="ffill")
         return values.fillna(0).clip(min=0)
 
-    def _per_f(self, stock: str, pattern: int | None) -> xr.DataArray:
+    def _per_f(self, stock: str, pattern: Pattern) -> xr.DataArray:
         """Return the multiplier on a selectivity that makes an F of 1, on the plan's scale."""
         unit = self._model.stocks[stock].f_per_effort(pattern)
         rows = np.broadcast_to(unit, (len(self._model.years), unit.shape[-1]))
         return self._by_year(1 / np.maximum(rows, MIN_F))
 
-    def _gear(self, stock: str, pattern: int | None) -> dict[str, Any]:
+    def _gear(self, stock: str, pattern: Pattern) -> dict[str, Any]:
         gears = self._model.stocks[stock].outset.lanes.axes["fleet"]
-        return {} if pattern is None else {stock: gears[pattern]}
+        fleet = fleet_of(pattern)
+        return {} if fleet is None else {stock: gears[fleet]}
 
     def _fleets(self) -> dict[str, Fleet]:
         """Return the fisheries that the plan ever opens."""
         following = self.following
+        planned = self.planning.planned
         fleets = {}
         for name, fishery in self._model.fisheries.items():
             directed = self._in_all_years(self.planned["directed_f"].sel(fishery=name))
             behaviours = {"effort": "status_quo", "own_stock": fishery.stock}
+            own = {stock: one for stock, one in fishery.shares if isinstance(one, OwnBycatch)}
             if directed.any():
                 fleets[f"{name} fishery"] = Fleet(
                     catchability={
-                        stock: directed * share.array * self._per_f(stock, pattern)
+                        stock: directed
+                        * self._held(share, planned).array
+                        * self._per_f(stock, pattern)
                         for (stock, pattern), share in fishery.shares.items()
+                    },
+                    catchability_at_age={
+                        stock: self._held(one.at_age, planned)
+                        for stock, one in own.items()
+                        if one.at_age
+                    },
+                    abundance_effect={
+                        stock: one.effect for stock, one in own.items() if one.effect
                     },
                     gear=self._gear(*fishery.aim),
                     behaviour=behaviours.get(following.behaviour, following.behaviour),
                     capacity=1 if following.behaviour == "effort" else following.capacity,
                     over_quota="landed" if following.behaviour == "effort" else None,
-                    catchability_noise=following.catchability_noise,
+                    catchability_noise=with_parameters(following.catchability_noise, self._held),
                 )
         return fleets
 
@@ -295,18 +313,16 @@ class _Followed:
             stock = stock.replace(recruitment=recruitment)
         if following.start_noise:
             stock = stock.replace(start=stock.start.replace(noise=following.start_noise))
-
-        def held_to_the_end(value: Parameter) -> Parameter:
-            if "year" not in value.dims:
-                return value
-            years = value.labels("year") or list(self.planning.axes()["year"])
-            labelled = value.array.assign_coords(year=years)
-            return Parameter(
-                labelled.reindex(year=sorted({*years, *self._years}), method="nearest")
-            )
-
-        held: Stock = with_parameters(stock, held_to_the_end)
+        held: Stock = with_parameters(stock, self._held)
         return held.replace(name=None)
+
+    def _held(self, value: Parameter, years: Sequence[int] = ()) -> Parameter:
+        """Give each simulated year the nearest value. A plain list is of some `years`, or all."""
+        if "year" not in value.dims:
+            return value
+        labels = value.labels("year") or list(years or self.planning.axes()["year"])
+        labelled = value.array.assign_coords(year=labels)
+        return Parameter(labelled.reindex(year=sorted({*labels, *self._years}), method="nearest"))
 
     def _procedure(self, name: str) -> Procedure:
         """Return the planned TACs. Under effort they are only what the catch is measured by."""

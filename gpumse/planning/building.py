@@ -10,7 +10,7 @@ from gpumse.compute.joining import stack
 from gpumse.errors import InputError, section
 from gpumse.planning.constraints import TOLERANCE, LimitChange, LimitTotalF, ReachLevel
 from gpumse.planning.objective import TermContext
-from gpumse.planning.plan_model import MIN_F, AimedFishery, PlanModel
+from gpumse.planning.plan_model import MIN_F, AimedFishery, PlanModel, fleet_of
 from gpumse.planning.problem import Controls, Problem
 from gpumse.planning.projection.paths import Projection
 from gpumse.planning.tables import pack_tables
@@ -135,7 +135,7 @@ def _limits_on_total_f(model: PlanModel) -> Iterator[LimitTotalF]:
     fisheries = model.fisheries.values()
     for name, stock in model.stocks.items() if model.plan.limit_total_f else ():
         aimed = [fishery.pattern for fishery in fisheries if fishery.stock == name]
-        caught = [p for fishery in fisheries for k, p in fishery.shares if k == name]
+        caught = [fleet_of(p) for fishery in fisheries for k, p in fishery.shares if k == name]
         for pattern in dict.fromkeys(aimed or caught):
             overlapping = [p for p in caught if p == pattern or None in (p, pattern)]
             if len(overlapping) > 1 or not aimed:

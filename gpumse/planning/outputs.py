@@ -2,9 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from gpumse.ensemble import Statistic
-from gpumse.ensemble.statistics.general import Mean, StatusShare, YearlyMean, YearlyProbability
+from gpumse.ensemble.statistics.general import (
+    Mean,
+    Probability,
+    Severity,
+    StatusShare,
+    YearlyMean,
+    YearlyProbability,
+    YearlySeverity,
+)
 from gpumse.planning.spec import Rebuilding
 from gpumse.population.reference_f import ReferenceName
 from gpumse.variables import VARIABLES, Variable
@@ -71,8 +80,16 @@ _TALLIED = {
     "summed_harvest": Variable((), "mass", "Catch of all stocks and planned years"),
     "summed_catch": Variable(("stock",), "mass", "Catch of all planned years"),
     "harvest_cv": Variable((), "%", "CV of the harvest over the planned years"),
-    "years_closed": Variable((), "years", "Planned years with next to no fishing"),
+    "years_closed": Variable((), "years", "Planned years with every fishery closed"),
     "first_closure": Variable((), "years", "Closed years before the first fishing"),
+}
+CATCHES_BY_FISHERY = {
+    "summed_directed_catch": Variable(("fishery",), "mass", "Its catch of its own stock"),
+    "summed_bycatch": Variable(("fishery",), "mass", "Its catch of other stocks"),
+    "summed_stock_catch": Variable(("fishery",), "mass", "All fisheries' catch of its stock"),
+}
+_BY_FISHERY_TALLIED = CATCHES_BY_FISHERY | {
+    "fishery_years_closed": Variable(("fishery",), "years", "Planned years in which it is closed"),
 }
 _SHORTFALLS = {
     "shortfall": Variable(("year", "target"), "mass", "Shortfall from the level"),
@@ -93,7 +110,7 @@ def tables_of(plan: Rebuilding) -> dict[str, Variable]:
 
 def variables_of(plan: Rebuilding) -> dict[str, Variable]:
     """Return a plan's tables, and the variables that only its statistics need."""
-    return tables_of(plan) | _TALLIED | (_SHORTFALLS if plan.targets else {})
+    return tables_of(plan) | _TALLIED | _BY_FISHERY_TALLIED | (_SHORTFALLS if plan.targets else {})
 
 
 def statistics_of(
@@ -111,14 +128,30 @@ def statistics_of(
         "initial_closure": Mean(of="first_closure"),
         "mean_loss": Mean(of="loss"),
     }
+    if len(fisheries := plan.fisheries_for(stocks)) > 1:
+        for name in fisheries:
+            found[f"closed_years_{name}"] = Mean(of="fishery_years_closed", at={"fishery": name})
+        found |= {
+            "fishery_closed_years": Mean(of="fishery_years_closed"),
+            "mean_directed_f": Mean(of="directed_f", years=window),
+            "mean_total_f": Mean(of="total_f", years=window),
+            "directed_catch": Mean(of="summed_directed_catch"),
+            "bycatch_taken": Mean(of="summed_bycatch"),
+            "stock_catch": Mean(of="summed_stock_catch"),
+        }
     for name in plan.targets if is_random else ():
         at = {"target": name}
+        short: dict[str, Any] = {"at": at, "limit": 0, "side": "above"}
         found |= {
             f"mean_risk_{name}": Mean(of="shortfall", at=at, years=window),
+            f"mean_prob_below_{name}": Probability(of="shortfall", years=window, **short),
+            f"mean_severity_{name}": Severity(of="shortfall", years=window, **short),
             f"final_risk_{name}": Mean(of="final_shortfall", at=at),
             f"prob_missed_{name}": Mean(of="falls_short", at=at),
+            f"final_severity_{name}": Severity(of="final_shortfall", **short),
             f"risk_{name}": YearlyMean(of="shortfall", at=at),
-            f"prob_below_{name}": YearlyProbability(of="shortfall", at=at, limit=0, side="above"),
+            f"prob_below_{name}": YearlyProbability(of="shortfall", **short),
+            f"severity_{name}": YearlySeverity(of="shortfall", **short),
         }
     found["prob_infeasible"] = StatusShare(of="status", status="capped")
     found["prob_not_converged"] = StatusShare(of="status", status="not_converged")

@@ -11,7 +11,7 @@ from gpumse.compute.joining import stack
 from gpumse.planning.constraints import TOLERANCE, LimitChange, ReachLevel
 from gpumse.planning.goal import reference_fbar
 from gpumse.planning.objective import end_miss
-from gpumse.planning.outputs import REFERENCE_FS
+from gpumse.planning.outputs import CATCHES_BY_FISHERY, REFERENCE_FS
 from gpumse.planning.plan_model import MIN_F, PlanModel
 from gpumse.planning.problem import Iterate, Problem, Solution
 from gpumse.planning.projection.paths import Paths, Projection, pick
@@ -89,6 +89,8 @@ class Score:
         model = self.model
         plan = model.plan
         found = self._paths() | self._harvest()
+        if not CATCHES_BY_FISHERY.keys().isdisjoint(wanted):
+            found |= self._catches_by_fishery()
         if plan.targets:
             found |= self._targets()
         if plan.needs_goal:
@@ -146,6 +148,37 @@ class Score:
             "harvest_cv": 100 * count * spread / xp.maximum(summed, 1e-30),
             "years_closed": count - add(is_open),
             "first_closure": xp.minimum(opening, count),
+            "fishery_years_closed": count - total(fished.astype(catch.dtype).swapaxes(0, 1)),
+        }
+
+    def _catches_by_fishery(self) -> dict[str, Array]:
+        """Share out the catch of each pattern among the fisheries, by their F on it."""
+        model = self.truth
+        xp = model.lanes.xp
+        add = self.problem.setting.total
+        paths = self.outcome.paths
+        by_pattern = self.true_projection.catch_by_pattern(paths)[:, :, model.rows]
+        directed_f = dict(zip(model.fisheries, paths.directed_f, strict=True))
+        own = {}
+        others = dict.fromkeys(model.fisheries, model.lanes.backend.full(1, 0))
+        for name, stock in model.stocks.items():
+            for pattern, catch in zip(stock.patterns, by_pattern[:, stock.position], strict=False):
+                fs = {
+                    fishery: (share * directed_f[fishery])[model.rows]
+                    for (fishery, aim), share in model.shares.items()
+                    if aim == (name, pattern)
+                }
+                for fishery, f in fs.items():
+                    taken = add(catch * (f / xp.maximum(total(fs.values()), MIN_F)))
+                    if model.fisheries[fishery].stock == name:
+                        own[fishery] = taken
+                    else:
+                        others[fishery] = others[fishery] + taken
+        aimed = [model.stocks[fishery.stock].position for fishery in model.fisheries.values()]
+        return {
+            "summed_directed_catch": stack(xp, [own[name] for name in model.fisheries]),
+            "summed_bycatch": stack(xp, list(others.values())),
+            "summed_stock_catch": stack(xp, [add(paths.catch[k, model.rows]) for k in aimed]),
         }
 
     def _closure(self, amount: Array, level: Array) -> Array:

@@ -120,6 +120,9 @@ class Rebuilding(Spec):
     bycatch."""
     bycatch: bool = True
     """If false, every fishery's bycatch is ignored."""
+    bycatch_noise: Noise | None = None
+    """A random multiplier on each fishery's bycatch of each stock in each year. The planner
+    reckons with it as with random recruits. By default there is none."""
     limit_total_f: bool = True
     """Whether a fishery's `max_f` also holds the total F on its stock, bycatch included."""
     targets: dict[str, RebuildingTarget] = Field(default_factory=dict)
@@ -162,6 +165,8 @@ class Rebuilding(Spec):
 
     def idle_keys(self) -> IdleKeys:
         yield from idle_target_f(self.objective)
+        if not (self.bycatch and any(fishery.bycatch for fishery in self.fisheries.values())):
+            yield ("bycatch_noise",), "as there is no bycatch; give a fishery some"
         if all(target.penalty is not None for target in self.targets.values()):
             yield ("profile", "penalty"), "as no target is a true constraint; add one"
         if any(term.user_code() for term in self.objective):

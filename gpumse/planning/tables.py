@@ -4,9 +4,8 @@ import numpy as np
 
 from gpumse.compute import Array
 from gpumse.compute.joining import join, stack
-from gpumse.parameters import Parameter
 from gpumse.planning.outset import Outset
-from gpumse.planning.plan_model import MIN_F, FishedStock, PlanModel
+from gpumse.planning.plan_model import MIN_F, FishedStock, OwnBycatch, PlanModel, selected
 from gpumse.planning.projection.paths import Projection
 from gpumse.planning.projection.twins import PlanBiology, PredatorLink
 from gpumse.population.fleets import Predation
@@ -18,12 +17,12 @@ def pack_tables(model: PlanModel) -> Projection:
     backend = model.lanes.backend
     stocks = model.stocks.values()
     outsets = model.outsets.values()
-    periods = model.years if any(outset.varies_by_year for outset in outsets) else model.years[:1]
+    periods = model.years if any(stock.varies_by_year for stock in stocks) else model.years[:1]
     biology_rows = [join(xp, [_biology_rows(o, year) for o in outsets]) for year in periods]
     selection = [join(xp, [_selection(model, s, year) for s in stocks]) for year in periods]
     deviation, known = zip(*(_recruitment(outset, model.years) for outset in outsets), strict=True)
     tables = {
-        "bycatch": stack(xp, [_bycatch(model, name) for name in model.stocks]),
+        "bycatch": xp.moveaxis(stack(xp, [_bycatch(model, name) for name in model.stocks]), 3, 0),
         "fixed_f": stack(xp, [fixed_f(model, name) for name in model.stocks]),
         "start": join(xp, list(map(_start, outsets))),
         "biology_rows": stack(xp, biology_rows),
@@ -32,10 +31,12 @@ def pack_tables(model: PlanModel) -> Projection:
         "deviation": stack(xp, deviation),
         "known": stack(xp, known),
         "predation": _predation(model),
+        "abundance": stack(xp, [_abundance(model, stock) for stock in stocks]),
     }
     tables = {name: xp.ascontiguousarray(table) for name, table in tables.items()}
     layout = backend.asarray([stock.shape for stock in stocks], np.int32)
-    return Projection(backend, tables, layout, len(model.plan.predation))
+    follows = any(isinstance(p, OwnBycatch) and p.effect for s in stocks for p in s.patterns)
+    return Projection(backend, tables, layout, len(model.plan.predation), follows)
 
 
 def _start(outset: Outset) -> Array:
@@ -78,11 +79,11 @@ def _selection(model: PlanModel, stock: FishedStock, year: int) -> Array:
     price = stock.outset.price
     rows = []
     for pattern in stock.patterns:
-        biology = stock.outset.biology(year).of_fleet(pattern)
+        biology = selected(stock.outset.biology(year), year, pattern)
         landed = biology.yields["landings"]
         value = landed if price is None else landed * price(year)
-        selected = stack(xp, [biology.selectivity, biology.yields[model.plan.quantity], value], 1)
-        rows.append(selected / xp.maximum(stock.unit_f(year, pattern), MIN_F))
+        taken = stack(xp, [biology.selectivity, biology.yields[model.plan.quantity], value], 1)
+        rows.append(taken / xp.maximum(stock.unit_f(year, pattern), MIN_F))
     return _stack_patterns(model, rows, 1)
 
 
@@ -101,14 +102,24 @@ def _recruitment(outset: Outset, years: range) -> tuple[Array, Array]:
 
 
 def _bycatch(model: PlanModel, name: str) -> Array:
-    """Return the F on a stock from a unit of directed F, over (pattern, fishery, lane)."""
-    lanes = model.lanes
-    none = Parameter(0)
+    """Return the F on a stock from a unit of directed F, over (pattern, fishery, period, lane)."""
+    none = model.lanes.backend.full((1, 1), 0)
     rows = []
     for pattern in model.stocks[name].patterns:
-        shares = (fishery.shares.get((name, pattern), none) for fishery in model.fisheries.values())
-        rows.append(stack(lanes.xp, list(map(lanes.take, shares))))
+        shares = [model.shares.get((one, (name, pattern)), none) for one in model.fisheries]
+        rows.append(stack(model.lanes.xp, shares))
     return _stack_patterns(model, rows)
+
+
+def _abundance(model: PlanModel, stock: FishedStock) -> Array:
+    """Return the power and the biomass of any `AbundanceEffect`, over (pattern, 2, lane)."""
+    lanes = model.lanes
+    none = lanes.backend.asarray([[0], [1]])
+    rows = [none] * max(len(one.patterns) for one in model.stocks.values())
+    for row, pattern in enumerate(stock.patterns):
+        if isinstance(pattern, OwnBycatch) and (effect := pattern.effect):
+            rows[row] = stack(lanes.xp, [lanes.take(effect.power), lanes.take(effect.biomass)])
+    return stack(lanes.xp, rows)
 
 
 def fixed_f(model: PlanModel, name: str) -> Array:

@@ -103,6 +103,10 @@ class Biology:
             fleet_selectivity=self.fleet_selectivity * efforts[:, None], max_f=max_f
         )
 
+    def with_factor(self, at_age: Array) -> Self:
+        """Return it with every fleet's selectivity multiplied by an (age, lane) factor."""
+        return self.changed(fleet_selectivity=self.fleet_selectivity * at_age)
+
     def of_fleet(self, position: int | None) -> Self:
         """Return the biology with only one of its fleets, or for None with all."""
         if position is None:

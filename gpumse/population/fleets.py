@@ -1,17 +1,45 @@
 """What ties several stocks together: the fisheries that catch them, and their predators."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
+from gpumse.compute import Array
 from gpumse.errors import InputError, brief, section, suggest
-from gpumse.parameters import NonNegative, Parameter, Spec, Values, Whole
+from gpumse.parameters import NonNegative, Parameter, Positive, Spec, Values, Whole
 from gpumse.population.curves import Form
-from gpumse.population.production import Stocks, aged_stock, check_ages, named_stock
+from gpumse.population.production import AnyStock, Stocks, aged_stock, check_ages, named_stock
 from gpumse.population.stock import CalendarYear, Stock
 
 ByYear = Annotated[Parameter, Values(over=("year",), least=0)]
 PositiveByYear = Annotated[Parameter, Values(over=("year",), above=0)]
+ByAgeAndYear = Annotated[Parameter, Values(over=("age", "year"), least=0)]
+
+LEAST_ABUNDANCE = 1e-6
+"""Below this share of its reference, a biomass has no further effect on an F."""
+
+
+class AbundanceEffect(Spec):
+    """Multiplies the F on a stock by (its biomass on 1 January / `biomass`)^`power`.
+
+    Recruits with a lag of 0 are not yet born then, so the first age of such a stock is left out.
+    """
+
+    power: Annotated[Parameter, Values(above=-1, most=5)]
+    """At 0 the F is fixed, so the catch is in proportion to the stock. Above 0 a plentiful stock
+    is harder still to avoid. Below 0 the catch holds up as the stock falls."""
+    biomass: Positive
+    """The biomass at which the F is as given, in the stock's mass unit."""
+
+    def check_against(self, stock: AnyStock) -> None:
+        """Raise `InputError` if the stock has no fish to count."""
+        if isinstance(stock, Stock) and len(stock.ages) == 1 and stock.recruit_lag == 0:
+            raise InputError("needs more ages than the one of the unborn recruits; use lag = 1")
+
+
+def abundance_factor(xp: Any, relative: Array, power: Array) -> Array:
+    """Return the factor of an `AbundanceEffect`, from the biomass over its reference."""
+    return xp.exp(power * xp.log(xp.maximum(relative, LEAST_ABUNDANCE)))
 
 
 class Fishery(Spec):
@@ -31,8 +59,12 @@ class Fishery(Spec):
     """The greatest directed F, which may vary by year. By default it is the stock's `max_f`."""
     closed_years: tuple[CalendarYear, ...] = ()
     """The years in which its directed F is zero. Other fisheries' bycatch goes on."""
-    bycatch: dict[str, NonNegative] = Field(default_factory=dict)
-    """For each other stock, the F there per unit of directed F. Bycatch counts as catch."""
+    bycatch: dict[str, ByAgeAndYear] = Field(default_factory=dict)
+    """For each other stock, the F there per unit of directed F. It multiplies that stock's
+    selectivity, and may differ by its age, as a plain list does, and by year. Bycatch counts as
+    catch."""
+    abundance_effect: dict[str, AbundanceEffect] = Field(default_factory=dict)
+    """For some stocks of its `bycatch`, how that follows their biomass. By default it does not."""
     catchability: PositiveByYear = Parameter(1)
     """The directed F of a unit of effort."""
     max_effort: ByYear | None = None
@@ -51,11 +83,16 @@ class Fishery(Spec):
         if self.fleet is not None and self.fleet not in fleets:
             cure = suggest(self.fleet, map(str, fleets))
             raise InputError(f"'{self.fleet}' is unknown; {cure}", ("fleet",))
-        for name in self.bycatch:
+        for name, share in self.bycatch.items():
             with section("bycatch", name):
-                named_stock(stocks, name)
+                check_ages(share, named_stock(stocks, name))
                 if name == self.stock:
                     raise InputError("is the fishery's own stock; remove it")
+        for name, effect in self.abundance_effect.items():
+            with section("abundance_effect", name):
+                effect.check_against(named_stock(stocks, name))
+                if name not in self.bycatch:
+                    raise InputError("is not in the fishery's bycatch; add it, or remove this")
         if outside := [year for year in self.closed_years if year not in years]:
             message = f"{brief(outside)} is not among the planned years, {brief(years)}"
             raise InputError(message, ("closed_years",))

@@ -17,14 +17,17 @@ using namespace population;
 
 constexpr int PRODUCTION = LIFETIME + 1;  // after the kinds of plus group
 
+constexpr real LEAST_ABUNDANCE = 1e-6;  // as in gpumse/population/fleets.py
+
 // The columns of each table, as in gpumse/planning/projection/twins.py.
 struct StockShape {
-    int first, last, kind, lag, classes, fished_first;
+    int first, last, kind, lag, classes, fished_first, unborn;
 };
 enum { SEASON_M, OFF_SEASON, SPAWNER, F_BEFORE, M_BEFORE, WEIGHT, LATE_WEIGHT, LATE_SPAWNER };
 constexpr int BIOLOGY_COLUMNS = LATE_SPAWNER + 1;
 enum { SELECTIVITY, YIELD, VALUE, PATTERN_COLUMNS };
 enum { GROWTH_RATE = 1, CAPACITY, OPENS = 4, LASTS, CLASSES };
+enum { POWER, REFERENCE, ABUNDANCE_COLUMNS };
 enum { PREDATOR, PREY, PREY_RECRUITS, ROLES };
 
 FN In from_row(In rows, Size row) {
@@ -42,15 +45,16 @@ struct YearRates {
 
 struct Projection {
     In directed_f, bycatch, fixed_f, start, biology_rows, selection, stock_parameters, deviation;
-    In known, predation;
+    In known, predation, abundance;
     const int* layout;
     real rounding;
     Size stocks, patterns, fisheries, years, cells, periods, parameter_count, predator_links;
+    Size share_periods, follows_abundance;
     Scratch numbers, spawned, pressures, rates;
 
     FN StockShape stock(Size k) const {
-        const int* row = layout + 6 * k;
-        return {row[0], row[1], row[2], row[3], row[4], row[5]};
+        const int* row = layout + 7 * k;
+        return {row[0], row[1], row[2], row[3], row[4], row[5], row[6]};
     }
     FN Size place(Size y, Size c) const { return (periods > 1 ? y : 0) * cells + c; }
     FN Real biology(Size y, Size c, int column) const {
@@ -58,6 +62,12 @@ struct Projection {
     }
     FN Real of_pattern(Size y, Size c, Size j, int column) const {
         return selection[(place(y, c) * patterns + j) * PATTERN_COLUMNS + column];
+    }
+    FN Real share(Size y, Size pattern, Size i) const {
+        return bycatch[((share_periods > 1 ? y : 0) * stocks * patterns + pattern) * fisheries + i];
+    }
+    FN Real response(Size pattern, int column) const {
+        return abundance[pattern * ABUNDANCE_COLUMNS + column];
     }
     FN Real parameter(Size k, Size column) const {
         return stock_parameters[k * parameter_count + column];
@@ -73,15 +83,30 @@ struct Projection {
     FN Real& eaten(Size c) const { return rates[cells + c]; }
     FN Real& total_f(Size j) const { return rates[2 * cells + j]; }
 
+    // What one fish adds to the biomass that bycatch follows.
+    FN Real counted(StockShape own, Size y, Size c) const {
+        return c < own.first + own.unborn ? splat(0) : biology(y, c, WEIGHT);
+    }
+    FN Real standing(StockShape own, Size y) const {
+        Real sum = splat(0);
+        FOR_CELLS(c, own) sum = fma(alive(y, c), counted(own, y, c), sum);
+        return sum;
+    }
+    // The factor that a stock's biomass puts on the F of one of its patterns.
+    FN Real abundance_factor(Size pattern, Real biomass) const {
+        Real relative = max(biomass / response(pattern, REFERENCE), LEAST_ABUNDANCE);
+        return exp(response(pattern, POWER) * log(relative));
+    }
+
     FN void set_rates(Size k, Size y) const {
+        StockShape own = stock(k);
+        Real biomass = follows_abundance ? standing(own, y) : splat(0);
         FOR_BELOW(j, patterns) {
             Size pattern = k * patterns + j;
             Real f = fixed_f[pattern * years + y];
-            FOR_BELOW(i, fisheries)
-                f = fma(bycatch[pattern * fisheries + i], directed_f[i * years + y], f);
-            total_f(j) = f;
+            FOR_BELOW(i, fisheries) f = fma(share(y, pattern, i), directed_f[i * years + y], f);
+            total_f(j) = follows_abundance ? f * abundance_factor(pattern, biomass) : f;
         }
-        StockShape own = stock(k);
         FOR_CELLS(c, own) {
             fishing(c) = at_total_f(y, c, SELECTIVITY);
             Real m = splat(0);
@@ -238,16 +263,18 @@ struct Paths {
 };
 
 FN void plan_sweep(In directed_f, In bycatch, In fixed_f, In start, In biology_rows, In selection,
-                   In stock_parameters, In deviation, In known, In predation, const int* layout,
-                   real rounding, Size stocks, Size patterns, Size fisheries, Size years,
-                   Size cells, Size periods, Size parameter_count, Size predator_links,
+                   In stock_parameters, In deviation, In known, In predation, In abundance,
+                   const int* layout, real rounding, Size stocks, Size patterns, Size fisheries,
+                   Size years, Size cells, Size periods, Size parameter_count,
+                   Size predator_links, Size share_periods, Size follows_abundance,
                    Scratch numbers, Scratch spawned, Scratch pressures, Scratch rates,
                    Out catch_weight, Out revenue, Out ssb, Out biomass, Out late_biomass,
                    Out late_spawners, Out total_f, Out final_numbers, Out recruits) {
     Projection model = {
         directed_f, bycatch, fixed_f, start, biology_rows, selection, stock_parameters, deviation,
-        known, predation, layout, rounding, stocks, patterns, fisheries, years, cells, periods,
-        parameter_count, predator_links, numbers, spawned, pressures, rates};
+        known, predation, abundance, layout, rounding, stocks, patterns, fisheries, years, cells,
+        periods, parameter_count, predator_links, share_periods, follows_abundance, numbers,
+        spawned, pressures, rates};
     model.run(
         Paths{catch_weight, revenue, ssb, biomass, late_biomass, late_spawners, recruits, total_f});
     FOR_BELOW(c, cells) final_numbers[c] = model.alive(years - 1, c);

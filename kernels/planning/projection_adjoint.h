@@ -113,6 +113,8 @@ struct Adjoint {
     FN void set_rates(Size k, Size y) const {
         StockShape own = model.stock(k);
         Size row = k * model.years + y;
+        Real biomass = model.follows_abundance ? model.standing(own, y) : splat(0);
+        Real by_log_biomass = splat(0);
         FOR_BELOW(j, model.patterns) {
             Size pattern = k * model.patterns + j;
             Real slope = by_total_f[pattern * model.years + y];
@@ -122,8 +124,18 @@ struct Adjoint {
                 taken *= exposed(c);
                 slope += fma(by_fishing(c), model.of_pattern(y, c, j, SELECTIVITY), taken);
             }
-            FOR_BELOW(i, model.fisheries)
-                by_directed(i) += model.bycatch[pattern * model.fisheries + i] * slope;
+            if (model.follows_abundance) {
+                Mask follows = biomass > LEAST_ABUNDANCE * model.response(pattern, REFERENCE);
+                Real power = select(follows, model.response(pattern, POWER), 0);
+                by_log_biomass = fma(slope * model.total_f(j), power, by_log_biomass);
+                slope *= model.abundance_factor(pattern, biomass);
+            }
+            FOR_BELOW(i, model.fisheries) by_directed(i) += model.share(y, pattern, i) * slope;
+        }
+        if (model.follows_abundance) {
+            Real by_standing = by_log_biomass / max(biomass, TINY);
+            FOR_CELLS(c, own)
+                by_alive(y, c) = fma(by_standing, model.counted(own, y, c), by_alive(y, c));
         }
         FOR_BELOW(p, model.predator_links)
             FOR_CELLS(c, own)
@@ -132,9 +144,10 @@ struct Adjoint {
 };
 
 FN void plan_adjoint(In directed_f, In bycatch, In fixed_f, In start, In biology_rows, In selection,
-                     In stock_parameters, In deviation, In known, In predation, const int* layout,
-                     real rounding, Size stocks, Size patterns, Size fisheries, Size years,
-                     Size cells, Size periods, Size parameter_count, Size predator_links,
+                     In stock_parameters, In deviation, In known, In predation, In abundance,
+                     const int* layout, real rounding, Size stocks, Size patterns, Size fisheries,
+                     Size years, Size cells, Size periods, Size parameter_count,
+                     Size predator_links, Size share_periods, Size follows_abundance,
                      Scratch numbers, Scratch spawned, Scratch pressures, Scratch rates,
                      In by_catch, In by_revenue, In by_ssb, In by_biomass, In by_late_biomass,
                      In by_late_spawners, In by_total_f, In by_final_numbers, Scratch by_numbers,
@@ -142,8 +155,9 @@ FN void plan_adjoint(In directed_f, In bycatch, In fixed_f, In start, In biology
                      Out by_directed_f) {
     Projection model = {
         directed_f, bycatch, fixed_f, start, biology_rows, selection, stock_parameters, deviation,
-        known, predation, layout, rounding, stocks, patterns, fisheries, years, cells, periods,
-        parameter_count, predator_links, numbers, spawned, pressures, rates};
+        known, predation, abundance, layout, rounding, stocks, patterns, fisheries, years, cells,
+        periods, parameter_count, predator_links, share_periods, follows_abundance, numbers,
+        spawned, pressures, rates};
     model.run(Unrecorded{});
     Adjoint back = {model, by_catch, by_revenue, by_biomass, by_late_biomass, by_late_spawners,
                     by_total_f, by_final_numbers, by_numbers, by_spawned, by_pressures, by_rates};

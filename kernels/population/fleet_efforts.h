@@ -132,10 +132,11 @@ FN void fleet_efforts(In numbers, In season_mortality, In selectivity, In catch_
                       In landings_yield, In value_yield, In unit_fbar, In max_effort, In allowed,
                       In catchability, In quota_share, In price, In given_effort, In capacity,
                       const int* stock_table, const int* fleet_table, const int* holding_table,
-                      const int* link_gears, const int* counts, Size stocks, Size fleets,
-                      Size gears, Size max_rounds, Out gear_efforts, Out over_quota,
-                      Out stock_status, Out efforts, Out fleet_status, Out revenue, Out caught,
-                      Out landed, Out fbar, Out quotas, Out counted, Out needs, Out choked,
+                      const int* link_gears, const int* gear_bases, const int* counts,
+                      Size stocks, Size fleets, Size gears, Size max_rounds, Out gear_efforts,
+                      Out over_quota, Out stock_status, Out efforts, Out fleet_status,
+                      Out revenue, Out caught, Out landed, Out fbar, Out quotas, Out counted,
+                      Out needs, Out choked,
                       Scratch effort, Scratch cap, Scratch settled, Scratch dividend,
                       Scratch gear_effort, Scratch rate, Scratch catch_rate,
                       Scratch landings_rate, Scratch value_rate, Scratch discarded,
@@ -149,13 +150,21 @@ FN void fleet_efforts(In numbers, In season_mortality, In selectivity, In catch_
 
     for (int f = 0; f < fleets; f++) effort[f] = splat(1);
     fishery.apply_efforts();
+    // A gear with a fleet's factor at age counts, by its Fbar, as the one that it is made from.
+    for (int g = 0; g < gears; g++) {
+        int base = gear_bases[g];
+        if (base == g) continue;
+        Real plain = unit_fbar[base];
+        gear_effort[base] += gear_effort[g] * select(plain > 0, unit_fbar[g] / max(plain, TINY), 1);
+    }
     for (int f = 0; f < fleets; f++) {
         FleetRow fleet = fishery.fleets[f];
         Real usual = splat(VAST);
         for (int h = fleet.first_holding; h < fleet.first_holding + fleet.holdings; h++)
             for (int i = 0; i < holdings[h].links; i++) {
                 int l = holdings[h].first_link + i;
-                Real most = max_effort[holdings[h].stock] / max(gear_effort[link_gears[l]], TINY);
+                Real together = gear_effort[gear_bases[link_gears[l]]];
+                Real most = max_effort[holdings[h].stock] / max(together, TINY);
                 usual = min(select(catchability[l] > 0, most, VAST), usual);
             }
         cap[f] = select(capacity[f] < 0, usual, capacity[f]);

@@ -150,6 +150,27 @@ def test_gradient_of_each_mixed_fishery(name, backend_name):
     check_gradient(mixed(objective=objective, **VARIANTS[name]), backend_name)
 
 
+@pytest.mark.parametrize("lag", [0, 1])
+@pytest.mark.parametrize("first_year", [1, 3])
+def test_gradient_of_bycatch_by_age_year_and_abundance(lag, first_year, backend_name):
+    at_age = xr.DataArray(np.linspace(0.9, 0.1, 7), dims="age")
+    stocks = MIXED | {"cod": stock(selectivity=FLEETS, lag=lag, **LATE)}
+    fisheries = FISHERIES | {
+        "inshore": FISHERIES["inshore"].replace(bycatch={"sprat": [0.5, 0.3, 0.1, 0, 0]}),
+        "sprat": gm.Fishery(
+            bycatch={"cod": at_age * BY_YEAR**at_age, "skate": 0.1 * BY_YEAR},
+            abundance_effect={
+                "cod": {"power": 0.7, "biomass": 900},
+                "skate": {"power": -0.5, "biomass": 400},
+            },
+        ),
+        "offshore": FISHERIES["offshore"].replace(cost=0),
+    }
+    predation = [AS_MORTALITY.replace(predator_ages=(2, 7))]
+    plan = {"fisheries": fisheries, "first_year": first_year, "predation": predation}
+    check_gradient(planning(stocks, objective=EVERY_PATH, **plan), backend_name)
+
+
 def test_gradient_round_the_corner_of_a_hockey_stick(backend_name):
     job = planning(STOCKS["hockey_stick"], objective=EVERY_PATH, targets=TARGETS)
     check_gradient(job, backend_name, rounding=0.5)

@@ -16,7 +16,8 @@ _BY_PATTERN = Reals("stocks", "patterns", "years")
 
 _TABLES: dict[str, Argument] = {
     "directed_f": Reals("fisheries", "years"),
-    "bycatch": Reals("stocks", "patterns", "fisheries"),
+    # The F from a unit of directed F, in one period or in one for each year.
+    "bycatch": Reals("share_periods", "stocks", "patterns", "fisheries"),
     "fixed_f": _BY_PATTERN,
     "start": Reals("cells"),
     # There is one period, or one for each year.
@@ -28,10 +29,13 @@ _TABLES: dict[str, Argument] = {
     # Recruits that are given, and the parents' SSB where they spawned before the first year.
     "known": Reals("stocks", "years", 2),
     "predation": Reals("predation_rows", "cells", len(PredatorLink._fields)),
+    # The power of its stock's biomass that a pattern's F follows, and the biomass that gives 1.
+    "abundance": Reals("stocks", "patterns", 2),
     "layout": Indices("stocks", len(StockShape._fields)),
     # Within this share of its breakpoint, a hockey stick's corner is rounded off.
     "rounding": Scalar(),
 }
+_INTEGERS = ("predator_links", "follows_abundance")
 _PATHS = {
     "revenue": _BY_STOCK,
     "ssb": _BY_STOCK,
@@ -56,7 +60,7 @@ def _example(rng: np.random.Generator, lanes: int, ages: int = 4) -> dict[str, A
     cells = 3 * ages + 1
     layout = [
         StockShape(0, ages - 1, kind=1, lag=2, classes=0, fished_first=1),
-        StockShape(ages, 2 * ages - 1, kind=0, lag=0, classes=0, fished_first=1),
+        StockShape(ages, 2 * ages - 1, kind=0, lag=0, classes=0, fished_first=1, unborn=1),
         StockShape(2 * ages, 3 * ages - 1, kind=2, lag=1, classes=2, fished_first=1),
         StockShape(3 * ages, 3 * ages, kind=3, lag=1, classes=0, fished_first=0),
     ]
@@ -80,7 +84,7 @@ def _example(rng: np.random.Generator, lanes: int, ages: int = 4) -> dict[str, A
     links.predators[0, :ages] = links.predators[1, -1] = 1
     return {
         "directed_f": rng.uniform(0, 0.2, (3, years, lanes)),
-        "bycatch": rng.uniform(0, 1, (4, 2, 3, 1)),
+        "bycatch": rng.uniform(0, 1, (years, 4, 2, 3, 1)),
         "fixed_f": rng.uniform(0, 0.1, (4, 2, years, 1)),
         "start": rng.uniform(200, 1000, (cells, lanes)),
         "biology_rows": biology_rows,
@@ -89,8 +93,10 @@ def _example(rng: np.random.Generator, lanes: int, ages: int = 4) -> dict[str, A
         "deviation": deviation,
         "known": rng.uniform(10, 500, (4, years, 2, 1)),
         "predation": predation,
+        "abundance": rng.uniform([[-0.5], [500]], [[1], [2000]], (4, 2, 2, lanes)),
         "layout": np.array(layout),
         "predator_links": 2,
+        "follows_abundance": 1,
         "rounding": 0.5,
     }
 
@@ -105,7 +111,7 @@ SWEEP = Kernel(
     "plan_sweep",
     "planning/projection.h",
     inputs=_TABLES,
-    integers=("predator_links",),
+    integers=_INTEGERS,
     outputs={"catch_weight": _BY_STOCK, **_PATHS, "recruits": _BY_STOCK},
     scratch=_SCRATCH,
     vectors=2,
@@ -117,7 +123,7 @@ ADJOINT = Kernel(
     "plan_adjoint",
     "planning/projection_adjoint.h",
     inputs={**_TABLES, **_SLOPES},
-    integers=("predator_links",),
+    integers=_INTEGERS,
     outputs={"by_directed_f": _TABLES["directed_f"]},
     scratch={
         **_SCRATCH,

@@ -87,6 +87,7 @@ class Projection:
     tables: dict[str, Array]
     layout: Array
     predator_links: int
+    follows_abundance: bool
     rounding: float = 0.0
 
     def only(self, lanes: Array) -> Self:
@@ -100,9 +101,23 @@ class Projection:
     @cached_property
     def unfished(self) -> Paths:
         """The paths with every fishery closed from the plan's first year."""
-        _, _, fisheries, _ = self.tables["bycatch"].shape
+        *_, fisheries, _ = self.tables["bycatch"].shape
         _, years, _ = self.tables["deviation"].shape
         return self.paths(self.backend.full((fisheries, years, 1), 0))
+
+    def catch_by_pattern(self, paths: Paths) -> Array:
+        """Return the catch of some paths over (pattern, stock, year, lane)."""
+        selection = self.tables["selection"]
+        patterns = selection.shape[2]
+        if patterns == 1:
+            return paths.catch[None]
+        catches = []
+        for pattern in range(patterns):
+            alone = selection.copy()  # every pattern still kills, but only one yields
+            alone[:, :, :pattern, 1] = alone[:, :, pattern + 1 :, 1] = 0
+            projection = replace(self, tables=self.tables | {"selection": alone})
+            catches.append(projection.paths(paths.directed_f).catch)
+        return self.backend.xp.stack(catches)
 
     def slope(self, paths: Paths, seeds: Sequence[Seed]) -> Array:
         """Carry slopes by the paths back to the directed F: a vector-Jacobian product."""
@@ -124,5 +139,6 @@ class Projection:
             "directed_f": directed_f,
             "layout": self.layout,
             "predator_links": self.predator_links,
+            "follows_abundance": int(self.follows_abundance),
             "rounding": self.rounding,
         }

@@ -12,6 +12,7 @@ from gpumse.compute import Array, total
 from gpumse.population.biology import PLUS_GROUPS
 from gpumse.population.catch_equation import season_survival
 from gpumse.population.curves import CurveLanes, Form
+from gpumse.population.fleets import LEAST_ABUNDANCE, abundance_factor
 
 KINDS = (*PLUS_GROUPS, "production")
 
@@ -34,10 +35,16 @@ class StockShape(NamedTuple):
     lag: int
     classes: int
     fished_first: int
+    unborn: int = 0
+    """1 if its first age is left out of the biomass that bycatch follows."""
 
     @property
     def cells(self) -> slice:
         return slice(self.first, self.last + 1)
+
+    def counted(self, weight: Array) -> Array:
+        """Return what a fish of each age adds to the biomass that bycatch follows."""
+        return weight * (np.arange(len(weight)) >= self.unborn)[:, None]
 
 
 class PlanBiology(NamedTuple):
@@ -101,17 +108,23 @@ class _Projection:
         directed_f: Array,
         layout: Array,
         predator_links: int,
+        follows_abundance: int,
         rounding: float,
         **tables: Array,
     ) -> None:
         self.rounding = rounding
+        self.follows_abundance = follows_abundance
         self.stocks = [StockShape(*row) for row in layout.tolist()]
         self.tables = tables
         links = tables["predation"][:predator_links].swapaxes(1, 2)
         self.predator_links = [PredatorLink(*link) for link in links]
+        self.shares = tables["bycatch"].transpose(3, 1, 2, 0, 4)
+        """Over (fishery, stock, pattern, period, lane)."""
         self.total_f = tables["fixed_f"]
-        for shares, f in zip(np.moveaxis(tables["bycatch"], 2, 0), directed_f, strict=True):
-            self.total_f = self.total_f + shares[:, :, None] * f
+        for shares, f in zip(self.shares, directed_f, strict=True):
+            self.total_f = self.total_f + shares * f
+        self.factors = np.ones_like(self.total_f)
+        """What each stock's biomass has put on the `total_f`."""
         self.years = directed_f.shape[1]
         start = tables["start"]
         self.numbers = np.zeros((self.years + 1, *start.shape), start.dtype)
@@ -142,6 +155,11 @@ class _Projection:
         period = y if len(self.tables["biology_rows"]) > 1 else 0
         biology_rows = PlanBiology(*self.tables["biology_rows"][period, own.cells].swapaxes(0, 1))
         selection = np.moveaxis(self.tables["selection"][period, own.cells], 0, 2)
+        if self.follows_abundance:
+            power, reference = self.tables["abundance"][k].swapaxes(0, 1)
+            biomass = total(own.counted(biology_rows.weight) * self.numbers[y, own.cells])
+            self.factors[k, :, y] = abundance_factor(np, biomass / reference, power)
+            self.total_f[k, :, y] *= self.factors[k, :, y]
         f, yields, values = total(selection * self.total_f[k, :, y, None, None])
         eaten = np.zeros_like(f)
         for link, pressure in zip(self.predator_links, self.pressure[y], strict=True):
@@ -280,8 +298,20 @@ class _Adjoint:
         for j, (selectivity, yields, values) in enumerate(year.selection):
             taken = by_catch * yields + by_revenue * values
             self.by_total_f[k, j, y] += total(by_f * selectivity + taken * exposed)
+        if self.model.follows_abundance:
+            self._follow_abundance(k, y)
         for p, link in enumerate(self.model.predator_links):
             self.by_pressure[y, p] += total(by_eaten * link.mortality[own.cells])
+
+    def _follow_abundance(self, k: int, y: int) -> None:
+        model = self.model
+        own = model.stocks[k]
+        power, reference = model.tables["abundance"][k].swapaxes(0, 1)
+        counted = own.counted(model.met[k, y].biology_rows.weight)
+        biomass = total(counted * model.numbers[y, own.cells])
+        power = power * (biomass > LEAST_ABUNDANCE * reference)
+        by_log_biomass = total(self.by_total_f[k, :, y] * model.total_f[k, :, y] * power)
+        self.by_numbers[y, own.cells] += counted * np.where(biomass, by_log_biomass / biomass, 0)
 
     def _fish(self, k: int, y: int, taken: Array) -> tuple[Array, ...]:
         own = self.model.stocks[k]
@@ -329,6 +359,6 @@ class _Adjoint:
 
 def adjoint(**arguments: Any) -> tuple[Array]:
     by = {name[3:]: arguments.pop(name) for name in list(arguments) if name.startswith("by_")}
-    by_total_f = _Adjoint(_Projection(**arguments), by).by_total_f
-    through = arguments["bycatch"][:, :, :, None] * by_total_f[:, :, None]
+    model = _Projection(**arguments)
+    through = np.moveaxis(model.shares * (_Adjoint(model, by).by_total_f * model.factors), 0, 2)
     return (total(through.reshape(-1, *through.shape[2:])),)

@@ -49,6 +49,7 @@ class _Solver:
     fleet_table: Array
     holding_table: Array
     link_gears: Array
+    gear_bases: Array
     counts: Array
     max_rounds: int
 
@@ -116,7 +117,11 @@ class _Solver:
         return wanted
 
     def capacities(self) -> Array:
-        together = np.maximum(self.gear_efforts(np.ones_like(self.capacity)), self.tiny)
+        bases = self.gear_bases
+        plain = self.unit_fbar[bases]
+        worth = np.where(plain > 0, self.unit_fbar / np.maximum(plain, self.tiny), 1)
+        each = self.gear_efforts(np.ones_like(self.capacity)) * worth
+        together = np.maximum(_added(each, bases, len(bases))[bases], self.tiny)
         most = self.max_effort[self.held[self.link_holding]] / together[self.link_gears]
         usual = np.full_like(self.capacity, _VAST)
         most = np.where(self.catchability > 0, most, _VAST)
@@ -228,6 +233,7 @@ def _example(rng: np.random.Generator, lanes: int) -> dict[str, Any]:
         "fleet_table": np.array([(0, 2, 0, 0), (2, 2, 1, 2), (4, 3, 2, 0), (7, 1, 0, 1)]),
         "holding_table": np.array(holdings),
         "link_gears": np.array([0, 1, 2, 0, 3, 2, 1, 3, 2]),
+        "gear_bases": np.array([0, 0, 2, 3]),
         "counts": np.array([1, 2, 0]),
         "max_rounds": MAX_ROUNDS,
     }
@@ -254,6 +260,7 @@ FLEET_EFFORTS = Kernel(
         "fleet_table": Indices("fleets", len(FleetRow._fields)),
         "holding_table": Indices("holdings", len(HoldingRow._fields)),
         "link_gears": Indices("links"),
+        "gear_bases": Indices("gears"),
         "counts": Indices("stocks"),
     },
     integers=("max_rounds",),

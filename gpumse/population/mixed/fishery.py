@@ -166,6 +166,12 @@ class MixedFishery(FisheryOptions):
                 named_stock(self.stocks, stock)
                 if stock not in caught:
                     raise InputError("is a stock that it does not catch; add that, or remove this")
+        for stock, factor in fleet.catchability_at_age.items():
+            with section("catchability_at_age", stock):
+                check_ages(factor, self.stocks[stock])
+        for stock, effect in fleet.abundance_effect.items():
+            with section("abundance_effect", stock):
+                effect.check_against(self.stocks[stock])
         for one in fleet.exploitations(name):
             gears = self.stocks[one.stock].fleets
             if one.gear is not None and one.gear not in gears:
@@ -222,7 +228,7 @@ def _refuse_misspelt_gear(one: Exploitation, gears: Sequence[object]) -> None:
 def _by_stock(fleet: Fleet) -> Iterator[tuple[Key, str, list[str]]]:
     """Yield each stock that a table of a fleet names, with the key and those that are caught."""
     caught = fleet.stocks
-    for field in ("quota_share", "price", "gear"):
+    for field in ("quota_share", "price", "gear", "catchability_at_age", "abundance_effect"):
         for stock in getattr(fleet, field):
             yield (field,), stock, caught
     for name, metier in fleet.metiers.items():

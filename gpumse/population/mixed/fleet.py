@@ -8,7 +8,7 @@ import numpy as np
 from gpumse.errors import InputError, Key
 from gpumse.parameters import Parameter, Spec, Values
 from gpumse.parameters.by_name import NUMBERS_BY_NAME
-from gpumse.population.fleets import ByYear
+from gpumse.population.fleets import AbundanceEffect, ByAgeAndYear, ByYear
 from gpumse.population.noise import Noise
 
 COMBINED = ("min", "max", "value")
@@ -89,6 +89,10 @@ class Fleet(Conduct):
     """Its share of each stock's F in the base year, or of its gear's F. The shares add up to 1."""
     catchability: ByStock = {}  # noqa: RUF012
     """For each stock, the multiplier on its selectivity at an effort of 1."""
+    catchability_at_age: Annotated[dict[str, ByAgeAndYear], NUMBERS_BY_NAME] = {}  # noqa: RUF012
+    """For some stocks, a factor at age on its F, which may differ by year; by default 1."""
+    abundance_effect: dict[str, AbundanceEffect] = {}  # noqa: RUF012
+    """For some stocks, how its catchability follows their biomass; by default it does not."""
     metiers: dict[str, Metier] = {}  # noqa: RUF012
     """The metiers by name, which share its effort; by default none."""
     gear: dict[str, str | int] = {}  # noqa: RUF012

@@ -13,6 +13,7 @@ from gpumse.population.biology import Biology
 from gpumse.population.dynamics import FishedYear, Target
 from gpumse.population.mixed.efforts import FLEET_EFFORTS, MAX_ROUNDS
 from gpumse.population.mixed.fishery import MixedFishery
+from gpumse.population.mixed.gears import StockGears
 from gpumse.population.mixed.layout import COUNTS, FisheryLayout
 from gpumse.population.mixed.terms import TermsByYear
 from gpumse.population.model import OperatingModel, StockState
@@ -62,7 +63,11 @@ class FleetModel:
         self._models = models
         self._lanes = lanes
         self._layout = layout = FisheryLayout(fishery)
-        self._terms = TermsByYear(fishery, layout, models, lanes)
+        self._gears = [
+            StockGears(fishery, *stock)
+            for stock in zip(fishery.stocks, layout.gears, models, strict=True)
+        ]
+        self._terms = TermsByYear(fishery, layout, models, self._gears, lanes)
         self._caught = sorted({holding.stock for holding in layout.holdings})
         self._price_at_age = [
             (factor := fishery.price_at_age.get(name)) and model.lanes.take(factor, "age")
@@ -73,6 +78,11 @@ class FleetModel:
             "fleet_table": layout.fleets,
             "holding_table": layout.holdings,
             "link_gears": [link.gear for link in layout.links],
+            "gear_bases": [
+                stock.first_gear + gear.base
+                for stock, gears in zip(layout.stocks, layout.gears, strict=True)
+                for gear in gears
+            ],
         }
         self._tables = {
             name: lanes.backend.asarray(rows, np.int32) for name, rows in tables.items()
@@ -94,6 +104,13 @@ class FleetModel:
         year = truths[0].population.year
         terms = self._terms(year)
         state, catchability = self._catchability(state, terms.catchability, year)
+        factors = [
+            gears.factors(truth.population.numbers, truth.biology, year)
+            for gears, truth in zip(self._gears, truths, strict=True)
+        ]
+        if any(factors):
+            by_link = self._layout.by_link(factors, lanes.backend.full(1, 1))
+            catchability = catchability * stack(lanes.xp, by_link)
         for position in self._caught:
             self._check(position, truths[position], aims[position])
         outputs = lanes.backend.launch(
@@ -114,9 +131,7 @@ class FleetModel:
         years = {}
         for at in self._caught:
             own = efforts[self._layout.stocks[at].own_gears]
-            fished = self._models[at].dynamics.fish_at(
-                truths[at].population, truths[at].biology, own
-            )
+            fished = self._gears[at].fish(truths[at].population, truths[at].biology, own)
             years[at] = replace(
                 fished,
                 landings=lanes.xp.maximum(fished.landings - found["over_quota"][at], 0),
@@ -152,23 +167,28 @@ class FleetModel:
         """Return the solver's arguments that come from the true stocks."""
         xp = self._lanes.xp
         biologies = [truth.biology for truth in truths]
-        landed = [biology.fleet_yields["landings"] for biology in biologies]
+        # Each stock's own gears, and then each of its fleets'.
+        geared = [
+            [truth.biology, *gears.of_fleets(truth.biology, truth.population.year)]
+            for gears, truth in zip(self._gears, truths, strict=True)
+        ]
+
+        def of_gears(read: Callable[[Biology], Array]) -> list[list[Array]]:
+            return [[gear for part in parts for gear in read(part)] for parts in geared]
+
+        landed = of_gears(lambda biology: biology.fleet_yields["landings"])
         priced = zip(landed, self._price_at_age, strict=True)
-
-        def of_each(read: Callable[[Biology], Array]) -> list[Array]:
-            return list(map(read, biologies))
-
         by_gear = {
-            "selectivity": of_each(lambda biology: biology.fleet_selectivity),
-            "catch_yield": of_each(lambda biology: biology.fleet_yields["catch"]),
+            "selectivity": of_gears(lambda biology: biology.fleet_selectivity),
+            "catch_yield": of_gears(lambda biology: biology.fleet_yields["catch"]),
             "landings_yield": landed,
-            "value_yield": [one if factor is None else one * factor for one, factor in priced],
+            "value_yield": [[g if by is None else g * by for g in one] for one, by in priced],
         }
         return {
             "numbers": join(xp, [truth.population.numbers for truth in truths]),
-            "season_mortality": join(xp, of_each(lambda biology: biology.season_mortality)),
-            "max_effort": stack(xp, of_each(lambda biology: biology.max_effort)),
-            "unit_fbar": stack(xp, [fbar for each in of_each(_unit_fbars) for fbar in each]),
+            "season_mortality": join(xp, [biology.season_mortality for biology in biologies]),
+            "max_effort": stack(xp, [biology.max_effort for biology in biologies]),
+            "unit_fbar": stack(xp, [fbar for each in of_gears(_unit_fbars) for fbar in each]),
             **{name: join(xp, [g for s in stocks for g in s]) for name, stocks in by_gear.items()},
         }
 

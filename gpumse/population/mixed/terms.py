@@ -10,9 +10,11 @@ from gpumse.compute import Array, Lanes, get_backend, total, weighted_sum
 from gpumse.compute.joining import stack
 from gpumse.errors import InputError
 from gpumse.parameters import Parameter
+from gpumse.population.biology import Biology
 from gpumse.population.catch_equation import season_survival
 from gpumse.population.mixed.efforts import NO_CAPACITY
 from gpumse.population.mixed.fishery import MixedFishery
+from gpumse.population.mixed.gears import StockGears
 from gpumse.population.mixed.layout import OVER_QUOTA, FisheryLayout
 from gpumse.population.model import OperatingModel
 
@@ -63,6 +65,7 @@ class TermsByYear:
         fishery: MixedFishery,
         layout: FisheryLayout,
         models: Sequence[OperatingModel],
+        gears: Sequence[StockGears],
         lanes: Lanes,
     ) -> None:
         host = Lanes(get_backend("numpy", 64), lanes.axes, lanes.points, lanes.replicates, 0)
@@ -87,12 +90,16 @@ class TermsByYear:
         shared_out = {stock for fleet in fleets.values() for stock in fleet.quota_share}
         self._has_share = np.array([[stock in shared_out] for _, stock in layout.held])
         self._scale = _scales(fishery, layout, models)
-        catchability = self._catchability(first_year)
+        factors = [_first_factors(*stock, first_year) for stock in zip(models, gears, strict=True)]
+        catchability = self._catchability(first_year) * stack(
+            np, layout.by_link(factors, np.ones(1))
+        )
+        geared = [_each_gear(*stock, first_year) for stock in zip(models, gears, strict=True)]
         by_gear = self._by_gear(catchability)
         own = [stack(np, by_gear[stock.own_gears]) for stock in layout.stocks]
-        self.base_effort = list(map(_base_effort, models, own))
+        self.base_effort = list(map(_base_effort, models, geared, own))
         """The multiplier on each stock's selectivity whose Fbar an effort of 1 makes at first."""
-        rates = [rate for each in map(_catch_rates, models, own) for rate in each]
+        rates = [rate for each in map(_catch_rates, models, geared, own) for rate in each]
         self._usual_share = self._catch_shares(catchability, rates)
         self._without_quota = ~self._has_share & (self._usual_share == 0)
         self._first = self._of(first_year)
@@ -170,25 +177,37 @@ def _scales(
     return stack(np, scales)
 
 
-def _base_effort(model: OperatingModel, gear_efforts: Array) -> Array:
-    """Return the one multiplier on all gears that makes the Fbar of theirs, or 1 if that is 0."""
+def _first_factors(model: OperatingModel, gears: StockGears, year: int) -> dict[str, Array]:
+    factors = gears.factors(model.start_numbers, model.start_biology, year)
+    return {fleet: _on_host(model, factor) for fleet, factor in factors.items()}
+
+
+def _each_gear(model: OperatingModel, gears: StockGears, year: int) -> list[Biology]:
+    """Return the starting biology with each gear alone."""
     biology = model.start_biology
-    gears = range(len(biology.fleet_selectivity))
-    fbars = [_on_host(model, biology.of_fleet(gear).fbar_per_effort) for gear in gears]
-    whole = total(fbars)
+    own = map(biology.of_fleet, range(len(biology.fleet_selectivity)))
+    return [*own, *gears.of_fleets(biology, year)]
+
+
+def _base_effort(model: OperatingModel, gears: Sequence[Biology], gear_efforts: Array) -> Array:
+    """Return the one multiplier on the stock's selectivity with the gears' Fbar, or 1 for none."""
+    fbars = [_on_host(model, gear.fbar_per_effort) for gear in gears]
+    whole = total(fbars[: len(model.stock.fleets)])
     base = total(fbar / whole * effort for fbar, effort in zip(fbars, gear_efforts, strict=True))
     return np.where(base > 0, base, 1)
 
 
-def _catch_rates(model: OperatingModel, gear_efforts: Array) -> list[Array]:
+def _catch_rates(
+    model: OperatingModel, gears: Sequence[Biology], gear_efforts: Array
+) -> list[Array]:
     """Return what a multiplier of 1 on each gear takes of the starting stock, at some efforts."""
     biology = model.start_biology
     backend = biology.backend
-    if len(gear_efforts) == 1:
+    if len(gears) == 1:
         return [np.ones(1)]
-    z = biology.with_efforts(backend.asarray(gear_efforts)).selectivity + biology.season_mortality
+    applied = zip(gears, backend.asarray(gear_efforts), strict=True)
+    z = total(gear.selectivity * effort for gear, effort in applied) + biology.season_mortality
     exposed = (
         model.start_numbers * season_survival(backend.xp, z, biology.conventions.plus_group)[1]
     )
-    rates = biology.fleet_yields["catch"]
-    return [_on_host(model, weighted_sum(backend, exposed, rate)) for rate in rates]
+    return [_on_host(model, weighted_sum(backend, exposed, gear.yields["catch"])) for gear in gears]

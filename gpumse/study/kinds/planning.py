@@ -52,7 +52,7 @@ class PlanStudy(StockStudy):
 
     def rehearse(self) -> None:
         if self.following:
-            check_can_follow(self.job)
+            check_can_follow(self.job, self.following)
         super().rehearse()
 
     def size(self) -> list[str]:
@@ -66,7 +66,7 @@ class PlanStudy(StockStudy):
         if self.following is None:
             return run(self.job, self.run, execution)
         following = self.following
-        check_can_follow(self.job)
+        check_can_follow(self.job, following)
 
         def followed(job: Any, planned: xr.Dataset) -> xr.Dataset:
             simulation = following_job(job, planned, following)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy.stats import norm
 
 import gpumse as gm
@@ -73,3 +74,53 @@ def test_what_the_loop_lacks_is_refused(planned):
     production = gm.ProductionStock(growth_rate=0.5, carrying_capacity=1000, biomass=100)
     with pytest.raises(gm.InputError, match="has no ages"):
         gm.follow_plan(production, gm.Rebuilding(), planned, years=4)
+
+
+YEARS = xr.DataArray([1, 0.5, 0, 1.5], {"year": range(3, 7)})
+AT_AGE = xr.DataArray(np.linspace(0.9, 0.1, 7), {"age": range(1, 8)})
+VARYING = PLAN.replace(
+    fisheries={
+        "trawl": PLAN.fisheries["trawl"].replace(
+            bycatch={"hake": AT_AGE**YEARS * YEARS, "sprat": 0.4 * YEARS},
+            abundance_effect={"sprat": {"power": -0.4, "biomass": 9000}},
+        ),
+        "nets": PLAN.fisheries["nets"].replace(bycatch={"hake": 0.2 * YEARS.drop_vars("year")}),
+        "hake": PLAN.fisheries["hake"].replace(
+            bycatch={"cod": AT_AGE}, abundance_effect={"cod": {"power": 0.6, "biomass": 30_000}}
+        ),
+    },
+    control="flexible",
+    targets={"hake": {"level": 25_000, "year": 7}},
+)
+
+
+@pytest.mark.parametrize("behaviour", ["effort", "min"])
+@pytest.mark.parametrize("lag", [0, 1])
+def test_the_loop_repeats_a_plan_with_bycatch_by_age_year_and_abundance(behaviour, lag):
+    sprat = cod(noise=None, ages=4, curve=CURVES["beverton_holt"])
+    stocks = STOCKS | {"sprat": sprat.replace(recruitment=sprat.recruitment.replace(lag=lag))}
+    planned = gm.plan(stocks, VARYING, years=4)
+    assert (planned.fishery_closed_years < 4).all()
+    save = ["ssb", "landings", "fbar", "fleet_landings"]
+    following = gm.Following(behaviour=behaviour)
+    followed = gm.follow_plan(stocks, VARYING, planned, following, years=4, replicates=1, save=save)
+    years = followed.squeeze("replicate").sel(year=planned.year)
+    np.testing.assert_allclose(years.ssb, planned.ssb, rtol=1e-9)
+    np.testing.assert_allclose(years.fbar, planned.fbar, rtol=1e-9)
+    np.testing.assert_allclose(years.landings, planned.catch, rtol=1e-9)
+    fleets = years.fleet_landings.sel(fleet=[f"{name} fishery" for name in VARYING.fisheries])
+    caught = fleets.sum(["year", "stock"])
+    np.testing.assert_allclose(caught, planned.directed_catch + planned.bycatch_taken, rtol=1e-9)
+
+
+def test_a_noise_by_year_must_cover_the_plan(planned):
+    def follow(sigma):
+        following = gm.Following(recruitment_noise=gm.Lognormal(sigma=sigma))
+        return gm.follow_plan(STOCKS, PLAN, planned, following, years=4, replicates=20)
+
+    spread = follow(0.4 * YEARS).recruits.sel(stock="cod", control="constant").std("replicate")
+    assert (spread.sel(year=[4, 5, 6]) > 1).values.tolist() == [True, False, True]
+    with pytest.raises(gm.InputError, match=r"following.recruitment_noise.sigma: has 2 values"):
+        follow([0.2, 0.3])
+    with pytest.raises(gm.InputError, match="does not line up"):
+        follow(YEARS[:2])
