@@ -69,9 +69,12 @@ WITH_CHANGE = {
     ),
     "change_missed": Variable(("stock",), "", "1 if the limit on the change of catch is broken"),
 }
+WITH_BYCATCH = {
+    "bycatch_share": Variable(("fishery", "stock"), "", "Mean F on the stock per unit of directed F")
+}
 WITH_PROFILE = {"profile": Variable(("multiplier",), "", "Minus the loss, with all F multiplied")}
 
-TABLES = ALWAYS | WITH_GOAL | WITH_TARGETS | VERDICTS | WITH_CHANGE | WITH_PROFILE
+TABLES = ALWAYS | WITH_GOAL | WITH_TARGETS | VERDICTS | WITH_CHANGE | WITH_BYCATCH | WITH_PROFILE
 ESSENTIAL = ("ssb", "catch", "tac", "directed_f", "status", *WITH_TARGETS, *WITH_CHANGE)
 BANDED = ("ssb", "catch", "total_f")
 
@@ -103,6 +106,7 @@ def tables_of(plan: Rebuilding) -> dict[str, Variable]:
         (plan.needs_goal, WITH_GOAL),
         (plan.targets, WITH_TARGETS | VERDICTS),
         (plan.catch_change, WITH_CHANGE),
+        (any(fishery.bycatch for fishery in plan.fisheries.values()), WITH_BYCATCH),
         (plan.profile, WITH_PROFILE),
     ]
     return ALWAYS | {name: v for given, group in optional if given for name, v in group.items()}

@@ -178,7 +178,7 @@ class AimedFishery:
                 yearly = replace(lanes, axes={**lanes.axes, "year": planned}).by_year(share, "age")
                 shares[name, OwnBycatch(share, yearly, effect)] = Parameter(1)
             else:
-                shares[name, effect and OwnBycatch(None, None, effect)] = share
+                shares[name, OwnBycatch(None, None, effect) if effect else None] = share
         return cls(spec, stock, pattern, shares)
 
     @property

@@ -12,7 +12,7 @@ from gpumse.planning.constraints import TOLERANCE, LimitChange, ReachLevel
 from gpumse.planning.goal import reference_fbar
 from gpumse.planning.objective import end_miss
 from gpumse.planning.outputs import CATCHES_BY_FISHERY, REFERENCE_FS
-from gpumse.planning.plan_model import MIN_F, PlanModel
+from gpumse.planning.plan_model import MIN_F, PlanModel, fleet_of
 from gpumse.planning.problem import Iterate, Problem, Solution
 from gpumse.planning.projection.paths import Paths, Projection, pick
 from gpumse.planning.spec import Profile
@@ -91,6 +91,8 @@ class Score:
         found = self._paths() | self._harvest()
         if not CATCHES_BY_FISHERY.keys().isdisjoint(wanted):
             found |= self._catches_by_fishery()
+        if "bycatch_share" in wanted:
+            found["bycatch_share"] = self._bycatch_shares()
         if plan.targets:
             found |= self._targets()
         if plan.needs_goal:
@@ -180,6 +182,18 @@ class Score:
             "summed_bycatch": stack(xp, list(others.values())),
             "summed_stock_catch": stack(xp, [add(paths.catch[k, model.rows]) for k in aimed]),
         }
+
+    def _bycatch_shares(self) -> Array:
+        """Return the planned years' mean, by Fbar if it goes by age, before any abundance effect."""
+        model = self.truth
+        xp = model.lanes.xp
+        full = model.lanes.backend.full
+        found = {name: dict.fromkeys(model.stocks, full(1, 0)) for name in model.fisheries}
+        for (fishery, (name, pattern)), share in model.shares.items():
+            stock = model.stocks[name]
+            counted = stock.total_f_shares(fleet_of(pattern))[stock.patterns.index(pattern)]
+            found[fishery][name] = total((share * counted)[model.rows]) / len(model.planned)
+        return stack(xp, [stack(xp, list(row.values())) for row in found.values()])
 
     def _closure(self, amount: Array, level: Array) -> Array:
         """Count the years of closure that reach a level; NaN if the whole plan's do not."""

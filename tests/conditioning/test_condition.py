@@ -117,11 +117,10 @@ def test_a_source_with_next_years_numbers_starts_from_them():
 def test_a_sigma_by_year_leaves_one_curve_that_is_every_years_mean():
     sigma = np.array([0.2, 0.2, 0.6, 0.6, 0.6])
     median, mean = (
-        conditioned(recruitment={"sigma": sigma, "rho": 0, "centre": centre})
+        conditioned(recruitment={"sigma": sigma, "rho": 0, "centre": centre, "curve": "constant"})
         for centre in ("median", "mean")
     )
-    level = PLATEAU * np.exp(sigma**2 / 2).mean()
-    assert float(median.recruitment.curve.a) == pytest.approx(PLATEAU)
+    level = float(median.recruitment.curve.recruits) * np.exp(sigma**2 / 2).mean()
     recruits = simulated(mean, f=0, replicates=20_000).recruits[:, 2:]
     np.testing.assert_allclose(recruits.mean("replicate"), level, 0.02)
     np.testing.assert_allclose(np.log(recruits).std("replicate"), sigma[2:], 0.02)

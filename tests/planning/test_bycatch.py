@@ -54,6 +54,8 @@ def test_bycatch_is_that_of_plain_loops(seed, backend_name):
     np.testing.assert_allclose(result.bycatch_taken, [0, other.sum()], 1e-10)
     np.testing.assert_allclose(result.stock_catch, [(own + other).sum(), result.catch_hake], 1e-10)
     np.testing.assert_allclose(result.mean_total_f, [fbar.mean(), 0.3], 1e-10)
+    at_reference = cod_by_loops(0, share.broadcast_like(shares).values)[0].mean()
+    np.testing.assert_allclose(result.bycatch_share, [[1, 0], [at_reference, 1]], 1e-10)
     np.testing.assert_allclose(result.mean_directed_f, [0.1, 0.3], 1e-10)
 
 

@@ -93,7 +93,7 @@ def _example(rng: np.random.Generator, lanes: int, ages: int = 4) -> dict[str, A
         "deviation": deviation,
         "known": rng.uniform(10, 500, (4, years, 2, 1)),
         "predation": predation,
-        "abundance": rng.uniform([[-0.5], [500]], [[1], [2000]], (4, 2, 2, lanes)),
+        "abundance": rng.uniform([[-0.5], [500.0]], [[1.0], [2000.0]], (4, 2, 2, lanes)),
         "layout": np.array(layout),
         "predator_links": 2,
         "follows_abundance": 1,
