@@ -70,7 +70,9 @@ WITH_CHANGE = {
     "change_missed": Variable(("stock",), "", "1 if the limit on the change of catch is broken"),
 }
 WITH_BYCATCH = {
-    "bycatch_share": Variable(("fishery", "stock"), "", "Mean F on the stock per unit of directed F")
+    "bycatch_share": Variable(
+        ("fishery", "stock"), "", "Mean F on the stock per unit of directed F"
+    )
 }
 WITH_PROFILE = {"profile": Variable(("multiplier",), "", "Minus the loss, with all F multiplied")}
 

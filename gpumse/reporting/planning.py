@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from gpumse.ensemble.statistics.columns import with_errors
+from gpumse.ensemble.statistics.columns import columns_by, with_errors
 from gpumse.parameters import Grid, GridPoint
 from gpumse.planning.cautions import described, grid_points, problems
 from gpumse.planning.job import Planning
@@ -24,6 +24,12 @@ _MAX_PANELS = 4
 _MAX_SENTENCES = 8
 _MAX_REPLICATES = 5
 _HEADINGS = {
+    "fishery_closed_years": "Closed years",
+    "mean_directed_f": "Mean directed F",
+    "mean_total_f": "Mean total F on its stock",
+    "directed_catch": "Its catch of its stock",
+    "bycatch_taken": "Its bycatch",
+    "stock_catch": "Catch of its stock by all",
     "total_catch": "Total catch",
     "mean_harvest": "Mean yearly catch",
     "cv_harvest": "CV of the catch (%)",
@@ -113,6 +119,12 @@ class Plans:
         return {
             name: frame for name, frame in (tables | {"risk": self.risk()}).items() if len(frame)
         }
+
+    def fisheries(self) -> Any:
+        """Return a row for each plan and each of several fisheries."""
+        names = columns_by(self.results, "fishery")
+        kept = [name for name in names if self.is_random or not name.endswith("_se")]
+        return self._frame({name: self.results[name] for name in kept}, "fishery")
 
     def yearly(self) -> Any:
         """A row for each plan and year, with the F of each fishery and the TAC of each stock."""

@@ -39,14 +39,31 @@ class PlanReport(Report[Planning]):
 
     def tables(self) -> Mapping[str, Any]:
         tables = self.plans.tables()
+        if len(fisheries := self.plans.fisheries()):
+            tables["fisheries"] = fisheries
         if is_followed(self.results):
             tables["following"] = following_table(self.results)
         return tables
+
+    def headings(self) -> Mapping[str, str]:
+        return self.plans.headings()
 
     def parts(self) -> Iterator[Part]:
         from gpumse.reporting.plots.planning import plan_parts
 
         yield from plan_parts(self.plans)
+        if len(fisheries := self.plans.fisheries()):
+            mass = self.plans.case(self.plans.points[0]).units()["mass"]
+            caption = f"Catches are of all the planned years, in {mass}. Total F includes bycatch."
+            labels = [*self.results.attrs["grid"], "fishery"]
+            yield Table(
+                "Each fishery",
+                fisheries,
+                caption,
+                labels,
+                headings=self.headings(),
+                name="fisheries",
+            )
         if is_followed(self.results):
             yield Table(
                 "The plans under uncertainty",
