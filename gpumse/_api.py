@@ -29,6 +29,7 @@ from gpumse.ensemble.statistics.general import MedianChange as MedianChange
 from gpumse.ensemble.statistics.general import Probability as Probability
 from gpumse.ensemble.statistics.general import Quantile as Quantile
 from gpumse.ensemble.statistics.general import Ratio as Ratio
+from gpumse.ensemble.statistics.general import Severity as Severity
 from gpumse.errors import BackendError as BackendError
 from gpumse.errors import GpumseError as GpumseError
 from gpumse.errors import GpumseWarning as GpumseWarning

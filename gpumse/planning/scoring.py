@@ -184,7 +184,7 @@ class Score:
         }
 
     def _bycatch_shares(self) -> Array:
-        """Return the planned years' mean, by Fbar if it goes by age, before any abundance effect."""
+        """Return the planned years' means, by Fbar if by age, before any abundance effect."""
         model = self.truth
         xp = model.lanes.xp
         full = model.lanes.backend.full

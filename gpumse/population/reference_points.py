@@ -9,7 +9,7 @@ import xarray as xr
 from gpumse.compute import Array, Lanes, weighted_sum
 from gpumse.ensemble import Job, RunOptions, read_options, run, takes_run_options
 from gpumse.errors import InputError
-from gpumse.parameters import Axes, NonNegative, Parameter, Share
+from gpumse.parameters import Axes, NonNegative, Parameter, Share, check_labels
 from gpumse.population.biology import Biology, Scale
 from gpumse.population.equilibrium import Equilibria, PointName
 from gpumse.population.feedback import FeedbackModel
@@ -30,6 +30,12 @@ class _AtEquilibrium(Job):
 
     def axes(self) -> Axes:
         return {"year": [self.stock.first_year], "age": self.stock.ages, "fleet": self.stock.fleets}
+
+    def check_labels(self) -> None:
+        """No noise or multiplier is read, so these may be lists for a simulation's years."""
+        unread = [("recruitment", "noise"), ("recruitment", "multiplier"), ("survival_noise",)]
+        unread += [("start", "noise")]
+        check_labels(self, self.axes(), but=[("stock", *key) for key in unread])
 
     def units(self) -> dict[str, Any]:
         return {"mass": self.stock.mass_unit, "count": self.stock.count_unit}

@@ -90,3 +90,10 @@ def test_a_process_error_by_age_and_year():
 def test_an_sd_must_cover_the_years():
     with pytest.raises(gm.InputError, match=r"noise\.sigma: has 7 values, but there are 9 years"):
         gm.simulate(cod(noise=gm.Lognormal(sigma=SIGMA)), FIXED, years=9, replicates=2)
+
+
+def test_reference_points_pass_over_the_years_of_a_noise():
+    yearly, plain = (
+        gm.reference_points(cod(noise=noise)) for noise in (gm.Lognormal(sigma=SIGMA), None)
+    )
+    np.testing.assert_array_equal(yearly.fbar, plain.fbar)
