@@ -53,7 +53,9 @@ def _monte_carlo(**options: Any) -> xr.Dataset:
 
 def _plans(**options: Any) -> xr.Dataset:
     study = read_study(EXAMPLES / "herring_risk.toml")
-    job = Grid.select(study.job, {"foresight": True, "overrun": 1.0, "rho": 0.0})
+    job = Grid.select(
+        study.job, {"foresight": True, "catch_limit": "none", "overrun": 1.0, "rho": 0.0}
+    )
     return run(job, Run(save=("loss", "status"), **options))
 
 

@@ -60,7 +60,9 @@ def workloads(precision: int) -> dict[str, Contender]:
     yearly = cod(f=0.25), advice_rule.procedure(advice_rule.F_TARGET, advice_rule.TRIGGER)
     monte_carlo = read_study(EXAMPLES / "hake_like_monte_carlo.toml").job
     plans = read_study(EXAMPLES / "herring_risk.toml").job
-    plans = Grid.select(plans, {"foresight": True, "overrun": 1.0, "rho": 0.0})
+    plans = Grid.select(
+        plans, {"foresight": True, "catch_limit": "none", "overrun": 1.0, "rho": 0.0}
+    )
     settings = Run(replicates=16_000, backend="native", precision=precision, workers=1)
     return {
         "Multi-annual TAC, a replicate-year": Contender(

@@ -119,7 +119,9 @@ def main(replicates=10_000, few=500):
     study = read_study(EXAMPLES / "herring_risk.toml")
     for rho in (0.0, 0.56):
         print(f"rho {rho}:", end=" ")
-        job = Grid.select(study.job, {"foresight": True, "overrun": 1.0, "rho": rho})
+        job = Grid.select(
+            study.job, {"foresight": True, "catch_limit": "none", "overrun": 1.0, "rho": rho}
+        )
         with threadpool_limits(1):
             compare(job, replicates, few)
 

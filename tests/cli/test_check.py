@@ -149,7 +149,7 @@ def test_the_grid_of_an_uncertainty_counts_though_nothing_is_perturbed(gpumse, r
     [
         ("assess_hake_like", "1 point x 14 years, with no random replicates."),
         ("hake_like_monte_carlo", "1 point x 500 replicates x 14 years"),
-        ("herring_risk", "8 points x 4,000 replicates x 11 years"),
+        ("herring_risk", "16 points x 500 replicates x 11 years"),
         ("mixed_fishery", "5 points x 2,000 replicates x 20 years"),
         ("reference_points", "82 points x 1,000 replicates x 200 years"),
     ],

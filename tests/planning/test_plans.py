@@ -301,7 +301,8 @@ def test_a_term_with_wrong_slopes_is_refused():
 
 @functools.cache
 def herring_plans(solver, precision):
-    job = example("herring_risk", {"plan.solver": solver}, foresight=True, rho=0.56, overrun=1.0)
+    point = {"foresight": True, "catch_limit": "none", "rho": 0.56, "overrun": 1.0}
+    job = example("herring_risk", {"plan.solver": solver}, **point)
     return solve(job, replicates=40, save=PLAN, precision=precision)
 
 
