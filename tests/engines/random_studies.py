@@ -265,6 +265,13 @@ def with_feedback(choose, stock):
     return stock.replace(feedback=feedback)
 
 
+def with_a_changing_variance(choose, stock):
+    sigma = xr.DataArray(choose.rng.uniform(0, 0.6, YEARS), dims="year") * choose.real(0.8, 1.2)
+    options = choose.one({}, {"sigma_of": "innovation"}, {"clip": 1.5, "previous": 0.3})
+    noise = gm.Lognormal(sigma=sigma, rho=choose.real(0, 0.7), **options)
+    return stock.replace(recruitment=stock.recruitment.replace(noise=noise))
+
+
 def assumptions(choose, stock):
     by_year = xr.DataArray(np.linspace(0.8, 1.2, YEARS), {"year": range(1, YEARS + 1)})
     options = {
@@ -360,6 +367,7 @@ def random_study(seed):
     if seed in STRESSED or seed > 30:
         further = Chooser([seed, 1])
         fish, managed = with_feedback(further, fish), under_stress(further, fish, managed)
+        fish = with_a_changing_variance(further, fish)
     return {
         "stock": fish,
         "procedure": managed,
