@@ -39,6 +39,7 @@ SUBJECTS = {
     "Searching for a rule": ("tuning",),
     "Rebuilding plans": ("planning",),
     "Runs and their results": ("ensemble", "study", "variables", "resources"),
+    "Reports": ("evaluation", "reporting"),
     "Grids and parameters": ("parameters",),
     "Backends": ("compute",),
     "Errors": ("errors",),
