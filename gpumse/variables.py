@@ -147,9 +147,10 @@ EQUILIBRIUM_VARIABLES = {
 }
 
 RECRUITMENT_VARIABLES = {
-    "form": Variable((), "", "1 constant, 2 Beverton-Holt, 4 Ricker or 8 hockey stick"),
+    "form": Variable((), "", "1 constant, 2 Beverton-Holt, 4 Ricker, 8 hockey stick, 16 Shepherd"),
     "a": Variable((), "", "The curve's a"),
     "b": Variable((), "", "The curve's b"),
+    "c": Variable((), "", "A Shepherd curve's c, or else 1"),
     "sigma": Variable((), "", "Marginal SD of the log residuals"),
     "rho": Variable((), "", "Correlation of the log residuals from year to year"),
     "status": Variable((), "status", "How the fit ended"),

@@ -3,7 +3,8 @@
 kernels/assessment/recruitment_fit.h explains the method.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Unpack, get_args
 
 import numpy as np
@@ -31,6 +32,8 @@ from gpumse.variables import RECRUITMENT_VARIABLES, Status, Variable
 _MIN_RICKER = 1e-6
 _MAX_BEVERTON_HOLT = 0.9999
 _NODES = 24
+_SHEPHERD_NODES = 12
+_SHEPHERD_POWERS = np.arange(1, 11) / 2
 
 
 class _Pairs:
@@ -45,6 +48,9 @@ class _Pairs:
         self.x = np.log(ssb) - self.mean_x
         self.y = np.log(recruits) - self.mean_y
         self.s = np.exp(self.x)
+        self.lowest = np.where(weight > 0, self.x, np.inf).min(axis=0)
+        self.highest = np.where(weight > 0, self.x, -np.inf).max(axis=0)
+        self.power = np.ones_like(self.mean_x)  # Shepherd's c
         self.negligible = 16 * np.finfo(ssb.dtype).eps
 
     def mean(self, values: Array) -> Array:
@@ -59,6 +65,8 @@ class _Pairs:
             return self.y - self.x + np.log(p + (1 - p) * self.s)
         if self.form == Form.RICKER:
             return self.y - self.x + p * self.s
+        if self.form == Form.SHEPHERD:
+            return self.y - self.x + np.logaddexp(0, self.power * (self.x - p))
         return self.y - np.minimum(self.x - p, 0) if self.form == Form.HOCKEY_STICK else self.y
 
     def variance(self, p: Array) -> Array:
@@ -74,36 +82,67 @@ def _ricker(pairs: _Pairs, bounded: int) -> tuple[Array, Array]:
     return np.maximum(fall, least), fall < least
 
 
+def _lowest_point(
+    nodes: Array, height: Callable[[Array], Array], slope: Callable[[Array], Array]
+) -> tuple[Array, Array]:
+    """Scan (node, lane) values for the deepest valley, and bisect on the slope for its floor."""
+    best = np.argmin([height(node) for node in nodes], axis=0)[None]
+    low = np.take_along_axis(nodes, np.maximum(best - 1, 0), axis=0)[0]
+    high = np.take_along_axis(nodes, np.minimum(best + 1, len(nodes) - 1), axis=0)[0]
+    for _ in range(44 if nodes.dtype == np.float64 else 20):
+        middle = (low + high) / 2
+        falling = slope(middle) < 0
+        low = np.where(falling, middle, low)
+        high = np.where(falling, high, middle)
+    return low, (low <= nodes[0]) | (high >= nodes[-1])
+
+
 def _beverton_holt(pairs: _Pairs) -> tuple[Array, Array]:
-    t = np.linspace(0, 1, _NODES + 1, dtype=pairs.x.dtype)
-    nodes = _MAX_BEVERTON_HOLT * (t * t * (3 - 2 * t))
-    best = np.argmin([pairs.variance(node) for node in nodes], axis=0)
-    low = nodes[np.maximum(best - 1, 0)]
-    high = nodes[np.minimum(best + 1, _NODES)]
-    for _ in range(44 if t.dtype == np.float64 else 20):
-        p = (low + high) / 2
-        falling = pairs.covariance(pairs.excess(p), (1 - pairs.s) / (p + (1 - p) * pairs.s)) < 0
-        low = np.where(falling, p, low)
-        high = np.where(falling, high, p)
-    return low, (low <= 0) | (high >= nodes[-1])
+    def slope(p: Array) -> Array:
+        return pairs.covariance(pairs.excess(p), (1 - pairs.s) / (p + (1 - p) * pairs.s))
+
+    t = np.linspace(0, 1, _NODES + 1, dtype=pairs.x.dtype)[:, None]
+    return _lowest_point(_MAX_BEVERTON_HOLT * (t * t * (3 - 2 * t)), pairs.variance, slope)
+
+
+def _shepherd(pairs: _Pairs) -> tuple[Array, Array]:
+    """Return log b, and leave the best power in the pairs."""
+
+    def slope(p: Array, factor: Array) -> Array:
+        halved = np.exp(-np.logaddexp(0, pairs.power * (p - pairs.x)))
+        return pairs.covariance(pairs.excess(p), factor * halved)
+
+    def best_at(power: Array) -> tuple[Array, Array]:
+        pairs.power = power
+        return _lowest_point(nodes, pairs.variance, lambda p: slope(p, -power))
+
+    def slope_along_power(power: Array) -> Array:
+        p, _ = best_at(power)
+        return slope(p, pairs.x - p)
+
+    nodes = np.linspace(pairs.lowest, pairs.highest + math.log(10), _SHEPHERD_NODES + 1)
+    powers = _SHEPHERD_POWERS.astype(nodes.dtype)[:, None]
+    power, is_held = _lowest_point(
+        powers, lambda power: pairs.variance(best_at(power)[0]), slope_along_power
+    )
+    p, on_bound = best_at(power)
+    return p, on_bound | is_held
 
 
 def _hockey_stick(pairs: _Pairs) -> tuple[Array, Array]:
     x = pairs.x
     y = pairs.y
     used = pairs.weight > 0
-    lowest = np.where(used, x, np.inf).min(axis=0)
-    highest = np.where(used, x, -np.inf).max(axis=0)
     candidates = []
     for start in x:
         below = pairs.weight * (x <= start)
         above = pairs.weight * (x > start)
         free = total(above * y) / total(above) - total(below * (y - x)) / total(below)
-        end = np.where(above > 0, x, highest).min(axis=0)
+        end = np.where(above > 0, x, pairs.highest).min(axis=0)
         candidates.append(np.fmin(np.fmax(free, start), end))
     variances = np.where(used, [pairs.variance(p) for p in candidates], np.inf)
     best = np.take_along_axis(np.array(candidates), variances.argmin(axis=0)[None], axis=0)[0]
-    return best, (best <= lowest) | (best >= highest)
+    return best, (best <= pairs.lowest) | (best >= pairs.highest)
 
 
 def _autocorrelation(pairs: _Pairs, residuals: Array, follows: Array) -> Array:
@@ -131,6 +170,8 @@ def _twin(
         p, on_bound = _ricker(pairs, bounded)
     elif form == Form.BEVERTON_HOLT:
         p, on_bound = _beverton_holt(pairs)
+    elif form == Form.SHEPHERD:
+        p, on_bound = _shepherd(pairs)
     elif form == Form.HOCKEY_STICK:
         p, on_bound = _hockey_stick(pairs)
         fixed = breakpoint > 0
@@ -144,9 +185,11 @@ def _twin(
         Form.BEVERTON_HOLT: (height / (1 - p), scale * p / (1 - p)),
         Form.RICKER: (height / scale, p / scale),
         Form.HOCKEY_STICK: (height, scale * np.exp(p)),
+        Form.SHEPHERD: (height / scale, scale * np.exp(p)),
     }[Form(form)]
     rho = _autocorrelation(pairs, pairs.excess(p) - level, follows)
-    return a, b, np.sqrt(pairs.variance(p)), rho, np.where(on_bound, Status.CAPPED, Status.SOLVED)
+    status = np.where(on_bound, Status.CAPPED, Status.SOLVED)
+    return a, b, pairs.power, np.sqrt(pairs.variance(p)), rho, status
 
 
 def _example(rng: np.random.Generator, lanes: int) -> dict[str, Any]:
@@ -173,7 +216,7 @@ RECRUITMENT_FIT = Kernel(
         "follows": Indices("pairs"),
     },
     integers=("form", "bounded"),
-    outputs={"a": Reals(), "b": Reals(), "sigma": Reals(), "rho": Reals(), "status": Statuses()},
+    outputs={**dict.fromkeys(("a", "b", "c", "sigma", "rho"), Reals()), "status": Statuses()},
     scratch={"logs": lambda sizes: 3 * sizes["pairs"]},
     twin=_twin,
     example=_example,
@@ -181,11 +224,13 @@ RECRUITMENT_FIT = Kernel(
 )
 
 
-CurveName = Literal["hockey_stick", "beverton_holt", "ricker", "constant"]
+CurveName = Literal["hockey_stick", "beverton_holt", "ricker", "shepherd", "constant"]
 FORMS = {name: Form[name.upper()] for name in get_args(CurveName)}
 _MIN_PAIRS = 3
 _PAIR_VALUES = 25
-"""So many numbers of an assessment take as long as one pair of the slowest fit, Beverton-Holt."""
+"""So many numbers of an assessment take as long as one pair of a Beverton-Holt fit."""
+_SHEPHERD_SEARCHES = 50
+"""A Shepherd fit makes about so many searches as long as that."""
 _PAIR_BYTES = 32
 """Of memory for each pair of each resample, counting the residuals that are taken from its fit."""
 
@@ -247,13 +292,16 @@ class RecruitmentJob(Job):
         return {"past_year": self.recruits.labels("past_year") or ()}
 
     def variables(self) -> Mapping[str, Variable]:
-        return RECRUITMENT_VARIABLES
+        has_c = "shepherd" in self.curves
+        return {name: one for name, one in RECRUITMENT_VARIABLES.items() if has_c or name != "c"}
 
     def working_values(self) -> int:
         return 10 * len(self.axes()["past_year"])
 
     def cost(self) -> LaneCost:
-        return LaneCost(steps=1, fitted_values=_PAIR_VALUES * len(self.axes()["past_year"]))
+        pairs = len(self.axes()["past_year"])
+        searches = _SHEPHERD_SEARCHES if "shepherd" in self.curves else 1
+        return LaneCost(steps=1, fitted_values=_PAIR_VALUES * pairs * searches)
 
     def compute(self, lanes: Lanes, wanted: Collection[str]) -> Mapping[str, Array]:
         backend = lanes.backend
@@ -290,9 +338,9 @@ def fit_recruitment(
 
     Each year of `recruits` is paired with the `ssb` of `lag` years before; plain lists count
     their years from 0. Of several curves, the likeliest is kept, and `form` says which, as in
-    `Mixture`. The curve, with its `a` and `b`, is the median; `sigma` is the marginal SD of the
-    log residuals and `rho` their correlation from year to year. `status` is 1 on a bound: a
-    breakpoint at the lowest or highest SSB, or a curve that is flat or straight.
+    `Mixture`. The curve, with its `a`, `b` and Shepherd's `c`, is the median; `sigma` is the
+    marginal SD of the log residuals and `rho` their correlation from year to year. `status` is 1
+    on a bound, such as a breakpoint at the lowest SSB, or a curve that is flat or straight.
 
     `breakpoint` fixes that of the hockey stick. `bootstrap` is a number of replicates, each
     fitted to its own resample of the pairs; inputs with replicates must have that many. The
@@ -329,7 +377,8 @@ def fit_recruitment(
 
 def fitted_recruits(fit: xr.Dataset, ssb: xr.DataArray) -> xr.DataArray:
     """The fitted curves at some SSBs."""
-    *rows, parents = xr.broadcast(fit["form"], fit["a"], fit["b"], xr.ones_like(fit["a"]), ssb)
+    c = fit.get("c", xr.ones_like(fit["a"]))
+    *rows, parents = xr.broadcast(fit["form"], fit["a"], fit["b"], c, ssb)
     forms = Form(int(np.unique(fit["form"]).sum()))
     curve = CurveLanes(np.stack([row.values for row in rows]).astype(float), forms)
     return parents.copy(data=curve.recruits(np, parents.values)).drop_attrs()

@@ -20,6 +20,7 @@ from gpumse.population.curves import (
     HockeyStick,
     Mixture,
     Ricker,
+    Shepherd,
 )
 from gpumse.population.noise import Lognormal, Noise, ResampledResiduals, log_mean
 from gpumse.population.recruitment import Recruitment
@@ -114,11 +115,14 @@ class FittedRecruitment:
         at_bound = fit["status"] == Status.CAPPED
         middle = ufuncs.exp(ufuncs.log(self.parents).mean("year"))
         rising = (fit["form"] == Form.RICKER) | (fit["b"] > middle)
+        is_shepherd = fit["form"] == Form.SHEPHERD
         cases = {
+            "Shepherd's b or c is on a bound, so the pairs do not fix the curve's shape": at_bound
+            & is_shepherd,
             "recruitment rises in proportion to SSB over all that was seen, so yields at larger "
-            "stocks are guesswork": at_bound & rising,
+            "stocks are guesswork": at_bound & rising & ~is_shepherd,
             "recruitment does not fall even at the lowest SSB seen, so the data do not say where "
-            "it would": at_bound & ~rising,
+            "it would": at_bound & ~rising & ~is_shepherd,
         }
         return [
             f"In {'the stock-recruit fit' if found.all() else f'{share:.0%} of stock-recruit fits'}"
@@ -130,8 +134,11 @@ class FittedRecruitment:
     def _curve(self, a: xr.DataArray) -> Curve:
         form = self.fit["form"]
         b = self.fit["b"]
+        c = self.fit.get("c", 1)
         if len(forms := np.unique(form).tolist()) > 1:
-            return Mixture(form=form, a=a, b=b)
+            return Mixture(form=form, a=a, b=b, c=c)
+        if forms[0] == Form.SHEPHERD:
+            return Shepherd(a=a, b=b, c=c)
         if forms[0] == Form.CONSTANT:
             return Constant(recruits=a)
         curves = {curve.form_of_kind: curve for curve in (BevertonHolt, Ricker, HockeyStick)}

@@ -48,6 +48,43 @@ def test_smooth_curves_meet_scipy(curve, backend_name):
         np.testing.assert_allclose(got, expected, 2e-5)
 
 
+def shepherd(s, a, b, c):
+    return a * s / (1 + (s / b) ** c)
+
+
+def test_exact_data_give_the_true_shepherd_curve(backend_name, precision):
+    ssb = np.geomspace(2e3, 6e4, 12)
+    curves = ["ricker", "shepherd"]
+    recruits = shepherd(ssb, 8, 1.5e4, 2.2)
+    fit = fit_recruitment(ssb, recruits, curves, backend=backend_name, precision=precision)
+    tolerance = 1e-9 if precision == 64 else 2e-4
+    np.testing.assert_allclose([fit.a, fit.b, fit.c], [8, 1.5e4, 2.2], tolerance)
+    np.testing.assert_allclose(fitted_recruits(fit, xr.DataArray(ssb)), recruits, tolerance)
+    assert (fit.form, fit.status) == (16, 0)
+
+
+def test_no_shepherd_curve_within_the_bounds_beats_the_fitted_one(backend_name):
+    ssb, recruits = pairs("beverton_holt", 0.5, sets=12, years=15)
+    fit = fit_recruitment(ssb, recruits, "shepherd", backend=backend_name)
+    assert set(fit.status.values) == {0, 1}
+    for i, (s, r) in enumerate(zip(ssb.values, recruits.values, strict=True)):
+        one = fit.isel(set=i)
+        bounds = np.log([[1e-9, s.min(), 0.5], [1e9, 10 * s.max(), 5]])
+        searches = [
+            optimize.least_squares(
+                lambda p, s=s, r=r: np.log(r / shepherd(s, *np.exp(p))),
+                np.log([8, b, c]),
+                bounds=bounds,
+                **dict.fromkeys(("xtol", "ftol", "gtol"), 1e-13),
+            )
+            for b, c in [(1.1 * s.min(), 1), (s.max(), 3)]
+        ]
+        best = min(searches, key=lambda search: search.cost)
+        assert float(one.sigma) == pytest.approx(np.sqrt(np.mean(best.fun**2)), 1e-8)
+        np.testing.assert_allclose([one.a, one.b, one.c], np.exp(best.x), 1e-3)
+        assert one.status == (abs(best.x - bounds).min() < 1e-6)
+
+
 def test_no_breakpoint_beats_the_fitted_one(backend_name):
     """With this much noise most of the profiles have several valleys."""
     ssb, recruits = pairs("hockey_stick", 1.2, sets=60, years=15)

@@ -19,6 +19,7 @@ _CURVE_NAMES = {
     "hockey_stick": "hockey stick",
     "beverton_holt": "Beverton-Holt",
     "ricker": "Ricker",
+    "shepherd": "Shepherd",
 }
 
 
