@@ -10,8 +10,10 @@ from gpumse.assessment import Xsa as Xsa
 from gpumse.assessment import assess as assess
 from gpumse.assessment import leave_one_out as leave_one_out
 from gpumse.assessment import retrospective as retrospective
+from gpumse.assessment.ageing import AgeingError as AgeingError
 from gpumse.assessment.monte_carlo import Perturbation as Perturbation
 from gpumse.assessment.monte_carlo import Predictions as Predictions
+from gpumse.assessment.monte_carlo import TacOption as TacOption
 from gpumse.assessment.monte_carlo import Uncertainty as Uncertainty
 from gpumse.assessment.monte_carlo import monte_carlo as monte_carlo
 from gpumse.assessment.stock_recruit import fit_recruitment as fit_recruitment

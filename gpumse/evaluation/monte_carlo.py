@@ -10,16 +10,16 @@ from numpy.typing import ArrayLike
 from gpumse.assessment.monte_carlo.distributions import by_row, exact_histograms, exact_quantiles
 from gpumse.assessment.monte_carlo.job import MonteCarlo
 from gpumse.assessment.monte_carlo.outputs import DETERMINISTIC, PERTURBED, QUANTITIES
-from gpumse.assessment.stock_recruit import fitted_recruits
+from gpumse.assessment.monte_carlo.recruitment import fit_for
+from gpumse.compute import get_backend
 from gpumse.ensemble.statistics.exact import Sample
 from gpumse.parameters import Grid, GridPoint
-from gpumse.population.curves import Form
 
 SHARES = np.linspace(0, 1, 401)[1:]
 """Those at which a profile is drawn."""
-RICKER = ("ssb", "recruits", "ricker_log_a", "ricker_b")
+PAIRS = ("ssb", "recruits")
 """What must be saved for the replicates' curves."""
-RICKER_CURVES = 40
+DRAWN_CURVES = 40
 _INPUT_REPLICATES = 2000
 
 
@@ -54,8 +54,8 @@ def _at_point(case: MonteCarlo, results: xr.Dataset, point: GridPoint) -> dict[s
         found["featured_profiles"] = xr.Variable(
             ("exact_quantity", "featured_share"), curves, meaning
         )
-    if all(name in here for name in RICKER):
-        found |= _ricker_curves(here)
+    if all(name in here for name in PAIRS):
+        found |= _recruitment_curves(case, here)
     for name in (name for name in PERTURBED if name in here):
         bins = Sample.of(_factors(case, here[name], name)).histogram()
         meaning = {"long_name": f"Histogram of the factors on the nominal {name}"}
@@ -65,26 +65,29 @@ def _at_point(case: MonteCarlo, results: xr.Dataset, point: GridPoint) -> dict[s
 
 def _factors(case: MonteCarlo, drawn: xr.DataArray, name: str) -> ArrayLike:
     """Return the first replicates' factors on an input, or none if it is exact."""
-    if not getattr(case.uncertainty, name):
+    if not case.perturbs(name):
         return ()
     nominal = case.data.table(name)
     return drawn.isel(replicate=slice(_INPUT_REPLICATES)).compute() / nominal.where(nominal > 0)
 
 
-def _ricker_curves(here: xr.Dataset) -> dict[str, xr.Variable]:
-    """Evaluate the deterministic curve, and then those of the first solved replicates."""
-    names = ["ssb", "ricker_log_a", "ricker_b"]
-    fixed = xr.Dataset({name: here[DETERMINISTIC + name] for name in names})
-    some = here[names].isel(replicate=first_solved(here["status"], RICKER_CURVES))
-    some = some.drop_vars("replicate", errors="ignore")
-    fits = xr.concat([fixed.expand_dims("replicate"), some], "replicate").compute()
-    fits = fits.pad(replicate=(0, 1 + RICKER_CURVES - fits.sizes["replicate"]))
-    fits = fits.rename_dims(replicate="featured_curve")
-    fit = xr.Dataset({"form": int(Form.RICKER), "a": np.exp(fits["ricker_log_a"])})
-    fit["b"] = fits["ricker_b"]
-    ssb = fits["ssb"].max("year") * xr.DataArray(np.linspace(0, 1, 60), dims="featured_step")
-    curves = {"ssb": ssb, "recruits": fitted_recruits(fit, ssb)}
+def _recruitment_curves(case: MonteCarlo, here: xr.Dataset) -> dict[str, xr.Variable]:
+    """Fit the deterministic curve again, and then those of the first solved replicates."""
+    predictions = case.predictions
+    assert predictions is not None
+    years = case.prepared.years
+    some = first_solved(here["status"], DRAWN_CURVES)
+    series = np.full((len(PAIRS), len(years), 1 + DRAWN_CURVES), np.nan)
+    for rows, name in zip(series, PAIRS, strict=True):
+        rows[:, 0] = here[DETERMINISTIC + name].sel(year=years)
+        rows[:, 1 : 1 + len(some)] = here[name].isel(replicate=some).sel(year=years).T
+    ssb = np.linspace(0, 1, 60)[:, None] * series[0].max(axis=0)
+    with np.errstate(all="ignore"):  # in the spare columns
+        lag = predictions.lag(case.prepared)
+        fit = fit_for(get_backend("numpy"), predictions, years, series[0], series[1], lag)
+        recruits = np.broadcast_to(fit.predicted(predictions).recruits(np, ssb), ssb.shape)
+    dims = "featured_curve", "featured_step"
     return {
-        f"featured_ricker_{name}": xr.Variable(values.dims, values.values, here[name].attrs)
-        for name, values in curves.items()
+        f"featured_{name}": xr.Variable(dims, values.T, here[name].attrs)
+        for name, values in zip(PAIRS, (ssb, recruits), strict=True)
     }

@@ -194,11 +194,15 @@ def assessed(choose, stock):
         )
         past = {"catch_numbers": real}
         survey |= {"past": real / 2, "past_weight": choose.one(None, real / 40)}
+    # By the number of ages, so that the studies' other choices stay as they were.
+    ageing = [None, {"sample_size": 150, "sd": 0.4}][len(stock.ages) % 2]
+    survey |= {"ageing": ageing}
     observer = gm.CatchAtAge(
         catch_cv=choose.one(0, choose.real(0.05, 0.2)),
         effort_cv=0.1,
         weight_cv=choose.one(0, 0.1),
         commercial_indices=True,
+        ageing=ageing,
         surveys={"autumn": survey} if past or choose.chance(0.7) else {},
         window=choose.one(None, 6),
         natural_mortality=choose.one(None, None, 0.25),

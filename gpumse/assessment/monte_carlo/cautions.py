@@ -18,7 +18,7 @@ def cautions(job: MonteCarlo, results: xr.Dataset) -> list[str]:
     notes = [
         *_of_failures(results, [case.assessment for case in cases]),
         *index_notes(deterministic, [case.prepared for case in cases]),
-        *_of_the_curve(results),
+        *_of_the_curve(results, cases),
         *(note for case in cases for note in _of_data(case)),
     ]
     return list(dict.fromkeys(notes))
@@ -27,7 +27,7 @@ def cautions(job: MonteCarlo, results: xr.Dataset) -> list[str]:
 def _of_data(case: MonteCarlo) -> Iterator[str]:
     yield from case.data.notes
     yield from case.assessment.cautions(case.prepared)
-    if case.uncertainty and case.uncertainty.index and not case.assessment.accepts.index:
+    if case.perturbs("index") and not case.assessment.accepts.index:
         yield f"{case.assessment.kind} reads no index, so no chance reflects the indices' errors"
     youngest = case.data.table("maturity").isel(age=0)
     if case.has_immature_recruits and youngest.any():
@@ -45,10 +45,22 @@ def _of_failures(results: xr.Dataset, methods: Sequence[Method]) -> Iterator[str
         yield f"of the deterministic runs, {note}"
 
 
-def _of_the_curve(results: xr.Dataset) -> Iterator[str]:
-    if (share := results.get("negative_ricker_b_share")) is not None and (share > 0).any():
-        extent = "up to " if share.size > 1 else ""
+def _of_the_curve(results: xr.Dataset, cases: Sequence[MonteCarlo]) -> Iterator[str]:
+    used = {case.predictions.recruitment for case in cases if case.predictions}
+    if "ricker" in used and (share := _share(results, "negative_ricker_b_share")):
         yield (
-            f"the Ricker b is negative in {extent}{100 * float(share.max()):.3g}% of replicates; "
-            "they are kept, but Ricker recruitment there rises without bound as SSB does"
+            f"the Ricker b is negative in {share}; they are kept, but Ricker recruitment there "
+            "rises without bound as SSB does"
         )
+    if share := _share(results, "curve_on_bound_share"):
+        yield (
+            f"the stock-recruit fit ends on a bound in {share}; they are kept, but their pairs "
+            "do not fix the curve's shape"
+        )
+
+
+def _share(results: xr.Dataset, name: str) -> str:
+    """Put a share of replicates in words, unless it is 0 throughout."""
+    if (share := results.get(name)) is None or not (share > 0).any():
+        return ""
+    return f"{'up to ' * (share.size > 1)}{100 * float(share.max()):.3g}% of replicates"

@@ -15,7 +15,7 @@ from gpumse.ensemble.statistics.columns import with_errors
 from gpumse.ensemble.statistics.exact import BIN_MEASURES, MAX_BINS, Floats, Sample
 
 QUANTILES = {"p05": 0.05, "p25": 0.25, "median": 0.5, "p75": 0.75, "p95": 0.95}
-TABULATED = ("deterministic", *with_errors([*QUANTILES, "mean"]))
+TABULATED = ("deterministic", *with_errors([*QUANTILES, "mean"]), "min", "max")
 MEASURES = (*TABULATED, "prob_below_deterministic", "count")
 
 Measure = Callable[[Sample, Floats], Any]
@@ -97,7 +97,9 @@ def _measures(sample: Sample, fixed: Floats) -> Floats:
     pairs = np.stack([sample.quantiles(shares), sample.quantile_errors(shares)], axis=-1)
     below = (sample.values < fixed[:, None]).mean(axis=1)
     counts = np.full(len(fixed), sample.count)
-    return np.column_stack([fixed, pairs.reshape(len(fixed), -1), *sample.mean(), below, counts])
+    quantiles = pairs.reshape(len(fixed), -1)
+    extremes = sample.values[:, [0, -1]]
+    return np.column_stack([fixed, quantiles, *sample.mean(), extremes, below, counts])
 
 
 def _histograms(sample: Sample, _fixed: Floats) -> list[Floats]:

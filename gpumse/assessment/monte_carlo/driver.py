@@ -138,7 +138,7 @@ def with_described(
 
     `apart` holds any saved variables that the results do not.
     """
-    found = found.drop_vars(DERIVED, errors="ignore")
+    found = found.drop_dims("featured_point", errors="ignore").drop_vars(DERIVED, errors="ignore")
     found = found.assign(found.drop_dims("replicate", errors="ignore").compute())
     if not found.attrs["saved"]:
         return found

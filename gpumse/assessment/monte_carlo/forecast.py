@@ -4,13 +4,13 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
-from gpumse.assessment.monte_carlo.history import AssessedYears, RickerFit, mean
-from gpumse.assessment.monte_carlo.predictions import STATUS_QUO, Predictions
+from gpumse.assessment.monte_carlo.history import AssessedYears, mean
+from gpumse.assessment.monte_carlo.predictions import STATUS_QUO, Predictions, Step
+from gpumse.assessment.monte_carlo.recruitment import CurveFit, fit_for
 from gpumse.compute import Array, lowered, total
 from gpumse.population.biology import Biology
-from gpumse.population.curves import CurveLanes, Form
+from gpumse.population.curves import Form
 from gpumse.population.dynamics import Dynamics, FishedYear, Population, Target
 from gpumse.population.equilibrium import Equilibria, PointName
 from gpumse.population.forecast import Forecast, forecast
@@ -18,7 +18,6 @@ from gpumse.variables import Status
 
 _MAX_LONG_TERM_FACTOR = 10.0
 _POINTS: dict[str, PointName] = {"fmax": "fmax", "f01": "f0.1", "spr": "spr"}
-_STREAM = "predicted recruits"
 
 
 @dataclass(frozen=True)
@@ -34,20 +33,21 @@ class Predictor:
     def variables(self, tacs: Sequence[float]) -> dict[str, Array]:
         """A factor that no search could settle is NaN."""
         start = self._first_population()
-        options = self.predictions.factors()
-        paths = {name: self._forecast(start, "effort", options[name]).years for name in options}
+        options = self.predictions.schedules()
+        paths = {name: self._forecast(start, steps).years for name, steps in options.items()}
         state = self._state()
         return (
             state
+            | self._recruitment()
             | self._long_term()
             | self._short_term(paths[STATUS_QUO][1].population, tacs)
+            | self._against_tacs(paths[STATUS_QUO], tacs)
             | self._medium_term(paths, state["recent_ssb"])
         )
 
     def _state(self) -> dict[str, Array]:
         lanes = self.history.lanes
         ssb = self.history.ssb
-        ricker = self._ricker
         limit = self.predictions.ssb_limit
         return {
             "last_ssb": ssb[-1],
@@ -57,12 +57,32 @@ class Predictor:
             "recent_ssb": mean(ssb[-self.predictions.recent_years :]),
             "limit": lanes.take(limit) if limit else ssb.min(axis=0),
             "last_ssb_limit": lanes.take(limit) if limit else ssb[:-1].min(axis=0),
-            "geometric_mean_recruits": self._geometric_mean,
-            "ricker_log_a": ricker.log_a,
-            "ricker_log_a_corrected": ricker.log_a + ricker.variance / 2,
-            "ricker_b": ricker.b,
-            "ricker_variance": ricker.variance,
             "status_quo_f": self.biology.selectivity,
+        }
+
+    def _recruitment(self) -> dict[str, Array]:
+        """The geometric mean and the Ricker curve are given whatever the predictions follow."""
+        history = self.history
+        backend = history.lanes.backend
+        xp = backend.xp
+        recruits = history.fit.numbers[:, 0]
+        ricker = self._fit
+        if self.predictions.form != Form.RICKER:
+            ricker = CurveFit.of_series(backend, Form.RICKER, history.ssb, recruits, self.lag)
+        log_a = xp.log(ricker.curve.rows[1])
+        recent = recruits[self.predictions.recruit_rows(history.years)]
+        _, a, b, c = self._dynamics.curve.rows
+        return {
+            "geometric_mean_recruits": xp.exp(mean(xp.log(recent))),
+            "ricker_log_a": log_a,
+            "ricker_log_a_corrected": log_a + ricker.variance / 2,
+            "ricker_b": ricker.curve.rows[2],
+            "ricker_variance": ricker.variance,
+            "curve_a": a,
+            "curve_b": b,
+            "curve_c": c,
+            "curve_variance": self._fit.variance,
+            "curve_on_bound": (self._fit.status == int(Status.CAPPED)).astype(a.dtype),
         }
 
     def _long_term(self) -> dict[str, Array]:
@@ -88,33 +108,43 @@ class Predictor:
         ssb = []
         xp = self.history.lanes.xp
         for tac in tacs:
-            (fished,), after = self._forecast(population, "landings", [tac])
+            (fished,), after = self._forecast(population, [("landings", tac)])
             factors.append(self._factor(fished.effort, fished.status))
             ssb.append(self.biology.ssb(after.numbers, fished.effort))
         factor = xp.stack(factors)
         fbar = factor * self.biology.fbar_per_effort
         return {"tac_factor": factor, "tac_fbar": fbar, "tac_ssb": xp.stack(ssb)}
 
+    def _against_tacs(self, path: list[FishedYear], tacs: Sequence[float]) -> dict[str, Array]:
+        xp = self.history.lanes.xp
+        landings = xp.stack([year.landings for year in path])
+        return {"landings_over_tac": xp.stack([landings / tac for tac in tacs])}
+
     def _medium_term(
         self, paths: Mapping[str, list[FishedYear]], recent_ssb: Array
     ) -> dict[str, Array]:
         xp = self.history.lanes.xp
-        found = dict[str, Array]()
-        for name in ("ssb", "recruits", "landings", "catch", "fbar"):
-            rows = [
-                year.population.numbers[0] if name == "recruits" else getattr(year, name)
-                for path in paths.values()
-                for year in path
-            ]
-            found[f"forecast_{name}"] = xp.stack(rows).reshape(len(paths), -1, len(recent_ssb))
+        years = [year for path in paths.values() for year in path]
+        series = {
+            name: [getattr(year, name) for year in years]
+            for name in ("ssb", "landings", "catch", "fbar")
+        }
+        series["recruits"] = [year.population.numbers[0] for year in years]
+        series["factor"] = [self._factor(year.effort, year.status) for year in years]
+        found = {
+            f"forecast_{name}": xp.stack(rows).reshape(len(paths), -1, len(recent_ssb))
+            for name, rows in series.items()
+        }
         ssb, landings = (found[f"forecast_{name}"].swapaxes(0, 1) for name in ("ssb", "landings"))
         return found | {
+            "next_ssb": ssb[0, 0],
+            "ssb_over_recent": found["forecast_ssb"] / recent_ssb,
             "mean_landings": mean(landings[:-1]),
             "years_below_recent_ssb": total((ssb[1:] < lowered(recent_ssb)).astype(ssb.dtype)),
         }
 
-    def _forecast(self, start: Population, kind: Any, values: Sequence[float]) -> Forecast:
-        targets = (Target(kind, self._number(value)) for value in values)
+    def _forecast(self, start: Population, steps: Sequence[Step]) -> Forecast:
+        targets = (Target(kind, self._number(value)) for kind, value in steps)
         return forecast(self._dynamics, start, self.biology, targets, self._deviations)
 
     def _first_population(self) -> Population:
@@ -134,50 +164,22 @@ class Predictor:
         return self.biology.backend.full(1, value)
 
     @cached_property
-    def _ricker(self) -> RickerFit:
+    def _fit(self) -> CurveFit:
+        """That from which recruits are predicted."""
         history = self.history
-        return RickerFit.of(history.lanes.backend, history.ssb, history.fit.numbers[:, 0], self.lag)
-
-    @cached_property
-    def _log_recruits(self) -> Array:
-        rows = self.predictions.recruit_rows(self.history.years)
-        return self.history.lanes.xp.log(self.history.fit.numbers[rows, 0])
-
-    @cached_property
-    def _geometric_mean(self) -> Array:
-        return self.history.lanes.xp.exp(mean(self._log_recruits))
+        series = history.ssb, history.fit.numbers[:, 0]
+        return fit_for(history.lanes.backend, self.predictions, history.years, *series, self.lag)
 
     @cached_property
     def _dynamics(self) -> Dynamics:
-        lanes = self.history.lanes
-        is_ricker = self.predictions.recruitment == "ricker"
-        form = Form.RICKER if is_ricker else Form.CONSTANT
-        rows = lanes.backend.full((4, 1), 0)
-        rows = lanes.spread(rows)
-        rows[0] = int(form)
-        if is_ricker:
-            # Resampled residuals restore the mean, so the intercept is not corrected as well.
-            rows[1] = lanes.xp.exp(self._ricker.log_a)
-            rows[2] = self._ricker.b
-        else:
-            rows[1] = self._geometric_mean
-        return Dynamics(CurveLanes(rows, form), self.lag)
+        return Dynamics(self._fit.predicted(self.predictions), self.lag)
 
     @cached_property
     def _deviations(self) -> dict[int, Array]:
         """Each year's recruits as a multiple of the curve."""
         lanes = self.history.lanes
-        xp = self.history.lanes.xp
-        kind = self.predictions.recruitment
         years = lanes.axes["forecast_year"]
-        if not self.noisy or kind == "geometric_mean":
-            return dict.fromkeys(years, self._number(1))
-        scatter = self._log_recruits - mean(self._log_recruits)
-        if kind == "lognormal":
-            if self.predictions.recruit_cv is None:
-                variance = total(scatter * scatter) / (len(scatter) - 1)
-            else:
-                variance = xp.log1p(lanes.take(self.predictions.recruit_cv) ** 2)
-            return {year: xp.exp(xp.sqrt(variance) * lanes.normal(_STREAM, year)) for year in years}
-        past = xp.exp(self._ricker.residuals if kind == "ricker" else scatter)
-        return {year: lanes.pick(past, lanes.choice(_STREAM, year, len(past))) for year in years}
+        regime = lanes.take(self.predictions.recruit_multiplier)
+        if not self.noisy:
+            return dict.fromkeys(years, regime)
+        return {year: regime * self._fit.deviation(self.predictions, lanes, year) for year in years}

@@ -1,15 +1,12 @@
-"""What the predictions take from a fit: recruitment, status quo F and the mean biology."""
+"""What the predictions take from a fit: status quo F and the mean biology."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
 
 from gpumse.assessment.inputs import Fit
 from gpumse.assessment.monte_carlo.predictions import Predictions
-from gpumse.assessment.stock_recruit import fit_curve
-from gpumse.compute import Array, Backend, Lanes, total
+from gpumse.compute import Array, Lanes, total
 from gpumse.population.biology import Biology, Conventions
-from gpumse.population.curves import Form
 from gpumse.population.future_biology import future_biology
 from gpumse.population.stock import BIOLOGY_FIELDS
 
@@ -19,27 +16,6 @@ _MAX_FACTOR = 1000.0
 
 def mean(rows: Array) -> Array:
     return total(rows) / len(rows)
-
-
-@dataclass(frozen=True)
-class RickerFit:
-    """The curve ln(R / S) = ln a - b S of every lane, in which b may be negative."""
-
-    log_a: Array
-    b: Array
-    residuals: Array
-
-    @classmethod
-    def of(cls, backend: Backend, ssb: Array, recruits: Array, lag: int) -> Self:
-        parents = ssb[: len(ssb) - lag]
-        young = recruits[lag:]
-        fit = fit_curve(backend, Form.RICKER, range(len(young)), parents, young, bounded=False)
-        log_a = backend.xp.log(fit["a"])
-        return cls(log_a, fit["b"], backend.xp.log(young / parents) - log_a + fit["b"] * parents)
-
-    @property
-    def variance(self) -> Array:
-        return total(self.residuals * self.residuals) / (len(self.residuals) - 2)
 
 
 @dataclass(frozen=True)

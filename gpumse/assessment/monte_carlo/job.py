@@ -75,6 +75,10 @@ class MonteCarlo(Job):
     def _prepared(self) -> Prepared:  # private, or pydantic would list it among the fields
         return Prepared(self.data, accepts=self.assessment.accepts)
 
+    def perturbs(self, name: str) -> bool:
+        """Whether an input, such as "index", has any error."""
+        return self.uncertainty is not None and self.uncertainty.changes(name)
+
     def check(self) -> None:
         prepared = self.prepared
         fbar_positions(prepared.layout.ages, self.chosen_fbar_ages)
@@ -97,7 +101,7 @@ class MonteCarlo(Job):
         if predictions:
             first = prepared.years.stop
             axes["forecast_year"] = range(first, first + predictions.years + 1)
-            axes["option"] = list(predictions.factors())
+            axes["option"] = list(predictions.schedules())
             axes["tac"] = predictions.tac_labels(self.prepared)
         return axes
 
@@ -121,7 +125,7 @@ class MonteCarlo(Job):
         predictions = self.predictions
         rows = 14 * len(prepared.years) + 60
         if predictions:
-            rows += 2 * (predictions.years + 1) * len(predictions.factors())
+            rows += 2 * (predictions.years + 1) * len(predictions.schedules())
         indices = 4 * len(prepared.layout.series) * len(prepared.index_years)
         return rows * len(prepared.layout.ages) + indices
 
@@ -218,5 +222,6 @@ def _status(lanes: Lanes, of_fit: Array, predicted: Mapping[str, Array]) -> Arra
         return total(total(predicted[name].reshape(-1, lanes.size)) for name in names)
 
     broken = xp.isnan(summed("fmax_factor", "f01_factor", "spr_factor", "tac_factor"))
+    broken |= xp.isnan(summed("forecast_factor"))
     broken |= ~xp.isfinite(summed("forecast_ssb", "forecast_landings", "tac_ssb"))
     return xp.where(broken & (of_fit == int(Status.SOLVED)), np.int8(Status.NOT_CONVERGED), of_fit)

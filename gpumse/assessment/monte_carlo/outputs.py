@@ -15,6 +15,7 @@ WEIGHTED = {"weighted_fbar": Variable(("year",), "rate", "Fbar, weighted by numb
 PREDICTED = {
     "last_ssb": Variable((), "mass", "SSB in the last year"),
     "last_fbar": Variable((), "rate", "Fbar in the last year"),
+    "next_ssb": Variable((), "mass", "SSB in the year after"),
     "recent_ssb": Variable((), "mass", "Mean SSB of recent years"),
     "limit": Variable((), "mass", "SSB limit"),
     "geometric_mean_recruits": Variable((), "count", "Geometric mean recruits"),
@@ -22,6 +23,10 @@ PREDICTED = {
     "ricker_log_a_corrected": Variable((), "", "Ricker intercept plus half the variance"),
     "ricker_b": Variable((), "", "Ricker b"),
     "ricker_variance": Variable((), "", "Variance of the Ricker residuals"),
+    "curve_a": Variable((), "", "The predictions' curve, a"),
+    "curve_b": Variable((), "", "The predictions' curve, b"),
+    "curve_c": Variable((), "", "The predictions' curve, c"),
+    "curve_variance": Variable((), "", "Variance of that curve's residuals"),
     "status_quo_f": Variable(("age",), "rate", "Status quo F"),
     "yield_per_recruit": Variable((), "weight", "Landings per recruit at status quo"),
     "spr_ratio": Variable((), "", "SSB per recruit at status quo, over unfished"),
@@ -39,10 +44,16 @@ PREDICTED = {
     "forecast_landings": Variable(_FORECAST, "mass", "Predicted landings"),
     "forecast_catch": Variable(_FORECAST, "mass", "Predicted catch"),
     "forecast_fbar": Variable(_FORECAST, "rate", "Predicted Fbar"),
+    "forecast_factor": Variable(_FORECAST, "", "Predicted F factor"),
     "mean_landings": Variable(("option",), "mass", "Mean predicted landings"),
     "years_below_recent_ssb": Variable(("option",), "", "Years with SSB below its recent mean"),
 }
-YARDSTICKS = {"last_ssb_limit": Variable((), "mass", "SSB limit for the last year")}
+YARDSTICKS = {
+    "last_ssb_limit": Variable((), "mass", "SSB limit for the last year"),
+    "curve_on_bound": Variable((), "", "1 if the predictions' curve is on a bound of its fit"),
+    "landings_over_tac": Variable(("tac", "forecast_year"), "", "Status quo landings over the TAC"),
+    "ssb_over_recent": Variable(_FORECAST, "", "Predicted SSB over its recent mean"),
+}
 """What only a chance needs."""
 QUANTITIES = ("ssb", "biomass", "recruits", "fbar", "weighted_fbar", "survivors", *PREDICTED)
 """What is saved by default, and tabulated."""
@@ -52,7 +63,7 @@ DERIVED = (
     *(f"exact_{name}" for name in ("quantiles", "quantity", "measure")),
     *(f"exact_{name}" for name in ("histograms", "bin", "bin_measure")),
     *(f"featured_{name}" for name in ("point", "profiles", "share", *PERTURBED)),
-    *(f"featured_{name}" for name in ("ricker_ssb", "ricker_recruits", "curve", "step")),
+    *(f"featured_{name}" for name in ("ssb", "recruits", "curve", "step")),
 )
 """The variables and dimensions that describe the saved replicates."""
 
@@ -63,7 +74,11 @@ OF_THE_PREDICTIONS: dict[str, Statistic] = {
     "prob_above_fspr": Probability(of="spr_factor", limit=1),
     "prob_last_ssb_below": Probability(of="last_ssb", limit=1, relative_to="last_ssb_limit"),
     "negative_ricker_b_share": Probability(of="ricker_b", limit=0),
+    "curve_on_bound_share": Probability(of="curve_on_bound", limit=0, side="above"),
     "prob_above_status_quo_f": Probability(of="tac_factor", limit=1, side="above"),
     "prob_tac_ssb_below": Probability(of="tac_ssb", limit=1, relative_to="limit"),
     "prob_forecast_ssb_below": Probability(of="forecast_ssb", limit=1, relative_to="limit"),
+    "prob_forecast_ssb_below_recent": Probability(of="ssb_over_recent", limit=1),
+    "prob_forecast_above_status_quo_f": Probability(of="forecast_factor", limit=1, side="above"),
+    "prob_landings_below_tac": Probability(of="landings_over_tac", limit=1),
 }

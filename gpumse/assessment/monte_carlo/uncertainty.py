@@ -8,14 +8,18 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from gpumse.assessment.inputs import Inputs, Settings
+from gpumse.assessment.ageing import AgeingError, AgeReader
+from gpumse.assessment.inputs import Inputs, Layout, Settings
 from gpumse.assessment.prepare import Prepared
 from gpumse.compute import Array, Lanes
 from gpumse.errors import InputError, Key, brief, section
 from gpumse.parameters import MODEL_DIMENSIONS, Axes, Parameter, Spec, Values
 from gpumse.parameters.idle import IdleKeys
+from gpumse.parameters.tree import check_labels
 
 Cv = Annotated[Parameter, Values(over=("age", "year", "fleet"), least=0, most=10)]
+_AGEING = {"natural_mortality": "", "catch_numbers": "ageing", "index": "index_ageing"}
+"""Each input, and the key of any error in its ages."""
 
 
 class Perturbation(Spec):
@@ -115,7 +119,7 @@ class Uncertainty(Spec):
 
     Every catch and index value has a draw of its own. M has one for each age, which all years
     and the predictions share. Zeros and missing values stay as they are. Weights, maturity and
-    landed shares are exact.
+    landed shares are exact. Any ageing error acts on the perturbed values.
 
     >>> Uncertainty(catch_numbers={"cv": 0.2}, index={"cv": 0.3}).index.distribution
     'lognormal'
@@ -127,34 +131,65 @@ class Uncertainty(Spec):
     """The error in the catches at age; by default none."""
     index: Perturbation | None = None
     """The error in the indices at age; by default none."""
+    ageing: AgeingError | None = None
+    """The error in ageing each year's catch; by default none."""
+    index_ageing: AgeingError | None = None
+    """The error in ageing the fish of each tuning fleet and year; by default none."""
+
+    def check(self) -> None:
+        if self.ageing:
+            with section("ageing"):
+                self.ageing.check_has_no_fleets()
+
+    def changes(self, name: str) -> bool:
+        """Whether an input, such as "index", has any error."""
+        return bool(getattr(self, name) or getattr(self, _AGEING[name], None))
 
     def check_against(self, prepared: Prepared) -> None:
-        """Raise `InputError` unless the CVs line up with the data."""
-        for name, perturbation in self:
-            with section(name):
-                if perturbation is not None:
+        """Raise `InputError` unless the errors line up with the data."""
+        for name, key in _AGEING.items():
+            if perturbation := getattr(self, name):
+                with section(name):
                     perturbation.check_labels(_axes(name, prepared))
+            if ageing := getattr(self, key, None):
+                with section(key):
+                    check_labels(ageing, _axes(name, prepared))
 
     def perturb(self, lanes: Lanes, prepared: Prepared, nominal: Inputs) -> Inputs:
         """The inputs of each lane. Every grid point has the same draws."""
         changed: dict[str, Any] = {}
-        for name, perturbation in self:
-            if perturbation is None:
-                continue
+        for name in filter(self.changes, _AGEING):
             axes = _axes(name, prepared)
             table = getattr(nominal, name)
-            cvs = perturbation.cvs(nominal.settings, axes)
-            years = axes["year"]
             out = changed[name] = lanes.xp.empty((*table.shape[:-1], lanes.size), table.dtype)
             if name == "index":
-                cvs = cvs[:, *prepared.layout.cells]
                 table = table.swapaxes(0, 1)
                 out = out.swapaxes(0, 1)
-            elif name == "natural_mortality":
-                years = [0] * len(years)
-            perturbation.apply(lanes, table, cvs, f"assessed {name}", years, out)
+            if perturbation := getattr(self, name):
+                cvs = perturbation.cvs(nominal.settings, axes)
+                cvs = cvs[:, *prepared.layout.cells] if name == "index" else cvs
+                years = [0] * len(out) if name == "natural_mortality" else axes["year"]
+                perturbation.apply(lanes, table, cvs, f"assessed {name}", years, out)
+            else:
+                out[...] = table
+            if ageing := getattr(self, _AGEING[name], None):
+                read = AgeReader(ageing, replace(lanes, axes=axes), f"assessed {name} ageing")
+                for year, row in zip(axes["year"], out, strict=True):
+                    if name == "index":
+                        _age_indices(lanes, read, prepared.layout, year, row)
+                    else:
+                        row[...] = read(row, year)
         last_year = nominal.catch_numbers[-1], nominal.natural_mortality[-1]
         return replace(nominal, **changed, nominal_last_year=last_year)
+
+
+def _age_indices(lanes: Lanes, read: AgeReader, layout: Layout, year: int, index: Array) -> None:
+    """Age a year's indices by (series, lane) in place, a fleet at a time."""
+    by_fleet = layout.by_fleet_and_age(lanes.backend, index)
+    aged = [read(numbers, year, fleet) for fleet, numbers in enumerate(by_fleet)]
+    for row, series in enumerate(layout.series):
+        if series.has_ages:
+            index[row] = aged[series.fleet][series.age]
 
 
 def _axes(name: str, prepared: Prepared) -> Axes:

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, StrictBool
 
 from gpumse.assessment import Inputs, Layout, Series, Settings
+from gpumse.assessment.ageing import AgeingError, AgeReader
 from gpumse.assessment.inputs import CATCH
 from gpumse.compute import Array, Lanes, total, weighted_sum
 from gpumse.errors import InputError, section
@@ -79,6 +80,8 @@ class CatchAtAge(Observer):
     it is not."""
     catch_correlation: Correlation | None = None
     """The correlation of that e between ages, as in a `Survey`; by default none."""
+    ageing: AgeingError | None = None
+    """The error in ageing each fleet's catch, and so its catch per effort; by default none."""
     catch_numbers_weight: WeightAtAge | None = None
     """The weight that an assessment gives each simulated catch, at age, or -1 as by default."""
     effort_cv: Annotated[Parameter, Values(over=("fleet",), least=0)] = Parameter(0)
@@ -126,8 +129,9 @@ class CatchAtAge(Observer):
         errors = [self.catch_cv, self.effort_cv, self.weight_cv, self.recruit_cv]
         errors += [survey.sigma for survey in self.surveys.values()]
         errors += [self.catch_sigma] if self.catch_sigma else []
-        assumed = self.past or self.natural_mortality
-        return assumed is None and not any(error.values.any() for error in errors)
+        ageing = [self.ageing, *(survey.ageing for survey in self.surveys.values())]
+        is_inexact = any([self.past, self.natural_mortality, *ageing])
+        return not is_inexact and not any(error.values.any() for error in errors)
 
     @property
     def delay(self) -> int:
@@ -215,6 +219,7 @@ class ObservationModel:
         if observer.catch_sigma is not None:
             spread = observer.catch_sigma, observer.catch_correlation or Parameter(0)
             self._catch_errors = LogErrors(lanes, "total catch sampling", *spread, drawn.get(CATCH))
+        self._read_ages = observer.ageing and AgeReader(observer.ageing, lanes, "catch ageing")
         self._catch_weights = known.catch_weights(observer.catch_numbers_weight)
         self._real_inputs = known.real_inputs(self._catch_weights)
         self._unsurveyed = self._work_back(start.population.numbers)
@@ -415,6 +420,8 @@ class ObservationModel:
         else:
             per_effort *= biology.fleet_selectivity
         per_effort *= exposed
+        if read := self._read_ages:
+            per_effort = xp.stack([read(one, year, fleet) for fleet, one in enumerate(per_effort)])
         if share is not None:
             per_effort *= share[:, None]
         efforts = fished.applied

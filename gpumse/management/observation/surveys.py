@@ -7,11 +7,13 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, StrictBool
 
+from gpumse.assessment.ageing import AgeingError, AgeReader
 from gpumse.assessment.inputs import BiomassMeasure
 from gpumse.compute import Array, Lanes, total, weighted_sum
 from gpumse.errors import InputError, section
 from gpumse.management.observation.log_errors import Correlation, LogErrors, check_correlation
 from gpumse.parameters import MAX_LOG_SD, Parameter, Spec, Values
+from gpumse.parameters.idle import IdleKeys
 from gpumse.population.biology import Biology
 from gpumse.population.stock import SamplingDraws
 
@@ -42,6 +44,8 @@ class Survey(Spec):
     correlation: Correlation = Parameter(0)
     """The correlation of e between ages, which makes year effects: one number from 0 to 1, or a
     matrix over `age` and `other_age`."""
+    ageing: AgeingError | None = None
+    """The error in ageing its fish; by default none."""
     power: Annotated[Parameter, Values(over=("age",))] = Parameter(1)
     """The index is also multiplied by N^(`power` - 1), at age."""
     power_of: Literal["january", "surveyed"] = "january"
@@ -69,12 +73,19 @@ class Survey(Spec):
             raise InputError("must be a start and an end, rising from 0 to 1", ("timing",))
         with section("correlation"):
             check_correlation(self.correlation)
+        if self.ageing:
+            with section("ageing"):
+                self.ageing.check_has_no_fleets()
         if self.past is not None:
             years = past_years(self.past, "past")
             if self.past_weight is not None and self.past_weight.labels("past_year") != list(years):
                 raise InputError("needs the same years as past", ("past_weight",))
         elif self.past_weight is not None:
             raise InputError("is required with past_weight", ("past",))
+
+    def idle_keys(self) -> IdleKeys:
+        if not self.has_ages:
+            yield ("ageing",), 'on an index without ages; set measures = "numbers_at_age"'
 
     @property
     def years(self) -> range:
@@ -125,7 +136,10 @@ class Survey(Spec):
                 return catchability * numbers * alive * xp.exp(exponent)
             return catchability * pooled * xp.exp(exponent)
 
-        return measure
+        if not (self.ageing and self.has_ages):
+            return measure
+        read = AgeReader(self.ageing, lanes, f"survey {name} ageing")
+        return lambda year, *stock: read(measure(year, *stock), year)
 
     def weigher(self, lanes: Lanes) -> Weigher:
         """Return the function that sums the ages that it still covers. If one is missing, so is

@@ -11,7 +11,7 @@ from gpumse.assessment.monte_carlo.distributions import QUANTILES
 from gpumse.assessment.monte_carlo.job import MonteCarlo
 from gpumse.assessment.monte_carlo.outputs import PERTURBED
 from gpumse.assessment.monte_carlo.predictions import STATUS_QUO
-from gpumse.evaluation.monte_carlo import RICKER, RICKER_CURVES, first_solved
+from gpumse.evaluation.monte_carlo import DRAWN_CURVES, PAIRS, first_solved
 from gpumse.reporting import words
 from gpumse.reporting.monte_carlo.point import PointResults
 from gpumse.reporting.page import Figure
@@ -66,25 +66,27 @@ def _singles(axis: Axes, point: PointResults, name: str) -> None:
 
 
 def stock_and_recruits(point: PointResults, case: MonteCarlo) -> Iterator[Figure]:
-    if not (case.predictions and point.has(*RICKER)):
+    if not (case.predictions and point.has(*PAIRS)):
         return
     lag = case.predictions.lag(case.prepared)
-    caption = "Each replicate has its own pairs and its own Ricker curve, which is their median."
-    draw = partial(_ricker_curves, point, lag)
+    centre = "mean" if case.predictions.bias_correction else "median"
+    caption = (
+        f"Each replicate has its own pairs, and predicts from its own curve of their {centre}."
+    )
+    draw = partial(_curves, point, lag)
     yield Figure("Stock and recruits", draw, caption, "stock_recruit")
 
 
-def _ricker_curves(point: PointResults, lag: int) -> Drawing:
-    some = first_solved(point["status"], RICKER_CURVES)
+def _curves(point: PointResults, lag: int) -> Drawing:
+    some = first_solved(point["status"], DRAWN_CURVES)
     drawing, (axis,) = panels(1, height=3.4)
-    names = ("ssb", "recruits")
-    replicates = [point[name].isel(replicate=some) for name in names]
-    fixed = [point.deterministic(name) for name in names]
+    replicates = [point[name].isel(replicate=some) for name in PAIRS]
+    fixed = [point.deterministic(name) for name in PAIRS]
     for (ssb, recruits), rows, colour, size, label in (
         (replicates, slice(1, None), GREY, 0.5, "single replicates"),
         (fixed, slice(1), INK, 2.0, "deterministic"),
     ):
-        curves = (point[f"featured_ricker_{name}"].values[rows].T for name in names)
+        curves = (point[f"featured_{name}"].values[rows].T for name in PAIRS)
         axis.scatter(ssb.shift(year=lag).values, recruits.values, s=10 * size, color=colour, lw=0)
         axis.plot(*curves, color=colour, lw=size)[0].set_label(label)
     axis.set(xlim=(0, None), ylim=(0, None), ylabel=words.axis_label(point["recruits"]))
@@ -94,7 +96,7 @@ def _ricker_curves(point: PointResults, lag: int) -> Drawing:
 
 
 def perturbed_inputs(point: PointResults, case: MonteCarlo) -> Iterator[Figure]:
-    names = [name for name in PERTURBED if point.has(name) and getattr(case.uncertainty, name)]
+    names = [name for name in PERTURBED if point.has(name) and case.perturbs(name)]
     if not names:
         return
     caption = "All years, ages and fleets together. A spike at either end is a bracket."
