@@ -115,4 +115,4 @@ def _normal_readings(ages: Sequence[int], sd: NDArray[np.float64]) -> NDArray[np
     edges = np.array([-np.inf, *(true[1:] + true[:-1]) / 2, np.inf])
     with np.errstate(divide="ignore"):  # an SD of 0
         below = ndtr((edges - true[:, None])[..., None] / sd[:, None])
-    return np.diff(below, axis=1)
+    return np.asarray(np.diff(below, axis=1))

@@ -7,12 +7,22 @@ import gpumse as gm
 from gpumse.resources import EXAMPLES
 
 
-@pytest.mark.parametrize(("recruitment", "precision"), [("lognormal", 64), ("resampled", 32)])
+@pytest.mark.parametrize(("recruitment", "precision"), [("shepherd", 64), ("lognormal", 32)])
 def test_every_variable_agrees_with_numpy(cupy, recruitment, precision):
     hake = gm.Data(path=EXAMPLES / "hake_like", years=(1985, 1991)).load()
-    errors = gm.Uncertainty(index={"cv": gm.each("cv", [0.1, 0.2]), "distribution": "normal"})
+    errors = gm.Uncertainty(
+        index={"cv": gm.each("cv", [0.1, 0.2]), "distribution": "normal"},
+        ageing={"sample_size": 2000, "sd": 0.2},
+        index_ageing={"sd": 0.2},
+    )
     method = gm.Adapt(reweight=False)
-    predictions = gm.Predictions(recruitment=recruitment, tacs=[6e4], years=2)
+    predictions = gm.Predictions(
+        recruitment=recruitment,
+        tacs=[6e4],
+        years=2,
+        bias_correction=True,
+        options={"fixed": {"tacs": [6e4]}},
+    )
     got, expected = (
         gm.monte_carlo(
             hake.assign(f_before_spawning=0.2),

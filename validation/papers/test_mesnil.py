@@ -1,65 +1,119 @@
-"""Against a separate calculation with SciPy. `pytest -s` prints our side of docs/validation.md."""
+"""The example against Mesnil (1993), and its machinery against a calculation with SciPy."""
+
+import math
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import gpumse as gm
+from gpumse.assessment.monte_carlo.driver import run_monte_carlo
+from gpumse.ensemble import Execution
+from gpumse.resources import EXAMPLES
+from gpumse.study.file import read_study
+from validation.comparisons import Figure, Finding
 from validation.other_tools.test_assessments import adapt_case
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpumse.errors.GpumseWarning")
-REPLICATES = 20_000
+REPLICATES = 8000
+THEIR_REPLICATES = 500
+SCIPY_REPLICATES = 20_000
+YEARS = list(range(1992, 1997))
+
+
+def run_example(replicates, **predictions):
+    study = read_study(EXAMPLES / "hake_like_monte_carlo.toml")
+    job = study.job.replace(predictions=study.predictions.replace(**predictions))
+    return run_monte_carlo(job, study.run.replace(replicates=replicates), Execution())
 
 
 @pytest.fixture(scope="module")
-def result(advise):
-    return advise(replicates=REPLICATES)
+def result():
+    return run_example(REPLICATES)
 
 
 def ahead(result, name, year):
     return result[f"forecast_{name}"].sel(option="status quo", forecast_year=year)
 
 
-def test_the_medians_that_the_stock_was_fitted_to(result):
-    for name, values, expected, tolerance in [
-        ("GM recruits", result.geometric_mean_recruits, 399e3, 0.025),
-        ("recruits 1993", ahead(result, "recruits", 1993), 341e3, 0.025),
-        ("SSB 1991", result.last_ssb, 278e3, 0.02),
-        ("SSB 1992", ahead(result, "ssb", 1992), 279e3, 0.02),
-        ("SSB 1987-91", result.recent_ssb, 317e3, 0.02),
-        ("landings 1993", ahead(result, "landings", 1993), 59.8e3, 0.01),
-        ("Fmax", result.fmax_factor, 0.737, 0.02),
-        ("F0.1", result.f01_factor, 0.501, 0.02),
-        ("30% SPR", result.spr_factor, 0.697, 0.02),
-        ("SSB ratio", result.spr_ratio, 0.196, 0.02),
-        ("SSB 1997, not fitted", ahead(result, "ssb", 1997), 227e3, 0.025),
-    ]:
-        print(f"{name}: {np.median(values):.4g}")
-        assert np.median(values) == pytest.approx(expected, rel=tolerance), name
+def chance(quantity, theirs, ours, mismatch=""):
+    """In per cent, within two standard errors of the difference between the two runs."""
+    error = math.sqrt(theirs * (100 - theirs) * (1 / THEIR_REPLICATES + 1 / REPLICATES))
+    ours = 100 * float(ours.mean())
+    return Figure(f"{quantity} (%)", theirs, ours, round(2 * error, 1), mismatch=mismatch)
 
 
-def test_the_probabilities(result):
+def median_ssb(quantity, ssb, mismatch):
+    """The paper reads 280 kt from its profiles, to the nearest 10; its Monte Carlo error is 5."""
+    return Figure(f"{quantity} (kt)", 280, ssb.median() / 1000, 5 + 2 * 5, mismatch=mismatch)
+
+
+def cause_of_the_decline(result):
+    """Also tries the reading of the paper in which a residual adds to the corrected curve."""
+    twice = float(np.exp(result.ricker_variance / 2).median())
+    both = run_example(500, recruit_multiplier=gm.each("counted", once=1.0, twice=twice))
+    ssb = ahead(both, "ssb", [1994, 1997]).median("replicate")
+    gains = (ssb.sel(counted="twice") - ssb.sel(counted="once")).values / 1000
+    recruits = ahead(result, "recruits", YEARS).mean("forecast_year")
+    lasting = float((recruits * result.yield_per_recruit).median()) / 1000
+    return (
+        "The simulated stock goes on declining, where the paper's has been level since 1988. Its "
+        f"weights are invented, and its recruits can sustain {lasting:.0f} kt a year at status quo "
+        "F, against the paper's 60. The bias correction is not the cause: counted twice, as the "
+        f"paper may have done, it adds {gains[0]:.0f} kt to the SSB of 1994 and {gains[1]:.0f} kt "
+        "to that of 1997."
+    )
+
+
+def test_the_example_against_the_paper(result, publish):
+    declines = cause_of_the_decline(result)
+    narrower = "The stock was fitted only to medians, and our factors have shorter upper tails."
     factor = result.tac_factor
-    by_tac = zip(range(56_000, 66_000, 2000), (68.6, 58.9, 49.2, 40.1, 32.1), strict=True)
-    by_year = zip((1992, 1994, 1995, 1996), (39.9, 63.4, 64.6, 72.3), strict=True)
-    for name, shares, expected, points in [
-        ("above Fmax", result.prob_above_fmax, 84.6, 2),
-        ("above F0.1", result.prob_above_f01, 97.8, 1),
-        ("median gain", result.fmax_gain.median(), 3.7, 0.5),
-        ("mean gain", result.fmax_gain, 6.4, 0.5),
-        ("no gain at F0.1", result.f01_gain < 0, 57.2, 2),
-        *((f"x < 1 for {tac}", factor.sel(tac=tac) < 1, share, 2) for tac, share in by_tac),
-        ("x < 1.1", factor.sel(tac=60_000) < 1.1, 72.4, 2),
-        ("SSB 1991", result.prob_last_ssb_below, 60.2, 2),
-        *((f"landings {y}", ahead(result, "landings", y) < 60e3, share, 2) for y, share in by_year),
-        ("SSB 1997", result.prob_forecast_ssb_below[0].sel(forecast_year=1997), 73.8, 2),
-        ("failed", result.failed_share, 0, 0.1),
-    ]:
-        print(f"{name}: {100 * float(shares.mean()):.1f}")
-        assert 100 * float(shares.mean()) == pytest.approx(expected, abs=points), name
+    lands_less = result.prob_landings_below_tac.sel(tac=60_000, forecast_year=YEARS)
+    passes = result.prob_forecast_above_status_quo_f.sel(forecast_year=YEARS)
+    below_recent = result.prob_forecast_ssb_below_recent.sel(option="status quo")[1:]
+    views = (factor < 1).mean("replicate") + result.prob_landings_below_tac.sel(forecast_year=1993)
+    rows = [
+        chance("Status quo F is above Fmax", 80, result.prob_above_fmax, narrower),
+        chance("Status quo F is above F0.1", 94, result.prob_above_f01, narrower),
+        Figure("Median gain in landings at Fmax (%)", 4, 100 * result.fmax_gain.median(), 1),
+        Figure("Mean gain in landings at Fmax (%)", 7, 100 * result.fmax_gain.mean(), 1),
+        chance("No gain at F0.1", 60, result.f01_gain <= 0),
+        *(
+            chance(f"{tac} kt in 1993 needs less than status quo F", theirs, needs_less)
+            for tac, theirs in {56: 69.2, 58: 58.4, 62: 39.8, 64: 33.6}.items()
+            for needs_less in [factor.sel(tac=1000 * tac) < 1]
+        ),
+        chance("60 kt needs under 1.1 times that F", 73, factor.sel(tac=60_000) < 1.1),
+        Figure("Sum of the two views of 62 kt (%)", 100.2, 100 * views.sel(tac=62_000), 1),
+        chance("SSB in 1991 is under 300 kt", 60, result.last_ssb < 300_000),
+        median_ssb("Median SSB in 1994 after 54 kt", result.tac_ssb.sel(tac=54_000), declines),
+        median_ssb("Median SSB in 1994 after 62 kt", result.tac_ssb.sel(tac=62_000), declines),
+        median_ssb("Median SSB in 1997", ahead(result, "ssb", 1997), declines),
+        chance("SSB in 1997 is under 300 kt", 56, ahead(result, "ssb", 1997) < 300_000, declines),
+        *(
+            chance(f"Status quo F lands under 60 kt in {year}", theirs, ours, declines)
+            for year, theirs in {1992: 53, 1994: 56, 1996: 52}.items()
+            for ours in [lands_less.sel(forecast_year=year)]
+        ),
+        chance(
+            "Five years of 60 kt pass status quo F, in the worst year",
+            57,
+            passes.sel(option="60,000 t a year").max(),
+            declines,
+        ),
+        Finding(
+            "SSB of 1993-97 below its 1987-91 mean",
+            "a vast majority of runs",
+            f"{below_recent.min():.0%} to {below_recent.max():.0%} of runs",
+            bool(below_recent.min() > 0.75),
+        ),
+    ]
+    publish("mesnil", "Paper", rows)
 
 
-def test_the_quantiles(result, reference):
+def test_the_quantiles_meet_scipy(advise, reference):
+    result = advise(replicates=REPLICATES)
     ours = {
         "GM_recruits": result.geometric_mean_recruits,
         "SSB_1991": result.last_ssb,
@@ -81,8 +135,8 @@ def test_the_quantiles(result, reference):
     gaps = (
         np.array([(ours[n].values[:, None] < table.loc[n].values).mean(0) for n in ours]) - shares
     )
-    print(f"largest gap: {100 * abs(gaps).max():.2f} points")
-    assert (abs(gaps) < 4 * np.sqrt(2 * shares * (1 - shares) / REPLICATES)).all()
+    errors = np.sqrt(shares * (1 - shares) * (1 / REPLICATES + 1 / SCIPY_REPLICATES))
+    assert (abs(gaps) < 4 * errors).all()
 
 
 def test_the_two_views_of_a_tac_agree_in_every_replicate(result):
@@ -162,7 +216,6 @@ def test_deterministic_runs_meet_scipy(
         for name, key, value in rows[["quantity", "key", "value"]].values
         if name in ours
     ]
-    print(f"{len(gaps)} values within {max(gaps):.2g}")
     assert len(gaps) >= 37
     assert np.max(gaps) < (1e-5 if precision == 64 else 2e-3)
     assert any("Ricker b is negative" in n for n in result.notes) == (stock == "north-sea-cod")

@@ -36,6 +36,9 @@ class MonteCarloReport(Report[MonteCarlo]):
             yield "The replicates were not saved, so quantiles and profiles are left out."
         yield from super().remarks()
 
+    def headings(self) -> Mapping[str, str]:
+        return conclusions.headings(self.results)
+
     def summary(self) -> Any:
         return tables.summary(self.results)
 

@@ -10,6 +10,8 @@ import xarray as xr
 from gpumse.assessment.monte_carlo.cautions import cautions
 from gpumse.assessment.monte_carlo.job import MonteCarlo
 from gpumse.assessment.monte_carlo.outputs import PREDICTED
+from gpumse.assessment.monte_carlo.predictions import TacOption
+from gpumse.ensemble.statistics.columns import with_errors
 from gpumse.parameters import Grid
 from gpumse.reporting import words
 from gpumse.reporting.headings import plain_heading
@@ -18,25 +20,55 @@ from gpumse.reporting.monte_carlo.point import PointResults
 from gpumse.reporting.page import Conclusions, Part, Table, slug
 from gpumse.reporting.tables import SE_CAPTION
 
-_HEADINGS = {
-    "tac": "TAC",
+_CHANCES = {
     "prob_above_status_quo_f": "P(F > status quo)",
     "prob_tac_ssb_below": "P(SSB < limit)",
-    "median_tac_factor": "F factor, median",
-    "deterministic_tac_factor": "F factor, deterministic",
-    "median_tac_ssb": "SSB, median",
-    "deterministic_tac_ssb": "SSB, deterministic",
-    "option": "Option",
-    "year": "Year",
+    "prob_landings_below_tac": "P(status quo F lands less)",
     "prob_forecast_ssb_below": "P(SSB < limit)",
-    "median_forecast_landings": "Landings, median",
-    "deterministic_forecast_landings": "Landings, deterministic",
-    "median_forecast_ssb": "SSB, median",
-    "deterministic_forecast_ssb": "SSB, deterministic",
-} | {f"{name}_se": "s.e." for name in (*tables.TAC_CHANCES, *tables.FORECAST_CHANCES)}
-_IN_THE_PAGE = {"deterministic": "Deterministic", "median": "Median", "median_se": "s.e."} | {
-    f"p{percent:02}": f"{percent}%" for percent in (5, 25, 75, 95)
+    "prob_forecast_ssb_below_recent": "P(SSB < recent mean)",
+    "prob_forecast_above_status_quo_f": "P(F > status quo)",
 }
+_IN_SENTENCES = {
+    "prob_above_status_quo_f": "Chance of F above status quo",
+    "prob_tac_ssb_below": "Chance of SSB below the limit",
+    "prob_landings_below_tac": "Chance that status quo F lands less",
+    "prob_forecast_ssb_below": "Chance of SSB below the limit",
+    "prob_forecast_ssb_below_recent": "Chance of SSB below its recent mean",
+    "prob_forecast_above_status_quo_f": "Chance of F above status quo",
+    "prob_below": "Chance of less",
+}
+_ADVISED = {
+    "tac_factor": "F factor",
+    "tac_ssb": "SSB",
+    "forecast_landings": "Landings",
+    "forecast_ssb": "SSB",
+    "forecast_factor": "F factor",
+}
+_HEADINGS = {"tac": "TAC", "option": "Option", "year": "Year", **_CHANCES} | {
+    f"{kind}_{name}": f"{said}, {kind}"
+    for name, said in _ADVISED.items()
+    for kind in ("median", "deterministic")
+}
+_OF_TACS = [
+    *with_errors(["prob_forecast_above_status_quo_f"]),
+    "median_forecast_factor",
+    "deterministic_forecast_factor",
+]
+"""The columns of the medium term that say something only of an option with TACs."""
+_IN_THE_PAGE = {
+    "deterministic": "Deterministic",
+    "median": "Median",
+    "median_se": "s.e.",
+    "mean": "Mean",
+    "min": "Least",
+    **{f"p{percent:02}": f"{percent}%" for percent in (5, 25, 75, 95)},
+    "max": "Greatest",
+}
+
+
+def headings(results: xr.Dataset) -> dict[str, str]:
+    """Return the columns of all its tables in words."""
+    return _HEADINGS | _IN_THE_PAGE | _IN_SENTENCES | tables.summary_headings(results)
 
 
 def findings(job: MonteCarlo, results: xr.Dataset, featured: Sequence[PointResults]) -> Conclusions:
@@ -101,6 +133,18 @@ def _sentences(case: MonteCarlo, point: PointResults) -> Iterator[str]:
             f"with a chance of {exceeds}, and leaves the SSB of {last + 3} below {_limit(case)} "
             f"with {low}."
         )
+    for option in _tac_options(case):
+        chances = point["prob_forecast_above_status_quo_f"].sel(option=option)
+        chances = chances.sel(forecast_year=point.held("forecast_ssb", "forecast_year")[:-1])
+        yield (
+            f'The option "{option}" is likeliest to take more than status quo F in '
+            f"{int(chances.idxmax())}, with a chance of {words.percent(chances.max())}."
+        )
+
+
+def _tac_options(case: MonteCarlo) -> list[str]:
+    options = case.predictions.options if case.predictions else {}
+    return [name for name, option in options.items() if isinstance(option, TacOption)]
 
 
 def _limit(case: MonteCarlo) -> str:
@@ -128,8 +172,20 @@ def _parts_at(case: MonteCarlo, point: PointResults) -> Iterator[Part]:
     yield from profiles.short_term(point, last, mass)
     yield from stock.through_time(point)
     yield from profiles.long_term(point)
-    yield from profiles.medium_term(point)
-    yield _shown("Medium term", tables.medium_term(point), errors)
+    with_tacs = _tac_options(case)
+    yield from profiles.medium_term(point, with_tacs)
+    medium_term = tables.medium_term(point)
+    if with_tacs:
+        yield profiles.tac_options(point, with_tacs)
+        yield _shown(
+            "Multi-annual TACs",
+            medium_term[medium_term["option"].isin(with_tacs)].filter(
+                ["option", "year", *_OF_TACS]
+            ),
+            "Each option's TACs are landed year after year, whatever the stock. The F factor is "
+            f"infinite where a TAC is out of reach. {SE_CAPTION}",
+        )
+    yield _shown("Medium term", medium_term.drop(columns=_OF_TACS, errors="ignore"), errors)
     yield from profiles.histograms(point)
     yield from stock.stock_and_recruits(point, case)
     yield from stock.perturbed_inputs(point, case)
@@ -137,7 +193,8 @@ def _parts_at(case: MonteCarlo, point: PointResults) -> Iterator[Part]:
 
 
 def _shown(title: str, frame: pd.DataFrame, caption: str) -> Table:
-    shown = frame[[column for column in frame if column in _HEADINGS]]
+    kept = {*_HEADINGS, *with_errors(_CHANCES)}
+    shown = frame[[column for column in frame if column in kept]].reset_index(drop=True)
     return Table(title, shown, caption, headings=_HEADINGS, name=slug(title))
 
 
@@ -146,7 +203,8 @@ def _quantiles(point: PointResults) -> Iterator[Table]:
     if not any(map(point.has, names)):
         return
     rows = tables.quantiles(point, tables.row_keys(point.results))
-    rows = rows[rows["quantity"].isin(names)]
+    is_idle = (rows["quantity"] == "curve_c") & (rows["min"] == rows["max"])
+    rows = rows[rows["quantity"].isin(names) & ~is_idle]
     meanings = [
         words.axis_label(point.results[name])
         + ("" if pd.isna(option) else f", {words.spoken(option)}")

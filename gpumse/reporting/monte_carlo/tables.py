@@ -1,6 +1,6 @@
 """The tables of a Monte Carlo assessment. Each begins with the dimensions of the grid."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,36 +17,49 @@ from gpumse.reporting.monte_carlo.point import PointResults
 from gpumse.reporting.tables import summary_frame, to_frame
 
 TAC_CHANCES = ("prob_above_status_quo_f", "prob_tac_ssb_below")
-FORECAST_CHANCES = ("prob_forecast_ssb_below",)
+FORECAST_CHANCES = (
+    "prob_forecast_ssb_below",
+    "prob_forecast_ssb_below_recent",
+    "prob_forecast_above_status_quo_f",
+)
+_LANDS_LESS = "prob_landings_below_tac"
 _KEYS = {"year": "Int64", "age": "Int64", "tac": float, "option": object}
 _COLUMNS = {"forecast_year": "year"}
 """The dimensions whose column has another name."""
 _IN_THE_SUMMARY = ("last_ssb", "last_fbar", "fmax_factor", "f01_factor", "spr_factor")
+_MEDIAN = ("median", "median_se")
+_MEASURE_WORDS = {
+    "median": "median",
+    "min": "least",
+    "max": "greatest",
+    "deterministic": "deterministic",
+}
 _CHANCES = {
     "prob_above_fmax": "Chance that F is above Fmax",
     "prob_above_f01": "Chance that F is above F0.1",
     "prob_above_fspr": "Chance that F is above that of the SPR target",
     "prob_last_ssb_below": "Chance that the last SSB is below the limit",
     "negative_ricker_b_share": "Share of replicates with a negative Ricker b",
+    "curve_on_bound_share": "Share of replicates whose stock-recruit fit is on a bound",
     "failed_share": "Share of replicates that failed",
 }
 
 
 def summary(results: xr.Dataset) -> Any:
-    """Return the probabilities; then a few medians, if saved, and their deterministic values."""
-    medians = [
-        {column: float(value) for column, value in _medians(point, _IN_THE_SUMMARY).items()}
-        for point in _points(results)
+    """Return the probabilities; then a few deterministic values, with their spread if saved."""
+    rows = [
+        _measured(point, _IN_THE_SUMMARY, (*_MEDIAN, "min", "max")) for point in _points(results)
     ]
-    return pd.concat([summary_frame(results), pd.DataFrame(medians)], axis=1)
+    values = [{column: float(value) for column, value in row.items()} for row in rows]
+    return pd.concat([summary_frame(results), pd.DataFrame(values)], axis=1)
 
 
 def summary_headings(results: xr.Dataset) -> dict[str, str]:
     """Return the summary's columns in words."""
     return _CHANCES | {
-        f"{kind}_{name}": f"{words.axis_label(results[DETERMINISTIC + name])}, {kind}"
+        f"{kind}_{name}": f"{words.axis_label(results[DETERMINISTIC + name])}, {word}"
         for name in _IN_THE_SUMMARY
-        for kind in ("median", "deterministic")
+        for kind, word in _MEASURE_WORDS.items()
     }
 
 
@@ -55,6 +68,8 @@ def tables(results: xr.Dataset) -> dict[str, Any]:
     found: dict[str, list[Any]] = {}
     for point in _points(results):
         frames = {"catch_options": catch_options(point), "medium_term": medium_term(point)}
+        if point.has(_LANDS_LESS):
+            frames["status_quo_landings"] = _status_quo_landings(point)
         for name, frame in (frames | _distributions(point, keys)).items():
             for position, (dim, label) in enumerate(point.labels.items()):
                 frame.insert(position, dim, label, allow_duplicates=True)
@@ -63,11 +78,25 @@ def tables(results: xr.Dataset) -> dict[str, Any]:
 
 
 def catch_options(point: PointResults) -> Any:
-    return _advice(point, ["tac"], TAC_CHANCES, ("tac_factor", "tac_fbar", "tac_ssb"))
+    frame = _advice(point, ["tac"], TAC_CHANCES, ("tac_factor", "tac_fbar", "tac_ssb"))
+    if not point.has(_LANDS_LESS):
+        return frame
+    yearly = _status_quo_landings(point)
+    in_tac_year = yearly[yearly["year"] == yearly["year"].min() + 1]
+    return frame.merge(in_tac_year.drop(columns="year"), "left", "tac")
+
+
+def _status_quo_landings(point: PointResults) -> Any:
+    """Return each year's chance that status quo F lands less than each TAC."""
+    labels = {
+        "tac": point.held("tac_factor", "tac"),
+        "forecast_year": point.held("forecast_ssb", "forecast_year"),
+    }
+    return _frame({name: point[name] for name in with_errors([_LANDS_LESS])}, labels)
 
 
 def medium_term(point: PointResults) -> Any:
-    names = ("forecast_landings", "forecast_ssb")
+    names = ("forecast_landings", "forecast_ssb", "forecast_factor")
     return _advice(point, ["option", "forecast_year"], FORECAST_CHANCES, names)
 
 
@@ -93,19 +122,32 @@ def _points(results: xr.Dataset) -> Iterable[PointResults]:
 def _advice(
     point: PointResults, dims: list[str], chances: Iterable[str], names: Sequence[str]
 ) -> Any:
-    columns = {name: point[name] for name in with_errors(chances)} | _medians(point, names)
-    found = xr.Dataset(columns).astype(float).sel({dim: point.held(names[0], dim) for dim in dims})
-    return to_frame(found, list(columns), dims).rename(columns=_COLUMNS)
+    """Results of an earlier release may lack some of the columns."""
+    columns = {name: point[name] for name in with_errors(filter(point.has, chances))}
+    labels = {dim: point.held(names[0], dim) for dim in dims}
+    return _frame(columns | _measured(point, names, _MEDIAN), labels)
 
 
-def _medians(point: PointResults, names: Iterable[str]) -> dict[str, xr.DataArray]:
+def _frame(columns: Mapping[str, xr.DataArray], labels: Mapping[str, list[Any]]) -> Any:
+    found = xr.Dataset(columns).astype(float).sel(labels)
+    return to_frame(found, list(columns), list(labels)).rename(columns=_COLUMNS)
+
+
+def _measured(
+    point: PointResults, names: Iterable[str], measures: Iterable[str]
+) -> dict[str, xr.DataArray]:
+    """Return columns such as median_NAME and median_NAME_se, and then the deterministic value."""
     columns = {}
     for name in names:
         if point.has(name):
             exact = point.exact(name)
-            columns[f"median_{name}"] = exact.sel(exact_measure="median", drop=True)
-            columns[f"median_{name}_se"] = exact.sel(exact_measure="median_se", drop=True)
-        columns[f"deterministic_{name}"] = point.deterministic(name)
+            for measure in measures:
+                kind, *error = measure.partition("_")
+                columns[f"{kind}_{name}{''.join(error)}"] = exact.sel(
+                    exact_measure=measure, drop=True
+                )
+        if point.has(DETERMINISTIC + name):
+            columns[DETERMINISTIC + name] = point.deterministic(name)
     return columns
 
 

@@ -15,7 +15,17 @@ from gpumse.reporting import words
 from gpumse.reporting.grids import spread
 from gpumse.reporting.monte_carlo.point import PointResults
 from gpumse.reporting.page import Figure
-from gpumse.reporting.plots.style import BLUE, INK, RED, colours, legend_below, panels, thousands
+from gpumse.reporting.plots.shared import draw_estimate
+from gpumse.reporting.plots.style import (
+    BLUE,
+    INK,
+    RED,
+    colours,
+    legend_below,
+    panels,
+    thousands,
+    year_axis,
+)
 
 _READING = (
     "A curve gives the chance of lying below each value, and its dot is the deterministic run."
@@ -23,10 +33,13 @@ _READING = (
 _REFERENCES = {"fmax": "Fmax", "f01": "F0.1", "spr": "SPR target"}
 _HISTOGRAMS = (
     "last_ssb",
-    "last_fbar",
-    "geometric_mean_recruits",
+    "next_ssb",
+    "recent_ssb",
     "fmax_factor",
     "f01_factor",
+    "spr_factor",
+    "last_fbar",
+    "geometric_mean_recruits",
     "spr_ratio",
 )
 _MAX_CURVES = 8
@@ -84,19 +97,45 @@ def _references(point: PointResults) -> Drawing:
     return drawing
 
 
-def medium_term(point: PointResults) -> Iterator[Figure]:
+def medium_term(point: PointResults, with_tacs: list[str]) -> Iterator[Figure]:
     names = ("forecast_landings", "forecast_ssb")
     if not point.has(*names, "mean_landings", "years_below_recent_ssb"):
         return
-    options = spread(point.held(names[0], "option"), _MAX_CURVES)
-    draw = partial(_by_year, point, names, options)
+    options = point.held(names[0], "option")
+    draw = partial(_by_year, point, names, [one for one in options if one not in with_tacs])
     yield Figure("Medium term: landings and SSB by year", draw, _READING, "medium_term")
     caption = "All options of a replicate meet the same recruitment noise."
-    draw = partial(_options_compared, point, options)
+    draw = partial(_options_compared, point, spread(options, _MAX_CURVES))
     yield Figure("Medium term: the options compared", draw, caption, "options")
 
 
+def tac_options(point: PointResults, options: list[str]) -> Figure:
+    draw = partial(_yearly_risks, point, spread(options, _MAX_CURVES))
+    caption = "Shading is two standard errors."
+    return Figure("Medium term: the risks of multi-annual TACs", draw, caption, "tac_options")
+
+
+def _yearly_risks(point: PointResults, options: list[str]) -> Drawing:
+    chances = {
+        "prob_forecast_above_status_quo_f": "Chance of F above status quo",
+        "prob_forecast_ssb_below": "Chance of SSB below the limit",
+    }
+    years = point.held("forecast_ssb", "forecast_year")
+    drawing, axes = panels(len(chances), height=3.0)
+    for axis, (name, label) in zip(axes, chances.items(), strict=True):
+        for option, colour in zip(options, colours(len(options)), strict=True):
+            at = {"option": option, "forecast_year": years}
+            chance, error = (point[column].sel(at).values for column in (name, f"{name}_se"))
+            draw_estimate(axis, years, chance, error, color=colour, label=words.spoken(option))
+        year_axis(axis, label)
+        axis.set_ylim(0, 1.02)
+        axis.yaxis.set_major_formatter(PercentFormatter(1))
+    legend_below(drawing, axes[0])
+    return drawing
+
+
 def _by_year(point: PointResults, names: tuple[str, str], options: list[str]) -> Drawing:
+    options = spread(options, _MAX_CURVES)
     years = spread(point.held(names[0], "forecast_year"), _MAX_CURVES)
     drawing, axes = panels(2 * len(options), 2, 2.5, sharex="col")
     for row, option in enumerate(options):

@@ -13,13 +13,14 @@ def hake():
 
 @pytest.fixture(scope="session")
 def table_1():
-    """The arguments of `monte_carlo` that the example holds."""
+    """The example's arguments of `monte_carlo`, with a median curve and no option of TACs."""
+    plain = {"bias_correction": False, "options": {"reduced F": [1, 0.9, 0.8, 0.8, 0.8]}}
     study = tomllib.loads((EXAMPLES / "hake_like_monte_carlo.toml").read_text(encoding="utf-8"))
     method = {key: value for key, value in study["assessment"]["method"].items() if key != "kind"}
     return {
         "uncertainty": gm.Uncertainty(**study["uncertainty"]),
         "assessment": gm.Adapt(**method),
-        "predictions": gm.Predictions(**study["predictions"]),
+        "predictions": gm.Predictions(**study["predictions"] | plain),
         "fbar_ages": tuple(study["assessment"]["fbar_ages"]),
     }
 

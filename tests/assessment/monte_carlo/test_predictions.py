@@ -1,5 +1,7 @@
 """Each replicate's predictions, against plain loops and SciPy's searches."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -151,6 +153,33 @@ def test_the_other_kinds_of_recruitment(advise):
     np.testing.assert_allclose(noise, standard * np.sqrt(np.log(2)), atol=1e-12)
 
 
+def test_multiannual_tacs_against_a_plain_loop(advise, awkward, backend_name):
+    options = {"fixed": gm.TacOption(factors=[0.9], tacs=[40_000, 45_000])}
+    choices = {"reference_years": None, "landed_share": None, "recruit_lag": 1, "options": options}
+    result = advise(awkward, 2, save=["all"], backend=backend_name, **choices)
+    for replicate in range(2):
+        one = result.isel(replicate=replicate).sel(option="fixed")
+        path = partial(
+            ByHand(one, awkward).path, one.survivors.values, one.forecast_recruits.values
+        )
+        factors = [0.9]
+        for tac in (40_000, *[45_000] * 4):
+            factors.append(root(lambda x, p=path, f=factors, t=tac: p([*f, x])[0, -1] - t))
+        np.testing.assert_allclose(one.forecast_factor, factors, 1e-8)
+        np.testing.assert_allclose([one.forecast_landings, one.forecast_ssb], path(factors), 1e-8)
+
+
+def test_a_tac_that_empties_the_stock_fails_no_replicate(advise, backend_name, precision):
+    curves = gm.each("curve", ["ricker", "beverton_holt", "hockey_stick", "constant"])
+    changes = {"options": {"greedy": {"tacs": [5e5]}}, "recruitment": curves, "years": 30}
+    result = advise(replicates=4, backend=backend_name, precision=precision, **changes)
+    greedy = result.sel(option="greedy")
+    assert (result.failed_share == 0).all()
+    assert np.isposinf(greedy.forecast_factor[..., -1]).all()
+    assert (greedy.prob_forecast_above_status_quo_f == 1).all()
+    assert (result.prob_forecast_above_status_quo_f.sel(option="status quo") == 0).all()
+
+
 def test_what_no_f_reaches_is_infinite_and_no_failure(advise, hake, backend_name):
     flat = hake.assign(catch_weight=xr.ones_like(hake.catch_weight))  # landings only rise with F
     result = advise(flat, 4, tacs=[0, 1e9], landed_share=1, backend=backend_name)
@@ -189,7 +218,18 @@ def test_recruits_are_not_their_own_parents(advise, hake):
         ({"tacs": [1, 1]}, "names a TAC twice"),
         ({"years": 3}, "has 5 factors for 3 years"),
         ({"options": {"status quo": [2]}}, "is always there"),
+        ({"options": {"fixed": {"tacs": [1] * 5, "factors": [1]}}}, "has 6 factors and TACs for 5"),
+        ({"options": {"fixed": {"tac": [1]}}}, "options.fixed.tac: unknown key; did you mean"),
+        ({"options": {"fixed": {"tacs": [-1]}}}, "options.fixed.tacs.0: should be greater"),
+        ({"options": {"fixed": [60_000]}}, "options.fixed.0: should be less than or equal to 100"),
         ({"recruit_lag": 12}, "a Ricker fit needs 3"),
+        ({"recruit_lag": 11, "recruitment": "shepherd"}, "a Shepherd fit needs 4"),
+        ({"recruitment": "hockey_stick"}, "a lag of 0 with fishing before spawning is circular"),
+        (
+            {"recruitment": "resampled", "recruit_residuals": "none"},
+            "has no effect without a curve",
+        ),
+        ({"recruit_cv": 0.3, "recruit_lag": 1}, "no effect on these recruits; set recruit_resid"),
         ({"recruitment": "lognormal", "recruit_years": (1980, 1980)}, "needs two years"),
         ({}, "recruit_lag: a lag of 0 with fishing before spawning is circular"),
         ({"fbar_ages": (4, 12)}, "fbar_ages: expected the first and last"),

@@ -15,6 +15,7 @@ from gpumse.resources import EXAMPLES
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpumse.errors.GpumseWarning")
 EXAMPLE = EXAMPLES / "hake_like_monte_carlo.toml"
+NO_QUESTIONS = ["--set", "report={}"]
 ERRORS = """
 [uncertainty]
 natural_mortality = { distribution = "uniform", cv = 0.2 }
@@ -58,13 +59,16 @@ def test_the_example_and_its_tables(run):
     assert summary.prob_above_f01 == pytest.approx(0.978, abs=3 * summary.prob_above_f01_se)
     assert summary.failed_share == 0
     assert summary.deterministic_fmax_factor == pytest.approx(0.8224584)
-    assert "deterministic run gives 297,788 t" in printed
+    assert (summary.min_fmax_factor, summary.max_fmax_factor) == pytest.approx(
+        (factor.min(), factor.max())
+    )
+    assert "SIMULATED" in printed
 
     def table(name):
         frame = pd.read_csv(out / "tables" / f"{name}.csv")
         return frame[frame.quantity == "fmax_factor"] if "quantity" in frame else frame
 
-    shares = {"p05": 0.05, "median": 0.5, "p75": 0.75}
+    shares = {"min": 0, "p05": 0.05, "median": 0.5, "p75": 0.75, "max": 1}
     expected = np.quantile(factor, list(shares.values()), method="inverted_cdf")
     np.testing.assert_allclose(table("quantiles")[list(shares)].values[0], expected)
     profile = table("profiles")
@@ -77,12 +81,29 @@ def test_the_example_and_its_tables(run):
     np.testing.assert_allclose(
         options.prob_above_status_quo_f, (results.tac_factor > 1).mean(axis=0)
     )
-    np.testing.assert_allclose(options.prob_tac_ssb_below, (results.tac_ssb < 3e5).mean(axis=0))
-    ssb = results.featured_ricker_ssb.values[0, 3]  # the deterministic curve comes first
-    ricker = ssb * np.exp(results.ricker_log_a.values[2] - results.ricker_b.values[2] * ssb)
-    np.testing.assert_allclose(results.featured_ricker_recruits[0, 3], ricker, 1e-12)
-    assert len(list((out / "figures").glob("*.png"))) == 9
-    assert "Catch options" in (out / "report.html").read_text(encoding="utf-8")
+    np.testing.assert_allclose(
+        options.prob_tac_ssb_below, (results.tac_ssb < results["limit"]).mean(axis=0)
+    )
+    lands_less = results.forecast_landings.sel(option="status quo") < results.tac
+    lands_less = lands_less.mean("replicate").transpose("tac", "forecast_year").values
+    np.testing.assert_allclose(options.prob_landings_below_tac, lands_less[:, 1])
+    yearly = table("status_quo_landings").prob_landings_below_tac
+    np.testing.assert_allclose(yearly, lands_less.ravel())
+    medium = table("medium_term")
+    passes = (results.forecast_factor > 1).mean("replicate").values.ravel()
+    np.testing.assert_allclose(medium.prob_forecast_above_status_quo_f, passes)
+    errors = np.sqrt(passes * (1 - passes) / 499)
+    np.testing.assert_allclose(medium.prob_forecast_above_status_quo_f_se, errors, atol=1e-12)
+    is_lower = (results.forecast_ssb < results.recent_ssb).mean("replicate").values.ravel()
+    np.testing.assert_allclose(medium.prob_forecast_ssb_below_recent, is_lower)
+    ssb = results.featured_ssb.values[0, 3]  # the deterministic curve comes first
+    third = results.isel(replicate=2)
+    ricker = ssb * np.exp(float(third.ricker_log_a_corrected) - float(third.ricker_b) * ssb)
+    np.testing.assert_allclose(results.featured_recruits[0, 3], ricker, 1e-9)
+    assert len(list((out / "figures").glob("*.png"))) == 15
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert "Multi-annual TACs" in page
+    assert "Left out of the report" not in page
 
 
 def test_the_error_of_a_median_is_that_of_theory():
@@ -101,13 +122,14 @@ def test_the_errors_of_outer_quantiles_match_their_spread(replicates):
 
 def test_a_finished_study_is_drawn_again_at_other_points(run):
     flags = ["--replicates", "6", "--set", "assessment.method.oldest_ratio={each=[0.9,1]}"]
-    flags += ["--save", "last_ssb"]
+    flags += ["--save", "last_ssb", *NO_QUESTIONS]
     out, _ = run(EXAMPLE, *flags)
     feature = "report.feature=[{oldest_ratio=1},{oldest_ratio=0.9}]"
     _, printed = run(EXAMPLE, *flags, "--resume", "--set", feature)
     ssb = np.sort(gm.open_results(out).last_ssb.sel(oldest_ratio=1))
     assert f"With oldest ratio 1: SSB in 1991 has a median of {ssb[2]:,.0f} t" in printed
     assert len(list((out / "figures").glob("*distributions*"))) == 2
+    assert 'The option "62,000 t a year" is likeliest to take more than status quo F' in printed
 
 
 def test_a_grid_of_unlike_cases_with_nothing_saved(run):
@@ -116,7 +138,7 @@ def test_a_grid_of_unlike_cases_with_nothing_saved(run):
         "data.years={each={long=[1978,1991],short=[1978,1990]}}",
     ]
     flags = [part for grid in grids for part in ("--set", grid)]
-    out, printed = run(EXAMPLE, "--replicates", "8", "--save", "none", *flags)
+    out, printed = run(EXAMPLE, "--replicates", "8", "--save", "none", *flags, *NO_QUESTIONS)
     options = pd.read_csv(out / "tables" / "catch_options.csv")
     assert options.groupby(["years", "tacs"]).size().tolist() == [1, 2, 1, 2]
     assert options.notnull().all(axis=None)
@@ -186,10 +208,11 @@ IN_KILOTONNES = ["--set", "data.mass_unit=kt", "--set", "data.count_unit=million
 
 
 def test_results_and_report_carry_the_datas_units(run, monkeypatch):
+    unnamed = [*NO_QUESTIONS, "--set", "predictions.options={fixed={tacs=[60000]}}"]
     drawn = []
     write = Text.set_text
     monkeypatch.setattr(Text, "set_text", lambda text, s: (drawn.append(str(s)), write(text, s)))
-    out, printed = run(EXAMPLE, "--replicates", "20", *IN_KILOTONNES)
+    out, printed = run(EXAMPLE, "--replicates", "20", *IN_KILOTONNES, *unnamed)
     results = gm.open_results(out)
     for name in ("ssb", "tac_ssb", "deterministic_forecast_landings"):
         assert results[name].units == "kt"

@@ -98,6 +98,32 @@ def test_the_errors_have_their_stated_sizes():
     np.testing.assert_array_equal(once.weight_error, Spy.shown[9][0].weight_error)
 
 
+def test_each_fleets_catch_is_aged_from_its_own_sample():
+    sizes = {"fleet": ["trawl", "net"], "values": [400, 100]}
+    records, index, truth = records_of(gm.CatchAtAge(ageing={"sample_size": sizes}), 2000)
+    true = truth.catch_numbers.values[:13]
+    caught = records.inputs.catch_numbers
+    variance = 0
+    for share, size in ((SHARE, 400), (1 - SHARE, 100)):
+        own = true * share[:, None]
+        variance += own * (own.sum(1, keepdims=True) - own) * size / (size + 1) ** 2
+    standard = (caught - true) / np.sqrt(variance)
+    np.testing.assert_allclose(caught.sum(1), true.sum(1), 1e-12)
+    np.testing.assert_allclose(standard.mean((0, 2)), 0, atol=0.025)
+    np.testing.assert_allclose(standard.std((0, 2)), 1, atol=0.03)
+    np.testing.assert_allclose((index[0] + index[6])[:13] * 0.5, caught[:, 0], 1e-12)
+
+
+def test_a_survey_misreads_only_into_the_ages_that_it_covers():
+    exact = records_of(gm.CatchAtAge(surveys={"s": SURVEY}), 3)[1][:, :13]
+    observer = gm.CatchAtAge(surveys={"s": SURVEY.replace(ageing={"sd": 0.5})})
+    misread = records_of(observer, 3)[1][:, :13]
+    matrix = np.diff(stats.norm.cdf([-np.inf, *np.arange(1.5, 7)], np.c_[1:7], 0.5))
+    matrix += np.diag(1 - matrix.sum(1))
+    np.testing.assert_allclose(misread, np.tensordot(matrix.T, exact, 1), 1e-12)
+    assert not observer.is_exact
+
+
 def test_reported_effort_is_lognormal_with_a_mean_of_one():
     _, index, truth = records_of(gm.CatchAtAge(effort_cv=0.4))
     reported = truth.catch_numbers.values[:13, 0] * SHARE[0] / index[0, :13]
