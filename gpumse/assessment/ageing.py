@@ -82,9 +82,8 @@ class AgeReader:
         is_seen = numbers > 0
         read = true = xp.where(is_seen, numbers, 0)
         if self._readings is not None:
-            moved = true[:, None] * self._readings
-            unmoved = total(xp.where(is_seen[:, None], 0, moved.swapaxes(0, 1)))
-            read = xp.where(is_seen, total(moved) + unmoved, 0)
+            unmoved = total(xp.where(is_seen[:, None], 0, self._readings.swapaxes(0, 1)))
+            read = xp.where(is_seen, total(true[:, None] * self._readings) + true * unmoved, 0)
         if self._sizes is not None:
             size = self._sizes(year)[fleet]
             counts = multinomial(lanes, f"{self._stream} {fleet}", year, read, size)

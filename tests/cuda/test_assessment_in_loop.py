@@ -23,6 +23,7 @@ def catch(request):
     hake = gm.read_lowestoft(EXAMPLES / "hake_like")
     fit = gm.assess(hake, method, backend="numpy")
     errors = {"catch_cv": 0.1, "effort_cv": 0.1, "weight_cv": 0.1, "commercial_indices": True}
+    errors |= {"ageing": {"sample_size": 2000, "sd": 0.2}} if method.kind == "adapt" else {}
     procedure = gm.Procedure(
         observer=gm.observer_from_fit(hake, method, fit).replace(**errors),
         estimator=gm.FullAssessment(method=method),

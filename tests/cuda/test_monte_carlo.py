@@ -6,6 +6,8 @@ import pytest
 import gpumse as gm
 from gpumse.resources import EXAMPLES
 
+pytestmark = pytest.mark.filterwarnings("ignore::gpumse.GpumseWarning")
+
 
 @pytest.mark.parametrize(("recruitment", "precision"), [("shepherd", 64), ("lognormal", 32)])
 def test_every_variable_agrees_with_numpy(cupy, recruitment, precision):
@@ -20,6 +22,8 @@ def test_every_variable_agrees_with_numpy(cupy, recruitment, precision):
         recruitment=recruitment,
         tacs=[6e4],
         years=2,
+        recruit_lag=1,
+        landed_share=[0.6, 0.5, 0.8, *[1] * 6],
         bias_correction=True,
         options={"fixed": {"tacs": [6e4]}},
     )

@@ -194,8 +194,7 @@ def assessed(choose, stock):
         )
         past = {"catch_numbers": real}
         survey |= {"past": real / 2, "past_weight": choose.one(None, real / 40)}
-    # By the number of ages, so that the studies' other choices stay as they were.
-    ageing = [None, {"sample_size": 150, "sd": 0.4}][len(stock.ages) % 2]
+    ageing = {"sample_size": 150, "sd": 0.4} if survey["lag"] == 0 else None
     survey |= {"ageing": ageing}
     observer = gm.CatchAtAge(
         catch_cv=choose.one(0, choose.real(0.05, 0.2)),

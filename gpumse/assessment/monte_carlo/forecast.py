@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from gpumse.assessment.monte_carlo.history import AssessedYears, mean
@@ -34,7 +34,7 @@ class Predictor:
         """A factor that no search could settle is NaN."""
         start = self._first_population()
         options = self.predictions.schedules()
-        paths = {name: self._forecast(start, steps).years for name, steps in options.items()}
+        paths = {name: self._path(start, steps) for name, steps in options.items()}
         state = self._state()
         return (
             state
@@ -142,6 +142,18 @@ class Predictor:
             "mean_landings": mean(landings[:-1]),
             "years_below_recent_ssb": total((ssb[1:] < lowered(recent_ssb)).astype(ssb.dtype)),
         }
+
+    def _path(self, start: Population, steps: Sequence[Step]) -> list[FishedYear]:
+        """A TAC that is met is landed exactly, or its profile would be one of rounding errors."""
+        xp = self.history.lanes.xp
+        years = self._forecast(start, steps).years
+        for row, (kind, tac) in enumerate(steps):
+            if kind == "landings":
+                year = years[row]
+                is_met = year.status == int(Status.SOLVED)
+                landings = xp.where(is_met, self._number(tac), year.landings)
+                years[row] = replace(year, landings=landings)
+        return years
 
     def _forecast(self, start: Population, steps: Sequence[Step]) -> Forecast:
         targets = (Target(kind, self._number(value)) for kind, value in steps)
