@@ -1,10 +1,14 @@
+import warnings
+
 import numpy as np
 import pytest
 import xarray as xr
 from scipy import optimize, stats
 
+import gpumse as gm
 from gpumse.assessment.stock_recruit import fit_recruitment, fitted_recruits
 from gpumse.errors import InputError
+from gpumse.resources import EXAMPLES
 
 CURVES = {
     "ricker": lambda s, a, b: a * s * np.exp(-b * s),
@@ -160,3 +164,19 @@ def test_a_resample_of_one_pair_still_gives_a_curve(backend_name):
 def test_refusals(change, message):
     with pytest.raises(InputError, match=message):
         fit_recruitment(**{"ssb": [1, 2, 3, 4], "recruits": [1, 2, 3, 4]} | change)
+
+
+def test_a_conditioned_stock_takes_a_shepherd_curve_alone_or_in_a_mixture():
+    hake = gm.read_lowestoft(EXAMPLES / "hake_like")
+    past = gm.assess(hake, gm.Adapt())
+    curves = {"curve": ["beverton_holt", "shepherd"], "bootstrap": True}
+    with warnings.catch_warnings(action="ignore", category=gm.GpumseWarning):
+        alone = gm.condition([hake, past], gm.Conditioning(recruitment={"curve": "shepherd"}))
+        mixed = gm.condition([hake, past], gm.Conditioning(recruitment=curves), replicates=30)
+    fit = fit_recruitment(past.ssb, past.recruits, "shepherd")
+    curve = alone.recruitment.curve
+    assert curve.kind == "shepherd"
+    np.testing.assert_allclose([curve.a, curve.b, curve.c], [fit.a, fit.b, fit.c], 1e-6)
+    mixture = mixed.recruitment.curve
+    assert set(mixture.form.values) == {2, 16}
+    np.testing.assert_array_equal(mixture.c.values != 1, mixture.form.values == 16)
