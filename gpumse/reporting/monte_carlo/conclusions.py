@@ -169,14 +169,14 @@ def _parts_at(case: MonteCarlo, point: PointResults) -> Iterator[Part]:
         f"Each TAC is landed in {last + 2}, after a year at status quo F, and SSB is that of "
         f"{last + 3}. {errors}",
     )
-    yield from profiles.short_term(point, last, mass)
-    yield from stock.through_time(point)
+    yield from profiles.short_term(point, last, mass, _limit(case))
+    yield from stock.through_time(point, case)
     yield from profiles.long_term(point)
     with_tacs = _tac_options(case)
     yield from profiles.medium_term(point, with_tacs)
     medium_term = tables.medium_term(point)
     if with_tacs:
-        yield profiles.tac_options(point, with_tacs)
+        yield profiles.tac_options(point, with_tacs, _limit(case))
         yield _shown(
             "Multi-annual TACs",
             medium_term[medium_term["option"].isin(with_tacs)].filter(

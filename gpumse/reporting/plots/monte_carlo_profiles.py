@@ -48,19 +48,21 @@ Curves = Mapping[str, tuple[str, Mapping[str, Any]]]
 """By its name in the legend, the quantity and the labels of each profile."""
 
 
-def short_term(point: PointResults, last_year: int, mass: str) -> Iterator[Figure]:
+def short_term(point: PointResults, last_year: int, mass: str, limit: str) -> Iterator[Figure]:
     profiled = point.has("tac_factor", "tac_ssb")
     caption = "Bars are two standard errors." + (f" {_READING}" if profiled else "")
-    draw = partial(_tac_risks, point, last_year, mass, profiled)
+    draw = partial(_tac_risks, point, last_year, mass, limit, profiled)
     yield Figure("Short term: the risks of each TAC", draw, caption, "short_term")
 
 
-def _tac_risks(point: PointResults, last_year: int, mass: str, profiled: bool) -> Drawing:
+def _tac_risks(
+    point: PointResults, last_year: int, mass: str, limit: str, profiled: bool
+) -> Drawing:
     tacs = point.held("tac_factor", "tac")
     drawing, axes = panels(3 if profiled else 1, height=3.2)
     chances = {
         "prob_above_status_quo_f": ("F above status quo", INK, "-o"),
-        "prob_tac_ssb_below": ("SSB below the limit", RED, "--s"),
+        "prob_tac_ssb_below": (f"SSB below {limit}", RED, "--s"),
     }
     for name, (label, colour, marks) in chances.items():
         chance, error = (point[column].sel(tac=tacs) for column in (name, f"{name}_se"))
@@ -109,16 +111,16 @@ def medium_term(point: PointResults, with_tacs: list[str]) -> Iterator[Figure]:
     yield Figure("Medium term: the options compared", draw, caption, "options")
 
 
-def tac_options(point: PointResults, options: list[str]) -> Figure:
-    draw = partial(_yearly_risks, point, spread(options, _MAX_CURVES))
+def tac_options(point: PointResults, options: list[str], limit: str) -> Figure:
+    draw = partial(_yearly_risks, point, spread(options, _MAX_CURVES), limit)
     caption = "Shading is two standard errors."
     return Figure("Medium term: the risks of multi-annual TACs", draw, caption, "tac_options")
 
 
-def _yearly_risks(point: PointResults, options: list[str]) -> Drawing:
+def _yearly_risks(point: PointResults, options: list[str], limit: str) -> Drawing:
     chances = {
-        "prob_forecast_above_status_quo_f": "Chance of F above status quo",
-        "prob_forecast_ssb_below": "Chance of SSB below the limit",
+        "prob_forecast_above_status_quo_f": "F above status quo",
+        "prob_forecast_ssb_below": f"SSB below {limit}",
     }
     years = point.held("forecast_ssb", "forecast_year")
     drawing, axes = panels(len(chances), height=3.0)
@@ -127,7 +129,8 @@ def _yearly_risks(point: PointResults, options: list[str]) -> Drawing:
             at = {"option": option, "forecast_year": years}
             chance, error = (point[column].sel(at).values for column in (name, f"{name}_se"))
             draw_estimate(axis, years, chance, error, color=colour, label=words.spoken(option))
-        year_axis(axis, label)
+        year_axis(axis, "Chance")
+        axis.set_title(label)
         axis.set_ylim(0, 1.02)
         axis.yaxis.set_major_formatter(PercentFormatter(1))
     legend_below(drawing, axes[0])

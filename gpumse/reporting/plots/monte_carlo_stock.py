@@ -29,26 +29,34 @@ _SERIES = {
 _TRAJECTORIES = 12
 
 
-def through_time(point: PointResults) -> Iterator[Figure]:
+def through_time(point: PointResults, case: MonteCarlo) -> Iterator[Figure]:
     """Draw each series that was saved, as a fan and then as single replicates."""
     names = [name for name, past in _SERIES.items() if point.has(name, *past)]
     if not names:
         return
+    # Without a given limit each replicate has its own, which no one line can show.
+    has_limit = bool(case.predictions and case.predictions.ssb_limit)
     caption = "Right of the upright line, the stock is fished at status quo F."
-    draw = partial(_series, point, names, _fan)
+    draw = partial(_series, point, names, has_limit, _fan)
     yield Figure("The stock, assessed and predicted", draw, caption, "stock")
     caption = "The first replicates. Each wanders more than the median does."
-    draw = partial(_series, point, names, _singles)
+    draw = partial(_series, point, names, has_limit, _singles)
     yield Figure("Single trajectories", draw, caption, "trajectories")
 
 
 def _series(
-    point: PointResults, names: list[str], draw: Callable[[Axes, PointResults, str], None]
+    point: PointResults,
+    names: list[str],
+    has_limit: bool,
+    draw: Callable[[Axes, PointResults, str], None],
 ) -> Drawing:
     drawing, axes = panels(len(names), 2, 2.5)
     for axis, name in zip(axes, names, strict=True):
         draw(axis, point, name)
         _finish(axis, point, name, _joined(point.exact, name).sel(exact_measure="deterministic"))
+        if has_limit and name == "forecast_ssb":
+            limit = float(point.deterministic("limit"))
+            axis.axhline(limit, color=RED, ls=":", lw=1.2, label="limit")
     legend_below(drawing, axes[0])
     return drawing
 
@@ -121,8 +129,6 @@ def _joined(read: Callable[[str], xr.DataArray], name: str) -> xr.DataArray:
 
 def _finish(axis: Axes, point: PointResults, name: str, fixed: xr.DataArray) -> None:
     axis.plot(fixed["year"].values, fixed.values, "--", color=INK, lw=1.2, label="deterministic")
-    if name == "forecast_ssb":
-        axis.axhline(float(point.deterministic("limit")), color=RED, ls=":", lw=1.2, label="limit")
     for past in _SERIES[name]:
         axis.axvline(max(point.held(past, "year")) + 0.5, color=GREY, lw=0.8)
     first, *_ = (*_SERIES[name], name)
