@@ -28,6 +28,8 @@ class Answer:
     """The dimensions on every label of which the bounds hold, and over which figures are means."""
     rivals: Sequence[tuple[dict[str, Any], list[dict[str, Any] | None]]] = ()
     """The labels of a row, and its other choices if each bound moves by Monte Carlo error."""
+    close: Sequence[dict[str, Any]] = ()
+    """The other choices that qualify, and whose figure is within a standard error of the best."""
     absent: Mapping[str, list[Any]] | None = None
     """The labels that were asked for, and that the results lack."""
 
@@ -133,15 +135,19 @@ class Query(Selection):
         is_kept = [self._on_all(rows.frame, [*dims, *chosen], errors) for errors in margins]
         found = []
         rivals = []
+        close = []
         for group in _groups(candidates, dims):
             labels = {dim: candidates[dim].iloc[group[0]] for dim in dims}
             best, *others = (self._best(candidates, group[kept[group]]) for kept in is_kept)
             found.append(labels if best is None else best)
+            if best is not None:
+                rest = self._close_to(best, candidates.iloc[group[is_kept[0][group]]])
+                close += rest[chosen].to_dict("records")
             made, *nearby = (row and {dim: row[dim] for dim in chosen} for row in (best, *others))
             if differing := [choice for choice in nearby if choice != made]:
                 rivals.append((labels, differing))
         frame = pd.DataFrame(found, columns=candidates.columns)
-        return Answer(frame, dims, chosen, across, rivals)
+        return Answer(frame, dims, chosen, across, rivals, close)
 
     def _qualifies(self, frame: Any, errors: float = 0) -> Any:
         """Return where every bound is kept by so many standard errors. A blank keeps none."""
@@ -178,6 +184,11 @@ class Query(Selection):
             return None
         place = values.idxmin() if self.least else values.idxmax()
         return dict(candidates.loc[[place]].to_dict("records")[0])
+
+    def _close_to(self, best: Mapping[str, Any], candidates: Any) -> Any:
+        """Return the other candidates within a standard error of the best, the nearest first."""
+        gaps = abs(candidates[self.sought] - best[str(self.sought)]).sort_values(kind="stable")
+        return candidates.loc[gaps.index[gaps < best.get(f"{self.sought}_se", 0)][1:]]
 
 
 def _groups(frame: Any, dims: Sequence[str]) -> list[Any]:

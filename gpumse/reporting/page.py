@@ -76,10 +76,13 @@ class Reply:
 
     question: str
     answer: str
+    """It is blank if only the table can give it."""
     published: str
     """Another's answer, if there is one."""
-    table: Table | None
+    table: Table | None = None
     """The figures, if they are too many for the words."""
+    rows: Sequence[str] = ()
+    """What stands for that table in a terminal."""
 
 
 @dataclass(frozen=True)
@@ -98,7 +101,7 @@ class Conclusions:
         """Yield the replies and the results as text."""
         for reply in self.replies:
             yield reply.question
-            yield f"  {reply.answer}"
+            yield from (f"  {line}" for line in (reply.answer, *reply.rows) if line)
             if reply.published:
                 yield f"  {self.source or 'Published'}: {reply.published}"
         yield from self.results

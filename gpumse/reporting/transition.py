@@ -25,6 +25,12 @@ def blend_frames(results: xr.Dataset) -> dict[str, Any]:
     return {name: grid_frame(table, results) for name, table in blend_tables(results).items()}
 
 
+def blend_headings(results: xr.Dataset) -> dict[str, dict[str, str]]:
+    """Return the words for the columns of the best blends, which bear their statistics' names."""
+    criteria = blend_tables(results).get("best_blend", ())
+    return {"best_blend": {str(n): f"Best for {words.phrase(results[n])}" for n in criteria}}
+
+
 def best_blends(evaluation: Evaluation) -> list[str]:
     """Say which blend is best by each criterion, if there is a grid of them."""
     if (best := BEST_BLEND.read(evaluation.results)) is None:

@@ -31,16 +31,20 @@ def error_frames(results: xr.Dataset) -> dict[str, Any]:
     return frames
 
 
-def error_headings(results: xr.Dataset) -> dict[str, str]:
-    """Return the words for the columns of the variability that errors add."""
-    if (added := FROM_ERRORS.read(results)) is None:
+def error_headings(results: xr.Dataset) -> dict[str, dict[str, str]]:
+    """Return the words for the columns of each table of the variability due to errors."""
+    if (found := FROM_ERRORS.read(results)) is None:
         return {}
+    added = {}
+    shares = {}
+    for name, brief in _brief_names(found, results).items():
+        what = words.meaning(results[name])
+        added[brief] = words.with_unit(f"{what}, added by errors", results[name].attrs["units"])
+        shares[name] = f"{what}, share due to errors"
     return {
-        brief: words.with_unit(
-            f"{words.meaning(results[name])}, added by errors", results[name].attrs["units"]
-        )
-        for name, brief in _brief_names(added, results).items()
-        if brief != name
+        "variability_from_errors": added,
+        "variability_from_each_error": added,
+        "error_share": shares,
     }
 
 
@@ -55,7 +59,7 @@ def error_tables(results: xr.Dataset) -> Iterator[Table]:
         error_frames(results)[name],
         f"{caption} {SE_CAPTION}",
         results.attrs["grid"],
-        headings=error_headings(results),
+        headings=error_headings(results)[name],
         name=name,
     )
 

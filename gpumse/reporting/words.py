@@ -137,7 +137,11 @@ def phrase(variable: xr.DataArray) -> str:
     >>> [phrase(xr.DataArray(1, name=name)) for name in ("mean_catch", "ssb_bias", "Fbar")]
     ['mean catch', 'SSB bias', 'Fbar']
     """
-    text = meaning(variable)
+    return in_sentence(meaning(variable))
+
+
+def in_sentence(text: str) -> str:
+    """A heading as it reads inside a sentence."""
     return text if _KEEPS_ITS_CAPITAL.match(text) else text[:1].lower() + text[1:]
 
 

@@ -171,8 +171,11 @@ def _read_off(
         lower = fp05 if fp05 <= least_lower else np.nan
         return fp05, lower, fp05, fp05, np.nan, np.nan, np.nan
     fmsy, msy = _peak(f, landings, top)
-    lower = _crossing(f[top::-1], -landings[top::-1], -_RANGE * msy)
-    upper = _crossing(f[top:], -landings[top:], -_RANGE * msy)
+    # From the peak itself, which on a coarse grid may be far above the best target.
+    lower, upper = (
+        _crossing(np.r_[fmsy, f[side][::way]], -np.r_[msy, landings[side][::way]], -_RANGE * msy)
+        for side, way in ((f < fmsy, -1), (f > fmsy, 1))
+    )
     capped = min(fmsy, np.nan_to_num(fp05, nan=np.inf))
     return capped, np.minimum(lower, capped), np.fmin(upper, fp05), fp05, fmsy, upper, msy
 

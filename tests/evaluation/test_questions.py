@@ -64,6 +64,13 @@ def test_a_choice_within_two_errors_is_named():
     assert answer(loose, greatest="f", subject_to=[SAFE]).rivals == [({}, [{"f": 2}, {"f": 0}])]
 
 
+def test_choices_within_an_error_of_the_best_are_named_if_they_qualify():
+    harvest = {"harvest": ("f", [7, 9.2, 10, 9.5, 9.9]), "harvest_se": ("f", [1] * 5)}
+    tables = source(**harvest, risk=("f", [0, 0, 0, 0, 1]))
+    assert answer(tables, greatest="harvest", subject_to=[SAFE]).close == [{"f": 3}, {"f": 1}]
+    assert answer(tables, greatest="f").close == []
+
+
 def test_rows_are_read_off_in_the_order_asked_for():
     frame = pd.DataFrame(
         {"on": ["true"] * 3 + ["false"] * 3, "tac": [0.1, 0.1 + 0.2, 0.5] * 2, "chance": range(6)}

@@ -69,6 +69,14 @@ def test_without_noise_the_stochastic_points_are_the_deterministic_ones():
     assert points.fmsy_upper == points.fp05 == pytest.approx(0.25, abs=0.005)
 
 
+@pytest.mark.parametrize("highest_f", [0.8, 1.2, 1.6, 2])
+def test_the_range_holds_fmsy_however_coarse_the_steps(highest_f):
+    long_term = gm.StochasticEquilibrium(limit=1e-9, steps=4, highest_f=highest_f, years=60)
+    stock = cod(noise=None, curve=CURVES["beverton_holt"])
+    points = gm.stochastic_reference_points(stock, long_term, replicates=2)
+    assert points.fmsy_lower < points.fmsy_uncapped < points.fmsy_upper_uncapped
+
+
 def test_the_operating_models_must_begin_together():
     stock = cod(first_year=gm.each("start", [1, 2]))
     with pytest.raises(gm.InputError, match="first_year: must be the same"):

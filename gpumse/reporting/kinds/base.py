@@ -51,6 +51,10 @@ class Report(ABC, Generic[J]):
         """Return the words for those columns of its tables that the results do not describe."""
         return {}
 
+    def table_headings(self) -> Mapping[str, Mapping[str, str]]:
+        """Return, by table, the words for the columns that mean something else there."""
+        return {}
+
     def models(self) -> Collection[str]:
         """Return the dimensions among whose labels nobody can choose."""
         return ()
@@ -92,7 +96,7 @@ class Report(ABC, Generic[J]):
         if not any(options.selections()):
             return Answers(options, ResultTables(self.results, {}))
         source = ResultTables(self.results, self._usual_frames, self.models())
-        return Answers(options, source, self.headings())
+        return Answers(options, source, self.headings(), self.table_headings())
 
     @cached_property
     def _usual_frames(self) -> dict[str, Any]:

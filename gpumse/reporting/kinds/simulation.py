@@ -21,7 +21,7 @@ from gpumse.reporting.simulation import (
     remarks,
     sentences,
 )
-from gpumse.reporting.transition import blend_frames
+from gpumse.reporting.transition import blend_frames, blend_headings
 from gpumse.reporting.variability import error_frames, error_headings
 
 
@@ -37,8 +37,8 @@ class SimulationReport(Report[Simulation]):
     def models(self) -> Collection[str]:
         return self.evaluation.models
 
-    def headings(self) -> Mapping[str, str]:
-        return error_headings(self.results)
+    def table_headings(self) -> Mapping[str, Mapping[str, str]]:
+        return error_headings(self.results) | blend_headings(self.results)
 
     def findings(self) -> Conclusions:
         evaluation = self.evaluation
