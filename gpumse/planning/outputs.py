@@ -50,6 +50,7 @@ ALWAYS = {
     "status": Variable((), "status", "How the search ended; capped if a constraint cannot be met"),
 }
 WITH_GOAL = {
+    "goal_f": Variable(_BY_FISHERY, "rate", "F of the target equilibrium"),
     "goal_ssb": Variable(("stock",), "mass", "SSB of the target equilibrium"),
     "goal_catch": Variable(("stock",), "mass", "Catch of the target equilibrium"),
     "years_to_goal": Variable(("stock",), "years", "Closure that brings the SSB to the goal's"),
@@ -78,7 +79,14 @@ WITH_PROFILE = {"profile": Variable(("multiplier",), "", "Minus the loss, with a
 
 TABLES = ALWAYS | WITH_GOAL | WITH_TARGETS | VERDICTS | WITH_CHANGE | WITH_BYCATCH | WITH_PROFILE
 ESSENTIAL = ("ssb", "catch", "tac", "directed_f", "status", *WITH_TARGETS, *WITH_CHANGE)
-BANDED = ("ssb", "catch", "total_f")
+BANDED = ("ssb", "biomass", "recruits", "catch", "tac", "total_f", "directed_f")
+_AS_EFFORT = {
+    "directed_f": "Directed effort as planned",
+    "total_f": "Effort on the stock",
+    "f_limit": "Limit on effort",
+    "goal_f": "Effort of the target equilibrium",
+}
+"""What these are if the plan's scale is a multiplier, which is no rate."""
 
 _TALLIED = {
     "harvest": Variable(("year",), "mass", "Catch of all stocks"),
@@ -111,7 +119,10 @@ def tables_of(plan: Rebuilding) -> dict[str, Variable]:
         (any(fishery.bycatch for fishery in plan.fisheries.values()), WITH_BYCATCH),
         (plan.profile, WITH_PROFILE),
     ]
-    return ALWAYS | {name: v for given, group in optional if given for name, v in group.items()}
+    tables = ALWAYS | {name: v for given, group in optional if given for name, v in group.items()}
+    for name in tables.keys() & _AS_EFFORT if plan.scale == "multiplier" else ():
+        tables[name] = replace(tables[name], unit="", meaning=_AS_EFFORT[name])
+    return tables
 
 
 def variables_of(plan: Rebuilding) -> dict[str, Variable]:

@@ -121,6 +121,8 @@ class Score:
             "effort": directed_f / model.catchability,
             "f_limit": stack(xp, list(map(model.max_f, model.fisheries.values()))),
         }
+        if model.plan.needs_goal:
+            planned["goal_f"] = stack(xp, list(map(model.usual_f, model.fisheries.values())))
         for name, values in planned.items():
             shape = (len(values), model.rows.stop, values.shape[-1])
             found[name] = model.lanes.backend.full(shape, np.nan)

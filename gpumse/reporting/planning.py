@@ -144,7 +144,8 @@ class Plans:
         return frame.dropna(how="all", subset=list(columns)[: self.results.sizes["fishery"]])
 
     def stocks(self) -> Any:
-        return self._of((*REFERENCE_FS, *WITH_GOAL, "worst_change"), "stock")
+        goal = [name for name, variable in WITH_GOAL.items() if variable.dims == ("stock",)]
+        return self._of((*REFERENCE_FS, *goal, "worst_change"), "stock")
 
     def targets(self) -> Any:
         return self._of(tuple(WITH_TARGETS), "target")
