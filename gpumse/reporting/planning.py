@@ -1,7 +1,7 @@
 """The results of a planning study as tables and sentences."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -39,11 +39,16 @@ _HEADINGS = {
     "prob_infeasible": "Share that break a constraint",
     "prob_not_converged": "Share not converged",
 }
-_OF_A_TARGET = {
-    "mean_risk": "Mean risk",
-    "final_risk": "Risk at the deadline",
+RISK_HEADINGS = {
     "prob_missed": "Chance of a miss",
+    "final_severity": "Severity at the deadline",
+    "final_risk": "Risk at the deadline",
+    "mean_prob_below": "Mean yearly chance of a shortfall",
+    "mean_severity": "Mean severity",
+    "mean_risk": "Mean risk",
 }
+"""The statistics that each target of a random plan has, as NAME_TARGET."""
+_SCALES = {"fbar": "F", "apical": "apical F", "multiplier": "effort"}
 
 
 @dataclass(frozen=True)
@@ -84,6 +89,10 @@ class Plans:
     def case(self, point: GridPoint) -> Planning:
         return Grid.select(self.job, point)
 
+    def fishing(self, points: Sequence[GridPoint]) -> str:
+        """Name what some plans set, by their scale: an F or an effort."""
+        return " or ".join(dict.fromkeys(_SCALES[self.case(point).plan.scale] for point in points))
+
     def values(self, name: str) -> xr.DataArray | None:
         """A variable of the first few replicates, if the plans have it."""
         if name not in self._loaded:
@@ -108,8 +117,10 @@ class Plans:
         headings = dict(_HEADINGS)
         case = self.case(self.points[0])
         headings |= {f"catch_{stock}": f"Catch of {stock}" for stock in case.named_stocks}
-        for target in case.plan.targets:
-            headings |= {f"{n}_{target}": f"{text}, {target}" for n, text in _OF_A_TARGET.items()}
+        for name in case.axes()["fishery"]:
+            headings[f"closed_years_{name}"] = f"Closed years of {name}"
+        for name in case.plan.targets:
+            headings |= {f"{n}_{name}": f"{text}, {name}" for n, text in RISK_HEADINGS.items()}
         return headings
 
     def tables(self) -> dict[str, Any]:
@@ -154,6 +165,20 @@ class Plans:
         yearly = [n for n in self.results.attrs["statistics"] if "year" in self.results[n].dims]
         return self._frame({name: self.results[name] for name in with_errors(yearly)}, "year")
 
+    def risk_by_target(self) -> Any:
+        """Return a row for each plan and target: a shortfall's chance, severity and risk."""
+        targets = list(self.case(self.points[0]).plan.targets)
+        columns = {
+            name + end: xr.concat(
+                [self.results[f"{name}_{target}{end}"] for target in targets],
+                pd.Index(targets, name="target"),
+            )
+            for name in RISK_HEADINGS
+            for end in ("", "_se")
+            if targets and f"{name}_{targets[0]}" in self.results
+        }
+        return self._frame(columns, "target")
+
     def _of(self, names: Sequence[str], dim: str) -> Any:
         found = {name: self.values(name) for name in names}
         return self._frame({name: v for name, v in found.items() if v is not None}, dim)
@@ -185,21 +210,42 @@ class Plans:
         case = self.case(point)
         at = self.results.sel(point)
         unit = case.units()["mass"]
-        closed = float(at["closed_years"])
         parts = [
             f"a catch of {words.number(float(at['total_catch']))} {unit} in {case.years} years"
         ]
-        if closed and not (self.is_random and case.plan.foresight):
-            parts.append(f"{words.number(closed)} of them closed")
+        if not (self.is_random and case.plan.foresight):
+            parts += _closures(at, case.years)
         for name in case.plan.targets:
             if self.is_random:
-                chance = words.percent(float(at[f"prob_missed_{name}"]))
-                risk = f"{words.number(float(at[f'final_risk_{name}']))} {unit}"
-                parts.append(f"target {name} missed with a probability of {chance} (risk {risk})")
+                parts.append(_miss(at, name, unit))
             elif self.first("falls_short", point, target=name):
                 share = float(self.first("achieved", point, target=name))
                 parts.append(f"target {name} at {100 * share:.4g}% of its level")
         return f"{f'With {words.point(point)}' if point else 'The plan'}: {', '.join(parts)}."
+
+
+def _closures(at: xr.Dataset, years: int) -> Iterator[str]:
+    """Say in how many years all fisheries are closed, and name those that are closed for longer."""
+    if everywhere := float(at["closed_years"]):
+        yield f"{words.number(everywhere)} of them closed"
+    if "fishery_closed_years" not in at:
+        return
+    closed = at["fishery_closed_years"].to_series()
+    for count in sorted(set(closed[closed > everywhere]), reverse=True):
+        *others, last = closed.index[closed == count]
+        who = f"fisheries {', '.join(others)} and {last}" if others else f"fishery {last}"
+        span = f"for {words.number(count)} year{'s' * (count != 1)}"
+        yield f"{who} closed {'throughout' if count == years else span}"
+
+
+def _miss(at: xr.Dataset, target: str, unit: str) -> str:
+    """Say how likely a target is missed, by how much if so, and the product of the two."""
+    sizes = {
+        name: float(at.get(f"final_{name}_{target}", math.nan)) for name in ("severity", "risk")
+    }
+    said = [f"{name} {words.number(size)} {unit}" for name, size in sizes.items() if size >= 0]
+    chance = words.percent(at[f"prob_missed_{target}"])
+    return f"target {target} missed with a probability of {chance} ({', '.join(said)})"
 
 
 def _as_in_the_study(frame: Any) -> Any:

@@ -478,7 +478,7 @@ def test_a_study_writes_its_plans_and_can_be_replayed(tmp_path):
     assert with_bycatch["year"].tolist() == list(range(2006, 2016))
     assert with_bycatch["tac_haddock"].sum() == pytest.approx(365_654, rel=1e-5)
     np.testing.assert_allclose(with_bycatch["f_haddock"], 0.2207, atol=1e-4)
-    assert len(list((tmp_path / "figures").iterdir())) == 2
+    assert len(list((tmp_path / "figures").iterdir())) == 3
     assert "719,308 t" in finished.findings.results[0]
     again = gm.replay(tmp_path, 0, bycatch=True)
     assert again.summed_harvest == finished.results.total_catch.sel(bycatch=True)
