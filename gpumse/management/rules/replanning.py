@@ -1,8 +1,10 @@
-"""A fresh optimal plan every year, of which only the first year is used."""
+"""A fresh optimal plan every year or few years, which is followed until the next."""
 
 from dataclasses import replace
-from typing import Any, ClassVar
+from functools import partial
+from typing import ClassVar, NamedTuple
 
+from gpumse.compute import Array
 from gpumse.errors import InputError
 from gpumse.management.rules.base import Rule
 from gpumse.management.rules.controls import Control
@@ -23,10 +25,22 @@ from gpumse.population.biology import Biology, Quantity, Scale
 from gpumse.population.fleets import Fishery
 from gpumse.population.reference_f import NamedReference, Reference
 from gpumse.population.stock import CalendarYear
+from gpumse.variables import Status
+
+
+class PlanInForce(NamedTuple):
+    """The latest plan of each lane."""
+
+    goal: Goal | None
+    f: dict[int, Array]
+    """For each year until the next plan is due."""
+    status: Array
+    is_void: Array | None
+    """Where it rests on an assessment that failed."""
 
 
 class Replanning(Rule):
-    """A rule that finds a fresh optimal plan every year, and uses only its first year.
+    """A rule that finds a fresh optimal plan every year or few years, and follows it till then.
 
     It expects recruits on the curve, unless an index has seen them, and
     the last data year's biology to last.
@@ -40,6 +54,9 @@ class Replanning(Rule):
     """The terms whose sum each plan minimises."""
     horizon: Horizon = 25
     """The years of each plan."""
+    plan_every: Horizon = 1
+    """The years for which a plan's F is followed, whatever the stock does, before the next plan is
+    made. It is at most the `horizon`."""
     last_year: CalendarYear | None = None
     """A year that no plan passes while it is still ahead; by default the horizon always recedes."""
     target_f: NamedReference = Reference()
@@ -63,6 +80,9 @@ class Replanning(Rule):
         return self.horizon
 
     def check(self) -> None:
+        if self.plan_every > self.horizon:
+            cause = f"is longer than the horizon of {self.horizon} years, when a plan runs out"
+            raise InputError(f"{cause}; shorten it, or lengthen the horizon", ("plan_every",))
         for position, term in enumerate(self.objective):
             key = ("objective", position)
             if term.stocks:
@@ -81,15 +101,34 @@ class Replanning(Rule):
     def init(self, context: Context) -> None:
         context.lanes.need_values("the replanning rule, whose optimiser is steered by the host")
 
-    def step(self, goal: Goal | None, outlook: Outlook) -> tuple[Any, Advice]:
+    def step(self, plan: PlanInForce | None, outlook: Outlook) -> tuple[PlanInForce, Advice]:
+        if plan is None or outlook.year not in plan.f:
+            plan = self._plan(outlook, plan.goal if plan else None)
+        elif plan.is_void is not None and outlook.context.lanes.backend.to_host(plan.is_void).any():
+            plan = self._mended(plan, outlook)
+        target = outlook.at_f(plan.f[outlook.year], self.scale, self.control)
+        return plan, Advice(target, plan.status)
+
+    def _plan(self, outlook: Outlook, goal: Goal | None) -> PlanInForce:
         model = self._model(outlook, goal)
         if model.plan.needs_goal:
             goal = model.goal
         problem = build_problem(model)
         solution = solve_batch(problem, self.max_evaluations)
         planned = problem.at(solution.point)
-        target = outlook.at_f(planned.paths.directed_f[0, 0].copy(), self.scale, self.control)
-        return goal, Advice(target, solve_status(planned, solution)["status"])
+        followed = enumerate(model.planned[: self.plan_every])
+        f = {year: planned.paths.directed_f[0, row].copy() for row, year in followed}
+        fit = outlook.estimate.status
+        is_void = None if fit is None else fit != int(Status.SOLVED)
+        return PlanInForce(goal, f, solve_status(planned, solution)["status"], is_void)
+
+    def _mended(self, plan: PlanInForce, outlook: Outlook) -> PlanInForce:
+        """Replace the void plans, until the next is due."""
+        fresh = self._plan(outlook, plan.goal)
+        choose = partial(outlook.xp.where, plan.is_void)
+        f = {year: choose(fresh.f[year], plan.f[year]) for year in plan.f.keys() & fresh.f}
+        status = choose(fresh.status, plan.status)
+        return PlanInForce(plan.goal, f, status, choose(fresh.is_void, plan.is_void))
 
     def _model(self, outlook: Outlook, goal: Goal | None) -> PlanModel:
         context = outlook.context
