@@ -134,7 +134,9 @@ class Planning(Job):
     def axes(self) -> Axes:
         plan = self.plan
         stocks = list(self.named_stocks)
+        aged = (stock for stock in self.named_stocks.values() if isinstance(stock, Stock))
         return {
+            "age": sorted({age for stock in aged for age in stock.ages}) or [0],
             "year": range(self._first_stock.first_year, self.planned.stop),
             "stock": stocks,
             "fishery": list(plan.fisheries_for(stocks)),

@@ -41,6 +41,7 @@ ALWAYS = {
     "effort": Variable(_BY_FISHERY, "", "Effort as planned"),
     "total_f": Variable(_BY_FISHERY, "rate", "F on the fishery's stock, bycatch included"),
     "f_limit": Variable(_BY_FISHERY, "rate", "Limit on F"),
+    "start_numbers": Variable(("stock", "age"), "count", "Numbers on the first 1 January"),
     "f01": Variable(("stock",), "rate", "Fbar at F0.1"),
     "f01_total": Variable(("stock",), "rate", "Fbar at F0.1 of total yield"),
     "fmsy": Variable(("stock",), "rate", "Fbar of the greatest equilibrium yield"),

@@ -70,6 +70,7 @@ class Outset:
         cls, stock: ProductionStock, lanes: Lanes, bias: Array, price: Parameter | None
     ) -> Self:
         """Return one age without recruits, with r and K where the kernels read them: as a curve."""
+        lanes = replace(lanes, axes={**lanes.axes, "age": [0]})
         biology = stock.biology(lanes)
         zero = lanes.backend.full(1, 0)
         growth = map(lanes.take, (stock.growth_rate, stock.carrying_capacity))

@@ -102,6 +102,8 @@ class Score:
                 outsets = model.outsets.values()
                 rows = [reference_fbar(o, model.planned[-1], point, plan.quantity) for o in outsets]
                 found[name] = stack(model.lanes.xp, rows)
+        if "start_numbers" in wanted:
+            found["start_numbers"] = self._start_numbers()
         if plan.profile and "profile" in wanted:
             found["profile"] = self._profile(plan.profile)
         return found
@@ -129,6 +131,22 @@ class Score:
             found[name][:, model.rows] = values
         by_year = {name: values.swapaxes(0, 1) for name, values in found.items()}
         return by_year | {"loss": self.outcome.penalised_loss}
+
+    def _start_numbers(self) -> Array:
+        """Return them over the ages of all the stocks, with NaN where a stock has no such age."""
+        lanes = self.truth.lanes
+        ages = list(lanes.axes["age"])
+        found = lanes.backend.full((len(self.truth.outsets), len(ages), lanes.size), np.nan)
+        for position, outset in enumerate(self.truth.outsets.values()):
+            if outset.production:
+                continue
+            numbers = outset.lanes.spread(outset.population.numbers)
+            population = replace(outset.population, numbers=numbers)
+            if outset.first_deviation is not None:
+                population = population.with_recruits(self.outcome.paths.recruits[position, 0])
+            first = ages.index(outset.lanes.axes["age"][0])
+            found[position, first : first + len(numbers)] = population.numbers
+        return found
 
     def _harvest(self) -> dict[str, Array]:
         model = self.model

@@ -125,6 +125,8 @@ class Plans:
 
     def tables(self) -> dict[str, Any]:
         tables = {"plan": self.yearly(), "stocks": self.stocks(), "targets": self.targets()}
+        if (numbers := self.values("start_numbers")) is not None:
+            tables["numbers"] = self._frame({"start_numbers": numbers}, "stock", "age")
         if (profile := self.values("profile")) is not None:
             tables["profile"] = self._frame({"score": profile}, "multiplier")
         return {
@@ -183,7 +185,7 @@ class Plans:
         found = {name: self.values(name) for name in names}
         return self._frame({name: v for name, v in found.items() if v is not None}, dim)
 
-    def _frame(self, columns: Mapping[str, xr.DataArray], dim: str) -> Any:
+    def _frame(self, columns: Mapping[str, xr.DataArray], *own: str) -> Any:
         if not columns:
             return pd.DataFrame()
         table = xr.Dataset(
@@ -191,7 +193,7 @@ class Plans:
         )
         if not self.is_random:
             table = table.isel(replicate=0, missing_dims="ignore")
-        dims = [d for d in (*self.results.attrs["grid"], "replicate", dim) if d in table.dims]
+        dims = [d for d in (*self.results.attrs["grid"], "replicate", *own) if d in table.dims]
         return _as_in_the_study(table.to_dataframe(dim_order=dims).dropna(how="all").reset_index())
 
     def findings(self) -> Conclusions:

@@ -140,3 +140,22 @@ def test_risk_stands_beside_its_chance(overrun):
     assert row.target == "cod"
     assert 0 < row.prob_missed == pytest.approx((short > 0).mean())
     assert row.final_risk == pytest.approx(short.mean())
+
+
+def test_the_starting_numbers_are_tabled_by_each_stocks_own_ages():
+    pool = gm.ProductionStock(growth_rate=0.5, carrying_capacity=1000, biomass=100)
+    results = solve(planning({"cod": stock(), "pool": pool, "sprat": prey()}, 2))
+    table = gm.tables(results)["numbers"]
+    assert table["stock"].tolist() == ["cod"] * 7 + ["sprat"] * 5
+    assert table["age"].tolist() == [*range(1, 8), *range(5)]
+    given = [700, 400, 200, 90, 40, 20, 10, 9000, 4000, 1500, 600, 300]
+    np.testing.assert_allclose(table["start_numbers"], given)
+    assert "numbers" not in gm.tables(solve(planning(pool, 2)))
+
+
+def test_recruits_that_follow_the_first_years_fishing_are_among_its_numbers():
+    start = gm.Numbers(numbers=[0, 400, 200, 90, 40, 20, 10], f=0.5, recruits="drawn")
+    cod = stock(ages=list(range(7)), lag=0, f_before_spawning=0.5, start=start)
+    results = solve(planning(cod, 2, fisheries={"all": gm.Fishery(min_f=0.3, max_f=0.3)}))
+    ssb = results.ssb.values.flat[0]
+    assert results.start_numbers.values.flat[0] == pytest.approx(1000 * ssb / (400 + ssb))
