@@ -21,6 +21,8 @@ Vector = NDArray[np.float64]
 _KINK_WIDTH = 1e-4
 """Over so much excess, the kink of each lane's penalty is rounded off in a shared plan."""
 _SLSQP_TOLERANCE = {64: 1e-12, 32: 1e-6}
+_LEAST_GAIN = {64: 1e-12, 32: 1e-6}
+"""A new search that gains less than this share of the loss confirms the last."""
 _ONE_AT_A_TIME = threading.Lock()
 """The limit on threads holds for the whole process. The search holds the GIL in any case."""
 
@@ -123,13 +125,18 @@ def _within_bounds(functions: _Functions, most: int) -> tuple[Vector, bool]:
         value, gradient = functions.loss(point)
         return value / functions.size, gradient / functions.size
 
-    found = _minimize(
-        loss,
-        functions.guess,
-        "L-BFGS-B",
-        bounds=[(0, 1)] * len(functions.guess),
-        options={"maxfun": most, "maxiter": most, "maxcor": 30, **tolerances},
-    )
+    def search(start: Vector) -> Any:
+        left = max(most - functions.evaluations, 1)
+        options = {"maxfun": left, "maxiter": left, "maxcor": 30, **tolerances}
+        return _minimize(loss, start, "L-BFGS-B", bounds=[(0, 1)] * len(start), options=options)
+
+    # One poor step ends a search, which on a flat loss may be far from the optimum.
+    found = search(functions.guess)
+    while functions.evaluations < most:
+        again = search(found.x)
+        if not found.fun - again.fun > _LEAST_GAIN[functions.backend.precision]:
+            break
+        found = again
     # A line search also fails at an optimum, when rounding hides any further gain.
     steepest = abs(np.clip(found.x - found.jac, 0, 1) - found.x).max()
     return found.x, bool(found.success or steepest <= (1e-5 if precise else 1e-2))
