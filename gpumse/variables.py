@@ -65,7 +65,7 @@ VARIABLES = {
     "landings": Variable(_YEARLY, "mass", "Landings"),
     "discards": Variable(_YEARLY, "mass", "Discards"),
     "fbar": Variable(_YEARLY, "rate", "Fbar"),
-    "f_multiplier": Variable(_YEARLY, "", "Multiplier on the summed selectivity"),
+    "f_multiplier": Variable(_YEARLY, "", "Effort, as a multiplier on selectivity"),
     "tac": Variable(_YEARLY, "mass", "TAC"),
     "on_slope": Variable(_YEARLY, "", "1 where the advice was cut because the stock was low"),
     "new_advice": Variable(_YEARLY, "", "1 in the first year of each period of advice"),
