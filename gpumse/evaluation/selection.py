@@ -20,6 +20,7 @@ SUMMARY = "summary"
 Label = bool | int | float | str
 LISTED = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 Names = Annotated[tuple[str, ...], LISTED]
+Labels = dict[str, Annotated[tuple[Label, ...], LISTED, Field(min_length=1)]]
 _FIRST_REPLICATES = 5
 _MAX_ROWS = 1_000_000
 
@@ -51,12 +52,15 @@ class Selection(Spec):
     table: str | None = None
     """The table to read, as NAME in tables/NAME.csv. By default the summary, or else the variables
     of the results, of which only the first five replicates are read unless `at` names others."""
-    at: dict[str, Annotated[tuple[Label, ...], LISTED, Field(min_length=1)]] = {}  # noqa: RUF012
+    at: Labels = {}  # noqa: RUF012
     """The labels to keep, in order, as in `{ method = "II", period = [1, 5] }`; by default all."""
+    without: Annotated[tuple[Annotated[Labels, Field(min_length=1)], ...], LISTED] = ()
+    """Combinations of labels to leave out, as in `[{ method = "I", period = [5, 10] }]`."""
 
     def columns(self) -> dict[str, str]:
         """Return the name of each column that it reads, with the key that names it."""
-        return dict.fromkeys(self.at, "at")
+        left_out = {name: "without" for labels in self.without for name in labels}
+        return left_out | dict.fromkeys(self.at, "at")
 
     def selected(self, source: ResultTables) -> Selected:
         """Return its rows, with all the columns that it names."""
@@ -72,6 +76,11 @@ class Selection(Spec):
             if lacking := [one for one, found in zip(labels, rows, strict=False) if not len(found)]:
                 absent[name] = lacking
             frame = frame.iloc[np.concatenate(rows)]
+        for combination in self.without:
+            has = (_has_any(frame[name], labels) for name, labels in combination.items())
+            frame = frame[~np.all(list(has), axis=0)]
+        if self.without and frame.empty:
+            raise InputError("leaves no rows; name fewer labels", ("without",))
         return Selected(frame.reset_index(drop=True), dims, absent)
 
     def check_names(self, known: Collection[str]) -> None:
@@ -101,8 +110,7 @@ class Selection(Spec):
         if "replicate" in chosen.dims and "replicate" not in self.at:
             chosen = chosen.isel(replicate=slice(_FIRST_REPLICATES))
         for dim in self.at.keys() & chosen.dims:
-            labels = chosen[dim].to_series()
-            is_kept = np.any([is_label(labels, label) for label in self.at[dim]], axis=0)
+            is_kept = _has_any(chosen[dim].to_series(), self.at[dim])
             chosen = chosen.isel({dim: is_kept}) if is_kept.any() else chosen
         if (count := math.prod(chosen.sizes.values())) > _MAX_ROWS:
             cure = f"keep some labels of {', '.join(map(str, chosen.dims))} with at"
@@ -139,6 +147,10 @@ def is_label(column: Any, label: Label) -> Any:
     if isinstance(label, str) or not pd.api.types.is_numeric_dtype(column):
         return (column == label).to_numpy()
     return np.isclose(column.to_numpy(float), label, rtol=1e-9, atol=0)
+
+
+def _has_any(column: Any, labels: Sequence[Label]) -> Any:
+    return np.any([is_label(column, label) for label in labels], axis=0)
 
 
 def _label_columns(frame: Any, results: xr.Dataset) -> list[str]:

@@ -80,8 +80,12 @@ class Chart(Selection):
     """The dimensions with a panel for each label."""
     along: str | None = None
     """Where `x` is a result, the dimension along which the points are joined and labelled."""
+    guides: dict[str, str] = {}  # noqa: RUF012
+    """For any result in `y`, another to draw behind it as a dashed level, such as a target."""
 
     def check(self) -> None:
+        for name in self.guides.keys() - {name for panel in self.y for name in panel}:
+            raise InputError("is not drawn; add it to y, or remove it", ("guides", name))
         named = [self.x, *self.lines, *self.panels, *([self.along] if self.along else [])]
         for name in {name for name in named if named.count(name) > 1}:
             raise InputError(f"{name} can be only one of x, lines, panels and along")
@@ -91,6 +95,7 @@ class Chart(Selection):
         named = {
             "x": [self.x],
             "y": [name for panel in self.y for name in panel],
+            "guides": list(self.guides.values()),
             "lines": self.lines,
             "panels": self.panels,
             "along": [self.along] if self.along else [],

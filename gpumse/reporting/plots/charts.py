@@ -55,6 +55,9 @@ def draw_chart(chart: Chart, rows: Selected, heading: Callable[[str], str]) -> D
                 _draw_line(axis, chart, _at(rows.frame, case | line), name, **look)
         axis.set(title=words.heading(words.point(case)), xlabel=heading(chart.x))
         axis.set_ylabel(words.wrapped(_shared_words([*map(heading, names)]), 34))
+        for name in filter(chart.guides.__contains__, names):
+            points = [_at(rows.frame, case | line).dropna(subset=name) for line in lines]
+            _draw_guide(axis, points, chart.x, chart.guides[name], heading)
         if chart.x == "year":
             year_axis(axis)
         if not chart.along and not (_at(rows.frame, case)[list(names)] < 0).any(axis=None):
@@ -104,6 +107,17 @@ def _draw_line(axis: Axes, chart: Chart, points: Any, name: str, **look: Any) ->
         order = np.argsort(x.to_numpy(), kind="stable")
         look |= {"marker": "o" if len(x) < 8 else "", "ms": 3}
         draw_estimate(axis, x.to_numpy()[order], y[order], error[order], **look)
+
+
+def _draw_guide(
+    axis: Axes, lines: Sequence[Any], x: str, name: str, heading: Callable[[str], str]
+) -> None:
+    """Draw a level behind the points of each line."""
+    look: Any = {"color": "grey", "dashes": (4, 3), "lw": 1, "zorder": 1, "label": heading(name)}
+    for points in lines:
+        is_named = not pd.api.types.is_any_real_numeric_dtype(points[x])
+        ordered = points if is_named else points.sort_values(x)
+        axis.plot(ordered[x].map(words.spoken) if is_named else ordered[x], ordered[name], **look)
 
 
 def _shared_words(headings: Sequence[str]) -> str:
