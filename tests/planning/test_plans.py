@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import gpumse as gm
 from gpumse.ensemble import Execution, ResultFolder
+from gpumse.planning.solvers import single
 from gpumse.planning.solvers.single import solve_single
 from gpumse.reporting.planning import Plans
 from gpumse.resources import EXAMPLES
@@ -390,6 +391,19 @@ def test_a_search_that_is_cut_short_says_so(solver):
     rebuilding = gm.Rebuilding(objective="target_harvest", max_evaluations=2, solver=solver)
     with pytest.warns(gm.GpumseWarning, match="did not converge"):
         assert gm.plan(stock(), rebuilding, years=8).status == gm.Status.NOT_CONVERGED
+
+
+def test_a_search_that_ends_on_one_poor_step_is_taken_up_again(monkeypatch):
+    fields = {"objective": ["target_harvest", "end_point"]}
+    best = plan(stock(), **fields)
+    minimize = single._minimize
+
+    def hasty(loss, guess, method, options, **others):
+        return minimize(loss, guess, method, options=options | {"ftol": next(haste, 0)}, **others)
+
+    haste = iter([0.5, 0.5])
+    monkeypatch.setattr(single, "_minimize", hasty)
+    assert plan(stock(), **fields).loss == pytest.approx(float(best.loss), rel=1e-8)
 
 
 def test_replanning_reaches_a_target_by_tac():

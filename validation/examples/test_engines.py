@@ -11,10 +11,12 @@ from tests.engines.comparing import assert_same_values
 from validation.examples.freeze import NAMES, run_example
 
 WITH_A_LOOP = ("simulation", "tuning", "reference_points", "mixed_fishery")
+EAGER_ONLY = ("updated_plan",)
+"""The replanning rule cannot be fused."""
 
 
 @pytest.mark.parametrize("precision", ["64", "32"])
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [name for name in NAMES if name not in EAGER_ONLY])
 def test_fused_and_eager(name, precision, tmp_path):
     quick = re.search(r"^# quick:(.*)", (EXAMPLES / f"{name}.toml").read_text("utf-8"), re.M)
     flags = [*shlex.split(quick[1] if quick else ""), "--precision", precision, "--no-report"]

@@ -48,7 +48,7 @@ def test_a_plan_that_ends_in_the_last_year_is_followed_by_a_new_one():
 
 
 class FailsOnce(gm.TrueNumbers):
-    """In the second replicate's first year, it sees a tenth of the stock and says that it failed."""
+    """In the second replicate's first year, it fails, and sees a tenth of the stock."""
 
     def step(self, state, context, data):
         state, estimate = super().step(state, context, data)
