@@ -98,3 +98,14 @@ def test_rows_are_read_off_in_the_order_asked_for():
 def test_a_mistake_is_named(keys, message):
     with pytest.raises(gm.InputError, match=message):
         answer(source(risk=("f", [0.1, 0.5]), name=("f", ["a", "b"])), **keys)
+
+
+def test_combinations_of_labels_can_be_left_out():
+    tables = source(harvest=(("period", "f"), [[9, 8, 1], [7, 2, 3]]))
+    without = [{"period": 0, "f": [0, 1]}, {"period": 1, "f": 0}]
+    found = answer(tables, greatest="harvest", without=without)
+    assert found.frame.to_dict("records") == [{"period": 1, "f": 2, "harvest": 3}]
+    with pytest.raises(gm.InputError, match="without: leaves no rows"):
+        answer(tables, show="harvest", without={"period": [0, 1]})
+    with pytest.raises(gm.InputError, match="without: 'perod' is unknown"):
+        answer(tables, show="harvest", without={"perod": 0})

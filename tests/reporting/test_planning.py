@@ -159,3 +159,14 @@ def test_recruits_that_follow_the_first_years_fishing_are_among_its_numbers():
     results = solve(planning(cod, 2, fisheries={"all": gm.Fishery(min_f=0.3, max_f=0.3)}))
     ssb = results.ssb.values.flat[0]
     assert results.start_numbers.values.flat[0] == pytest.approx(1000 * ssb / (400 + ssb))
+
+
+def test_a_chart_has_the_target_equilibrium_behind_each_plan():
+    target_f = gm.each("aim", ["f0.1", "fmsy"])
+    results = solve(planning(stock(), 3, objective="target_spawning", target_f=target_f))
+    chart = gm.Chart(title="F", x="year", y="total_f", guides={"total_f": "goal_f"})
+    axes = np.ravel(gm.plot(results, "f", Figure().subplots(), charts=[chart]))[0]
+    expected = [[results[name].values.flat[0]] * 3 for name in ("f01", "fmsy")]
+    np.testing.assert_allclose(heights(axes, color="grey"), expected)
+    with pytest.raises(gm.InputError, match=r"guides\.catch: is not drawn"):
+        chart.replace(guides={"catch": "goal_catch"})
