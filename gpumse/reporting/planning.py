@@ -114,7 +114,8 @@ class Plans:
 
     def headings(self) -> dict[str, str]:
         """Return the summary's columns in words."""
-        headings = dict(_HEADINGS)
+        fishing = self.fishing(self.points[:1])
+        headings = {name: text.replace(" F", f" {fishing}") for name, text in _HEADINGS.items()}
         case = self.case(self.points[0])
         headings |= {f"catch_{stock}": f"Catch of {stock}" for stock in case.named_stocks}
         for name in case.axes()["fishery"]:
