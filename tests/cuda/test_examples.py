@@ -19,6 +19,7 @@ from gpumse.compute import get_backend
 from gpumse.compute.cuda import CudaBackend
 from gpumse.resources import EXAMPLES
 from gpumse.study.file import read_study
+from tests.engines.comparing import EAGER_ONLY
 
 STUDIES = sorted(EXAMPLES.glob("*.toml"))
 COD = EXAMPLES / "celtic_cod.toml"
@@ -84,7 +85,8 @@ def test_agrees_with_numpy_and_has_the_same_bits_fused(run, study, monkeypatch):
         eager, run(study, "native" if study.stem in AGAINST_NATIVE else "numpy"), TOLERANCE
     )
     assert launched, "no kernel ran on the device"
-    if read_study(study).kind in ("simulation", "tuning", "reference_points"):
+    has_a_loop = read_study(study).kind in ("simulation", "tuning", "reference_points")
+    if has_a_loop and study.stem not in EAGER_ONLY:
         fused = run(study, "cuda", "--engine", "fused")
         assert xr.open_zarr(fused / "results.zarr").attrs["engine"] == "fused"
         assert_same_results(fused, eager, tolerance=0)

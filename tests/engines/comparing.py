@@ -3,6 +3,9 @@
 import gpumse as gm
 from gpumse.parameters.idle import allowing_idle_keys
 
+EAGER_ONLY = ("updated_plan",)
+"""The examples whose rule, replanning, cannot be fused."""
+
 
 def assert_same_bits(fused, eager):
     assert (fused.attrs["engine"], eager.attrs["engine"]) == ("fused", "eager")

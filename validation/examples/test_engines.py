@@ -7,12 +7,10 @@ import pytest
 import xarray as xr
 
 from gpumse.resources import EXAMPLES
-from tests.engines.comparing import assert_same_values
+from tests.engines.comparing import EAGER_ONLY, assert_same_values
 from validation.examples.freeze import NAMES, run_example
 
 WITH_A_LOOP = ("simulation", "tuning", "reference_points", "mixed_fishery")
-EAGER_ONLY = ("updated_plan",)
-"""The replanning rule cannot be fused."""
 
 
 @pytest.mark.parametrize("precision", ["64", "32"])

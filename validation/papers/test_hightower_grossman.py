@@ -341,7 +341,7 @@ def reading(case, term, weight, **plan):
 def test_other_readings_of_the_greatest_harvest(publish):
     """Each is tried on the heavily fished perch, for which the paper has no closure."""
     harvest = gm.MaxHarvest(relative=True)
-    linear = "Harvest is nearly linear in effort, so the optimum rebuilds first, at any weight."
+    linear = "Harvest is nearly linear in effort, so the optimum rebuilds first and then pulses."
     light = "Under a light end point, steepest ascent gets most of the way to the optimum."
 
     def closed(efforts):
@@ -354,6 +354,8 @@ def test_other_readings_of_the_greatest_harvest(publish):
     stiff = {case: posed(reading(case, harvest, 1e6)) for case in (HEAVY, MODERATE, MENHADEN)}
     starts = (F01 / 2, F01, 2 * F01)
     stalled = [steepest_ascent(problem, f)[0] for problem in stiff.values() for f in starts]
+    catch = plans(*HEAVY).catch.sel(objective="max_harvest")
+    cv = 100 * catch.std(ddof=1) / catch.mean()
     still_open = sum(not closed(efforts) for efforts in stalled)
     rows = [
         optimum("Optimum with an end point of weight 10", harvest, 10),
@@ -376,5 +378,6 @@ def test_other_readings_of_the_greatest_harvest(publish):
             f"none in {still_open} of {len(stalled)} searches",
             still_open > len(stalled) / 2,
         ),
+        Figure("The optimum's CV, if Table 2 counts year 0 (%)", 113, cv, 10, mismatch=linear),
     ]
     publish("hightower_grossman_readings", "Paper", rows)
