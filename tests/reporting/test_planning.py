@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import xarray as xr
 from matplotlib.figure import Figure
 
 import gpumse as gm
@@ -130,16 +129,19 @@ def test_the_findings_name_closed_fisheries(closed, said):
         for name, years in zip("abc", closed, strict=True)
     }
     job = planning(stock(), 3, fisheries=fisheries, limit_total_f=False)
-    results = solve(job).assign(fishery_closed_years=xr.DataArray(closed, dims="fishery"))
+    results = solve(job)
     assert Plans(job, results).findings().results[0].endswith(said)
 
 
-def test_risk_stands_beside_its_chance(overrun):
+def test_risk_stands_beside_its_chance_and_severity(overrun):
     short = (2500 - overrun.ssb.sel(year=5).values.ravel()).clip(0)
     (row,) = gm.tables(overrun)["risk_by_target"].itertuples()
     assert row.target == "cod"
     assert 0 < row.prob_missed == pytest.approx((short > 0).mean())
+    assert row.final_severity == pytest.approx(short[short > 0].mean())
     assert row.final_risk == pytest.approx(short.mean())
+    yearly = [heights(axes)[0][-1] for axes in drawn(overrun, "risk", 3)]
+    assert yearly == pytest.approx([row.prob_missed, row.final_severity, row.final_risk])
 
 
 def test_the_starting_numbers_are_tabled_by_each_stocks_own_ages():

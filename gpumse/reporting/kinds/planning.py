@@ -54,7 +54,8 @@ class PlanReport(Report[Planning]):
         yield from plan_parts(self.plans)
         if len(fisheries := self.plans.fisheries()):
             mass = self.plans.case(self.plans.points[0]).units()["mass"]
-            caption = f"Catches are of all the planned years, in {mass}. Total F includes bycatch."
+            total = f"Total {self.plans.fishing(self.plans.points[:1])}"
+            caption = f"Catches are of all the planned years, in {mass}. {total} includes bycatch."
             labels = [*self.results.attrs["grid"], "fishery"]
             yield Table(
                 "Each fishery",
