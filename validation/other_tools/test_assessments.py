@@ -1,4 +1,4 @@
-"""Results that others computed. `pytest -s` prints the differences that the manual quotes."""
+"""VPA, XSA and ADAPT against the results of other programs."""
 
 import itertools
 import re
@@ -11,14 +11,43 @@ import xarray as xr
 from gpumse.assessment import Adapt, Vpa, Xsa, assess
 from gpumse.formats import Data
 from gpumse.parameters import each
-from tests.assessment.stocks import from_tables, grid, peer_case, worst
+from gpumse.variables import Status
+from tests.assessment.stocks import from_tables, grid, peer_case
+from validation.comparisons import Agreement, Figure, faults
+from validation.pooling import pooled
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpumse.errors.GpumseWarning")
 
+FLXSA_RUNS = [
+    ("xsa_nscod", "shrinkage"),
+    ("xsa_nscod", "shrinkage_exact"),
+    ("xsa_nscod", "shrinkage_power"),
+    ("xsa_nscod", "weak_shrinkage"),
+    ("xsa_nscod_1983", "no_shrinkage"),
+    ("xsa_ple4", "shrinkage"),
+    ("xsa_ple4", "package_defaults"),
+    ("xsa_ple4_1985", "no_shrinkage"),
+]
+NOAA_ADAPT = Adapt(
+    reweight=False, next_year_indices=True, oldest_ages=4, weighted_catchability=False
+)
 
-def within(limit, **differences):
-    print({name: f"{value:.2g}" for name, value in differences.items()})
-    assert all(value < limit for value in differences.values()), differences
+
+def test_the_vpas_meet_other_programs(reference, publish):
+    rows = [
+        flassess(reference, "native"),
+        flxsa(reference, "native"),
+        *stored_xsa_runs(reference),
+        *lowestoft(reference),
+        *celtic_sea_cod(reference),
+        *noaa(reference, "native"),
+    ]
+    publish("vpas", "Theirs", rows)
+
+
+def test_numpy_meets_them_too(reference):
+    rows = [flassess(reference, "numpy"), flxsa(reference, "numpy"), *noaa(reference, "numpy")]
+    assert faults(rows) == []
 
 
 def rows_of(path, run, *dims):
@@ -26,47 +55,39 @@ def rows_of(path, run, *dims):
     return grid(frame[frame.run == run], *dims)
 
 
-def differences_from_peer(result, folder, run):
+def beside(theirs, ours):
+    """Return their table, and ours wherever theirs has a value."""
+    return theirs, ours.reindex_like(theirs).transpose(*theirs.dims).where(theirs.notnull())
+
+
+def stocks_of(result, folder, run):
     at_age = rows_of(folder / "result_at_age.csv", run, "year", "age")
     summary = rows_of(folder / "result_summary.csv", run, "year")
     return {
-        "n": worst(result.numbers, at_age.n),
-        "f": worst(result.fishing_mortality, at_age.f),
-        "ssb": worst(result.ssb, summary.ssb),
-        "fbar": worst(result.fbar, summary.fbar),
+        (folder.name, run, "n"): beside(at_age.n, result.numbers),
+        (folder.name, run, "f"): beside(at_age.f, result.fishing_mortality),
+        (folder.name, run, "ssb"): beside(summary.ssb, result.ssb),
+        (folder.name, run, "fbar"): beside(summary.fbar, result.fbar),
     }
 
 
-@pytest.mark.parametrize("run", ["given_f", "f_ratio"])
-def test_vpa_meets_flassess(reference, backend_name, run):
+def flassess(reference, backend):
     folder = reference("peer-results/vpa_nscod")
     f = grid(pd.read_csv(folder / "terminal_f.csv"), "year", "age").f
-    rule = {"oldest_rule": "linked"}
-    if run == "given_f":
-        rule = {"oldest_rule": "given", "oldest_f": f.sel(age=5, drop=True)}
     data = from_tables(pd.read_csv(folder / "stock.csv"))
-    method = Vpa(terminal_f=f.isel(year=-1, drop=True), **rule)
-    result = assess(data, method, fbar_ages=(2, 4), backend=backend_name)
-    within(1e-11, **differences_from_peer(result, folder, run))
+    rules = {
+        "given_f": {"oldest_rule": "given", "oldest_f": f.sel(age=5, drop=True)},
+        "f_ratio": {"oldest_rule": "linked"},
+    }
+    pairs = {}
+    for run, rule in rules.items():
+        method = Vpa(terminal_f=f.isel(year=-1, drop=True), **rule)
+        pairs |= stocks_of(assess(data, method, fbar_ages=(2, 4), backend=backend), folder, run)
+    return pooled(f"FLAssess, {len(rules)} untuned VPAs: N, F, SSB and Fbar", pairs, 1e-11)
 
 
-@pytest.mark.parametrize(
-    ("case", "run"),
-    [
-        ("xsa_nscod", "shrinkage"),
-        ("xsa_nscod", "shrinkage_exact"),
-        ("xsa_nscod", "shrinkage_power"),
-        ("xsa_nscod", "weak_shrinkage"),
-        ("xsa_nscod_1983", "no_shrinkage"),
-        ("xsa_ple4", "shrinkage"),
-        ("xsa_ple4", "package_defaults"),
-        ("xsa_ple4_1985", "no_shrinkage"),
-    ],
-)
-def test_xsa_meets_flxsa(reference, backend_name, case, run):
-    folder = reference(f"peer-results/{case}")
-    given = pd.read_csv(folder / "settings.csv").set_index("run").loc[run]
-    method = Xsa(
+def xsa_of(given):
+    return Xsa(
         catch_equation="exact" if given.vpa else "pope",
         tolerance=1e-12,
         max_iterations=given.maxit,
@@ -81,26 +102,27 @@ def test_xsa_meets_flxsa(reference, backend_name, case, run):
         taper_years=given.tsrange,
         taper_power=given.tspower,
     )
-    fbar_ages = (2, 4) if "cod" in case else (2, 6)
-    result = assess(peer_case(folder), method, fbar_ages=fbar_ages, backend=backend_name)
-    assert result.status == (3 if run == "package_defaults" else 0)
-    theirs = rows_of(folder / "result_catchability.csv", run, "fleet", "age")
-    theirs = theirs.where(theirs.q_hat > 0)  # 0 for a fleet that the taper leaves out
-    q = np.exp(-theirs.q_hat / theirs.q2_hat).where(theirs.q2_hat != 1, theirs.q_hat)
-    within(
-        1e-7,
-        **differences_from_peer(result, folder, run),
-        q=worst(result.catchability, q),
-        power=worst(result.catchability_power, 1 / theirs.q2_hat),
-    )
 
 
-@pytest.mark.parametrize(("stock", "name"), [("cod", "cod4"), ("herring", "her4")])
-def test_the_sixteen_reference_xsa_runs_in_one_call(reference, stock, name):
-    tables = [
-        pd.read_csv(reference(f"data/north-sea-{stock}-xsa/{name}_{part}.export.csv"))
-        for part in ("stock", "indices", "xsa_reference")
-    ]
+def flxsa(reference, backend):
+    pairs = {}
+    for case, run in FLXSA_RUNS:
+        folder = reference(f"peer-results/{case}")
+        method = xsa_of(pd.read_csv(folder / "settings.csv").set_index("run").loc[run])
+        fbar_ages = (2, 4) if "cod" in case else (2, 6)
+        result = assess(peer_case(folder), method, fbar_ages=fbar_ages, backend=backend)
+        assert result.status == (3 if run == "package_defaults" else 0), (case, run)
+        theirs = rows_of(folder / "result_catchability.csv", run, "fleet", "age")
+        theirs = theirs.where(theirs.q_hat > 0)  # 0 for a fleet that the taper leaves out
+        q = np.exp(-theirs.q_hat / theirs.q2_hat).where(theirs.q2_hat != 1, theirs.q_hat)
+        pairs |= stocks_of(result, folder, run)
+        pairs[case, run, "q"] = beside(q, result.catchability)
+        pairs[case, run, "power"] = beside(1 / theirs.q2_hat, result.catchability_power)
+    return pooled(f"FLXSA, {len(FLXSA_RUNS)} runs: N, F, SSB, Fbar and catchability", pairs, 1e-7)
+
+
+def stored_xsa_runs(reference):
+    """The sixteen runs that come with each of two stocks in FLXSA, as one grid."""
     varied = {
         "shrinkage_se": (1.5, 2.5),
         "plateau_age": (6, 7),
@@ -108,18 +130,35 @@ def test_the_sixteen_reference_xsa_runs_in_one_call(reference, stock, name):
         "shrinkage_ages": (4, 6),
     }
     settings = {key: each(key, values) for key, values in varied.items()}
-    method = Xsa(taper_power=0, max_iterations=30, tolerance=1e-9, **settings)
-    ours = assess(from_tables(*tables[:2]), method)
-    assert (ours.status == 3).all()  # the reference runs too were stopped before they converged
-    theirs = grid(tables[2], "run", "year", "age").f
-    runs = [dict(zip(varied, run, strict=True)) for run in itertools.product(*varied.values())]
-    gaps = [ours.fishing_mortality.sel(run) - theirs[i] for i, run in enumerate(runs)]
-    within(1e-4, f=max(float(abs(gap).max(skipna=False)) for gap in gaps))
+    method = Xsa(taper_power=0, tolerance=1e-9, **settings)
+    stopped = {}
+    converged = {}
+    for stock, name in {"cod": "cod4", "herring": "her4"}.items():
+        *inputs, runs = (
+            pd.read_csv(reference(f"data/north-sea-{stock}-xsa/{name}_{part}.export.csv"))
+            for part in ("stock", "indices", "xsa_reference")
+        )
+        data = from_tables(*inputs)
+        theirs = grid(runs, "run", "year", "age").f
+        for pairs, iterations, status in (
+            (stopped, 30, Status.NOT_CONVERGED),
+            (converged, method.max_iterations, Status.SOLVED),
+        ):
+            result = assess(data, method.replace(max_iterations=iterations), backend="native")
+            assert (result.status == status).all()
+            f = result.fishing_mortality.sel(year=theirs.year, age=theirs.age)
+            pairs[stock] = theirs, f.stack(run=list(varied)).transpose(*theirs.dims)
+    why = "Those runs stopped after 30 iterations, before they had converged."
+    return [
+        pooled("FLXSA's stored runs: F after 30 iterations", stopped, 1e-4, is_relative=False),
+        pooled("The same: F at convergence", converged, 1e-4, is_relative=False, mismatch=why),
+    ]
 
 
-def test_rockall_haddock_meets_lowestoft(reference):
+def lowestoft(reference):
     folder = reference("data/rockall-haddock")
     data = Data(path=folder / "had6b.IDX", indices=folder / "HAD6B.TUN", years=(1991, 2005)).load()
+    # The output does not print the shrinkage's years and ages. Of 3-5 and 2-4, these fit best.
     method = Xsa(
         taper_power=0,
         power_age=3,
@@ -128,36 +167,51 @@ def test_rockall_haddock_meets_lowestoft(reference):
         shrinkage_years=4,
         shrinkage_ages=3,
     )
-    result = assess(data, method, fbar_ages=(2, 5))
+    result = assess(data, method, fbar_ages=(2, 5), backend="native")
     rows = re.findall(r"^ +[1-6], +(\d\.\d{4},.*)", (folder / "fort.19").read_text("latin-1"), re.M)
     f = [
         re.findall(r"[\d.]+", early + late)[:15]
         for early, late in zip(rows[:6], rows[6:12], strict=True)
     ]
     survey = result.sel(fleet="SCOGFS")
-    within(0.001, f=abs(result.fishing_mortality.values[:, :6] - np.array(f, float).T).max())
-    within(
-        0.005, survivors=abs(result.survivors[1:6] / [24687, 17234, 13573, 11960, 1055] - 1).max()
-    )
-    within(0.001, log_q=abs(np.log(survey.catchability[3:6]) - [-2.5258, -2.5562, -2.5562]).max())
-    within(0.006, slope=abs(1 / survey.catchability_power[:3] - [0.74, 0.50, 0.49]).max())
-    print(result.survivors.values, result.fbar.values[-1])
+    log_q = np.log(survey.catchability[3:6])
+    np.testing.assert_allclose(log_q, [-2.5258, -2.5562, -2.5562], atol=0.001, rtol=0)
+    slope = 1 / survey.catchability_power[:3]
+    np.testing.assert_allclose(slope, [0.74, 0.50, 0.49], atol=0.006, rtol=0)
+    survivors = [24687, 17234, 13573, 11960, 1055]
+    ours = result.fishing_mortality[:, :6].T
+    return [
+        Figure("Lowestoft, Rockall haddock: Fbar in 2005", 0.3893, result.fbar[-1], 1e-3, digits=4),
+        Agreement("The same: F at age", np.array(f, float), ours, 1e-3, is_relative=False),
+        Agreement("The same: survivors", survivors, result.survivors[1:6], 0.005),
+    ]
 
 
-def test_celtic_sea_cod_is_near_the_working_groups_figures(reference):
-    folder = reference("data/celtic-sea-cod")
-    data = Data(path=folder / "index2018disfinal.txt", plus_group=7).load()
-    # The working group's other settings are not stated; docs/validation.md shows their effect.
-    method = Xsa(shrinkage_se=1, taper_power=0, plateau_age=3)
-    result = assess(data, method, fbar_ages=(2, 5)).sel(year=2017)
-    print(result.ssb.item(), result.fbar.item())
-    assert result.status == 0
-    assert result.ssb.item() == pytest.approx(3669, rel=0.1)
-    assert result.fbar.item() == pytest.approx(0.61, abs=0.05)
+def celtic_sea_cod(reference):
+    data = Data(path=reference("data/celtic-sea-cod/index2018disfinal.txt"), plus_group=7).load()
+    methods = {
+        "by_trial": Xsa(shrinkage_se=1, taper_power=0, plateau_age=3),
+        "usual": Xsa(shrinkage_se=1),
+    }
+    result = assess(data, each("settings", **methods), fbar_ages=(2, 5), backend="native")
+    assert (result.status == Status.SOLVED).all()
+    by_trial, usual = (result.sel(settings=name, year=2017) for name in methods)
+    why = "The working group's tables give no settings, and rest on slightly different catches."
+    return [
+        Figure(
+            "ICES, Celtic Sea cod, default taper and plateau: SSB in 2017 (t)",
+            3669,
+            usual.ssb,
+            0.1,
+            is_relative=True,
+        ),
+        Figure("The same: Fbar", 0.61, usual.fbar, 0.05, mismatch=why),
+        Figure("No taper, plateau at age 3: SSB (t)", 3669, by_trial.ssb, 0.1, is_relative=True),
+        Figure("The same: Fbar", 0.61, by_trial.fbar, 0.05),
+    ]
 
 
-@pytest.fixture(scope="module")
-def herring(reference):
+def icelandic_herring(reference):
     """Icelandic herring as NOAA's input file has it."""
     text = reference("data/iceland-herring/RUN1NWWG.DAT").read_text("latin-1")
 
@@ -182,20 +236,23 @@ def herring(reference):
     )
 
 
-def test_icelandic_herring_meets_noaa(herring, backend_name):
-    method = Adapt(
-        reweight=False, next_year_indices=True, oldest_ages=4, weighted_catchability=False
-    )
-    result = assess(herring, method, backend=backend_name)
-    noaa = [126724.446, 112317.581, 100959.834, 112108.965, 125709.946, 63851.451, 36695.240]
-    noaa += [27710.602, 22396.729]
+def noaa(reference, backend):
+    result = assess(icelandic_herring(reference), NOAA_ADAPT, backend=backend)
     assert result.residuals.count() == 232
-    within(1e-3, survivors=abs(result.survivors.sel(age=slice(4, 12)) / noaa - 1).max())
-    within(1e-4, objective=abs(result.objective.item() - 52.0119))
-    print(result.objective.item(), result.survivors.sel(age=4).item())
-    equal = assess(herring.drop_vars("index_weight"), method, backend=backend_name)
-    assert equal.objective.item() == pytest.approx(53.43051, rel=1e-5)
-    assert equal.survivors.sel(age=4).item() == pytest.approx(126826.9, rel=1e-5)
+    survivors = [126724.446, 112317.581, 100959.834, 112108.965, 125709.946, 63851.451, 36695.240]
+    survivors += [27710.602, 22396.729]
+    squares = "NOAA's ADAPT, Icelandic herring: sum of squares"
+    return [
+        Figure(squares, 52.0119, result.objective, 1e-4, digits=7),
+        Agreement("The same: survivors", survivors, result.survivors.sel(age=slice(4, 12)), 1e-3),
+    ]
+
+
+def test_icelandic_herring_with_equal_weights(reference, backend_name):
+    data = icelandic_herring(reference).drop_vars("index_weight")
+    result = assess(data, NOAA_ADAPT, backend=backend_name)
+    assert result.objective.item() == pytest.approx(53.43051, rel=1e-5)
+    assert result.survivors.sel(age=4).item() == pytest.approx(126826.9, rel=1e-5)
 
 
 VARIANTS = {
@@ -250,4 +307,4 @@ def test_adapt_meets_scipy(reference, hake, backend_name, precision, stock, vari
         abs(ours[row.quantity](row.key).item() - row.value) / max(row.value, 1e-30)
         for row in rows.itertuples()
     ]
-    within(1e-5 if precision == 64 else 2e-3, all=np.max(gaps))
+    assert np.max(gaps) < (1e-5 if precision == 64 else 2e-3)

@@ -1,5 +1,6 @@
 """Real files of FLR, SAM, ASAP and NOAA's VPA, against what R and their own twins give."""
 
+import functools
 import re
 import shutil
 
@@ -12,6 +13,8 @@ import gpumse as gm
 from gpumse.data.summaries import ssb
 from gpumse.study.file import read_study
 from tests.study.init.test_init import command, written
+from validation.comparisons import Figure
+from validation.pooling import pooled
 
 pytestmark = pytest.mark.filterwarnings("ignore::gpumse.GpumseWarning")
 
@@ -34,23 +37,79 @@ SSB = {
     "north-sea-mixed/POK.RData": 13_406_917.6,
     "north-sea-mixed/WIT.RData": 266_192.096,
 }
+WITH_LOWESTOFT_TWINS = [
+    "gulf-of-maine-cod/GOMCOD_ASAP.dat",
+    "american-plaice/PLAICE_VPA.dat",
+    "georges-bank-haddock/GBHaddock_VPA.dat",
+    "iceland-herring/RUN1NWWG.DAT",
+]
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def load(reference):
-    def loaded(name, **others):
+    @functools.cache
+    def loaded(name, plus_group=None, **others):
         files = {key: reference(f"data/{other}") for key, other in others.items()}
-        return gm.Data(path=reference(f"data/{name}"), **files).load()
+        return gm.Data(path=reference(f"data/{name}"), plus_group=plus_group, **files).load()
 
     return loaded
 
 
+def test_the_files_give_their_own_figures(load, publish):
+    stated = {
+        name: (load(name).reported_ssb, ssb(load(name)))
+        for name in SSB
+        if not name.startswith("north-sea")
+    }
+    herring = load(
+        "north-sea-herring/index.txt",
+        numbers="north-sea-herring/NSH Assessment-N.txt",
+        fishing_mortality="north-sea-herring/NSH Assessment-F.txt",
+    )
+    cod = load("celtic-sea-cod", plus_group=7, numbers="celtic-sea-cod/natage.csv")
+    cod_ssb = (cod.numbers * cod.stock_weight * cod.maturity).sum("age").sel(year=2017)
+    starts = gm.condition(load(SAM), replicates=20_000).history.ssb.array.sel(past_year=2016)
+    rows = [
+        pooled("SSB from the N and F of SAM, ASAP and NOAA's VPA", stated, 1e-5),
+        pooled(
+            "Yearly catch in ASAP and VPA inputs, against Lowestoft files", dict(twins(load)), 1e-3
+        ),
+        pooled("FLR's objects, against R's export of them", dict(exports(load)), 1e-9),
+        Figure("North Sea herring: SSB in 2008 (t)", 999_336, ssb(herring).sel(year=2008), 5),
+        # Their numbers are rounded to whole thousands, of fish that weigh up to 15 kg.
+        Figure("Celtic Sea cod, with a new plus group: SSB in 2017 (t)", 3669, cod_ssb, 20),
+        # SAM's figure is by the delta method, and a sum of lognormals is not quite lognormal.
+        Figure(
+            "SD of log SSB in starts that are drawn from a SAM fit",
+            0.124566,
+            np.log(starts).std(),
+            0.03,
+            is_relative=True,
+        ),
+    ]
+    publish("files", "Theirs", rows)
+
+
+def twins(load):
+    for name in WITH_LOWESTOFT_TWINS:
+        theirs = load(name.partition("/")[0]).catch_numbers
+        ours = load(name).catch_numbers
+        # The files round the smallest catches at age differently.
+        assert_allclose(ours, theirs, rtol=1e-3, atol=1e-3, err_msg=name)
+        yield name, (theirs.sum("age"), ours.sum("age"))
+
+
+def exports(load):
+    for stock in ("north-sea-cod-xsa/cod4", "north-sea-herring-xsa/her4"):
+        data = load(f"{stock}.RData")
+        exported = load(f"{stock}_stock.export.csv", indices=f"{stock}_indices.export.csv")
+        for name in ("catch_numbers", "catch_weight", "stock_weight", "maturity", "index"):
+            yield (stock, name), (exported[name], data[name])
+
+
 @pytest.mark.parametrize("name", SSB)
-def test_n_and_f_give_the_files_own_ssb(load, name):
-    data = load(name)
-    assert ssb(data).sum() == pytest.approx(SSB[name], rel=1e-5)
-    if not name.startswith("north-sea"):
-        assert_allclose(ssb(data), data.reported_ssb, rtol=1e-5)
+def test_n_and_f_give_the_ssb_that_r_sums(load, name):
+    assert ssb(load(name)).sum() == pytest.approx(SSB[name], rel=1e-5)
 
 
 def test_plaice_and_its_indices(load):
@@ -59,14 +118,6 @@ def test_plaice_and_its_indices(load):
     found = [sums.numbers, sums.catch_numbers, sums.fishing_mortality]
     assert_allclose(found, [2_402_225.35, 710_021.62, 4.442877], rtol=1e-7)
     assert (data.sizes["year"], data.sizes["age"], data.sizes["fleet"]) == (61, 10, 6)
-
-
-@pytest.mark.parametrize("stock", ["north-sea-cod-xsa/cod4", "north-sea-herring-xsa/her4"])
-def test_a_workspace_holds_what_r_exported_from_it(load, stock):
-    data = load(f"{stock}.RData")
-    exported = load(f"{stock}_stock.export.csv", indices=f"{stock}_indices.export.csv")
-    for name in ("catch_numbers", "catch_weight", "stock_weight", "maturity", "index"):
-        assert_allclose(data[name], exported[name], rtol=1e-9, err_msg=name)
 
 
 @pytest.mark.parametrize(
@@ -85,20 +136,6 @@ def test_a_runs_input_and_output_hold_the_same_data(load, inputs, results):
     for name in ("catch_numbers", "catch_weight", "stock_weight", "natural_mortality", "maturity"):
         rounding = 1e-3 if name == "catch_numbers" else 0  # of the printed proportions
         assert_allclose(given[name], found[name], rtol=1e-4, atol=rounding, err_msg=name)
-
-
-@pytest.mark.parametrize(
-    "name",
-    [
-        "gulf-of-maine-cod/GOMCOD_ASAP.dat",
-        "american-plaice/PLAICE_VPA.dat",
-        "georges-bank-haddock/GBHaddock_VPA.dat",
-        "iceland-herring/RUN1NWWG.DAT",
-    ],
-)
-def test_an_input_holds_the_catch_of_its_lowestoft_twin(load, name):
-    twin = load(name.partition("/")[0]).catch_numbers
-    assert_allclose(load(name).catch_numbers, twin, rtol=1e-3, atol=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -138,13 +175,6 @@ def test_a_sam_fit_keeps_its_states_and_configuration(load, reference):
     saved = blocks(reference("peer-results/state-space/american-plaice/model.cfg").read_text())
     assert len(ours) > 15
     assert ours == {key: saved[key] for key in ours}
-
-
-def test_the_draws_of_a_sam_fit_have_its_own_error_of_ssb(load):
-    future = gm.condition(load(SAM), replicates=20_000)
-    drawn = np.log(future.history.ssb.array.sel(past_year=2016))
-    # SAM's figure is by the delta method, and a sum of lognormals is not quite lognormal.
-    assert drawn.std() == pytest.approx(0.124566, rel=0.03)
 
 
 @pytest.mark.parametrize("name", [PLAICE, SAM, ASAP])

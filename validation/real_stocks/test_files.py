@@ -2,7 +2,6 @@
 
 import functools
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -112,19 +111,6 @@ def test_the_proposed_plus_group_cures_zero_catches(reference, stock):
         check_oldest_age(data.replace(plus_group=age + 1).load())
 
 
-def test_herring_numbers_give_the_published_spawning_biomass(reference):
-    folder = reference("data/north-sea-herring")
-    herring = Data(
-        path=folder / "index.txt",
-        numbers=folder / "NSH Assessment-N.txt",
-        fishing_mortality=folder / "NSH Assessment-F.txt",
-    ).load()
-    before = herring.fishing_mortality * herring.f_before_spawning
-    before += herring.natural_mortality * herring.m_before_spawning
-    ssb = (herring.numbers * np.exp(-before) * herring.stock_weight * herring.maturity).sum("age")
-    assert ssb.sel(year=2008) == pytest.approx(999_336, rel=1e-5)
-
-
 def test_rockall_discards(reference):
     folder = reference("data/rockall-haddock")
     haddock = Data(
@@ -149,12 +135,3 @@ def test_exports_from_flr(reference):
     plaice = Data(path=reference("peer-results/xsa_ple4")).load()
     assert plaice.survey_end.sel(fleet="BTS_Isis_early") == 0.75
     assert plaice["index"].sel(fleet="BTS_Isis_early", index_year=1985, age=2) == 173.893
-
-
-def test_folded_weights_give_the_working_group_s_spawning_biomass(reference):
-    folder = reference("data/celtic-sea-cod")
-    cod = Data(path=folder, numbers=folder / "natage.csv", plus_group=7).load()
-    ssb = (cod.numbers * cod.stock_weight * cod.maturity).sum("age")
-    published = pd.read_csv(folder / "SSB.csv", index_col="Year").SSB
-    # Their numbers are rounded to whole thousands, of fish that weigh up to 15 kg.
-    assert ssb.sel(year=2017) == pytest.approx(published[2017], abs=20)
