@@ -1,11 +1,13 @@
 """Five North Sea stocks and 40 fleets, against an independent calculation."""
 
+import functools
 import io
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from validation import north_sea_mixed
 from validation.north_sea_mixed import main, project
 
 TARGETS = {"HAD": 0.17, "POK": 0.32, "WIT": 0.15, "PLE-NS": 0.15, "PLE-EC": 0.25}
@@ -13,6 +15,13 @@ CASES = [
     *((behaviour, "catch") for behaviour in ("min", "max", "status_quo", "POK")),
     *((behaviour, "landings") for behaviour in ("min", "max")),
 ]
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _each_stock_is_read_once():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(north_sea_mixed, "read_stock", functools.cache(north_sea_mixed.read_stock))
+        yield
 
 
 @pytest.fixture(scope="module")

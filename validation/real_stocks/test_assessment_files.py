@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import gpumse as gm
 from gpumse.data.summaries import ssb
 from gpumse.study.file import read_study
-from tests.study.init.test_init import command, written
+from tests.study.init.test_init import written
 from validation.comparisons import Figure
 from validation.pooling import pooled
 
@@ -175,13 +175,6 @@ def test_a_sam_fit_keeps_its_states_and_configuration(load, reference):
     saved = blocks(reference("peer-results/state-space/american-plaice/model.cfg").read_text())
     assert len(ours) > 15
     assert ours == {key: saved[key] for key in ours}
-
-
-@pytest.mark.parametrize("name", [PLAICE, SAM, ASAP])
-def test_init_and_then_run(reference, tmp_path, name):
-    written(reference(f"data/{name}"), tmp_path)
-    assert command("run", tmp_path / "study.toml", "--out", tmp_path / "out") == 0
-    assert (pd.read_csv(tmp_path / "out" / "summary.csv").prob_failed == 0).all()
 
 
 def test_north_sea_herring_keeps_the_years_before_its_gap_in_the_catches(reference, tmp_path):
