@@ -1,10 +1,13 @@
 """A row that is not met fails, and the page is written from the rows."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from validation.comparisons import Agreement, Figure, Finding, faults, markdown
-from validation.page import with_tables
+from validation.page import PAGE, TABLE, with_tables
 
 
 @pytest.mark.parametrize(
@@ -52,3 +55,13 @@ def test_a_table_replaces_its_own_place_alone():
         "kept",
         "<!-- end -->",
     ]
+
+
+def test_every_table_of_the_page_is_published_by_one_test():
+    page = PAGE.read_text(encoding="utf-8")
+    tests = "".join(
+        path.read_text(encoding="utf-8") for path in Path(__file__).parent.glob("*/test_*.py")
+    )
+    published = re.findall(r'publish\("(\w+)"', tests)
+    assert sorted(place[2] for place in TABLE.finditer(page)) == sorted(published)
+    assert "|" not in TABLE.sub("", page)
