@@ -9,7 +9,6 @@ from typing import Any, Self, TypeVar, cast
 from gpumse.errors import InputError, Key, brief
 from gpumse.parameters.alternatives import MAX_ALTERNATIVES, Each
 from gpumse.parameters.parameter import MODEL_DIMENSIONS, Parameter
-from gpumse.parameters.spec import Spec
 from gpumse.parameters.tree import leaves, rebuilt
 
 GridPoint = Mapping[str, Any]
@@ -31,10 +30,11 @@ class Grid:
     """The replicates that the parameters bring with them, if any."""
 
     @classmethod
-    def of(cls, spec: Spec) -> Self:
+    def of(cls, value: object) -> Self:
+        """Return the grid of a spec, or of any table or list of them."""
         found: dict[str, tuple[Key, list[Any]]] = {}
         structural: dict[str, None] = {}
-        for key, leaf in leaves(spec):
+        for key, leaf in leaves(value):
             if isinstance(leaf, Each):
                 structural[leaf.dimension] = None
                 _note(found, key, leaf.dimension, list(leaf.labels))

@@ -48,6 +48,10 @@ RISK_HEADINGS = {
     "mean_risk": "Mean risk",
 }
 """The statistics that each target of a random plan has, as NAME_TARGET."""
+_MASSES = (
+    *("directed_catch", "bycatch_taken", "stock_catch", "total_catch", "mean_harvest"),
+    *("final_severity", "final_risk", "mean_severity", "mean_risk"),
+)
 _SCALES = {"fbar": "F", "apical": "apical F", "multiplier": "effort"}
 
 
@@ -115,13 +119,23 @@ class Plans:
     def headings(self) -> dict[str, str]:
         """Return the summary's columns in words."""
         fishing = self.fishing(self.points[:1])
-        headings = {name: text.replace(" F", f" {fishing}") for name, text in _HEADINGS.items()}
         case = self.case(self.points[0])
-        headings |= {f"catch_{stock}": f"Catch of {stock}" for stock in case.named_stocks}
+        mass = case.units()["mass"]
+
+        def worded(column: str, text: str) -> str:
+            text = text.replace(" F", f" {fishing}") if column in _HEADINGS else text
+            return words.with_unit(text, mass) if column in _MASSES else text
+
+        headings = {column: worded(column, text) for column, text in _HEADINGS.items()}
+        for name in case.named_stocks:
+            headings[f"catch_{name}"] = words.with_unit(f"Catch of {name}", mass)
         for name in case.axes()["fishery"]:
             headings[f"closed_years_{name}"] = f"Closed years of {name}"
         for name in case.plan.targets:
-            headings |= {f"{n}_{name}": f"{text}, {name}" for n, text in RISK_HEADINGS.items()}
+            whose = f", {name}" if len(case.plan.targets) > 1 else ""
+            headings |= {
+                f"{n}_{name}": worded(n, text + whose) for n, text in RISK_HEADINGS.items()
+            }
         return headings
 
     def tables(self) -> dict[str, Any]:

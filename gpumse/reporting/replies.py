@@ -106,8 +106,17 @@ class WordedAnswer:
 
     def _choices(self, sought: str) -> str:
         what = f"the {'least' if self.query.least else 'greatest'} {self._phrase(sought)}"
-        said = f"{what} is {'; '.join(self._choice(sought, row) for row in self._rows)}."
+        each = "; ".join(self._choice(sought, row) for row in self._rows)
+        said = f"{what} is {self._common_choice(sought) or each}."
         return f"With {bounds}, {said}" if (bounds := self._bounds()) else words.heading(said)
+
+    def _common_choice(self, sought: str) -> str:
+        """Name the choice once, if it is the same in several rows."""
+        chosen = self.answer.frame[list(self.answer.chosen)]
+        is_same = not chosen.empty and chosen.notna().all(axis=None) and chosen.nunique().max() == 1
+        if len(self._rows) == 1 or sought in chosen or not is_same:
+            return ""
+        return f"at {words.point(_only(self._rows[0], self.answer.chosen))} in every case"
 
     def _choice(self, sought: str, row: Row) -> str:
         case = _for(_only(row, self.answer.dims))
@@ -116,7 +125,9 @@ class WordedAnswer:
         where = words.point(_only(row, [dim for dim in self.answer.chosen if dim != sought]))
         if sought in self.answer.chosen:
             return f"{words.label(row[sought])}{case}" + (f", at {where}" if where else "")
-        value = _value(row, sought) if len(self._rows) == 1 else words.number(row[sought])
+        if len(self._rows) > 1:
+            return words.number(row[sought]) + (f" at {where}" if where else "") + case
+        value = _value(row, sought)
         return f"at {where}{case}, with {value}" if where else value + case
 
     def _figures(self) -> Iterator[str]:

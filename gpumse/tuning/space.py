@@ -245,8 +245,7 @@ def operating_model_dims(job: AnySimulation, with_start: bool = True) -> set[str
         stock = for_each(job.stock, lambda one: dict(one) | ({} if with_start else {"start": None}))
     procedures = (leaf for _, leaf in leaves(procedures_of(job)) if isinstance(leaf, Procedure))
     stages = (tuple(getattr(one, name) for name in _NOT_CHOSEN) for one in procedures)
-    given: Any = (stock, job.years, job.statistics, *stages)
-    return set(Grid.of(given).labels)
+    return set(Grid.of((stock, job.years, job.statistics, *stages)).labels)
 
 
 def _tidy(label: Any) -> float:

@@ -125,3 +125,37 @@ def test_the_inputs_at_age_are_listed():
     found = gm.simulate(stock, gm.Procedure(rule=gm.ConstantF(f=0.2)), years=2, replicates=2)
     table = gm.tables(found)["at_age"].set_index("age")
     assert table.loc[4].tolist() == [0, 1, 6.883, 6.883, 1]
+
+
+def test_a_plan_is_chosen_for_the_worst_stock_and_overrun():
+    plan = gm.Rebuilding(
+        fisheries={"trawl": gm.Fishery(max_f=gm.each("most", [0.05, 0.2]))},
+        implementation_bias=gm.each("overrun", [1, 1.5]),
+    )
+    found = gm.plan(cod(noise=None, natural_mortality=gm.each("m", [0.2, 0.3])), plan, years=3)
+    catch = gm.tables(found)["summary"].groupby("most").total_catch
+    # Only the best case of the lower limit catches so much.
+    bound = gm.Bound(statistic="total_catch", at_least=0.999 * catch.max()[0.05])
+    asked = gm.Question(ask="?", least="most", subject_to=[bound])
+    (row,) = gm.tables(found, questions=[asked])["answer"].itertuples()
+    assert catch.min()[0.05] < bound.at_least < catch.min()[0.2]
+    assert (row.most, row.total_catch) == (0.2, catch.min()[0.2])
+
+
+def test_a_catch_option_is_chosen_for_the_worst_stock():
+    options = {"fixed": {"f": gm.each("level", [0.1, 0.3])}}
+    stock = cod(natural_mortality=gm.each("m", [0.2, 0.3]))
+    found = gm.catch_options(stock, options, replicates=4)
+    asked = gm.Question(ask="?", greatest="catch")
+    (row,) = gm.tables(found, questions=[asked])["answer"].itertuples()
+    assert row.level == 0.3
+    assert row.catch == pytest.approx(found.catch.sel(level=0.3).mean().item())
+
+
+@pytest.mark.parametrize(
+    ("sought", "said"),
+    [("prob3", "is at F 0.1 in every case."), ("f", "is 0.1 for M 0.2; 0.1 for M 0.3.")],
+)
+def test_a_choice_that_every_row_shares_is_named_once(results, tmp_path, sought, said):
+    asked = gm.Question(ask="?", least=sought, for_each="m")
+    assert said in gm.report(results, tmp_path, questions=[asked]).read_text()

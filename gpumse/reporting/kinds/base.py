@@ -56,8 +56,8 @@ class Report(ABC, Generic[J]):
         return {}
 
     def models(self) -> Collection[str]:
-        """Return the dimensions among whose labels nobody can choose."""
-        return ()
+        """Return the dimensions among whose labels nobody can choose; by default the whole grid."""
+        return list(self.results.attrs["grid"])
 
     def completed(self) -> xr.Dataset:
         """Return the results with whatever only a study's run with a report derives."""

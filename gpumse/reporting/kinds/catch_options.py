@@ -1,8 +1,10 @@
 """The report of catch options."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, ClassVar
 
+from gpumse.advice.job import OptionForecast
+from gpumse.parameters import Grid
 from gpumse.reporting.catch_options import (
     assumptions_frame,
     option_findings,
@@ -13,13 +15,16 @@ from gpumse.reporting.kinds.base import Report
 from gpumse.reporting.page import Conclusions, Part
 
 
-class CatchOptionReport(Report[Any]):
+class CatchOptionReport(Report[OptionForecast]):
     """Gives the catch scenarios of an advice sheet."""
 
     usual_title: ClassVar[str] = "Catch options"
 
     def findings(self) -> Conclusions:
         return option_findings(self.results)
+
+    def models(self) -> Collection[str]:
+        return list(Grid.of((self.job.stock, self.job.catch_options.intermediate)).labels)
 
     def summary(self) -> Any:
         return options_frame(self.results)

@@ -1,13 +1,15 @@
 """The report of rebuilding plans."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import cached_property
 from typing import Any, ClassVar
 
 import xarray as xr
 
 from gpumse.evaluation.bands import with_bands
+from gpumse.parameters import Grid, leaves
 from gpumse.planning.job import Planning
+from gpumse.planning.spec import Rebuilding
 from gpumse.reporting.following import (
     following_headings,
     following_sentences,
@@ -18,6 +20,11 @@ from gpumse.reporting.kinds.base import Report
 from gpumse.reporting.page import Conclusions, Part, Table
 from gpumse.reporting.planning import Plans
 from gpumse.reporting.tables import SE_CAPTION
+
+_NOT_CHOSEN = (
+    *("bycatch_noise", "start_bias", "implementation_bias", "implementation_noise"),
+    *("predation", "recruit_classes", "prices"),
+)
 
 
 class PlanReport(Report[Planning]):
@@ -33,6 +40,12 @@ class PlanReport(Report[Planning]):
         found = self.plans.findings()
         followed = following_sentences(self.results) if is_followed(self.results) else ()
         return Conclusions([*found.results, *followed], found.cautions)
+
+    def models(self) -> Collection[str]:
+        job = self.job
+        plans = (leaf for _, leaf in leaves(job.plan) if isinstance(leaf, Rebuilding))
+        given = tuple(getattr(plan, name) for plan in plans for name in _NOT_CHOSEN)
+        return list(Grid.of((job.stock, job.stocks, given)).labels)
 
     def summary(self) -> Any:
         return self.plans.summary()
@@ -53,9 +66,8 @@ class PlanReport(Report[Planning]):
 
         yield from plan_parts(self.plans)
         if len(fisheries := self.plans.fisheries()):
-            mass = self.plans.case(self.plans.points[0]).units()["mass"]
             total = f"Total {self.plans.fishing(self.plans.points[:1])}"
-            caption = f"Catches are of all the planned years, in {mass}. {total} includes bycatch."
+            caption = f"Catches are of all the planned years. {total} includes bycatch."
             labels = [*self.results.attrs["grid"], "fishery"]
             yield Table(
                 "Each fishery",

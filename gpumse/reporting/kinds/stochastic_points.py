@@ -1,6 +1,6 @@
 """The report of stochastic reference points."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Any, ClassVar
 
 from gpumse.reporting import words
@@ -17,6 +17,9 @@ class ReferencePointReport(Report[Any]):
 
     def findings(self) -> Conclusions:
         return point_findings(self.results)
+
+    def models(self) -> Collection[str]:
+        return list(map(str, self.results["fmsy"].dims))
 
     def headings(self) -> dict[str, str]:
         return point_names(self.results)

@@ -61,7 +61,7 @@ def plan_parts(plans: Plans) -> Iterator[Part]:
         caption = f"{_RISK} Severity and risk are in {mass}. {SE_CAPTION}"
         yield Table("Risk by target", risks, caption, grid, headings=RISK_HEADINGS)
     fishing = plans.fishing(plans.points[:1])
-    caption = f"Masses are in {mass}. The table named plan has each year's {fishing} and TAC."
+    caption = f"The table named plan has each year's {fishing} and TAC."
     yield Table(
         "Every plan", plans.summary(), caption, grid, headings=plans.headings(), name="summary"
     )

@@ -69,7 +69,7 @@ class AssessmentStudyJob(AssessmentJob):
         return job if (is_usual if self.leave_one_out is None else self.leave_one_out) else None
 
     def grid(self) -> Grid:
-        return Grid.of({"data": self.data, **dict(self)})  # type: ignore[arg-type]
+        return Grid.of({"data": self.data, **dict(self)})
 
     def check_labels(self) -> None:
         if self.peels:
