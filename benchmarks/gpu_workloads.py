@@ -11,6 +11,7 @@ import xarray as xr
 import gpumse as gm
 from benchmarks import advice_rule, assessment_in_loop, reference_points, stocks
 from benchmarks.gpu_speed import Way, ways
+from benchmarks.monte_carlo_adapt import hake
 from benchmarks.timing import wall_seconds
 from gpumse.assessment.monte_carlo.driver import run_monte_carlo
 from gpumse.ensemble import Execution, Run, run
@@ -47,7 +48,7 @@ def _in_the_loop(method: Any, **options: Any) -> xr.Dataset:
 
 
 def _monte_carlo(**options: Any) -> xr.Dataset:
-    job = read_study(EXAMPLES / "hake_like_monte_carlo.toml").job
+    job = hake()
     return run_monte_carlo(job, Run(**options), Execution())
 
 

@@ -13,6 +13,7 @@ from unittest import mock
 import numpy as np
 
 from benchmarks import advice_rule, assessment_in_loop
+from benchmarks.monte_carlo_adapt import hake
 from benchmarks.peers.cod import TARGET
 from benchmarks.stocks import MULTIANNUAL_TAC, cod, simulate
 from benchmarks.timing import Contender, race
@@ -58,7 +59,7 @@ ENTRY Size take(int i) { Size n = counted[i]; counted[i] = 0; return n; }
 def workloads(precision: int) -> dict[str, Contender]:
     five_yearly = cod(ssb=TARGET), MULTIANNUAL_TAC
     yearly = cod(f=0.25), advice_rule.procedure(advice_rule.F_TARGET, advice_rule.TRIGGER)
-    monte_carlo = read_study(EXAMPLES / "hake_like_monte_carlo.toml").job
+    monte_carlo = hake()
     plans = read_study(EXAMPLES / "herring_risk.toml").job
     plans = Grid.select(
         plans, {"foresight": True, "catch_limit": "none", "overrun": 1.0, "rho": 0.0}
