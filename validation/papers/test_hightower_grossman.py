@@ -292,9 +292,9 @@ def test_menhaden_has_its_peak_recruitment_after_four_closed_years():
 
 def updating():
     """Figure 4, from its example."""
-    ours = run(study := example("updated_plan"), read_study(EXAMPLES / "updated_plan.toml").run)
+    ours = run(example("updated_plan"), read_study(EXAMPLES / "updated_plan.toml").run)
     assert (ours.advice_status == gm.Status.SOLVED).all()
-    updated, first = (ours.sel(years_between_plans=years) for years in (1, study.years))
+    updated, first = (ours.sel(update=update) for update in ("yearly", "never"))
     gap = np.sqrt(((updated.f_multiplier - first.f_multiplier) ** 2).mean(["replicate", "year"]))
     anchovy, menhaden = gap.sel(species=["anchovy", "menhaden"]).values / F01
     said = f"{anchovy:.2f} and {menhaden:.2f} of f0.1"
