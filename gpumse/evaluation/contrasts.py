@@ -1,7 +1,7 @@
 """The differences between some named strategies, with their paired standard errors."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import pandas as pd
@@ -13,10 +13,16 @@ from gpumse.evaluation.selection import Label, is_label
 from gpumse.parameters import GridPoint
 
 
-def contrasts(results: xr.Dataset, named: Mapping[str, Mapping[str, Label]], column: str) -> Any:
+def contrasts(
+    results: xr.Dataset,
+    named: Mapping[str, Mapping[str, Label]],
+    column: str,
+    wanted: Collection[str],
+) -> Any:
     """Return each strategy's statistics less every later one's, with the pair's names in `column`.
 
     All name the same dimensions. There is a row for each pair, at each label of the others.
+    A statistic by stock or fleet is given only if it is `wanted`, since it multiplies the rows.
     """
     points = {}
     for name, labels in named.items():
@@ -26,9 +32,15 @@ def contrasts(results: xr.Dataset, named: Mapping[str, Mapping[str, Label]], col
     frames = []
     for first, second in itertools.combinations(points, 2):
         found = differences(results, **points[second]).sel(points[first], drop=True)
-        found = found[[name for name in found if set(found[name].dims) <= set(grid)]]
+        kept = (
+            name
+            for name in map(str, found)
+            if set(found[name].dims) <= set(grid) or name.removesuffix("_se") in wanted
+        )
+        found = found[list(kept)]
         pair = found.reset_coords(drop=True).expand_dims({column: [f"{first} less {second}"]})
-        frames.append(pair.to_dataframe([column, *(dim for dim in grid if dim in found.dims)]))
+        dims = (dim for dim in dict.fromkeys([*grid, *found.dims]) if dim in found.dims)
+        frames.append(pair.to_dataframe([column, *dims]))
     return pd.concat(frames).reset_index()
 
 

@@ -1,6 +1,6 @@
 """A study's own question, and its answer from the results."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
@@ -30,6 +30,8 @@ class Answer:
     """The labels of a row, and its other choices if each bound moves by Monte Carlo error."""
     close: Sequence[dict[str, Any]] = ()
     """The other choices that qualify, and whose figure is within a standard error of the best."""
+    blank: int = 0
+    """How many choices were passed over, since they lack a value that decides."""
     absent: Mapping[str, list[Any]] | None = None
     """The labels that were asked for, and that the results lack."""
 
@@ -66,6 +68,8 @@ class Query(Selection):
             raise InputError("give either least or greatest, and not both")
         if not (self.sought or self.show or self.subject_to):
             raise InputError("asks for nothing; give least, greatest or show")
+        for dim in {dim for dim in self.for_each if self.for_each.count(dim) > 1}:
+            raise InputError(f"has {dim} twice; name it once", ("for_each",))
         if self.sought in self.for_each:
             message = f"has {self.sought}, which is to be chosen; leave it out"
             raise InputError(message, ("for_each",))
@@ -87,10 +91,18 @@ class Query(Selection):
 
     def answer(self, source: ResultTables) -> Answer:
         """Return the rows that answer it."""
+        self.check_shares(source.shares)
         rows = self.selected(source)
         self._check_numbers(rows)
         answer = self._choose(rows, source) if self.sought else self._read_off(rows)
         return replace(answer, absent=rows.absent)
+
+    def check_shares(self, shares: Collection[str]) -> None:
+        """Raise `InputError` if a bound on one of these fractions is no fraction."""
+        for place, bound in enumerate(self.subject_to):
+            if bound.column in shares:
+                with section("subject_to", place):
+                    bound.check_share()
 
     def _check_numbers(self, rows: Selected) -> None:
         for name in filter(None, [self.sought, *(bound.column for bound in self.subject_to)]):
@@ -147,7 +159,9 @@ class Query(Selection):
             if differing := [choice for choice in nearby if choice != made]:
                 rivals.append((labels, differing))
         frame = pd.DataFrame(found, columns=candidates.columns)
-        return Answer(frame, dims, chosen, across, rivals, close)
+        deciding = [self.sought, *(bound.column for bound in self.subject_to)]
+        blank = int(candidates[deciding].isna().any(axis=1).sum())
+        return Answer(frame, dims, chosen, across, rivals, close, blank)
 
     def _qualifies(self, frame: Any, errors: float = 0) -> Any:
         """Return where every bound is kept by so many standard errors. A blank keeps none."""
@@ -214,3 +228,5 @@ class Question(Query):
     underscores. By default it is answer, answer_2 and so on."""
     published: str = ""
     """Another's answer, such as a paper's, to stand beside this one."""
+    note: str = ""
+    """A remark of the study's own, such as why the two answers differ."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -11,8 +11,9 @@ import xarray as xr
 from pydantic import BeforeValidator, Field
 
 from gpumse.ensemble import Job
+from gpumse.ensemble.statistics.base import SHARE
 from gpumse.ensemble.statistics.columns import with_errors
-from gpumse.errors import InputError, brief, suggest
+from gpumse.errors import InputError, Key, brief, suggest
 from gpumse.parameters import Spec
 from gpumse.variables import MIXED_VARIABLES
 
@@ -21,7 +22,6 @@ Label = bool | int | float | str
 LISTED = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 Names = Annotated[tuple[str, ...], LISTED]
 Labels = dict[str, Annotated[tuple[Label, ...], LISTED, Field(min_length=1)]]
-_FIRST_REPLICATES = 5
 _MAX_ROWS = 1_000_000
 
 
@@ -33,6 +33,8 @@ class ResultTables:
     frames: Mapping[str, Any]
     models: Collection[str] = ()
     """The dimensions among whose labels nobody can choose."""
+    shares: Collection[str] = ()
+    """The statistics that are fractions from 0 to 1."""
 
 
 @dataclass(frozen=True)
@@ -49,9 +51,12 @@ class Selected:
 class Selection(Spec):
     """Some rows of the results, or of one of their report's tables."""
 
+    first_replicates: ClassVar[int | None] = None
+    """How many replicates of a saved variable it reads, unless `at` names some; by default all."""
+
     table: str | None = None
     """The table to read, as NAME in tables/NAME.csv. By default the summary, or else the variables
-    of the results, of which only the first five replicates are read unless `at` names others."""
+    of the results. A chart draws their first five replicates, unless `at` names others."""
     at: Labels = {}  # noqa: RUF012
     """The labels to keep, in order, as in `{ method = "II", period = [1, 5] }`; by default all."""
     without: Annotated[tuple[Annotated[Labels, Field(min_length=1)], ...], LISTED] = ()
@@ -68,11 +73,14 @@ class Selection(Spec):
         self.check_names([*map(str, frame)])
         dims = _label_columns(frame, source.results)
         absent = {}
+        for place, combination in enumerate(self.without):
+            for name, labels in combination.items():
+                known = pd.Series(source.results.indexes.get(name, frame[name]))
+                for label in labels:
+                    _check_some(known, [label], ("without", place, name))
         for name, labels in reversed(self.at.items()):
             rows = [np.flatnonzero(is_label(frame[name], label)) for label in dict.fromkeys(labels)]
-            if not any(map(len, rows)):
-                cause = f"no row has {name} {brief(labels)}"
-                raise InputError(f"{cause}; there are {brief(frame[name].unique())}", ("at", name))
+            _check_some(frame[name], labels, ("at", name))
             if lacking := [one for one, found in zip(labels, rows, strict=False) if not len(found)]:
                 absent[name] = lacking
             frame = frame.iloc[np.concatenate(rows)]
@@ -108,12 +116,13 @@ class Selection(Spec):
             return frame
         chosen = results[list(dict.fromkeys(names))].reset_coords(drop=True)
         if "replicate" in chosen.dims and "replicate" not in self.at:
-            chosen = chosen.isel(replicate=slice(_FIRST_REPLICATES))
+            chosen = chosen.isel(replicate=slice(self.first_replicates))
         for dim in self.at.keys() & chosen.dims:
             is_kept = _has_any(chosen[dim].to_series(), self.at[dim])
             chosen = chosen.isel({dim: is_kept}) if is_kept.any() else chosen
         if (count := math.prod(chosen.sizes.values())) > _MAX_ROWS:
             cure = f"keep some labels of {', '.join(map(str, chosen.dims))} with at"
+            cure += ", or name a statistic" * ("replicate" in chosen.dims)
             raise InputError(f"would read {count:,} rows, and {_MAX_ROWS:,} are the most; {cure}")
         if not chosen.dims:
             return pd.DataFrame(
@@ -136,6 +145,17 @@ def names_in_results(job: Job) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def shares_in_results(job: Job) -> set[str]:
+    """Return the name of each of a job's statistics that is a fraction, and of its columns."""
+    names: set[str] = set()
+    for case in job.grid().cases(job):
+        variables = case.variables()
+        for name, statistic in case.named_statistics().items():
+            if statistic.unit_given(variables) == SHARE:
+                names |= {name, *(f"{name}_{stock}" for stock in case.axes().get("stock", ()))}
+    return names
+
+
 def is_label(column: Any, label: Label) -> Any:
     """Return where a column has a label. A table may hold a switch as text, and a step rounded.
 
@@ -151,6 +171,14 @@ def is_label(column: Any, label: Label) -> Any:
 
 def _has_any(column: Any, labels: Sequence[Label]) -> Any:
     return np.any([is_label(column, label) for label in labels], axis=0)
+
+
+def _check_some(column: Any, labels: Sequence[Label], key: Key) -> None:
+    """Raise `InputError` unless a column has at least one of some labels."""
+    if not _has_any(column, labels).any():
+        is_quoted = pd.api.types.is_numeric_dtype(column) and isinstance(labels[0], str)
+        cause = f"no row has {key[-1]} {brief(labels)}" + ", which is given as text" * is_quoted
+        raise InputError(f"{cause}; there are {brief(column.unique())}", key)
 
 
 def _label_columns(frame: Any, results: xr.Dataset) -> list[str]:

@@ -16,7 +16,7 @@ from gpumse.ensemble import Statistic
 from gpumse.ensemble.statistics.columns import scalar_columns, with_errors
 from gpumse.errors import InputError
 from gpumse.evaluation.questions import Question
-from gpumse.evaluation.selection import SUMMARY, ResultTables, is_label
+from gpumse.evaluation.selection import SUMMARY, ResultTables, is_label, shares_in_results
 from gpumse.management.mixed_simulation import MixedSimulation
 from gpumse.management.performance.catalogue import full_name
 from gpumse.management.simulation import Simulation
@@ -146,12 +146,14 @@ class Comparison(Generic[J]):
         bounds += [bound for question in self.questions for bound in question.subject_to]
         name = None if self.risk is None else self.risk.name
         levels = (one.at_most for one in bounds if one.column == name and one.at_most is not None)
-        return self.given_risk or next(levels, USUAL_RISK)
+        # A bound in per cent is a mistake, which the report names.
+        return self.given_risk or next((level for level in levels if level <= 1), USUAL_RISK)
 
     @cached_property
     def answers(self) -> list[GridPoint]:
         """The strategies that the first question to choose any has chosen."""
-        source = ResultTables(self.results, {SUMMARY: pd.DataFrame()}, self.models)
+        shares = shares_in_results(self.job) if self.questions else ()
+        source = ResultTables(self.results, {SUMMARY: pd.DataFrame()}, self.models, shares)
         for question in self.questions:
             with suppress(InputError):  # the report says what is wrong
                 if points := question.answer(source).points():

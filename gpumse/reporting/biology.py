@@ -1,5 +1,6 @@
 """A stock's biology and selectivity at age, as a table."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,18 @@ def biology_table(stock: Stock, point: GridPoint) -> Table:
         caption += ", but the selectivity is that of all fleets together."
     frame = pd.DataFrame({"age": stock.ages, **columns})
     return Table("The stock at age", frame, caption, ["age"], headings=_HEADINGS, name="at_age")
+
+
+def stocks_table(stocks: Mapping[str, Stock], point: GridPoint) -> Table:
+    """Return the inputs at age of one stock or several, by name, at a grid point."""
+    tables = {name: biology_table(stock, point) for name, stock in stocks.items()}
+    fullest = max(tables.values(), key=lambda table: len(table.caption))
+    if len(tables) == 1:
+        return fullest
+    frames = {name: table.frame for name, table in tables.items()}
+    frame = pd.concat(frames, names=["stock"]).reset_index("stock").reset_index(drop=True)
+    caption = fullest.caption.replace("The stock's", "Each stock's", 1)
+    return Table("The stocks at age", frame, caption, ["stock", "age"], {}, _HEADINGS, "at_age")
 
 
 def _at_age(values: Parameter, stock: Stock) -> Any:

@@ -40,12 +40,15 @@ def following_table(results: xr.Dataset, brief: bool = False) -> Any:
 def following_headings(results: xr.Dataset) -> dict[str, str]:
     """Return the columns of the brief `following_table` in words."""
     followed, _ = _followed(results)
-    return {
+    unit = followed["mean_total_catch"].attrs["units"]
+    headings = {
         name: f"Chance of a miss, {name.removeprefix(_MISSED)}"
         if name.startswith(_MISSED)
         else words.axis_label(followed[name])
         for name in map(str, followed)
     }
+    # A plan's own total catch, beside which this stands, is of all its years.
+    return headings | {"mean_total_catch": words.with_unit("Mean yearly catch", unit)}
 
 
 def is_followed(results: xr.Dataset) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from pydantic import Field
 
@@ -54,7 +54,7 @@ class ReportTable(Query):
             return super().answer(source)
         name = unused("difference", set(map(str, source.results.variables)))
         with section("between"):
-            frames = {name: contrasts(source.results, self.between, name)}
+            frames = {name: contrasts(source.results, self.between, name, self.columns())}
         plain = self.replace(between={}, table=name, for_each=(name, *self.for_each))
         return plain.answer(replace(source, frames=frames))
 
@@ -66,6 +66,8 @@ class Chart(Selection):
     (('mean_catch',),)
     """
 
+    first_replicates: ClassVar[int | None] = 5
+
     title: Annotated[str, Field(min_length=1)]
     """Its heading."""
     caption: str = ""
@@ -74,6 +76,10 @@ class Chart(Selection):
     """The dimension or the result that runs across."""
     y: Annotated[tuple[Annotated[Names, Field(min_length=1)], ...], LISTED, Field(min_length=1)]
     """The results that run up, a panel each. A list within the list shares one panel."""
+    x_label: str = ""
+    """The words under every panel; by default the heading of `x`."""
+    y_label: str = ""
+    """The words beside every panel; by default the heading of its results."""
     lines: Names = ()
     """The dimensions with a line for each label. Any that is named nowhere else joins them."""
     panels: Names = ()

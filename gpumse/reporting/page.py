@@ -83,6 +83,8 @@ class Reply:
     """The figures, if they are too many for the words."""
     rows: Sequence[str] = ()
     """What stands for that table in a terminal."""
+    note: str = ""
+    """The study's own remark."""
 
 
 @dataclass(frozen=True)
@@ -104,6 +106,8 @@ class Conclusions:
             yield from (f"  {line}" for line in (reply.answer, *reply.rows) if line)
             if reply.published:
                 yield f"  {self.source or 'Published'}: {reply.published}"
+            if reply.note:
+                yield f"  Note: {reply.note}"
         yield from self.results
 
 

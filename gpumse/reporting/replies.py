@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
@@ -18,6 +18,7 @@ from gpumse.reporting.tables import SE_CAPTION
 
 _MAX_FIGURES_IN_WORDS = 4
 _MAX_ROWS_IN_WORDS = 12
+_MAX_REPEATS = 3
 _MAX_RIVALS = 6
 Row = Mapping[str, Any]
 
@@ -34,26 +35,27 @@ class WordedAnswer:
 
     def reply(self, question: Question, name: str) -> Reply:
         """Return it with its question. `name` is that of its table."""
+        reply = partial(Reply, question.ask, published=question.published, note=question.note)
         rows = self._rows
         sought = question.sought
         if not rows or (sought and self.answer.frame[sought].isna().all()):
-            said = f"Nothing that was tried has {self._bounds() or 'a value to compare'}."
-            return Reply(question.ask, said, question.published)
+            return reply(f"Nothing that was tried has {self._bounds() or 'a value to compare'}.")
         is_few = not sought and len(rows) * len(self.answer.figures) <= _MAX_FIGURES_IN_WORDS
         is_listed = len(rows) <= _MAX_ROWS_IN_WORDS
-        said = self._choices(sought) if sought and is_listed else ""
+        said = self._choices(sought) if sought and is_listed else self._kept()
         if len(rows) == 1 or is_few:
             sentences = [said, *self._figures(), *self._close_calls(), *self._pooling()]
-            return Reply(question.ask, " ".join(filter(None, sentences)), question.published)
+            return reply(" ".join(filter(None, sentences)))
         table = Table(
             question.ask, self.answer.frame, self._caption(), self._labels, {}, self.headings, name
         )
         lines = list(self._figures()) if is_listed else [f"It is in tables/{name}.csv."]
-        return Reply(question.ask, said, question.published, table, () if said else lines)
+        is_said = sought and is_listed and not self._is_common
+        return reply(said, table=table, rows=() if is_said else lines)
 
     def table(self, asked: ReportTable) -> Table:
         """Return it as a table of the study's own."""
-        caption = f"{asked.caption} {self._caption()}".strip()
+        caption = " ".join(filter(None, [asked.caption, self._kept(), self._caption()]))
         frame = self.answer.frame
         headings = dict(self.headings)
         if asked.across and asked.across in self.answer.dims:
@@ -64,7 +66,7 @@ class WordedAnswer:
         return Table(asked.title, frame, caption, self._labels, {}, headings, slug(asked.title))
 
     def doubts(self, question: Question) -> Iterator[str]:
-        """Say which other answers more replicates might give."""
+        """Say which choices could not be judged, and which answers more replicates might give."""
 
         def named(choice: Row | None) -> str:
             if choice is None:
@@ -72,6 +74,11 @@ class WordedAnswer:
             is_plain = list(choice) == [question.sought]
             return words.label(*choice.values()) if is_plain else words.point(choice) or "this one"
 
+        if blank := self.answer.blank:
+            yield (
+                f'The answer to "{question.ask}" passes over {blank:,} of the choices, for which a '
+                "figure that it needs is blank."
+            )
         if rivals := self.answer.rivals:
             said = "; ".join(
                 " or ".join(map(named, choices)) + _for(case)
@@ -98,25 +105,41 @@ class WordedAnswer:
         return words.in_sentence(self._heading(column))
 
     def _bounds(self) -> str:
-        return " and ".join(
+        said = " and ".join(
             f"{self._phrase(bound.column)} at {'most' if bound.at_least is None else 'least'} "
             f"{words.label(bound.bound)}"
             for bound in self.query.subject_to
         )
+        return f"{said} for every {self._across}" if said and self._across else said
+
+    @property
+    def _across(self) -> str:
+        return " and ".join(map(words.dimension, self.answer.across))
+
+    def _kept(self) -> str:
+        """Say which rows are given, if bounds have only sifted them."""
+        is_sifted = self.query.subject_to and not self.query.sought
+        return f"Only cases with {self._bounds()} are given." if is_sifted else ""
 
     def _choices(self, sought: str) -> str:
-        what = f"the {'least' if self.query.least else 'greatest'} {self._phrase(sought)}"
-        each = "; ".join(self._choice(sought, row) for row in self._rows)
-        said = f"{what} is {self._common_choice(sought) or each}."
-        return f"With {bounds}, {said}" if (bounds := self._bounds()) else words.heading(said)
+        what = self._phrase(sought)
+        if self.answer.chosen:
+            what = f"the {'least' if self.query.least else 'greatest'} {what}"
+        if self._is_common:
+            found = f"at {words.point(_only(self._rows[0], self.answer.chosen))} in every case"
+        else:
+            found = "; ".join(self._choice(sought, row) for row in self._rows)
+        said = f"{what} is {found}."
+        said = f"With {bounds}, {said}" if (bounds := self._bounds()) else words.heading(said)
+        return said if self.answer.chosen else f"There was nothing to choose. {said}"
 
-    def _common_choice(self, sought: str) -> str:
-        """Name the choice once, if it is the same in several rows."""
+    @property
+    def _is_common(self) -> bool:
+        """Whether many rows made one choice, which is then named only once."""
         chosen = self.answer.frame[list(self.answer.chosen)]
-        is_same = not chosen.empty and chosen.notna().all(axis=None) and chosen.nunique().max() == 1
-        if len(self._rows) == 1 or sought in chosen or not is_same:
-            return ""
-        return f"at {words.point(_only(self._rows[0], self.answer.chosen))} in every case"
+        if len(chosen) <= _MAX_REPEATS or chosen.empty or self.query.sought in chosen:
+            return False
+        return bool(chosen.notna().all(axis=None) and chosen.nunique().max() == 1)
 
     def _choice(self, sought: str, row: Row) -> str:
         case = _for(_only(row, self.answer.dims))
@@ -131,11 +154,12 @@ class WordedAnswer:
         return f"at {where}{case}, with {value}" if where else value + case
 
     def _figures(self) -> Iterator[str]:
-        """Yield a sentence for each row, with the figures other than that which was sought."""
-        names = [name for name in self.answer.figures if name != self.query.sought]
+        """Yield a sentence for each row, with whatever `_choices` has not said."""
+        sought = None if self._is_common else self.query.sought
+        names = [name for name in self.answer.figures if name != sought]
         for row in self._rows:
             figures = "; ".join(f"{self._phrase(name)} is {_value(row, name)}" for name in names)
-            case = "" if self.query.sought else words.point(_only(row, self.answer.dims))
+            case = "" if sought else words.point(_only(row, self.answer.dims))
             if said := ": ".join(filter(None, [case, figures])):
                 yield words.heading(f"{said}.")
 
@@ -146,10 +170,9 @@ class WordedAnswer:
             yield f"These come within one standard error of the best: {listed}{more}."
 
     def _pooling(self) -> Iterator[str]:
-        if self.answer.across:
-            over = " and ".join(map(words.dimension, self.answer.across))
+        if self._across:
             worst = ", but one with a bound is the worst" if self.query.subject_to else ""
-            yield f"Each figure is the mean over every {over}{worst}."
+            yield f"Each figure is the mean over every {self._across}{worst}."
 
     def _caption(self) -> str:
         answer = self.answer

@@ -62,6 +62,11 @@ class Bound(Spec):
         if (self.at_most is None) == (self.at_least is None):
             raise InputError("give either at_most or at_least")
 
+    def check_share(self) -> None:
+        """Raise `InputError` unless it suits a statistic that is a fraction."""
+        if not 0 <= self.bound <= 1:
+            raise InputError(f"{self.statistic} is a fraction from 0 to 1; write 5% as 0.05")
+
     @property
     def column(self) -> str:
         """The statistic's name in the results."""
@@ -245,10 +250,8 @@ class Tuning(Spec):
         for i, constraint in enumerate(self.subject_to):
             with section("tuning", "subject_to", i):
                 _check_at(constraint.at, taken[constraint.column], job)
-            is_share = taken[constraint.column].unit_given(variables) == SHARE
-            if is_share and not 0 <= constraint.bound <= 1:
-                message = f"{constraint.statistic} is a fraction from 0 to 1; write 5% as 0.05"
-                raise InputError(message, ("tuning", "subject_to", i))
+                if taken[constraint.column].unit_given(variables) == SHARE:
+                    constraint.check_share()
         return statistics
 
     def needed(self, statistics: Performance, tuned: Sequence[str]) -> Performance:

@@ -109,3 +109,9 @@ def test_combinations_of_labels_can_be_left_out():
         answer(tables, show="harvest", without={"period": [0, 1]})
     with pytest.raises(gm.InputError, match="without: 'perod' is unknown"):
         answer(tables, show="harvest", without={"perod": 0})
+
+
+def test_a_choice_without_a_figure_is_counted():
+    tables = source(harvest=("f", [1, np.nan, 3, 4]), risk=("f", [0, 0, 0, np.nan]))
+    found = answer(tables, greatest="harvest", subject_to=[SAFE])
+    assert (found.points(), found.blank) == ([{"f": 2}], 2)

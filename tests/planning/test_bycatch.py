@@ -117,7 +117,7 @@ def test_severity_is_the_mean_of_the_shortfalls_that_occur():
     job = planning(stock(noise=gm.Lognormal(sigma=0.7)), targets=targets, training_draws=20)
     result = solve(job, replicates=400)
     short = (1500 - result.ssb.squeeze("stock")).where(lambda gap: gap > 0.15)
-    np.testing.assert_allclose(result.severity_ssb, short.mean("replicate"))
+    np.testing.assert_allclose(result.severity_ssb, short.mean("replicate").fillna(0))
     np.testing.assert_allclose(result.mean_severity_ssb, short.mean())
     last = short.isel(year=-1)
     np.testing.assert_allclose(result.final_severity_ssb, last.mean())

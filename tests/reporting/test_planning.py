@@ -172,3 +172,9 @@ def test_a_chart_has_the_target_equilibrium_behind_each_plan():
     np.testing.assert_allclose(heights(axes, color="grey"), expected)
     with pytest.raises(gm.InputError, match=r"guides\.catch: is not drawn"):
         chart.replace(guides={"catch": "goal_catch"})
+
+
+def test_each_stocks_inputs_are_tabled():
+    stocks = {"cod": stock(natural_mortality=0.1), "hake": stock(natural_mortality=0.4)}
+    table = gm.tables(solve(planning(stocks, 2)))["at_age"].groupby("stock")
+    assert table.natural_mortality.mean().to_dict() == pytest.approx({"cod": 0.1, "hake": 0.4})

@@ -1,5 +1,7 @@
 """A study's own questions, tables and charts, through the command and from Python."""
 
+import shlex
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -152,10 +154,84 @@ def test_a_catch_option_is_chosen_for_the_worst_stock():
     assert row.catch == pytest.approx(found.catch.sel(level=0.3).mean().item())
 
 
+SAFE = gm.Bound(statistic="prob3", at_most=0.5)
+
+
 @pytest.mark.parametrize(
-    ("sought", "said"),
-    [("prob3", "is at F 0.1 in every case."), ("f", "is 0.1 for M 0.2; 0.1 for M 0.3.")],
+    ("keys", "said"),
+    [
+        ({"least": "f", "for_each": "m"}, "is 0.1 for M 0.2; 0.1 for M 0.3."),
+        ({"greatest": "mean_catch", "for_each": "f"}, "is at M 0.2 in every case."),
+        ({"subject_to": [SAFE]}, "Only cases with risk (Prob3) at most 0.5 are given."),
+        ({"least": "mean_catch", "subject_to": [SAFE], "at": {"f": 0.1}}, "nothing to choose"),
+        ({"least": "f", "subject_to": [SAFE], "at": {"f": 0.8}}, "at most 0.5 for every M."),
+        ({"least": "f", "note": "<i>Ours.</i>"}, "&lt;i&gt;Ours."),
+    ],
 )
-def test_a_choice_that_every_row_shares_is_named_once(results, tmp_path, sought, said):
-    asked = gm.Question(ask="?", least=sought, for_each="m")
-    assert said in gm.report(results, tmp_path, questions=[asked]).read_text()
+def test_an_answer_says_no_more_than_it_found(results, tmp_path, keys, said):
+    omit = list(gm.figures(results))
+    page = gm.report(results, tmp_path, questions=[gm.Question(ask="?", **keys)], omit=omit)
+    assert said in page.read_text()
+
+
+def test_a_question_reads_every_replicate(results):
+    lowest = results.ssb.min(["m", "replicate", "year"])
+    level = 1.001 * float(lowest.sel(f=0.4))
+    assert results.ssb.sel(f=0.4, replicate=slice(4)).min() > level
+    asked = gm.Question(
+        ask="?", greatest="f", subject_to=[gm.Bound(statistic="ssb", at_least=level)], show="catch"
+    )
+    (row,) = gm.tables(results, questions=[asked])["answer"].itertuples()
+    assert (row.f, row.ssb) == (0.3, lowest.sel(f=0.3))
+    assert row.catch == pytest.approx(results.catch.sel(f=0.3).mean().item())
+
+
+def test_a_strategy_with_no_shortfall_keeps_a_bound_on_severity():
+    rule = gm.ConstantF(f=gm.each("f", [0.05, 0.9]))
+    risk = gm.Performance(limit=9000, names=["severity", "prob_below"])
+    found = gm.simulate(cod(), gm.Procedure(rule=rule), years=12, replicates=20, statistics=risk)
+    assert found.prob_below[0] == found.severity[0] == found.severity_se[0] == 0
+    bound = gm.Bound(statistic="severity", at_most=1)
+    asked = gm.Question(ask="?", greatest="f", subject_to=[bound])
+    assert gm.tables(found, questions=[asked])["answer"].f.tolist() == [0.05]
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [
+        ({"subject_to": [{"statistic": "prob3", "at_most": 5}]}, "write 5% as 0.05"),
+        ({"without": {"f": 0.66}}, "without.0.f: no row has f 0.66"),
+        ({"at": {"f": "0.1"}}, "which is given as text"),
+        ({"for_each": ["m", "m"]}, "has m twice"),
+    ],
+)
+def test_a_slip_that_would_change_the_answer_is_refused(results, keys, said):
+    with pytest.raises(gm.InputError, match=said):
+        gm.tables(results, questions=[gm.Question(ask="?", greatest="f", **keys)])
+
+
+def test_check_finds_a_risk_in_per_cent(gpumse, tmp_path):
+    (tmp_path / "study.toml").write_text(STUDY + ASKED.replace("at_most = 0.2", "at_most = 20"))
+    code, _, error = gpumse("check", tmp_path / "study.toml")
+    assert code == 2
+    assert "write 5% as 0.05" in error
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("example", "shown"),
+    [
+        ("catch_options", "catch"),
+        ("reference_points", "fmsy"),
+        ("assess_hake_like", "ssb"),
+        ("mixed_fishery", "mean_total_catch_long"),
+        ("tuned_rule", "prob3_long"),
+    ],
+)
+def test_every_kind_of_study_answers_a_question(gpumse, tmp_path, example, shown):
+    study = EXAMPLES / f"{example}.toml"
+    quick = shlex.split(study.read_text().partition("# quick:")[2].partition("\n")[0])
+    asked = f"report.questions=[{{ask='?', show='{shown}'}}]"
+    code, _, error = gpumse("run", study, "--out", tmp_path, *quick, "--set", asked, "--no-report")
+    assert code == 0, error
+    assert shown in pd.read_csv(tmp_path / "tables/answer.csv")

@@ -258,7 +258,7 @@ class WorstProbability(YearlyProbability):
 class Severity(Threshold):
     """How far a variable is beyond a limit, on average over the replicate-years in which it is.
 
-    Times the probability, it gives the mean shortfall of all. It is NaN if none is beyond.
+    Times the probability, it gives the mean shortfall of all. It is 0 if none is beyond.
     """
 
     kind: ClassVar[str] = "severity"
@@ -275,7 +275,7 @@ class Severity(Threshold):
         return found if self.dims else {name: outcome.mean(one) for name, one in found.items()}
 
     def value(self, means: Mapping[str, Any]) -> NDArray[np.float64]:
-        return np.where(means["beyond"] > 0, means["distance"] / means["beyond"], np.nan)
+        return np.where(means["beyond"] > 0, means["distance"] / means["beyond"], 0.0)
 
 
 class YearlySeverity(Severity):

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Drawing
 from matplotlib.lines import Line2D
+from matplotlib.text import Annotation
 
 from gpumse.evaluation.selection import Selected
 from gpumse.reporting import words
@@ -20,6 +21,8 @@ from gpumse.reporting.plots.style import INK, colours, legend_below, panels, yea
 _MAX_LINES = 12
 _MAX_PANELS = 12
 _MAX_MARKED_POINTS = 12
+_LABEL_SIZE = (0.06, 0.05)
+"""The width and height of a point's label, as shares of a panel's."""
 _DASHES = ("-", "--", ":", "-.")
 Case = dict[str, Any]
 
@@ -53,8 +56,8 @@ def draw_chart(chart: Chart, rows: Selected, heading: Callable[[str], str]) -> D
                 elif shared and len(lines) == 1:
                     look["color"] = INK
                 _draw_line(axis, chart, _at(rows.frame, case | line), name, **look)
-        axis.set(title=words.heading(words.point(case)), xlabel=heading(chart.x))
-        axis.set_ylabel(words.wrapped(_shared_words([*map(heading, names)]), 34))
+        axis.set(title=words.heading(words.point(case)), xlabel=chart.x_label or heading(chart.x))
+        axis.set_ylabel(words.wrapped(chart.y_label or _shared_words([*map(heading, names)]), 34))
         for name in filter(chart.guides.__contains__, names):
             points = [_at(rows.frame, case | line).dropna(subset=name) for line in lines]
             _draw_guide(axis, points, chart.x, chart.guides[name], heading)
@@ -64,8 +67,23 @@ def draw_chart(chart: Chart, rows: Selected, heading: Callable[[str], str]) -> D
             axis.set_ylim(bottom=-0.02 * axis.get_ylim()[1])
     if shared and len(lines) > 1:
         _add_keys(axes[-1], lines, {heading(name): _dashes(name, shared) for name in shared})
+    for axis in axes:
+        _thin_labels(axis)
     legend_below(drawing, *axes)
     return drawing
+
+
+def _thin_labels(axis: Axes) -> None:
+    """Remove each point's label that would be printed over an earlier one."""
+    axis.autoscale_view()
+    kept: list[Any] = []
+    for text in list(axis.texts):
+        assert isinstance(text, Annotation)
+        place = axis.transLimits.transform(text.xy)
+        if any((abs(place - other) < _LABEL_SIZE).all() for other in kept):
+            text.remove()
+        else:
+            kept.append(place)
 
 
 def _dashes(name: str, shared: Sequence[str]) -> Any:

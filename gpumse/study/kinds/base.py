@@ -16,6 +16,8 @@ from gpumse.ensemble.counting import RunSize, counted
 from gpumse.ensemble.store.provenance import digest
 from gpumse.ensemble.store.reading import open_store
 from gpumse.errors import InputError
+from gpumse.evaluation.questions import Query
+from gpumse.evaluation.selection import shares_in_results
 from gpumse.parameters import Choice, Grid, Spec, leaves, refuse_alternatives
 from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.reporting.context import ReportContext
@@ -73,10 +75,13 @@ class Study(Choice):
         direct = [(key, one) for key, one in self.report.selections() if one.table is None]
         if not direct or (known := self.result_names()) is None:
             return
+        shares = shares_in_results(self.reported_job())
         errors = []
         for key, selection in direct:
             try:
                 selection.check_names(known)
+                if isinstance(selection, Query):
+                    selection.check_shares(shares)
             except InputError as error:
                 errors.append(error.under("report", *key))
         if errors:

@@ -44,7 +44,7 @@ class CatchOptionStudy(StockStudy):
         if isinstance(self.catch_options, Each):
             raise InputError("cannot be a grid as a whole; vary its keys", ("catch_options",))
 
-    def first_job(self) -> Job:
+    def reported_job(self) -> Job:
         return self._adviser().job
 
     def first_settings(self) -> Run:
