@@ -5,6 +5,7 @@ from scipy import stats
 
 import gpumse as gm
 from tests.evaluation.test_variability import STOCK
+from tests.fisheries import two_stocks
 
 THREE = {"hard": {"f": 0.6}, "mild": {"f": 0.3}, "light": {"f": 0.1}}
 
@@ -62,3 +63,13 @@ def test_what_cannot_be_compared_is_refused(keys, words):
 def test_a_strategy_that_the_results_lack_is_named(results, dim, words):
     with pytest.raises(gm.InputError, match=words):
         gm.tables(results, tables=[table(between={"a": {dim: 0.1}, "b": {dim: 0.7}})])
+
+
+def test_a_statistic_by_stock_has_a_row_for_each():
+    procedure = gm.Procedure(rule=gm.ConstantF(f=gm.each("f", [0.1, 0.6]), control="catch"))
+    procedures = dict.fromkeys(["cod", "sprat"], procedure)
+    results = gm.simulate(two_stocks(), procedures, years=3, replicates=4)
+    between = {"hard": {"f": 0.6}, "light": {"f": 0.1}}
+    found = gm.tables(results, tables=[table(between=between)])["gains"].set_index("stock")
+    gains = results.catch.mean(["year", "replicate"]).diff("f").squeeze("f").to_series()
+    assert found.mean_catch.to_dict() == pytest.approx(gains.to_dict())
