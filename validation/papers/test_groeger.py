@@ -55,6 +55,25 @@ def gain(changed, base):
     return 100 * float(changed / base - 1)
 
 
+def flexible_gain_rows(constant, flexible):
+    """The stocks that gain from a flexible F in the paper, and not here."""
+    unbound = [groundfish(name, {"plan.limit_total_f": False}) for name in ("constant", "flexible")]
+    names = ("catch_haddock", "catch_witch")
+    haddock, witch = (gain(unbound[1][name], unbound[0][name]) for name in names)
+    used = (constant.total_f / constant.f_limit).sel(year=slice(2006, None)).min("year")
+    cause = (
+        f"A constant F already takes {used.sel(fishery='haddock'):.0%} of haddock's limit on total "
+        f"F, and {used.sel(fishery='plaice'):.0%} of that of plaice, which is the witch fishery's "
+        f"main bycatch. With limits on directed F alone, haddock gains {haddock:.0f}% and witch "
+        f"{witch:.0f}%."
+    )
+    gains = [gain(flexible[name], constant[name]) for name in names]
+    said = " and ".join(f"{one:+.1f}%" for one in gains)
+    yield Finding(
+        "The same for haddock and witch", "both gain", said, min(gains) > 0, mismatch=cause
+    )
+
+
 def test_the_groundfish_against_the_paper(publish):
     plans = four_plans("scipy")
     constant, flexible = (
@@ -115,6 +134,7 @@ def test_the_groundfish_against_the_paper(publish):
         Figure("Catch under a constant F (t)", 514_833, total, 0.5, mismatch=inputs),
         Figure("Gain from a flexible F (%)", 8.9, eased, 0.05, digits=2, mismatch=inputs),
         Figure("The same for yellowtail (%)", 41, yellowtail, 0.5, digits=2, mismatch=inputs),
+        *flexible_gain_rows(constant, flexible),
         Figure(
             "Gain without bycatch, constant F (%)", 6.4, freed[0], 0.05, digits=2, mismatch=inputs
         ),
@@ -277,13 +297,29 @@ def test_the_herring_against_the_paper(publish):
         f"{float(limited.sel(year=2008)):.0f} kt, beside {float(limited[-1]):.0f} kt in 2015."
     )
 
+    blind = herring({"plan.training_draws": 2000}, 4000, foresight=False, overrun=1.0)
+    foreseen = (
+        "Our plan foresees the recruits, and so meets the target of 2015 unless it is overrun. "
+        "Without foresight, autocorrelation takes this risk from "
+        f"{blind.final_risk_ssb.sel(rho=0):.1f} to {blind.final_risk_ssb.sel(rho=0.56):.0f} kt. "
+        "The paper's discussion, unlike its results, has almost no risk from either error alone."
+    )
+    at_end = result.final_risk_ssb.sel(overrun=1).values.round(1)
+
     def raised(what, risk, least):
-        return Finding(what, "raises the risk steeply", f"{risk / white:.1f} times", risk > least)
+        return Finding(what, "rises steeply", f"{risk / white:.1f} times", risk > least)
 
     rows = [
-        raised("An overrun of 20%", overrun, 2 * white),
-        raised("Autocorrelated recruitment", correlated, 2 * white),
-        raised("Both together", both, max(overrun, correlated)),
+        raised("Mean risk with an overrun of 20%", overrun, 2 * white),
+        raised("The same with autocorrelated recruitment", correlated, 2 * white),
+        raised("The same with both", both, max(overrun, correlated)),
+        Finding(
+            "Risk in 2015, from white noise to autocorrelation alone",
+            "rises steeply",
+            f"{at_end[0]:g} to {at_end[1]:g} kt",
+            at_end[1] > 2 * at_end[0],
+            mismatch=foreseen,
+        ),
         Finding(
             "First year of risk, with both",
             "2008",
@@ -299,10 +335,14 @@ def test_the_herring_against_the_paper(publish):
         ),
         Figure("Mean risk, white noise (ours in kt)", 0.62, white, 0.005, digits=2, mismatch=unit),
         Figure(
-            "Risk in 2015, white noise", 2.33, result.final_risk_ssb[0, 0], 0.005, mismatch=unit
+            "Risk in 2015, white noise (ours in kt)",
+            2.33,
+            result.final_risk_ssb[0, 0],
+            0.005,
+            mismatch=unit,
         ),
         Figure(
-            "Risk in 2015, with both",
+            "Risk in 2015, with both (ours in kt)",
             1649.2,
             result.final_risk_ssb[1, 1],
             0.05,

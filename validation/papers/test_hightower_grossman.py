@@ -28,6 +28,7 @@ F01 = 0.5
 HEAVY = ("perch", "heavy", 100)
 MODERATE = ("perch", "moderate", 100)
 MENHADEN = ("menhaden", "heavy", 25)
+ANCHOVY = ("anchovy", "moderate", 25)
 CLOSURE = ("spawning", "initial_closure")
 
 TABLE_1 = {
@@ -208,6 +209,41 @@ def log_is_like_greatest(plan):
     return gap.closed_years <= 1 and gap.cv_harvest <= 10
 
 
+def anchovy_rows():
+    """Its greatest harvest, which varies far more than the paper's."""
+    stiff = posed(reading(ANCHOVY, gm.MaxHarvest(relative=True), 1e6))
+    efforts, catch = steepest_ascent(stiff, F01)
+    tuned = one(("anchovy_tuned", *ANCHOVY[1:]), "max_harvest", "cv_harvest")
+    cause = (
+        "The cause is only partly established. For the moderate case over 25 years, our optimum "
+        f"closes {one(ANCHOVY, 'max_harvest', 'closed_years'):.0f} years. The paper's search, from "
+        f"f0.1 with an end point of weight 1,000,000, closes {closed(efforts)} and gives a CV of "
+        f"{100 * catch.std(ddof=1) / catch.mean():.0f}. The optimum of `anchovy_tuned` gives "
+        f"{tuned:.0f}."
+    )
+    for depletion, said in (("heavy", "heavily"), ("moderate", "moderately")):
+        cases = [("anchovy", depletion, horizon) for horizon in (25, 50)]
+        theirs = np.array([TABLE_2[case][0][1] for case in cases])
+        ours = np.array([one(case, "max_harvest", "cv_harvest") for case in cases])
+        yield Finding(
+            f"Greatest harvest: CV, {said} fished anchovy, over 25 and 50 years (%)",
+            "{} and {}".format(*theirs),
+            "{:.0f} and {:.0f}".format(*ours),
+            abs(ours - theirs).max() <= 10,
+            mismatch=cause,
+        )
+
+
+def log_closures(quantity, years, mismatch=""):
+    """The paper says only that such plans are usually like those for the greatest harvest."""
+    theirs = "usually like the greatest harvest"
+    return Finding(quantity, theirs, f"{years:.0f}", years == 0, mismatch=mismatch)
+
+
+def closed(efforts):
+    return int((efforts < 0.01 * F01).sum())
+
+
 def test_the_papers_findings(publish):
     tuned = one(("anchovy_tuned", "heavy", 25), "spawning", "mean_harvest")
     usual = one(("anchovy", "heavy", 25), "spawning", "mean_harvest")
@@ -243,7 +279,7 @@ def test_the_papers_findings(publish):
         *against_table_2("anchovy", anchovy),
         Figure("Years to rebuild heavily fished menhaden", (5, 10), recovery("menhaden"), 0),
         Figure("The same, anchovy", (5, 10), recovery("anchovy"), 0, mismatch=anchovy),
-        Figure("Closure that rebuilds heavily fished perch", 60, one(HEAVY, *CLOSURE), 5),
+        Figure("Closed years that rebuild heavily fished perch", 60, one(HEAVY, *CLOSURE), 5),
         Figure("The same, moderately fished", 25, one(MODERATE, *CLOSURE), 5),
         in_cases(
             "The target harvest varies least",
@@ -264,6 +300,7 @@ def test_the_papers_findings(publish):
         greatest("closed years, moderately fished perch", MODERATE, "closed_years", 0, 0),
         greatest("CV, heavily fished perch (%)", HEAVY, "cv_harvest", 113, 10),
         greatest("CV, moderately fished perch (%)", MODERATE, "cv_harvest", 39, 10),
+        *anchovy_rows(),
         in_cases(
             "The log harvest is like it, to a closed year and 10 points of CV",
             "usually",
@@ -271,11 +308,9 @@ def test_the_papers_findings(publish):
             least=len(TABLE_2) // 2 + 1,
             mismatch=log,
         ),
-        Figure(
+        log_closures(
             "Log harvest: closed years, heavily fished perch",
-            0,
             one(HEAVY, "log_harvest", "closed_years"),
-            0,
             mismatch=log,
         ),
         *updating(),
@@ -311,10 +346,11 @@ def updating():
         "The stand-in menhaden is fully selected only at age 2, by when its effort has changed by "
         f"{next_year:.0%}."
     )
-    quantity = "Menhaden's effort as one of the strongest tenth of year classes arrives"
-    yield Finding(
-        quantity, "falls sharply (over 10%)", f"{at_once:.0%}", at_once < -0.1, mismatch=late
+    quantity = (
+        "Menhaden's effort as one of the strongest tenth of year classes arrives (our threshold "
+        "is a fall of 10%)"
     )
+    yield Finding(quantity, "falls sharply", f"{at_once:.0%}", at_once < -0.1, mismatch=late)
 
 
 def steepest_ascent(problem, effort):
@@ -344,12 +380,9 @@ def test_other_readings_of_the_greatest_harvest(publish):
     linear = "Harvest is nearly linear in effort, so the optimum rebuilds first and then pulses."
     light = "Under a light end point, steepest ascent gets most of the way to the optimum."
 
-    def closed(efforts):
-        return int((efforts < 0.01 * F01).sum())
-
-    def optimum(quantity, *objective, mismatch=linear, **plan):
+    def optimum(quantity, *objective, **plan):
         ours = solve(reading(HEAVY, *objective, **plan))
-        return Figure(quantity, 0, ours.closed_years, 0, mismatch=mismatch)
+        return Figure(quantity, 0, ours.closed_years, 0, mismatch=linear)
 
     stiff = {case: posed(reading(case, harvest, 1e6)) for case in (HEAVY, MODERATE, MENHADEN)}
     starts = (F01 / 2, F01, 2 * F01)
@@ -357,15 +390,15 @@ def test_other_readings_of_the_greatest_harvest(publish):
     catch = plans(*HEAVY).catch.sel(objective="max_harvest")
     cv = 100 * catch.std(ddof=1) / catch.mean()
     still_open = sum(not closed(efforts) for efforts in stalled)
+    in_tonnes = solve(reading(HEAVY, gm.LogHarvest(unit=1e-3), 1000))
+    up_to_f01 = {"all": {"max_f": F01}}
     rows = [
-        optimum("Optimum with an end point of weight 10", harvest, 10),
+        optimum("Closed years of the optimum, with an end point of weight 10", harvest, 10),
         optimum("The same, weight 1,000,000", harvest, 1e6),
-        optimum("Optimum with effort up to f0.1", harvest, 1000, fisheries={"all": {"max_f": F01}}),
-        optimum(
-            "Optimum of the log harvest in tonnes", gm.LogHarvest(unit=1e-3), 1000, mismatch=""
-        ),
+        optimum("The same, weight 1,000 and effort up to f0.1", harvest, 1000, fisheries=up_to_f01),
+        log_closures("Closed years of the log harvest in tonnes", float(in_tonnes.closed_years)),
         Figure(
-            "Steepest ascent from f0.1, weight 1,000",
+            "Closed years after steepest ascent from f0.1, weight 1,000",
             0,
             closed(steepest_ascent(posed(reading(HEAVY, harvest, 1000)), F01)[0]),
             0,

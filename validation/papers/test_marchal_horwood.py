@@ -71,16 +71,54 @@ def equilibrium_rows():
 def out_of_reach_rows():
     """Their third failure is of a stock that is too large, so see what size ours are."""
     save = ["out_of_reach", "new_advice", "estimated_ssb"]
-    run = study(10, 7.5, 1000, save=save)
-    missed = float(run.out_of_reach.sum() / run.new_advice.sum())
-    large = float(run.out_of_reach.where(run.estimated_ssb > 30_000).sum() / run.out_of_reach.sum())
+    runs = {
+        7.5: study(gm.each("period", [10]), 7.5, 1000, save=save),
+        1: study(gm.each("period", [4, 5, 10]), 1, 1000, save=save),
+    }
+    large = sum(
+        float(run.out_of_reach.where(run.estimated_ssb > 4000 * ratio).sum())
+        for ratio, run in runs.items()
+    ) / sum(float(run.out_of_reach.sum()) for run in runs.values())
     cause = (
         f"They describe only a stock that is too large to be fished down, and {large:.1%} of these "
         "periods start above the target. In the others the forecast stock is too small to yield "
         "the constant TAC in every year."
     )
-    name = "Periods in which no TAC meets the target: period 10, ratio 7.5"
-    return [Finding(name, "rare", f"{missed:.0%}", missed < 0.02, mismatch=cause)]
+    names = {
+        7.5: "Periods in which no TAC meets the target (β3): period 10, ratio 7.5",
+        1: "The same: periods 4, 5 and 10, ratio 1",
+    }
+    for ratio, run in runs.items():
+        years = ["replicate", "year"]
+        missed = (run.out_of_reach.sum(years) / run.new_advice.sum(years)).values
+        said = ", ".join(f"{share:.0%}" for share in missed)
+        yield Finding(names[ratio], "rare", said, missed.max() < 0.02, mismatch=cause)
+
+
+def failure_rows():
+    """Figure 3, whose trends are known only from the text."""
+    ratio = xr.DataArray([1, 5], coords={"ratio": [1, 5]})
+    save = ["fishing_status", "advice_status"]
+    run = study(gm.each("period", [1, 5, 10]), ratio, 1000, save=save)
+    is_second = (run.fishing_status == gm.Status.CAPPED) & (run.advice_status == gm.Status.SOLVED)
+    strict = is_second.mean(["replicate", "year"]).sel(ratio=5).values
+    cause = (
+        "The paper's text seems to have the period the wrong way round in both trends: it explains "
+        "closures by a period too short for recovery, and later has the F cap bind at a low ratio "
+        "and a long period. Its curves are not in the text at hand. Without the years of a β3 "
+        f"failure, β2 still rises, from {strict[0]:.1%} to {strict[-1]:.1%}."
+    )
+    for name, what, sign in (
+        ("prob_closed", "Years closed (β1)", 1),
+        ("prob_capped", "Years at the F cap (β2)", -1),
+    ):
+        for quantity, shares, mismatch in (
+            (f"{what} at period 1: ratios 1 and 5", run[name].sel(period=1), ""),
+            ("The same at ratio 5: periods 1, 5 and 10", run[name].sel(ratio=5), cause),
+        ):
+            said = ", ".join(f"{share:.1%}" for share in shares.values)
+            is_met = (sign * np.diff(shares) > 0).all()
+            yield Finding(quantity, "rise" if sign > 0 else "fall", said, is_met, mismatch=mismatch)
 
 
 def test_the_paper(gpumse, tmp_path, publish):
@@ -120,7 +158,7 @@ def test_the_paper(gpumse, tmp_path, publish):
             one > 0.1 > 10 * two,
         ),
     ]
-    publish("marchal_horwood", "Paper", rows + out_of_reach_rows())
+    publish("marchal_horwood", "Paper", [*rows, *failure_rows(), *out_of_reach_rows()])
 
 
 def test_equilibrium(backend_name, precision):

@@ -71,6 +71,8 @@ def test_the_example_against_the_paper(result, publish):
     factor = result.tac_factor
     lands_less = result.prob_landings_below_tac.sel(tac=60_000, forecast_year=YEARS)
     passes = result.prob_forecast_above_status_quo_f.sel(forecast_year=YEARS)
+    simulated = passes.sel(option="58,000 t a year").max()
+    inferred = result.prob_landings_below_tac.sel(tac=58_000, forecast_year=YEARS).max()
     below_recent = result.prob_forecast_ssb_below_recent.sel(option="status quo")[1:]
     views = (factor < 1).mean("replicate") + result.prob_landings_below_tac.sel(forecast_year=1993)
     rows = [
@@ -96,11 +98,17 @@ def test_the_example_against_the_paper(result, publish):
             for year, theirs in {1992: 53, 1994: 56, 1996: 52}.items()
             for ours in [lands_less.sel(forecast_year=year)]
         ),
-        chance(
-            "Five years of 60 kt pass status quo F, in the worst year",
-            57,
-            passes.sel(option="60,000 t a year").max(),
-            declines,
+        Finding(
+            "Five years of 58 kt pass status quo F, in the worst year",
+            "under 50%",
+            f"{simulated:.0%}, or {inferred:.0%} by the paper's method",
+            bool(max(simulated, inferred) < 0.5),
+            mismatch=declines,
+        ),
+        *(
+            chance(f"The same for {tac} kt", theirs, ours, declines)
+            for tac, theirs in {60: 57, 62: 64}.items()
+            for ours in [passes.sel(option=f"{tac},000 t a year").max()]
         ),
         Finding(
             "SSB of 1993-97 below its 1987-91 mean",

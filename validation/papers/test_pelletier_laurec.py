@@ -24,11 +24,36 @@ ONE_STEP = 0.1 + 1e-9
 """Of the grid of blends."""
 TWO_POINTS = 2
 """Of a variability in per cent, which the paper gives roughly and from 100 runs."""
+OVERFISHING = [1, 0.9, 0.5, 0.25]
+TABLE_5 = {
+    "yield_variability_short": [0.4, 0.5, 0.6, 0.8],
+    "f_variability_short": [0.1, 0.1, 0.2, 0.4],
+    "yield_variability_long": [0.6, 0.7, 0.9, 1],
+    "f_variability_long": [0.6, 0.6, 0.7, 0.8],
+}
+"""The steadiest blend at each of `OVERFISHING`."""
+MANY_PATHS = 1000
+"""Enough to show a runaway F that the example's few paths can miss."""
 
 
-def run_example(name, save=(), **at):
+def run_example(name, save=(), replicates=None, **at):
     study = read_study(EXAMPLES / f"{name}.toml")
-    return run(Grid.select(study.job, at), study.run.replace(save=save, workers=1))
+    options = study.run.replace(save=save, workers=1, replicates=replicates or study.run.replicates)
+    return run(Grid.select(study.job, at), options)
+
+
+def with_errors(recruits="mean", **changes):
+    """The example at error level c, with other errors."""
+    case = Grid.select(JOB, {"error_level": "c", "reference": "fmax"})
+    procedure = case.procedure.replace(
+        observer=case.procedure.observer.replace(**changes),
+        estimator=case.procedure.estimator.replace(recruits=recruits),
+    )
+    return simulate("c", job=case.replace(procedure=procedure), replicates=100, save=[], seed=1)
+
+
+def listed(blends):
+    return ", ".join(f"{blend:g}" for blend in blends)
 
 
 def both_terms(result, name, **at):
@@ -80,58 +105,78 @@ def stability_rows(cod):
     yield Figure("Greatest effect of errors on mean yield (%)", 0, 100 * effect, 4, digits=2)
     worst = sum(noisy[name].idxmax().item() == 1 for name in CRITERIA)
     yield Figure("Criteria of 4 by which Fstq is the least steady", 4, worst, 0)
-    added = gm.differences(cod, error_level="a").yield_variability_long
-    least = added.sel(error_level="c", reference="fmax").idxmin().item()
-    quantity = "Blend to whose long-term yield errors add least variability"
-    yield Finding(quantity, "a compromise", f"{least:g}", 0 < least < 1)
+
+
+def sensitivity_rows(cod):
+    """Figure 9, which is the variability at error level c less that with exact data."""
+    added = gm.differences(cod, error_level="a").sel(error_level="c", reference="fmax")
+    name = "yield_variability_short"
+    least = added[name].idxmin().item()
+    known = with_errors(recruits="observed")[name] - cod[name].sel(
+        error_level="a", reference="fmax"
+    )
+    cause = (
+        "No cause is established. Errors in the recruits explain part of the gap: with recruits "
+        f"known, the rest add {known.sel(blend=0):.1f} kt at Fmax and {known.sel(blend=0.6):.1f} "
+        f"kt at Fmax(0.6). With every error, the least is added at a blend of {least:g}."
+    )
+    for criterion, said in CRITERIA.items():
+        scale, unit = (1, "kt") if criterion.startswith("yield") else (100, "points")
+        at_once, blended, never = scale * added[criterion].sel(blend=[0, 0.6, 1]).values
+        yield Finding(
+            f"Variability that errors add to {said} ({unit}): Fmax, Fmax(0.6), Fstq",
+            "least for a compromise",
+            f"{at_once:.1f}, {blended:.1f}, {never:.1f}",
+            blended < min(at_once, never),
+            mismatch=cause if criterion == name else "",
+        )
 
 
 def depletion_rows():
-    """Table 5, at its greatest and least overfishing."""
-    results = run_example("north_sea_cod_depletion")
-    flat = "Errors swamp the cut itself in our F, and this minimum is flat; see the next table."
+    """Table 5."""
+    results = run_example("north_sea_cod_depletion").sel(overfishing=OVERFISHING)
+    short = 100 * results.f_variability_short.sel(overfishing=1)
+    flat = (
+        "Errors swamp the cut itself in our F, and the minimum is flat: at Q = 1 the variability "
+        f"is {short.sel(blend=0.1):.0f}% at a blend of 0.1, and {short.min():.0f}% at the least. "
+        "See the next table."
+    )
     unknown = (
         "No cause is established. The paper blames its VPA for an unsteady F at a low Q, and gives "
         "too few details of that VPA to copy."
     )
-    for overfishing, blends, causes in (
-        (1, (0.4, 0.1, 0.6, 0.6), ("", flat, "", "")),
-        (0.25, (0.8, 0.4, 1, 0.8), (unknown, unknown, "", unknown)),
-    ):
-        for (name, said), theirs, cause in zip(CRITERIA.items(), blends, causes, strict=True):
-            ours = results[name].sel(overfishing=overfishing).idxmin().item()
-            quantity = f"Steadiest blend for {said}, Q = {overfishing}"
-            yield Figure(quantity, theirs, ours, ONE_STEP, mismatch=cause)
+    causes = (unknown, flat, "", unknown)
+    for (name, theirs), cause in zip(TABLE_5.items(), causes, strict=True):
+        ours = results[name].idxmin("blend").values
+        quantity = f"Steadiest blend for {CRITERIA[name]} at Q = {listed(OVERFISHING)}"
+        is_met = abs(ours - theirs).max() <= ONE_STEP
+        yield Finding(quantity, listed(theirs), listed(ours), is_met, mismatch=cause)
     more, less = (results.f_variability_long.sel(overfishing=q, blend=0.6) for q in (1, 0.25))
     quantity = "Long-term F variability of Fmax(0.6), from Q = 0.25 to 1"
     yield Finding(quantity, "falls", f"{less:.1%} to {more:.1%}", more < less, mismatch=unknown)
 
 
 def path_rows():
-    results = run_example("north_sea_cod_paths", ["catch"], reference="fmax")
-    ratio = results.fmax_over_f_in_year_20.sel(error_level="a", blend=0.6)
+    exact = run_example("north_sea_cod_paths", reference="fmax", error_level="a")
+    ratio = exact.fmax_over_f_in_year_20.sel(blend=0.6)
     yield Figure("Fmax / F in year 20 of Fmax(0.6), exact data", 0.975, ratio, 0.005)
-    noisy = results.sel(error_level="c")
+    at = {"reference": "fmax", "error_level": "c"}
+    few = run_example("north_sea_cod_paths", **at).chance_of_runaway_f.sel(blend=0.9)
+    noisy = run_example("north_sea_cod_paths", ["catch"], MANY_PATHS, **at)
     runaway = noisy.chance_of_runaway_f.to_series()
-    quantity = "Runs of 50 years in which F runs away, under"
-    yield Figure(f"{quantity} Fmax(0.6) (%)", 0, 100 * runaway[0.6], 0)
-    yield Finding(f"{quantity} Fstq", "some", f"{runaway[1]:.0%}", runaway[1] > 0)
+    quantity = f"Of {MANY_PATHS:,} runs of 50 years, those in which F runs away under Fmax(0.6) (%)"
+    yield Figure(quantity, 0, 100 * runaway[0.6], 0)
+    said = f"{runaway[0.9]:.1%}, and {few:.0%} of the example's fewer runs"
+    yield Finding("The same under Fmax(0.9)", "some collapse", said, runaway[0.9] > 0)
+    yield Finding("The same under Fstq", "some collapse", f"{runaway[1]:.0%}", runaway[1] > 0)
     low = (noisy.catch.sel(blend=1, year=slice(1, None)) < 100).mean()
     cause = "The paper may mean only the paths that it draws, since it says that others collapsed."
     yield Figure("Years of Fstq below 100 kt (%)", 0, 100 * low, 0, digits=2, mismatch=cause)
 
 
 def test_the_papers_results(cod, publish):
-    rows = [*yield_rows(cod), *stability_rows(cod), *depletion_rows(), *path_rows()]
-    publish("pelletier_laurec", "Paper", rows)
-
-
-def with_errors(**changes):
-    """The example at error level c, with other errors."""
-    case = Grid.select(JOB, {"error_level": "c", "reference": "fmax"})
-    observer = case.procedure.observer.replace(**changes)
-    job = case.replace(procedure=case.procedure.replace(observer=observer))
-    return simulate("c", job=job, replicates=100, save=[], seed=1)
+    rows = [*yield_rows(cod), *stability_rows(cod), *sensitivity_rows(cod)]
+    publish("pelletier_laurec", "Paper", [*rows, *depletion_rows(), *path_rows()])
 
 
 def test_each_reading_of_the_variability_of_f(cod, publish):
@@ -147,12 +192,22 @@ def test_each_reading_of_the_variability_of_f(cod, publish):
         "The paper prints no errors of effort. Ours have a CV of 15%, and with none in efforts or "
         f"weights this is {100 * no_efforts:.0f}."
     )
+    by_two = 100 * exact.f_multiplier_variability_short.sel(blend=0.1)
     second = (
-        "By equation 2, even exact data give "
-        f"{100 * exact.f_multiplier_variability_short.sel(blend=0.1):.0f} at a blend of 0.1, "
-        "since the first cut counts again in two more years. So the paper must follow equation 9."
+        f"By equation 2, even exact data give {by_two:.0f}% at a blend of 0.1, since the first cut "
+        "counts again in two more years. That is above the paper's figure with errors, so neither "
+        "equation meets both that figure and the caption of its Figure 5."
+    )
+    caption = (
+        "The caption of the paper's Figure 5 puts this down to the three-year mean F, as equation "
+        "2 would. Our status quo F is that mean too, but with exact data it does not move Fmax, so "
+        "F and effort are level after the first cut."
     )
     rows = []
+    for equation, name, cause in ((9, least, caption), (2, "f_multiplier_variability_short", "")):
+        ours = f"{100 * exact[name].sel(blend=0):.1f}"
+        quantity = f"Short term, Fmax with exact data, equation {equation}"
+        rows.append(Finding(quantity, "not zero", ours, float(ours) > 0, mismatch=cause))
     for reading, results, name, cause in (
         ("against last year's F (equation 9)", noisy, "f_variability", weights),
         ("against the current F (equation 2)", noisy, "f_multiplier_variability", second),
