@@ -32,14 +32,11 @@ TABLE_5 = {
     "f_variability_long": [0.6, 0.6, 0.7, 0.8],
 }
 """The steadiest blend at each of `OVERFISHING`."""
-MANY_PATHS = 1000
-"""Enough to show a runaway F that the example's few paths can miss."""
 
 
-def run_example(name, save=(), replicates=None, **at):
+def run_example(name, save=(), **at):
     study = read_study(EXAMPLES / f"{name}.toml")
-    options = study.run.replace(save=save, workers=1, replicates=replicates or study.run.replicates)
-    return run(Grid.select(study.job, at), options)
+    return run(Grid.select(study.job, at), study.run.replace(save=save, workers=1))
 
 
 def with_errors(recruits="mean", **changes):
@@ -158,15 +155,13 @@ def depletion_rows():
 
 def path_rows():
     exact = run_example("north_sea_cod_paths", reference="fmax", error_level="a")
-    ratio = exact.fmax_over_f_in_year_20.sel(blend=0.6)
+    ratio = exact.reference_over_f_in_year_20.sel(blend=0.6)
     yield Figure("Fmax / F in year 20 of Fmax(0.6), exact data", 0.975, ratio, 0.005)
-    at = {"reference": "fmax", "error_level": "c"}
-    few = run_example("north_sea_cod_paths", **at).chance_of_runaway_f.sel(blend=0.9)
-    noisy = run_example("north_sea_cod_paths", ["catch"], MANY_PATHS, **at)
+    noisy = run_example("north_sea_cod_paths", ["catch"], reference="fmax", error_level="c")
     runaway = noisy.chance_of_runaway_f.to_series()
-    quantity = f"Of {MANY_PATHS:,} runs of 50 years, those in which F runs away under Fmax(0.6) (%)"
+    quantity = "Runs of 50 years in which F runs away under Fmax(0.6) (%)"
     yield Figure(quantity, 0, 100 * runaway[0.6], 0)
-    said = f"{runaway[0.9]:.1%}, and {few:.0%} of the example's fewer runs"
+    said = f"{runaway[0.9]:.1%}"
     yield Finding("The same under Fmax(0.9)", "some collapse", said, runaway[0.9] > 0)
     yield Finding("The same under Fstq", "some collapse", f"{runaway[1]:.0%}", runaway[1] > 0)
     low = (noisy.catch.sel(blend=1, year=slice(1, None)) < 100).mean()
