@@ -67,14 +67,15 @@ def section(*key: str | int) -> Iterator[None]:
         raise error.under(*key) from None
 
 
-def suggest(word: object, choices: Iterable[str]) -> str:
-    """The cure for an unknown name: the nearest choice, or all of them."""
+def suggest(word: object, choices: Iterable[str], most: int | None = None) -> str:
+    """The cure for an unknown name: the nearest choice, or all of them up to the `most`."""
     names = list(choices)
     folded = {str(name).lower(): name for name in names}
     nearest = difflib.get_close_matches(str(word).lower(), folded, n=1)
     if nearest:
         return f"did you mean '{folded[nearest[0]]}'?"
-    return "choose from " + ", ".join(names) if names else "none is expected here"
+    more = f" and {len(names) - most} more" if most and len(names) > most else ""
+    return f"choose from {', '.join(names[:most])}{more}" if names else "none is expected here"
 
 
 def brief(labels: Iterable[object]) -> str:

@@ -22,6 +22,7 @@ Label = bool | int | float | str
 LISTED = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 Names = Annotated[tuple[str, ...], LISTED]
 Labels = dict[str, Annotated[tuple[Label, ...], LISTED, Field(min_length=1)]]
+_MAX_SUGGESTED = 12
 _MAX_ROWS = 1_000_000
 
 
@@ -96,7 +97,8 @@ class Selection(Spec):
         for name, key in self.columns().items():
             if name not in known:
                 choices = [one for one in known if not one.endswith("_se")]
-                raise InputError(f"'{name}' is unknown; {suggest(name, choices)}", (key,))
+                cure = suggest(name, choices, _MAX_SUGGESTED)
+                raise InputError(f"'{name}' is unknown; {cure}", (key,))
 
     def _frame(self, source: ResultTables) -> Any:
         if self.table is not None and self.table not in source.frames:

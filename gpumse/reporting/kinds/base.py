@@ -10,7 +10,6 @@ from typing import Any, ClassVar, Generic, TypeVar
 import pandas as pd
 import xarray as xr
 
-from gpumse.ensemble import Job
 from gpumse.evaluation.selection import SUMMARY, ResultTables, shares_in_results
 from gpumse.parameters import GridPoint
 from gpumse.reporting.answers import Answers
@@ -96,7 +95,8 @@ class Report(ABC, Generic[J]):
         options = self.context.options
         if not any(options.selections()):
             return Answers(options, ResultTables(self.results, {}))
-        shares = shares_in_results(self.job) if isinstance(self.job, Job) else ()
+        job: Any = self.job
+        shares = () if job is None else shares_in_results(job)
         source = ResultTables(self.results, self._usual_frames, self.models(), shares)
         return Answers(options, source, self.headings(), self.table_headings())
 
