@@ -53,6 +53,11 @@ class Planning(Job):
         return self.stocks if self.stock is None else {ONLY_STOCK: self.stock}
 
     @property
+    def aged_stocks(self) -> dict[str, Stock]:
+        """Those that have ages, by name."""
+        return {name: one for name, one in self.named_stocks.items() if isinstance(one, Stock)}
+
+    @property
     def planned(self) -> range:
         first = self.plan.first_year
         first = self._first_stock.first_year if first is None else first
@@ -134,9 +139,9 @@ class Planning(Job):
     def axes(self) -> Axes:
         plan = self.plan
         stocks = list(self.named_stocks)
-        aged = (stock for stock in self.named_stocks.values() if isinstance(stock, Stock))
+        ages = {age for stock in self.aged_stocks.values() for age in stock.ages}
         return {
-            "age": sorted({age for stock in aged for age in stock.ages}) or [0],
+            "age": sorted(ages) or [0],
             "year": range(self._first_stock.first_year, self.planned.stop),
             "stock": stocks,
             "fishery": list(plan.fisheries_for(stocks)),

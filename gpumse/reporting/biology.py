@@ -20,29 +20,29 @@ _HEADINGS = {
 }
 
 
-def biology_table(stock: Stock, point: GridPoint) -> Table:
-    """Return the inputs at age of the stock at a grid point."""
-    given = {name: getattr(stock, stock.default_weights.get(name, name)) for name in _HEADINGS}
-    columns = {name: _at_age(values, stock) for name, values in given.items()}
-    columns["selectivity"] = columns["selectivity"] * len(stock.fleets)
-    caption = f"The stock's inputs{f' at {words.point(point)}' if point else ''}."
-    if any(set(values.dims) - {"age"} for values in given.values()):
+def biology_table(stocks: Mapping[str, Stock], point: GridPoint) -> Table:
+    """Return the inputs at age of some stocks at a grid point. A lone stock is not named."""
+    frames = [_frame(stock).assign(stock=name) for name, stock in stocks.items()]
+    is_alone = len(stocks) == 1
+    labels = ["age"] if is_alone else ["stock", "age"]
+    frame = pd.concat(frames, ignore_index=True)[[*labels, *_HEADINGS]]
+    title, whose = ("The stock", "The stock's") if is_alone else ("The stocks", "Each stock's")
+    caption = f"{whose} inputs{f' at {words.point(point)}' if point else ''}."
+    given = (values for stock in stocks.values() for values in _inputs(stock).values())
+    if any(set(values.dims) - {"age"} for values in given):
         caption += " Each is a mean over any years, replicates and fleets"
         caption += ", but the selectivity is that of all fleets together."
-    frame = pd.DataFrame({"age": stock.ages, **columns})
-    return Table("The stock at age", frame, caption, ["age"], headings=_HEADINGS, name="at_age")
+    return Table(f"{title} at age", frame, caption, labels, headings=_HEADINGS, name="at_age")
 
 
-def stocks_table(stocks: Mapping[str, Stock], point: GridPoint) -> Table:
-    """Return the inputs at age of one stock or several, by name, at a grid point."""
-    tables = {name: biology_table(stock, point) for name, stock in stocks.items()}
-    fullest = max(tables.values(), key=lambda table: len(table.caption))
-    if len(tables) == 1:
-        return fullest
-    frames = {name: table.frame for name, table in tables.items()}
-    frame = pd.concat(frames, names=["stock"]).reset_index("stock").reset_index(drop=True)
-    caption = fullest.caption.replace("The stock's", "Each stock's", 1)
-    return Table("The stocks at age", frame, caption, ["stock", "age"], {}, _HEADINGS, "at_age")
+def _inputs(stock: Stock) -> dict[str, Parameter]:
+    return {name: getattr(stock, stock.default_weights.get(name, name)) for name in _HEADINGS}
+
+
+def _frame(stock: Stock) -> Any:
+    columns = {name: _at_age(values, stock) for name, values in _inputs(stock).items()}
+    columns["selectivity"] = columns["selectivity"] * len(stock.fleets)
+    return pd.DataFrame({"age": stock.ages, **columns})
 
 
 def _at_age(values: Parameter, stock: Stock) -> Any:

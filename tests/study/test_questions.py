@@ -1,7 +1,5 @@
 """A study's own questions, tables and charts, through the command and from Python."""
 
-import shlex
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +7,7 @@ import xarray as xr
 
 import gpumse as gm
 from gpumse.resources import EXAMPLES
+from tests.cli.test_command import quick_flags
 from tests.stocks import cod
 from tests.study.small_study import STUDY
 
@@ -230,8 +229,16 @@ def test_check_finds_a_risk_in_per_cent(gpumse, tmp_path):
 )
 def test_every_kind_of_study_answers_a_question(gpumse, tmp_path, example, shown):
     study = EXAMPLES / f"{example}.toml"
-    quick = shlex.split(study.read_text().partition("# quick:")[2].partition("\n")[0])
+    quick = quick_flags(study)
     asked = f"report.questions=[{{ask='?', show='{shown}'}}]"
     code, _, error = gpumse("run", study, "--out", tmp_path, *quick, "--set", asked, "--no-report")
     assert code == 0, error
     assert shown in pd.read_csv(tmp_path / "tables/answer.csv")
+
+
+def test_reference_points_refuse_a_risk_in_per_cent_too(gpumse, tmp_path):
+    study = EXAMPLES / "reference_points.toml"
+    bound = "{statistic='prob_below_kept', at_most=5}"
+    asked = f"report.questions=[{{ask='?', table='curves', subject_to=[{bound}]}}]"
+    flags = [*quick_flags(study), "--set", asked, "--no-report"]
+    assert "write 5% as 0.05" in gpumse("run", study, "--out", tmp_path, *flags)[1]

@@ -96,7 +96,7 @@ class Report(ABC, Generic[J]):
         if not any(options.selections()):
             return Answers(options, ResultTables(self.results, {}))
         job: Any = self.job
-        shares = () if job is None else shares_in_results(job)
+        shares = shares_in_results(job)
         source = ResultTables(self.results, self._usual_frames, self.models(), shares)
         return Answers(options, source, self.headings(), self.table_headings())
 

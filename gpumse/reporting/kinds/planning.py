@@ -10,8 +10,7 @@ from gpumse.evaluation.bands import with_bands
 from gpumse.parameters import Grid, leaves
 from gpumse.planning.job import Planning
 from gpumse.planning.spec import Rebuilding
-from gpumse.population.stock import Stock
-from gpumse.reporting.biology import stocks_table
+from gpumse.reporting.biology import biology_table
 from gpumse.reporting.following import (
     following_headings,
     following_sentences,
@@ -89,10 +88,9 @@ class PlanReport(Report[Planning]):
                 name="following",
             )
         point = self.plans.groups[0][1][0]
-        stocks = self.plans.case(point).named_stocks
-        if aged := {name: stock for name, stock in stocks.items() if isinstance(stock, Stock)}:
+        if aged := self.plans.case(point).aged_stocks:
             dims = Grid.of((self.job.stock, self.job.stocks)).labels
-            yield stocks_table(aged, {dim: point[dim] for dim in point if dim in dims})
+            yield biology_table(aged, {dim: point[dim] for dim in point if dim in dims})
 
     def completed(self) -> xr.Dataset:
         return with_bands(self.job, self.results)

@@ -137,8 +137,7 @@ def _draw_paths(plans: Plans, lines: Sequence[_Line]) -> Drawing:
 
 def _stocks(plans: Plans, lines: Sequence[_Line], suffix: str) -> Iterator[Figure]:
     """Yield a figure of the stocks with ages. The biomass of any other is its SSB."""
-    stocks = plans.case(lines[0].point).named_stocks
-    aged = {name: stock for name, stock in stocks.items() if isinstance(stock, Stock)}
+    aged = plans.case(lines[0].point).aged_stocks
     if aged and _path(plans, "biomass", lines[0].point) is not None:
         caption = "Total biomass is that of 1 January, and dotted lines are the SSB."
         caption += f" {_BANDS}" * plans.is_random

@@ -46,6 +46,6 @@ def simulation_parts(evaluation: Evaluation) -> Iterator[Part]:
     yield from error_tables(evaluation.results)
     point = evaluation.featured[0]
     models = {dim: point[dim] for dim in evaluation.models}
-    yield biology_table(evaluation.case(point).stock, models)
+    yield biology_table({"stock": evaluation.case(point).stock}, models)
     frame = summary_frame(evaluation.results)
     yield Table("Every strategy", frame, SE_CAPTION, evaluation.grid, name="summary")

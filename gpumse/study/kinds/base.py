@@ -6,19 +6,19 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, Self, cast
+from typing import Any, ClassVar, Self
 
 import xarray as xr
 from pydantic import PrivateAttr
 
 from gpumse.ensemble import Execution, Job, Run, rehearse
-from gpumse.ensemble.counting import RunSize, counted
+from gpumse.ensemble.counting import RunSize
 from gpumse.ensemble.store.provenance import digest
 from gpumse.ensemble.store.reading import open_store
 from gpumse.errors import InputError
 from gpumse.evaluation.questions import Query
 from gpumse.evaluation.selection import shares_in_results
-from gpumse.parameters import Choice, Grid, Spec, leaves, refuse_alternatives
+from gpumse.parameters import Choice, Spec, leaves, refuse_alternatives
 from gpumse.parameters.idle import refuse_idle_keys
 from gpumse.reporting.context import ReportContext
 from gpumse.reporting.files import write_page, write_tables
@@ -101,24 +101,17 @@ class Study(Choice):
         engine = "eager" if self.run.engine == "auto" else self.run.engine
         return self.model_copy(update={"run": self.run.replace(engine=engine)})
 
-    def first_job(self) -> Job | None:
-        """Return the job with which it begins, if it has one; by default the `reported_job`."""
-        return cast(Job | None, self.reported_job())
-
     def first_settings(self) -> Run:
-        """Return the settings under which that job is run."""
+        """Return the settings under which the `reported_job` is first run."""
         return self.run
 
     def rehearse(self) -> None:
         """Raise whatever `execute` would refuse, without running a job or storing anything."""
-        if job := self.first_job():
-            rehearse(job, self.first_settings())
+        rehearse(self.reported_job(), self.first_settings())
 
     def size(self) -> list[str]:
         """Say how many points and replicate-years it has, and what work comes on top."""
-        if (job := self.first_job()) is None:
-            return [f"{counted(Grid.of(self).size, 'point')}."]
-        return [f"{RunSize.of(job, self.first_settings().count)}."]
+        return [f"{RunSize.of(self.reported_job(), self.first_settings().count)}."]
 
     @abstractmethod
     def execute(self, execution: Execution) -> xr.Dataset:
@@ -132,9 +125,9 @@ class Study(Choice):
         """Return what it adds to the report of its results."""
         return ReportContext(self.title, self.description).asking(self.report)
 
-    def reported_job(self) -> Any:
-        """Return the job that its results record, if their report reads it."""
-        return None
+    @abstractmethod
+    def reported_job(self) -> Job:
+        """Return the job with which it begins, and which its results record."""
 
     def report_of(self, results: xr.Dataset, context: ReportContext | None = None) -> Report[Any]:
         """Return the report of its results."""

@@ -108,8 +108,8 @@ class MixedStudy(Study):
         def redrawn(settings: Run, execution: Execution) -> Any:
             return self._fishery(self._build(settings, execution))
 
-        written: Any = self.fleets, self.fishery
-        stocks: Any = tuple(model.stock for model in self._models().values())
+        written = self.fleets, self.fishery
+        stocks = tuple(model.stock for model in self._models().values())
         is_drawn = Grid.of(stocks).replicates is not None and not Grid.of(written).replicates
         can_redraw = is_drawn and not any(b.brings_replicates() for b in self._builders.values())
         redraw = redrawn if can_redraw else None

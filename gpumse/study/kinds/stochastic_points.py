@@ -19,7 +19,7 @@ class ReferencePointStudy(StockStudy):
     equilibrium: StochasticEquilibrium
     """The F targets to try, the limit, and the error in F."""
 
-    def first_job(self) -> Job:
+    def reported_job(self) -> Job:
         return self.equilibrium.simulation(self.operating_model())
 
     def execute(self, execution: Execution) -> xr.Dataset:
